@@ -1,0 +1,3 @@
+from navd._cli import main
+
+main()

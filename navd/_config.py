@@ -1,0 +1,87 @@
+"""The configuration: its keys, their defaults and their limits."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+Mode: TypeAlias = Literal["robust", "akf", "kf"]
+Oscillator: TypeAlias = Literal["tcxo", "ocxo", "csac"]
+SystemName: TypeAlias = Literal["gps", "glonass", "galileo", "beidou", "qzss"]
+
+_Baud: TypeAlias = Annotated[int, Meta(ge=1200, le=4_000_000)]
+_Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
+_Positive: TypeAlias = Annotated[float, Meta(gt=0, le=100_000)]
+_Offset: TypeAlias = Annotated[float, Meta(ge=-50, le=50)]
+
+
+class _Section(Struct, forbid_unknown_fields=True, frozen=True):
+    pass
+
+
+class GnssConfig(_Section, frozen=True):
+    driver: Literal["trimble", "ublox", "rtcm"] = "trimble"
+    port: str | None = None  # "imu": the receiver's bytes come inside the IMU's stream
+    baud: _Baud = 115200
+    configure: bool = False
+    rate_hz: Literal[1, 2, 5, 10, 20] = 1  # this and the next two matter only with `configure`
+    receiver_port: _Byte = 0
+    raw_output_flags: tuple[_Byte, _Byte] = (0x07, 0x01)
+    systems: tuple[SystemName, ...] = ("gps", "glonass", "galileo", "beidou", "qzss")
+    elevation_mask_deg: Annotated[float, Meta(ge=0, le=60)] = 10.0
+
+
+class ImuConfig(_Section, frozen=True):
+    driver: Literal["sbg"] = "sbg"
+    port: str | None = None
+    baud: _Baud = 460800
+    axes: str = "frd"
+    gyro_noise_deg_rthr: _Positive = 0.14
+    accel_noise_mps_rthr: _Positive = 0.04
+    gyro_bias_deg_hr: _Positive = 20.0
+    accel_bias_mg: _Positive = 1.0
+    time_offset_s: Annotated[float, Meta(ge=-100, le=100)] = 0.0  # added to the IMU's times
+
+
+class ClockConfig(_Section, frozen=True):
+    oscillator: Oscillator = "tcxo"
+    port: str | None = None
+    baud: _Baud = 57600
+
+
+class VehicleConfig(_Section, frozen=True):
+    antenna_lever_arm_m: tuple[_Offset, _Offset, _Offset] = (0.0, 0.0, 0.0)
+    odometer: bool = False
+    constraints: bool = True
+
+
+class FilterConfig(_Section, frozen=True):
+    mode: Mode = "robust"
+
+
+class OutputConfig(_Section, frozen=True):
+    socket: str = "/run/navd/navd.sock"
+    rate_hz: Annotated[float, Meta(ge=0.01, le=1000)] = 100.0
+    gpsd: str | None = None
+    nmea: str | None = None
+
+
+class RecordConfig(_Section, frozen=True):
+    directory: str | None = None
+    quota_mb: Annotated[float, Meta(ge=1, le=1e9)] = 2000.0
+    file_mb: Annotated[float, Meta(ge=0.01, le=1e6)] = 100.0
+
+
+class StateConfig(_Section, frozen=True):
+    directory: str | None = None  # systemd's state directory unless set; with neither, nothing is saved
+
+
+class Config(_Section, frozen=True):
+    version: Literal[1] = 1
+    gnss: GnssConfig = GnssConfig()
+    imu: ImuConfig = ImuConfig()
+    clock: ClockConfig = ClockConfig()
+    vehicle: VehicleConfig = VehicleConfig()
+    filter: FilterConfig = FilterConfig()
+    output: OutputConfig = OutputConfig()
+    record: RecordConfig = RecordConfig()
+    state: StateConfig = StateConfig()

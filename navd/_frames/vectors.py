@@ -1,0 +1,59 @@
+"""Three-vectors as tuples, which numba keeps in registers. Arguments may also be arrays."""
+
+import math
+from typing import TypeAlias
+
+from navd_drivers._jit import kernel
+from navd_drivers._records import Floats, Triple
+
+Vector: TypeAlias = Triple | Floats
+Rows: TypeAlias = tuple[Triple, Triple, Triple]
+Matrix: TypeAlias = Rows | Floats
+
+
+@kernel
+def load(v: Vector) -> Triple:
+    return v[0], v[1], v[2]
+
+
+@kernel
+def store(target: Floats, v: Vector) -> None:
+    target[0], target[1], target[2] = v[0], v[1], v[2]
+
+
+@kernel
+def add(a: Vector, b: Vector, times: float = 1.0) -> Triple:
+    """a + times · b"""
+    return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
+
+
+@kernel
+def scale(v: Vector, times: float) -> Triple:
+    return times * v[0], times * v[1], times * v[2]
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Triple:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def norm(v: Vector) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@kernel
+def rotate(m: Matrix, v: Vector) -> Triple:
+    """m v"""
+    return dot(m[0], v), dot(m[1], v), dot(m[2], v)
+
+
+@kernel
+def unrotate(m: Matrix, v: Vector) -> Triple:
+    """mᵀ v"""
+    return add(add(scale(m[0], v[0]), m[1], v[1]), m[2], v[2])

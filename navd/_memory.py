@@ -1,0 +1,26 @@
+"""What one run hands to the next. Saved state and captures both store it, so fields may only be added."""
+
+from msgspec import Struct
+
+from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris, Triple
+
+
+class Calibration(Struct, kw_only=True, frozen=True):
+    """What the filter has learned about the rig. It holds no pose: the vehicle may be moved while off."""
+
+    gyro_bias_radps: Triple
+    accel_bias_mps2: Triple
+    gyro_scale: Triple  # this and the other scales are errors: 0.01 reads 1% high
+    accel_scale: Triple
+    mounting_pitch_rad: float
+    mounting_yaw_rad: float
+    axle_offset_m: float
+    odometer_scale: float
+
+
+class Memory(Struct, kw_only=True, frozen=True):
+    calibration: Calibration | None = None
+    kepler: tuple[KeplerEphemeris, ...] = ()
+    glonass: tuple[GlonassEphemeris, ...] = ()
+    ionosphere: Ionosphere | None = None
+    leap_seconds: int | None = None

@@ -1,0 +1,18 @@
+"""Paths and helpers that tests in several folders need."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+NAVD = [sys.executable, "-m", "navd"]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": f"{ROOT}:{ROOT / 'drivers'}"}
+
+
+def run_navd(*arguments, timeout_s=240):
+    """Run the real command to its end."""
+    command = [*NAVD, *map(str, arguments)]
+    return subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=timeout_s)
