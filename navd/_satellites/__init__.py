@@ -1,0 +1,1 @@
+"""Where the satellites are, what their clocks read, and what the atmosphere does to their signals."""

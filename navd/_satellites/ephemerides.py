@@ -1,0 +1,173 @@
+"""What the satellites have broadcast, and which of it to use when."""
+
+import math
+
+import numpy as np
+
+from navd._satellites.orbits import ORBIT, to_orbit
+from navd_drivers._gpstime import DAY_S, is_plausible
+from navd_drivers._jit import kernel
+from navd_drivers._records import (
+    Broadcast,
+    Ephemeris,
+    Epoch,
+    Floats,
+    GlonassEphemeris,
+    Ionosphere,
+    KeplerEphemeris,
+    LeapSeconds,
+    Table,
+)
+from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System, prn_of, satellite_id, system_of
+
+ISSUES = 160  # kept for each satellite: a day of Galileo's, which change fastest
+_REMEMBERED_ISSUES = 2
+
+# By system. An ephemeris serves from _EARLY_S before its toe until _LATE_S after it, and by _RENEWED_S
+# after it the satellite is sending another.
+_EARLY_S = (7260.0, 1800.0, 1800.0, 3660.0, 7260.0)
+_LATE_S = (7260.0, 1800.0, 10800.0, 7260.0, 5400.0)
+_RENEWED_S = (120.0, 960.0, 2400.0, 3720.0, 120.0)
+_GALILEO = int(System.GALILEO)
+
+# Each is at or beyond the most that any navigation message can hold.
+_KEPLER_LIMITS = {
+    "af0_s": 0.07,
+    "af1": 2e-8,
+    "af2_per_s": 1e-14,
+    "group_delay_s": 1e-6,
+    "crc_m": 4096,
+    "crs_m": 4096,
+    **dict.fromkeys(("i0_rad", "omega0_rad", "omega_rad", "m0_rad"), 7.0),
+    **dict.fromkeys(("delta_n_radps", "omega_dot_radps", "i_dot_radps"), 1e-5),
+    **dict.fromkeys(("cuc_rad", "cus_rad", "cic_rad", "cis_rad"), 1e-3),
+}
+_ALPHA_LIMITS = (2.0**-22, 2.0**-19, 2.0**-16, 2.0**-16)
+_BETA_LIMITS = (2.0**19, 2.0**22, 2.0**24, 2.0**24)
+
+
+class Ephemerides:
+    def __init__(self) -> None:
+        self.orbits: Table = np.zeros((SATELLITE_COUNT, ISSUES), ORBIT)
+        self.klobuchar: Floats = np.zeros(8)  # zeros leave the model's night-time term
+        self.ionosphere: Ionosphere | None = None
+        self.leap_seconds: int | None = None
+        # For each satellite and toe, in the order of their first arrival: the column and the record.
+        self._issues: dict[int, dict[float, tuple[int, Ephemeris]]] = {}
+
+    def add(self, record: Broadcast) -> bool:
+        """False if the record is absurd, and so refused."""
+        if not _is_sane(record):
+            return False
+        if isinstance(record, Ionosphere):
+            self.ionosphere = record
+            self.klobuchar[:] = (*record.alpha, *record.beta)
+        elif isinstance(record, LeapSeconds):
+            self.leap_seconds = record.gps_minus_utc_s
+        else:
+            self._add_ephemeris(record)
+        return True
+
+    def count(self, gps_s: float) -> int:
+        """How many satellites have an ephemeris for this time."""
+        return sum(choose(self.orbits, satellite, float(gps_s))[0] >= 0 for satellite in self._issues)
+
+    def wanted(self, epoch: Epoch) -> list[int]:
+        """The tracked satellites whose ephemeris is missing, and then those that have a newer one."""
+        missing, stale = [], []
+        for satellite in dict.fromkeys(epoch.observations["satellite"].tolist()):
+            if choose(self.orbits, satellite, float(epoch.gps_s))[0] < 0:
+                missing.append(satellite)
+                continue
+            system = system_of(satellite)
+            ages_s = (epoch.gps_s - toe_gps_s for toe_gps_s in reversed(self._issues[satellite]))
+            if not any(-_EARLY_S[system] <= age_s <= _RENEWED_S[system] for age_s in ages_s):
+                stale.append(satellite)
+        return missing + stale
+
+    def records(self) -> list[Broadcast]:
+        """What another run needs to carry on from here: the issues that came last, and the rest."""
+        records: list[Broadcast] = [
+            record
+            for _, issues in sorted(self._issues.items())
+            for _, record in list(issues.values())[-_REMEMBERED_ISSUES:]
+        ]
+        if self.ionosphere is not None:
+            records.append(self.ionosphere)
+        if self.leap_seconds is not None:
+            records.append(LeapSeconds(self.leap_seconds))
+        return records
+
+    def _add_ephemeris(self, record: Ephemeris) -> None:
+        issues = self._issues.setdefault(record.satellite, {})
+        if record.toe_gps_s in issues:
+            column, held = issues[record.toe_gps_s]
+            if held == record:
+                return
+        elif len(issues) < ISSUES:
+            column = len(issues)
+        else:
+            column, _ = issues.pop(next(iter(issues)))
+        issues[record.toe_gps_s] = column, record
+        self.orbits[record.satellite, column] = to_orbit(record)[0]
+
+
+@kernel
+def choose(orbits: Table, satellite: int, gps_s: float) -> tuple[int, bool]:
+    """The column of the best issue for this time, or -1; and whether the satellite is healthy."""
+    if not 0 <= satellite < SATELLITE_COUNT:
+        return -1, False
+    system = satellite // PRN_SPAN
+    best, best_distance_s, last_unhealthy_gps_s = -1, math.inf, 0.0
+    for column in range(ISSUES):
+        orbit = orbits[satellite, column]
+        if orbit.toe_gps_s == 0.0:
+            break
+        age_s = gps_s - orbit.toe_gps_s
+        if not -_EARLY_S[system] <= age_s <= _LATE_S[system]:
+            continue
+        if not orbit.healthy:
+            last_unhealthy_gps_s = max(last_unhealthy_gps_s, orbit.toe_gps_s)
+        # Galileo fits its orbits forwards from toe, so one that has not begun is a last resort.
+        distance_s = abs(age_s) + (_LATE_S[system] if system == _GALILEO and age_s < 0.0 else 0.0)
+        if distance_s <= best_distance_s:
+            best, best_distance_s = column, distance_s
+    # A warning in a newer issue counts, even while an older one is nearer.
+    return best, best >= 0 and orbits[satellite, best].toe_gps_s > last_unhealthy_gps_s
+
+
+def _is_sane(record: Broadcast) -> bool:
+    """Every comparison is one that NaN fails."""
+    if isinstance(record, LeapSeconds):
+        return 13 <= record.gps_minus_utc_s <= 60
+    if isinstance(record, Ionosphere):
+        pairs = zip((*record.alpha, *record.beta), (*_ALPHA_LIMITS, *_BETA_LIMITS), strict=True)
+        return any(record.beta) and all(abs(value) <= limit for value, limit in pairs)
+    if not (0 <= record.satellite < SATELLITE_COUNT and is_plausible(record.toe_gps_s)):
+        return False
+    system = system_of(record.satellite)
+    if satellite_id(system, prn_of(record.satellite)) is None:
+        return False
+    if isinstance(record, GlonassEphemeris):
+        return system == System.GLONASS and _is_sane_glonass(record)
+    return system != System.GLONASS and _is_sane_kepler(record)
+
+
+def _is_sane_kepler(record: KeplerEphemeris) -> bool:
+    return (
+        4800 <= record.sqrt_a <= 6700
+        and 0 <= record.eccentricity <= 0.3
+        and abs(record.toc_gps_s - record.toe_gps_s) <= DAY_S
+        and all(abs(getattr(record, name)) <= limit for name, limit in _KEPLER_LIMITS.items())
+    )
+
+
+def _is_sane_glonass(record: GlonassEphemeris) -> bool:
+    return (
+        -7 <= record.channel <= 13
+        and 2.4e7 <= math.hypot(*record.position_ecef_m) <= 2.7e7
+        and 2000 <= math.hypot(*record.velocity_ecef_mps) <= 5000
+        and math.hypot(*record.acceleration_ecef_mps2) <= 1e-4
+        and abs(record.tau_s) <= 2e-3
+        and abs(record.gamma) <= 1e-9
+    )
