@@ -1,0 +1,1 @@
+"""A running daemon as a person sees it, from its feed alone."""

@@ -1,0 +1,147 @@
+"""The feed in words and tables. Everything is `Text`, so nothing that the feed says is taken for markup."""
+
+import math
+from collections.abc import Iterator
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from navd._messages import Fix, Satellite, Sensor, Sky, Status
+from navd_drivers._gpstime import from_week, is_plausible, to_utc
+
+_COLOURS = {
+    **dict.fromkeys(("fused", "ok", "used"), "green"),
+    **dict.fromkeys(("aligning", "degraded", "gnss_only", "deweighted"), "yellow"),
+    **dict.fromkeys(("waiting", "coasting", "silent", "garbled", "missing", "rejected"), "red"),
+}
+_TIME_SOURCES = {
+    "none": "IMU time not yet known",
+    "imu": "from the IMU's time of day",
+    "pulse": "from the pulse",
+    "holdover": "in holdover",
+    "arrival": "from arrival times",
+}
+_SKY_HEADING = "sat  el  az C/N0  innov factor verdict"
+_SKY_COLUMN = len(_SKY_HEADING) + 2
+
+
+def summary(status: Status, fix: Fix | None) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True, min_width=8)
+    table.add_column()
+    for label, text in _rows(status, fix):
+        table.add_row(label, Text(text) if isinstance(text, str) else text)
+    return table
+
+
+def satellites(sky: Sky | None, width: int, height: int) -> RenderableType:
+    """As many columns as fit. When the room runs out, the highest satellites are the ones shown."""
+    if sky is None:
+        return Text("No recent epoch from the receiver.", "dim")
+    across = max((width + 2) // _SKY_COLUMN, 1)
+    highest = sorted(sky.satellites, key=lambda satellite: -(satellite.elevation_deg or 0.0))
+    shown = sorted(highest[: across * max(height - 2, 0)], key=lambda satellite: satellite.name)
+    used = sum(satellite.verdict in ("used", "deweighted") for satellite in sky.satellites)
+    title = _joined(
+        f"{used} used of {len(highest)}",
+        _number("PDOP {:.1f}", sky.pdop),
+        f"the highest {len(shown)} shown" if len(shown) < len(highest) else None,
+    )
+    lines = [Text.assemble(("Sky       ", "bold"), title)]
+    if shown:
+        down = math.ceil(len(shown) / across)
+        lines.append(Text("  ".join([_SKY_HEADING] * math.ceil(len(shown) / down)), "dim"))
+        lines += [Text("  ").join(map(_satellite, shown[row::down])) for row in range(down)]
+    return Group(*lines)
+
+
+def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
+    badge = Text(status.status, f"bold {_COLOURS.get(status.status, '')}")
+    used = fix and f"{fix.satellites} satellites"
+    yield "Status", badge + ", " + _joined(used, f"{status.mode} filter")
+    if status.waiting_for:
+        yield "Waiting", Text(f"for {status.waiting_for}", "yellow")
+    for warning in status.warnings:
+        yield "Warning", Text(warning.message, "yellow")
+    if fix:
+        yield "Position", f"{fix.lat_deg:.7f}°, {fix.lon_deg:.7f}°, {fix.height_m:.2f} m above the ellipsoid"
+        sigmas = f"{fix.sigma_n_m:.2f} north, {fix.sigma_e_m:.2f} east, {fix.sigma_d_m:.2f} down"
+        yield "Bound", f"{fix.hpl_m:.1f} m horizontal; σ {sigmas}"
+        yield "Motion", _motion(fix)
+    yield "Time", _time(status)
+    yield "Receiver", _sensor(status.gnss, f"{status.ephemerides} ephemerides")
+    yield "IMU", _sensor(status.imu)
+    lock = {True: "locked", False: "unlocked", None: None}[status.clock_locked]
+    model = _joined(f"modelled as {status.oscillator.upper()}", lock)
+    yield "Clock", model if status.clock.state == "unused" else _sensor(status.clock, model)
+    if learned := _learned(status):
+        yield "Learned", learned
+
+
+def _motion(fix: Fix) -> str:
+    speed_mps = None if fix.vn_mps is None or fix.ve_mps is None else math.hypot(fix.vn_mps, fix.ve_mps)
+    return _joined(
+        _number("{:.1f} m/s", speed_mps),
+        _number("heading {:.1f}°", fix.yaw_deg) or "heading unknown",
+        _number("pitch {:z.1f}°", fix.pitch_deg),
+        _number("roll {:z.1f}°", fix.roll_deg),
+    )
+
+
+def _time(status: Status) -> str:
+    gps_s = from_week(status.gps_week or 0, status.gps_tow_s or 0.0)
+    source = _TIME_SOURCES.get(status.time_source, status.time_source)
+    return _joined(
+        f"{to_utc(gps_s, status.leap_seconds):%Y-%m-%d %H:%M:%S} UTC" if is_plausible(gps_s) else None,
+        source if status.time_sigma_s is None else f"{source} ±{_duration(status.time_sigma_s)}",
+    )
+
+
+def _duration(span_s: float) -> str:
+    return f"{span_s * 1e6:.0f} µs" if span_s < 1e-3 else f"{span_s * 1e3:.1f} ms"
+
+
+def _sensor(sensor: Sensor, detail: str | None = None) -> Text:
+    well = sensor.state == "ok"
+    facts = _joined(
+        _number("{:.4g} Hz", sensor.rate_hz and round(sensor.rate_hz, 1)) if well else None,
+        None if well else _number("last heard {:.0f} s ago", sensor.age_s),
+        detail,
+        f"{sensor.damaged} damaged" if sensor.damaged else None,
+        f"{sensor.withheld} withheld" if sensor.withheld else None,
+    )
+    return Text.assemble((sensor.state, _COLOURS.get(sensor.state, "")), facts and f", {facts}")
+
+
+def _learned(status: Status) -> str:
+    gyro, accel = status.gyro_bias_deg_hr, status.accel_bias_mg
+    return _joined(
+        gyro and f"biases {math.hypot(*gyro):.0f} °/h",
+        accel and f"{math.hypot(*accel):.1f} mg",
+        _number("mounting pitch {:z.1f}°", status.mounting_pitch_deg),
+        _number("yaw {:z.1f}°", status.mounting_yaw_deg),
+        _number("odometer {:.3f}", status.odometer_scale),
+    )
+
+
+def _satellite(satellite: Satellite) -> Text:
+    def cell(value: float | None, width: int, decimals: int = 0) -> str:
+        text = "-" if value is None else f"{value:z.{decimals}f}"
+        return (text if len(text) <= width else "huge").rjust(width)
+
+    verdict = {"deweighted": "reduced", "rejected": "reject", "unhealthy": "unwell", "no_ephemeris": "no eph"}
+    return Text(
+        f"{satellite.name} {cell(satellite.elevation_deg, 3)} {cell(satellite.azimuth_deg, 3)} "
+        f"{cell(satellite.cn0_dbhz, 4)} {cell(satellite.innovation_m, 6, 1)} "
+        f"{cell(satellite.adaptive_factor, 6, 2)} {verdict.get(satellite.verdict, satellite.verdict):7.7}",
+        _COLOURS.get(satellite.verdict, "dim"),
+    )
+
+
+def _number(pattern: str, value: float | None) -> str | None:
+    return None if value is None else pattern.format(value)
+
+
+def _joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
