@@ -1,0 +1,12 @@
+"""The receiver drivers by their configured names. Each is imported only if it is chosen."""
+
+from navd_drivers._errors import UsageError
+from navd_drivers._records import Decoder
+
+
+def receiver_decoder(driver: str) -> Decoder:
+    if driver == "trimble":
+        from navd_drivers._trimble.decoder import TrimbleDecoder
+
+        return TrimbleDecoder()
+    raise UsageError(f'there is no receiver driver "{driver}": use "trimble", "ublox" or "rtcm"')
