@@ -1,0 +1,67 @@
+"""What to say to the receiver, and when. No answer is awaited: a request that bears no fruit is repeated."""
+
+import math
+
+from navd._config import GnssConfig
+from navd_drivers._signals import HIGHEST_PRN, PRN_SPAN, System
+from navd_drivers._trimble import commands as trimble
+
+_SILENCE_S = 5.0
+_SET_UP_AGAIN_S = 10.0
+_ASK_AGAIN_S = 10.0
+_IONOSPHERE_AGAIN_S = 60.0
+_POLLS_A_SECOND = 4  # the answers then take a fifth of the line at 38400 baud
+_GPS_SATELLITES = [System.GPS * PRN_SPAN + prn for prn in range(1, HIGHEST_PRN[System.GPS] + 1)]
+
+
+def _set_up_commands(config: GnssConfig) -> list[bytes]:
+    if config.driver == "trimble":
+        return [trimble.raw_output(config.receiver_port, config.rate_hz, config.raw_output_flags)]
+    if config.driver == "ublox":
+        from navd_drivers._ublox.commands import raw_output  # pyubx2 is slow to import
+
+        return raw_output(config.receiver_port, config.rate_hz)
+    return []  # RTCM has no commands
+
+
+class ReceiverControl:
+    def __init__(self, config: GnssConfig) -> None:
+        reachable = config.port != "imu"  # the IMU's tunnel runs one way
+        self._set_up = _set_up_commands(config) if reachable and config.configure else []
+        self._polls = reachable and config.driver == "trimble"  # the others stream their ephemerides
+        self.reopened()
+
+    def reopened(self) -> None:
+        """The receiver may have been restarted, or exchanged."""
+        self._set_up_s = self._epoch_s = self._polled_s = self._ionosphere_s = -math.inf
+        self._asked_s: dict[int, float] = {}
+
+    def epoch_seen(self, now_s: float) -> None:
+        self._epoch_s = now_s
+
+    def commands(self, now_s: float, wanted: list[int]) -> list[bytes]:
+        """The frames to send now. `wanted` lists the tracked satellites that lack a current ephemeris."""
+        silent = now_s - self._epoch_s > _SILENCE_S
+        never_set_up = self._set_up_s == -math.inf
+        if self._set_up and (never_set_up or (silent and now_s - self._set_up_s >= _SET_UP_AGAIN_S)):
+            self._set_up_s = now_s
+            return list(self._set_up)
+        if not self._polls or now_s - self._polled_s < 0.9:  # callers tick once a second, with jitter
+            return []
+        self._polled_s = now_s
+        if silent:
+            # RT17's epochs are withheld until an ephemeris gives the week, so nothing is known to be wanted.
+            return self._ephemeris_polls(now_s, wanted or _GPS_SATELLITES, 1)
+        frames = self._ephemeris_polls(now_s, wanted, _POLLS_A_SECOND)
+        if now_s - self._ionosphere_s >= _IONOSPHERE_AGAIN_S:
+            self._ionosphere_s = now_s
+            frames.append(trimble.IONOSPHERE_POLL)
+        return frames
+
+    def _ephemeris_polls(self, now_s: float, satellites: list[int], limit: int) -> list[bytes]:
+        """Longest unasked first, so that satellites with no answer cannot starve the rest."""
+        asked_s = {satellite: self._asked_s.get(satellite, -math.inf) for satellite in satellites}
+        due = [satellite for satellite in asked_s if now_s - asked_s[satellite] >= _ASK_AGAIN_S]
+        chosen = sorted(due, key=asked_s.__getitem__)[:limit]
+        self._asked_s.update(dict.fromkeys(chosen, now_s))
+        return [trimble.ephemeris_poll(satellite) for satellite in chosen]
