@@ -58,7 +58,7 @@ def satellites(sky: Sky | None, width: int, height: int) -> RenderableType:
 
 def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
     badge = Text(status.status, f"bold {_COLOURS.get(status.status, '')}")
-    used = fix and f"{fix.satellites} satellites"
+    used = f"{fix.satellites} satellites" if fix else None
     yield "Status", badge + ", " + _joined(used, f"{status.mode} filter")
     if status.waiting_for:
         yield "Waiting", Text(f"for {status.waiting_for}", "yellow")
