@@ -93,19 +93,24 @@ def read_blocks(path: Path, log: ReadLog) -> Iterator[Block]:
     for chunk in read_chunks(path, log):
         decoder = decoder or _decoder(chunk)
         lines = (rest + decoder.decode(chunk)).split("\n")
-        if max(map(len, lines)) > LONGEST_LINE:
-            number += next(index for index, line in enumerate(lines) if len(line) > LONGEST_LINE)
-            cause = f"it is over {LONGEST_LINE} characters long. The file is damaged, or is not a table."
-            raise UserError(at_line(path, number, cause))
+        # A power cut can leave any number of NULs at the end of a file.
+        lines[-1] = lines[-1].rstrip("\0")
+        refuse_long_lines(path, number, lines)
         rest = lines.pop()
         if lines:
             yield Block(number, lines)
             number += len(lines)
     if decoder:
         rest += decoder.decode(b"", final=True)
-    # A power cut leaves NULs at the end of a file, and DOS leaves a Ctrl-Z.
-    if rest := rest.rstrip("\0\x1a"):
+    if rest := rest.rstrip("\x1a"):  # DOS's end-of-file mark
         yield Block(number, [rest.removesuffix("\n")], unterminated=not rest.endswith("\n"))
+
+
+def refuse_long_lines(path: Path, first_number: int, lines: list[str]) -> None:
+    if max(map(len, lines)) > LONGEST_LINE:
+        number = next(number for number, line in enumerate(lines, first_number) if len(line) > LONGEST_LINE)
+        cause = f"it is over {LONGEST_LINE} characters long. The file is damaged, or is not a table."
+        raise UserError(at_line(path, number, cause))
 
 
 def _decoder(head: bytes) -> io.IncrementalNewlineDecoder:

@@ -1,0 +1,131 @@
+"""Tells a file's format from its content."""
+
+import re
+from enum import Enum
+from pathlib import Path
+
+from navd_drivers._errors import UserError
+from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
+from navd_drivers._receivers import receiver_decoder
+from navd_drivers._records import Decoder
+from navd_drivers._rinex.file import VERSION_LABEL
+from navd_drivers._text import LONGEST_LINE, decode, read_head, refuse_long_lines
+
+CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
+
+
+class Format(Enum):
+    """The value of a device's stream is the name of its driver."""
+
+    SBG = "sbg"
+    TRIMBLE = "trimble"
+    UBLOX = "ublox"
+    RTCM = "rtcm"
+    RINEX_OBSERVATIONS = "rinex_observations"
+    RINEX_NAVIGATION = "rinex_navigation"
+    IMU_TEXT = "imu_text"
+    CAPTURE = "capture"
+
+    @property
+    def description(self) -> str:
+        return _DESCRIPTIONS[self]
+
+
+_DESCRIPTIONS = {
+    Format.SBG: "an SBG stream",
+    Format.TRIMBLE: "a Trimble stream",
+    Format.UBLOX: "a u-blox stream",
+    Format.RTCM: "an RTCM 3 stream",
+    Format.RINEX_OBSERVATIONS: "RINEX observations",
+    Format.RINEX_NAVIGATION: "RINEX navigation",
+    Format.IMU_TEXT: "IMU text",
+    Format.CAPTURE: "a capture",
+}
+
+# How frames begin, which spares loading a decoder that has no chance. SBG is first: it can carry the others.
+_FRAME_STARTS = {
+    Format.SBG: rb"\xff\x5a",
+    Format.TRIMBLE: rb"\x02.[\x40\x55\x57]",
+    Format.UBLOX: rb"\xb5\x62",
+    Format.RTCM: rb"\xd3[\x00-\x03]",
+}
+_FOREIGN = {
+    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save it as CSV.",
+    b"\x1f\x9d": "is compressed with `compress`. Unpack it with `gzip -d`.",
+    b"BZh": "is compressed with bzip2. Unpack it with `bunzip2`.",
+    b"\xfd7zXZ": "is compressed with xz. Unpack it with `unxz`.",
+    b"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
+    b"#ROSBAG": "is a ROS bag. Export the IMU's topic as text, and the receiver's as raw bytes.",
+}
+_HEAD_BYTES = 1 << 16
+_DEEPEST_BYTES = 1 << 22  # a stream may open with minutes of NMEA or noise
+_ENOUGH_FRAMES = 3  # an 8-bit checksum now and then passes one frame of noise
+
+
+def detect(path: Path) -> Format:
+    """Raises UserError, which says what the file seems to be, if navd cannot read it."""
+    head = read_head(path, _HEAD_BYTES)
+    if head.startswith(CAPTURE_MAGIC):
+        return Format.CAPTURE
+    for magic, cause in _FOREIGN.items():
+        if head.startswith(magic):
+            raise UserError(f"{path} {cause}")
+    text = decode(head)
+    if not text.strip():
+        raise UserError(f"{path} is empty. Check that the recording worked.")
+    lines = text.split("\n")[:LINES_FOR_LAYOUT]
+    if found := _detect_rinex(path, lines) or detect_stream(head):
+        return found
+    has_nmea = bool(re.search(r"^\$G[A-Z]{4},", text, re.MULTILINE))
+    if not has_nmea and looks_like_imu_text([line for line in lines if len(line) <= LONGEST_LINE]):
+        return Format.IMU_TEXT
+    if len(head) == _HEAD_BYTES and (found := detect_stream(read_head(path, _DEEPEST_BYTES))):
+        return found
+    if has_nmea:
+        raise UserError(
+            f"{path} holds NMEA, which has positions but no measurements. "
+            "Set the receiver to send RT27, RT17, RXM-RAWX or RTCM 3 MSM."
+        )
+    if "\0" not in text:
+        refuse_long_lines(path, 1, lines)
+    raise UserError(
+        f"{path} is not in a format that navd reads: Trimble, u-blox, RTCM 3, SBG, RINEX, a capture, or text "
+        "with a time and six IMU values a row. If it came from a serial port, check the baud."
+    )
+
+
+def detect_stream(data: bytes) -> Format | None:
+    """The device whose intact frames make up most of these bytes."""
+    framed_bytes = {}
+    for candidate, start in _FRAME_STARTS.items():
+        if re.search(start, data, re.DOTALL):
+            decoder = stream_decoder(candidate)
+            for at in range(0, len(data), _HEAD_BYTES):
+                decoder.feed(data[at : at + _HEAD_BYTES])
+            decoder.flush()
+            counts = decoder.counts
+            if counts.frames and counts.skipped_bytes < len(data) / 2:
+                return candidate
+            if counts.frames >= _ENOUGH_FRAMES:
+                framed_bytes[candidate] = len(data) - counts.skipped_bytes
+    return max(framed_bytes, key=framed_bytes.__getitem__, default=None)
+
+
+def stream_decoder(stream: Format) -> Decoder:
+    if stream is Format.SBG:
+        from navd_drivers._sbg.decoder import SbgDecoder
+
+        return SbgDecoder()
+    return receiver_decoder(stream.value)
+
+
+def _detect_rinex(path: Path, lines: list[str]) -> Format | None:
+    for line in map(str.upper, lines):
+        if "CRINEX VERS" in line:
+            raise UserError(f"{path} is Hatanaka-compressed RINEX. Expand it with `crx2rnx`.")
+        if VERSION_LABEL in line:
+            file_type = line[20:21]
+            if file_type not in ("O", "N", "G", "L", "E", "J", "H"):
+                raise UserError(f"{path} is RINEX, but holds neither observations nor navigation messages.")
+            return Format.RINEX_OBSERVATIONS if file_type == "O" else Format.RINEX_NAVIGATION
+    return None

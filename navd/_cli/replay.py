@@ -1,0 +1,106 @@
+"""navd replay"""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import get_args
+
+import click
+from msgspec.structs import replace
+
+from navd._cli._imu_options import imu_options
+from navd._config import Config, Mode
+from navd_drivers._imu_text.format import ImuFormat
+
+_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option("--config", "config_path", type=_INPUT, help="The rig's configuration. A capture has its own.")
+@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
+@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
+    multiple=True,
+    required=True,
+    help="CSV, unless it ends in .gpx, .kml or .pos; - is standard output. May be repeated.",
+)
+@click.option(
+    "--filter", "mode", type=click.Choice(get_args(Mode), case_sensitive=False), help="Overrides filter.mode."
+)
+@click.option("--rate", "rate_hz", type=float, metavar="HZ", help="Overrides output.rate_hz.")
+@imu_options
+def command(
+    captures: tuple[Path, ...],
+    config_path: Path | None,
+    gnss: tuple[Path, ...],
+    imu: Path | None,
+    out: tuple[Path, ...],
+    mode: Mode | None,
+    rate_hz: float | None,
+    imu_format: ImuFormat,
+) -> None:
+    """Navigate from recorded files, or from a CAPTURE that `navd run` made: its files, or their directory.
+
+    Formats are recognised by content, and any loose file may be gzipped.
+    """
+    if bool(captures) == bool(gnss or imu):
+        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    if rate_hz is not None and not 0.01 <= rate_hz <= 1000:
+        raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
+
+    from navd._config_file import load_config
+
+    config = load_config(config_path) if config_path else None
+
+    from navd._engine.engine import Engine
+    from navd._replay.captures import open_run, replay_run
+    from navd._replay.journal import Journal
+    from navd._replay.outputs import refuse_overwriting
+    from navd._replay.run import replay_files
+    from navd._replay.write import write_fixes
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
+    started_s, journal = time.monotonic(), Journal()
+    with _progress_bar() as show_progress:
+        readers = open_run(captures, journal)
+        refuse_overwriting(out, [config_path, *gnss, imu, *(reader.path for reader in readers)])
+        if readers:
+            engine = Engine(_override(config or readers[0].config, mode, rate_hz), readers[0].memory)
+            tables = replay_run(engine, readers, journal)
+        else:
+            engine = Engine(_override(config or Config(), mode, rate_hz))
+            tables = replay_files(engine, gnss, imu, imu_format, journal)
+        summary = write_fixes(engine, tables, journal, out, show_progress)
+    status = engine.status()
+    for line in summary.lines(status, time.monotonic() - started_s):
+        click.echo(line, err=True)
+    for warning in summary.warnings(status):
+        click.echo(f"warning: {warning}", err=True)
+
+
+def _override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
+    return replace(
+        config,
+        filter=replace(config.filter, mode=mode or config.filter.mode),
+        output=replace(config.output, rate_hz=rate_hz or config.output.rate_hz),
+    )
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _share: None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting (the first run compiles for a minute)", total=None)
+        yield lambda share: bar.update(task, description="Replaying", total=1.0, completed=share)

@@ -1,0 +1,1 @@
+"""Drives the engine from recordings, and writes its fixes to files."""

@@ -1,0 +1,75 @@
+"""Replays what `navd run` recorded, with its arrival times, so that the fixes come out the same."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from navd._capture import SUFFIX, CaptureReader
+from navd._engine.engine import Engine
+from navd._replay.journal import Journal
+from navd._replay.sources import IMU_FORMATS
+from navd_drivers._detect import Format, detect
+from navd_drivers._errors import UsageError, UserError
+from navd_drivers._records import Table
+
+_RUNS_LISTED = 10
+
+
+def open_run(paths: Sequence[Path], journal: Journal) -> list[CaptureReader]:
+    """The files of one run, in order. A directory stands for the captures in it."""
+    readers = []
+    for path in dict.fromkeys(paths):
+        readers += _open_directory(path, journal) if path.is_dir() else [_open_file(path)]
+    readers.sort(key=lambda reader: reader.part)
+    firsts = {reader.run: reader.path for reader in reversed(readers)}
+    if len(firsts) > 1:
+        listed = "".join(f"\n  {path}" for path in sorted(firsts.values())[-_RUNS_LISTED:])
+        raise UsageError(
+            f"these captures are from {len(firsts)} runs. Give the files of one. They begin with:{listed}"
+        )
+    for earlier, later in pairwise(readers):
+        if later.part == earlier.part:
+            raise UsageError(
+                f"{earlier.path} and {later.path} are both part {later.part} of a run. Give one."
+            )
+        if later.part > earlier.part + 1:
+            journal.warnings.append(f"Files are missing between {earlier.path} and {later.path}.")
+    return readers
+
+
+def replay_run(
+    engine: Engine, readers: Sequence[CaptureReader], journal: Journal | None = None
+) -> Iterator[Table]:
+    """Yields fixes, and an empty table for a chunk that brought an epoch but no fix."""
+    journal = journal or Journal()
+    logs = [journal.open(reader.path, Format.CAPTURE) for reader in readers]
+    epochs = engine.epochs
+    for reader, log in zip(readers, logs, strict=True):
+        for port, arrival_s, data in reader:
+            fixes = engine.feed(port, data, arrival_s)
+            if len(fixes) or engine.epochs != epochs:
+                log.bytes_read, epochs = reader.position, engine.epochs
+                yield fixes
+        if reader.damaged_bytes:
+            log.warn(f"{reader.path}: {reader.damaged_bytes} bytes are damaged, so later fixes will differ.")
+        if reader.torn_bytes:
+            log.warn(f"{reader.path} is cut short. Its last {reader.torn_bytes} bytes were left out.")
+
+
+def _open_file(path: Path) -> CaptureReader:
+    if (found := detect(path)) is not Format.CAPTURE:
+        option = "--imu" if found in IMU_FORMATS else "--gnss"
+        raise UsageError(f"{path} is {found.description}, not a capture. Give it with {option}.")
+    return CaptureReader(path)
+
+
+def _open_directory(directory: Path, journal: Journal) -> list[CaptureReader]:
+    readers = []
+    for path in sorted(directory.glob(f"*{SUFFIX}")):
+        try:
+            readers.append(CaptureReader(path))
+        except UserError as error:  # a power cut can leave the newest file without its header
+            journal.warnings.append(str(error))
+    if not readers:
+        raise UserError(" ".join([f"{directory} has no readable *{SUFFIX} file.", *journal.warnings[-1:]]))
+    return readers

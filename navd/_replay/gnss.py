@@ -1,0 +1,109 @@
+"""Several GNSS files as one stream of epochs, each with the ephemerides that should precede it."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from navd._replay.journal import Journal
+from navd._replay.sources import read_as, read_tunnelled
+from navd_drivers._detect import Format, detect
+from navd_drivers._errors import UsageError
+from navd_drivers._records import Ephemeris, Epoch, Record
+from navd_drivers._text import ReadLog
+
+_EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
+_STRAY_S = 2.0
+
+
+class Step(NamedTuple):
+    gps_s: float
+    records: list[Record]  # the epoch is the last
+
+
+class _File:
+    """One file, read as far as its first epoch."""
+
+    def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, journal: Journal) -> None:
+        self.path, self.log, self._journal = path, log, journal
+        self.ended = False
+        self.unattached: dict[Record, None] = {}  # since the last epoch; streams repeat their ephemerides
+        self._steps = self._read(records)
+        self.first = next(self._steps, None)
+
+    def __iter__(self) -> Iterator[tuple[Step, "_File"]]:
+        """One epoch dated far ahead would hold up all that follow it, so it is left out."""
+        held, previous_gps_s = self.first, -math.inf
+        for step in self._steps:
+            assert held is not None
+            if previous_gps_s < step.gps_s < held.gps_s - _STRAY_S:
+                self.log.warn(f"{self.path}: an epoch is dated after those that follow it, and was left out.")
+                step.records[:0] = held.records[:-1]
+            else:
+                yield held, self
+                previous_gps_s = held.gps_s
+            held = step
+        if held:
+            yield held, self
+        self.ended = True
+
+    def _read(self, records: Iterator[Record]) -> Iterator[Step]:
+        for record in records:
+            if isinstance(record, Epoch):
+                step = Step(record.gps_s, [*self.unattached, record])
+                self.unattached.clear()
+                yield step
+            else:
+                self.unattached[record] = None
+                if isinstance(record, Ephemeris):
+                    self._journal.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
+
+
+def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None = None) -> Iterator[Step]:
+    """Epochs in time order. `one_cable` is an SBG file, searched for a receiver if `paths` have no epochs.
+
+    Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
+    """
+    files = [_open(path, journal) for path in dict.fromkeys(paths)]
+    if one_cable and one_cable not in paths and not any(file.first for file in files):
+        files.append(_open(one_cable, journal))
+    navigation = deque(sorted(chain(*(file.unattached for file in files if not file.first)), key=_due_gps_s))
+    current: _File | None = None
+    overlapped: set[_File] = set()
+    waiting: dict[Record, None] = {}
+    for step, file in heapq.merge(*files, key=lambda item: item[0].gps_s):
+        if current is None or current.ended:
+            if current:
+                waiting |= current.unattached
+            current = file
+        if file is not current or (step.gps_s <= journal.epochs.last_gps_s and len(files) > 1):
+            waiting |= dict.fromkeys(step.records[:-1])
+            if file is not current and file not in overlapped:
+                overlapped.add(file)
+                file.log.warn(
+                    f"{file.path}: its epochs were left out where they overlap those of {current.path}."
+                )
+            continue
+        while navigation and _due_gps_s(navigation[0]) <= step.gps_s:
+            waiting[navigation.popleft()] = None
+        step.records[:0] = waiting
+        waiting.clear()
+        journal.epochs.add(1, step.gps_s, step.gps_s)
+        yield step
+
+
+def _open(path: Path, journal: Journal) -> _File:
+    found = detect(path)
+    if found is Format.IMU_TEXT:
+        raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
+    log = journal.open(path, found)
+    records = read_tunnelled(path, log) if found is Format.SBG else read_as(found, path, log)
+    return _File(path, records, log, journal)
+
+
+def _due_gps_s(record: Record) -> float:
+    """A navigation file may span days, which is more than the engine keeps; so it is dealt out."""
+    return record.toe_gps_s - _EPHEMERIS_LEAD_S if isinstance(record, Ephemeris) else -math.inf

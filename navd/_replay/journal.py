@@ -1,0 +1,65 @@
+"""What a replay has read so far: for its progress bar, its summary, and the reason when it fails."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from navd_drivers._detect import Format
+from navd_drivers._gpstime import to_calendar
+from navd_drivers._text import ReadLog
+
+
+@dataclass(slots=True)
+class Span:
+    """How many there were of something, and when."""
+
+    count: int = 0
+    first_gps_s: float = math.inf
+    last_gps_s: float = -math.inf
+
+    def add(self, count: int, first_gps_s: float, last_gps_s: float) -> None:
+        self.count += count
+        self.first_gps_s = min(self.first_gps_s, first_gps_s)
+        self.last_gps_s = max(self.last_gps_s, last_gps_s)
+
+    def meets(self, other: "Span", margin_s: float = 0.0) -> bool:
+        return (
+            self.first_gps_s - margin_s <= other.last_gps_s
+            and other.first_gps_s - margin_s <= self.last_gps_s
+        )
+
+    def __str__(self) -> str:
+        first, last = to_calendar(self.first_gps_s), to_calendar(self.last_gps_s)
+        day = "" if last.date() == first.date() else f"{last:%Y-%m-%d} "
+        return f"{first:%Y-%m-%d %H:%M:%S} to {day}{last:%H:%M:%S}"
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    path: Path
+    format: Format
+    size_bytes: int
+    log: ReadLog
+
+
+@dataclass(slots=True)
+class Journal:
+    inputs: list[Input] = field(default_factory=list)
+    epochs: Span = field(default_factory=Span)
+    ephemerides: Span = field(default_factory=Span)  # by their reference times
+    samples: Span = field(default_factory=Span)
+    untimed_samples: int = 0  # read while the IMU did not know the time of day
+    warnings: list[str] = field(default_factory=list)  # those that concern no single file
+
+    def open(self, path: Path, found: Format) -> ReadLog:
+        self.inputs.append(Input(path, found, path.stat().st_size, ReadLog()))
+        return self.inputs[-1].log
+
+    def share_read(self) -> float:
+        total_bytes = sum(each.size_bytes for each in self.inputs)
+        return sum(each.log.bytes_read for each in self.inputs) / max(total_bytes, 1)
+
+    def all_warnings(self) -> list[str]:
+        return list(
+            dict.fromkeys([*(text for each in self.inputs for text in each.log.warnings), *self.warnings])
+        )

@@ -1,0 +1,86 @@
+"""Replays loose files. They carry no arrival times, so they are merged by measurement time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from navd._engine.engine import Engine
+from navd._replay.gnss import Step, gnss_steps
+from navd._replay.journal import Journal
+from navd._replay.sources import IMU_FORMATS, read_as
+from navd_drivers._detect import Format, detect
+from navd_drivers._errors import UsageError
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._records import ImuSamples, Record, Table, TunnelledBytes
+
+_END = Step(math.inf, [])
+_SAME_INSTANT_S = 1e-6  # GPS seconds round more finely than this
+
+
+def replay_files(
+    engine: Engine,
+    gnss_paths: Sequence[Path],
+    imu_path: Path | None,
+    imu_format: ImuFormat | None = None,
+    journal: Journal | None = None,
+) -> Iterator[Table]:
+    """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
+    journal = journal or Journal()
+    imu_path = imu_path or next((path for path in gnss_paths if detect(path) is Format.SBG), None)
+    found = detect(imu_path) if imu_path else None
+    if found and found not in (*IMU_FORMATS, Format.CAPTURE):
+        raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
+    merge = _Merge(
+        engine, gnss_steps(gnss_paths, journal, imu_path if found is Format.SBG else None), journal
+    )
+    if imu_path and found:
+        near_gps_s = None if merge.next_step is _END else merge.next_step.gps_s
+        for record in read_as(found, imu_path, journal.open(imu_path, found), imu_format, near_gps_s):
+            if isinstance(record, ImuSamples):
+                yield from merge.samples(record)
+            elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
+                yield engine.accept([record])
+    yield from merge.remaining_epochs()
+
+
+class _Merge:
+    """Puts each epoch just before the first sample at or after its time."""
+
+    def __init__(self, engine: Engine, steps: Iterator[Step], journal: Journal) -> None:
+        self._engine, self._steps, self._journal = engine, steps, journal
+        self.next_step = next(steps, _END)
+
+    def samples(self, run: ImuSamples) -> Iterator[Table]:
+        times_s = run.rows["time_s"]
+        first_s, last_s = times_s.item(0), times_s.item(-1)
+        if run.on_gps_time:
+            first_gps_s: float | None = first_s + self._engine.config.imu.time_offset_s
+        else:
+            first_gps_s = self._engine.to_gps_s(first_s)
+        if first_gps_s is None:
+            # The epochs wait until the IMU learns the time; then those that it missed go first.
+            self._journal.untimed_samples += len(times_s)
+            yield self._engine.accept([run])
+            return
+        to_gps_s = first_gps_s - first_s
+        self._journal.samples.add(len(times_s), first_gps_s, last_s + to_gps_s)
+        start = 0
+        records: list[Record] = []
+        while (epoch_s := self.next_step.gps_s - to_gps_s - _SAME_INSTANT_S) <= last_s:
+            end = int(times_s.searchsorted(epoch_s))
+            if end > start:
+                records.append(ImuSamples(run.rows[start:end], run.on_gps_time))
+                start = end
+            if records:
+                yield self._engine.accept(records)
+            records = self._take_step()
+        records.append(ImuSamples(run.rows[start:], run.on_gps_time))
+        yield self._engine.accept(records)
+
+    def remaining_epochs(self) -> Iterator[Table]:
+        while self.next_step is not _END:
+            yield self._engine.accept(self._take_step())
+
+    def _take_step(self) -> list[Record]:
+        step, self.next_step = self.next_step, next(self._steps, _END)
+        return step.records

@@ -1,0 +1,75 @@
+"""Any loose file as a stream of records."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
+from navd_drivers._errors import UsageError, UserError
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imu_text.reader import read_imu_text
+from navd_drivers._records import Decoder, Record, TunnelledBytes
+from navd_drivers._rinex.navigation import read_navigation
+from navd_drivers._rinex.observations import read_observations
+from navd_drivers._text import ReadLog, read_chunks
+
+IMU_FORMATS = (Format.SBG, Format.IMU_TEXT)
+
+_TUNNEL_HEAD_BYTES = 1 << 16
+
+
+def read_records(
+    path: Path,
+    imu_format: ImuFormat | None = None,
+    log: ReadLog | None = None,
+    near_gps_s: float | None = None,
+) -> Iterator[Record]:
+    """`near_gps_s` gives the week to a file that has none. With no `log` to warn in, a warning is raised."""
+    if log is None:
+        yield from read_records(path, imu_format, log := ReadLog(), near_gps_s)
+        if log.warnings:
+            raise UserError(log.warnings[0])
+    else:
+        yield from read_as(detect(path), path, log, imu_format, near_gps_s)
+
+
+def read_as(
+    found: Format,
+    path: Path,
+    log: ReadLog,
+    imu_format: ImuFormat | None = None,
+    near_gps_s: float | None = None,
+) -> Iterator[Record]:
+    match found:
+        case Format.CAPTURE:
+            raise UsageError(f"{path} is a capture. Give it on its own, without --gnss or --imu.")
+        case Format.RINEX_OBSERVATIONS:
+            return read_observations(path, log)
+        case Format.RINEX_NAVIGATION:
+            return read_navigation(path, log)
+        case Format.IMU_TEXT:
+            return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
+    return _decode(stream_decoder(found), read_chunks(path, log), log)
+
+
+def read_tunnelled(path: Path, log: ReadLog) -> Iterator[Record]:
+    """The records of the receiver whose bytes an SBG file carries; none if it carries none."""
+    outer = _decode(stream_decoder(Format.SBG), read_chunks(path, log), ReadLog())
+    pieces = (record.data for record in outer if isinstance(record, TunnelledBytes))
+    head = bytearray()
+    while len(head) < _TUNNEL_HEAD_BYTES and (piece := next(pieces, None)):
+        head += piece
+    if found := detect_stream(bytes(head)):
+        yield from _decode(stream_decoder(found), chain([bytes(head)], pieces), log)
+    elif head:
+        log.warn(f"{path}: the receiver's bytes inside it are not Trimble, u-blox or RTCM 3.")
+
+
+def _decode(decoder: Decoder, chunks: Iterable[bytes], log: ReadLog) -> Iterator[Record]:
+    for chunk in chunks:
+        records = decoder.feed(chunk)
+        log.counts = decoder.counts
+        yield from records
+    records = decoder.flush()
+    log.counts = decoder.counts
+    yield from records

@@ -1,0 +1,125 @@
+"""What replay says at its end: what it read and wrote, what to look into, or why it found no position."""
+
+from collections import Counter
+
+import numpy as np
+
+from navd._fixes import STATUSES
+from navd._messages import Notice, Status
+from navd._replay.journal import Input, Journal, Span
+from navd._replay.sources import IMU_FORMATS
+from navd_drivers._detect import Format
+from navd_drivers._gpstime import from_week
+from navd_drivers._records import Table
+
+_EPHEMERIS_REACH_S = 4 * 3600
+_CURE = "Add that day's RINEX navigation file with another --gnss, or record the receiver's ephemerides."
+
+
+class Summary:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self.fixes = Span()
+        self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
+        self._worst_hpl_m = self._total_hpl_m = 0.0
+        self._notices: dict[str, str] = {}  # the first of each code
+        self._notice_counts: Counter[str] = Counter()
+
+    def add(self, fixes: Table, notices: list[Notice]) -> None:
+        if len(fixes):
+            first_gps_s, last_gps_s = (
+                from_week(int(fix["gps_week"]), fix["gps_tow_s"]) for fix in fixes[[0, -1]]
+            )
+            self.fixes.add(len(fixes), first_gps_s, last_gps_s)
+            self._statuses += np.bincount(fixes["status"].astype(np.int64), minlength=len(STATUSES))
+            self._worst_hpl_m = max(self._worst_hpl_m, fixes["hpl_m"].max())
+            self._total_hpl_m += fixes["hpl_m"].sum()
+        for notice in notices:
+            self._notices.setdefault(notice.code, notice.message)
+            self._notice_counts[notice.code] += 1
+
+    def lines(self, status: Status, elapsed_s: float) -> list[str]:
+        journal, fixes = self._journal, self.fixes
+        shares = (
+            f"{name} {count / fixes.count:.1%}"
+            for name, count in zip(STATUSES, self._statuses, strict=True)
+            if count
+        )
+        read = [
+            f"{span.count} {name}"
+            for name, span in (("epochs", journal.epochs), ("IMU samples", journal.samples))
+            if span.count
+        ]
+        return [
+            f"{fixes.count} fixes, {fixes} GPS time, in {elapsed_s:.1f} s",
+            f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
+            f"  {', '.join(shares)}",
+            f"  hpl_m: mean {self._total_hpl_m / fixes.count:.1f} m, worst {self._worst_hpl_m:.1f} m",
+        ]
+
+    def warnings(self, status: Status) -> list[str]:
+        """What a person should look into, whether or not there was a position."""
+        journal = self._journal
+        found = journal.all_warnings()
+        for each in journal.inputs:
+            if each.log.counts.damaged and not each.log.warnings:
+                found.append(f"{each.path}: {_counted(each.log.counts.damaged, 'damaged frame')} left out.")
+        for name, sensor in (("receiver", status.gnss), ("IMU", status.imu)):
+            if sensor.damaged:
+                found.append(f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out.")
+        found += _imu_warnings(journal)
+        for code, message in self._notices.items():
+            count = self._notice_counts[code]
+            found.append(message if count == 1 else f"{message} ({count} times)")
+        return found
+
+
+def why_no_position(journal: Journal, status: Status) -> str:
+    waiting = f"At the end, navd was waiting for {status.waiting_for or 'a usable epoch'}."
+    if any(each.format is Format.CAPTURE for each in journal.inputs):
+        return f"{waiting} `navd doctor` checks a capture."
+    if not journal.epochs.count:
+        return _why_no_epochs(journal.inputs)
+    if not journal.ephemerides.count:
+        return f"The {journal.epochs.count} epochs of {journal.epochs} come with no ephemerides. {_CURE}"
+    if not journal.epochs.meets(journal.ephemerides, _EPHEMERIS_REACH_S):
+        return f"The epochs are of {journal.epochs}, but the ephemerides of {journal.ephemerides}. {_CURE}"
+    return f"{waiting} `navd inspect` shows the satellites and ephemerides in a file."
+
+
+def _why_no_epochs(inputs: list[Input]) -> str:
+    receivers = [each for each in inputs if each.format not in (*IMU_FORMATS, Format.RINEX_NAVIGATION)]
+    for each in receivers:
+        if each.log.counts.withheld:
+            return f"{each.path} has no ephemerides, and nothing else that gives the GPS week. {_CURE}"
+    if receivers:
+        return (
+            f"{receivers[0].path} holds no raw measurements. "
+            "Set the receiver to send RT27, RT17, RXM-RAWX or RTCM 3 MSM, and record again."
+        )
+    return "No file holds a receiver's measurements. Give its stream, or RINEX observations, with --gnss."
+
+
+def _imu_warnings(journal: Journal) -> list[str]:
+    imu = next((each for each in reversed(journal.inputs) if each.format in IMU_FORMATS), None)
+    if imu is None or not journal.epochs.count:
+        return []
+    if journal.samples.count:
+        if journal.samples.meets(journal.epochs):
+            return []
+        cause = (
+            f"its samples are of {journal.samples}, but the epochs of {journal.epochs}. "
+            "Check that the files are of one drive, and the IMU's time scale."
+        )
+    elif journal.untimed_samples:
+        cause = (
+            "it never has the time of day, and loose files have no arrival times to take its place. "
+            "Record with `navd run`, and replay the capture."
+        )
+    else:
+        cause = "it holds no usable samples. `navd inspect` says what it does hold."
+    return [f"{imu.path} was not used: {cause}"]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun} was" if count == 1 else f"{count} {noun}s were"

@@ -1,0 +1,58 @@
+"""Takes a replay's fixes to its output files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from navd._engine.engine import Engine
+from navd._fixes import FIX
+from navd._replay.formats import format_for
+from navd._replay.journal import Journal
+from navd._replay.outputs import replacing
+from navd._replay.summary import Summary, why_no_position
+from navd_drivers._errors import UserError
+from navd_drivers._records import Table
+
+_BATCH_BYTES = 1 << 18
+_BATCH_TABLES = 500
+
+
+def write_fixes(
+    engine: Engine,
+    tables: Iterator[Table],
+    journal: Journal,
+    paths: Sequence[Path],
+    show_progress: Callable[[float], None],
+) -> Summary:
+    """Run the replay to its end. If it fails or finds no position, files at `paths` stay as they were."""
+    summary = Summary(journal)
+    with ExitStack() as stack:
+        outputs = [(stack.enter_context(replacing(path)), format_for(path)) for path in paths]
+        for file, form in outputs:
+            file.write(form.head)
+        for fixes in _batches(tables):
+            for file, form in outputs:
+                file.write(form.body(fixes))
+            summary.add(fixes, engine.take_notices())
+            show_progress(journal.share_read())
+        if not summary.fixes.count:
+            status = engine.status()
+            lines = [f"no position was found. {why_no_position(journal, status)}", *summary.warnings(status)]
+            raise UserError("\nwarning: ".join(lines))
+        for file, form in outputs:
+            file.write(form.tail())
+            file.flush()  # so that a full disk fails them all, before any is put in place
+    return summary
+
+
+def _batches(tables: Iterator[Table]) -> Iterator[Table]:
+    """Join small tables, since handling one costs more than handling its rows."""
+    batch = bytearray()
+    for count, fixes in enumerate(tables, 1):
+        batch += fixes.tobytes()
+        if len(batch) >= _BATCH_BYTES or count % _BATCH_TABLES == 0:
+            yield np.frombuffer(batch, FIX)
+            batch = bytearray()
+    yield np.frombuffer(batch, FIX)
