@@ -1,0 +1,1 @@
+"""sbgECom, the binary protocol of SBG inertial units. navd only listens."""

@@ -1,0 +1,47 @@
+"""Telling a 1PPS from whatever else reaches the sync inputs, and guessing where in the second it falls."""
+
+import math
+from collections import defaultdict, deque
+
+from navd_drivers._records import Pulse
+
+_PERIOD_TOLERANCE_S = 0.0005
+_REMEMBERED_EDGES = 16
+
+# From an epoch to its first byte takes tens of milliseconds in most receivers, and 0.8 s over a slow link.
+USUAL_LATENCY_S, LATENCY_SIGMA_S = 0.12, 0.25
+_LEAST_LATENCY_S = -0.05  # the IMU has some too
+_LIKELY_LATENCY_S = 0.5
+
+
+class Edges:
+    """The recent edges on each input."""
+
+    def __init__(self) -> None:
+        self._times_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED_EDGES))
+
+    def completes_train(self, pulse: Pulse) -> bool:
+        """Remember an edge. Is it the third in a row a second apart, on an input with no faster rhythm?"""
+        times_s = self._times_s[pulse.channel]
+
+        def follows_one(time_s: float, period_s: int) -> bool:
+            tolerance_s = period_s * _PERIOD_TOLERANCE_S
+            return any(abs(time_s - period_s - earlier_s) < tolerance_s for earlier_s in times_s)
+
+        between_s = [time_s for time_s in times_s if 0.01 < pulse.device_s - time_s < 0.99]
+        regular = follows_one(pulse.device_s, 1) and follows_one(pulse.device_s, 2)
+        regular = regular and not any(follows_one(time_s, 1) for time_s in between_s)
+        times_s.append(pulse.device_s)
+        return regular
+
+
+def label(earliest_gps_s: float) -> tuple[float, float]:
+    """The GPS time of a pulse and its σ, given the time it would have if the receiver had no latency.
+
+    A synchronised pulse is on the second and a free one is anywhere, and arrival times cannot tell which.
+    So the second is taken where it asks for a likely latency, and either way σ reaches the other answer.
+    """
+    second_gps_s = float(math.ceil(earliest_gps_s + _LEAST_LATENCY_S))
+    free_gps_s = earliest_gps_s + USUAL_LATENCY_S
+    sigma_s = math.hypot(LATENCY_SIGMA_S, (second_gps_s - free_gps_s) / 3)
+    return second_gps_s if second_gps_s - earliest_gps_s <= _LIKELY_LATENCY_S else free_gps_s, sigma_s
