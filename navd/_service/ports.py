@@ -9,6 +9,8 @@ import termios
 
 import serial
 
+from navd._config import Config
+from navd._port import Port
 from navd_drivers._errors import UsageError, UserError
 
 _PTY_MAJORS = range(136, 144)
@@ -16,6 +18,25 @@ _PTY_MAJORS = range(136, 144)
 
 class PortBusyError(UserError):
     """Another program has the port."""
+
+
+def named_ports(config: Config) -> dict[Port, tuple[str, int]]:
+    """The name and the baud rate of each port that live navigation opens."""
+    gnss, imu, clock = config.gnss, config.imu, config.clock
+    if missing := [key for key, name in (("gnss.port", gnss.port), ("imu.port", imu.port)) if not name]:
+        raise UsageError(
+            f"the configuration has no {' and no '.join(missing)}. "
+            'Name each device in its section, such as port = "/dev/ttyUSB0".'
+        )
+    wiring = {
+        Port.IMU: (imu.port, imu.baud),
+        Port.GNSS: (None if gnss.port == "imu" else gnss.port, gnss.baud),
+        Port.CLOCK: (clock.port, clock.baud),
+    }
+    ports = {port: (name, baud) for port, (name, baud) in wiring.items() if name}
+    if len({os.path.realpath(name) for name, _ in ports.values()}) < len(ports):
+        raise UsageError("two ports in the configuration are links to the same device. Check with `ls -l`.")
+    return ports
 
 
 def open_port(name: str, baud: int) -> serial.SerialBase:

@@ -1,0 +1,25 @@
+"""`navd run`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option(
+    "--config",
+    "config_path",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The rig's configuration, in TOML.",
+)
+def command(config_path: Path) -> None:
+    """Run the daemon: serial ports in, feeds out.
+
+    It stays in the foreground and logs to standard error. SIGTERM or Ctrl-C stops it cleanly.
+    """
+    from navd._config_file import load_config
+    from navd._service.run import run
+
+    run(load_config(config_path))

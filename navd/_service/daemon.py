@@ -1,0 +1,162 @@
+"""The loop: bytes from the lines go through the engine and out to the feeds, all on one thread."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+import msgspec
+
+from navd._config import Config
+from navd._engine.engine import Engine
+from navd._memory import Memory
+from navd._messages import Status
+from navd._port import Port
+from navd._service.feeds.listeners import tcp_listener, unix_listener
+from navd._service.feeds.native import NativeFeed
+from navd._service.feeds.server import Feed
+from navd._service.journal import log
+from navd._service.line import Line
+from navd._service.notify import Notifier
+from navd._service.poller import Poller
+from navd._service.ports import named_ports
+from navd._service.recorder import Recorder
+from navd._service.state import StateFile, state_directory
+
+_TICK_S = 0.25
+_TICKS_A_SECOND = round(1 / _TICK_S)
+_TICKS_A_SAVE = 60 * _TICKS_A_SECOND
+# Chores that are due wait this long for an IMU sample, so as to run in the lull after its fix.
+_LULL_WAIT_S = 0.025
+_LAST_SAVE_WAIT_S = 2.0
+
+
+class Daemon:
+    """Entering claims the ports and the sockets; each `step` then serves whatever is ready."""
+
+    def __init__(
+        self, config: Config, notifier: Notifier, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._config, self._notifier, self._clock = config, notifier, clock
+        directory = state_directory(config)
+        self._state = StateFile(directory, config) if directory else None
+        self._lines: dict[Port, Line] = {}
+        self._feeds: list[Feed] = []
+        self._recorder: Recorder | None = None
+        self._epochs = 0
+        self._ticks = 0
+        self._summary = ""
+
+    def __enter__(self) -> Self:
+        config = self._config
+        with contextlib.ExitStack() as stack:
+            self._poller = stack.enter_context(contextlib.closing(Poller()))
+            memory = self._state.load() if self._state else Memory()
+            self._engine = Engine(config, memory)
+            self._open_lines(stack)
+            self._open_feeds(stack)
+            if config.record.directory:
+                self._recorder = Recorder(Path(config.record.directory), config, memory, self._engine.memory)
+                stack.callback(self._recorder.close)
+            self._resources = stack.pop_all()
+        self._tick_due_s = self._clock()
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with self._resources:
+            if self._state and failure is None:
+                self._state.save(self._engine.memory(), _LAST_SAVE_WAIT_S)
+
+    def step(self, longest_wait_s: float = _TICK_S) -> None:
+        self._poller.poll(max(0.0, min(longest_wait_s, self._tick_due_s + _LULL_WAIT_S - self._clock())))
+        if (now_s := self._clock()) >= self._tick_due_s:
+            self._tick_due_s += _TICK_S * (1 + (now_s - self._tick_due_s) // _TICK_S)
+            self._tick(now_s)
+
+    def _navigate(self, port: Port, data: bytes, arrival_s: float) -> None:
+        """The path that latency is measured along."""
+        if self._recorder:
+            self._recorder.add(port, data, arrival_s)
+        engine = self._engine
+        fixes = engine.feed(port, data, arrival_s)
+        if len(fixes):
+            for feed in self._feeds:
+                feed.fixes(fixes)
+        if engine.epochs != self._epochs:
+            self._epochs = engine.epochs
+            if any(feed.clients for feed in self._feeds) and (sky := engine.sky()):
+                for feed in self._feeds:
+                    feed.sky(sky)
+
+    def _tick(self, now_s: float) -> None:
+        self._notifier.alive(now_s)
+        for line in self._lines.values():
+            line.tend(now_s)
+        if self._recorder:
+            self._recorder.tend(now_s)
+        # These take turns, so that no lull has to hold them all.
+        if self._ticks % _TICKS_A_SECOND == 0:
+            self._publish_status(now_s)
+        elif self._ticks % _TICKS_A_SECOND == 1:
+            self._command_devices(now_s)
+        elif self._ticks % _TICKS_A_SAVE == _TICKS_A_SAVE - 1 and self._state:
+            self._state.save(self._engine.memory())
+        self._ticks += 1
+
+    def _publish_status(self, now_s: float) -> None:
+        status = self._engine.status(now_s)
+        parts: list[Line | Recorder | None] = [*self._lines.values(), self._recorder]
+        problems = tuple(part.problem for part in parts if part and part.problem)
+        status = msgspec.structs.replace(status, warnings=problems + status.warnings)
+        for feed in self._feeds:
+            feed.status(status)
+            feed.each_second()
+        for notice in self._engine.take_notices():
+            log.warning(notice.message, code=notice.code)
+        if (summary := _summarise(status)) != self._summary:
+            self._summary = summary
+            log.info(summary, code="status")
+        self._notifier.status(summary)
+
+    def _command_devices(self, now_s: float) -> None:
+        commands = self._engine.commands(now_s)
+        for port, line in self._lines.items():
+            if data := b"".join(command for target, command in commands if target == port):
+                line.write(data)
+
+    def _open_lines(self, stack: contextlib.ExitStack) -> None:
+        for port, (name, baud) in named_ports(self._config).items():
+            line = Line(
+                port, name, baud, self._poller, self._clock, self._navigate, self._engine.port_changed
+            )
+            self._lines[port] = stack.enter_context(contextlib.closing(line))
+            line.start()
+
+    def _open_feeds(self, stack: contextlib.ExitStack) -> None:
+        output = self._config.output
+        if output.gpsd:
+            from navd._service.feeds.gpsd import GpsdFeed
+
+            self._feeds.append(
+                GpsdFeed(stack.enter_context(tcp_listener("output.gpsd", output.gpsd)), self._poller)
+            )
+        if output.nmea:
+            from navd._service.feeds.nmea import NmeaFeed
+
+            self._feeds.append(
+                NmeaFeed(stack.enter_context(tcp_listener("output.nmea", output.nmea)), self._poller)
+            )
+        # Claimed last, since scripts take it to mean "ready"; served first, since it is the low-latency feed.
+        self._feeds.insert(
+            0, NativeFeed(stack.enter_context(unix_listener(Path(output.socket))), self._poller)
+        )
+        for feed in self._feeds:
+            stack.callback(feed.close)
+
+
+def _summarise(status: Status) -> str:
+    waiting = f", waiting for {status.waiting_for}" if status.waiting_for else ""
+    if status.status == "waiting":
+        return f"No position{waiting}"
+    return f"Position: {status.status}{waiting}; time source: {status.time_source}"

@@ -1,0 +1,1 @@
+"""What clients read: navd's own JSON, gpsd's protocol and NMEA."""

@@ -1,0 +1,86 @@
+"""Claiming the address that a feed is served on."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import socket
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+from navd_drivers._errors import UsageError, UserError
+
+_BACKLOG = 128
+_LONGEST_PATH_BYTES = 107
+
+
+def refuse_if_taken(path: Path) -> None:
+    """Raise unless `path` is free, or is a socket that nobody listens on any more."""
+    if len(os.fsencode(path)) > _LONGEST_PATH_BYTES:
+        raise UsageError(f"output.socket: {path} is too long. Linux allows {_LONGEST_PATH_BYTES} bytes.")
+    if not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(path.lstat().st_mode):
+        raise UsageError(f"output.socket: {path} exists and is not a socket. Choose another path.")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
+        outcome = probe.connect_ex(str(path))
+    if outcome not in (errno.ECONNREFUSED, errno.ENOENT):
+        raise UserError(f"{path} is in use: is navd already running? Stop it, or set another output.socket.")
+
+
+@contextlib.contextmanager
+def unix_listener(path: Path) -> Iterator[socket.socket]:
+    """A socket that only our user and group can open, and that is removed afterwards."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as listener:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with _locked(path.parent):  # two daemons that start together must not both find it stale
+                refuse_if_taken(path)
+                path.unlink(missing_ok=True)
+                listener.bind(str(path))
+                path.chmod(0o660)  # nobody can connect before listen()
+                listener.listen(_BACKLOG)
+                ours = path.stat()
+        except OSError as error:
+            raise UserError(
+                f"cannot create the socket {path}: {error.strerror}. "
+                "Set output.socket to a path that this user can write."
+            ) from error
+        try:
+            yield listener
+        finally:
+            with contextlib.suppress(OSError):
+                if os.path.samestat(path.stat(), ours):
+                    path.unlink()
+
+
+def tcp_listener(key: str, address: str) -> socket.socket:
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536):
+        raise UsageError(f'{key} must be "HOST:PORT", such as "127.0.0.1:2947", not "{address}".')
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host.strip("[]"), int(port)), family=family, backlog=_BACKLOG)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            cure = "Another program has that port, perhaps gpsd or navd. Stop it, or choose another port."
+        else:
+            cure = "Use an address of this computer, and a port above 1023."
+        raise UserError(f"{key}: cannot listen on {address}. {cure}") from error
+    # Clients inherit these.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)  # or minutes of old fixes could queue
+    listener.setblocking(False)
+    return listener
+
+
+@contextlib.contextmanager
+def _locked(directory: Path) -> Iterator[None]:
+    fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(fd)

@@ -1,0 +1,29 @@
+"""navd's own feed: one JSON object a line."""
+
+import msgspec
+
+from navd._fix_text import json_lines
+from navd._messages import Sky, Status
+from navd._service.feeds.server import Feed
+from navd_drivers._records import Table
+
+_ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # the hook takes numpy's scalars
+
+
+def json_line(message: object) -> bytes:
+    """NaN and the infinities become null."""
+    return _ENCODER.encode(message) + b"\n"
+
+
+class NativeFeed(Feed):
+    name = "JSON"
+
+    def fixes(self, fixes: Table) -> None:
+        if self.clients:
+            self.broadcast(json_lines(fixes))
+
+    def sky(self, sky: Sky) -> None:
+        self.broadcast(json_line(sky))
+
+    def status(self, status: Status) -> None:
+        self.broadcast(json_line(status))

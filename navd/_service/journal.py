@@ -1,0 +1,109 @@
+"""The log: a line for each event, rate-limited, and written by a thread so as not to hold up the loop."""
+
+import contextlib
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import structlog
+from structlog.typing import EventDict, FilteringBoundLogger
+
+log: FilteringBoundLogger = structlog.get_logger()
+"""Write `log.warning("What happened, and the cure", code="for_programs")`. Each code has its own limit."""
+
+_BURST = 5
+_REFILL_S = 30.0
+_MOST_CODES = 256
+_QUEUED_LINES = 256
+_SYSLOG_PRIORITIES = {"error": 3, "warning": 4, "info": 6}
+
+
+@dataclass(slots=True)
+class _Allowance:
+    lines: float
+    at_s: float
+    suppressed: int = 0
+
+
+class RateLimit:
+    """A structlog processor. The next line that passes says how many like it did not."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._allowances: dict[str, _Allowance] = {}
+
+    def __call__(self, _logger: object, _level: str, event: EventDict) -> EventDict:
+        now_s = self._clock()
+        if len(self._allowances) > _MOST_CODES:
+            self._allowances.clear()
+        allowance = self._allowances.setdefault(event.get("code", event["event"]), _Allowance(_BURST, now_s))
+        allowance.lines = min(_BURST, allowance.lines + (now_s - allowance.at_s) / _REFILL_S)
+        allowance.at_s = now_s
+        if allowance.lines < 1:
+            allowance.suppressed += 1
+            raise structlog.DropEvent
+        allowance.lines -= 1
+        if allowance.suppressed:
+            event["suppressed"], allowance.suppressed = allowance.suppressed, 0
+        return event
+
+
+class _Writer:
+    """structlog's output. When nobody reads the log, lines are lost rather than waited for."""
+
+    def __init__(self, fd: int) -> None:
+        self._fd = fd
+        self._lines: queue.Queue[str | None] = queue.Queue(_QUEUED_LINES)
+        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread.start()
+
+    def info(self, line: str | None) -> None:
+        with contextlib.suppress(queue.Full):
+            self._lines.put_nowait(line)
+
+    warning = error = info
+
+    def close(self) -> None:
+        self.info(None)
+        self._thread.join(2.0)
+
+    def _write(self) -> None:
+        while (line := self._lines.get()) is not None:
+            with contextlib.suppress(OSError):
+                os.write(self._fd, f"{line}\n".encode(errors="backslashreplace"))
+
+
+@contextlib.contextmanager
+def logging_to(fd: int) -> Iterator[None]:
+    writer = _Writer(fd)
+    render = _for_journal if _is_journal(fd) else _for_people
+    structlog.configure(processors=[RateLimit(), render], logger_factory=lambda: writer)
+    try:
+        yield
+    finally:
+        writer.close()
+        structlog.reset_defaults()
+
+
+def _is_journal(fd: int) -> bool:
+    with contextlib.suppress(OSError):
+        stream = os.fstat(fd)
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
+
+
+def _for_journal(_logger: object, level: str, event: EventDict) -> str:
+    return f"<{_SYSLOG_PRIORITIES[level]}>{_text(event)}"  # the journal adds the time itself
+
+
+def _for_people(_logger: object, level: str, event: EventDict) -> str:
+    return f"{time.strftime('%Y-%m-%d %H:%M:%S')} {level:<7} {_text(event)}"
+
+
+def _text(event: EventDict) -> str:
+    message = event.pop("event")
+    details = " ".join(f"{key}={value}" for key, value in event.items())
+    return " ".join(f"{message} [{details}]".removesuffix(" []").splitlines())

@@ -1,0 +1,196 @@
+"""One serial line, kept open: whether it is missing, silent or unplugged, it is reported and tried again."""
+
+import contextlib
+import io
+import os
+import select
+import socket
+import threading
+from collections.abc import Callable
+from typing import TypeAlias
+
+import serial
+
+from navd._messages import Notice
+from navd._port import Port
+from navd._service.journal import log
+from navd._service.poller import Poller
+from navd._service.ports import PortBusyError, open_port
+from navd_drivers._errors import UsageError, UserError
+
+_READ_BYTES = 8192
+_RETRY_S = (0.25, 2.0)  # the first wait and the longest; each is twice the one before
+_SILENCE_S = (5.0, 30.0)
+_RANKS = {Port.IMU: 0, Port.GNSS: 1, Port.CLOCK: 2}  # a fix waits for the IMU and for nothing else
+_DEVICES = {Port.IMU: "IMU", Port.GNSS: "Receiver", Port.CLOCK: "Clock"}
+
+
+class _Relay:
+    """Gives a file descriptor to a pyserial URL that has none, such as rfc2217://."""
+
+    def __init__(self, port: serial.SerialBase) -> None:
+        self._near, far = socket.socketpair()
+        self._near.setblocking(False)
+        self._thread = threading.Thread(target=self._pump, args=(port, far), daemon=True)
+        self._thread.start()
+
+    def fileno(self) -> int:
+        return self._near.fileno()
+
+    def close(self) -> None:
+        self._near.close()
+        self._thread.join()
+
+    @staticmethod
+    def _pump(port: serial.SerialBase, far: socket.socket) -> None:
+        with far, port, contextlib.suppress(OSError, ValueError):
+            port.timeout = 0.05
+            while True:
+                if data := port.read(1):
+                    far.sendall(data + port.read(getattr(port, "in_waiting", 0)))
+                if select.select([far], [], [], 0)[0]:
+                    if not (command := far.recv(_READ_BYTES)):
+                        return
+                    port.write(command)
+
+
+_Connection: TypeAlias = serial.SerialBase | _Relay
+
+
+class Line:
+    """Opening and closing can take seconds (a TCP connection, a USB driver), so both happen off the loop."""
+
+    def __init__(
+        self,
+        port: Port,
+        name: str,
+        baud: int,
+        poller: Poller,
+        clock: Callable[[], float],
+        on_data: Callable[[Port, bytes, float], None],
+        on_change: Callable[[Port, bool], None],
+    ) -> None:
+        self._port, self._name, self._baud = port, name, baud
+        self._poller, self._clock = poller, clock
+        self._on_data, self._on_change = on_data, on_change
+        self._connection: _Connection | None = None
+        self._fd = -1
+        self._opening = False
+        self._retry_s, self._retry_at_s = _RETRY_S[0], 0.0
+        self._patience_s, self._heard_s = _SILENCE_S[0], 0.0
+        self._unsent = b""
+        self._announced = False
+        self.problem: Notice | None = None
+
+    def start(self) -> None:
+        """The first attempt. A port that another program holds, or that can never open, stops the start."""
+        outcome = self._connect()
+        if isinstance(outcome, PortBusyError | UsageError):
+            raise outcome
+        self._opened(outcome)
+
+    def tend(self, now_s: float) -> None:
+        if self._connection is None:
+            if not self._opening and now_s >= self._retry_at_s:
+                self._reopen()
+        elif now_s - self._heard_s >= self._patience_s:
+            self._report(
+                "silent", f"{self._name} is open but silent. Check power, cable and output settings."
+            )
+            self._patience_s = min(2 * self._patience_s, _SILENCE_S[1])
+            self._reopen()
+        elif self._unsent:
+            self._flush()
+
+    def write(self, data: bytes) -> None:
+        """Commands are all repeated sooner or later, so one that cannot go now is dropped, but never cut."""
+        if self._connection is not None and not self._unsent:
+            self._unsent = data
+            self._flush()
+
+    def close(self) -> None:
+        _close(self._release())
+
+    def _read(self, _mask: int) -> None:
+        try:
+            data = os.read(self._fd, _READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self._lost()
+            return
+        self._heard_s = self._clock()
+        self._on_data(self._port, data, self._heard_s)
+        if not self._announced:
+            self._announced, self.problem = True, None
+            self._retry_s, self._patience_s = _RETRY_S[0], _SILENCE_S[0]
+            log.info(f"{_DEVICES[self._port]}: receiving from {self._name}", code=self._code("receiving"))
+
+    def _flush(self) -> None:
+        with contextlib.suppress(OSError):  # a dead port shows itself to the next read
+            self._unsent = self._unsent[os.write(self._fd, self._unsent) :]
+
+    def _lost(self) -> None:
+        self._report("lost", f"{self._name} has gone away. It will be reopened when it is back.")
+        self._on_change(self._port, False)
+        self._back_off()
+        self._opening, old = True, self._release()
+        self._poller.offload(lambda: _close(old), self._closed)
+
+    def _closed(self, _: None) -> None:
+        self._opening = False
+
+    def _reopen(self) -> None:
+        self._opening, old = True, self._release()
+        self._poller.offload(lambda: self._connect(replacing=old), self._opened)
+
+    def _connect(self, replacing: _Connection | None = None) -> _Connection | UserError:
+        _close(replacing)
+        try:
+            port = open_port(self._name, self._baud)
+        except UserError as error:
+            return error
+        try:
+            port.fileno()
+        except io.UnsupportedOperation:
+            return _Relay(port)
+        return port
+
+    def _opened(self, outcome: _Connection | UserError) -> None:
+        self._opening = False
+        if isinstance(outcome, UserError):
+            self._report("missing", str(outcome))
+            self._back_off()
+        else:
+            self._connection, self._fd, self._heard_s = outcome, outcome.fileno(), self._clock()
+            self._poller.watch(self._fd, self._read, _RANKS[self._port])
+            if self.problem and self.problem.code == self._code("missing"):
+                self.problem = None
+        self._on_change(self._port, self._connection is not None)
+
+    def _release(self) -> _Connection | None:
+        old, self._connection, self._unsent, self._announced = self._connection, None, b"", False
+        if old is not None:
+            self._poller.forget(self._fd)
+        return old
+
+    def _back_off(self) -> None:
+        self._retry_at_s = self._clock() + self._retry_s
+        self._retry_s = min(2 * self._retry_s, _RETRY_S[1])
+
+    def _report(self, trouble: str, message: str) -> None:
+        problem = Notice(self._code(trouble), f"{_DEVICES[self._port]}: {message}")
+        if problem != self.problem:
+            self.problem = problem
+            log.warning(problem.message, code=problem.code)
+
+    def _code(self, event: str) -> str:
+        return f"{self._port.name.lower()}_port_{event}"
+
+
+def _close(connection: _Connection | None) -> None:
+    if connection is not None:
+        with contextlib.suppress(OSError):
+            connection.close()

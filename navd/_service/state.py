@@ -1,0 +1,126 @@
+"""The saved state: what the engine has learned, kept from one run for the next."""
+
+import contextlib
+import os
+import threading
+import time
+import zlib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from navd._config import Config
+from navd._memory import Memory
+from navd._service.disk import replace_file
+from navd._service.journal import log
+from navd_drivers._gpstime import DAY_S
+
+VERSION = 1
+STALE_DAYS = 30
+
+_LARGEST_BYTES = 4_000_000
+
+
+class _Envelope(msgspec.Struct):
+    version: int
+    crc32: int = 0  # of `state`, exactly as it stands in the file
+    state: msgspec.Raw = msgspec.Raw()
+
+
+class _State(msgspec.Struct):
+    saved_unix_s: float
+    rig: dict[str, Any]
+    memory: Memory
+
+
+class _UnusableError(Exception):
+    pass
+
+
+class StateFile:
+    def __init__(self, directory: Path, config: Config) -> None:
+        self._path = directory / "state.json"
+        self._rig = _rig(config)
+        self._stored = Memory()
+        self._saver = threading.Thread()
+
+    def load(self) -> Memory:
+        """What was saved, or nothing. A file that cannot be used is renamed, and the log says why."""
+        try:
+            with self._path.open("rb") as file:
+                self._stored = self._decode(file.read(_LARGEST_BYTES))
+            log.info(f"Starting from the state saved in {self._path}", code="state_loaded")
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            self._set_aside(f"cannot be read ({error.strerror})")
+        except _UnusableError as error:
+            self._set_aside(str(error))
+        return self._stored
+
+    def save(self, memory: Memory, wait_s: float = 0.0) -> None:
+        """Write in the background. A save is skipped if the disk is still busy with the last."""
+        if self._saver.is_alive():
+            self._saver.join(wait_s)
+        if not self._saver.is_alive():
+            self._saver = threading.Thread(target=self._write, args=(memory,), daemon=True)
+            self._saver.start()
+            self._saver.join(wait_s)
+
+    def _write(self, memory: Memory) -> None:
+        if memory == self._stored:
+            return  # a run that learned nothing must not make old state look fresh
+        state = msgspec.json.encode(
+            _State(time.time(), self._rig, memory), enc_hook=lambda value: value.item()
+        )
+        content = msgspec.json.encode(_Envelope(VERSION, zlib.crc32(state), msgspec.Raw(state))) + b"\n"
+        try:
+            self._decode(content)  # never replace a good file with one that holds a NaN
+            replace_file(self._path, content)
+            self._stored = memory
+        except (OSError, _UnusableError) as error:
+            reason = error.strerror if isinstance(error, OSError) else f"the new state {error}"
+            log.warning(
+                f"Cannot save {self._path}: {reason}. The next start will have more to learn.",
+                code="state_unsaved",
+            )
+
+    def _decode(self, content: bytes) -> Memory:
+        try:
+            envelope = msgspec.json.decode(content, type=_Envelope)
+            if envelope.version > VERSION:
+                raise _UnusableError(f"is from a newer navd (format {envelope.version})")
+            if zlib.crc32(bytes(envelope.state)) != envelope.crc32:
+                raise _UnusableError("is damaged (wrong checksum)")
+            state = msgspec.json.decode(envelope.state, type=_State)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise _UnusableError(f"is damaged ({error})") from None
+        if changed := [key for key, value in self._rig.items() if state.rig.get(key, value) != value]:
+            raise _UnusableError(f"is from another rig ({', '.join(changed)} changed)")
+        # An age below zero only means that the computer has not learned the date yet.
+        if (age_days := (time.time() - state.saved_unix_s) / DAY_S) > STALE_DAYS:
+            raise _UnusableError(f"is stale ({age_days:.0f} days old)")
+        return state.memory
+
+    def _set_aside(self, why: str) -> None:
+        fate = "It is ignored"
+        with contextlib.suppress(OSError):
+            fate = f"It is set aside as {self._path.replace(self._path.with_suffix('.json.aside')).name}"
+        log.warning(f"{self._path} {why}. {fate}; navd will calibrate afresh.", code="state_set_aside")
+
+
+def state_directory(config: Config) -> Path | None:
+    chosen = config.state.directory or os.environ.get("STATE_DIRECTORY", "").split(":")[0]
+    return Path(chosen) if chosen else None
+
+
+def _rig(config: Config) -> dict[str, Any]:
+    """The settings that change when the IMU is replaced or moved."""
+    return {
+        "imu.driver": config.imu.driver,
+        "imu.axes": config.imu.axes,
+        "imu.gyro_bias_deg_hr": config.imu.gyro_bias_deg_hr,
+        "imu.accel_bias_mg": config.imu.accel_bias_mg,
+        "vehicle.antenna_lever_arm_m": list(config.vehicle.antenna_lever_arm_m),
+    }
