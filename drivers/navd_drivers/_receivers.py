@@ -9,4 +9,12 @@ def receiver_decoder(driver: str) -> Decoder:
         from navd_drivers._trimble.decoder import TrimbleDecoder
 
         return TrimbleDecoder()
+    if driver == "ublox":
+        from navd_drivers._ublox.decoder import UbloxDecoder
+
+        return UbloxDecoder()
+    if driver == "rtcm":
+        from navd_drivers._rtcm.decoder import RtcmDecoder
+
+        return RtcmDecoder()
     raise UsageError(f'there is no receiver driver "{driver}": use "trimble", "ublox" or "rtcm"')
