@@ -18,6 +18,7 @@ _BURST = 5
 _REFILL_S = 30.0
 _MOST_CODES = 256
 _QUEUED_LINES = 256
+_CLOSE_WAIT_S = 2.0
 _SYSLOG_PRIORITIES = {"error": 3, "warning": 4, "info": 6}
 
 
@@ -60,15 +61,16 @@ class _Writer:
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
 
-    def info(self, line: str | None) -> None:
+    def info(self, line: str) -> None:
         with contextlib.suppress(queue.Full):
             self._lines.put_nowait(line)
 
     warning = error = info
 
     def close(self) -> None:
-        self.info(None)
-        self._thread.join(2.0)
+        with contextlib.suppress(queue.Full):
+            self._lines.put(None, timeout=_CLOSE_WAIT_S)
+            self._thread.join(_CLOSE_WAIT_S)
 
     def _write(self) -> None:
         while (line := self._lines.get()) is not None:

@@ -10,6 +10,7 @@ from navd._service.feeds.report import Report
 Object: TypeAlias = dict[str, Any]
 
 DEVICE = "navd"
+MOST_SATELLITES = 42  # more could take a line past 4096 bytes, which crashes cgps 3.22
 
 _NO_FIX, _FIX_3D = 1, 3
 _GNSS, _DEAD_RECKONING, _GNSS_AND_DEAD_RECKONING = 1, 5, 6
@@ -57,6 +58,9 @@ def att(report: Report | None) -> Object | None:
 
 def sky(view: Sky, utc: datetime) -> Object:
     satellites = [_satellite(satellite) for satellite in view.satellites]
+    if len(satellites) > MOST_SATELLITES:
+        satellites.sort(key=lambda satellite: (satellite["used"], satellite.get("el", 0.0)), reverse=True)
+        del satellites[MOST_SATELLITES:]
     return _object(
         "SKY",
         time=timestamp(utc),
@@ -96,7 +100,9 @@ def _known(**fields: object) -> Object:
 
 
 def _round(value: float | None, decimals: int = 3, scale: float = 1.0) -> float | None:
-    return None if value is None or not math.isfinite(value) else round(float(value) * scale, decimals)
+    if value is None or not math.isfinite(value):
+        return None
+    return round(float(value) * scale, decimals) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def _bearing(bearing_deg: float | None, decimals: int = 3) -> float | None:

@@ -1,0 +1,211 @@
+import json
+import math
+import shutil
+import socket
+import subprocess
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from navd._service.feeds.gpsd import GpsdFeed
+from navd._service.feeds.gpsd_requests import LONGEST_REQUEST_BYTES, Query, Refusal, RequestParser, Watch
+from navd._service.feeds.listeners import tcp_listener
+from tests.feeds import G05, SKY, STATUS
+from tests.service.bench import Reader, fix_table, free_address, until
+
+
+class Session:
+    def __init__(self, feed, address, poller):
+        self.feed, self.address, self.poller = feed, address, poller
+        self.reader = Reader(address)
+        self.version = self.take(1)[0]
+
+    def take(self, count):
+        until(lambda: len(self.reader.lines()) >= count, lambda: self.poller.poll(0.01))
+        messages = self.reader.messages()
+        self.reader.data.clear()
+        return messages
+
+    def ask(self, request, count=1):
+        self.reader.socket.send(request)
+        return self.take(count)
+
+    def pending(self):
+        """All that was sent before this call."""
+        self.reader.socket.send(b"?VERSION;")
+        until(lambda: self.reader.lines("VERSION"), lambda: self.poller.poll(0.01))
+        return self.take(1)[:-1]
+
+
+@pytest.fixture
+def session(poller):
+    with tcp_listener("output.gpsd", address := free_address()) as listener:
+        feed = GpsdFeed(listener, poller)
+        yield Session(feed, address, poller)
+        feed.close()
+
+
+@pytest.fixture
+def watcher(session):
+    answer = session.ask(b'?WATCH={"enable":true,"json":true};\n', 2)
+    assert [message["class"] for message in answer] == ["DEVICES", "WATCH"]
+    return session
+
+
+def test_a_client_gets_the_version_and_then_only_what_it_asks_for(session):
+    session.feed.fixes(fix_table())
+    session.feed.status(STATUS)
+    assert session.version["proto_major"] == 3
+    assert session.pending() == []
+    assert session.ask(b"?DEVICES;")[0]["devices"][0]["path"] == "navd"
+    assert session.ask(b"?WATCH;")[0]["enable"] is False
+    assert session.ask(b"GET / HTTP/1.1\r\n")[0]["class"] == "ERROR"
+
+
+def test_tpv_and_att_are_in_gpsds_terms(watcher):
+    watcher.feed.fixes(fix_table(vd_mps=0.25))
+    tpv, att = watcher.pending()
+    # Week 2300 began on 2024-02-04, and 1000.5 s less 18 leap seconds is 16 min 22.5 s.
+    assert tpv["time"] == att["time"] == "2024-02-04T00:16:22.500Z"
+    assert (tpv["mode"], tpv["status"], tpv["leapseconds"]) == (3, 6, 18)
+    assert (tpv["lat"], tpv["lon"], tpv["altHAE"]) == (35.6612345, 139.7812345, 41.25)
+    assert tpv["alt"] == tpv["altMSL"] == pytest.approx(41.25 - tpv["geoidSep"], abs=0.002)
+    assert 35 < tpv["geoidSep"] < 38
+    assert (tpv["speed"], tpv["track"], tpv["climb"]) == (5.0, 53.13, -0.25)
+    assert (tpv["epx"], tpv["epy"], tpv["eph"]) == (0.98, 0.784, 2.75)
+    assert (att["heading"], att["pitch"], att["roll"]) == (53.1, -1.0, 0.5)
+
+
+def test_a_broadcast_leap_second_count_is_used(watcher):
+    watcher.feed.status(replace(STATUS, leap_seconds=19))
+    watcher.feed.fixes(fix_table())
+    assert watcher.pending()[-1]["time"] == "2024-02-04T00:16:21.500Z"
+
+
+def test_unknown_values_are_left_out_and_coasting_is_dead_reckoning(watcher):
+    watcher.feed.fixes(fix_table(status="coasting", yaw_deg=None, vn_mps=0.0, ve_mps=0.0, vd_mps=math.inf))
+    tpv, att = watcher.pending()
+    assert tpv["status"] == 5
+    assert not {"track", "climb", "velD", "heading"} & {*tpv, *att}
+
+
+def test_reports_are_thinned_to_ten_a_second(watcher):
+    for step in range(200):
+        watcher.feed.fixes(fix_table(gps_tow_s=1000 + step / 200))
+    times = [message["time"][-5:-1] for message in watcher.pending() if message["class"] == "TPV"]
+    assert times == [f".{tenth}00" for tenth in range(10)]
+
+
+def test_a_lost_position_is_not_repeated(watcher):
+    watcher.feed.fixes(fix_table())
+    watcher.feed.status(replace(STATUS, status="waiting"))
+    nothing = {"class": "TPV", "device": "navd", "mode": 1}
+    assert watcher.pending()[-1] == nothing
+    assert watcher.ask(b"?POLL;")[0]["tpv"] == [nothing]
+
+
+def test_poll_gives_the_newest_fix_and_sky(session):
+    names = ("G05", "R11", "E24", "C08", "J02")
+    satellites = [replace(G05, name=name) for name in names]
+    satellites[1] = replace(satellites[1], verdict="no_ephemeris", elevation_deg=None, cn0_dbhz=math.nan)
+    session.feed.fixes(fix_table())
+    session.feed.sky(replace(SKY, satellites=tuple(satellites)))
+    (poll,) = session.ask(b"?POLL;")
+    (sky,) = poll["sky"]
+    assert poll["tpv"][0]["lat"] == 35.6612345
+    numbers = [(satellite["PRN"], satellite["gnssid"]) for satellite in sky["satellites"]]
+    assert numbers == [(5, 0), (75, 6), (324, 2), (408, 3), (194, 5)]
+    assert (sky["nSat"], sky["uSat"]) == (5, 4)
+    assert not {"el", "ss"} & set(sky["satellites"][1])
+
+
+def test_a_crowded_sky_is_cut_to_what_cgps_survives(session):
+    low = [replace(G05, name=f"C{prn}", elevation_deg=10.5, verdict="masked") for prn in range(10, 64)]
+    session.feed.fixes(fix_table(lat_deg=-35.123456789, lon_deg=-139.123456789, vn_mps=-13.123))
+    session.feed.sky(replace(SKY, satellites=(*low, G05)))
+    (poll,) = session.ask(b"?POLL;")
+    assert (poll["sky"][0]["nSat"], poll["sky"][0]["uSat"]) == (42, 1)
+    assert len(json.dumps(poll, separators=(",", ":"))) < 4000
+
+
+def test_a_watch_can_be_ended(watcher):
+    assert watcher.ask(b'?WATCH={"enable":false}\n')[0]["enable"] is False
+    watcher.feed.fixes(fix_table())
+    assert watcher.pending() == []
+
+
+def test_a_client_that_leaves_without_watching_frees_its_place(session):
+    session.reader.socket.shutdown(socket.SHUT_WR)
+    session.poller.poll(30)
+    session.feed.status(STATUS)
+    assert not session.feed.clients
+
+
+@pytest.mark.skipif(not shutil.which("gpspipe"), reason="needs Debian's gpsd-clients")
+def test_gpspipe_reads_json_and_nmea(session):
+    def gpspipe(*options):
+        def serve():
+            session.poller.poll(0.01)
+            session.feed.fixes(fix_table(gps_tow_s=next(times_s)))
+            session.feed.sky(SKY)
+            session.feed.status(STATUS)
+
+        times_s = iter(range(1000, 100_000))
+        with subprocess.Popen(
+            ["gpspipe", *options, "-n", "12", session.address], stdout=subprocess.PIPE
+        ) as run:
+            until(lambda: run.poll() is not None, serve)
+            return run.stdout.read().splitlines()
+
+    newest = {message["class"]: message for message in map(json.loads, gpspipe("-w"))}
+    assert newest["TPV"]["lat"] == 35.6612345
+    assert newest["SKY"]["satellites"][0]["PRN"] == 5
+    assert any(line.startswith(b"$GNGGA") and b"3539.67407,N" in line for line in gpspipe("-r"))
+
+
+def test_requests_may_share_a_line_or_span_reads():
+    parser = RequestParser()
+    assert parser.feed(b'?VERSION;?WATCH={"enable":true,"js') == [Query("VERSION")]
+    assert parser.feed(b'on":true,"pps":true};\r\n?POLL\n') == [Watch(json=True), Query("POLL")]
+
+
+PIECES = st.sampled_from(
+    [
+        *(b"?", b"?WATCH=", b"?POLL", b"?DEVICE=", b";", b"\n", b"\r", b" ", b"{", b"}", b",", b'"', b"\xff"),
+        *(
+            b'{"enable":',
+            b'{"raw":',
+            b'{"x":',
+            b"true",
+            b"null",
+            b"NaN",
+            b"-Infinity",
+            b"1e999",
+            b'"\\ud800"',
+        ),
+        *(b"9" * 400, b"[" * 1000, b" " * 700),
+    ]
+)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=400)
+@given(st.lists(PIECES | st.binary(max_size=20), max_size=30))
+def test_no_bytes_upset_the_parser(pieces):
+    parser, requests = RequestParser(), []
+    for piece in pieces:
+        requests += parser.feed(piece)
+        assert len(parser._pending) <= LONGEST_REQUEST_BYTES + 1
+    assert requests == RequestParser().feed(b"".join(pieces))
+    assert all(isinstance(request, Watch | Query | Refusal) for request in requests)
+    assert parser.feed(b"\n?POLL;")[-1] == Query("POLL")
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [b'{"raw":NaN}', b'{"raw":1e999}', b'{"enable":1}', b"[]", b"", b'{"x":' + b"[" * 1000, b"\xff"],
+)
+def test_an_absurd_watch_is_refused(argument):
+    (request,) = RequestParser().feed(b"?WATCH=" + argument + b";")
+    assert isinstance(request, Refusal)

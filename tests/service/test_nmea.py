@@ -1,0 +1,85 @@
+import functools
+import operator
+from datetime import date, time
+
+import numpy as np
+import pyrtklib5 as rtklib
+import pytest
+from msgspec.structs import replace
+from pynmeagps import NMEAReader
+
+from navd._service.feeds.geoid import geoid_height_m
+from navd._service.feeds.listeners import tcp_listener
+from navd._service.feeds.nmea import NmeaFeed, sentences
+from navd._service.feeds.report import Reporter
+from tests.feeds import SKY, STATUS
+from tests.service.bench import Reader, fix_table, free_address, until
+
+
+def nmea(**changes):
+    reporter = Reporter()
+    reporter.sky = SKY
+    reporter.take_fixes(fix_table(**changes))
+    return sentences(reporter.report())
+
+
+def parsed(text):
+    return {message.msgID: message for message in map(NMEAReader.parse, text.splitlines(keepends=True))}
+
+
+def test_the_six_sentences():
+    lines = nmea().decode().split("\r\n")[:-1]
+    bodies = [line[1:-3] for line in lines]
+    geoid_m = geoid_height_m(35.6612345, 139.7812345)
+    assert bodies == [
+        f"GNGGA,001622.500,3539.67407,N,13946.87407,E,1,09,1.0,{41.25 - geoid_m:.2f},M,{geoid_m:.2f},M,,",
+        "GNRMC,001622.500,A,3539.67407,N,13946.87407,E,9.72,53.13,040224,,,A",
+        "GNVTG,53.13,T,,M,9.72,N,18.00,K,A",
+        "GNGST,001622.500,,,,,0.40,0.50,0.90",
+        "GNHDT,53.10,T",
+        "GNZDA,001622.500,04,02,2024,00,00",
+    ]
+    assert lines == [f"${body}*{functools.reduce(operator.xor, body.encode()):02X}" for body in bodies]
+
+
+def test_the_date_is_utcs_when_gps_has_passed_midnight():
+    rmc = parsed(nmea(gps_tow_s=5.0))["RMC"]
+    assert (rmc.date, rmc.time) == (date(2024, 2, 3), time(23, 59, 47))
+
+
+def test_rounding_carries_into_degrees_and_seconds():
+    text = nmea(lat_deg=-33.9999999999, lon_deg=-70.9999999999, gps_tow_s=77.9999, yaw_deg=359.999)
+    assert b"000100.000,3400.00000,S,07100.00000,W" in text
+    assert b"HDT,0.00,T" in text
+
+
+def test_gga_fits_the_standards_length_at_its_longest():
+    gga = nmea(lat_deg=-16.5, lon_deg=-168.1, height_m=4100.0, satellites=40).splitlines(keepends=True)[0]
+    assert len(gga) <= 82
+
+
+def test_unknown_values_stay_empty_and_coasting_is_estimated():
+    messages = parsed(nmea(status="coasting", satellites=0, yaw_deg=None, vn_mps=None))
+    assert "HDT" not in messages
+    assert (messages["GGA"].quality, messages["GGA"].HDOP) == (6, "")
+    assert (messages["RMC"].spd, messages["RMC"].cog, messages["RMC"].posMode) == ("", "", "E")
+
+
+def test_the_feed_says_when_there_is_no_fix(poller):
+    with tcp_listener("output.nmea", address := free_address()) as listener:
+        feed, reader = NmeaFeed(listener, poller), Reader(address)
+        poller.poll(30)
+        feed.status(replace(STATUS, status="waiting"))
+        feed.fixes(fix_table())
+        until(lambda: b"ZDA" in reader.read())
+        feed.close()
+    assert reader.lines()[:2] == [b"$GNGGA,,,,,,0,00,,,,,,,*78\r", b"$GNRMC,,V,,,,,,,,,,N*4D\r"]
+    assert len(reader.lines()) == 8
+
+
+def test_the_geoid_agrees_with_rtklibs():
+    places = np.random.default_rng(1).uniform((-90, -180), (90, 180), (500, 2)).tolist()
+    for lat_deg, lon_deg in [*places, (90.0, 0.0), (-90.0, 0.0), (0.0, 180.0), (0.0, -180.0), (10.0, 179.9)]:
+        position = rtklib.Arr1Ddouble(3)
+        position[0], position[1], position[2] = np.radians(lat_deg), np.radians(lon_deg), 0.0
+        assert geoid_height_m(lat_deg, lon_deg) == pytest.approx(rtklib.geoidh(position), abs=0.05)
