@@ -14,8 +14,8 @@ class WeekKeeper:
     week is close to the epoch's.
     """
 
-    def __init__(self) -> None:
-        self.now_gps_s: float | None = None
+    def __init__(self, near_gps_s: float | None = None) -> None:
+        self.now_gps_s = near_gps_s
         self._stated = False
         self._witnesses: dict[int, tuple[float, bool]] = {}
         self._vote_due = False

@@ -30,9 +30,9 @@ class RtcmDecoder(FramedDecoder):
     SYNC = b"\xd3"
     HEAD_BYTES = 3
 
-    def __init__(self) -> None:
+    def __init__(self, near_gps_s: float | None = None) -> None:
         super().__init__()
-        self._week = WeekKeeper()
+        self._week = WeekKeeper(near_gps_s)
         self._tracker = Tracker()
         self._leap_s: int | None = None
         self._channels: dict[int, int] = {}

@@ -112,7 +112,7 @@ def read_ephemeris(number: int, fields: Mapping[str, Any]) -> UndatedEphemeris |
         terms = {name: field(df) for df, name in enumerate(_GLONASS_STATE, 111)} | {
             "prn": field(38),
             "channel": field(40) - 7,
-            "health": field(108) or field(123),
+            "health": field(108),  # not ln as well: a NetR9 has been seen to set that on sound satellites
             "toe_s": field(110) * 900,
             "gamma": field(121) * 2.0**-40,
             "tau_s": field(124) * 2.0**-30,

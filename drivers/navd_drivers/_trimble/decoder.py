@@ -14,7 +14,7 @@ from navd_drivers._week import WeekKeeper
 
 
 class TrimbleDecoder:
-    def __init__(self) -> None:
+    def __init__(self, near_gps_s: float | None = None) -> None:
         self._unread = b""
         self._scanner = np.zeros(1, scanner.SCANNER)
         self._record = np.zeros(scanner.RECORD_BYTES, np.int64)
@@ -22,7 +22,7 @@ class TrimbleDecoder:
         self._rows = np.zeros(rt27.TRACK_COUNT, OBSERVATION)
         self._rt17 = Rt17Reader()
         self._gsof = GsofReader()
-        self._week = WeekKeeper()
+        self._week = WeekKeeper(near_gps_s)
         self._last_rt27_gps_s = 0.0
         self._malformed = 0
         self._withheld = 0

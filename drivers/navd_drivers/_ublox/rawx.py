@@ -24,7 +24,7 @@ _BANDS = bands_by_code(_SIGNAL_IDS)
 _RANGE_VALID, _PHASE_VALID, _HALF_CYCLE_FLAGS = 0x01, 0x02, 0x0C
 _NO_PHASE_SIGMA = 0x0F
 _LONGEST_LOCK_MS = 64500
-_LOCK_SLACK = 1.1  # lock times lag a little behind the clock
+_LOCK_STEP_MS = 20
 
 
 def _finite(value: float, valid: object = True) -> float:
@@ -53,7 +53,7 @@ def read_signals(measurements: bytes) -> list[Signal]:
                 code,
                 tracking & _HALF_CYCLE_FLAGS,
                 lock_ms / 1000,
-                lock_ms / 1000 * _LOCK_SLACK if lock_ms < _LONGEST_LOCK_MS else math.inf,
+                (lock_ms + _LOCK_STEP_MS) / 1000 if lock_ms < _LONGEST_LOCK_MS else math.inf,
             )
         )
     return signals
