@@ -25,6 +25,7 @@ _SECTIONS = {
     if section.name != "version"
 }
 _BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes: ".'),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
@@ -49,8 +50,8 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         return _convert(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(_explain_syntax(path, text, error)) from None
-    except RecursionError:
-        raise UsageError(f"{path}: its brackets are nested too deeply to be a configuration.") from None
+    except (RecursionError, ValueError):
+        raise UsageError(f"{path}: a value is nested too deeply, or has too many digits.") from None
     except _MistakeError as mistake:
         number = _line_of(text, mistake.keys)
         raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
@@ -65,6 +66,8 @@ def _read(path: Path) -> str:
     text = decode(data)
     if len(data) > _LARGEST_BYTES or "\0" in text:
         raise UsageError(f"{path} is not a configuration, which is a short TOML text file.")
+    # What pasting from a web page or a spreadsheet leaves.
+    text = _BEFORE_ANY_QUOTE.sub(lambda match: match[0].replace("\N{NO-BREAK SPACE}", " "), text)
     return _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), text)
 
 

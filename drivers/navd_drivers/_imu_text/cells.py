@@ -2,11 +2,13 @@
 
 import csv
 import math
+import re
 import unicodedata
 
 # Commas come late, because with any other separator they are decimal commas. None is white space.
 SEPARATORS = (";", "\t", "|", ",", None)
 _FEWEST_NUMBERS = 7  # a time and six axes
+_THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
@@ -27,7 +29,8 @@ def parse_number(cell: str) -> float:
         return float(cell)
     except ValueError:
         text = unicodedata.normalize("NFKC", cell).strip(" \t\"'").lower()
-        return math.nan if text in _NO_VALUE else float(text.replace("−", "-").replace(",", "."))
+        text = _THOUSANDS_SPACE.sub("", text).replace("−", "-").replace(",", ".")
+        return math.nan if text in _NO_VALUE else float(text)
 
 
 def count_numbers(cells: list[str]) -> int:

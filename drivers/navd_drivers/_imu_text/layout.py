@@ -106,7 +106,7 @@ def _find_first_row(lines: list[str]) -> tuple[int, str | None]:
     for index, line in enumerate(lines):
         if separators := data_separators(line):
             return index, separators[0]
-    raise LayoutError(len(lines) - 1, "no row so far holds a time and six numbers, so there are no samples.")
+    raise LayoutError(max(len(lines) - 1, 0), "no row up to here holds a time and six numbers.")
 
 
 def _headings(line: str, separator: str | None) -> list[str]:

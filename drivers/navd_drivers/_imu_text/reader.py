@@ -45,6 +45,8 @@ def read_imu_text(
         if len(rows):
             log.counts.frames += len(rows)
             yield ImuSamples(rows, on_gps_time=True)
+    if not log.counts.frames:
+        raise UserError(" ".join([f"{path} has no usable row.", *log.warnings[:1]]))
 
 
 class _Converter:
@@ -96,7 +98,7 @@ class _Converter:
         self._require(numbers, (seconds >= EARLIEST_GPS_S) & (seconds <= LATEST_GPS_S), cause)
         if scale == "gps":
             return seconds
-        return seconds + np.array([leap_seconds(utc_s + leap_seconds(utc_s)) for utc_s in seconds.tolist()])
+        return np.array([utc_s + leap_seconds(utc_s + leap_seconds(utc_s)) for utc_s in seconds.tolist()])
 
     def _week_start_s(self, numbers: _Numbers, tow_s: float) -> float:
         if self._latest_gps_s > 0:

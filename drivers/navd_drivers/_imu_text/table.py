@@ -12,7 +12,7 @@ from navd_drivers._imu_text.layout import Layout
 from navd_drivers._records import Floats
 from navd_drivers._text import Block, ReadLog, at_line
 
-_ROWS_THAT_SHOW_A_STYLE = 10
+_ROWS_THAT_SHOW_A_STYLE = 30
 
 
 class TableReader:
@@ -63,7 +63,9 @@ class TableReader:
             raise ValueError(f"the row has {len(cells)} cells, not {layout.width}{hint}")
         wanted = [cells[index] for index in layout.columns.values()]
         if "," in (text := "".join(wanted)) and "." in text:
-            raise ValueError("numbers have both points and commas, so one may separate thousands")
+            raise ValueError(
+                "numbers have both points and commas, as if thousands were grouped, which is ambiguous"
+            )
         values = []
         for name, cell in zip(layout.columns, wanted, strict=True):
             try:

@@ -71,6 +71,7 @@ class _Reader:
     def __init__(self, lines: Lines, header: Header) -> None:
         self._lines, self._header = lines, header
         self._indent = 4 if header.version >= 3 else 3
+        self._announced = False
         self.fnav: list[KeplerEphemeris] = []
         self.has_inav: set[int] = set()
         # BeiDou files may count leap seconds from 2006, which gives fewer than GPS has had since 1999.
@@ -79,7 +80,9 @@ class _Reader:
 
     def read_record(self, line: str) -> Broadcast | None:
         """Read the record that starts with `line`. The lines of unwanted records all give None."""
-        if self._header.version >= 4:
+        # Version 4 announces each record with '>', though RTKLIB's does not.
+        self._announced |= line.startswith(">")
+        if self._announced:
             match line.upper().split()[:4]:
                 case [">", "ION", name, "LNAV"] if name.startswith("G"):
                     return _ionosphere(self._values(self._lines.take(), 3))

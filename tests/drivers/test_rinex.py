@@ -1,0 +1,345 @@
+import gzip
+import math
+
+import numpy as np
+import pyrtklib5 as rtk
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from navd_drivers._errors import UserError
+from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
+from navd_drivers._rinex.navigation import read_navigation
+from navd_drivers._rinex.observations import read_observations
+from navd_drivers._signals import Band, satellite_name
+from navd_drivers._text import ReadLog
+
+# Against RTKLIB, on real files and on those that its converter writes
+
+_GPS_ORIGIN_UNIX_S = 315964800
+_KEPLER_NAMES = {
+    "af0_s": "f0",
+    "af1": "f1",
+    "af2_per_s": "f2",
+    "eccentricity": "e",
+    "i0_rad": "i0",
+    "omega0_rad": "OMG0",
+    "omega_rad": "omg",
+    "m0_rad": "M0",
+    "delta_n_radps": "deln",
+    "omega_dot_radps": "OMGd",
+    "i_dot_radps": "idot",
+    "issue": "iode",
+    **{name: name[:3] for name in ("cuc_rad", "cus_rad", "crc_m", "crs_m", "cic_rad", "cis_rad")},
+}
+
+
+def rtklib_read(path):
+    observations, navigation = rtk.obs_t(), rtk.nav_t()
+    assert rtk.readrnx(str(path), 1, "", observations, navigation, rtk.sta_t()) == 1
+    return observations, navigation
+
+
+def rtklib_gps_s(time):
+    return time.time - _GPS_ORIGIN_UNIX_S + time.sec
+
+
+_SYSTEMS = {"G": rtk.SYS_GPS, "R": rtk.SYS_GLO, "E": rtk.SYS_GAL, "C": rtk.SYS_CMP, "J": rtk.SYS_QZS}
+_RTKLIB_SLOTS = {Band.B1I: 0, Band.L1: 0, Band.L2: 1, Band.E5B: 1, Band.L5: 2}
+_RTKLIB_NAMES = {
+    rtk.satno(system, prn + (192 if letter == "J" else 0)): f"{letter}{prn:02d}"
+    for letter, system in _SYSTEMS.items()
+    for prn in range(1, 64)
+}
+
+
+@pytest.fixture(scope="module")
+def files(shared, tmp_path_factory):
+    found = {path.name: path for path in (shared / "drives" / "hongkong").iterdir()}
+    found["tokyo.nav"] = shared / "drives" / "tokyo" / "nav.rnx"
+    folder = tmp_path_factory.mktemp("converted")
+    for version in (211, 400):
+        options = rtk.rnxopt_t()
+        options.rnxver, options.navsys = version, rtk.SYS_ALL
+        options.obstype, options.freqtype = rtk.OBSTYPE_ALL, rtk.FREQTYPE_ALL
+        for system in range(7):
+            for code in range(rtk.MAXCODE):
+                options.mask[system, code] = "1"
+        paths = [folder / f"v{version}.{suffix}" for suffix in ("obs", "nav")]
+        stream = shared / "captures" / "ublox" / "gnss_1730.ubx"
+        assert rtk.convrnx(rtk.STRFMT_UBX, options, str(stream), [*map(str, paths), *[""] * 7])
+        found |= {path.name: path for path in paths}
+    return found
+
+
+@pytest.mark.parametrize("name", ["f9p.obs", "m8t.obs", "v211.obs", "v400.obs"])
+def test_observations_match_rtklib(files, name):
+    ours = {
+        (round(epoch.gps_s, 4), satellite_name(satellite), _RTKLIB_SLOTS[band]): rest
+        for epoch in read_observations(files[name], ReadLog())
+        for satellite, band, _, *rest in epoch.observations.tolist()
+        if band in _RTKLIB_SLOTS and not (band == Band.L1 and satellite_name(satellite)[0] == "C")
+    }
+    observations, _ = rtklib_read(files[name])
+    compared = 0
+    for index in range(observations.n):
+        theirs = observations.data[index]
+        for slot in range(rtk.NFREQ):
+            if theirs.P[slot] and theirs.sat in _RTKLIB_NAMES:
+                key = (round(rtklib_gps_s(theirs.time), 4), _RTKLIB_NAMES[theirs.sat], slot)
+                range_m, *values, slipped = ours[key]
+                phase_cycles, doppler_hz, cn0_dbhz = (0 if math.isnan(value) else value for value in values)
+                assert (range_m, phase_cycles) == (theirs.P[slot], theirs.L[slot])
+                assert abs(doppler_hz - theirs.D[slot]) + abs(cn0_dbhz - theirs.SNR[slot]) < 1e-3
+                assert slipped or not (phase_cycles and theirs.LLI[slot] & 1)
+                compared += 1
+    assert compared == len(ours) > 5000
+
+
+@pytest.mark.parametrize("name", ["nav.rnx", "tokyo.nav", "v211.nav", "v400.nav"])
+def test_ephemerides_match_rtklib(files, name):
+    records = list(read_navigation(files[name], ReadLog()))
+    _, navigation = rtklib_read(files[name])
+    kepler = [navigation.eph[index] for index in range(navigation.n)]
+    with_inav = {each.sat for each in kepler if each.code & 0x200}
+    kepler = [each for each in kepler if each.code & 0x200 or each.sat not in with_inav]
+    ours = [record for record in records if isinstance(record, KeplerEphemeris)]
+    assert len(ours) == len(kepler) > 0
+    by_issue = {(_RTKLIB_NAMES[each.sat], rtklib_gps_s(each.toe), each.f0): each for each in kepler}
+    for record in ours:
+        theirs = by_issue[satellite_name(record.satellite), record.toe_gps_s, record.af0_s]
+        assert all(getattr(record, our) == getattr(theirs, their) for our, their in _KEPLER_NAMES.items())
+        assert record.sqrt_a**2 == pytest.approx(theirs.A, abs=1e-6)
+        assert record.toc_gps_s == rtklib_gps_s(theirs.toc)
+        assert record.group_delay_s == theirs.tgd[1 if theirs.code & 0x200 else 0]
+        assert record.healthy == (theirs.svh in (0, 1) if record.satellite >= 256 else theirs.svh == 0)
+    glonass = [record for record in records if isinstance(record, GlonassEphemeris)]
+    assert len(glonass) >= navigation.ng
+    by_issue = {(satellite_name(record.satellite), record.toe_gps_s): record for record in glonass}
+    for theirs in (navigation.geph[index] for index in range(navigation.ng)):
+        record = by_issue[_RTKLIB_NAMES[theirs.sat], rtklib_gps_s(theirs.toe)]
+        assert (record.channel, record.tau_s, record.gamma) == (theirs.frq, theirs.taun, theirs.gamn)
+        assert record.position_ecef_m == tuple(theirs.pos[axis] for axis in range(3))
+        assert record.velocity_ecef_mps == tuple(theirs.vel[axis] for axis in range(3))
+        assert record.acceleration_ecef_mps2 == tuple(theirs.acc[axis] for axis in range(3))
+
+
+# What those files do not have, with made-up values
+
+START_GPS_S = 2190 * 604800 + 6 * 86400  # 2022-01-01
+
+
+def header(version, file_type, *entries):
+    first = (f"{version:9.2f}{'':11}{file_type:20}M", "RINEX VERSION / TYPE")
+    return "".join(f"{content:60}{label}\n" for content, label in (first, *entries, ("", "END OF HEADER")))
+
+
+def epoch(second, *lines, flag=0):
+    return f"> 2022 01 01 00 00{second:11.7f}  {flag}{len(lines):3}\n" + "".join(
+        f"{line}\n" for line in lines
+    )
+
+
+def sighted(name, *values, lock=" "):
+    return name + "".join(" " * 16 if value is None else f"{value:14.3f}{lock} " for value in values)
+
+
+def record(first, *values):
+    fields = [f"{value:19.12E}" for value in values]
+    rows = [
+        first + "".join(fields[:3]),
+        *("    " + "".join(fields[at : at + 4]) for at in range(3, len(fields), 4)),
+    ]
+    return "\n".join(rows) + "\n"
+
+
+TYPES = ("G    6 C1C L1C C2W L2W C2L L2L", "SYS / # / OBS TYPES")
+G05 = sighted("G05", 2.1e7, 1.1e8)
+OBSERVATIONS = header(3.04, "O", TYPES) + epoch(0, G05) + epoch(1, G05) + epoch(2, G05, sighted("G07", 2.2e7))
+ORBIT = (
+    1e-4,
+    1e-12,
+    0,
+    7,
+    10,
+    4e-9,
+    1,
+    1e-6,
+    0.01,
+    1e-6,
+    5153.6,
+    518400,
+    1e-7,
+    2,
+    1e-7,
+    0.96,
+    200,
+    1,
+    -8e-9,
+    1e-10,
+)
+G05_ORBIT = record("G05 2022 01 01 00 00 00", *ORBIT, 1, 2190, 0, 2, 0, -1e-8, 7, 511200, 4)
+KLOBUCHAR = Ionosphere((1e-8, 2e-8, -6e-8, -1e-7), (9e4, 1e5, -6e4, -5e5))
+NAVIGATION = header(3.04, "N") + G05_ORBIT * 2
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("rinex") / "file.rnx"
+
+    def read(reader, content, log=None):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return list(reader(path, log or ReadLog()))
+
+    return read
+
+
+def contents(epochs):
+    return repr([(each.gps_s, each.observations.tolist()) for each in epochs])
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.replace("\n", "\n\n").encode("utf-8-sig"),
+        lambda text: text.replace(".", ","),
+        lambda text: "Drive 7\n" + text.lower().rstrip(),
+    ],
+    ids=["gzip", "utf-16", "empty lines", "decimal commas", "title and case"],
+)
+def test_ordinary_ways_of_saving_change_nothing(read, save):
+    assert contents(read(read_observations, save(OBSERVATIONS))) == contents(
+        read(read_observations, OBSERVATIONS)
+    )
+    assert read(read_navigation, save(NAVIGATION)) == read(read_navigation, NAVIGATION)
+
+
+@pytest.mark.parametrize(("scale", "ahead_s"), [("GPS", 0), ("GAL", 0), ("BDT", 14), ("GLO", 18)])
+def test_epochs_are_put_on_gps_time(read, scale, ahead_s):
+    text = header(3.04, "O", TYPES, (f"{'':48}{scale}", "TIME OF FIRST OBS")) + epoch(0.5, G05)
+    assert read(read_observations, text)[0].gps_s == START_GPS_S + 0.5 + ahead_s
+
+
+def test_the_phase_is_flagged_whenever_it_may_not_continue(read):
+    w_code, l_code = (None, None, 2.1e7, 8e7), (None, None, 2.1e7, 8e7, 2.1e7, 9e7)
+    story = [
+        (epoch(0, sighted("G05", *w_code)), True),  # first seen
+        (epoch(1, sighted("G05", *w_code)), False),
+        (epoch(2, sighted("G05", *l_code)), True),  # a better signal takes over
+        (epoch(3, sighted("G05", *l_code, lock=1)), True),
+        (epoch(4, sighted("G05", *l_code, lock=2)), True),  # the half cycle is in doubt
+        (epoch(5, sighted("G05", *l_code, lock=2)), False),
+        (epoch(6, sighted("G05", *l_code)), True),
+        (epoch(7, sighted("G05", *l_code), flag=1), True),  # after a power failure
+    ]
+    epochs = read(read_observations, header(3.04, "O", TYPES) + "".join(text for text, _ in story))
+    assert [each.observations["slipped"].item() for each in epochs] == [slipped for _, slipped in story]
+    assert epochs[2].observations[["band", "phase_cycles"]].item() == (Band.L2, 9e7)
+
+
+def test_an_event_may_change_the_columns(read):
+    event = f">{'':30}4  1\n{'G    2 D1C C1C':60}SYS / # / OBS TYPES\n"
+    slips = epoch(1, G05, flag=6)
+    text = header(3.04, "O", TYPES) + slips + event + epoch(1, sighted("G05", -750, 2.1e7))
+    (only,) = read(read_observations, text)
+    assert only.observations[["range_m", "doppler_hz"]].item() == (2.1e7, -750)
+
+
+def test_scale_factors_channels_and_the_old_name_of_b1i(read):
+    entries = (
+        ("R    2 C1C L1C", "SYS / # / OBS TYPES"),
+        ("C    1 C1I", "SYS / # / OBS TYPES"),
+        ("R   10   1 L1C", "SYS / SCALE FACTOR"),
+        ("  1 R02 -4", "GLONASS SLOT / FRQ #"),
+    )
+    lines = sighted("R02", 2e7, 1e9), sighted("R03", 2e7), sighted("C11", 2e7), sighted("S28", 3e7)
+    rows = read(read_observations, header(3.02, "O", *entries) + epoch(0, *lines))[0].observations
+    np.testing.assert_array_equal(rows["carrier_hz"], [1599.75e6, math.nan, 1561.098e6])
+    assert rows[["range_m", "phase_cycles"]][0].item() == (2e7, 1e8)
+
+
+def test_the_header_gives_the_ionosphere_and_leap_seconds(read):
+    alpha, beta = ("".join(f"{value:12.4E}" for value in row) for row in (KLOBUCHAR.alpha, KLOBUCHAR.beta))
+    v3 = header(3.04, "N", (f"GPSA {alpha}", "IONOSPHERIC CORR"), (f"GPSB {beta}", "IONOSPHERIC CORR"))
+    v2 = header(2.11, "N", (f"  {alpha}", "ION ALPHA"), (f"  {beta}", "ION BETA"), ("    18", "LEAP SECONDS"))
+    assert read(read_navigation, v3) == [KLOBUCHAR]
+    assert read(read_navigation, v2) == [KLOBUCHAR, LeapSeconds(18)]
+
+
+def test_version_4_records_are_read_or_passed_over_by_their_announcement(read):
+    text = (
+        header(4.0, "N")
+        + "> STO G05 LNAV\n    2022 01 01 00 00 00 GPUT\n"
+        + "> EPH G05 CNAV\n" + record("G05 2022 01 01 00 00 00", *[1] * 33)
+        + "> ION G05 LNAV\n" + record("    2022 01 01 00 00 00", *KLOBUCHAR.alpha, *KLOBUCHAR.beta, 0)
+        + "> EPH G05 LNAV\n" + G05_ORBIT
+    )  # fmt: skip
+    assert read(read_navigation, text) == [KLOBUCHAR, read(read_navigation, NAVIGATION)[0]]
+
+
+def test_version_2_glonass(read):
+    lines = record("  9 22  1  1  0 15  0.0", -2e-5, 1e-12, 900, 1e4, 1, 0, 0, 2e4, 2, 0, -2, 1e4, 3, 0, 0)
+    text = header(2.11, "G") + "".join(line[1:] for line in lines.splitlines(keepends=True))
+    (only,) = read(read_navigation, text)
+    assert (satellite_name(only.satellite), only.channel, only.tau_s) == ("R09", -2, 2e-5)
+    assert (only.toe_gps_s, only.velocity_ecef_mps) == (START_GPS_S + 918, (1e3, 2e3, 3e3))
+
+
+@pytest.mark.parametrize(
+    ("reader", "text"), [(read_observations, OBSERVATIONS), (read_navigation, NAVIGATION)], ids=["obs", "nav"]
+)
+@pytest.mark.parametrize("cut", [8, 21, 45])
+def test_a_cut_file_loses_its_last_record_and_says_so(read, reader, text, cut):
+    log = ReadLog()
+    assert len(read(reader, text[:-cut], log)) == len(read(reader, text)) - 1
+    assert f"file.rnx, line {len(text[:-cut].splitlines())}: the file is cut short" in log.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "message"),
+    [
+        (read_observations, OBSERVATIONS.replace("21000000", "21OOOOOO"), "line 5: '21OOOOOO.000' is not a"),
+        (
+            read_observations,
+            OBSERVATIONS.replace(G05 + "\n", "", 1),
+            "line 5: the epoch before this has fewer",
+        ),
+        (read_observations, OBSERVATIONS.replace("2022 01", "2022 13"), "line 4: .* is not a date"),
+        (read_observations, OBSERVATIONS[:170], "cut short before END OF HEADER"),
+        (read_observations, header(3.04, "O"), "lists no pseudorange"),
+        (read_observations, header(5, "O"), "Convert it to version"),
+        (read_navigation, NAVIGATION.replace("5.1536", "5.15x6"), "line 5: .* is not a number"),
+    ],
+    ids=["letters", "lost line", "date", "header", "no types", "version", "orbit"],
+)
+def test_damage_is_refused_with_its_line(read, reader, text, message):
+    with pytest.raises(UserError, match=message):
+        read(reader, text)
+
+
+_DAMAGE = st.sampled_from(["\n", " ", ">", "nan", "inf", "9e99", "9e307", "-", "\0", "999", "2"]) | st.text(
+    max_size=3
+)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=400)
+@given(
+    st.sampled_from([(read_observations, OBSERVATIONS), (read_navigation, NAVIGATION)]),
+    st.lists(st.tuples(st.integers(0, 900), st.booleans(), _DAMAGE), min_size=1, max_size=3),
+)
+def test_any_damage_gives_a_message_or_finite_records(read, case, edits):
+    reader, text = case
+    for at, overwrite, inserted in edits:
+        at %= len(text)
+        text = text[:at] + inserted + text[at + overwrite * len(inserted) :]
+    try:
+        records = read(reader, text)
+    except UserError:
+        return
+    for each in records:
+        if reader is read_observations:
+            assert np.isfinite(each.observations["range_m"]).all()
+        else:
+            assert math.isfinite(each.toe_gps_s)
