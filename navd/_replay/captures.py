@@ -21,12 +21,15 @@ def open_run(paths: Sequence[Path], journal: Journal) -> list[CaptureReader]:
     for path in dict.fromkeys(paths):
         readers += _open_directory(path, journal) if path.is_dir() else [_open_file(path)]
     readers.sort(key=lambda reader: reader.part)
-    firsts = {reader.run: reader.path for reader in reversed(readers)}
-    if len(firsts) > 1:
-        listed = "".join(f"\n  {path}" for path in sorted(firsts.values())[-_RUNS_LISTED:])
-        raise UsageError(
-            f"these captures are from {len(firsts)} runs. Give the files of one. They begin with:{listed}"
+    runs: dict[str, list[Path]] = {}
+    for reader in readers:
+        runs.setdefault(reader.run, []).append(reader.path)
+    if len(runs) > 1:
+        spans = sorted(
+            f"{first} to {rest[-1].name}" if rest else str(first) for first, *rest in runs.values()
         )
+        heading = f"these captures are from {len(runs)} runs. Give the files of one. The latest runs are:"
+        raise UsageError("\n  ".join([heading, *spans[-_RUNS_LISTED:]]))
     for earlier, later in pairwise(readers):
         if later.part == earlier.part:
             raise UsageError(

@@ -93,7 +93,8 @@ def test_observations_match_rtklib(files, name):
                 assert abs(doppler_hz - theirs.D[slot]) + abs(cn0_dbhz - theirs.SNR[slot]) < 1e-3
                 assert slipped or not (phase_cycles and theirs.LLI[slot] & 1)
                 compared += 1
-    assert compared == len(ours) > 5000
+    # RTKLIB reads one code a band, so it misses the eight ranges in f9p.obs that are L2 CM alone.
+    assert compared == len(ours) - (8 if name == "f9p.obs" else 0) > 5000
 
 
 @pytest.mark.parametrize("name", ["nav.rnx", "tokyo.nav", "v211.nav", "v400.nav"])

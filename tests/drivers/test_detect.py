@@ -1,0 +1,59 @@
+import gzip
+import random
+
+import pytest
+
+from navd._capture import encode_header
+from navd._config import Config
+from navd._memory import Memory
+from navd_drivers._detect import Format, detect
+from navd_drivers._errors import UserError
+
+GGA = b"$GPGGA,051514.00,3540.0544,N,13947.4644,E,1,12,0.8,2.5,M,37.0,M,,*6B\r\n"
+FILES = {
+    "captures/sbg/real/ellipse_coremarine_lossy.bin": Format.SBG,
+    "captures/trimble/real-dcol/retsvdata_4packets_2017-06-14.dcol": Format.TRIMBLE,
+    "captures/trimble/real-rtcm3/bd970_msm4.rtcm3": Format.RTCM,
+    "captures/ublox/gnss_1730.ubx": Format.UBLOX,
+    "drives/hongkong/m8t.obs": Format.RINEX_OBSERVATIONS,
+    "drives/tokyo/nav.rnx": Format.RINEX_NAVIGATION,
+    "drives/tokyo/imu.csv": Format.IMU_TEXT,
+}
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("name", FILES)
+def test_content_decides_whatever_the_name(shared, tmp_path, name, pack):
+    (tmp_path / "data.txt").write_bytes(pack((shared / name).read_bytes()[:20_000]))
+    assert detect(tmp_path / "data.txt") is FILES[name]
+
+
+@pytest.mark.parametrize("before", [GGA * 2000, random.Random(1).randbytes(100_000)], ids=["nmea", "noise"])
+def test_a_stream_may_begin_late(shared, tmp_path, before):
+    (tmp_path / "data").write_bytes(before + (shared / "drives/tokyo/trimble.bin").read_bytes()[77:5000])
+    assert detect(tmp_path / "data") is Format.TRIMBLE
+
+
+def test_a_capture(tmp_path):
+    (tmp_path / "data").write_bytes(encode_header(Config(), Memory()))
+    assert detect(tmp_path / "data") is Format.CAPTURE
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\xef\xbb\xbf\r\n", "is empty"),
+        (GGA * 5, "holds NMEA"),
+        (b"PK\x03\x04rest", "workbook"),
+        (b"3.0".ljust(60) + b"CRINEX VERS   / TYPE\n", "crx2rnx"),
+        (b"     3.00           C".ljust(60) + b"RINEX VERSION / TYPE\n", "neither observations nor"),
+        (b"title\n" + b"1," * 1_000_000, "line 2: it is over"),
+        (b"[imu]\naxes = 'frd'\n", "not in a format"),
+        (random.Random(2).randbytes(1_000_000), "check the baud"),
+    ],
+    ids=["empty", "nmea", "xlsx", "hatanaka", "clocks", "long line", "toml", "noise"],
+)
+def test_a_refusal_says_what_the_file_seems_to_be(tmp_path, content, message):
+    (tmp_path / "data").write_bytes(content)
+    with pytest.raises(UserError, match=message):
+        detect(tmp_path / "data")
