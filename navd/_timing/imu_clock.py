@@ -10,17 +10,12 @@ from dataclasses import dataclass
 
 from navd._messages import Notice
 from navd._timing.arrivals import Arrivals
-from navd._timing.drift import Drift
 from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
+from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale
 from navd_drivers._records import ImuRestart, ImuTime, Pulse
 
 _STAMP_SIGMA_S = 0.002  # SBG does not say which instant of its interval a sample's timestamp marks
-_EDGE_SIGMA_S = 2e-6
-_ARRIVAL_SIGMA_S = 0.01
-_GATE_S = 0.001
-_FRESH_S = 3.5  # a reference may miss two beats
 _SHORTEST_BEAT_S = 0.5
-_PERSISTENT_S = 5.0  # a disagreement that lasts this long is believed
 _YOUNG_S = 10.0  # so soon after a label, the filter has little to lose by another
 _RELABEL_S = 0.3
 _UNNOTICED_S, _FASTEST_SLEW, _LONGEST_SLEW_S = 20e-6, 500e-6, 0.05
@@ -52,62 +47,11 @@ class Mapping:
         return self.gps_s + self.rate * (device_s - self.device_s)
 
 
-@dataclass(slots=True)
-class _Reference:
-    """Something that keeps GPS time's pace, apart from a constant."""
-
-    constant_s: float = 0.0
-    heard_s: float = -math.inf  # device time
-
-    def is_fresh(self, device_s: float) -> bool:
-        return device_s - self.heard_s < _FRESH_S
-
-
-class _Timescale:
-    """All that is known of one unbroken run of the IMU's clock, from its label on."""
-
-    def __init__(self, device_s: float, gps_s: float, sigma_s: float, from_unit: bool) -> None:
-        self.drift = Drift(device_s, gps_s)
-        self.labelled_s, self.label_sigma_s, self.from_unit = device_s, sigma_s, from_unit
-        self.unit, self.pulse, self.steering, self.arrival = (_Reference() for _ in range(4))
-        self.channel: int | None = None
-        self.follows_arrivals = False
-        self.dissent: tuple[float, float] | None = None  # since when the label has looked wrong, and by what
-
-    def source(self, device_s: float) -> str:
-        if self.unit.is_fresh(device_s):
-            return "imu"
-        if self.pulse.is_fresh(device_s) or self.steering.is_fresh(device_s):
-            return "pulse"
-        return "arrival" if self.arrival.is_fresh(device_s) else "holdover"
-
-    def sigma_s(self, device_s: float) -> float:
-        return math.hypot(self.label_sigma_s, self.drift.sigma_s(device_s))
-
-    def gate_s(self, device_s: float) -> float:
-        return _GATE_S + 4 * self.drift.sigma_s(device_s)
-
-    def hand_over(self, device_s: float, sigma_s: float) -> None:
-        """A new reference cannot undo the drift so far, which becomes part of the label's error."""
-        self.label_sigma_s = self.sigma_s(device_s)
-        self.drift.rebase(device_s, sigma_s)
-
-    def follow(self, reference: _Reference, device_s: float, gps_s: float) -> None:
-        reference.heard_s = device_s
-        self.follows_arrivals = reference is self.arrival
-        self.drift.update(device_s, gps_s, _ARRIVAL_SIGMA_S if self.follows_arrivals else _EDGE_SIGMA_S)
-
-    def dissent_persists(self, device_s: float, error_s: float, tolerance_s: float) -> bool:
-        if self.dissent is None or abs(error_s - self.dissent[1]) > tolerance_s:
-            self.dissent = device_s, error_s
-        return device_s - self.dissent[0] >= _PERSISTENT_S
-
-
 class ImuClock:
     def __init__(self) -> None:
         self.mapping: Mapping | None = None
         self.source = "none"
-        self._scale: _Timescale | None = None
+        self._scale: Timescale | None = None
         self._generation = 0
         self._arrivals = Arrivals()
         self._edges = Edges()
@@ -181,9 +125,9 @@ class ImuClock:
         if scale.source(now_s) in ("imu", "pulse") or now_s - scale.arrival.heard_s < _SHORTEST_BEAT_S:
             return
         if not scale.follows_arrivals:
-            if scale.drift.sigma_s(now_s) < _ARRIVAL_SIGMA_S / 2:
+            if scale.drift.sigma_s(now_s) < ARRIVAL_SIGMA_S / 2:
                 return  # holding over is still the better clock
-            scale.hand_over(now_s, _ARRIVAL_SIGMA_S)
+            scale.hand_over(now_s, ARRIVAL_SIGMA_S)
             scale.arrival.constant_s = latency_s
         scale.follow(scale.arrival, now_s, now_s + offset_s + scale.arrival.constant_s)
         if now_s - scale.labelled_s > _YOUNG_S and "time_from_arrivals" not in self._noticed_s:
@@ -193,7 +137,7 @@ class ImuClock:
 
     def _on_time(self, time: ImuTime) -> None:
         scale, device_s = self._scale, time.device_s
-        after_silence, self._unit_spoke_s = device_s - self._unit_spoke_s > _PERSISTENT_S, device_s
+        after_silence, self._unit_spoke_s = device_s - self._unit_spoke_s > PERSISTENT_S, device_s
         if time.gps_s is None:
             if time.pulse_locked and scale is not None:
                 self._on_steering(scale, device_s)
@@ -205,13 +149,13 @@ class ImuClock:
                 scale.dissent = None
                 scale.follow(scale.unit, device_s, time.gps_s)
             elif (
-                after_silence or scale.dissent_persists(device_s, error_s, 2 * _GATE_S)
+                after_silence or scale.dissent_persists(device_s, error_s, 2 * GATE_S)
             ) and not self._arrivals_refute(scale, device_s, time.gps_s):
                 self._label_by_unit(time, time.gps_s)
             else:
                 self._notice("imu_time_rejected")
 
-    def _arrivals_refute(self, scale: _Timescale, device_s: float, gps_s: float) -> bool:
+    def _arrivals_refute(self, scale: Timescale, device_s: float, gps_s: float) -> bool:
         if (offset_s := self._arrivals.least_offset_s) is None:
             return False
         likely_gps_s = device_s + offset_s + USUAL_LATENCY_S
@@ -219,13 +163,13 @@ class ImuClock:
             abs(gps_s - likely_gps_s) > abs(scale.drift.gps_s(device_s) - likely_gps_s) + 2 * LATENCY_SIGMA_S
         )
 
-    def _on_steering(self, scale: _Timescale, device_s: float) -> None:
+    def _on_steering(self, scale: Timescale, device_s: float) -> None:
         """The unit steers its clock to a pulse. That stops the drift even if no EVENT log shows the pulse."""
         steering = scale.steering
         if scale.pulse.is_fresh(device_s) or device_s - steering.heard_s < _SHORTEST_BEAT_S:
             return
         if not steering.is_fresh(device_s):
-            scale.hand_over(device_s, _EDGE_SIGMA_S)
+            scale.hand_over(device_s, EDGE_SIGMA_S)
             steering.constant_s = scale.drift.gps_s(device_s) - device_s
         scale.follow(steering, device_s, device_s + steering.constant_s)
 
@@ -233,11 +177,9 @@ class ImuClock:
 
     def _on_pulse(self, pulse: Pulse) -> None:
         scale, device_s = self._scale, pulse.device_s
-        if not pulse.clean or abs(device_s - self._now_s) > _FRESH_S:
-            if not pulse.clean:
-                self._notice("pulse_rejected", "ABCDE"[pulse.channel])
+        if abs(device_s - self._now_s) > FRESH_S:
             return
-        if in_train := self._edges.completes_train(pulse):
+        if in_train := pulse.clean and self._edges.completes_train(pulse):
             self._train = pulse
         if scale is None:
             return
@@ -246,20 +188,20 @@ class ImuClock:
         tracking = scale.pulse.is_fresh(device_s)
         if scale.unit.is_fresh(device_s):
             if in_train and (pulse.channel == scale.channel or not tracking):
-                _lock_on(scale, pulse)  # ready for when the unit's time goes
+                scale.lock_on(pulse)  # ready for when the unit's time goes
             return
 
         error_s = math.remainder(gps_s - scale.pulse.constant_s, 1.0)
-        expected = pulse.channel == scale.channel and abs(error_s) < scale.gate_s(device_s)
+        expected = pulse.clean and pulse.channel == scale.channel and abs(error_s) < scale.gate_s(device_s)
         if expected and (tracking or in_train):
             if device_s - scale.pulse.heard_s >= _SHORTEST_BEAT_S:
                 scale.follow(scale.pulse, device_s, gps_s - error_s)
         elif in_train and not tracking:
             self._acquire(scale, pulse, error_s)
-        elif tracking and pulse.channel == scale.channel:
+        elif (tracking and pulse.channel == scale.channel) or not (tracking or pulse.clean):
             self._notice("pulse_rejected", "ABCDE"[pulse.channel])
 
-    def _acquire(self, scale: _Timescale, pulse: Pulse, moved_s: float) -> None:
+    def _acquire(self, scale: Timescale, pulse: Pulse, moved_s: float) -> None:
         offset_s = self._arrivals.least_offset_s
         young = not scale.from_unit and pulse.device_s - scale.labelled_s < _YOUNG_S
         if young and scale.channel is None and offset_s is not None:
@@ -267,35 +209,35 @@ class ImuClock:
             return
         if pulse.channel == scale.channel:
             self._notice("pulse_jumped", moved_s)
-        scale.hand_over(pulse.device_s, _EDGE_SIGMA_S)
-        _lock_on(scale, pulse)
+        scale.hand_over(pulse.device_s, EDGE_SIGMA_S)
+        scale.lock_on(pulse)
 
     # Labels
 
     def _label_by_unit(self, time: ImuTime, gps_s: float) -> None:
-        scale = _Timescale(time.device_s, gps_s, _STAMP_SIGMA_S, from_unit=True)
+        scale = Timescale(time.device_s, gps_s, _STAMP_SIGMA_S, from_unit=True)
         if time.pulse_locked:
             scale.unit.heard_s = time.device_s
         self._begin(scale, time.device_s)
 
     def _label_by_arrivals(self, offset_s: float) -> None:
         train, now_s = self._train, self._now_s
-        if train is not None and now_s - train.device_s < _FRESH_S:
+        if train is not None and now_s - train.device_s < FRESH_S:
             gps_s, sigma_s = label(train.device_s + offset_s)
-            scale = _Timescale(train.device_s, gps_s, sigma_s, from_unit=False)
-            _lock_on(scale, train)
+            scale = Timescale(train.device_s, gps_s, sigma_s, from_unit=False)
+            scale.lock_on(train)
         else:
-            scale = _Timescale(now_s, now_s + offset_s + USUAL_LATENCY_S, LATENCY_SIGMA_S, from_unit=False)
-            scale.drift.rebase(now_s, _ARRIVAL_SIGMA_S)
+            scale = Timescale(now_s, now_s + offset_s + USUAL_LATENCY_S, LATENCY_SIGMA_S, from_unit=False)
+            scale.drift.rebase(now_s, ARRIVAL_SIGMA_S)
             scale.follows_arrivals, scale.arrival.heard_s = True, now_s
         scale.arrival.constant_s = scale.drift.gps_s(now_s) - now_s - offset_s
         self._begin(scale, now_s)
 
-    def _begin(self, scale: _Timescale, device_s: float) -> None:
+    def _begin(self, scale: Timescale, device_s: float) -> None:
         earlier, self._scale = self._scale, scale
         if earlier is not None:
             step_s = scale.drift.gps_s(device_s) - earlier.drift.gps_s(device_s)
-            if abs(step_s) < _GATE_S and scale.from_unit == earlier.from_unit:
+            if abs(step_s) < GATE_S and scale.from_unit == earlier.from_unit:
                 return  # the same label again
             if device_s - earlier.labelled_s > _YOUNG_S:
                 self._notice("time_stepped", step_s)
@@ -318,7 +260,7 @@ class ImuClock:
         if device_s > self._now_s:
             self._now_s = device_s
 
-    def _steer(self, scale: _Timescale, mapping: Mapping, device_s: float) -> None:
+    def _steer(self, scale: Timescale, mapping: Mapping, device_s: float) -> None:
         """Bend the mapping towards the filter's line, from the last time that has already been mapped."""
         pivot_s = max(self._now_s, mapping.device_s)
         gps_s, rate = scale.drift.gps_s(pivot_s), scale.drift.rate
@@ -334,7 +276,7 @@ class ImuClock:
         if self.source == "holdover" and earlier_source in ("imu", "pulse"):
             self._notice("time_holdover")
 
-    def _publish(self, scale: _Timescale, device_s: float, gps_s: float, rate: float) -> None:
+    def _publish(self, scale: Timescale, device_s: float, gps_s: float, rate: float) -> None:
         self.mapping = Mapping(device_s, gps_s, rate, scale.sigma_s(device_s), self._generation)
         self.source = scale.source(device_s)
         self._published_s = device_s
@@ -343,9 +285,3 @@ class ImuClock:
         if code not in self._noticed_s or self._now_s - self._noticed_s[code] >= _NOTICE_INTERVAL_S:
             self._noticed_s[code] = self._now_s
             self._notices[code] = Notice(code, _NOTICES[code].format(*details))
-
-
-def _lock_on(scale: _Timescale, pulse: Pulse) -> None:
-    """Take the pulse's place in the second from the mapping as it stands."""
-    scale.channel, scale.follows_arrivals = pulse.channel, False
-    scale.pulse = _Reference(scale.drift.gps_s(pulse.device_s) % 1.0, pulse.device_s)

@@ -9,9 +9,10 @@ _PERIOD_TOLERANCE_S = 0.0005
 _REMEMBERED_EDGES = 16
 
 # From an epoch to its first byte takes tens of milliseconds in most receivers, and 0.8 s over a slow link.
-USUAL_LATENCY_S, LATENCY_SIGMA_S = 0.12, 0.25
 _LEAST_LATENCY_S = -0.05  # the IMU has some too
-_LIKELY_LATENCY_S = 0.5
+USUAL_LATENCY_S, _LIKELY_LATENCY_S, _MOST_LATENCY_S = 0.12, 0.5, 0.85
+_SIGMAS_TO_THE_EXTREME = 2.5
+LATENCY_SIGMA_S = (_MOST_LATENCY_S - USUAL_LATENCY_S) / _SIGMAS_TO_THE_EXTREME
 
 
 class Edges:
@@ -42,6 +43,7 @@ def label(earliest_gps_s: float) -> tuple[float, float]:
     So the second is taken where it asks for a likely latency, and either way σ reaches the other answer.
     """
     second_gps_s = float(math.ceil(earliest_gps_s + _LEAST_LATENCY_S))
-    free_gps_s = earliest_gps_s + USUAL_LATENCY_S
-    sigma_s = math.hypot(LATENCY_SIGMA_S, (second_gps_s - free_gps_s) / 3)
-    return second_gps_s if second_gps_s - earliest_gps_s <= _LIKELY_LATENCY_S else free_gps_s, sigma_s
+    on_second_s = second_gps_s - earliest_gps_s
+    latency_s = on_second_s if on_second_s <= _LIKELY_LATENCY_S else USUAL_LATENCY_S
+    extreme_s = max(abs(other_s - latency_s) for other_s in (_LEAST_LATENCY_S, _MOST_LATENCY_S, on_second_s))
+    return earliest_gps_s + latency_s, extreme_s / _SIGMAS_TO_THE_EXTREME
