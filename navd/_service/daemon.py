@@ -16,7 +16,7 @@ from navd._port import Port
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd._service.feeds.server import Feed
-from navd._service.journal import log
+from navd._service.journal import BURST, Allowance, log
 from navd._service.line import Line
 from navd._service.notify import Notifier
 from navd._service.poller import Poller
@@ -47,6 +47,8 @@ class Daemon:
         self._epochs = 0
         self._ticks = 0
         self._summary = ""
+        # Inside the log's own limit, so that a change is put off, not lost, and the last line is true.
+        self._summaries = Allowance(BURST - 2)
 
     def __enter__(self) -> Self:
         config = self._config
@@ -114,7 +116,7 @@ class Daemon:
             feed.each_second()
         for notice in self._engine.take_notices():
             log.warning(notice.message, code=notice.code)
-        if (summary := _summarise(status)) != self._summary:
+        if (summary := _summarise(status)) != self._summary and self._summaries.take(now_s):
             self._summary = summary
             log.info(summary, code="status")
         self._notifier.status(summary)

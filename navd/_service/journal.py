@@ -1,12 +1,13 @@
 """The log: a line for each event, rate-limited, and written by a thread so as not to hold up the loop."""
 
 import contextlib
+import math
 import os
 import queue
 import threading
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
@@ -14,19 +15,27 @@ from structlog.typing import EventDict, FilteringBoundLogger
 log: FilteringBoundLogger = structlog.get_logger()
 """Write `log.warning("What happened, and the cure", code="for_programs")`. Each code has its own limit."""
 
-_BURST = 5
+BURST = 10
+
 _REFILL_S = 30.0
-_MOST_CODES = 256
 _QUEUED_LINES = 256
 _CLOSE_WAIT_S = 2.0
 _SYSLOG_PRIORITIES = {"error": 3, "warning": 4, "info": 6}
 
 
-@dataclass(slots=True)
-class _Allowance:
-    lines: float
-    at_s: float
-    suppressed: int = 0
+class Allowance:
+    """Permits `burst` lines at once, and then one every half minute."""
+
+    def __init__(self, burst: int) -> None:
+        self._burst = burst
+        self._lines, self._at_s = float(burst), -math.inf
+
+    def take(self, now_s: float) -> bool:
+        self._lines, self._at_s = min(self._burst, self._lines + (now_s - self._at_s) / _REFILL_S), now_s
+        if self._lines < 1:
+            return False
+        self._lines -= 1
+        return True
 
 
 class RateLimit:
@@ -34,21 +43,16 @@ class RateLimit:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._allowances: dict[str, _Allowance] = {}
+        self._allowances: defaultdict[str, Allowance] = defaultdict(lambda: Allowance(BURST))
+        self._suppressed: Counter[str] = Counter()
 
     def __call__(self, _logger: object, _level: str, event: EventDict) -> EventDict:
-        now_s = self._clock()
-        if len(self._allowances) > _MOST_CODES:
-            self._allowances.clear()
-        allowance = self._allowances.setdefault(event.get("code", event["event"]), _Allowance(_BURST, now_s))
-        allowance.lines = min(_BURST, allowance.lines + (now_s - allowance.at_s) / _REFILL_S)
-        allowance.at_s = now_s
-        if allowance.lines < 1:
-            allowance.suppressed += 1
+        code = event.get("code", "")
+        if not self._allowances[code].take(self._clock()):
+            self._suppressed[code] += 1
             raise structlog.DropEvent
-        allowance.lines -= 1
-        if allowance.suppressed:
-            event["suppressed"], allowance.suppressed = allowance.suppressed, 0
+        if count := self._suppressed.pop(code, 0):
+            event["suppressed"] = count
         return event
 
 

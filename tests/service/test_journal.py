@@ -19,10 +19,10 @@ def test_each_code_is_limited_and_the_loss_is_counted():
         with contextlib.suppress(structlog.DropEvent):
             return limit(None, "warning", {"event": "words", "code": code})
 
-    assert sum(bool(passed("noisy")) for _ in range(100)) == 5
+    assert sum(bool(passed("noisy")) for _ in range(100)) == 10
     assert passed("rare")
     clock.now_s += 30
-    assert passed("noisy")["suppressed"] == 95
+    assert passed("noisy")["suppressed"] == 90
 
 
 def test_the_journal_gets_priorities_and_people_get_times(folder, monkeypatch):
