@@ -6,12 +6,23 @@ from typing import Any
 import numpy as np
 
 from navd._messages import Fix
+from navd_drivers._records import Table
 
 STATUSES = ("aligning", "fused", "degraded", "coasting", "gnss_only")
 ALIGNING, FUSED, DEGRADED, COASTING, GNSS_ONLY = range(len(STATUSES))
 
 # The fields of a Fix, in its order. All are floats, so that a table is also a matrix. NaN means unknown.
 FIX = np.dtype([(name, "f8") for name in Fix.__struct_fields__])
+NO_FIXES: Table = np.empty(0, FIX)
+
+
+def join(tables: list[Table]) -> Table:
+    filled = [table for table in tables if len(table)]
+    if len(filled) < 2:
+        return filled[0] if filled else NO_FIXES
+    return np.frombuffer(
+        bytearray().join(table.tobytes() for table in filled), FIX
+    )  # concatenate is slow on records
 
 
 def to_message(row: np.void) -> Fix:

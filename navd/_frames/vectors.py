@@ -57,3 +57,17 @@ def rotate(m: Matrix, v: Vector) -> Triple:
 def unrotate(m: Matrix, v: Vector) -> Triple:
     """mᵀ v"""
     return add(add(scale(m[0], v[0]), m[1], v[1]), m[2], v[2])
+
+
+@kernel
+def turn(v: Triple, rotation_rad: Triple) -> Triple:
+    """v, turned about a rotation vector."""
+    angle_sq = dot(rotation_rad, rotation_rad)
+    if angle_sq < 1e-4:  # the series is exact to rounding, and spares the trigonometry
+        first = 1.0 - angle_sq / 6.0 * (1.0 - angle_sq / 20.0)
+        second = 0.5 - angle_sq / 24.0 * (1.0 - angle_sq / 30.0)
+    else:
+        angle = math.sqrt(angle_sq)
+        first, second = math.sin(angle) / angle, (1.0 - math.cos(angle)) / angle_sq
+    across = cross(rotation_rad, v)
+    return add(add(v, across, first), cross(rotation_rad, across), second)

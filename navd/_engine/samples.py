@@ -1,0 +1,86 @@
+"""The IMU's fast path: each sample is timed, kept for a while, integrated, and perhaps published."""
+
+import math
+
+import numpy as np
+
+from navd._frames.vectors import load, rotate, store
+from navd._fusion.inertial import step
+from navd._fusion.solution import write_fix
+from navd_drivers._jit import Row, kernel
+from navd_drivers._records import Table
+
+RING_SIZE = 4096  # four seconds even at 1 kHz
+LONGEST_GAP_S = 1.5  # the attitude cannot be carried across more
+
+CURSOR = np.dtype(
+    [
+        ("body_from_sensor", "f8", (3, 3)),
+        ("origin_s", "f8"),  # GPS time = origin_gps_s + clock_rate · (a sample's time - origin_s)
+        ("origin_gps_s", "f8"),
+        ("clock_rate", "f8"),
+        ("count", "i8"),  # samples so far; the nth is kept at n % RING_SIZE
+        ("newest_gps_s", "f8"),
+        ("engaged", "?"),  # the samples drive the filter
+        ("pause_gps_s", "f8"),  # `advance` returns after the first sample at or past this
+        ("period_s", "f8"),  # between fixes
+        ("due_gps_s", "f8"),
+        ("published_gps_s", "f8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _publish(f: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> bool:
+    """Thin to the output rate, taking the sample nearest to each multiple of its period."""
+    reach_gps_s = gps_s + 0.5 * interval_s
+    thinned = cursor.period_s > 1.1 * interval_s and reach_gps_s < cursor.due_gps_s
+    if thinned or gps_s < cursor.published_gps_s + 1e-4 or not write_fix(f, gps_s, fix):
+        return False
+    cursor.due_gps_s = (math.floor(reach_gps_s / cursor.period_s) + 1.0) * cursor.period_s
+    cursor.published_gps_s = gps_s
+    return True
+
+
+@kernel
+def advance(
+    filters: Table, cursors: Table, ring: Table, rows: Table, start: int, fixes: Table, written: int
+) -> tuple[int, int, bool]:
+    """Take `rows` from `start`. Returns the next row, the fixes written so far, and whether time jumped."""
+    f, cursor = filters[0], cursors[0]
+    for index in range(start, len(rows)):
+        row = rows[index]
+        gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
+        if cursor.newest_gps_s > 0.0 and abs(gps_s - cursor.newest_gps_s) > LONGEST_GAP_S:
+            return index, written, True
+        if gps_s <= cursor.newest_gps_s:
+            continue
+        sample = ring[cursor.count % RING_SIZE]
+        sample.time_s, sample.wheel_mps, sample.wheel_age_s = gps_s, row.wheel_mps, row.wheel_age_s
+        store(sample.force_mps2, rotate(cursor.body_from_sensor, load(row.force_mps2)))
+        store(sample.rate_radps, rotate(cursor.body_from_sensor, load(row.rate_radps)))
+        cursor.count += 1
+        cursor.newest_gps_s = gps_s
+        if cursor.engaged:
+            step(f, sample)
+            written += _publish(f, cursor, gps_s + f.stamp_offset_s, f.interval_s, fixes[written])
+        if gps_s >= cursor.pause_gps_s:
+            return index + 1, written, False
+    return len(rows), written, False
+
+
+@kernel
+def repeat(filters: Table, ring: Table, start: int, end: int, until_gps_s: float) -> int:
+    """Integrate kept samples again, up to the first at or past a time. Returns the one after it."""
+    f = filters[0]
+    while start < end and f.time_s < until_gps_s:
+        step(f, ring[start % RING_SIZE])
+        start += 1
+    return start
+
+
+@kernel
+def publish_epoch(filters: Table, cursors: Table, gps_s: float, interval_s: float, fixes: Table) -> bool:
+    """A fix with no sample behind it."""
+    return _publish(filters[0], cursors[0], gps_s, interval_s, fixes[0])

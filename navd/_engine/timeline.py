@@ -1,0 +1,201 @@
+"""The time-aligned buffer: it gives the filter each measurement at its own time, whenever it arrived.
+
+The filter always stands at the newest sample, so a fix never waits. An early epoch is queued. For a late one
+the filter goes back to a snapshot and runs forward again, ending exactly as if the epoch had been on time.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navd._config import Config
+from navd._engine.samples import CURSOR, LONGEST_GAP_S, RING_SIZE, advance, publish_epoch, repeat
+from navd._fixes import FIX, GNSS_ONLY, NO_FIXES, join
+from navd._frames.axes import body_from_sensor
+from navd._fusion.navigator import Navigator, SightedEpoch
+from navd._timing.imu_clock import Mapping
+from navd_drivers._records import IMU_SAMPLE, Table
+
+LATEST_S = 2.5  # how late an epoch may be, and how early
+_SNAPSHOT_S = 1.25
+_PATIENCE_S = 10.0  # with epochs that are all too late, before the IMU's time is distrusted
+_QUEUE_LIMIT = 256
+
+
+class _Snapshot(NamedTuple):
+    count: int
+    gps_s: float
+    memory: NDArray[np.uint8]
+
+
+class Timeline:
+    def __init__(self, config: Config, navigator: Navigator) -> None:
+        self.dropped_epochs = 0
+        self.lag_s = 0.0  # of the last epoch behind the newest sample
+        self._navigator = navigator
+        self._filter = navigator.filters[0]
+        self._filter_memory = navigator.filters.view(np.uint8)
+        self._time_offset_s = config.imu.time_offset_s
+        self._mapping: Mapping | None = None
+        self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
+        self._run_start = 0  # the first sample since the last gap
+        self._cursors = np.zeros(1, CURSOR)
+        self._cursor = self._cursors[0]
+        self._cursor["body_from_sensor"] = body_from_sensor(config.imu.axes)
+        self._cursor["period_s"] = 1.0 / config.output.rate_hz
+        self._cursor["pause_gps_s"] = self._pause_gps_s = math.inf
+        self._snapshots: deque[_Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
+        self._queue: deque[SightedEpoch] = deque()
+        self._late_since_gps_s = math.inf
+
+    @property
+    def imu_gps_s(self) -> float | None:
+        return float(self._cursor["newest_gps_s"]) or None
+
+    @property
+    def engaged(self) -> bool:
+        """Whether the IMU drives the filter. It begins to when an epoch confirms its time."""
+        return bool(self._snapshots)
+
+    def add_samples(self, rows: Table, mapping: Mapping) -> Table:
+        if mapping is not self._mapping:
+            self._remap(mapping, rows["time_s"][0])
+        filters, fixes = self._navigator.filters, np.empty(len(rows), FIX)
+        alone, start, written = NO_FIXES, 0, 0
+        while start < len(rows):
+            start, written, jumped = advance(filters, self._cursors, self._ring, rows, start, fixes, written)
+            if jumped:
+                self._break_run()
+            elif self._cursor["newest_gps_s"] >= self._pause_gps_s and len(more := self._drain(False)):
+                alone = join([alone, fixes[:written], more])
+                fixes, written = fixes[written:], 0
+        return join([alone, fixes[:written]]) if len(alone) else fixes[:written]
+
+    def add_epoch(self, epoch: SightedEpoch, imu_silent: bool) -> Table:
+        self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
+        out_of_order = self._queue and epoch.gps_s <= self._queue[-1].gps_s
+        premature = self.engaged and not imu_silent and self.lag_s < -LATEST_S
+        if out_of_order or (premature and not self._navigator.is_genuine(epoch)):
+            self.dropped_epochs += 1
+            return NO_FIXES
+        self._queue.append(epoch)
+        return self._drain(imu_silent)
+
+    def _remap(self, mapping: Mapping, next_sample_s: float) -> None:
+        old, self._mapping = self._mapping, mapping
+        cursor = self._cursor
+        cursor["origin_s"], cursor["clock_rate"] = mapping.device_s, mapping.rate
+        cursor["origin_gps_s"] = mapping.gps_s + self._time_offset_s
+        if old is not None and old.generation == mapping.generation:
+            return
+        step_s = math.inf if old is None else mapping.to_gps_s(next_sample_s) - old.to_gps_s(next_sample_s)
+        self._navigator.restart_time_offset(mapping.sigma_s)
+        if self.engaged and abs(step_s) < LONGEST_GAP_S:
+            cursor["newest_gps_s"] += step_s
+            self._filter["time_s"] += step_s
+            self._snapshots.clear()
+            self._snapshot(int(cursor["count"]))
+            self._plan_pause()
+        else:
+            self._break_run()
+
+    def _break_run(self) -> None:
+        self._disengage()
+        self._cursor["newest_gps_s"] = 0.0
+        self._run_start = int(self._cursor["count"])
+
+    def _disengage(self) -> None:
+        if self.engaged:
+            self._navigator.lose_imu()
+        self._snapshots.clear()
+        self._cursor["engaged"] = False
+
+    def _drain(self, imu_silent: bool) -> Table:
+        """Apply each queued epoch that the IMU has reached, or evidently never will."""
+        newest_gps_s, fixes = float(self._cursor["newest_gps_s"]), []
+        while self._queue:
+            epoch = self._queue[0]
+            lag_s = newest_gps_s - self._due_gps_s(epoch)
+            waited_s = self._queue[-1].gps_s - newest_gps_s
+            if lag_s < 0 and not imu_silent and waited_s <= LATEST_S and len(self._queue) < _QUEUE_LIMIT:
+                break
+            self._queue.popleft()
+            since_used_s = epoch.gps_s - self._navigator.epoch_gps_s
+            if since_used_s <= 0:
+                self.dropped_epochs += 1
+            elif 0 <= lag_s <= LATEST_S and (self._rewind(epoch) if self.engaged else self._engage(epoch)):
+                pass
+            elif self.engaged and lag_s >= 0 and self._is_patient(epoch):
+                self.dropped_epochs += 1
+            else:
+                fixes.append(self._apply_alone(epoch, since_used_s))
+        if self.engaged and newest_gps_s >= self._snapshots[-1].gps_s + _SNAPSHOT_S:
+            self._snapshot(int(self._cursor["count"]))
+        self._plan_pause()
+        return join(fixes)
+
+    def _is_patient(self, epoch: SightedEpoch) -> bool:
+        """Whether still to blame a late epoch on its delivery, rather than on the IMU's time."""
+        self._late_since_gps_s = min(self._late_since_gps_s, epoch.gps_s)
+        return epoch.gps_s - self._late_since_gps_s < _PATIENCE_S
+
+    def _due_gps_s(self, epoch: SightedEpoch) -> float:
+        return epoch.gps_s - float(self._filter["stamp_offset_s"]) - 1e-6
+
+    def _plan_pause(self) -> None:
+        snapshot_gps_s = self._snapshots[-1].gps_s + _SNAPSHOT_S if self.engaged else math.inf
+        epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
+        self._cursor["pause_gps_s"] = self._pause_gps_s = min(snapshot_gps_s, epoch_gps_s)
+
+    def _snapshot(self, count: int) -> None:
+        self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), self._filter_memory.copy()))
+
+    def _rewind(self, epoch: SightedEpoch) -> bool:
+        due_gps_s, count = self._due_gps_s(epoch), int(self._cursor["count"])
+        if self._ring["time_s"][(count - 2) % RING_SIZE] >= due_gps_s:
+            # The oldest may stand a little past the epoch: two epochs can share a sample.
+            while len(self._snapshots) > 1 and self._snapshots[-1].gps_s >= due_gps_s:
+                self._snapshots.pop()
+            snapshot = self._snapshots[-1]
+            if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.count >= RING_SIZE:
+                return False
+            self._filter_memory[:] = snapshot.memory
+            count = repeat(self._navigator.filters, self._ring, snapshot.count, count, due_gps_s)
+        self._apply(epoch, count)
+        return True
+
+    def _engage(self, epoch: SightedEpoch) -> bool:
+        end = int(self._cursor["count"])
+        kept = self._ring[np.arange(max(self._run_start, end - RING_SIZE), end) % RING_SIZE]
+        first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
+        if first == 0 or kept["time_s"][first] - epoch.gps_s > 0.1:
+            return False
+        interval_s = float(np.median(np.diff(kept["time_s"])))
+        self._navigator.gain_imu(kept[first], interval_s)
+        self._apply(epoch, end - len(kept) + first + 1)
+        return True
+
+    def _apply(self, epoch: SightedEpoch, count: int) -> None:
+        """The filter stands at the epoch, `count` samples in. Update it, and bring it back to the present."""
+        self._late_since_gps_s = math.inf
+        self._navigator.update(epoch, float(self._cursor["newest_gps_s"]))
+        self._snapshots.clear()
+        self._cursor["engaged"] = self._navigator.located
+        if self._navigator.located:
+            self._snapshot(count)
+            repeat(self._navigator.filters, self._ring, count, int(self._cursor["count"]), math.inf)
+
+    def _apply_alone(self, epoch: SightedEpoch, interval_s: float) -> Table:
+        self._disengage()
+        if not self._navigator.update_alone(epoch):
+            return NO_FIXES
+        fixes = np.empty(1, FIX)
+        if not publish_epoch(
+            self._navigator.filters, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes
+        ):
+            return NO_FIXES
+        fixes["status"] = GNSS_ONLY
+        return fixes

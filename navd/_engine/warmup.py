@@ -1,0 +1,47 @@
+"""Compiling or loading every kernel before the first byte arrives, so that none does so on the road."""
+
+import numpy as np
+
+from navd._config import Config
+from navd._engine.samples import CURSOR, advance, publish_epoch, repeat
+from navd._fixes import FIX
+from navd._frames.earth import to_geodetic
+from navd._fusion.batch import BATCH
+from navd._fusion.design import Techniques, new_filter
+from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
+from navd._fusion.opinion import OPINION
+from navd._fusion.signals import SIGNAL, TRACK, predict
+from navd._fusion.transitions import drift
+from navd._satellites.ephemerides import Ephemerides, choose
+from navd._satellites.sighting import SIGHTING, sight
+from navd._satellites.single_point import solve
+from navd_drivers._receivers import receiver_decoder
+from navd_drivers._records import IMU_SAMPLE, OBSERVATION
+from navd_drivers._sbg.decoder import SbgDecoder
+
+
+def warm_up() -> None:
+    """Call each kernel that Python calls, on empty input of the right types."""
+    filters, receivers = new_filter(Config(), Techniques())
+    cursors, samples, fixes = np.zeros(1, CURSOR), np.zeros(0, IMU_SAMPLE), np.zeros(1, FIX)
+    advance(filters, cursors, samples, samples, 0, fixes, 0)
+    repeat(filters, samples, 0, 0, 0.0)
+    publish_epoch(filters, cursors, 0.0, 0.0, fixes)
+    drift(filters, 0.0, np.zeros(3))
+
+    ephemerides, sightings = Ephemerides(), np.zeros(4, SIGHTING)
+    sightings["satellite"], sightings["position_ecef_m"] = range(4), 2e7
+    solve(sightings, 0.0, ephemerides.klobuchar, 0.0)
+    to_geodetic((1.0, 0.0, 0.0))
+    choose(ephemerides.orbits, 0, 0.0)
+    sight(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), sightings)
+
+    signals = np.zeros(0, SIGNAL)
+    begin_epoch(filters, receivers, 0.0)
+    predict(filters, receivers, sightings[:0], ephemerides.klobuchar, signals)
+    tables = filters, receivers, signals, np.zeros((1, 2), TRACK), np.zeros(1, BATCH)
+    paper_epoch(*tables, True)
+    robust_epoch(*tables, np.zeros(2, OPINION))
+
+    for decoder in (SbgDecoder(), receiver_decoder("trimble")):
+        decoder.feed(bytes(64))

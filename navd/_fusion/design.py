@@ -1,0 +1,125 @@
+"""A filter for a given rig: the techniques it uses, and what it assumes before it has seen anything."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from navd._config import Config
+from navd._frames.earth import STANDARD_GRAVITY_MPS2
+from navd._fusion.signals import RECEIVER
+from navd._fusion.state import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    AXLE_OFFSET,
+    CODE_BIAS,
+    FILTER,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    IONOSPHERE,
+    MOUNTING_PITCH,
+    MOUNTING_YAW,
+    ODOMETER_SCALE,
+    TIME_OFFSET,
+)
+from navd._memory import Calibration
+from navd_drivers._records import Floats, Table
+
+DEG_HR_RADPS = math.radians(1.0) / 3600.0
+MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0
+CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
+
+K = np.zeros(60)
+K[:7] = 0, 0.05, 0.003, 0.004, 0.08, 0.003, 0.003
+K[7:10] = 0.2, 0.2, 0.5
+K[10:27] = 13, 3, 5, 60, 20, 3, 0.3, 0.3, 0.8, 0.5, 0.6, 0.6, 1, 0.7, 20, 0.01, 20
+K[27:39] = 0.02, 0.015, 0.03, 0.3, 0.15, 0.005, 0.003, 0.02, 0.01, 1.5, 0.5, 0
+
+
+@dataclass(frozen=True, slots=True)
+class Techniques:
+    """What `robust` adds to the paper's filter. The accuracy benchmark leaves each out in turn."""
+
+    strength_weights: bool = True
+    robust_update: bool = True
+    correlated_errors: bool = True
+    carrier_phase: bool = True
+    second_band: bool = True
+    ionosphere: bool = True
+    sideslip: bool = True
+    mounting: bool = True
+    standstill: bool = True
+    scale_factors: bool = True
+    time_offset: bool = True
+    recovery: bool = True
+
+    @classmethod
+    def for_mode(cls, mode: str) -> "Techniques":
+        return cls(*(mode == "robust" for _ in fields(cls)))
+
+
+def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
+    """A FILTER and its RECEIVER, with their settings filled in."""
+    filters, receivers = np.zeros(1, FILTER), np.zeros(1, RECEIVER)
+    f, receiver, imu = filters[0], receivers[0], config.imu
+    f["k"] = K
+    f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
+    f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
+    # Data sheets give a bias in run of about a fifth of that at turn-on; it wanders that far in an hour.
+    f["gyro_walk_radps_rts"] = K[7] * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    f["accel_walk_mps2_rts"] = K[8] * imu.accel_bias_mg * MG_MPS2 / 60.0
+    f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
+    f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
+    f["sigma_floor_m"] = K[9] if techniques.correlated_errors else 0.0
+    f["use_sideslip"] = techniques.sideslip and config.vehicle.constraints
+    f["use_standstill"] = techniques.standstill and config.vehicle.constraints
+    f["use_odometer"] = config.filter.mode == "robust" and config.vehicle.odometer
+    f["size"], f["ned_from_body"], f["wheel_mps"] = CODE_BIAS, np.eye(3), math.nan
+    receiver["use_second_band"], receiver["use_phase"] = techniques.second_band, techniques.carrier_phase
+    receiver["use_strength"], receiver["use_mixture"] = techniques.strength_weights, techniques.robust_update
+    receiver["use_correlation"] = techniques.correlated_errors
+    receiver["steady_sigma_m"][IONOSPHERE] = K[36] if techniques.ionosphere else 0.0
+    return filters, receivers
+
+
+def calibration_prior(
+    config: Config, techniques: Techniques, learned: Calibration | None
+) -> tuple[Floats, Floats]:
+    """The values and σ of the CALIBRATION states."""
+    value, sigma, imu = np.zeros(CALIBRATION.stop), np.zeros(CALIBRATION.stop), config.imu
+    sigma[GYRO_BIAS : GYRO_BIAS + 3] = imu.gyro_bias_deg_hr * DEG_HR_RADPS
+    sigma[ACCEL_BIAS : ACCEL_BIAS + 3] = imu.accel_bias_mg * MG_MPS2
+    if techniques.scale_factors:  # a sensor's scale is about as good as its bias: 1 mg in 1 g is 0.1%
+        sigma[GYRO_SCALE : GYRO_SCALE + 3] = min(imu.gyro_bias_deg_hr * 1e-4, 0.03)
+        sigma[ACCEL_SCALE : ACCEL_SCALE + 3] = min(imu.accel_bias_mg * 1e-3, 0.03)
+    if techniques.mounting:
+        sigma[[MOUNTING_PITCH, MOUNTING_YAW]] = math.radians(3.0)
+        sigma[AXLE_OFFSET], sigma[ODOMETER_SCALE] = 1.0, 0.03
+    if learned is not None:
+        value[CALIBRATION] = (
+            *learned.gyro_bias_radps,
+            *learned.accel_bias_mps2,
+            *learned.gyro_scale,
+            *learned.accel_scale,
+            learned.mounting_pitch_rad,
+            learned.mounting_yaw_rad,
+            learned.axle_offset_m,
+            learned.odometer_scale,
+        )
+        value[~(np.abs(value) < 8.0 * sigma)] = 0.0  # also where this mode has no such state
+        sigma[GYRO_SCALE:] *= 0.25  # biases are new at each turn-on, but the rest changes little
+    return value[CALIBRATION], sigma[CALIBRATION]
+
+
+def to_calibration(value: Floats) -> Calibration:
+    v = value.tolist()
+    return Calibration(
+        gyro_bias_radps=tuple(v[GYRO_BIAS : GYRO_BIAS + 3]),
+        accel_bias_mps2=tuple(v[ACCEL_BIAS : ACCEL_BIAS + 3]),
+        gyro_scale=tuple(v[GYRO_SCALE : GYRO_SCALE + 3]),
+        accel_scale=tuple(v[ACCEL_SCALE : ACCEL_SCALE + 3]),
+        mounting_pitch_rad=v[MOUNTING_PITCH],
+        mounting_yaw_rad=v[MOUNTING_YAW],
+        axle_offset_m=v[AXLE_OFFSET],
+        odometer_scale=v[ODOMETER_SCALE],
+    )

@@ -1,0 +1,101 @@
+"""The robust update. Each measurement is either sound and Gaussian, or an outlier with a long tail.
+
+Each is judged against what the prior and all the others predict for it, and given the weight that moves the
+estimate as far as the two cases would on average. That changes the others' predictions, so it is repeated.
+"""
+
+import math
+
+from navd._fusion.kalman import explained, project, update
+from navd_drivers._jit import Row, kernel
+
+_SWEEPS = 6
+_SETTLED = 0.1  # the relative change in a weight
+_FAULT_SIGMAS = 5.0
+
+
+@kernel
+def _predict_together(f: Row, batch: Row) -> None:
+    """The innovations, and the covariance H P Hᵀ of their predictions."""
+    count, spread = batch.count, batch.spread
+    for row in range(count):
+        batch.innovation[row] = batch.residual[row] - explained(f, batch.h[row])
+        batch.mean[row] = batch.precision[row] = 0.0
+        project(f, batch.h[row])
+        for other in range(row + 1):
+            total = 0.0
+            for state in range(f.size):
+                total += batch.h[other, state] * f.gain[state]
+            spread[row, other] = spread[other, row] = total
+
+
+@kernel
+def _reweigh(batch: Row, row: int, precision: float) -> None:
+    """Change one measurement's weight in the joint prediction."""
+    change, count, spread, column = precision - batch.precision[row], batch.count, batch.spread, batch.column
+    batch.precision[row] = precision
+    gain = change / (1.0 + change * spread[row, row])
+    pull = gain * (batch.innovation[row] - batch.mean[row])
+    for i in range(count):
+        column[i] = spread[row, i]
+    for i in range(count):
+        batch.mean[i] += pull * column[i]
+        weight = gain * column[i]
+        for j in range(count):
+            spread[i, j] -= weight * column[j]
+
+
+@kernel
+def _without(batch: Row, row: int) -> tuple[float, float]:
+    """A measurement's misfit, and the variance of its prediction, had it been left out."""
+    share = max(1.0 - batch.precision[row] * batch.spread[row, row], 1e-9)
+    return (batch.innovation[row] - batch.mean[row]) / share, max(batch.spread[row, row] / share, 1e-12)
+
+
+@kernel
+def _judge(batch: Row, row: int) -> float:
+    """Record the probability that a measurement is sound, and return the precision that it deserves."""
+    misfit, predicted = _without(batch, row)
+    total, size = predicted + batch.variance[row], batch.outlier_size[row]
+    sigma = math.sqrt(total)
+    long_chance, short_chance = batch.long_chance[row], batch.short_chance[row]
+    sound = (
+        (1.0 - long_chance - short_chance)
+        * math.exp(-0.5 * misfit**2 / total)
+        / (math.sqrt(math.tau) * sigma)
+    )
+    longer = 0.5 * math.erfc(-misfit / (math.sqrt(2.0) * sigma))
+    width = size + sigma
+    outlier = (long_chance * longer + short_chance * (1.0 - longer)) * width / (width + abs(misfit)) ** 2
+    soundness = batch.soundness[row] = sound / (sound + outlier)
+    # The Kalman gain of each case, averaged, and the precision that would give that gain.
+    gain = soundness * predicted / total + (1.0 - soundness) * predicted / (total + size**2 + misfit**2 * 4.0)
+    return float(gain / (predicted * (1.0 - gain)))
+
+
+@kernel
+def update_robustly(f: Row, batch: Row) -> None:
+    """Leaves each measurement's `innovation`, `soundness` and `precision`, which is 0 if it was rejected."""
+    _predict_together(f, batch)
+    for row in range(
+        batch.count
+    ):  # begin by trusting each no more than its chance of being an outlier allows
+        chance = batch.long_chance[row] + batch.short_chance[row]
+        _reweigh(batch, row, 1.0 / (batch.variance[row] + chance * batch.outlier_size[row] ** 2))
+    for _ in range(_SWEEPS):
+        settled = True
+        for row in range(batch.count):
+            precision = _judge(batch, row)
+            if abs(precision - batch.precision[row]) > _SETTLED * batch.precision[row]:
+                _reweigh(batch, row, precision)
+                settled = False
+        if settled:
+            break
+
+    # A long tail still pulls a little, and many faults could pull together; so faults are left out entirely.
+    for row in range(batch.count):
+        misfit, predicted = _without(batch, row)
+        if misfit**2 < _FAULT_SIGMAS**2 * (predicted + batch.variance[row]):
+            update(f, batch.h[row], batch.residual[row], 1.0 / batch.precision[row], 1e12)
+        else:
+            batch.precision[row] = 0.0

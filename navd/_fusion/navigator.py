@@ -1,0 +1,216 @@
+"""When the filter does what: it finds a position, then a heading, and starts again when it proves wrong."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navd._bulletin import Bulletin
+from navd._config import Config, Oscillator
+from navd._fusion import design
+from navd._fusion.alignment import Aligner, Motion
+from navd._fusion.batch import BATCH
+from navd._fusion.clock import noise_densities
+from navd._fusion.design import (
+    CALIBRATION,
+    MG_MPS2,
+    Techniques,
+    calibration_prior,
+    new_filter,
+    to_calibration,
+)
+from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
+from navd._fusion.opinion import OPINION
+from navd._fusion.recovery import Dissent, sees_motion
+from navd._fusion.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
+from navd._fusion.state import POSITION, TIME_OFFSET, VELOCITY
+from navd._fusion.transitions import align, drift, forget, forget_ranges, locate, unalign
+from navd._memory import Calibration
+from navd._satellites.single_point import PointFix, solve
+from navd_drivers._jit import Row
+from navd_drivers._records import Floats, Table
+
+_NO_OFFSET = np.zeros(3)
+_LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
+_LEAP_S = 30.0  # an epoch this far from the last must prove itself
+_RESTAMP_S = 0.05
+_LEARNING_S = 120.0
+
+
+class SightedEpoch(NamedTuple):
+    gps_s: float
+    sightings: Table  # SIGHTING
+    klobuchar: Floats
+
+
+class Navigator:
+    def __init__(
+        self, config: Config, learned: Calibration | None, bulletin: Bulletin, techniques: Techniques
+    ) -> None:
+        self.filters, self._receivers = new_filter(config, techniques)
+        self.located = False
+        self.epoch_gps_s = 0.0  # of the last epoch applied
+        self.epochs = 0
+        self.learned = learned
+        self._f, self._receiver = self.filters[0], self._receivers[0]
+        self._value, self._p = self._f["value"], self._f["covariance"]
+        self._config, self._techniques, self._bulletin = config, techniques, bulletin
+        self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
+        self._batches, self._opinions = np.zeros(1, BATCH), np.zeros(2, OPINION)
+        self._aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
+        self._position_dissent, self._velocity_dissent = Dissent(8.0, 5.0), Dissent(3.0, 0.5)
+        self._interval_s = 1.0
+        self._time_sigma_s = 0.0
+        self._aligned_gps_s = math.inf
+        self.oscillator: Oscillator = "tcxo"
+        self.model_clock(config.clock.oscillator)
+        self._forget_calibration()
+
+    @property
+    def signals(self) -> Table:
+        return self._signals[: self._receiver["count"]]
+
+    def calibration(self) -> Calibration | None:
+        if self.epoch_gps_s - self._aligned_gps_s > _LEARNING_S:
+            self.learned = to_calibration(self._value)
+        return self.learned
+
+    def model_clock(self, oscillator: Oscillator) -> None:
+        self.oscillator = oscillator
+        self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
+
+    def restart_time_offset(self, sigma_s: float) -> None:
+        # An IMU's own filters delay its samples, by an amount that its timestamps do not show.
+        self._time_sigma_s = math.hypot(sigma_s, design.K[35] if self._techniques.time_offset else 0.0)
+        self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
+        forget(self._f, TIME_OFFSET, [self._time_sigma_s])
+
+    def gain_imu(self, sample: Row, interval_s: float) -> None:
+        self._drift_to(float(sample["time_s"]))
+        f = self._f
+        f["interval_s"], f["tick_s"], f["tick_force_mps"], f["tick_turn_rad"] = interval_s, 0.0, 0.0, 0.0
+        f["last_force_mps2"] = f["steady_force_mps2"] = sample["force_mps2"]
+        f["last_rate_radps"] = f["rate_radps"] = sample["rate_radps"]
+
+    def lose_imu(self) -> None:
+        self.calibration()
+        self._unalign()
+
+    def is_genuine(self, epoch: SightedEpoch) -> bool:
+        """Ranges fit together only at their true time."""
+        fix = self._single_point(epoch)
+        return fix is not None and fix.redundancy > 0
+
+    def update_alone(self, epoch: SightedEpoch) -> bool:
+        """Apply an epoch that no IMU samples reach. True if that gave a position."""
+        if not np.isfinite(epoch.sightings["range_m"]).any():
+            return False
+        if self.located and epoch.gps_s - self.epoch_gps_s > _LEAP_S and self._single_point(epoch) is None:
+            return False
+        self._drift_to(epoch.gps_s - self._value[TIME_OFFSET])
+        self._update(epoch, epoch.gps_s)
+        return self.located and self._f["satellites"] > 0
+
+    def update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
+        """Apply an epoch, with the filter standing at its time."""
+        self._update(epoch, now_gps_s)
+        f = self._f
+        if self.located and not f["aligned"] and self._aligner.wants(epoch.gps_s):
+            self._seek_heading(epoch.gps_s)
+        if abs(self._value[TIME_OFFSET] - f["stamp_offset_s"]) > _RESTAMP_S:
+            f["stamp_offset_s"] = self._value[TIME_OFFSET]
+
+    def _single_point(self, epoch: SightedEpoch) -> PointFix | None:
+        return solve(epoch.sightings, epoch.gps_s, epoch.klobuchar, self._f["mask_rad"])
+
+    def _drift_to(self, time_s: float) -> None:
+        if self.located and time_s > self._f["time_s"] - 3.0:
+            drift(self.filters, time_s, _NO_OFFSET)
+        else:
+            self.located, self._f["time_s"] = False, time_s
+
+    def _update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
+        p = self._p
+        if not (self.located and 0.0 < p[POSITION, POSITION] + p[POSITION + 1, POSITION + 1] < _LOST_M**2):
+            self._start(epoch)
+            if not self.located:
+                return
+        dt_s = min(epoch.gps_s - self.epoch_gps_s, 1.0)
+        self._interval_s += 0.2 * (
+            min(epoch.gps_s - self.epoch_gps_s, 2.0 * self._interval_s) - self._interval_s
+        )
+        self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
+        p[TIME_OFFSET, TIME_OFFSET] += (0.003 * self._time_sigma_s) ** 2 * dt_s
+        tables = self.filters, self._receivers, self._signals, self._tracks, self._batches
+        begin_epoch(self.filters, self._receivers, epoch.gps_s)
+        predict(self.filters, self._receivers, epoch.sightings, epoch.klobuchar, self._signals)
+        if self._config.filter.mode == "robust":
+            robust_epoch(*tables, self._opinions)
+            self._hear_opinions(dt_s)
+        else:
+            paper_epoch(*tables, self._config.filter.mode == "akf")
+        self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
+
+    def _start(self, epoch: SightedEpoch) -> None:
+        if not (np.isfinite(self._value).all() and np.isfinite(self._p).all()):
+            self._bulletin.event(
+                "filter_restarted", "The filter's numbers broke down, so it has started again."
+            )
+            self.located = False
+            self._f["covariance"] = self._f["value"] = self._f["force_sum_mps"] = 0.0
+            self._f["ned_from_body"] = np.eye(3)
+            self._forget_calibration()
+        if (fix := self._single_point(epoch)) is not None:
+            locate(self.filters, self._receiver, fix, epoch.gps_s)
+            self._unalign()
+            self.located = True
+
+    def _forget_calibration(self) -> None:
+        self._value[CALIBRATION], sigmas = calibration_prior(self._config, self._techniques, self.learned)
+        forget(self._f, CALIBRATION.start, sigmas)
+
+    def _unalign(self) -> None:
+        unalign(self.filters)
+        self._aligner.restart()
+        self._aligned_gps_s = math.inf
+
+    def _seek_heading(self, gps_s: float) -> None:
+        f, p = self._f, self._p
+        motion = Motion(
+            time_s=gps_s,
+            velocity_ned_mps=self._value[VELOCITY : VELOCITY + 3].copy(),
+            velocity_sigma_mps=math.sqrt(max(p[VELOCITY, VELOCITY], p[VELOCITY + 1, VELOCITY + 1])),
+            frame_from_body=f["ned_from_body"].copy(),
+            force_sum_mps=f["force_sum_mps"].copy(),
+        )
+        alignment = self._aligner.observe(motion, f["gravity_mps2"], math.sqrt(p[TIME_OFFSET, TIME_OFFSET]))
+        if alignment is not None:
+            align(self.filters, alignment)
+            self._aligned_gps_s = gps_s
+
+    def _hear_opinions(self, dt_s: float) -> None:
+        f, position, velocity = self._f, self._position_dissent, self._velocity_dissent
+        if not self._techniques.recovery:
+            return
+        if f["still"] and sees_motion(self._opinions[1]):
+            f["moving_until_s"] = f["time_s"] + 2.0
+        if velocity.hear(self._opinions[1], dt_s):
+            self._bulletin.event(
+                "velocity_reset", f"Doppler kept contradicting the velocity, by {velocity.offset:.1f} m/s."
+            )
+            self._unalign()
+            self._forget_calibration()
+            forget(f, VELOCITY, [2.0 * velocity.offset] * 3)
+            forget_ranges(
+                f, self._receiver, 10.0 + 2.0 * velocity.offset * velocity.lasted_s + position.offset
+            )
+            velocity.lasted_s = position.lasted_s = 0.0
+        elif position.hear(self._opinions[0], dt_s):
+            self._bulletin.event(
+                "position_reset", f"The ranges kept contradicting the position, by {position.offset:.0f} m."
+            )
+            forget_ranges(f, self._receiver, 2.0 * position.offset)
+            position.lasted_s = 0.0
+        f["doubt_m"] = max(
+            velocity.offset * velocity.lasted_s, position.offset * position.lasted_s / position.patience_s
+        )

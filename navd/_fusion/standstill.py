@@ -1,0 +1,70 @@
+"""Knowing when the vehicle stands, and what that tells the filter.
+
+A quiet IMU is not enough, for it is as quiet in a smooth cruise. The filter's own velocity must be zero to
+within its uncertainty too, and neither the satellites nor the wheels may object.
+"""
+
+import math
+
+from navd._frames.vectors import add, dot, load, norm, scale, store, unrotate
+from navd._fusion.kalman import clear, triple, update
+from navd._fusion.state import GYRO_BIAS, VELOCITY
+from navd_drivers._jit import Row, kernel
+from navd_drivers._records import Triple
+
+_STEADY_S = 1.0
+_SETTLE_S = 0.7
+# An idling engine and fidgeting passengers stay below these, as means over one tick.
+_IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
+_IDLE_TURN_RADPS = math.radians(0.05)
+_ROCKING_MPS = 0.015
+_UNSURE_MPS = 0.3  # with a velocity less certain than this, a crawl could pass for a stop
+
+
+@kernel
+def _earth_rate_body_radps(f: Row) -> Triple:
+    if f.aligned:
+        return unrotate(f.ned_from_body, load(f.earth_rate_ned_radps))
+    up = load(f.steady_force_mps2)  # the horizontal part needs a heading
+    return scale(up, -f.earth_rate_ned_radps[2] / max(norm(up), 1.0))
+
+
+@kernel
+def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
+    """Judge the mean force and rate of one tick."""
+    p, dt_s = f.covariance, f.tick_s
+    jolt_mps2 = add(force_mps2, load(f.steady_force_mps2), -1.0)
+    store(f.steady_force_mps2, add(load(f.steady_force_mps2), jolt_mps2, dt_s / (dt_s + _STEADY_S)))
+    rate_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
+    rate_limit_radps = 4.0 * math.sqrt(f.gyro_noise_rad_rts**2 / dt_s + p[GYRO_BIAS + 2, GYRO_BIAS + 2])
+    quiet = (
+        norm(jolt_mps2) < _IDLE_FORCE_MPS2 + 4.0 * f.accel_noise_mps_rts / math.sqrt(dt_s)
+        and norm(rate_radps) < _IDLE_RATE_RADPS + rate_limit_radps
+        and abs(rate_radps[2]) < _IDLE_TURN_RADPS + rate_limit_radps
+    )
+    f.quiet_s = f.quiet_s + dt_s if quiet else 0.0
+
+    north_mps, east_mps, _ = triple(f.value, VELOCITY)
+    variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
+    speed_sq = dot((north_mps, east_mps, 0.0), (north_mps, east_mps, 0.0))
+    slow = variance < _UNSURE_MPS**2 and speed_sq < 9.0 * (variance + _ROCKING_MPS**2)
+    still = f.use_standstill and slow and f.quiet_s >= _SETTLE_S and f.time_s > f.moving_until_s
+    if f.still and not still:  # it began to roll before we noticed
+        for axis in range(2):
+            p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2
+    f.still = still
+
+
+@kernel
+def hold_still(f: Row, rate_radps: Triple) -> None:
+    """The zero-velocity and zero-rate updates."""
+    drift_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
+    rate_variance = f.gyro_noise_rad_rts**2 / f.tick_s
+    for axis in range(3):
+        clear(f.h)
+        f.h[VELOCITY + axis] = 1.0
+        update(f, f.h, -f.value[VELOCITY + axis], (2.0 * _ROCKING_MPS) ** 2, 3.0)
+        clear(f.h)
+        f.h[GYRO_BIAS + axis] = 1.0
+        rocking_radps = 0.0 if axis == 2 else _IDLE_RATE_RADPS / 4.0
+        update(f, f.h, drift_radps[axis], rate_variance + rocking_radps**2, 2.0)
