@@ -111,12 +111,12 @@ def detect_stream(data: bytes) -> Format | None:
     return max(framed_bytes, key=framed_bytes.__getitem__, default=None)
 
 
-def stream_decoder(stream: Format) -> Decoder:
+def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
     if stream is Format.SBG:
         from navd_drivers._sbg.decoder import SbgDecoder
 
         return SbgDecoder()
-    return receiver_decoder(stream.value)
+    return receiver_decoder(stream.value, near_gps_s)
 
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:

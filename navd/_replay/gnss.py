@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -67,9 +68,7 @@ def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None =
 
     Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
     """
-    files = [_open(path, journal) for path in dict.fromkeys(paths)]
-    if one_cable and one_cable not in paths and not any(file.first for file in files):
-        files.append(_open(one_cable, journal))
+    files = _open_all(paths, journal, one_cable)
     navigation = deque(sorted(chain(*(file.unattached for file in files if not file.first)), key=_due_gps_s))
     current: _File | None = None
     overlapped: set[_File] = set()
@@ -95,13 +94,31 @@ def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None =
         yield step
 
 
-def _open(path: Path, journal: Journal) -> _File:
-    found = detect(path)
+def _open_all(paths: Sequence[Path], journal: Journal, one_cable: Path | None) -> list[_File]:
+    formats = {path: detect(path) for path in paths}
+    files = [
+        _open(path, found, journal) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
+    ]
+    # These give the week to a stream that has none. A receiver's own file may hold some that are very old.
+    toes_gps_s = [each.toe_gps_s for file in files for each in file.unattached if isinstance(each, Ephemeris)]
+    near_gps_s = statistics.median(toes_gps_s) if toes_gps_s else None
+    files += [
+        _open(path, found, journal, near_gps_s)
+        for path, found in formats.items()
+        if found is not Format.RINEX_NAVIGATION
+    ]
+    if one_cable and one_cable not in paths and not any(file.first for file in files):
+        files.append(_open(one_cable, Format.SBG, journal, near_gps_s))
+    return files
+
+
+def _open(path: Path, found: Format, journal: Journal, near_gps_s: float | None = None) -> _File:
     if found is Format.IMU_TEXT:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = journal.open(path, found)
-    records = read_tunnelled(path, log) if found is Format.SBG else read_as(found, path, log)
-    return _File(path, records, log, journal)
+    if found is Format.SBG:
+        return _File(path, read_tunnelled(path, log, near_gps_s), log, journal)
+    return _File(path, read_as(found, path, log, near_gps_s=near_gps_s), log, journal)
 
 
 def _due_gps_s(record: Record) -> float:

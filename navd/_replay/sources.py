@@ -49,10 +49,10 @@ def read_as(
             return read_navigation(path, log)
         case Format.IMU_TEXT:
             return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
-    return _decode(stream_decoder(found), read_chunks(path, log), log)
+    return _decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
 
 
-def read_tunnelled(path: Path, log: ReadLog) -> Iterator[Record]:
+def read_tunnelled(path: Path, log: ReadLog, near_gps_s: float | None = None) -> Iterator[Record]:
     """The records of the receiver whose bytes an SBG file carries; none if it carries none."""
     outer = _decode(stream_decoder(Format.SBG), read_chunks(path, log), ReadLog())
     pieces = (record.data for record in outer if isinstance(record, TunnelledBytes))
@@ -60,7 +60,7 @@ def read_tunnelled(path: Path, log: ReadLog) -> Iterator[Record]:
     while len(head) < _TUNNEL_HEAD_BYTES and (piece := next(pieces, None)):
         head += piece
     if found := detect_stream(bytes(head)):
-        yield from _decode(stream_decoder(found), chain([bytes(head)], pieces), log)
+        yield from _decode(stream_decoder(found, near_gps_s), chain([bytes(head)], pieces), log)
     elif head:
         log.warn(f"{path}: the receiver's bytes inside it are not Trimble, u-blox or RTCM 3.")
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from navd_drivers._broadcast import is_healthy
 from navd_drivers._errors import UserError
 from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds, nearest
 from navd_drivers._records import Broadcast, GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
@@ -15,7 +16,6 @@ _WIDTH = 19
 _V2_LETTERS = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J"}  # by file type
 _V4_MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
 _GALILEO_E5A_CLOCK = 0x102  # data sources: F/NAV, or a clock for the pair E1 and E5a
-_QZSS_L6_HEALTH = 0x01
 
 # In the order of a record. Those that begin with an underscore need more than copying.
 _KEPLER_FIELDS = (
@@ -116,11 +116,11 @@ class _Reader:
         fields = dict(zip(_KEPLER_FIELDS, values, strict=False))
         lag_s = BEIDOU_LAG_S if system == System.BEIDOU else 0
         is_inav = system == System.GALILEO and not int(fields["_sources"]) & _GALILEO_E5A_CLOCK
-        ignored_health = _QZSS_L6_HEALTH if system == System.QZSS else 0
+        unrated = system == System.GALILEO and fields["_accuracy"] < 0
         ephemeris = KeplerEphemeris(
             satellite=satellite,
             issue=int(fields["_issue"]),
-            healthy=not int(fields["_health"]) & ~ignored_health,
+            healthy=is_healthy(system, int(fields["_health"])) and not unrated,
             toe_gps_s=nearest(fields["_toe_s"], toc_s) + lag_s,  # writers disagree about the week
             toc_gps_s=toc_s + lag_s,
             group_delay_s=fields["_galileo_e5b_delay_s" if is_inav else "_delay_s"],
