@@ -1,0 +1,1 @@
+"""The bench: simulated drives, the player that feeds them to a daemon, and scoring against truth."""

@@ -1,0 +1,125 @@
+"""Scores fixes against truth. Both are FIX tables whose times rise; truth may leave any other field NaN."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from navd._frames.earth import radii_m
+from navd_drivers._gpstime import WEEK_S
+from navd_drivers._records import Floats, Table
+
+SETTLE_S = 10.0
+_REACH_S = 0.15  # a true position counts as covered if there is a fix this near on each side
+
+ERROR = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            *("gps_s", "north_m", "east_m", "up_m", "horizontal_m", "yaw_deg"),  # the fix minus the truth
+            *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "satellites"),  # what the fix said
+        )
+    ]
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """Distances are in metres. A figure that nothing supports is NaN."""
+
+    epochs: int
+    available: float
+    h_rms: float = math.nan
+    h_p50: float = math.nan
+    h_p95: float = math.nan
+    h_max: float = math.nan
+    v_rms: float = math.nan
+    rms_3d: float = math.nan
+    within_hpl: float = math.nan
+    hpl_p50: float = math.nan
+    error_over_sigma: float = math.nan
+    yaw_known: float = math.nan
+    yaw_rms_deg: float = math.nan
+
+
+def gps_seconds(fixes: Table) -> Floats:
+    return np.asarray(fixes["gps_week"] * WEEK_S + fixes["gps_tow_s"], dtype=float)
+
+
+def errors(fixes: Table, truth: Table) -> Table:
+    """An ERROR row for each row of truth. Where no fixes cover it, all but its time is NaN."""
+    rows = np.full(len(truth), np.nan, ERROR)
+    rows["gps_s"] = truth_gps_s = gps_seconds(truth)
+    if len(fixes) < 2:
+        return rows
+    fix_gps_s = gps_seconds(fixes)
+    later = np.clip(fix_gps_s.searchsorted(truth_gps_s), 1, len(fixes) - 1)
+    since_s, until_s = truth_gps_s - fix_gps_s[later - 1], fix_gps_s[later] - truth_gps_s
+    share = np.clip(since_s / (since_s + until_s), 0.0, 1.0)
+    before, after = fixes[later - 1], fixes[later]
+
+    def difference(name: str, period: float = 0.0) -> Floats:
+        early, late = (_wrapped(side[name] - truth[name], period) for side in (before, after))
+        return np.asarray(early + share * _wrapped(late - early, period))
+
+    lat_rad = np.radians(truth["lat_deg"])
+    along_m, across_m = np.array([radii_m(sin) for sin in np.sin(lat_rad).tolist()]).reshape(-1, 2).T
+    rows["north_m"] = np.radians(difference("lat_deg")) * along_m
+    rows["east_m"] = np.radians(difference("lon_deg", 360.0)) * across_m * np.cos(lat_rad)
+    rows["up_m"] = difference("height_m")
+    rows["horizontal_m"] = np.hypot(rows["north_m"], rows["east_m"])
+    rows["yaw_deg"] = _wrapped(difference("yaw_deg", 360.0), 360.0)
+    rows["sigma_horizontal_m"] = np.hypot(after["sigma_n_m"], after["sigma_e_m"])
+    rows["sigma_up_m"], rows["hpl_m"], rows["satellites"] = (
+        after["sigma_d_m"],
+        after["hpl_m"],
+        after["satellites"],
+    )
+
+    rows[np.maximum(abs(since_s), abs(until_s)) > _REACH_S] = np.nan
+    rows["gps_s"] = truth_gps_s
+    return rows
+
+
+def score(
+    fixes: Table, truth: Table, windows: Sequence[tuple[float, float]] = (), settle_s: float = SETTLE_S
+) -> Score:
+    """Score the truth's epochs after its first `settle_s`, in any windows (time of week, length)."""
+    rows = errors(fixes, truth)
+    wanted = rows["gps_s"] >= rows["gps_s"][:1] + settle_s
+    if windows:
+        tow_s = truth["gps_tow_s"]
+        wanted &= np.any([(start <= tow_s) & (tow_s < start + length) for start, length in windows], axis=0)
+    return summarise(rows[wanted])
+
+
+def summarise(rows: Table) -> Score:
+    """Score any selection of ERROR rows."""
+    covered = rows[np.isfinite(rows["horizontal_m"])]
+    if not len(covered):
+        return Score(len(rows), 0.0)
+    horizontal_m, yaw_deg = covered["horizontal_m"], covered["yaw_deg"][np.isfinite(covered["yaw_deg"])]
+    return Score(
+        epochs=len(rows),
+        available=len(covered) / len(rows),
+        h_rms=_rms(horizontal_m),
+        h_p50=float(np.median(horizontal_m)),
+        h_p95=float(np.percentile(horizontal_m, 95)),
+        h_max=float(horizontal_m.max()),
+        v_rms=_rms(covered["up_m"]),
+        rms_3d=_rms(np.hypot(horizontal_m, covered["up_m"])),
+        within_hpl=float(np.mean(horizontal_m <= covered["hpl_m"])),
+        hpl_p50=float(np.median(covered["hpl_m"])),
+        error_over_sigma=_rms(horizontal_m / covered["sigma_horizontal_m"]),
+        yaw_known=len(yaw_deg) / len(covered),
+        yaw_rms_deg=_rms(yaw_deg),
+    )
+
+
+def _rms(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2)) if len(values) else math.nan
+
+
+def _wrapped(values: Floats, period: float) -> Floats:
+    return values - period * np.round(values / period) if period else values

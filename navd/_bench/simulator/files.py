@@ -1,0 +1,79 @@
+"""A scenario as a folder of files."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+import numpy as np
+
+from navd._bench.simulator.scenario import Scenario, config_for
+from navd._bench.simulator.streams import chunks, truth_blocks
+from navd._capture import SUFFIX, encode_chunk, encode_header
+from navd._config import Config
+from navd._memory import Memory
+from navd._port import Port
+from navd._replay.outputs import replacing
+from navd_drivers._errors import UsageError
+
+CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
+
+_SIGNATURE = "# The rig of a simulated drive, written by navd simulate."
+_TRUTH_DECIMALS = {
+    "gps_week": 0,
+    "gps_tow_s": 6,
+    "lat_deg": 9,
+    "lon_deg": 9,
+    "height_m": 3,
+    **dict.fromkeys(("vn_mps", "ve_mps", "vd_mps", "roll_deg", "pitch_deg", "yaw_deg"), 3),
+}
+
+
+def write_drive(
+    scenario: Scenario, directory: Path, capture: bool = False, truth_hz: float = 10.0
+) -> list[Path]:
+    """Write CONFIG, GNSS, IMU, TRUTH and perhaps CAPTURE. Only an earlier simulated drive is replaced."""
+    # An earlier drive's capture is remade, since it would not match the new truth.
+    capture = capture or (directory / CAPTURE).exists()
+    paths = [directory / name for name in (CONFIG, GNSS, IMU, TRUTH, *[CAPTURE] * capture)]
+    _refuse_real_files(paths)
+    directory.mkdir(parents=True, exist_ok=True)
+    config = config_for(scenario)
+    with ExitStack() as stack:
+        files = {path.name: stack.enter_context(replacing(path)) for path in paths}
+        files[CONFIG].write(_toml(config).encode())
+        _write_truth(scenario, truth_hz, files[TRUTH])
+        if capture:
+            files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
+        for arrival_s, port, data in chunks(scenario, burst_s=0.0 if capture else 1.0):
+            files[GNSS if port is Port.GNSS else IMU].write(data)
+            if capture:
+                files[CAPTURE].write(encode_chunk(port, arrival_s, data))
+        for file in files.values():
+            file.flush()  # so that a full disk fails them all, before any is put in place
+    return paths
+
+
+def _refuse_real_files(paths: list[Path]) -> None:
+    config = paths[0]
+    if config.is_file() and config.read_bytes().startswith(_SIGNATURE.encode()):
+        return
+    for path in paths:
+        if path.exists():
+            raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
+
+
+def _toml(config: Config) -> str:
+    lines, sections = [_SIGNATURE], msgspec.to_builtins(config)
+    for section in ("imu", "clock", "vehicle"):
+        keys = {key: value for key, value in sections[section].items() if value is not None}
+        lines += ["", f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _write_truth(scenario: Scenario, rate_hz: float, file: BinaryIO) -> None:
+    file.write(f"{','.join(_TRUTH_DECIMALS)}\n".encode())
+    formats = [f"%.{decimals}f" for decimals in _TRUTH_DECIMALS.values()]
+    for rows in truth_blocks(scenario, rate_hz):
+        np.savetxt(file, np.column_stack([rows[name] for name in _TRUTH_DECIMALS]), formats, ",")

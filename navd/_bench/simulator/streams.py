@@ -1,0 +1,82 @@
+"""A scenario as streams in the order of arrival. Arrival times count from the start of the drive."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import TypeVar
+
+import numpy as np
+
+from navd._bench.simulator.chance import generator
+from navd._bench.simulator.inertial import Imu
+from navd._bench.simulator.motion import Car
+from navd._bench.simulator.receiver import Receiver
+from navd._bench.simulator.scenario import Scenario
+from navd._fixes import FIX
+from navd._port import Port
+from navd_drivers._gpstime import WEEK_S, to_week
+from navd_drivers._records import Record, Table
+from navd_drivers._sbg.encoder import SbgEncoder
+from navd_drivers._trimble.encoder import TrimbleEncoder
+
+_Item = TypeVar("_Item")
+
+_IMU_JITTER_S = 2e-4
+_GNSS_JITTER_S = 3e-3
+_BLOCK = 4096
+
+
+def records(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, Record]]:
+    """(arrival_s, port, record). IMU samples come singly, or in runs of up to `burst_s`, which is quicker."""
+    return _merged(scenario, Imu(scenario).records(burst_s), Receiver(scenario).records())
+
+
+def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, bytes]]:
+    """(arrival_s, port, data): the same as SBG and Trimble bytes. Each port's bytes ignore `burst_s`."""
+    sbg, trimble = SbgEncoder(), TrimbleEncoder()
+    return _merged(
+        scenario,
+        ((time_s, sbg.encode(record)) for time_s, record in Imu(scenario).records(burst_s)),
+        ((time_s, trimble.encode(record)) for time_s, record in Receiver(scenario).records()),
+    )
+
+
+def truth(scenario: Scenario, rate_hz: float = 10.0) -> Table:
+    """The antenna's motion and the body's attitude as FIX rows, whose other fields are NaN."""
+    return np.concatenate(list(truth_blocks(scenario, rate_hz)))
+
+
+def truth_blocks(scenario: Scenario, rate_hz: float = 10.0) -> Iterator[Table]:
+    car, count = Car(scenario), math.ceil(scenario.duration_s * rate_hz)
+    week, tow_s = to_week(scenario.start_gps_s)
+    for first in range(0, count, _BLOCK):
+        times_s = np.arange(first, min(first + _BLOCK, count)) / rate_hz
+        motion = car.follow(times_s)
+        rows = np.full(len(times_s), np.nan, FIX)
+        rows["gps_week"], rows["gps_tow_s"] = np.divmod(np.round(tow_s + times_s, 6), WEEK_S)
+        rows["gps_week"] += week
+        rows["lat_deg"], rows["lon_deg"] = np.degrees(motion["geodetic"][:, :2].T)
+        rows["height_m"] = motion["geodetic"][:, 2]
+        rows["vn_mps"], rows["ve_mps"], rows["vd_mps"] = motion["velocity_ned_mps"].T
+        rows["roll_deg"], rows["pitch_deg"], rows["yaw_deg"] = np.degrees(motion["euler_rad"].T)
+        yield rows
+
+
+def _merged(
+    scenario: Scenario, imu: Iterator[tuple[float, _Item]], gnss: Iterator[tuple[float, _Item]]
+) -> Iterator[tuple[float, Port, _Item]]:
+    return heapq.merge(
+        _delayed(imu, Port.IMU, scenario.timing.latency_s, _IMU_JITTER_S, scenario.seed),
+        _delayed(gnss, Port.GNSS, scenario.receiver.latency_s, _GNSS_JITTER_S, scenario.seed),
+        key=itemgetter(0),
+    )
+
+
+def _delayed(
+    items: Iterator[tuple[float, _Item]], port: Port, latency_s: float, jitter_s: float, seed: int
+) -> Iterator[tuple[float, Port, _Item]]:
+    random, arrival_s = generator(seed, f"{port.name} line"), 0.0
+    for time_s, item in items:
+        arrival_s = max(arrival_s, time_s + latency_s + random.exponential(jitter_s))
+        yield arrival_s, port, item
