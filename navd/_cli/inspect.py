@@ -1,0 +1,41 @@
+import shutil
+from pathlib import Path
+from typing import get_args
+
+import click
+import msgspec
+
+from navd._cli._imu_options import imu_options
+from navd._config import SystemName
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._signals import System
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command("inspect")
+@click.argument("file", type=_FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--nav", type=_FILE, multiple=True, help="Take ephemerides from this file too. Repeatable.")
+@click.option(
+    "--system",
+    "systems",
+    type=click.Choice(get_args(SystemName), case_sensitive=False),
+    multiple=True,
+    help="Find the position from this system alone. Repeatable.",
+)
+@imu_options
+def command(
+    file: Path, as_json: bool, nav: tuple[Path, ...], systems: tuple[str, ...], imu_format: ImuFormat
+) -> None:
+    """Say what FILE holds: rates, gaps, damage, satellites and a single-point position.
+
+    FILE may be a Trimble, u-blox, RTCM 3 or SBG stream, RINEX, IMU text or a capture.
+    """
+    from navd._diagnosis.inspect.files import inspect
+    from navd._diagnosis.inspect.text import describe
+
+    found = inspect(file, nav, [System[name.upper()] for name in systems] or tuple(System), imu_format)
+    click.echo(
+        msgspec.json.encode(found) if as_json else describe(found, shutil.get_terminal_size((110, 0)).columns)
+    )

@@ -1,0 +1,1 @@
+"""`navd inspect`: one pass over a file, in memory that does not grow with it."""

@@ -1,0 +1,158 @@
+"""Reads a file of any format into the surveys."""
+
+import statistics
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+from navd._capture import CaptureReader
+from navd._diagnosis.inspect.findings import Capture, Clock, Inspection
+from navd._diagnosis.inspect.gnss import GnssSurvey
+from navd._diagnosis.inspect.imu import ImuSurvey
+from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
+from navd._messages import Notice
+from navd._port import Port
+from navd._replay.sources import IMU_FORMATS, read_as, read_records, read_tunnelled
+from navd_drivers._csac.decoder import CsacDecoder
+from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
+from navd_drivers._errors import UsageError
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._records import (
+    Broadcast,
+    ClockTelemetry,
+    Counts,
+    Decoder,
+    Ephemeris,
+    GnssRecord,
+    Record,
+    TunnelledBytes,
+)
+from navd_drivers._signals import System
+from navd_drivers._text import ReadLog
+
+_TUNNEL_HEAD_BYTES = 1 << 14
+
+
+def inspect(
+    path: Path,
+    navigation: Sequence[Path] = (),
+    systems: Collection[System] = tuple(System),
+    imu_format: ImuFormat | None = None,
+) -> Inspection:
+    """`navigation` files lend their ephemerides, and their week. Only `systems` go into the position."""
+    found = detect(path)
+    inspector = _Inspector(systems)
+    near_gps_s = inspector.borrow(navigation)
+    if found is Format.CAPTURE:
+        inspector.read_capture(CaptureReader(path), near_gps_s)
+    else:
+        inspector.read_loose(path, found, imu_format, near_gps_s)
+    return inspector.inspection(path, found)
+
+
+class _Inspector:
+    def __init__(self, systems: Collection[System]) -> None:
+        self._gnss, self._imu = GnssSurvey(systems), ImuSurvey()
+        self._counts: dict[Port, Counts] = {}  # of the devices that the file holds
+        self._receiver = Format.TRIMBLE
+        self._tunnel_head = b""
+        self._clock_reports = self._clock_locked = 0
+        self._clock_alarms: set[str] = set()
+        self._capture: Capture | None = None
+        self._warnings: list[str] = []
+
+    def borrow(self, paths: Sequence[Path]) -> float | None:
+        """Take these files' broadcasts. Returns a time in their midst."""
+        toes_gps_s: set[float] = set()
+        for path in paths:
+            log, any_ephemeris = ReadLog(), False
+            for record in read_records(path, log=log):
+                if isinstance(record, Broadcast):
+                    self._gnss.add(record)
+                if isinstance(record, Ephemeris):
+                    toes_gps_s.add(record.toe_gps_s)
+                    any_ephemeris = True
+            if not any_ephemeris:
+                raise UsageError(f"{path} holds no ephemerides. Give --nav a RINEX navigation file.")
+            self._warnings += log.warnings
+        return statistics.median_low(toes_gps_s) if toes_gps_s else None
+
+    def read_loose(
+        self, path: Path, found: Format, imu_format: ImuFormat | None, near_gps_s: float | None
+    ) -> None:
+        log = ReadLog()
+        self._take(read_as(found, path, log, imu_format, near_gps_s))
+        self._counts[Port.IMU if found in IMU_FORMATS else Port.GNSS] = log.counts
+        self._receiver = found
+        if self._tunnel_head:
+            self._take(read_tunnelled(path, log, near_gps_s))
+            if inner := detect_stream(self._tunnel_head):
+                self._receiver, self._counts[Port.GNSS] = inner, log.counts
+        self._warnings += log.warnings
+
+    def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
+        config, memory = reader.config, reader.memory
+        self._receiver = Format(config.gnss.driver)
+        self._take(memory.kepler + memory.glonass)
+        decoders: dict[Port, Decoder] = {
+            Port.GNSS: stream_decoder(self._receiver, near_gps_s),
+            Port.IMU: stream_decoder(Format.SBG),
+            Port.CLOCK: CsacDecoder(),
+        }
+        first_s, span_s = None, 0.0
+        for port, arrival_s, data in reader:
+            first_s = arrival_s if first_s is None else first_s
+            span_s = arrival_s - first_s
+            self._take(decoders[port].feed(data), decoders[Port.GNSS] if config.gnss.port == "imu" else None)
+        for port, decoder in decoders.items():
+            self._take(decoder.flush())
+            if port != Port.CLOCK or config.clock.port or decoder.counts != Counts():
+                self._counts[port] = decoder.counts
+        self._capture = Capture(
+            run=reader.run,
+            part=reader.part,
+            span_s=round(span_s, 3),
+            damaged_bytes=reader.damaged_bytes,
+            torn_bytes=reader.torn_bytes,
+        )
+
+    def _take(self, records: Iterable[Record], tunnel: Decoder | None = None) -> None:
+        for record in records:
+            if isinstance(record, GnssRecord):
+                self._gnss.add(record)
+            elif isinstance(record, ClockTelemetry):
+                self._clock_reports += 1
+                self._clock_locked += record.locked
+                self._clock_alarms.update(record.alarms)
+            elif not isinstance(record, TunnelledBytes):
+                self._imu.add(record)
+            elif tunnel:
+                self._take(tunnel.feed(record.data))
+            elif len(self._tunnel_head) < _TUNNEL_HEAD_BYTES:
+                self._tunnel_head += record.data
+
+    def inspection(self, path: Path, found: Format) -> Inspection:
+        notes = [Notice("left_out", warning) for warning in dict.fromkeys(self._warnings)]
+        gnss = imu = clock = epochs = None
+        if counts := self._counts.get(Port.GNSS):
+            gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
+            notes += gnss_notes(self._receiver, self._gnss, gnss)
+        if counts := self._counts.get(Port.IMU):
+            imu = self._imu.findings(counts)
+            notes += imu_notes(self._imu, imu)
+        if counts := self._counts.get(Port.CLOCK):
+            alarms = sorted(self._clock_alarms)
+            clock = Clock(
+                counts=counts, reports=self._clock_reports, locked=self._clock_locked, alarms=alarms
+            )
+        return Inspection(
+            file=str(path).encode(errors="replace").decode(),  # a name need not be UTF-8, but JSON must
+            format=found.value,
+            epochs=epochs,
+            position_ecef_m=self._gnss.position_ecef_m(),
+            samples=self._imu.samples if imu else None,
+            gnss=gnss,
+            imu=imu,
+            clock=clock,
+            capture=self._capture,
+            notes=notes,
+        )

@@ -1,0 +1,135 @@
+"""An inspection, for people."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from navd._diagnosis.inspect.findings import Capture, Clock, Constellation, Gnss, Imu, Inspection, Timing
+from navd_drivers._detect import Format
+from navd_drivers._gpstime import from_week, is_plausible, to_calendar
+from navd_drivers._records import Counts, Triple
+
+_Rows: TypeAlias = Iterator[tuple[str, str]]
+
+_SYSTEM_NAMES = {"gps": "GPS", "glonass": "GLONASS", "galileo": "Galileo", "beidou": "BeiDou", "qzss": "QZSS"}
+_LABEL_COLUMNS = 14
+
+
+def describe(found: Inspection, columns: int) -> str:
+    sections = {
+        "Capture": found.capture and _capture(found.capture),
+        "Receiver": found.gnss and _gnss(found.gnss, found.epochs or 0, found.position_ecef_m),
+        "IMU": found.imu and _imu(found.imu, found.samples or 0),
+        "Clock": found.clock and _clock(found.clock),
+    }
+    lines = [f"{found.file}: {Format(found.format).description}"]
+    for title, rows in sections.items():
+        if rows:
+            lines += [
+                "",
+                title,
+                *(_wrap(f"  {label}".ljust(_LABEL_COLUMNS), text, columns) for label, text in rows),
+            ]
+    if found.notes:
+        lines += ["", "Notes", *(_wrap("  - ", note.message, columns) for note in found.notes)]
+    return "\n".join(lines)
+
+
+def _wrap(lead: str, text: str, columns: int) -> str:
+    return textwrap.fill(
+        text,
+        columns,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _vector(values: Triple, digits: int) -> str:
+    return ", ".join(f"{value:.{digits}f}" for value in values)
+
+
+def _series(name: str, count: int, timing: Timing | None) -> _Rows:
+    if timing is None:
+        yield name, str(count or "none")
+        return
+    yield (
+        name,
+        f"{count} in {timing.span_s:.1f} s" + (f", at {timing.rate_hz:.4g} Hz" if timing.rate_hz else ""),
+    )
+    week, tow_s = timing.gps_week, timing.gps_tow_s
+    if week is not None and tow_s is not None and is_plausible(gps_s := from_week(week, tow_s)):
+        yield "start", f"{to_calendar(gps_s):%Y-%m-%d %H:%M:%S} GPS time (week {week}, second {tow_s:.3f})"
+    yield "gaps", f"{timing.gaps}, the longest {timing.longest_gap_s:g} s" if timing.gaps else "none"
+    if timing.reversals:
+        yield "reversals", f"{timing.reversals}, where the time repeats or goes back"
+
+
+def _damage(counts: Counts) -> _Rows:
+    if counts.frames or counts.damaged or counts.skipped_bytes:
+        others = f"; {counts.skipped_bytes} bytes of something else" if counts.skipped_bytes else ""
+        yield "frames", f"{counts.frames} intact, {counts.damaged} damaged{others}"
+
+
+def _constellation(system: Constellation) -> str:
+    parts = []
+    if system.tracked:
+        parts.append(f"{len(system.tracked)} tracked on {' '.join(system.bands)}")
+    if system.cn0_dbhz is not None:
+        parts.append(f"mean {system.cn0_dbhz:.0f} dB-Hz")
+    parts.append(f"ephemerides for {len(system.ephemerides)}" if system.ephemerides else "no ephemerides")
+    if system.ephemerides and (lacking := sorted(set(system.tracked) - set(system.ephemerides))):
+        parts[-1] += f" (not {' '.join(lacking)})"
+    if system.unhealthy:
+        parts.append(f"unhealthy: {' '.join(system.unhealthy)}")
+    return ", ".join(parts)
+
+
+def _gnss(gnss: Gnss, epochs: int, position_ecef_m: Triple | None) -> _Rows:
+    yield from _series("epochs", epochs, gnss.timing)
+    if gnss.counts.withheld:
+        yield "undated", f"{gnss.counts.withheld} of them, which came while the GPS week was unknown"
+    yield from _damage(gnss.counts)
+    if gnss.satellites_per_epoch:
+        yield "satellites", "{0} to {2} an epoch, usually {1}".format(*gnss.satellites_per_epoch)
+    for name, system in gnss.systems.items():
+        yield _SYSTEM_NAMES[name], _constellation(system)
+    if gnss.doppler_fraction is not None:
+        shares = f"{gnss.doppler_fraction:.0%} with Doppler, {gnss.phase_fraction:.0%} with phase"
+        yield "signals", f"{shares}; {gnss.slips} slips"
+    yield "ionosphere", "coefficients broadcast" if gnss.ionosphere else "no coefficients"
+    if (at := gnss.position) and position_ecef_m:
+        yield "position", f"{at.lat_deg:.7f}°, {at.lon_deg:.7f}°, {at.height_m:.1f} m above the ellipsoid"
+        yield "", f"ECEF {_vector(position_ecef_m, 1)} m"
+        yield "", f"the median of {at.fixes} single-point fixes from {at.tried} epochs"
+        yield "", f"scatter {at.scatter_m:.1f} m, residuals {at.residual_rms_m:.1f} m"
+
+
+def _imu(imu: Imu, samples: int) -> _Rows:
+    yield from _series("samples", samples, imu.timing)
+    yield from _damage(imu.counts)
+    if imu.mean_force_mps2 and imu.peak_rate_radps:
+        yield "mean force", f"{_vector(imu.mean_force_mps2, 2)} m/s²"
+        yield "peak rate", f"{_vector(imu.peak_rate_radps, 3)} rad/s"
+    yield "wheel", f"{imu.wheel_speeds} speeds" if imu.wheel_speeds else "no speeds"
+    if imu.pulses:
+        yield "pulses", str(imu.pulses)
+    if imu.restarts:
+        yield "restarts", str(imu.restarts)
+    if imu.faults:
+        yield "faults", "; ".join(imu.faults)
+
+
+def _clock(clock: Clock) -> _Rows:
+    yield "reports", f"{clock.reports}, locked in {clock.locked}"
+    yield from _damage(clock.counts)
+    yield "alarms", "; ".join(clock.alarms) or "none"
+
+
+def _capture(capture: Capture) -> _Rows:
+    yield "length", f"{capture.span_s:.1f} s"
+    if capture.run:
+        yield "run", f"{capture.run!r}, part {capture.part}"
+    lost = f"{capture.damaged_bytes} bytes damaged, {capture.torn_bytes} torn at the end"
+    yield "damage", lost if capture.damaged_bytes or capture.torn_bytes else "none"
