@@ -16,7 +16,6 @@ from navd_drivers._records import Table
 from navd_drivers._text import ReadLog, at_line, read_blocks
 
 _REQUIRED = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m")
-_WORDS = {"": math.nan, **{status: float(number) for number, status in enumerate(STATUSES)}}
 
 
 def read_fixes(path: Path, log: ReadLog | None = None) -> Table:
@@ -36,7 +35,7 @@ def read_fixes(path: Path, log: ReadLog | None = None) -> Table:
         for name, column in columns.items():
             cell = cells[column]
             try:
-                values.append(_WORDS[cell] if cell in _WORDS else float(cell.replace(",", ".")))
+                values.append(_number(name, cell))
             except ValueError:
                 raise UserError(at_line(path, number, f"{name} is {cell[:40]!r}, not a number.")) from None
         numbers.append(number)
@@ -53,6 +52,12 @@ def read_fixes(path: Path, log: ReadLog | None = None) -> Table:
 def _lines(path: Path, log: ReadLog) -> Iterator[tuple[int, str]]:
     for block in read_blocks(path, log):
         yield from enumerate(block.lines, block.first_number)
+
+
+def _number(name: str, cell: str) -> float:
+    if name == "status":  # another program's truth may have words of its own
+        return STATUSES.index(cell) if cell in STATUSES else math.nan
+    return float(cell.replace(",", ".")) if cell else math.nan
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
