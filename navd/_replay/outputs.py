@@ -1,5 +1,6 @@
 """Writes output files so that nothing is lost: no input is overwritten, nor a good output by a failed one."""
 
+import errno
 import os
 import shutil
 import sys
@@ -25,6 +26,17 @@ def refuse_overwriting(outputs: Sequence[Path], inputs: Iterable[Path | None]) -
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the block succeeds. Pipes are written directly."""
+    try:
+        yield from _replacing(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise UserError(
+                f"cannot write {path}: the disk is full. Make room, or write elsewhere."
+            ) from None
+        raise
+
+
+def _replacing(path: Path) -> Iterator[BinaryIO]:
     if path == STANDARD_OUTPUT:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()

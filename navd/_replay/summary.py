@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from navd._fixes import STATUSES
+from navd._fixes import ALIGNING, DEGRADED, FUSED, STATUSES
 from navd._messages import Notice, Status
 from navd._replay.journal import Input, Journal, Span
 from navd._replay.sources import IMU_FORMATS
@@ -67,7 +67,12 @@ class Summary:
         for name, sensor in (("receiver", status.gnss), ("IMU", status.imu)):
             if sensor.damaged:
                 found.append(f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out.")
-        found += _imu_warnings(journal)
+        unused = _imu_warnings(journal)
+        found += unused
+        if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
+            found.append(
+                "No heading was found. If the vehicle moved, check the IMU's axes and units with `navd doctor`."
+            )
         for code, message in self._notices.items():
             count = self._notice_counts[code]
             found.append(message if count == 1 else f"{message} ({count} times)")

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from navd._replay.outputs import refuse_overwriting, replacing
@@ -29,6 +31,11 @@ def test_a_link_and_a_private_mode_survive(tmp_path):
 def test_a_missing_directory_is_named(tmp_path):
     with pytest.raises(UserError, match=r"cannot write .*absent/out: No such file"):
         write(tmp_path / "absent" / "out", b"")
+
+
+def test_a_full_disk_is_named():
+    with pytest.raises(UserError, match="/dev/full: the disk is full"):
+        write(Path("/dev/full"), b"data")
 
 
 def test_an_input_is_known_under_any_name(tmp_path):
