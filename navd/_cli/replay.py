@@ -67,14 +67,14 @@ def command(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     started_s, journal = time.monotonic(), Journal()
-    with _progress_bar() as show_progress:
+    with progress_bar() as show_progress:
         readers = open_run(captures, journal)
         refuse_overwriting(out, [config_path, *gnss, imu, *(reader.path for reader in readers)])
         if readers:
-            engine = Engine(_override(config or readers[0].config, mode, rate_hz), readers[0].memory)
+            engine = Engine(override(config or readers[0].config, mode, rate_hz), readers[0].memory)
             tables = replay_run(engine, readers, journal)
         else:
-            engine = Engine(_override(config or Config(), mode, rate_hz))
+            engine = Engine(override(config or Config(), mode, rate_hz))
             tables = replay_files(engine, gnss, imu, imu_format, journal)
         summary = write_fixes(engine, tables, journal, out, show_progress)
     status = engine.status()
@@ -84,7 +84,7 @@ def command(
         click.echo(f"warning: {warning}", err=True)
 
 
-def _override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
+def override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
     return replace(
         config,
         filter=replace(config.filter, mode=mode or config.filter.mode),
@@ -93,7 +93,7 @@ def _override(config: Config, mode: Mode | None, rate_hz: float | None) -> Confi
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[[float], None]]:
+def progress_bar() -> Iterator[Callable[[float], None]]:
     if not sys.stderr.isatty():
         yield lambda _share: None
         return

@@ -71,7 +71,7 @@ class Summary:
         found += unused
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
             found.append(
-                "No heading was found. If the vehicle moved, check the IMU's axes and units with `navd doctor`."
+                "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
             )
         for code, message in self._notices.items():
             count = self._notice_counts[code]

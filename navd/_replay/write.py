@@ -32,7 +32,7 @@ def write_fixes(
         outputs = [(stack.enter_context(replacing(path)), format_for(path)) for path in paths]
         for file, form in outputs:
             file.write(form.head)
-        for fixes in _batches(tables):
+        for fixes in batches(tables):
             for file, form in outputs:
                 file.write(form.body(fixes))
             summary.add(fixes, engine.take_notices())
@@ -47,7 +47,7 @@ def write_fixes(
     return summary
 
 
-def _batches(tables: Iterator[Table]) -> Iterator[Table]:
+def batches(tables: Iterator[Table]) -> Iterator[Table]:
     """Join small tables, since handling one costs more than handling its rows."""
     batch = bytearray()
     for count, fixes in enumerate(tables, 1):
