@@ -13,9 +13,10 @@ import msgspec
 from navd._config import Config
 from navd._memory import Memory
 from navd._port import Port
+from navd_drivers._detect import CAPTURE_MAGIC
 from navd_drivers._errors import UserError
 
-MAGIC = b"\x89NAVD\r\n\x1a"
+MAGIC = CAPTURE_MAGIC
 SUFFIX = ".navcap"
 VERSION = 1
 LONGEST_CHUNK = 1 << 20

@@ -35,6 +35,13 @@ def summary(status: Status, fix: Fix | None) -> Table:
     return table
 
 
+def one_line(status: Status, fix: Fix | None) -> str:
+    if fix is None:
+        return f"waiting for {status.waiting_for or 'a position'}"
+    place = f"{fix.lat_deg:.7f}°, {fix.lon_deg:.7f}° within {fix.hpl_m:.1f} m"
+    return f"{fix.status:9} {place}, {fix.satellites:2} satellites"
+
+
 def satellites(sky: Sky | None, width: int, height: int) -> RenderableType:
     """As many columns as fit. When the room runs out, the highest satellites are the ones shown."""
     if sky is None:

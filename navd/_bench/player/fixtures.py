@@ -1,0 +1,74 @@
+"""Scenarios and drives: those that come with navd, and a user's own."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+import msgspec
+
+import navd
+from navd._bench.fix_file import read_fixes
+from navd._bench.player.criteria import Expectation
+from navd._bench.player.faults import Fault
+from navd._bench.player.sources import open_files
+from navd._bench.simulator.files import CONFIG, GNSS, IMU, TRUTH
+from navd._capture import Chunk
+from navd._config import Config
+from navd._config_file import load_config
+from navd_drivers._errors import UsageError
+from navd_drivers._records import Table
+from navd_drivers._text import decode, read_head
+
+_PACKAGE = Path(navd.__file__).parent
+_IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "_hil_fixtures", _PACKAGE.parent / "hil_fixtures"
+FIXTURES = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+SCRIPTS = {path.stem: path for path in sorted(FIXTURES.glob("scenarios/*.toml"))}
+
+_LARGEST_BYTES = 1 << 20
+
+
+class Script(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
+    """A scenario file."""
+
+    version: Literal[1] = 1
+    description: str = ""
+    faults: tuple[Fault, ...] = msgspec.field(default=(), name="fault")
+    expectations: tuple[Expectation, ...] = msgspec.field(default=(), name="expect")
+
+
+def load_script(name: str) -> Script:
+    """By its path, or by the name of one that comes with navd."""
+    path = Path(name) if Path(name).is_file() else SCRIPTS.get(name)
+    if path is None:
+        raise UsageError(f"there is no scenario {name}. Give a file, or one of {', '.join(SCRIPTS)}.")
+    head = read_head(path, _LARGEST_BYTES + 1)
+    if len(head) > _LARGEST_BYTES:
+        raise UsageError(f"{path} is not a scenario, which is a short TOML text file.")
+    try:
+        document = tomllib.loads(decode(head))
+        if document.get("version", 1) != 1:
+            raise UsageError(f"{path} is version {document['version']}; this navd reads 1. Upgrade navd.")
+        return msgspec.convert(document, Script)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
+        raise UsageError(f"{path}: {error}. For examples, see {FIXTURES / 'scenarios'}.") from None
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A folder as `navd simulate` writes it."""
+
+    folder: Path
+    config: Config
+    truth: Table
+
+    @classmethod
+    def load(cls, folder: Path | None = None) -> Self:
+        folder = folder or FIXTURES / "drive"
+        if missing := [name for name in (CONFIG, GNSS, IMU, TRUTH) if not (folder / name).is_file()]:
+            raise UsageError(f"{folder} has no {', '.join(missing)}. `navd simulate` writes such a folder.")
+        return cls(folder, load_config(folder / CONFIG), read_fixes(folder / TRUTH))
+
+    def chunks(self) -> Iterator[Chunk]:
+        return open_files([self.folder / GNSS], self.folder / IMU).chunks

@@ -1,0 +1,178 @@
+"""navd hil"""
+
+import signal
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import click
+
+from navd._cli._imu_options import imu_options
+from navd._config import Config
+from navd._port import Port
+from navd_drivers._imu_text.format import ImuFormat
+
+_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
+_SLOWEST, _FASTEST = 0.01, 1000.0
+_NOTABLY_LATE_S = 0.25
+
+
+@click.group()
+def command() -> None:
+    """Play recordings and scripted faults into ptys or real ports."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no link or daemon is left behind
+
+
+@command.command()
+@click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
+@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
+@click.option(
+    "--links",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="navd-ports",
+    show_default=True,
+    help="The folder for the ptys' links: gnss, imu and clock.",
+)
+@click.option("--gnss-port", metavar="PORT", help="Write to this real port, and not to a pty.")
+@click.option("--imu-port", metavar="PORT", help="Likewise for the IMU.")
+@click.option("--clock-port", metavar="PORT", help="Likewise for the atomic clock, which only captures have.")
+@click.option("--config", "config_path", type=_INPUT, help="Gives real ports' bauds. A capture has its own.")
+@click.option("--faults", metavar="SCENARIO", help="Inject the faults of a scenario: a file, or a name.")
+@click.option("--speed", type=float, default=1.0, show_default=True, help="A multiple of the true pace.")
+@click.option("--no-wait", is_flag=True, help="Start at once, and not when every pty has been opened.")
+@imu_options
+def play(
+    captures: tuple[Path, ...],
+    gnss: tuple[Path, ...],
+    imu: Path | None,
+    links: Path,
+    config_path: Path | None,
+    faults: str | None,
+    speed: float,
+    no_wait: bool,
+    imu_format: ImuFormat,
+    **real_ports: str | None,
+) -> None:
+    """Play loose files, or a CAPTURE (its files, or their directory), at their true pace.
+
+    Serial files are sent byte for byte. RINEX is sent as Trimble bytes, and IMU text as SBG bytes.
+    """
+    if bool(captures) == bool(gnss or imu):
+        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    if not _SLOWEST <= speed <= _FASTEST:
+        raise click.BadParameter(f"it must be from {_SLOWEST:g} to {_FASTEST:g}.", param_hint="--speed")
+
+    from navd._bench.player.faults import inject
+    from navd._bench.player.fixtures import load_script
+    from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
+    from navd._bench.player.sources import open_captures, open_files
+    from navd._config_file import load_config
+    from navd._replay.journal import Journal
+
+    script, journal = load_script(faults) if faults else None, Journal()
+    recording = open_captures(captures, journal) if captures else open_files(gnss, imu, imu_format, journal)
+    config = load_config(config_path) if config_path else recording.config or Config()
+    cables = {port: name for port in Port if (name := real_ports[f"{port.name.lower()}_port"])}
+    for port in cables.keys() - recording.ports:
+        raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
+    warned = _warn(journal.all_warnings())
+
+    with ExitStack() as stack:
+        if recording.ports - cables.keys():
+            stack.enter_context(link_folder(links))
+        lines: dict[Port, Line] = {}
+        for port in sorted(recording.ports):
+            name = port.name.lower()
+            baud = getattr(config, name).baud
+            line = Cable(cables[port], baud) if port in cables else Pty(links.absolute() / name)
+            lines[port] = stack.enter_context(closing(line))
+            click.echo(f"{name}: {line.name}")
+        player = Player(lines, speed)
+        if not no_wait and not all(line.heard for line in lines.values()):
+            click.echo("Waiting for a program to open the ptys.", err=True)
+            player.wait_for_readers()
+        click.echo("Playing.", err=True)
+        player.play(inject(script.faults if script else (), recording.chunks))
+
+    sent_bytes = sum(line.sent_bytes for line in lines.values())
+    click.echo(f"Played {player.played_s:.1f} s, {sent_bytes:,} bytes.", err=True)
+    _warn([warning for warning in journal.all_warnings() if warning not in warned])
+    _warn(
+        [
+            f"nobody read {line.lost_bytes:,} bytes of {line.name}."
+            for line in lines.values()
+            if line.lost_bytes
+        ]
+    )
+    if player.worst_lateness_s > _NOTABLY_LATE_S:
+        _warn([f"bytes went out up to {player.worst_lateness_s:.1f} s late. Lower --speed, or the load."])
+
+
+@command.command()
+@click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
+@click.option(
+    "--drive",
+    "folder",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder from `navd simulate`, in place of the drive that comes with navd.",
+)
+@click.option("--gnss-cable", nargs=2, metavar="OUT IN", help="Two real ports, wired together, for a pty.")
+@click.option("--imu-cable", nargs=2, metavar="OUT IN", help="Likewise for the IMU.")
+@click.option("--simulated", is_flag=True, help="Run only the engine, on simulated time. It takes seconds.")
+@click.option("--verbose", "-v", is_flag=True, help="Also show the criteria that were met.")
+def check(
+    scenarios: tuple[str, ...],
+    folder: Path | None,
+    gnss_cable: tuple[str, str] | None,
+    imu_cable: tuple[str, str] | None,
+    simulated: bool,
+    verbose: bool,
+) -> None:
+    """Run fault scenarios against the real daemon, and say whether it passes.
+
+    A SCENARIO is a file, or the name of one that comes with navd; with none, all of those run, for a minute
+    each. Each has a fresh daemon on a temporary socket. The exit status is 1 if any fails.
+    """
+    cables = {port: ends for port, ends in ((Port.GNSS, gnss_cable), (Port.IMU, imu_cable)) if ends}
+    if simulated and cables:
+        raise click.UsageError("--simulated uses no ports. Leave it out, or leave the cables out.")
+
+    from navd._bench.player.criteria import judge
+    from navd._bench.player.faults import Unplug, inject
+    from navd._bench.player.fixtures import SCRIPTS, Drive, load_script
+    from navd._bench.player.rehearsal import rehearse
+    from navd._bench.player.rig import open_rig
+
+    scripts = {name: load_script(name) for name in scenarios or SCRIPTS}
+    drive = Drive.load(folder)
+    verdicts = []
+    for name, script in scripts.items():
+        click.echo(f"{name:18} ", nl=False)
+        if any(isinstance(fault, Unplug) and fault.line in cables for fault in script.faults):
+            click.echo("skipped: only a pty can be unplugged by a script")
+            continue
+        events = inject(script.faults, drive.chunks())
+        if simulated:
+            transcript = rehearse(drive.config, events)
+        else:
+            with open_rig(drive.config, cables) as rig:
+                transcript = rig.play(events)
+        findings = judge(script.expectations, transcript, drive.truth)
+        verdicts.append(all(finding.passed for finding in findings))
+        click.echo(f"{_mark(verdicts[-1])}  {script.description}")
+        for passed, text in findings:
+            if verbose or not passed:
+                click.echo(f"    {_mark(passed)}  {text}")
+    click.echo(f"{sum(verdicts)} of {len(verdicts)} scenarios passed.")
+    if not (verdicts and all(verdicts)):
+        raise click.exceptions.Exit(1)
+
+
+def _mark(passed: bool) -> str:
+    return click.style("pass", fg="green") if passed else click.style("FAIL", fg="red", bold=True)
+
+
+def _warn(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+    return warnings
