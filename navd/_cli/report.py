@@ -1,0 +1,97 @@
+"""navd report"""
+
+import signal
+from importlib.util import find_spec
+from pathlib import Path
+from typing import get_args
+
+import click
+
+from navd._cli._imu_options import imu_options
+from navd._cli.replay import override, progress_bar
+from navd._config import Config, Mode
+from navd_drivers._errors import UserError
+from navd_drivers._imu_text.format import ImuFormat
+
+_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option("--config", "config_path", type=_INPUT, help="The rig's configuration. A capture has its own.")
+@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
+@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
+@click.option("--truth", "truth_path", type=_INPUT, help="A CSV of the antenna's true positions.")
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    required=True,
+    help="The HTML page.",
+)
+@click.option(
+    "--filter",
+    "modes",
+    type=click.Choice(get_args(Mode), case_sensitive=False),
+    multiple=True,
+    help="Run only this mode. May be repeated; the page describes the first.",
+)
+@click.option("--title", help="The page's heading. By default, the input's name.")
+@imu_options
+def command(
+    captures: tuple[Path, ...],
+    config_path: Path | None,
+    gnss: tuple[Path, ...],
+    imu: Path | None,
+    truth_path: Path | None,
+    out: Path,
+    modes: tuple[Mode, ...],
+    title: str | None,
+    imu_format: ImuFormat,
+) -> None:
+    """Replay a drive through each filter mode, and write one HTML page that opens offline.
+
+    The input is as for `navd replay`: a CAPTURE, or loose files.
+    """
+    if bool(captures) == bool(gnss or imu):
+        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    if find_spec("matplotlib") is None:
+        raise UserError("reports need matplotlib. Install it beside navd: pip install matplotlib")
+
+    from navd._bench.fix_file import read_fixes
+    from navd._config_file import load_config
+    from navd._engine.engine import Engine
+    from navd._memory import Memory
+    from navd._replay.captures import open_run, replay_run
+    from navd._replay.journal import Journal
+    from navd._replay.outputs import refuse_overwriting, replacing
+    from navd._replay.run import replay_files
+    from navd._report.page import render
+    from navd._report.run import RATE_HZ, Run, collect
+
+    opening = Journal()
+    readers = open_run(captures, opening)
+    refuse_overwriting([out], [config_path, *gnss, imu, truth_path, *(reader.path for reader in readers)])
+    config = load_config(config_path) if config_path else readers[0].config if readers else Config()
+    truth = read_fixes(truth_path) if truth_path else None
+    modes = tuple(dict.fromkeys(modes or (config.filter.mode, *get_args(Mode))))
+    named = next(filter(None, (*captures, *gnss, imu))).absolute()
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
+    with replacing(out) as file, progress_bar() as show_progress:
+        runs: list[Run] = []
+
+        def show_share(share: float) -> None:
+            show_progress((len(runs) + share) / len(modes))
+
+        for mode in modes:
+            journal = Journal(warnings=list(opening.warnings))
+            engine = Engine(override(config, mode, RATE_HZ), readers[0].memory if readers else Memory())
+            if readers:
+                tables = replay_run(engine, readers, journal)
+            else:
+                tables = replay_files(engine, gnss, imu, imu_format, journal)
+            runs.append(collect(engine, tables, journal, truth, show_share))
+        file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, journal.inputs))
+    for warning in runs[0].warnings:
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(f"Wrote {out}.", err=True)

@@ -1,0 +1,112 @@
+"""What a report keeps of one replay. However long the drive, the plots get a bounded, even sample of it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from navd._bench.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
+from navd._engine.engine import Engine
+from navd._fixes import FIX, STATUSES
+from navd._messages import Sky, Status
+from navd._replay.journal import Journal, Span
+from navd._replay.summary import Summary, why_no_position
+from navd._replay.write import batches
+from navd_drivers._errors import UserError
+from navd_drivers._records import Floats, Table
+
+RATE_HZ = 20.0  # a straight line between fixes this close is good to a millimetre
+_MOST_FIXES = 6000
+_MOST_EPOCHS = 1200
+
+
+@dataclass(frozen=True)
+class Run:
+    mode: str
+    fixes: Table  # a sample, with the first and the last
+    epochs: list[tuple[Sky, Status]]  # a sample
+    status_shares: Floats  # in the order of STATUSES
+    errors: Table | None  # ERROR, for every row of truth after its first SETTLE_S
+    warnings: list[str]
+    last_status: Status
+
+    @property
+    def score(self) -> Score | None:
+        """None without truth, or with truth that the fixes do not cover."""
+        score = None if self.errors is None else summarise(self.errors)
+        return score if score and score.available else None
+
+
+def collect(
+    engine: Engine,
+    tables: Iterator[Table],
+    journal: Journal,
+    truth: Table | None,
+    show_progress: Callable[[float], None],
+) -> Run:
+    summary, epochs = Summary(journal), _EpochSample(engine)
+    scorer = None if truth is None else _Scorer(truth)
+    sample, last, stride, count = np.empty(0, FIX), np.empty(0, FIX), 1, 0
+    status_counts = np.zeros(len(STATUSES))
+    for fixes in batches(epochs.watch(tables)):
+        summary.add(fixes, engine.take_notices())
+        show_progress(journal.share_read())
+        if not len(fixes):
+            continue
+        if scorer:
+            scorer.add(np.concatenate([last, fixes]))
+        status_counts += np.bincount(fixes["status"].astype(np.int64), minlength=len(STATUSES))
+        sample = np.concatenate([sample, fixes[-count % stride :: stride]])
+        last, count = fixes[-1:], count + len(fixes)
+        if len(sample) > _MOST_FIXES:
+            sample, stride = sample[::2], stride * 2
+
+    status = engine.status()
+    if not count:
+        raise UserError(f"no position was found. {why_no_position(journal, status)}")
+    warnings = summary.warnings(status)
+    if scorer and np.isnan(scorer.errors["horizontal_m"]).all():
+        warnings.append(
+            f"The truth was not used. It is of {scorer.span}, and the fixes of {summary.fixes}. "
+            "Scoring needs GPS time in both, and fixes at 7 Hz or more."
+        )
+    return Run(
+        mode=status.mode,
+        fixes=sample if (count - 1) % stride == 0 else np.concatenate([sample, last]),
+        epochs=epochs.sample,
+        status_shares=status_counts / count,
+        errors=scorer.errors if scorer else None,
+        warnings=warnings,
+        last_status=status,
+    )
+
+
+class _EpochSample:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.sample: list[tuple[Sky, Status]] = []
+
+    def watch(self, tables: Iterator[Table]) -> Iterator[Table]:
+        """Pass the tables on, and look at the engine between them."""
+        engine, stride, seen = self._engine, 1, 0
+        for fixes in tables:
+            if engine.epochs >= seen + stride and (sky := engine.sky()):
+                seen = engine.epochs
+                self.sample.append((sky, engine.status()))
+                if len(self.sample) > _MOST_EPOCHS:
+                    self.sample, stride = self.sample[::2], stride * 2
+            yield fixes
+
+
+class _Scorer:
+    """Compares fixes with truth as they come, so that they need not be kept."""
+
+    def __init__(self, truth: Table) -> None:
+        gps_s = gps_seconds(truth)
+        self.span = Span(len(truth), gps_s[0], gps_s[-1])
+        self._truth = truth[gps_s >= gps_s[0] + SETTLE_S]
+        self.errors = errors(np.empty(0, FIX), self._truth)
+
+    def add(self, fixes: Table) -> None:
+        first, end = self.errors["gps_s"].searchsorted(gps_seconds(fixes[[0, -1]]), side="right")
+        self.errors[first:end] = errors(fixes, self._truth[first:end])

@@ -1,0 +1,194 @@
+"""Charts against time, and the modes side by side."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from navd._bench.accuracy import gps_seconds
+from navd._report import style
+from navd._report.run import Run
+from navd._report.style import canvas, legend_above
+from navd_drivers._gpstime import from_week
+from navd_drivers._records import Floats, Table
+
+_WIDE_IN = 11.6
+_MOST_POINTS = 3000
+_MOST_FACTOR = 100.0
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+def error_and_bound(run: Run) -> Figure:
+    figure = canvas(_WIDE_IN, 3.5)
+    flat, up = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    fixes = run.fixes
+    times_s = _since_start_s(run, gps_seconds(fixes))
+    band = {"color": style.SKY, "alpha": 0.25, "linewidth": 0, "rasterized": True}
+    flat.fill_between(times_s, fixes["hpl_m"], label="bound (hpl_m; 3σ for height)", **band)
+    flat.plot(times_s, np.hypot(fixes["sigma_n_m"], fixes["sigma_e_m"]), color=style.SKY, label="σ")
+    up.fill_between(times_s, -3 * fixes["sigma_d_m"], 3 * fixes["sigma_d_m"], **band)
+    flat_m, up_m = _most(fixes["hpl_m"]), 3 * _most(fixes["sigma_d_m"])
+    if run.errors is not None and run.score:
+        rows = _worst(run.errors)
+        times_s = _since_start_s(run, rows["gps_s"])
+        flat.plot(times_s, rows["horizontal_m"], color=style.BLUE, label="error")
+        up.plot(times_s, rows["up_m"], color=style.BLUE)
+        if (beyond := rows["horizontal_m"] > rows["hpl_m"]).any():
+            flat.plot(
+                times_s[beyond],
+                rows["horizontal_m"][beyond],
+                ".",
+                color=style.RED,
+                markersize=3,
+                label="error beyond the bound",
+            )
+        flat_m, up_m = max(flat_m, run.score.h_max), max(up_m, np.nanmax(abs(rows["up_m"])))
+    flat.set(ylabel="horizontal (m)", ylim=(0, 1.15 * flat_m))
+    up.set(ylabel="height (m)", ylim=(-1.15 * up_m, 1.15 * up_m))
+    legend_above(flat)
+    _time_axis(run, up)
+    figure.align_ylabels()
+    return figure
+
+
+def satellites(run: Run) -> Figure:
+    figure = canvas(_WIDE_IN, 2.9)
+    count, dilution = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    skies = [sky for sky, _ in run.epochs]
+    count.plot(
+        *_broken(run, [len(sky.satellites) for sky in skies]),
+        color=style.MUTED,
+        drawstyle="steps-post",
+        linewidth=0.8,
+        label="tracked",
+    )
+    count.plot(
+        _since_start_s(run, gps_seconds(run.fixes)),
+        run.fixes["satellites"],
+        color=style.BLUE,
+        drawstyle="steps-post",
+        label="used",
+    )
+    count.set(ylabel="satellites", ylim=(0, None))
+    count.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    times_s, pdop = _broken(run, [sky.pdop for sky in skies])
+    dilution.plot(times_s, pdop, color=style.GREEN)
+    dilution.set(ylabel="PDOP", ylim=(0, min(20.0, 1.15 * np.nanmax(pdop, initial=2.0))))
+    legend_above(count)
+    _time_axis(run, dilution)
+    figure.align_ylabels()
+    return figure
+
+
+def adaptive_factors(run: Run) -> Figure:
+    factors = [
+        {
+            each.name: _MOST_FACTOR if each.verdict == "rejected" else each.adaptive_factor
+            for each in sky.satellites
+        }
+        for sky, _ in run.epochs
+    ]
+    names = sorted({name for epoch in factors for name, factor in epoch.items() if factor is not None}) or [
+        ""
+    ]
+    times_s, grid = _broken(run, [[epoch.get(name) for name in names] for epoch in factors])
+
+    figure = canvas(_WIDE_IN, min(8.0, 1.0 + 0.14 * len(names)))
+    axes = figure.add_subplot()
+    axes.grid(False)
+    colours = LinearSegmentedColormap.from_list("factor", ["#d5e8f5", style.ORANGE, "#b54a00"])
+    edges_s, rows = np.append(times_s, times_s[-1] + _step_s(times_s)), np.arange(len(names) + 1) - 0.5
+    mesh = axes.pcolormesh(
+        edges_s, rows, grid.T, cmap=colours, norm=LogNorm(1.0, _MOST_FACTOR, clip=True), rasterized=True
+    )
+    axes.hlines(rows, edges_s[0], edges_s[-1], color="white", linewidth=1.2)
+    axes.set_yticks(range(len(names)), names, fontsize=7.5 if len(names) < 55 else 4)
+    axes.invert_yaxis()
+    figure.colorbar(mesh, pad=0.01, aspect=30, format=_PLAIN, label="factor")
+    _time_axis(run, axes)
+    return figure
+
+
+def biases(run: Run) -> Figure:
+    figure = canvas(_WIDE_IN, 2.4)
+    charts = (("gyro_bias_deg_hr", "gyro (°/h)"), ("accel_bias_mg", "accelerometer (mg)"))
+    for axes, (field, label) in zip(figure.subplots(1, 2), charts, strict=True):
+        times_s, values = _broken(run, [getattr(status, field) or (None,) * 3 for _, status in run.epochs])
+        axes.set_prop_cycle(color=[style.BLUE, style.ORANGE, style.GREEN])
+        axes.plot(times_s, values, label=["forward", "right", "down"])
+        axes.set_ylabel(label)
+        legend_above(axes)
+        _time_axis(run, axes)
+    return figure
+
+
+def modes(runs: Sequence[Run]) -> Figure:
+    """Each mode's error in time and in distribution; without truth, its bound."""
+    figure = canvas(_WIDE_IN, 2.9)
+    in_time, shares = figure.subplots(1, 2, width_ratios=(2, 1))
+    scored = all(run.score for run in runs)
+    for run in reversed(runs):
+        if scored and run.errors is not None:
+            rows, all_m = _worst(run.errors), run.errors["horizontal_m"]
+            gps_s, shown_m = rows["gps_s"], rows["horizontal_m"]
+        else:
+            gps_s, shown_m, all_m = gps_seconds(run.fixes), run.fixes["hpl_m"], run.fixes["hpl_m"]
+        colour, percent = style.MODE_COLOURS[run.mode], np.linspace(1, 100, 199)
+        in_time.plot(_since_start_s(runs[0], gps_s), shown_m, color=colour, linewidth=1.0, label=run.mode)
+        shares.plot(np.nanpercentile(all_m, percent), percent, color=colour, linewidth=1.6)
+    label = "horizontal error (m)" if scored else "bound, hpl_m (m)"
+    in_time.set(ylabel=label, yscale="log")
+    shares.set(xlabel=label, xscale="log", ylabel="share of the drive below (%)", ylim=(0, 100))
+    in_time.set_ylim(bottom=shares.get_xlim()[0])
+    for axis in (in_time.yaxis, shares.xaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_formatter(_PLAIN)
+        axis.set_minor_formatter(NullFormatter() if high > 20 * low else _PLAIN)
+    legend_above(in_time)
+    _time_axis(runs[0], in_time)
+    return figure
+
+
+def _since_start_s(run: Run, gps_s: Floats) -> Floats:
+    return gps_s - gps_seconds(run.fixes[:1])
+
+
+def _time_axis(run: Run, axes: Axes) -> None:
+    end_s = _since_start_s(run, gps_seconds(run.fixes[-1:]))[0]
+    axes.set(xlabel="seconds since the first fix", xlim=(0, max(end_s, 1.0)))
+
+
+def _most(values: Floats) -> float:
+    """A limit for an axis, which the first seconds' wide bounds do not swamp."""
+    return max(float(np.percentile(values, 97)), 0.1)
+
+
+def _worst(errors: Table) -> Table:
+    """Few enough rows to draw: the worst of each stretch, so that no spike is lost. Gaps become NaN."""
+    stretches = np.array_split(errors, min(len(errors), _MOST_POINTS))
+    rows = np.array([each[np.nan_to_num(each["horizontal_m"], nan=-1.0).argmax()] for each in stretches])
+    after = _after_gaps(rows["gps_s"])
+    breaks = np.full(len(after), np.nan, rows.dtype)
+    return np.insert(rows, after, breaks)
+
+
+def _broken(run: Run, values: Sequence[object]) -> tuple[Floats, Floats]:
+    """Times and values for the sampled epochs, with NaN where a value is None or the receiver was silent."""
+    times_s = _since_start_s(run, np.array([from_week(sky.gps_week, sky.gps_tow_s) for sky, _ in run.epochs]))
+    after = _after_gaps(times_s)
+    return (
+        np.insert(times_s, after, times_s[after - 1] + _step_s(times_s)),
+        np.insert(np.array(values, dtype=float), after, math.nan, axis=0),
+    )
+
+
+def _after_gaps(times_s: Floats) -> Table:
+    return np.flatnonzero(np.diff(times_s) > max(3.0 * _step_s(times_s), 2.5)) + 1
+
+
+def _step_s(times_s: Floats) -> float:
+    return float(np.median(np.diff(times_s))) if len(times_s) > 1 else 1.0
