@@ -7,17 +7,19 @@ new label does that, and it starts a new generation.
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 from navd._messages import Notice
 from navd._timing.arrivals import Arrivals
 from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
 from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale
-from navd_drivers._records import ImuRestart, ImuTime, Pulse
+from navd_drivers._records import Floats, ImuRestart, ImuTime, Pulse
 
 _STAMP_SIGMA_S = 0.002  # SBG does not say which instant of its interval a sample's timestamp marks
 _SHORTEST_BEAT_S = 0.5
 _YOUNG_S = 10.0  # so soon after a label, the filter has little to lose by another
 _RELABEL_S = 0.3
+_STEERED_RATE = 1e-6
 _UNNOTICED_S, _FASTEST_SLEW, _LONGEST_SLEW_S = 20e-6, 500e-6, 0.05
 _NOTICE_INTERVAL_S = 60.0
 
@@ -33,6 +35,9 @@ _NOTICES = {
 }
 
 
+_Times = TypeVar("_Times", float, Floats)
+
+
 @dataclass(frozen=True, slots=True)
 class Mapping:
     """Continuous within a generation. `sigma_s` is for the nearly constant error that remains."""
@@ -43,7 +48,7 @@ class Mapping:
     sigma_s: float
     generation: int
 
-    def to_gps_s(self, device_s: float) -> float:
+    def to_gps_s(self, device_s: _Times) -> _Times:
         return self.gps_s + self.rate * (device_s - self.device_s)
 
 
@@ -169,6 +174,8 @@ class ImuClock:
         if scale.pulse.is_fresh(device_s) or device_s - steering.heard_s < _SHORTEST_BEAT_S:
             return
         if not steering.is_fresh(device_s):
+            if scale.channel is not None and abs(scale.drift.rate - 1) > _STEERED_RATE:
+                return  # the pulses showed otherwise
             scale.hand_over(device_s, EDGE_SIGMA_S)
             steering.constant_s = scale.drift.gps_s(device_s) - device_s
         scale.follow(steering, device_s, device_s + steering.constant_s)

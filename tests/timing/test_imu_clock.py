@@ -252,6 +252,13 @@ def test_with_no_pulse_arrival_times_serve_within_three_seconds_and_follow_the_d
     )
 
 
+def test_a_claim_to_steer_that_the_pulses_disproved_is_not_believed():
+    rig, error_s, _ = settled(steers=True)
+    rig.pulse_phases_s = ()
+    assert worst(rig.run(60), error_s) < 1e-4
+    assert rig.clock.source == "holdover"
+
+
 def test_a_steered_clock_needs_no_event_log():
     rig, error_s, _ = settled(pulse_phases_s=(), steers=True, crystal_ppm=0)
     assert worst(rig.run(300), error_s) < 2e-6

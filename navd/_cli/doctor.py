@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import click
+
+from navd._cli._imu_options import imu_options
+from navd._config import Config
+from navd_drivers._errors import UsageError
+from navd_drivers._imu_text.format import ImuFormat
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_COLOURS = {"ok": "green", "unchecked": None, "warning": "yellow", "fault": "red"}
+_INDENT = " " * 11
+
+
+@click.command("doctor")
+@click.argument("captures", nargs=-1, type=click.Path(exists=True, path_type=Path), metavar="[CAPTURE]...")
+@click.option("--config", "config_path", type=click.Path(path_type=Path), help="The configuration to check.")
+@click.option(
+    "--gnss", "gnss_paths", type=_FILE, multiple=True, help="A receiver's recording; may be repeated."
+)
+@click.option("--imu", "imu_path", type=_FILE, help="The IMU's recording.")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(1, 3600),
+    default=35.0,
+    show_default=True,
+    help="How long to listen to live ports.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the findings as one JSON object.")
+@imu_options
+def command(
+    captures: tuple[Path, ...],
+    config_path: Path | None,
+    gnss_paths: tuple[Path, ...],
+    imu_path: Path | None,
+    seconds: float,
+    as_json: bool,
+    imu_format: ImuFormat,
+) -> None:
+    """Check a configuration against live ports or a recording, and say what to change.
+
+    With no recording it opens the configured ports, so stop the daemon first. Gyro units, the forward axis
+    and fine time offsets show only while the vehicle moves. The exit status is 1 if there is a fault.
+    """
+    if captures and (gnss_paths or imu_path):
+        raise UsageError("give either a capture, or files with --gnss and --imu.")
+    if not (captures or gnss_paths or imu_path or config_path):
+        raise UsageError("give --config to check its ports, or a recording. See `navd doctor --help`.")
+
+    from navd._config_file import load_config
+    from navd._diagnosis.doctor.checks import diagnose
+    from navd._diagnosis.doctor.live import examine_ports
+    from navd._diagnosis.doctor.recording import examine_capture, examine_files
+
+    config = load_config(config_path) if config_path else None
+    if captures:
+        evidence = examine_capture(config, captures)
+    elif gnss_paths or imu_path:
+        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format)
+    else:
+        evidence = examine_ports(config or Config(), seconds, lambda text: click.echo(text, err=True))
+    findings = diagnose(evidence)
+
+    faults = sum(finding.verdict == "fault" for finding in findings)
+    if as_json:
+        click.echo(json.dumps({"faults": faults, "findings": [finding._asdict() for finding in findings]}))
+    else:
+        for verdict, _, message in findings:
+            click.echo(f"{click.style(verdict.ljust(len(_INDENT)), _COLOURS[verdict])}{message}")
+        click.echo(f"\n{faults or 'No'} fault{'' if faults == 1 else 's'} found.")
+    raise click.exceptions.Exit(1 if faults else 0)

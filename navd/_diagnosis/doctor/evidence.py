@@ -1,0 +1,163 @@
+"""All that the checks know, gathered in one pass and in bounded memory."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from navd._config import Config
+from navd._diagnosis.doctor.imu_log import ImuLog
+from navd._diagnosis.doctor.track import Track
+from navd._port import Port
+from navd._timing.arrivals import Arrivals
+from navd._timing.imu_clock import ImuClock
+from navd_drivers._csac.decoder import CsacDecoder
+from navd_drivers._detect import detect_stream
+from navd_drivers._receivers import receiver_decoder
+from navd_drivers._records import (
+    ClockTelemetry,
+    Counts,
+    Decoder,
+    Epoch,
+    ImuHealth,
+    ImuRestart,
+    ImuSamples,
+    ImuTime,
+    Pulse,
+    Record,
+    TunnelledBytes,
+)
+from navd_drivers._sbg.decoder import SbgDecoder
+
+HEAD_BYTES = 1 << 16
+_MOST_LATENCIES = 600
+
+
+@dataclass(slots=True)
+class Line:
+    """One port, or the file that stands for it."""
+
+    name: str
+    baud: int | None  # None where bytes did not cross a serial line of its own
+    error: str | None = None  # why it could not be read
+    head: bytes = b""
+    total_bytes: int = 0
+    span_s: float = 0.0
+    counts: Counts = field(default_factory=Counts)
+    device: str | None = None  # where known apart from the configured driver: a file's format, say
+    working_baud: int | None = None  # another rate, at which it was seen to make sense
+
+    @property
+    def is_understood(self) -> bool:
+        return self.counts.frames > 0 and self.counts.skipped_bytes < 0.98 * self.total_bytes
+
+
+def identify(data: bytes) -> str | None:
+    """The driver that reads these bytes, "csac", "nmea", or None."""
+    if found := detect_stream(data):
+        return found.value
+    if CsacDecoder().feed(data):
+        return "csac"
+    return "nmea" if data.count(b"\r\n$") >= 2 else None
+
+
+class Evidence:
+    def __init__(self, config: Config, has_arrivals: bool = False, is_live: bool = False) -> None:
+        self.config, self.has_arrivals, self.is_live = config, has_arrivals, is_live
+        self.lines: dict[Port, Line] = {}
+        self.remarks: list[str] = []  # what the readers had to leave out
+        self.imu, self.track, self.clock = ImuLog(), Track(config.gnss), ImuClock()
+        self.time_sources: Counter[str] = Counter()  # samples timed by each
+        self.time_sigma_s = 0.0
+        self.latencies_s: list[float] = []  # of epochs, if the unit's time of day is right
+        self.imu_faults: dict[str, None] = {}
+        self.imu_saturated = False
+        self.restarts = 0
+        self.telemetry: ClockTelemetry | None = None
+        self._arrivals = Arrivals()
+        self._decoders: dict[Port, Decoder] = {}
+        self._first_arrival_s: dict[Port, float] = {}
+
+    @property
+    def is_full(self) -> bool:
+        return self.imu.is_full or self.track.is_full
+
+    def setting(self, port: Port) -> tuple[str | None, int]:
+        """The port's configured name and baud."""
+        section = (self.config.gnss, self.config.imu, self.config.clock)[port]
+        return section.port, section.baud
+
+    def configured_ports(self) -> list[Port]:
+        return [port for port in Port if self.setting(port)[0]]
+
+    def expect(self, port: Port) -> Line:
+        """Start listening to a port as the configuration has it."""
+        name, baud = self.setting(port)
+        serial = name != "imu" and "socket://" not in (name or "")
+        self.lines[port] = Line(name or f"the {port.name} port", baud if serial else None)
+        if port is Port.GNSS:
+            self._decoders[port] = receiver_decoder(self.config.gnss.driver)
+        else:
+            self._decoders[port] = SbgDecoder() if port is Port.IMU else CsacDecoder()
+        return self.lines[port]
+
+    def feed(self, port: Port, data: bytes, arrival_s: float) -> list[Record]:
+        line = self.lines.get(port) or self.expect(port)
+        line.head += data[: HEAD_BYTES - len(line.head)]
+        line.total_bytes += len(data)
+        line.span_s = arrival_s - self._first_arrival_s.setdefault(port, arrival_s)
+        if port is Port.GNSS:
+            self.clock.receiver_bytes_arrived(arrival_s)
+        records = self._decoders[port].feed(data)
+        line.counts = self._decoders[port].counts
+        self.accept(records, arrival_s)
+        return records
+
+    def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
+        for record in records:
+            match record:
+                case ImuSamples():
+                    self._add_samples(record, arrival_s)
+                case ImuTime() | Pulse() | ImuRestart():
+                    self.clock.observe(record, arrival_s)
+                    if isinstance(record, ImuRestart):
+                        self.restarts += 1
+                        self._arrivals.imu_restarted()
+                case ImuHealth(faults, saturated):
+                    self.imu_faults |= dict.fromkeys(faults)
+                    self.imu_saturated |= saturated
+                case TunnelledBytes(data):
+                    if self.config.gnss.port == "imu" and arrival_s is not None:
+                        self.feed(Port.GNSS, data, arrival_s)
+                case ClockTelemetry():
+                    self.telemetry = record
+                case Epoch():
+                    self._add_epoch(record, arrival_s)
+                case _:
+                    self.track.ephemerides.add(record)
+
+    def _add_samples(self, run: ImuSamples, arrival_s: float | None) -> None:
+        gps_s, source = run.rows["time_s"], "text"
+        if not run.on_gps_time:
+            self.clock.samples_arrived(gps_s.item(-1), arrival_s)
+            if arrival_s is not None:
+                self._arrivals.add_samples(gps_s.item(-1), arrival_s)
+            mapping, source = self.clock.mapping, self.clock.source
+            gps_s = mapping.to_gps_s(gps_s) if mapping else np.full(len(gps_s), math.nan)
+            self.time_sigma_s = mapping.sigma_s if mapping else self.time_sigma_s
+        self.time_sources[source] += len(gps_s)
+        self.imu.add(run.rows, gps_s + self.config.imu.time_offset_s)
+
+    def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
+        self.track.add(epoch)
+        self.clock.epoch_arrived(epoch.gps_s, arrival_s)
+        if arrival_s is None or len(self.latencies_s) >= _MOST_LATENCIES:
+            return
+        self._arrivals.add_epoch(epoch.gps_s, arrival_s)
+        mapping, offset_s = self.clock.mapping, self._arrivals.least_offset_s
+        if mapping and offset_s is not None and self.clock.source == "imu":
+            self.latencies_s.append(
+                mapping.gps_s + self.config.imu.time_offset_s - mapping.device_s - offset_s
+            )

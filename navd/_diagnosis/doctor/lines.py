@@ -1,0 +1,122 @@
+"""Is the right device on each line, at the right baud, with room to spare?"""
+
+from collections.abc import Iterator
+
+from navd._diagnosis.doctor.evidence import Evidence, Line, identify
+from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
+from navd._port import Port
+
+BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
+_BITS_A_BYTE = 10
+_FULL, _COMFORTABLE = 0.9, 0.6  # shares of a line's capacity
+_NOTICEABLE_LOSS = 0.01
+
+_STABLE_NAMES = " Names under /dev/serial/by-id do not change places as ttyUSB numbers do."
+_SECTIONS = {Port.GNSS: "gnss", Port.IMU: "imu", Port.CLOCK: "clock"}
+_DEVICES = {
+    "sbg": (Port.IMU, "an SBG IMU"),
+    "trimble": (Port.GNSS, "a Trimble receiver"),
+    "ublox": (Port.GNSS, "a u-blox receiver"),
+    "rtcm": (Port.GNSS, "an RTCM 3 receiver"),
+    "nmea": (Port.GNSS, "a receiver's NMEA"),
+    "tunnel": (Port.GNSS, "a receiver inside the IMU's stream"),
+    "rinex_observations": (Port.GNSS, "RINEX observations"),
+    "rinex_navigation": (Port.GNSS, "RINEX navigation"),
+    "imu_text": (Port.IMU, "IMU text"),
+    "csac": (Port.CLOCK, "the atomic clock"),
+}
+RAW_OUTPUT = {
+    "trimble": "RT27 or RT17",
+    "ublox": "RXM-RAWX and RXM-SFRBX",
+    "rtcm": "MSM4 to MSM7 and ephemerides",
+}
+
+
+def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
+    line, config, section = evidence.lines[port], evidence.config, _SECTIONS[port]
+    wanted = {Port.GNSS: config.gnss.driver, Port.IMU: config.imu.driver, Port.CLOCK: "csac"}[port]
+    if line.error:
+        yield fault("port_unusable", line.error)
+    elif not line.total_bytes:
+        yield fault("port_silent", _silence(evidence, port))
+    elif (found := line.device or (wanted if line.is_understood else identify(line.head))) is None:
+        yield fault("wrong_baud", _garbage(line, section))
+    elif (owner := _DEVICES[found][0]) is not port:
+        yield fault(
+            "ports_swapped",
+            f"{line.name} is given as `{section}` but carries {_DEVICES[found][1]}. Give it as "
+            f"`{_SECTIONS[owner]}`." + (_STABLE_NAMES if evidence.has_arrivals else ""),
+        )
+    elif line.working_baud:
+        yield fault("wrong_baud", _garbage(line, section))
+    elif found == "nmea":
+        yield fault(
+            "no_epochs",
+            f"{line.name} carries only NMEA, which has no raw measurements. Have the receiver send "
+            f"{RAW_OUTPUT[wanted]}, or set `gnss.configure = true`.",
+        )
+    elif found != wanted and not line.device:
+        yield fault(
+            "wrong_driver", f'{line.name} carries {_DEVICES[found][1]}. Set `gnss.driver = "{found}"`.'
+        )
+    else:
+        yield from _check_load(evidence, port, _DEVICES[found][1])
+
+
+def _silence(evidence: Evidence, port: Port) -> str:
+    config = evidence.config
+    if port is Port.GNSS and config.gnss.port == "imu":
+        return 'gnss.port is "imu", but no receiver bytes came inside the IMU\'s stream. Turn on GPS1_RAW.'
+    cure = {
+        Port.GNSS: f"that the receiver sends {RAW_OUTPUT[config.gnss.driver]} on that port"
+        + ("" if config.gnss.configure else " (or set `gnss.configure = true`)"),
+        Port.IMU: "that IMU_SHORT is turned on for that port",
+        Port.CLOCK: "the level shifter: the clock's pins are CMOS, not RS-232",
+    }[port]
+    return f"Nothing came from {evidence.lines[port].name}. Check the power, the cable, and {cure}."
+
+
+def _garbage(line: Line, section: str) -> str:
+    if line.working_baud:
+        return (
+            f"{line.name} is garbled at {line.baud} baud but makes sense at {line.working_baud}. "
+            f"Set `{section}.baud = {line.working_baud}`."
+        )
+    return (
+        f"{line.name} has bytes but no frames that navd knows, as when the baud is wrong. "
+        f"Set `{section}.baud` to the device's rate; failing that, check the wiring's ground and levels."
+    )
+
+
+def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding]:
+    line, section = evidence.lines[port], _SECTIONS[port]
+    lost = evidence.imu.rate_and_loss()[1] if port is Port.IMU else 0.0
+    offered_baud = _BITS_A_BYTE * line.total_bytes / line.span_s / (1 - lost) if line.span_s > 2 else 0.0
+    load = offered_baud / line.baud if line.baud else 0.0
+    # The unit's own flag also flickers on an idle line, so it counts only when samples are missing.
+    overflowed = port is Port.IMU and evidence.imu_saturated and lost > _NOTICEABLE_LOSS
+    if line.baud and (load > _FULL or overflowed):
+        enough = [baud for baud in BAUDS if baud > line.baud and offered_baud < _COMFORTABLE * baud]
+        cure = f"Set the device and `{section}.baud` to {enough[0]}, or send" if enough else "Send"
+        losses = f", and {lost:.0%} of samples are lost" if lost > _NOTICEABLE_LOSS else ""
+        symptom = (
+            f"its messages need {load:.0%} of it" if load > _FULL else "the IMU says that it is overloaded"
+        )
+        yield fault(
+            "line_saturated",
+            f"{line.name} is too slow at {line.baud} baud: {symptom}{losses}. {cure} fewer messages.",
+        )
+    elif lost > _NOTICEABLE_LOSS:
+        yield warning(
+            "samples_lost", f"{lost:.1%} of the IMU's samples are missing. Check the cable and the adapter."
+        )
+    else:
+        share = f", using {load:.0%} of {line.baud} baud" if load else ""
+        yield ok(f"{section}_line", f"{line.name} carries {device}{share}.")
+    # A stream that is joined or left in mid-frame has a damaged frame at each end.
+    if line.counts.damaged > 2 + _NOTICEABLE_LOSS * line.counts.frames:
+        yield warning(
+            "line_noisy",
+            f"{line.name} had {line.counts.damaged} damaged frames to {line.counts.frames} good ones. "
+            "Check the cable's ground and shield, and that no other program reads the port.",
+        )

@@ -1,0 +1,142 @@
+"""Evidence from the ports themselves."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+import serial
+
+from navd._capture import Chunk
+from navd._config import Config
+from navd._diagnosis.doctor.evidence import Evidence, Line, identify
+from navd._diagnosis.doctor.lines import BAUDS
+from navd._engine.receiver_control import ReceiverControl
+from navd._port import Port
+from navd._service.ports import open_port
+from navd_drivers._csac.commands import TELEMETRY_QUERY
+from navd_drivers._errors import UsageError, UserError
+from navd_drivers._records import Epoch
+
+_POLL_S = 0.005
+_READ_BYTES = 1 << 16
+_MOST_QUEUED = 1 << 16
+_TURN_S, _INTRODUCTION_TURNS = 1.0, 2
+_HOPELESS_AFTER_S = 7.0
+_EACH_BAUD_S = 1.3  # long enough for a receiver at 1 Hz
+
+
+def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -> Evidence:
+    evidence = Evidence(config, has_arrivals=True, is_live=True)
+    if not (ports := evidence.configured_ports()):
+        raise UsageError("the configuration names no port. Set gnss.port and imu.port, or give a recording.")
+    with contextlib.ExitStack() as stack:
+        devices = {}
+        for port in ports:
+            line, (name, baud) = evidence.expect(port), evidence.setting(port)
+            if name is not None and name != "imu":
+                try:
+                    devices[port] = stack.enter_context(open_port(name, baud))
+                except UserError as error:
+                    line.error = str(error)
+        if devices:
+            tell(f"Listening for {seconds:g} s; Ctrl-C stops early.")
+        with contextlib.suppress(KeyboardInterrupt):
+            _Listener(evidence, devices).listen(seconds)
+            for port, device in devices.items():
+                line = evidence.lines[port]
+                if line.baud and line.head and not line.is_understood and identify(line.head) is None:
+                    tell(f"Trying other baud rates on {line.name}.")
+                    _try_other_bauds(device, line)
+    return evidence
+
+
+class _Listener:
+    """Says to the devices what the daemon would, but only once it knows who would hear.
+
+    To the atomic clock, single letters in a receiver's commands are commands too. Its own query harms nobody.
+    """
+
+    def __init__(self, evidence: Evidence, devices: dict[Port, serial.SerialBase]) -> None:
+        self._evidence, self._devices = evidence, devices
+        self._control = ReceiverControl(evidence.config.gnss)
+        self._wanted: list[int] = []
+        self._chunks: queue.Queue[Chunk] = queue.Queue(_MOST_QUEUED)
+        self._done = threading.Event()
+
+    def listen(self, seconds: float) -> None:
+        # Were the ports read from here, compiling a kernel would overflow them and look like a bad line.
+        reader = threading.Thread(target=self._read, args=(time.monotonic() + seconds,))
+        reader.start()
+        try:
+            self._converse()
+        finally:
+            self._done.set()
+            reader.join()
+
+    def _read(self, end_s: float) -> None:
+        while self._devices and time.monotonic() < end_s and not self._done.wait(_POLL_S):
+            for port, device in list(self._devices.items()):
+                try:
+                    if data := device.read(_READ_BYTES):
+                        self._chunks.put_nowait(Chunk(port, time.monotonic(), data))
+                except OSError as error:
+                    self._lose(port, error)
+                except queue.Full:
+                    self._done.set()
+        self._done.set()
+
+    def _converse(self) -> None:
+        lines = self._evidence.lines.values()
+        spoke_s, turns = time.monotonic(), 0
+        while not (self._done.is_set() and self._chunks.empty()):
+            with contextlib.suppress(queue.Empty):
+                self._hear(self._chunks.get(timeout=0.05))
+            if (now_s := time.monotonic()) - spoke_s >= _TURN_S and self._chunks.empty():
+                spoke_s, turns = now_s, turns + 1
+                if turns * _TURN_S > _HOPELESS_AFTER_S and not any(line.is_understood for line in lines):
+                    return
+                self._speak(now_s, introduced=turns > _INTRODUCTION_TURNS)
+
+    def _hear(self, chunk: Chunk) -> None:
+        for record in self._evidence.feed(chunk.port, chunk.data, chunk.arrival_s):
+            if isinstance(record, Epoch):
+                self._control.epoch_seen(chunk.arrival_s)
+                self._wanted = self._evidence.track.ephemerides.wanted(record)
+
+    def _speak(self, now_s: float, introduced: bool) -> None:
+        self._write(Port.CLOCK, TELEMETRY_QUERY)
+        if Port.GNSS not in self._devices:
+            return
+        line = self._evidence.lines[Port.GNSS]
+        if not line.head and not introduced:
+            self._write(Port.GNSS, TELEMETRY_QUERY)
+        elif line.is_understood or not line.head or identify(line.head) == "nmea":
+            self._write(Port.GNSS, b"".join(self._control.commands(now_s, self._wanted)))
+
+    def _write(self, port: Port, data: bytes) -> None:
+        if data and (device := self._devices.get(port)):
+            try:
+                device.write_timeout = 1
+                device.write(data)
+            except serial.SerialTimeoutException:
+                pass  # nobody is obliged to listen
+            except OSError as error:
+                self._lose(port, error)
+
+    def _lose(self, port: Port, error: OSError) -> None:
+        line = self._evidence.lines[port]
+        line.error = f"{line.name} went away ({error}). Check its cable, and that no other program reads it."
+        self._devices.pop(port, None)
+
+
+def _try_other_bauds(device: serial.SerialBase, line: Line) -> None:
+    for baud in sorted(set(BAUDS) - {line.baud}, reverse=True):
+        with contextlib.suppress(OSError, ValueError):  # not every adapter has every rate
+            device.baudrate, device.timeout = baud, 0
+            device.read(_READ_BYTES)  # what came at the previous rate
+            device.timeout = _EACH_BAUD_S
+            if found := identify(device.read(4096)):
+                line.working_baud, line.device = baud, found
+                return

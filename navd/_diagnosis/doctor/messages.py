@@ -1,0 +1,130 @@
+"""Does each device send everything that navd needs?"""
+
+from collections.abc import Iterator
+
+from navd._diagnosis.doctor.evidence import Evidence
+from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
+from navd._diagnosis.doctor.lines import RAW_OUTPUT
+from navd_drivers._signals import System
+
+_SLOWEST_IMU_HZ = 45
+_BROADCAST_CYCLE_S = 30
+_SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
+_EPHEMERIS_CURES = {
+    "trimble": "navd polls a Trimble for them, so check that its receive line is wired",
+    "ublox": "Turn on RXM-SFRBX",
+    "rtcm": "Turn on messages 1019, 1020, 1042, 1044 and 1046",
+}
+
+
+def check_receiver(evidence: Evidence) -> Iterator[Finding]:
+    track, driver = evidence.track, evidence.config.gnss.driver
+    if not track.epochs:
+        yield fault(
+            "no_epochs",
+            f"The receiver sent no raw measurements that could be dated. Have it send {RAW_OUTPUT[driver]} "
+            "(or set `gnss.configure = true`), and give its antenna some sky.",
+        )
+        return
+    tracked, span_s = track.tracked.total(), track.last_gps_s - track.first_gps_s
+    rate = f" at {(track.epochs - 1) / span_s:.2g} Hz" if span_s > 0 else ""
+    yield ok("epochs", f"{track.epochs} epochs{rate}, with {tracked} satellites.")
+    if tracked and not track.has_rates:
+        yield warning("no_rates", "The epochs have neither Doppler nor phase. Turn on either.")
+
+    lacking = [
+        _SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
+    ]
+    cure = (
+        f"{_EPHEMERIS_CURES[driver]}; for a recording, add a RINEX navigation file of that day with --gnss."
+    )
+    if lacking and evidence.is_live and span_s < _BROADCAST_CYCLE_S:
+        yield unchecked(
+            "ephemerides", f"Ephemerides can take {_BROADCAST_CYCLE_S} s to come. Listen for longer."
+        )
+    elif tracked and track.orbitless.total() == tracked:
+        yield fault("no_ephemerides", f"No tracked satellite has an ephemeris for this time. {cure}")
+    else:
+        if lacking:
+            yield warning("few_ephemerides", f"Ephemerides are missing for {', '.join(lacking)}. {cure}")
+        if track.fixes:
+            yield ok(
+                "position",
+                f"The receiver alone gives a position in {track.fixes / track.examined:.0%} of epochs.",
+            )
+        else:
+            yield fault(
+                "no_position",
+                f"No epoch gives a position, with at best {tracked - track.orbitless.total()} satellites. "
+                "Check the antenna, its view of the sky, `gnss.systems` and `gnss.elevation_mask_deg`.",
+            )
+
+
+def check_imu(evidence: Evidence) -> Iterator[Finding]:
+    imu = evidence.imu
+    if evidence.imu_faults:
+        report = warning if imu.samples else fault
+        yield report(
+            "imu_unhealthy",
+            f"The IMU reports: {'; '.join(evidence.imu_faults)}. Check its supply and its mounting.",
+        )
+    if not imu.samples:
+        if not evidence.imu_faults:
+            yield fault("no_samples", "The IMU sends logs, but no samples. Turn on IMU_SHORT, on new data.")
+        return
+    rate_hz = imu.rate_and_loss()[0]
+    if rate_hz < _SLOWEST_IMU_HZ:
+        yield fault("imu_slow", f"The IMU sends {rate_hz:.0f} samples a second. Set it to 50 or more.")
+    else:
+        yield ok("samples", f"{imu.samples} IMU samples at {rate_hz:.0f} Hz.")
+    if evidence.restarts or imu.silences:
+        yield warning(
+            "imu_interrupted",
+            f"The IMU's samples broke off {imu.silences} times, {evidence.restarts} of them by a restart. "
+            "Check its power and its cable.",
+        )
+    if evidence.config.vehicle.odometer and not imu.has_wheel:
+        yield fault(
+            "no_wheel_speed",
+            "`vehicle.odometer` is true, but the IMU sends no wheel speed. Turn on ODO_VEL.",
+        )
+    yield _check_time_source(evidence)
+
+
+def _check_time_source(evidence: Evidence) -> Finding:
+    source = next((name for name, _ in evidence.time_sources.most_common() if name != "none"), None)
+    if source in ("imu", "text"):
+        return ok("time_source", "The IMU's samples carry the time of day.")
+    if source == "pulse":
+        return ok("time_source", "The IMU has a 1PPS, which navd labels from the receiver's epochs.")
+    if source is not None:
+        return warning(
+            "no_pulse",
+            "The IMU has no steady 1PPS or time of day, so navd must rely on arrival times, which is less "
+            "exact. Wire a 1PPS to a Sync In, and turn on its EVENT log and UTC_TIME.",
+        )
+    if evidence.has_arrivals:
+        return unchecked(
+            "time_source", "The IMU has no time of day, and there were no epochs to give it one."
+        )
+    return fault(
+        "no_imu_time",
+        "The IMU's stream has no valid UTC_TIME log, and loose files have no arrival times instead. "
+        "Turn that log on and give the unit GNSS time, or record with `navd run`.",
+    )
+
+
+def check_clock(evidence: Evidence) -> Iterator[Finding]:
+    telemetry = evidence.telemetry
+    if telemetry is None:
+        yield fault("no_telemetry", "The atomic clock sent no telemetry. Try `navd csac` on its port.")
+    elif telemetry.alarms:
+        yield fault(
+            "clock_alarm", f"The atomic clock reports: {', '.join(telemetry.alarms)}. Check its supply."
+        )
+    elif not telemetry.locked:
+        yield warning(
+            "clock_unlocked", f"The atomic clock is {telemetry.stage}. Lock takes up to three minutes."
+        )
+    else:
+        yield ok("clock_lock", "The atomic clock is locked.")

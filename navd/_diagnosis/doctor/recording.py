@@ -1,0 +1,114 @@
+"""Evidence from a capture, or from loose files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from navd._config import Config
+from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
+from navd._port import Port
+from navd._replay.captures import open_run
+from navd._replay.gnss import gnss_steps
+from navd._replay.journal import Input, Journal
+from navd._replay.sources import IMU_FORMATS, read_as
+from navd_drivers._detect import Format, detect
+from navd_drivers._errors import UserError
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._text import read_head
+
+
+def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
+    """Against its own configuration, unless another is given."""
+    journal = Journal()
+    readers = open_run(paths, journal)
+    evidence = Evidence(config or readers[0].config, has_arrivals=True)
+    memory = readers[0].memory
+    evidence.accept([*memory.kepler, *memory.glonass])
+    for port in evidence.configured_ports() or (Port.GNSS, Port.IMU):
+        evidence.expect(port)
+    for chunk in (chunk for reader in readers for chunk in reader):
+        evidence.feed(chunk.port, chunk.data, chunk.arrival_s)
+        if evidence.is_full:
+            break
+    evidence.remarks = journal.warnings
+    return evidence
+
+
+def examine_files(
+    config: Config, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
+) -> Evidence:
+    evidence, journal = Evidence(config), Journal()
+    one_cable = imu_path if config.gnss.port == "imu" and not gnss_paths else None
+    if one_cable or gnss_paths:
+        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, journal)
+    if imu_path:
+        _read_imu(evidence, imu_path, imu_format, journal)
+    evidence.remarks = journal.all_warnings()
+    return evidence
+
+
+def _read_receiver(evidence: Evidence, paths: Sequence[Path], journal: Journal) -> None:
+    formats = [_detect(evidence, Port.GNSS, path) for path in paths]
+    if None in formats:
+        return
+    track = evidence.track
+    for step in gnss_steps(paths, journal):
+        evidence.accept(step.records)
+        if track.is_full:
+            break
+    largest = max(
+        journal.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
+    )
+    if largest.format is Format.SBG and not largest.log.counts.frames:
+        _unread(evidence, Port.GNSS, largest.path)  # it carries no receiver
+    else:
+        _read(evidence, Port.GNSS, largest, track.last_gps_s - track.first_gps_s if track.epochs else 0.0)
+
+
+def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, journal: Journal) -> None:
+    if (found := _detect(evidence, Port.IMU, path)) is None:
+        return
+    imu, track = evidence.imu, evidence.track
+    near_gps_s = track.first_gps_s if track.epochs else None
+    for record in read_as(found, path, journal.open(path, found), imu_format, near_gps_s):
+        evidence.accept([record])
+        if imu.is_full:
+            break
+    rate_hz, lost = imu.rate_and_loss()
+    _read(evidence, Port.IMU, journal.inputs[-1], imu.samples / rate_hz / (1 - lost) if rate_hz else 0.0)
+
+
+def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
+    """None for a file that is garbled or in the wrong place, which the checks of its line will explain."""
+    try:
+        found = detect(path)
+    except UserError as error:
+        if "check the baud" not in str(error) and "NMEA" not in str(error):
+            raise
+        _unread(evidence, port, path)
+        return None
+    if found is Format.CAPTURE or (found in IMU_FORMATS) == (port is Port.IMU) or found is Format.SBG:
+        return found
+    _unread(evidence, port, path).device = found.value
+    return None
+
+
+def _unread(evidence: Evidence, port: Port, path: Path) -> Line:
+    head = read_head(path, HEAD_BYTES)
+    evidence.lines[port] = Line(str(path), None, head=head, total_bytes=len(head))
+    return evidence.lines[port]
+
+
+def _read(evidence: Evidence, port: Port, file: Input, span_s: float) -> None:
+    """A device's own bytes are weighed against the configured line; text says nothing about that."""
+    config, device = evidence.config, file.format.value
+    driver, baud = (
+        (config.imu.driver, config.imu.baud) if port is Port.IMU else (config.gnss.driver, config.gnss.baud)
+    )
+    evidence.lines[port] = Line(
+        str(file.path),
+        baud if device == driver else None,
+        total_bytes=max(file.log.bytes_read, 1),
+        span_s=span_s,
+        counts=file.log.counts,
+        device="tunnel" if device == "sbg" and port is Port.GNSS else device,
+    )
