@@ -1,5 +1,6 @@
 import gzip
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyrtklib5 as rtk
@@ -8,49 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd_drivers._errors import UserError
-from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
+from navd_drivers._records import Ionosphere, KeplerEphemeris, LeapSeconds
 from navd_drivers._rinex.navigation import read_navigation
 from navd_drivers._rinex.observations import read_observations
-from navd_drivers._signals import Band, satellite_name
+from navd_drivers._signals import SATELLITE_COUNT, Band, satellite_name
 from navd_drivers._text import ReadLog
+from tests import rtklib
 
 # Against RTKLIB, on real files and on those that its converter writes
 
 _GPS_ORIGIN_UNIX_S = 315964800
-_KEPLER_NAMES = {
-    "af0_s": "f0",
-    "af1": "f1",
-    "af2_per_s": "f2",
-    "eccentricity": "e",
-    "i0_rad": "i0",
-    "omega0_rad": "OMG0",
-    "omega_rad": "omg",
-    "m0_rad": "M0",
-    "delta_n_radps": "deln",
-    "omega_dot_radps": "OMGd",
-    "i_dot_radps": "idot",
-    "issue": "iode",
-    **{name: name[:3] for name in ("cuc_rad", "cus_rad", "crc_m", "crs_m", "cic_rad", "cis_rad")},
-}
-
-
-def rtklib_read(path):
-    observations, navigation = rtk.obs_t(), rtk.nav_t()
-    assert rtk.readrnx(str(path), 1, "", observations, navigation, rtk.sta_t()) == 1
-    return observations, navigation
-
-
-def rtklib_gps_s(time):
-    return time.time - _GPS_ORIGIN_UNIX_S + time.sec
-
-
-_SYSTEMS = {"G": rtk.SYS_GPS, "R": rtk.SYS_GLO, "E": rtk.SYS_GAL, "C": rtk.SYS_CMP, "J": rtk.SYS_QZS}
 _RTKLIB_SLOTS = {Band.B1I: 0, Band.L1: 0, Band.L2: 1, Band.E5B: 1, Band.L5: 2}
-_RTKLIB_NAMES = {
-    rtk.satno(system, prn + (192 if letter == "J" else 0)): f"{letter}{prn:02d}"
-    for letter, system in _SYSTEMS.items()
-    for prn in range(1, 64)
-}
+_RTKLIB_NAMES = {rtk.satid2no(name): name for name in map(satellite_name, range(SATELLITE_COUNT))}
 
 
 @pytest.fixture(scope="module")
@@ -80,13 +50,15 @@ def test_observations_match_rtklib(files, name):
         for satellite, band, _, *rest in epoch.observations.tolist()
         if band in _RTKLIB_SLOTS and not (band == Band.L1 and satellite_name(satellite)[0] == "C")
     }
-    observations, _ = rtklib_read(files[name])
+    observations = rtk.obs_t()
+    assert rtk.readrnx(str(files[name]), 1, "", observations, rtk.nav_t(), rtk.sta_t()) == 1
     compared = 0
     for index in range(observations.n):
         theirs = observations.data[index]
         for slot in range(rtk.NFREQ):
             if theirs.P[slot] and theirs.sat in _RTKLIB_NAMES:
-                key = (round(rtklib_gps_s(theirs.time), 4), _RTKLIB_NAMES[theirs.sat], slot)
+                gps_s = theirs.time.time - _GPS_ORIGIN_UNIX_S + theirs.time.sec
+                key = (round(gps_s, 4), _RTKLIB_NAMES[theirs.sat], slot)
                 range_m, *values, slipped = ours[key]
                 phase_cycles, doppler_hz, cn0_dbhz = (0 if math.isnan(value) else value for value in values)
                 assert (range_m, phase_cycles) == (theirs.P[slot], theirs.L[slot])
@@ -99,30 +71,29 @@ def test_observations_match_rtklib(files, name):
 
 @pytest.mark.parametrize("name", ["nav.rnx", "tokyo.nav", "v211.nav", "v400.nav"])
 def test_ephemerides_match_rtklib(files, name):
-    records = list(read_navigation(files[name], ReadLog()))
-    _, navigation = rtklib_read(files[name])
-    kepler = [navigation.eph[index] for index in range(navigation.n)]
-    with_inav = {each.sat for each in kepler if each.code & 0x200}
-    kepler = [each for each in kepler if each.code & 0x200 or each.sat not in with_inav]
-    ours = [record for record in records if isinstance(record, KeplerEphemeris)]
-    assert len(ours) == len(kepler) > 0
-    by_issue = {(_RTKLIB_NAMES[each.sat], rtklib_gps_s(each.toe), each.f0): each for each in kepler}
-    for record in ours:
-        theirs = by_issue[satellite_name(record.satellite), record.toe_gps_s, record.af0_s]
-        assert all(getattr(record, our) == getattr(theirs, their) for our, their in _KEPLER_NAMES.items())
-        assert record.sqrt_a**2 == pytest.approx(theirs.A, abs=1e-6)
-        assert record.toc_gps_s == rtklib_gps_s(theirs.toc)
-        assert record.group_delay_s == theirs.tgd[1 if theirs.code & 0x200 else 0]
-        assert record.healthy == (theirs.svh in (0, 1) if record.satellite >= 256 else theirs.svh == 0)
-    glonass = [record for record in records if isinstance(record, GlonassEphemeris)]
-    assert len(glonass) >= navigation.ng
-    by_issue = {(satellite_name(record.satellite), record.toe_gps_s): record for record in glonass}
-    for theirs in (navigation.geph[index] for index in range(navigation.ng)):
-        record = by_issue[_RTKLIB_NAMES[theirs.sat], rtklib_gps_s(theirs.toe)]
-        assert (record.channel, record.tau_s, record.gamma) == (theirs.frq, theirs.taun, theirs.gamn)
-        assert record.position_ecef_m == tuple(theirs.pos[axis] for axis in range(3))
-        assert record.velocity_ecef_mps == tuple(theirs.vel[axis] for axis in range(3))
-        assert record.acceleration_ecef_mps2 == tuple(theirs.acc[axis] for axis in range(3))
+    def comparable(record):
+        return (
+            replace(record, sqrt_a=round(record.sqrt_a, 8)) if isinstance(record, KeplerEphemeris) else record
+        )
+
+    expected, fnav, with_inav = set(), [], set()
+    for theirs, record in rtklib.read_navigation(files[name]):
+        letter = satellite_name(record.satellite)[0]
+        if letter == "J":
+            record = replace(record, healthy=theirs.svh in (0, 1))
+        if letter == "E" and theirs.code & 0x200:  # I/NAV, whose clock goes with the E5b delay
+            record = replace(record, group_delay_s=theirs.tgd[1])
+            with_inav.add(record.satellite)
+        elif letter == "E":
+            fnav.append(record)
+            continue
+        expected.add(record)
+    expected.update(record for record in fnav if record.satellite not in with_inav)
+    assert (
+        set(map(comparable, read_navigation(files[name], ReadLog())))
+        == set(map(comparable, expected))
+        != set()
+    )
 
 
 # What those files do not have, with made-up values
