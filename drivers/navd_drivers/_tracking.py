@@ -23,7 +23,7 @@ class Signal(NamedTuple):
     doppler_hz: float
     cn0_dbhz: float
     code: int  # of two signals on one band, the lower is taken
-    half_cycle: int  # the receiver's flags; the phase moves when they change
+    half_cycle: int  # the receiver's flag; the phase moves when it changes
     least_lock_s: float  # lock times are coarse, and they saturate
     most_lock_s: float
 

@@ -21,7 +21,7 @@ _SIGNAL_IDS: SignalCodes = {
     System.GLONASS: {Band.L1: (0,), Band.L2: (2,)},
 }
 _BANDS = bands_by_code(_SIGNAL_IDS)
-_RANGE_VALID, _PHASE_VALID, _HALF_CYCLE_FLAGS = 0x01, 0x02, 0x0C
+_RANGE_VALID, _PHASE_VALID, _HALF_CYCLE_SUBTRACTED = 0x01, 0x02, 0x08
 _NO_PHASE_SIGMA = 0x0F
 _LONGEST_LOCK_MS = 64500
 _LOCK_STEP_MS = 20
@@ -51,7 +51,7 @@ def read_signals(measurements: bytes) -> list[Signal]:
                 _finite(doppler_hz),
                 cn0_dbhz or math.nan,
                 code,
-                tracking & _HALF_CYCLE_FLAGS,
+                tracking & _HALF_CYCLE_SUBTRACTED,
                 lock_ms / 1000,
                 (lock_ms + _LOCK_STEP_MS) / 1000 if lock_ms < _LONGEST_LOCK_MS else math.inf,
             )

@@ -106,7 +106,7 @@ class GnssSurvey:
         def names(satellites: Iterable[int]) -> list[str]:
             return sorted(satellite_name(each) for each in satellites if system_of(each) == system)
 
-        by_band = self._signals[system * PRN_SPAN : (system + 1) * PRN_SPAN].any(axis=0)
+        by_band = self._signals[system * PRN_SPAN : (system + 1) * PRN_SPAN].sum(axis=0)
         total_dbhz, count = self._cn0_sums[system].tolist()
         return Constellation(
             tracked=names(np.flatnonzero(self._signals.any(axis=1)).tolist()),
