@@ -23,8 +23,8 @@ _STARTING = "Starting the daemon. The first time, it compiles its kernels, which
 _PLAIN_EVERY_S = 2.0
 
 
-def demonstrate(console: Console, drive: Drive) -> None:
-    with open_rig(drive.config) as rig:
+def demonstrate(console: Console, drive: Drive, speed: float = 1.0) -> None:
+    with open_rig(drive.config, speed=speed) as rig:
         length_s = round(float(gps_seconds(drive.truth[-1:])[0] - gps_seconds(drive.truth[:1])[0]))
         console.print(
             f"A simulated {length_s} s drive in town goes as Trimble and SBG bytes through two ptys into "

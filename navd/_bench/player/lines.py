@@ -86,7 +86,7 @@ class Pty(Line):
         written = 0
         while self._master is not None and written < len(data):
             ready = self._poll(select.POLLIN | select.POLLOUT, 0.0 if self._stalled else _STALL_S)
-            self._stalled = not ready
+            self._stalled = not ready or (self._stalled and not ready & select.POLLOUT)
             if not ready or ready & select.POLLHUP:
                 break
             with suppress(OSError):  # the reader has just gone, as the next poll will say

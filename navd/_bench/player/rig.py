@@ -67,7 +67,9 @@ class Rig:
 
 
 @contextmanager
-def open_rig(config: Config, cables: Mapping[Port, tuple[str, str]] | None = None) -> Iterator[Rig]:
+def open_rig(
+    config: Config, cables: Mapping[Port, tuple[str, str]] | None = None, speed: float = 1.0
+) -> Iterator[Rig]:
     """A cable is the port to write to and the port that the daemon reads. Other lines are ptys."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navd-")))
@@ -89,7 +91,7 @@ def open_rig(config: Config, cables: Mapping[Port, tuple[str, str]] | None = Non
             )
         try:
             watcher = stack.enter_context(closing(Watcher(config.output.socket)))
-            yield (rig := Rig(daemon, folder / "log", Player(lines), watcher))
+            yield (rig := Rig(daemon, folder / "log", Player(lines, speed), watcher))
         finally:
             _stop(daemon)
         if daemon.returncode:

@@ -1,0 +1,100 @@
+"""`navd hil` and `navd demo`, with real ptys and the real daemon."""
+
+import io
+import os
+import re
+import subprocess
+from contextlib import suppress
+
+import pytest
+from click.testing import CliRunner
+from rich.console import Console
+
+from navd._bench.demo import demonstrate
+from navd._bench.player.fixtures import FIXTURES, Drive
+from navd._bench.simulator import Scenario, write_drive
+from navd._cli import navd
+from tests.support import ENVIRONMENT, NAVD
+
+GNSS, IMU = FIXTURES / "drive/trimble.bin", FIXTURES / "drive/sbg.bin"
+
+
+def hil(*arguments):
+    return CliRunner().invoke(navd, ["hil", *map(str, arguments)])
+
+
+def start_player(*arguments):
+    command = [*NAVD, "hil", "play", *arguments]
+    return subprocess.Popen(
+        command, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def test_play_waits_for_its_reader_sends_everything_and_tidies_up(tmp_path):
+    received = b""
+    with start_player("--gnss", GNSS, "--links", tmp_path / "ports", "--speed", "200") as player:
+        assert player.stdout.readline() == f"gnss: {tmp_path / 'ports/gnss'}\n"
+        descriptor = os.open(tmp_path / "ports/gnss", os.O_RDONLY | os.O_NOCTTY)
+        with open(descriptor, "rb", buffering=0) as port, suppress(OSError):
+            while data := port.read(4096):
+                received += data
+        assert "Played 58.0 s" in player.stderr.read()
+    assert (player.returncode, received, os.listdir(tmp_path)) == (0, GNSS.read_bytes(), [])
+
+
+def test_a_player_that_is_stopped_leaves_no_link(tmp_path):
+    with start_player("--imu", IMU, "--links", tmp_path) as player:
+        assert "Waiting" in player.stderr.readline()
+        player.terminate()
+        assert "Traceback" not in player.stderr.read()
+    assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["play"], "either a capture"),
+        (["play", GNSS], "not a capture"),
+        (["play", "--gnss", GNSS, "--speed", "nan"], "--speed"),
+        (["play", "--gnss", GNSS, "--faults", "flood"], "receiver-silent"),
+        (["play", "--gnss", GNSS, "--imu-port", "loop://"], "nothing for --imu-port"),
+        (["check", "--drive", FIXTURES], "has no navd.toml"),
+    ],
+)
+def test_bad_usage_is_explained(arguments, message):
+    result = hil(*arguments)
+    assert result.exit_code == 2
+    assert message in result.output
+
+
+def test_check_names_the_criterion_that_failed(tmp_path):
+    (tmp_path / "strict.toml").write_text("expect = [{ max_error_m = 0.001 }]")
+    result = hil("check", "--simulated", "clean", tmp_path / "strict.toml")
+    assert result.exit_code == 1
+    assert "wanted at most 0.001 m" in result.output
+    assert "1 of 2 scenarios passed" in result.output
+
+
+def test_check_runs_the_real_daemon(tmp_path):
+    write_drive(Scenario(duration_s=4), tmp_path)
+    (tmp_path / "short.toml").write_text(
+        'expect = [{ status = ["aligning", "gnss_only"], max_error_m = 20 }]'
+    )
+    result = hil("check", tmp_path / "short.toml", "--drive", tmp_path)
+    assert (result.exit_code, result.output.splitlines()[-1]) == (0, "1 of 1 scenarios passed."), (
+        result.output
+    )
+
+
+def test_a_daemon_that_will_not_start_is_explained(tmp_path):
+    result = hil("check", "clean", "--gnss-cable", "loop://", "nonsense://")
+    assert result.exit_code == 1
+    assert "the daemon stopped with status 2" in result.output
+    assert "nonsense://" in result.output
+
+
+def test_the_demo_ends_with_its_error_against_truth():
+    console = Console(file=io.StringIO(), force_terminal=True, color_system=None, width=100, height=30)
+    demonstrate(console, Drive.load(), speed=12)
+    output = console.file.getvalue()
+    assert float(re.search(r"horizontal  ([\d.]+) m RMS", output)[1]) < 3
