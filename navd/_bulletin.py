@@ -18,7 +18,7 @@ class Bulletin:
 
     def condition(self, code: str, message: str | None) -> None:
         """It holds until it is posted again with no message."""
-        if message is None:
+        if not message:
             self._active.pop(code, None)
         else:
             self._post(Notice(code, message), math.inf)

@@ -8,12 +8,11 @@ import numpy as np
 from navd._bulletin import Bulletin
 from navd._config import Config
 from navd._engine.receiver_control import ReceiverControl
-from navd._engine.samples import LONGEST_GAP_S
-from navd._engine.sensors import Line
 from navd._engine.sky import describe_sky
-from navd._engine.timeline import Timeline
+from navd._engine.status import Rig, calibration_keys
+from navd._engine.timeline import LATEST_S, Timeline
 from navd._fixes import NO_FIXES, STATUSES, join
-from navd._fusion.design import DEG_HR_RADPS, MG_MPS2, Techniques, to_calibration
+from navd._fusion.design import Techniques
 from navd._fusion.navigator import Navigator, SightedEpoch
 from navd._fusion.signals import MOST_SIGNALS
 from navd._fusion.state import TIME_OFFSET
@@ -23,6 +22,7 @@ from navd._port import Port
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.sighting import SIGHTING, sight
 from navd._timing.imu_clock import ImuClock, Mapping
+from navd._timing.offsets import describe_time_error
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
@@ -55,7 +55,7 @@ class Engine:
 
     def __init__(
         self, config: Config, memory: Memory = Memory(), techniques: Techniques | None = None
-    ) -> None:  # noqa: B008
+    ) -> None:
         self.config = config
         self._bulletin = Bulletin()
         self._navigator = Navigator(
@@ -69,11 +69,8 @@ class Engine:
             SbgDecoder(),
             CsacDecoder(),
         )
-        self._gnss, self._imu, self._clock = self._lines = (
-            Line(True, config.gnss.baud, 3.0),
-            Line(True, config.imu.baud, LONGEST_GAP_S),
-            Line(config.clock.port is not None, config.clock.baud, 5.0),
-        )
+        self._rig = Rig.of(config)
+        self._gnss, self._imu, self._clock = self._lines = self._rig.gnss, self._rig.imu, self._rig.clock
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -86,8 +83,6 @@ class Engine:
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
         self._now_s = 0.0
         self._mapping: Mapping | None = None
-        self._health = ImuHealth(())
-        self._telemetry: ClockTelemetry | None = None
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
@@ -113,7 +108,7 @@ class Engine:
                 if self.config.gnss.port == "imu":
                     fixes.append(self.feed(Port.GNSS, record.data, arrival_s))
             elif isinstance(record, ImuHealth):
-                self._health = record
+                self._rig.health = record
             elif isinstance(record, ClockTelemetry):
                 self._on_telemetry(record)
             else:
@@ -124,7 +119,8 @@ class Engine:
         return table
 
     def _on_samples(self, samples: ImuSamples, arrival_s: float | None) -> Table:
-        rows, mapping = samples.rows, _ON_GPS_TIME
+        rows = samples.rows
+        mapping: Mapping | None = _ON_GPS_TIME
         if not len(rows):
             return NO_FIXES
         if not samples.on_gps_time:
@@ -152,14 +148,17 @@ class Engine:
         sightings = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), SIGHTING)
         sight(self._ephemerides.orbits, epoch.gps_s, epoch.observations, sightings)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
-        return self._timeline.add_epoch(
-            SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent
-        )
+        fixes = self._timeline.add_epoch(SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent)
+        if arrival_s is not None and not imu_silent:
+            self._check_skew(epoch.gps_s)
+        return fixes
 
     def _on_telemetry(self, telemetry: ClockTelemetry) -> None:
-        self._telemetry, self._clock.records_s = telemetry, self._now_s
+        earlier, self._rig.telemetry, self._clock.records_s = self._rig.telemetry, telemetry, self._now_s
         self._clock.record_count += 1
-        self._navigator.model_clock(self.config.clock.oscillator if telemetry.locked else "tcxo")
+        if telemetry.locked != (earlier is None or earlier.locked):
+            self._navigator.model_clock(self.config.clock.oscillator if telemetry.locked else "tcxo")
+            self._bulletin.condition("clock_degraded", None)
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -206,44 +205,53 @@ class Engine:
         self._review()
         return self._bulletin.take_unread()
 
-    def _review(self) -> None:
-        for notice in self._imu_clock.take_notices():
-            self._bulletin.event(notice.code, notice.message)
-
     def status(self, now_s: float | None = None) -> Status:
         now_s = self._bulletin.now_s = self._now_s if now_s is None else now_s
-        self._review()
-        current = self._fixes[-1] if now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz else None
-        gps_s = max(
-            self._navigator.epoch_gps_s, self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0
+        gnss, imu, clock = (
+            line.report(now_s, decoder.counts, withheld)
+            for line, decoder, withheld in zip(
+                self._lines, self._decoders, (self._timeline.dropped_epochs, 0, 0), strict=True
+            )
         )
-        week, tow_s = to_week(gps_s) if gps_s else (None, None)
-        f, mapping, telemetry = self._navigator.filters[0], self._mapping, self._telemetry
-        rig = to_calibration(f["value"]) if f["aligned"] else None
+        self._review()
+        is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
+        gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
+        week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
+        f, telemetry, timed = self._navigator.filters[0], self._rig.telemetry, self._mapping is not None
         return Status(
-            status="waiting" if current is None else STATUSES[int(current["status"])],
+            status=STATUSES[int(self._fixes[-1]["status"])] if is_current else "waiting",
             waiting_for=self._waiting_for(now_s),
             mode=self.config.filter.mode,
             gps_week=week,
             gps_tow_s=tow_s,
-            leap_seconds=self._ephemerides.leap_seconds or (leap_seconds(gps_s) if gps_s else None),
-            time_source="imu" if mapping is _ON_GPS_TIME else self._imu_clock.source,
-            time_sigma_s=mapping and math.sqrt(f["covariance"][TIME_OFFSET, TIME_OFFSET]),
-            time_offset_s=mapping and float(f["value"][TIME_OFFSET]),
+            leap_seconds=self._ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
+            time_source="imu" if self._mapping is _ON_GPS_TIME else self._imu_clock.source,
+            time_sigma_s=round(math.sqrt(f["covariance"][TIME_OFFSET, TIME_OFFSET]), 6) if timed else None,
+            time_offset_s=round(float(f["value"][TIME_OFFSET]), 6) if timed else None,
             oscillator=self._navigator.oscillator,
-            clock_locked=telemetry and telemetry.locked,
-            clock_phase_s=telemetry and telemetry.phase_s,
-            gnss=self._gnss.report(now_s, self._decoders[Port.GNSS].counts, self._timeline.dropped_epochs),
-            imu=self._imu.report(now_s, self._decoders[Port.IMU].counts),
-            clock=self._clock.report(now_s, self._decoders[Port.CLOCK].counts),
+            clock_locked=telemetry.locked if telemetry else None,
+            clock_phase_s=telemetry.phase_s if telemetry else None,
+            gnss=gnss,
+            imu=imu,
+            clock=clock,
             ephemerides=self._ephemerides.count(gps_s),
-            gyro_bias_deg_hr=rig and tuple(round(x / DEG_HR_RADPS, 2) for x in rig.gyro_bias_radps),
-            accel_bias_mg=rig and tuple(round(x / MG_MPS2, 3) for x in rig.accel_bias_mps2),
-            mounting_pitch_deg=rig and round(math.degrees(rig.mounting_pitch_rad), 2),
-            mounting_yaw_deg=rig and round(math.degrees(rig.mounting_yaw_rad), 2),
-            odometer_scale=round(rig.odometer_scale, 4) if rig and f["use_odometer"] else None,
             warnings=self._bulletin.warnings(),
+            **calibration_keys(f),
         )
+
+    def _review(self) -> None:
+        for notice in self._imu_clock.take_notices():
+            self._bulletin.event(notice.code, notice.message)
+        self._rig.review(self._bulletin)
+
+    def _check_skew(self, gps_s: float) -> None:
+        """On live ports, the newest sample and the newest epoch must be of about the same moment."""
+        lag_s, message = self._timeline.lag_s, None
+        if abs(lag_s) > LATEST_S:
+            message = describe_time_error(math.floor(lag_s + 0.1), gps_s, self.config.imu.time_offset_s)
+            if 0 < lag_s < 10:
+                message = f"Epochs arrive {lag_s:.1f} s late, too late to use. Raise the receiver's baud rate."
+        self._bulletin.condition("time_skew", message)
 
     def _waiting_for(self, now_s: float) -> str | None:
         if not self._navigator.located:
@@ -256,6 +264,10 @@ class Engine:
             return "data from the IMU"
         if self._mapping is None:
             return self._imu_clock.waiting_for
+        if not self._timeline.engaged:
+            return "an epoch that matches the IMU's time"
+        if self._navigator.fault is not None:
+            return "the IMU to agree with the satellites"
         if not self._navigator.filters[0]["aligned"]:
             return "the vehicle to move, which gives the heading"
         return None

@@ -41,14 +41,14 @@ class Line:
             withheld=counts.withheld + withheld,
         )
 
-    def overload(self, reported: bool = False) -> str | None:
+    def overload(self, device: str, reported: bool = False) -> str | None:
         """Advice, if the line is full. A pty or a socket can carry more than its baud, and is never full."""
         load = 10.0 * self._byte_rate_hz / self._baud
         if not reported and not 0.92 < load < 1.05:
             return None
         enough = next((baud for baud in _BAUDS if baud >= 2 * self._baud), None)
         cure = f"Set it and the device to {enough} baud" if enough else "Lower the device's rates"
-        return f"is too slow at {self._baud} baud. {cure}, or turn off outputs that navd does not use."
+        return f"The {device}'s line is too slow at {self._baud} baud. {cure}, or turn off unused outputs."
 
     def _state(self, now_s: float) -> str:
         if not self.used:

@@ -1,5 +1,6 @@
 """How the sensor sits in the vehicle: `imu.axes` spells where its x, y and z point."""
 
+from collections.abc import Iterable
 from itertools import product
 
 _DIRECTIONS = {
@@ -22,3 +23,11 @@ ALL_AXES = tuple(filter(_is_right_handed, map("".join, product(_DIRECTIONS, repe
 
 def body_from_sensor(axes: str) -> list[list[int]]:
     return [[_DIRECTIONS[letter][row] for letter in axes] for row in range(3)]
+
+
+def upright_axes(down_in_sensor: Iterable[float]) -> list[str]:
+    """The four that agree best with where gravity pulls."""
+    x, y, z = down_in_sensor
+    downs = {axes: body_from_sensor(axes)[2] for axes in ALL_AXES}
+    best = max(downs.values(), key=lambda down: down[0] * x + down[1] * y + down[2] * z)
+    return [axes for axes in ALL_AXES if downs[axes] == best]

@@ -15,7 +15,6 @@ import numpy as np
 from navd_drivers._records import Floats
 
 _WINDOW_S = 8.0  # short, so that the gyros' bias does not matter
-_STEP_S = 0.95
 _GOOD_HEADING_RAD = math.radians(4.0)
 _MOUNTING_RAD = math.radians(3.0)
 _DECISIVE_ODDS = 10.0  # the natural logarithm of the odds on one direction of travel
@@ -33,6 +32,7 @@ class Motion:
     velocity_sigma_mps: float
     frame_from_body: Floats
     force_sum_mps: Floats  # in that frame
+    body_force_sum_mps: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,6 @@ class Alignment:
 
 class Aligner:
     def __init__(self, on_wheels: bool, accel_sigma_mps2: float) -> None:
-        self.misfits = 0  # windows in a row that no attitude could explain
         self._on_wheels = on_wheels
         self._accel_sigma_mps2 = accel_sigma_mps2
         self._window: deque[Motion] = deque()
@@ -55,9 +54,6 @@ class Aligner:
     def restart(self) -> None:
         self._window.clear()
         self._rolled_m = 0.0
-
-    def wants(self, time_s: float) -> bool:
-        return not self._window or time_s - self._window[-1].time_s >= _STEP_S
 
     def observe(self, motion: Motion, gravity_mps2: float, time_sigma_s: float) -> Alignment | None:
         """The attitude now, once it is beyond doubt."""
@@ -80,9 +76,7 @@ class Aligner:
             best = best if odds > 0 else backwards
         upright = not self._on_wheels or best.ned_from_body[2, 2] > math.cos(_STEEPEST_RAD)
         if not upright or best.cost > _WORST_MISFIT * 2 * best.pairs:
-            self.misfits += 1
             return None
-        self.misfits = 0
         return best if best.covariance[2, 2] < _GOOD_HEADING_RAD**2 else None
 
     def _fit(self, direction: float, gravity_mps2: float, time_sigma_s: float) -> Alignment:

@@ -15,6 +15,7 @@ from navd._fusion.state import (
     CODE_BIAS_COUNT,
     DRIFT,
     IONOSPHERE,
+    JITTER,
     POSITION,
     PREVIOUS_CLOCK,
     PREVIOUS_POSITION,
@@ -126,6 +127,7 @@ def list_rates(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
             put(batch.h[row], ATTITUDE, cross(swing_mps, inward))
             batch.h[row, TIME_OFFSET] = -dot(inward, load(f.acceleration_ned_mps2))
             add_term(f, batch, row, DRIFT, 1.0)
+            add_term(f, batch, row, JITTER, 1.0)
 
 
 @kernel

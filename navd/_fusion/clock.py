@@ -61,15 +61,15 @@ def common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
 
 
 @kernel
-def absorb_jump(f: Row, batch: Row, state: int, least: float) -> bool:
+def absorb_jump(f: Row, batch: Row, state: int, least: float) -> None:
     """If nearly every measurement has jumped alike and by more than `least`, move `state` to match."""
     if batch.count == 0:
-        return False
+        return
     jump, sigma, close = common_innovation(f, batch)
     if abs(jump) < max(least, 5.0 * sigma) or close < 0.75 * batch.count:
-        return False
+        return
     if close < 3 and abs(jump) < 0.9 * MILLISECOND_M:
-        return False
+        return
     whole_m = MILLISECOND_M * round(jump / MILLISECOND_M)
     stepped = state == CLOCK and whole_m != 0.0 and abs(jump - whole_m) < max(5.0 * sigma, 100.0)
     if stepped:  # by whole milliseconds, as receivers do to stay near GPS time: nothing is lost
@@ -79,4 +79,3 @@ def absorb_jump(f: Row, batch: Row, state: int, least: float) -> bool:
     f.value[state] += jump * batch.h[0, state]
     for row in range(batch.count):
         batch.residual[row] -= jump
-    return not stepped

@@ -4,15 +4,16 @@ import math
 
 from navd._fusion.batch import list_phases, list_ranges, list_rates, remember_phases
 from navd._fusion.clock import absorb_jump, advance_clock
-from navd._fusion.kalman import correct
+from navd._fusion.kalman import correct, restart
 from navd._fusion.mixture import update_robustly
 from navd._fusion.noise import age_range_errors, expect_phases, expect_ranges, expect_rates, follow_strength
 from navd._fusion.opinion import consult
 from navd._fusion.paper import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, age_windows, update_as_published
 from navd._fusion.propagation import propagate
 from navd._fusion.signals import DEWEIGHTED, REJECTED, USED
-from navd._fusion.state import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, RANGE_ERROR, VELOCITY
+from navd._fusion.state import CLOCK, DRIFT, JITTER, POSITION, PREVIOUS_CLOCK, VELOCITY
 from navd._fusion.strapdown import survey
+from navd._fusion.wheels import keep_to_road
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Table
 
@@ -29,20 +30,8 @@ def begin_epoch(filters: Table, receivers: Table, gps_s: float) -> None:
     survey(f)
     advance_clock(f, receiver, gps_s - receiver.previous_gps_s)
     age_range_errors(f, receiver, gps_s - receiver.previous_gps_s)
-
-
-@kernel
-def _ask(f: Row, batch: Row, signals: Table, first_state: int, opinion: Row, receiver: Row) -> None:
-    """A second opinion from each satellite's first signal, with nothing learned of its multipath."""
-    for row in range(batch.count):
-        residual, variance = batch.residual[row], batch.variance[row]
-        for state in range(RANGE_ERROR, f.size):
-            if batch.h[row, state] != 0.0:
-                residual += f.value[state]
-                variance += receiver.steady_sigma_m[state] ** 2
-        asked = signals[batch.signal[row]].rank == 0
-        batch.mean[row], batch.column[row] = residual, variance if asked else 0.0
-    consult(f, batch, first_state, opinion)
+    if f.use_sideslip and not f.aligned:
+        keep_to_road(f, gps_s - receiver.previous_gps_s)
 
 
 @kernel
@@ -64,13 +53,12 @@ def _fill(batch: Row, variance: float) -> None:
 @kernel
 def paper_epoch(
     filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, adapt: bool
-) -> bool:
-    """True if the clock jumped in a way that no receiver's should."""
+) -> None:
     f, receiver, batch = filters[0], receivers[0], batches[0]
     age_windows(receiver, signals, tracks)
     list_ranges(f, receiver, signals, batch)
     _fill(batch, RANGE_SIGMA_M**2)
-    jumped = absorb_jump(f, batch, CLOCK, 10.0 * _CLOCK_JUMP_M)
+    absorb_jump(f, batch, CLOCK, 10.0 * _CLOCK_JUMP_M)
     update_as_published(f, batch, signals, tracks, RANGES, adapt)
     list_rates(f, receiver, signals, batch)
     _fill(batch, RATE_SIGMA_MPS**2)
@@ -80,27 +68,28 @@ def paper_epoch(
     absorb_jump(f, batch, PREVIOUS_CLOCK, 10.0 * _PHASE_JUMP_M)
     update_as_published(f, batch, signals, tracks, RATES, adapt)
     _finish(f, receiver, signals, tracks)
-    return jumped
 
 
 @kernel
 def robust_epoch(
     filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, opinions: Table
-) -> bool:
-    """Leaves second opinions on position and on velocity. True if the clock jumped as no receiver's should."""
+) -> float:
+    """Leaves second opinions on position and on velocity. Returns the share of ranges that it distrusted."""
     f, receiver, batch = filters[0], receivers[0], batches[0]
     age_windows(receiver, signals, tracks)
     follow_strength(receiver, signals, receiver.gps_s - receiver.previous_gps_s)
 
     list_ranges(f, receiver, signals, batch)
     expect_ranges(f, receiver, signals, tracks, batch)
-    jumped = absorb_jump(f, batch, CLOCK, _CLOCK_JUMP_M)
-    _ask(f, batch, signals, POSITION, opinions[0], receiver)
+    absorb_jump(f, batch, CLOCK, _CLOCK_JUMP_M)
+    consult(f, receiver, signals, batch, POSITION, opinions[0])
 
+    restart(f, JITTER, math.sqrt(receiver.clock_white_m2ps / f.k[47]))
+    f.value[JITTER] = 0.0
     list_rates(f, receiver, signals, batch)
-    expect_rates(f, receiver, signals, batch)
-    jumped |= absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
-    _ask(f, batch, signals, VELOCITY, opinions[1], receiver)
+    expect_rates(f, receiver, signals, tracks, batch)
+    absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
+    consult(f, receiver, signals, batch, VELOCITY, opinions[1])
     update_robustly(f, batch)
 
     list_phases(f, receiver, signals, tracks, batch, receiver.use_phase)
@@ -111,8 +100,10 @@ def robust_epoch(
     list_ranges(f, receiver, signals, batch)
     expect_ranges(f, receiver, signals, tracks, batch)
     update_robustly(f, batch)
+    unsound = 0
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
+        unsound += batch.soundness[row] <= 0.5
         tracks[signal.satellite, signal.rank].reflected = 1.0 - batch.soundness[row]
         signal.innovation_m = batch.innovation[row]
         if batch.precision[row] > 0.0:
@@ -121,4 +112,4 @@ def robust_epoch(
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
     _finish(f, receiver, signals, tracks)
-    return jumped
+    return unsound / max(batch.count, 1)

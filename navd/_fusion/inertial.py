@@ -5,7 +5,7 @@ import math
 from navd._frames.vectors import add, load, scale, store
 from navd._fusion.kalman import clear, correct, triple
 from navd._fusion.propagation import propagate
-from navd._fusion.standstill import detect_standstill, hold_still
+from navd._fusion.standstill import detect_standstill, hold_still, pin_position
 from navd._fusion.state import ACCEL_BIAS, ACCEL_SCALE, ATTITUDE, GYRO_BIAS, GYRO_SCALE, TICK_S, VELOCITY
 from navd._fusion.strapdown import integrate, survey
 from navd._fusion.wheels import forbid_sideslip, use_wheel_speed
@@ -30,6 +30,7 @@ def _tick(f: Row) -> None:
     propagate(f)
     rate_radps = scale(load(f.tick_turn_rad), 1.0 / f.tick_s)
     detect_standstill(f, scale(load(f.tick_force_mps), 1.0 / f.tick_s), rate_radps)
+    pin_position(f)
     if f.still:
         hold_still(f, rate_radps)
     elif f.aligned:
@@ -39,6 +40,7 @@ def _tick(f: Row) -> None:
             use_wheel_speed(f)
     correct(f)
     survey(f)
+    store(f.body_force_sum_mps, add(load(f.body_force_sum_mps), load(f.tick_force_mps)))
     f.tick_s, f.wheel_mps = 0.0, math.nan
     clear(f.tick_force_mps)
     clear(f.tick_turn_rad)

@@ -1,6 +1,6 @@
 """The Kalman algebra, one scalar measurement at a time. A measurement's row `h` is mostly zeros."""
 
-from navd._frames.vectors import Vector, add, store, turn
+from navd._frames.vectors import Vector, add, load, store, turn
 from navd._fusion.state import ATTITUDE, POSITION, STATE_COUNT, VELOCITY
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Floats, Triple
@@ -48,16 +48,13 @@ def explained(f: Row, h: Floats) -> float:
 
 
 @kernel
-def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> float:
-    """Take in one measurement, and return its innovation in σ.
-
-    One beyond `soften_sigmas` has its variance raised until it is just that far out.
-    """
+def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> None:
+    """Take in one measurement. One beyond `soften_sigmas` has its variance raised until it is just that far."""
     total = project(f, h) + variance
     innovation = residual - explained(f, h)
     sigmas = abs(innovation) / total**0.5
     if not sigmas < 1e12:  # also NaN
-        return 1e12
+        return
     if sigmas > soften_sigmas:
         total *= (sigmas / soften_sigmas) ** 2
     p, gain, root = f.covariance, f.gain, total**-0.5
@@ -69,7 +66,6 @@ def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: f
             f.error[i] += weight * root * innovation
             for j in range(f.size):
                 p[i, j] -= weight * gain[j]
-    return float(sigmas)
 
 
 @kernel
@@ -106,6 +102,8 @@ def move(f: Row, offset_ned_m: Triple) -> None:
     f.lat_rad += offset_ned_m[0] / f.north_radius_m
     f.lon_rad += offset_ned_m[1] / f.east_radius_m
     f.height_m -= offset_ned_m[2]
+    if f.holding:
+        store(f.held_ned_m, add(load(f.held_ned_m), offset_ned_m, -1.0))
 
 
 @kernel

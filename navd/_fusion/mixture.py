@@ -53,20 +53,23 @@ def _without(batch: Row, row: int) -> tuple[float, float]:
 
 
 @kernel
+def densities(batch: Row, row: int, misfit: float, variance: float) -> tuple[float, float]:
+    """The probability density of a misfit: as a sound measurement, and as an outlier."""
+    long_chance, short_chance, sigma = batch.long_chance[row], batch.short_chance[row], math.sqrt(variance)
+    gaussian = math.exp(-0.5 * misfit**2 / variance) / (math.sqrt(math.tau) * sigma)
+    longer = 0.5 * math.erfc(-misfit / (math.sqrt(2.0) * sigma))
+    width = batch.outlier_size[row] + sigma
+    tail = width / (width + abs(misfit)) ** 2
+    sound_chance = 1.0 - long_chance - short_chance
+    return sound_chance * gaussian, (long_chance * longer + short_chance * (1.0 - longer)) * tail
+
+
+@kernel
 def _judge(batch: Row, row: int) -> float:
     """Record the probability that a measurement is sound, and return the precision that it deserves."""
     misfit, predicted = _without(batch, row)
     total, size = predicted + batch.variance[row], batch.outlier_size[row]
-    sigma = math.sqrt(total)
-    long_chance, short_chance = batch.long_chance[row], batch.short_chance[row]
-    sound = (
-        (1.0 - long_chance - short_chance)
-        * math.exp(-0.5 * misfit**2 / total)
-        / (math.sqrt(math.tau) * sigma)
-    )
-    longer = 0.5 * math.erfc(-misfit / (math.sqrt(2.0) * sigma))
-    width = size + sigma
-    outlier = (long_chance * longer + short_chance * (1.0 - longer)) * width / (width + abs(misfit)) ** 2
+    sound, outlier = densities(batch, row, misfit, total)
     soundness = batch.soundness[row] = sound / (sound + outlier)
     # The Kalman gain of each case, averaged, and the precision that would give that gain.
     gain = soundness * predicted / total + (1.0 - soundness) * predicted / (total + size**2 + misfit**2 * 4.0)

@@ -10,7 +10,7 @@ from navd._config import Config, Oscillator
 from navd._fusion import design
 from navd._fusion.alignment import Aligner, Motion
 from navd._fusion.batch import BATCH
-from navd._fusion.clock import noise_densities
+from navd._fusion.clock import NEXT_WORSE, noise_densities
 from navd._fusion.design import (
     CALIBRATION,
     MG_MPS2,
@@ -21,11 +21,13 @@ from navd._fusion.design import (
 )
 from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
 from navd._fusion.opinion import OPINION
-from navd._fusion.recovery import Dissent, sees_motion
+from navd._fusion.recovery import Fault, Recovery
 from navd._fusion.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
-from navd._fusion.state import POSITION, TIME_OFFSET, VELOCITY
+from navd._fusion.state import CLOCK, DRIFT, POSITION, TIME_OFFSET, VELOCITY
+from navd._fusion.suspects import Suspects
 from navd._fusion.transitions import align, drift, forget, forget_ranges, locate, unalign
 from navd._memory import Calibration
+from navd._messages import Notice
 from navd._satellites.single_point import PointFix, solve
 from navd_drivers._jit import Row
 from navd_drivers._records import Floats, Table
@@ -34,7 +36,9 @@ _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _LEAP_S = 30.0  # an epoch this far from the last must prove itself
 _RESTAMP_S = 0.05
-_LEARNING_S = 120.0
+_SETTLING_S = 120.0
+_ACCUSE_S = 5.0
+_LOST_MPS = 3.0
 
 
 class SightedEpoch(NamedTuple):
@@ -51,16 +55,17 @@ class Navigator:
         self.located = False
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
-        self.learned = learned
+        self._learned = learned
         self._f, self._receiver = self.filters[0], self._receivers[0]
         self._value, self._p = self._f["value"], self._f["covariance"]
         self._config, self._techniques, self._bulletin = config, techniques, bulletin
         self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
         self._batches, self._opinions = np.zeros(1, BATCH), np.zeros(2, OPINION)
         self._aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
-        self._position_dissent, self._velocity_dissent = Dissent(8.0, 5.0), Dissent(3.0, 0.5)
+        self._recovery, self._suspects = Recovery(), Suspects(config.imu)
+        self.fault: Notice | None = None  # in the rig or its configuration
         self._interval_s = 1.0
-        self._time_sigma_s = 0.0
+        self._time_sigma_s = self._watched_gps_s = self._accused_gps_s = 0.0
         self._aligned_gps_s = math.inf
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
@@ -71,9 +76,7 @@ class Navigator:
         return self._signals[: self._receiver["count"]]
 
     def calibration(self) -> Calibration | None:
-        if self.epoch_gps_s - self._aligned_gps_s > _LEARNING_S:
-            self.learned = to_calibration(self._value)
-        return self.learned
+        return to_calibration(self._value) if self._is_settled() else self._learned
 
     def model_clock(self, oscillator: Oscillator) -> None:
         self.oscillator = oscillator
@@ -93,8 +96,9 @@ class Navigator:
         f["last_rate_radps"] = f["rate_radps"] = sample["rate_radps"]
 
     def lose_imu(self) -> None:
-        self.calibration()
+        self._learned = self.calibration()
         self._unalign()
+        self._suspects.restart()
 
     def is_genuine(self, epoch: SightedEpoch) -> bool:
         """Ranges fit together only at their true time."""
@@ -115,10 +119,13 @@ class Navigator:
         """Apply an epoch, with the filter standing at its time."""
         self._update(epoch, now_gps_s)
         f = self._f
-        if self.located and not f["aligned"] and self._aligner.wants(epoch.gps_s):
-            self._seek_heading(epoch.gps_s)
+        if self.located and epoch.gps_s - self._watched_gps_s > 0.99 and not self._is_settled():
+            self._watch_motion(epoch.gps_s)
         if abs(self._value[TIME_OFFSET] - f["stamp_offset_s"]) > _RESTAMP_S:
             f["stamp_offset_s"] = self._value[TIME_OFFSET]
+
+    def _is_settled(self) -> bool:
+        return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
 
     def _single_point(self, epoch: SightedEpoch) -> PointFix | None:
         return solve(epoch.sightings, epoch.gps_s, epoch.klobuchar, self._f["mask_rad"])
@@ -145,8 +152,9 @@ class Navigator:
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
         predict(self.filters, self._receivers, epoch.sightings, epoch.klobuchar, self._signals)
         if self._config.filter.mode == "robust":
-            robust_epoch(*tables, self._opinions)
-            self._hear_opinions(dt_s)
+            unsound = robust_epoch(*tables, self._opinions)
+            if self._techniques.recovery:
+                self._recover(unsound, dt_s)
         else:
             paper_epoch(*tables, self._config.filter.mode == "akf")
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
@@ -158,15 +166,17 @@ class Navigator:
             )
             self.located = False
             self._f["covariance"] = self._f["value"] = self._f["force_sum_mps"] = 0.0
+            self._f["aligned"] = self._f["body_force_sum_mps"] = 0
             self._f["ned_from_body"] = np.eye(3)
             self._forget_calibration()
         if (fix := self._single_point(epoch)) is not None:
-            locate(self.filters, self._receiver, fix, epoch.gps_s)
             self._unalign()
+            locate(self.filters, self._receiver, fix, epoch.gps_s)
+            self._recovery = Recovery()
             self.located = True
 
     def _forget_calibration(self) -> None:
-        self._value[CALIBRATION], sigmas = calibration_prior(self._config, self._techniques, self.learned)
+        self._value[CALIBRATION], sigmas = calibration_prior(self._config, self._techniques, self._learned)
         forget(self._f, CALIBRATION.start, sigmas)
 
     def _unalign(self) -> None:
@@ -174,7 +184,8 @@ class Navigator:
         self._aligner.restart()
         self._aligned_gps_s = math.inf
 
-    def _seek_heading(self, gps_s: float) -> None:
+    def _watch_motion(self, gps_s: float) -> None:
+        """Once a second, until well after an alignment: look for the heading, and for a fault in the rig."""
         f, p = self._f, self._p
         motion = Motion(
             time_s=gps_s,
@@ -182,35 +193,69 @@ class Navigator:
             velocity_sigma_mps=math.sqrt(max(p[VELOCITY, VELOCITY], p[VELOCITY + 1, VELOCITY + 1])),
             frame_from_body=f["ned_from_body"].copy(),
             force_sum_mps=f["force_sum_mps"].copy(),
+            body_force_sum_mps=f["body_force_sum_mps"] + f["tick_force_mps"],
         )
-        alignment = self._aligner.observe(motion, f["gravity_mps2"], math.sqrt(p[TIME_OFFSET, TIME_OFFSET]))
-        if alignment is not None:
-            align(self.filters, alignment)
-            self._aligned_gps_s = gps_s
+        time_sigma_s = math.sqrt(p[TIME_OFFSET, TIME_OFFSET])
+        self._watched_gps_s = gps_s
+        self._suspects.observe(motion)
+        if self._config.vehicle.constraints and gps_s - self._accused_gps_s > _ACCUSE_S:
+            self._accused_gps_s = gps_s
+            self._accuse(self._suspects.accuse(gps_s, time_sigma_s))
+        if not f["aligned"] and self.fault is None:
+            alignment = self._aligner.observe(motion, f["gravity_mps2"], time_sigma_s)
+            if alignment is not None:
+                align(self.filters, alignment)
+                self._aligned_gps_s = gps_s
 
-    def _hear_opinions(self, dt_s: float) -> None:
-        f, position, velocity = self._f, self._position_dissent, self._velocity_dissent
-        if not self._techniques.recovery:
-            return
-        if f["still"] and sees_motion(self._opinions[1]):
-            f["moving_until_s"] = f["time_s"] + 2.0
-        if velocity.hear(self._opinions[1], dt_s):
+    def _accuse(self, fault: Notice | None) -> None:
+        """While a fault stands the IMU is not used, and the position is the satellites' alone."""
+        if self.fault is not None and fault != self.fault:
+            self._bulletin.condition(self.fault.code, None)
+        if fault is not None:
+            self._bulletin.condition(fault.code, fault.message)
+            if self._f["aligned"]:
+                self._distrust_motion(_LOST_MPS, 10.0 * _LOST_MPS)
+        self.fault = fault
+
+    def _distrust_motion(self, velocity_sigma_mps: float, position_sigma_m: float) -> None:
+        self._unalign()
+        self._forget_calibration()
+        forget(self._f, VELOCITY, [velocity_sigma_mps] * 3)
+        forget_ranges(self._f, self._receiver, position_sigma_m)
+
+    def _recover(self, unsound: float, dt_s: float) -> None:
+        f, recovery = self._f, self._recovery
+        speed_mps = math.hypot(self._value.item(VELOCITY), self._value.item(VELOCITY + 1))
+        fault = recovery.hear(self._opinions, unsound, speed_mps, dt_s)
+        if recovery.sees_motion or self.fault is not None:
+            f["moving_until_s"] = max(f["moving_until_s"], f["time_s"] + 2.0)
+        if fault is Fault.VELOCITY:
+            error_mps = recovery.velocity.size
             self._bulletin.event(
-                "velocity_reset", f"Doppler kept contradicting the velocity, by {velocity.offset:.1f} m/s."
+                "velocity_reset",
+                f"Doppler kept contradicting the velocity, by {error_mps:.1f} m/s, so navd is aligning again. "
+                "If this recurs, check `imu.axes`, the IMU's time and its noise figures with `navd doctor`.",
             )
-            self._unalign()
-            self._forget_calibration()
-            forget(f, VELOCITY, [2.0 * velocity.offset] * 3)
-            forget_ranges(
-                f, self._receiver, 10.0 + 2.0 * velocity.offset * velocity.lasted_s + position.offset
-            )
-            velocity.lasted_s = position.lasted_s = 0.0
-        elif position.hear(self._opinions[0], dt_s):
+            self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
+        elif fault is Fault.POSITION:
+            error_m = recovery.position.size
             self._bulletin.event(
-                "position_reset", f"The ranges kept contradicting the position, by {position.offset:.0f} m."
+                "position_reset", f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset."
             )
-            forget_ranges(f, self._receiver, 2.0 * position.offset)
-            position.lasted_s = 0.0
-        f["doubt_m"] = max(
-            velocity.offset * velocity.lasted_s, position.offset * position.lasted_s / position.patience_s
-        )
+            forget_ranges(f, self._receiver, 2.0 * error_m)
+            recovery.begin_again()
+        elif fault is Fault.CLOCK:
+            self._distrust_clock(recovery.clock.size)
+        f["doubt_m"] = recovery.doubt_m
+
+    def _distrust_clock(self, error_mps: float) -> None:
+        self._p[DRIFT, DRIFT] += (2.0 * error_mps) ** 2
+        self._p[CLOCK, CLOCK] += (10.0 * error_mps) ** 2
+        if (worse := NEXT_WORSE.get(self.oscillator)) is not None:
+            self.model_clock(worse)
+            self._bulletin.condition("clock_degraded", None)
+            self._bulletin.condition(
+                "clock_degraded",
+                f'The receiver\'s clock wanders more than `clock.oscillator = "{self._config.clock.oscillator}"` '
+                f"allows, so it is now modelled as {worse.upper()}. Check that the receiver is using its 10 MHz input.",
+            )

@@ -115,12 +115,13 @@ def expect_ranges(f: Row, receiver: Row, signals: Table, tracks: Table, batch: R
 
 
 @kernel
-def expect_rates(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+def expect_rates(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row) -> None:
     speed_mps = _speed_mps(f)
     often = math.pow(min(receiver.gps_s - receiver.previous_gps_s, 1.0), -f.k[37])
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
         thermal, chance = _thermal(receiver, signal), _blocked_chance(f, receiver, signal)
+        chance += f.k[41] * max(tracks[signal.satellite, signal.rank].reflected * 0.98 - chance, 0.0)
         # A reflection comes from another direction, so its Doppler is wrong in proportion to the speed.
         moving = min(speed_mps / 3.0, 1.0)
         batch.variance[row] = often * (f.k[27] ** 2 + ((f.k[28] + f.k[29] * moving) * thermal) ** 2)

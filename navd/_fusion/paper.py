@@ -7,7 +7,7 @@ from navd_drivers._records import Table
 
 RANGE_SIGMA_M, RATE_SIGMA_MPS = 3.0, 0.3
 RANGES, RATES = range(2)
-_BREAK_S = 5.0  # a window does not survive a longer loss of its satellite
+_BREAK_S = 500.0  # a window does not survive a longer loss of its satellite
 
 
 @kernel

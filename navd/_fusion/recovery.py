@@ -1,35 +1,87 @@
-"""Noticing that the filter is wrong. Its own tests cannot: once it is sure of a wrong state, good measurements
-look like outliers. So each epoch also gives a second opinion, and one that keeps differing prevails.
+"""Noticing that the filter is wrong.
+
+Its own tests cannot: once it is sure of a wrong state, good measurements look like outliers. So each epoch
+also gives a second opinion. One that keeps differing first widens the bound, and then prevails.
 """
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from navd_drivers._jit import Row
+from navd._fusion import design
+from navd._fusion.opinion import OPINION_SUMMARY
+from navd_drivers._records import Table
+
+_QUORUM = 5  # four satellites fit anything
+_MOTION_ODDS = 6.0  # this and the other odds are natural logarithms
+_VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
+_POSITION_ODDS_AT_REST = 18.0  # where the same reflections testify again and again
+_CLOCK_SIGMAS = 4.0
+
+# Reflections can agree with each other on a wrong place, until the vehicle moves away from the walls.
+_REFLECTION_M, _PROVING_M = 80.0, 40.0
+
+
+class Fault(Enum):
+    VELOCITY = auto()
+    POSITION = auto()
+    CLOCK = auto()
 
 
 @dataclass(slots=True)
-class Dissent:
-    """The case against one part of the estimate."""
-
+class _Case:
     patience_s: float
-    least_offset: float
     lasted_s: float = 0.0
-    offset: float = 0.0  # the size of the latest disagreement
+    size: float = 0.0  # of the latest disagreement
 
-    def hear(self, opinion: Row, dt_s: float) -> bool:
-        """Weigh an OPINION. True when the case is made."""
-        offset, _, _, sigmas, count, agreeing, content = opinion.item()
-        self_consistent = agreeing >= max(5, 0.5 * count) and (agreeing > 5 or count == 5)
-        size = math.hypot(*offset[:3].tolist())
-        if self_consistent and sigmas > 5.0 and size > self.least_offset and agreeing - content >= 2:
-            self.lasted_s, self.offset = self.lasted_s + dt_s, size
-        elif content >= 5:
-            self.lasted_s = max(self.lasted_s - dt_s, 0.0)
-        return self.lasted_s >= self.patience_s
+    def hear(self, against: bool, size: float, dt_s: float) -> None:
+        if against:
+            self.lasted_s, self.size = self.lasted_s + dt_s, size
+        else:
+            self.lasted_s = max(self.lasted_s - 0.5 * dt_s, 0.0)
+
+    @property
+    def weight_s(self) -> float:
+        return max(self.lasted_s - 1.0, 0.0)  # a moment's dissent is common between towers
 
 
-def sees_motion(velocity_opinion: Row) -> bool:
-    """Whether Doppler contradicts a standstill."""
-    _, _, _, sigmas, count, agreeing, _ = velocity_opinion.item()
-    return bool(agreeing >= max(5, 0.7 * count) and sigmas > 5.0)
+class Recovery:
+    def __init__(self) -> None:
+        self.sees_motion = False  # Doppler contradicts the velocity, so a standstill cannot be one
+        self.velocity, self.position, self.clock = _Case(4.0), _Case(design.K[45]), _Case(2.0)
+        self._travelled_m = 0.0
+        self._unsound = 0.0
+
+    @property
+    def doubt_m(self) -> float:
+        """A σ to add to the filter's own."""
+        drifted_m = self.velocity.size * self.velocity.weight_s
+        misplaced_m = self.position.size * self.position.weight_s / self.position.patience_s
+        unproven_m = _REFLECTION_M * self._unsound**2 * math.exp(-self._travelled_m / _PROVING_M)
+        return max(drifted_m / 3.0, misplaced_m / 3.0, unproven_m)
+
+    def hear(self, opinions: Table, unsound: float, speed_mps: float, dt_s: float) -> Fault | None:
+        """Weigh one epoch's opinions, and the share of its ranges that the update distrusted."""
+        self._travelled_m += speed_mps * dt_s
+        self._unsound = unsound
+        on_position, on_velocity = opinions[OPINION_SUMMARY].tolist()
+        offset_m, log_odds, _, _, agreeing = on_position
+        if agreeing >= _QUORUM:
+            needed = _POSITION_ODDS if speed_mps > 1.0 else _POSITION_ODDS_AT_REST
+            self.position.hear(log_odds > needed and offset_m > 5.0, offset_m, dt_s)
+        offset_mps, log_odds, drift_mps, drift_sigmas, agreeing = on_velocity
+        self.sees_motion = agreeing >= _QUORUM and log_odds > _MOTION_ODDS
+        if agreeing >= _QUORUM:
+            self.velocity.hear(log_odds > _VELOCITY_ODDS and offset_mps > 0.5, offset_mps, dt_s)
+        if agreeing > _QUORUM:
+            self.clock.hear(drift_sigmas > _CLOCK_SIGMAS, abs(drift_mps), dt_s)
+
+        cases = (Fault.CLOCK, self.clock), (Fault.VELOCITY, self.velocity), (Fault.POSITION, self.position)
+        for fault, case in cases:
+            if case.lasted_s >= case.patience_s:
+                self.clock.lasted_s = self.velocity.lasted_s = self.position.lasted_s = 0.0
+                return fault
+        return None
+
+    def begin_again(self) -> None:
+        self._travelled_m = 0.0

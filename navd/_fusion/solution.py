@@ -3,7 +3,7 @@
 import math
 
 from navd._fixes import ALIGNING, COASTING, DEGRADED, FUSED
-from navd._frames.vectors import add, cross, load, rotate, scale
+from navd._frames.vectors import add, cross, dot, load, rotate, scale
 from navd._fusion.kalman import triple
 from navd._fusion.state import POSITION, TIME_OFFSET, VELOCITY
 from navd_drivers._gpstime import WEEK_S
@@ -49,6 +49,9 @@ def _antenna_covariance(f: Row, i: int, j: int) -> float:
 def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     """Fill a FIX row. False if the state is not fit to publish."""
     (lat_rad, lon_rad, height_m), velocity_mps = antenna_at(f, gps_s)
+    held_m = load(f.held_ned_m)
+    lat_rad, lon_rad = lat_rad + held_m[0] / f.north_radius_m, lon_rad + held_m[1] / f.east_radius_m
+    height_m -= held_m[2]
     fix.gps_week = gps_s // WEEK_S
     fix.gps_tow_s = math.floor((gps_s - fix.gps_week * WEEK_S) * 1e6 + 0.5) / 1e6
     fix.lat_deg, fix.height_m = math.degrees(lat_rad), height_m
@@ -66,7 +69,7 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     if f.aligned:
         fix.yaw_deg = math.degrees(math.atan2(c[1, 0], c[0, 0])) % 360.0
 
-    floor = f.sigma_floor_m**2 + (f.doubt_m / 3.0) ** 2
+    floor = f.sigma_floor_m**2 + f.doubt_m**2 + 0.25 * dot(held_m, held_m)
     north, east = _antenna_covariance(f, 0, 0) + floor, _antenna_covariance(f, 1, 1) + floor
     major = 0.5 * (north + east) + math.hypot(0.5 * (north - east), _antenna_covariance(f, 0, 1))
     fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)

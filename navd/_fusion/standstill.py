@@ -6,19 +6,20 @@ within its uncertainty too, and neither the satellites nor the wheels may object
 
 import math
 
-from navd._frames.vectors import add, dot, load, norm, scale, store, unrotate
+from navd._frames.vectors import add, load, norm, rotate, scale, store, unrotate
 from navd._fusion.kalman import clear, triple, update
 from navd._fusion.state import GYRO_BIAS, VELOCITY
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Triple
 
 _STEADY_S = 1.0
-_SETTLE_S = 0.7
+_SETTLE_S, _UNSURE_SETTLE_S = 0.5, 3.0
 # An idling engine and fidgeting passengers stay below these, as means over one tick.
 _IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
 _ROCKING_MPS = 0.015
-_UNSURE_MPS = 0.3  # with a velocity less certain than this, a crawl could pass for a stop
+_UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
+_PARKED_S, _HOLD_M, _REJOIN_M = 20.0, 6.0, 5.0
 
 
 @kernel
@@ -35,6 +36,9 @@ def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
     p, dt_s = f.covariance, f.tick_s
     jolt_mps2 = add(force_mps2, load(f.steady_force_mps2), -1.0)
     store(f.steady_force_mps2, add(load(f.steady_force_mps2), jolt_mps2, dt_s / (dt_s + _STEADY_S)))
+    if f.aligned:  # steady braking is no jolt, but with the tilt known it shows as what it is
+        north_mps2, east_mps2, _ = rotate(f.ned_from_body, force_mps2)
+        jolt_mps2 = north_mps2, east_mps2, jolt_mps2[2]
     rate_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
     rate_limit_radps = 4.0 * math.sqrt(f.gyro_noise_rad_rts**2 / dt_s + p[GYRO_BIAS + 2, GYRO_BIAS + 2])
     quiet = (
@@ -46,13 +50,28 @@ def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
 
     north_mps, east_mps, _ = triple(f.value, VELOCITY)
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
-    speed_sq = dot((north_mps, east_mps, 0.0), (north_mps, east_mps, 0.0))
+    speed_sq = north_mps**2 + east_mps**2
     slow = variance < _UNSURE_MPS**2 and speed_sq < 9.0 * (variance + _ROCKING_MPS**2)
-    still = f.use_standstill and slow and f.quiet_s >= _SETTLE_S and f.time_s > f.moving_until_s
+    settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * math.sqrt(variance) / _UNSURE_MPS
+    still = quiet and f.use_standstill and slow and settled and f.time_s > f.moving_until_s
     if f.still and not still:  # it began to roll before we noticed
         for axis in range(2):
             p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2
     f.still = still
+
+
+@kernel
+def pin_position(f: Row) -> None:
+    """Reflections and rising satellites sway the estimate of a parked car, but the car itself stays put.
+
+    So the published position does too, unless the estimate leaves it far behind. It rejoins as the car moves.
+    """
+    north_m, east_m, down_m = held_m = load(f.held_ned_m)
+    f.holding = f.still and (f.quiet_s > _PARKED_S or norm(held_m) > 0.1)
+    if north_m**2 + east_m**2 + (0.5 * down_m) ** 2 > _HOLD_M**2:
+        clear(f.held_ned_m)
+    elif not f.still:
+        store(f.held_ned_m, scale(held_m, math.exp(-norm(triple(f.value, VELOCITY)) * f.tick_s / _REJOIN_M)))
 
 
 @kernel

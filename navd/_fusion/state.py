@@ -14,9 +14,10 @@ HEADING = ATTITUDE + 2
 MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE = range(21, 25)
 TIME_OFFSET = 25  # GPS time minus the time that the IMU's samples bear
 CLOCK, DRIFT = 26, 27  # the receiver's, in m and m/s
-IONOSPHERE = 28  # the zenith delay at L1 that the broadcast model leaves
-PREVIOUS_POSITION, PREVIOUS_CLOCK = 29, 32  # the last epoch's errors, which differenced phase also sees
-CODE_BIAS, CODE_BIAS_COUNT = 33, 11  # one for each system and band in use
+JITTER = 28  # the white noise on its frequency, which all of an epoch's Dopplers share
+IONOSPHERE = 29  # the zenith delay at L1 that the broadcast model leaves
+PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
+CODE_BIAS, CODE_BIAS_COUNT = 34, 10  # one for each system and band in use
 RANGE_ERROR, RANGE_ERROR_COUNT = 44, 84  # a pool, lent to the satellites and signals in use
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
@@ -48,7 +49,7 @@ _ESTIMATE = [
     ("aligned", "?"),
     ("satellites", "i8"),
     ("aided_until_s", "f8"),  # after this, the next epoch is overdue
-    ("doubt_m", "f8"),  # how far from here the satellites alone would put us, when that is credible
+    ("doubt_m", "f8"),  # a σ for what the second opinions hold against the position
     ("stamp_offset_s", "f8"),  # the part of TIME_OFFSET that the times of fixes include
 ]
 _EARTH_HERE = [
@@ -65,6 +66,7 @@ _MOTION = [
     ("rate_radps", "f8", 3),  # this and the next are smoothed a little
     ("acceleration_ned_mps2", "f8", 3),
     ("force_sum_mps", "f8", 3),  # specific force, integrated in the frame of `ned_from_body`
+    ("body_force_sum_mps", "f8", 3),  # and in the body's
     # Sums since the covariance last moved on
     ("span_s", "f8"),
     ("span_force_mps", "f8", 3),
@@ -81,7 +83,8 @@ _VEHICLE = [
     ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ("wheel_mps", "f8"),  # NaN once used
     ("wheel_time_s", "f8"),
-    ("sideslip_misfit", "f8"),  # the recent share of constraints that did not fit
+    ("holding", "?"),  # it has stood so long that the published position is pinned
+    ("held_ned_m", "f8", 3),  # the published position minus the estimate
 ]
 _SCRATCH = [
     ("h", "f8", STATE_COUNT),

@@ -67,6 +67,7 @@ def forget_ranges(f: Row, receiver: Row, position_sigma_m: float) -> None:
     f["value"][CLOCK] += first_bias_m
     f["value"][PREVIOUS_CLOCK] += first_bias_m
     f["value"][IONOSPHERE] = f["value"][CODE_BIAS:] = 0.0
+    f["held_ned_m"] = f["quiet_s"] = f["holding"] = 0
     receiver["borrower"] = receiver["used_gps_s"] = 0
 
 
@@ -79,8 +80,6 @@ def locate(filters: Table, receiver: Row, fix: PointFix, gps_s: float) -> None:
     forget(f, DRIFT, [_UNKNOWN_DRIFT_MPS])
     f["lat_rad"], f["lon_rad"], f["height_m"] = to_geodetic(fix.position_ecef_m)
     f["value"][CLOCK], receiver["gps_s"] = fix.clock_m, gps_s - 1e-3
-    f["aligned"] = f["still"] = False
-    f["acceleration_ned_mps2"] = 0.0
 
 
 def _shift_reference(filters: Table, sign: float) -> None:
@@ -107,7 +106,7 @@ def align(filters: Table, alignment: Alignment) -> None:
             f["earth_rate_ned_radps"][0] ** 2 / 2.0
         )  # taken for bias so far
     _shift_reference(filters, 1.0)
-    f["aligned"], f["still"], f["sideslip_misfit"] = True, False, 0.0
+    f["aligned"], f["still"], f["holding"] = True, False, False
 
 
 def unalign(filters: Table) -> None:
@@ -115,5 +114,5 @@ def unalign(filters: Table) -> None:
     if f["aligned"]:
         _shift_reference(filters, -1.0)
         forget(f, ATTITUDE, [0.0] * 3)
-    f["aligned"] = f["still"] = False
+    f["aligned"] = f["still"] = f["holding"] = False
     f["acceleration_ned_mps2"] = f["quiet_s"] = 0.0

@@ -3,14 +3,13 @@
 import math
 
 from navd._frames.vectors import cross, dot, load, rotate, unrotate
-from navd._fusion.kalman import clear, project, put, triple, update
+from navd._fusion.kalman import clear, correct, project, put, triple, update
 from navd._fusion.state import ATTITUDE, AXLE_OFFSET, MOUNTING_PITCH, MOUNTING_YAW, ODOMETER_SCALE, VELOCITY
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Triple
 
 _WHEEL_SIGMA_MPS, _WHEEL_SLIP_PER_MPS2 = 0.15, 0.01
 _SOFTEN_SIGMAS = 2.5
-_MISFIT_S = 10.0
 
 
 @kernel
@@ -46,8 +45,7 @@ def forbid_sideslip(f: Row) -> None:
     sigma_mps = math.hypot(f.k[1], speed_mps * (f.k[2] + f.k[3] * abs(acceleration_mps2[1])))
     slip_mps = _observe(f, right) - f.value[AXLE_OFFSET] * dot(right, swing_radps)
     f.h[MOUNTING_YAW], f.h[AXLE_OFFSET] = speed_mps, -dot(right, swing_radps)
-    sigmas = update(f, f.h, -slip_mps, sigma_mps**2, _SOFTEN_SIGMAS)
-    f.sideslip_misfit += ((sigmas > _SOFTEN_SIGMAS) - f.sideslip_misfit) * f.tick_s / _MISFIT_S
+    update(f, f.h, -slip_mps, sigma_mps**2, _SOFTEN_SIGMAS)
 
     sigma_mps = math.hypot(f.k[4], speed_mps * (f.k[5] + f.k[6] * abs(acceleration_mps2[0])))
     heave_mps = _observe(f, down) - f.value[AXLE_OFFSET] * dot(down, swing_radps)
@@ -66,3 +64,15 @@ def use_wheel_speed(f: Row) -> None:
     residual_mps = measured_mps - (1.0 + f.value[ODOMETER_SCALE]) * speed_mps
     if abs(residual_mps) < 5.0 * math.sqrt(sigma_mps**2 + project(f, f.h)):  # else it spins, or is locked
         update(f, f.h, residual_mps, sigma_mps**2, _SOFTEN_SIGMAS)
+
+
+@kernel
+def keep_to_road(f: Row, dt_s: float) -> None:
+    """Without an attitude, all that is known is that roads are not steep."""
+    p = f.covariance
+    speed_sq = f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + p[VELOCITY, VELOCITY]
+    clear(f.h)
+    f.h[VELOCITY + 2] = 1.0
+    variance = (0.1**2 + f.k[40] ** 2 * speed_sq) * max(2.0 / max(dt_s, 0.05), 1.0)
+    update(f, f.h, -f.value[VELOCITY + 2], variance, _SOFTEN_SIGMAS)
+    correct(f)

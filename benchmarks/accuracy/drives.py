@@ -1,0 +1,89 @@
+"""The real drives, decoded once and then run in many ways."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from navd._bench.accuracy import gps_seconds, score
+from navd._bench.fix_file import read_fixes
+from navd._config_file import load_config
+from navd._engine.engine import Engine
+from navd._fixes import join
+from navd._replay.run import replay_files
+from navd_drivers._records import Epoch, ImuSamples
+
+DRIVES = Path(__file__).resolve().parents[3] / "shared" / "drives"
+RATE_HZ = 20.0  # of fixes; the scorer interpolates between them
+
+
+@dataclass(frozen=True)
+class Case:
+    folder: str
+    receiver_file: str
+    systems: tuple[str, ...]
+    windows: tuple[tuple[float, float], ...] = ()  # time of week and length; all of the drive if none
+
+
+CASES = {
+    "Tokyo": Case("tokyo", "trimble.bin", ("gps", "qzss")),
+    "Tokyo, occluded": Case(
+        "tokyo", "trimble-occluded.bin", ("gps",), ((364690, 35), (364930, 35), (365030, 35), (365230, 35))
+    ),
+    "Tokyo, tunnels": Case("tokyo", "trimble-tunnels.bin", ("gps", "qzss"), ((364920, 60), (365200, 60))),
+    "Hong Kong F9P": Case("hongkong", "trimble-f9p.bin", ("gps", "galileo", "beidou", "qzss")),
+    "Hong Kong M8T": Case("hongkong", "trimble-m8t.bin", ("gps", "beidou")),
+}
+
+
+class _Listener(Engine):
+    """Notes what replay gives the engine, and when."""
+
+    def __init__(self, config):
+        super().__init__(config)
+        self.calls = []
+
+    def accept(self, records, arrival_s=None):
+        fixes = super().accept(records)
+        self.calls.append((self.imu_gps_s or 0.0, records))
+        return fixes
+
+
+@functools.cache
+def truth_of(case):
+    return read_fixes(DRIVES / case.folder / "truth.csv")
+
+
+@functools.cache
+def _decoded(case):
+    folder = DRIVES / case.folder
+    listener = _Listener(config := load_config(folder / "navd.toml"))
+    for _ in replay_files(listener, [folder / case.receiver_file], folder / "sbg.bin"):
+        pass
+    return config, listener.calls
+
+
+def run(case, mode="robust", techniques=None, start_s=0.0, without=None, odometer=False):
+    """Fixes, and the truth from the start on. A late start keeps only the ephemerides and the IMU's clock."""
+    (config, calls), truth = _decoded(case), truth_of(case)
+    config = replace(
+        config,
+        filter=replace(config.filter, mode=mode),
+        output=replace(config.output, rate_hz=RATE_HZ),
+        vehicle=replace(config.vehicle, odometer=odometer),
+        gnss=replace(config.gnss, systems=tuple(name for name in config.gnss.systems if name != without)),
+    )
+    engine, fixes = Engine(config, techniques=techniques), []
+    start_gps_s = gps_seconds(truth)[0] + start_s if start_s else -np.inf
+    for gps_s, records in calls:
+        if gps_s < start_gps_s:
+            records = [record for record in records if not isinstance(record, Epoch | ImuSamples)]
+        fixes.append(engine.accept(records))
+    return join(fixes), truth[gps_seconds(truth) >= start_gps_s]
+
+
+def measure(case, **how):
+    """A run with a late start is scored on all that is left of the drive."""
+    return score(*run(case, **how), () if how.get("start_s") else case.windows)
