@@ -1,5 +1,6 @@
 """`navd run`."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -19,6 +20,9 @@ def command(config_path: Path) -> None:
 
     It stays in the foreground and logs to standard error. SIGTERM or Ctrl-C stops it cleanly.
     """
+    # numba and structlog load these wherever they are installed. The daemon would never use their 20 MB.
+    sys.modules.update(dict.fromkeys(("scipy", "rich")))  # type: ignore[arg-type]
+
     from navd._config_file import load_config
     from navd._service.run import run
 

@@ -1,6 +1,9 @@
 """Getting every kernel ready before the first byte is read, so that none compiles while a fix waits."""
 
+import ctypes
 import gc
+import os
+import signal
 
 import numpy as np
 from numba.core import event
@@ -12,29 +15,51 @@ from navd._service.journal import log
 from navd._service.notify import Notifier
 from navd_drivers._jit import cache_directory
 
+_PR_SET_PDEATHSIG = 1
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """numba tells it of each compilation, but not of a load from the cache."""
 
-    def __init__(self, notifier: Notifier) -> None:
-        self._notifier = notifier
-        self.compiled = False
+class _NotCachedError(Exception):
+    pass
+
+
+class _NoCompiling(event.Listener):  # type: ignore[misc]
+    """numba tells a listener of each compilation, but not of a load from the cache."""
 
     def on_start(self, _event: object) -> None:
-        if not self.compiled:
-            self.compiled = True
-            gc.enable()  # unlike loading, compiling leaves a great deal of garbage
-            self._notifier.status("Compiling kernels")
-            log.info(
-                f"Compiling kernels into {cache_directory()}. It can take a minute, once for each version.",
-                code="compiling",
-            )
+        raise _NotCachedError
 
     def on_end(self, _event: object) -> None:
         pass
 
 
 def load_kernels(notifier: Notifier) -> None:
-    with event.install_listener("numba:compile", _Announcer(notifier)):
-        warm_up()
-        json_lines(np.zeros(1, FIX))
+    try:
+        with event.install_listener("numba:compile", _NoCompiling()):
+            call_each_kernel()
+            return
+    except _NotCachedError:
+        notifier.status("Compiling kernels")
+        log.info(
+            f"Compiling kernels into {cache_directory()}. It can take a minute, once for each version.",
+            code="compiling",
+        )
+    _fill_cache_in_child()
+    call_each_kernel()
+
+
+def call_each_kernel() -> None:
+    warm_up()
+    json_lines(np.zeros(1, FIX))
+
+
+def _fill_cache_in_child() -> None:
+    """The compiler keeps its memory, which would double the daemon's for as long as it runs."""
+    if child := os.fork():
+        os.waitpid(child, 0)
+        return
+    try:
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        gc.enable()
+        call_each_kernel()
+    finally:
+        os._exit(0)  # if this failed, the parent will meet the same error and report it

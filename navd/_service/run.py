@@ -23,7 +23,7 @@ def run(config: Config) -> None:
     refuse_if_taken(Path(config.output.socket))
 
     with logging_to(sys.stderr.fileno()), contextlib.closing(Notifier()) as notifier:
-        gc.disable()  # start-up makes few cycles but many objects, and collecting would add a fifth to it
+        gc.disable()  # start-up makes many objects and next to no garbage
         from navd._service.daemon import Daemon
         from navd._service.kernels import load_kernels
 

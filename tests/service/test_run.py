@@ -18,8 +18,7 @@ import pytest
 from navd._bench.simulator import chunks
 from navd._capture import CaptureReader
 from navd._port import Port
-from navd._service.kernels import load_kernels
-from navd._service.notify import Notifier
+from navd._service.kernels import call_each_kernel
 from navd_drivers._jit import _digest, cache_directory
 from tests.service.bench import Device, Reader, free_address, until
 from tests.service.rig import BURST_S, TOWN
@@ -141,10 +140,9 @@ from numba.core import event
 from navd._config import Config
 from navd._engine.engine import Engine
 from navd._fix_text import json_lines
-from navd._service.kernels import load_kernels
-from navd._service.notify import Notifier
+from navd._service.kernels import call_each_kernel
 
-load_kernels(Notifier())
+call_each_kernel()
 with event.install_recorder("numba:compiler_lock") as late:  # taken to load from the cache, too
     engine = Engine(Config())
     for arrival_s, port, data in pickle.load(sys.stdin.buffer):
@@ -172,7 +170,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
     if not all(parent.stat().st_mode & 1 for parent in (libraries, *libraries.parents)):
         libraries = shutil.copytree(libraries, folder / "libraries")
     # All but one module's kernels are ready, so that the start has something short to compile.
-    load_kernels(Notifier())
+    call_each_kernel()
     for module in {path.name.partition("-")[0] for path in cache_directory().iterdir()} - {"navd._fix_text"}:
         if (
             module.startswith("navd")
