@@ -1,8 +1,11 @@
+import itertools
 import json
 import math
+import os
 import shutil
 import socket
 import subprocess
+import termios
 
 import pytest
 from hypothesis import given, settings
@@ -13,7 +16,10 @@ from navd._service.feeds.gpsd import GpsdFeed
 from navd._service.feeds.gpsd_requests import LONGEST_REQUEST_BYTES, Query, Refusal, RequestParser, Watch
 from navd._service.feeds.listeners import tcp_listener
 from tests.feeds import G05, SKY, STATUS
-from tests.service.bench import Reader, fix_table, free_address, until
+from tests.service.bench import Device, Reader, fix_table, free_address, until
+
+MASKED = (replace(G05, name=f"C{prn:02d}", elevation_deg=prn / 10, verdict="masked") for prn in range(1, 60))
+CROWDED = replace(SKY, satellites=(*MASKED, G05))
 
 
 class Session:
@@ -121,13 +127,40 @@ def test_poll_gives_the_newest_fix_and_sky(session):
     assert not {"el", "ss"} & set(sky["satellites"][1])
 
 
-def test_a_crowded_sky_is_cut_to_what_cgps_survives(session):
-    low = [replace(G05, name=f"C{prn}", elevation_deg=10.5, verdict="masked") for prn in range(10, 64)]
-    session.feed.fixes(fix_table(lat_deg=-35.123456789, lon_deg=-139.123456789, vn_mps=-13.123))
-    session.feed.sky(replace(SKY, satellites=(*low, G05)))
-    (poll,) = session.ask(b"?POLL;")
-    assert (poll["sky"][0]["nSat"], poll["sky"][0]["uSat"]) == (42, 1)
-    assert len(json.dumps(poll, separators=(",", ":"))) < 4000
+def test_a_crowded_sky_is_cut_in_the_stream_but_whole_in_a_poll(watcher):
+    watcher.feed.sky(CROWDED)
+    watcher.feed.status(STATUS)
+    (sky,) = (message for message in watcher.pending() if message["class"] == "SKY")
+    assert 1800 < len(json.dumps(sky, separators=(",", ":"))) < 80 * 24
+    assert (sky["nSat"], sky["uSat"]) == (len(sky["satellites"]), 1)
+    assert [satellite["PRN"] for satellite in sky["satellites"][:3]] == [5, 459, 458]
+    assert len(watcher.ask(b"?POLL;")[0]["sky"][0]["satellites"]) == 60
+
+
+@pytest.mark.skipif(not shutil.which("cgps"), reason="needs Debian's gpsd-clients")
+def test_cgps_shows_a_crowded_sky_in_a_standard_terminal(session, folder):
+    def serve():
+        session.poller.poll(0.01)
+        session.feed.fixes(fix_table(gps_tow_s=next(times_s), lat_deg=latitude_deg))
+        session.feed.status(STATUS)
+        assert cgps.poll() is None, f"cgps ended with status {cgps.returncode}"
+        screen.extend(terminal.heard())
+
+    times_s, screen, terminal = itertools.count(1000), bytearray(), Device(folder / "terminal").plug()
+    termios.tcsetwinsize(terminal.master, (24, 80))
+    latitude_deg = 35.6612345
+    session.feed.sky(CROWDED)
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal.fds[1])
+    cgps = subprocess.Popen(["cgps", session.address], env=os.environ | {"TERM": "vt100"}, **streams)
+    try:
+        until(lambda: b"35.66123450 N" in screen and b"459" in screen, serve)
+        screen.clear()  # it has echoed a SKY by the time that it draws a later position
+        latitude_deg = 12.9999999
+        until(lambda: b"12.9999999" in screen, serve)
+    finally:
+        cgps.kill()
+        cgps.wait()
+        terminal.unplug()
 
 
 def test_a_watch_can_be_ended(watcher):

@@ -67,7 +67,7 @@ class GpsdFeed(Feed):
         if not self._reporter.has_fix:
             self._send_report()
         if watchers := self._watchers("json"):
-            _send(watchers, _lines(self._skies()))
+            _send(watchers, _lines([gpsd_reports.shortened(sky) for sky in self._skies()]))
         for client, session in list(self._sessions.items()):
             if client.finished and not (session.wants.enable and (session.wants.json or session.wants.nmea)):
                 client.drop()  # nothing more would be sent, so its leaving would never be noticed

@@ -5,12 +5,14 @@ from datetime import datetime
 from typing import Any, TypeAlias
 
 from navd._messages import Satellite, Sky
+from navd._service.feeds.native import json_line
 from navd._service.feeds.report import Report
 
 Object: TypeAlias = dict[str, Any]
 
 DEVICE = "navd"
-MOST_SATELLITES = 42  # more could take a line past 4096 bytes, which crashes cgps 3.22
+# cgps echoes each line with wprintw, which in ncurses 6.4 crashes on more text than the terminal has cells.
+LONGEST_STREAMED_BYTES = 80 * 24
 
 _NO_FIX, _FIX_3D = 1, 3
 _GNSS, _DEAD_RECKONING, _GNSS_AND_DEAD_RECKONING = 1, 5, 6
@@ -58,9 +60,6 @@ def att(report: Report | None) -> Object | None:
 
 def sky(view: Sky, utc: datetime) -> Object:
     satellites = [_satellite(satellite) for satellite in view.satellites]
-    if len(satellites) > MOST_SATELLITES:
-        satellites.sort(key=lambda satellite: (satellite["used"], satellite.get("el", 0.0)), reverse=True)
-        del satellites[MOST_SATELLITES:]
     return _object(
         "SKY",
         time=timestamp(utc),
@@ -71,6 +70,17 @@ def sky(view: Sky, utc: datetime) -> Object:
         uSat=sum(satellite["used"] for satellite in satellites),
         satellites=satellites,
     )
+
+
+def shortened(report: Object) -> Object:
+    """A SKY that fits in LONGEST_STREAMED_BYTES. The unused satellites go first, and then the lowest."""
+    excess_bytes = len(json_line(report)) - LONGEST_STREAMED_BYTES
+    if excess_bytes <= 0:
+        return report
+    kept = sorted(report["satellites"], key=lambda each: (each["used"], each.get("el", 0.0)), reverse=True)
+    while excess_bytes > 0:
+        excess_bytes -= len(json_line(kept.pop()))  # its line end stands for its comma
+    return report | {"nSat": len(kept), "satellites": kept}
 
 
 def timestamp(utc: datetime) -> str:
