@@ -286,6 +286,20 @@ def test_other_time_offsets(driving, on_files, offset_s, words):
     assert words in sole(on_files(driving.shifted(offset_s)), "time_offset")
 
 
+def test_an_imu_that_was_not_on_this_drive(tokyo, driving, on_files):
+    elsewhere = Drive(driving.gnss, tokyo.cut(400, 580).shifted(-300).imu)
+    assert "does not feel" in sole(on_files(elsewhere), "motion_mismatch")
+
+
+def test_half_a_minute_of_driving_is_not_matched_to_another_by_chance(tokyo, on_files):
+    assert on_files(Drive(tokyo.cut(420, 455).gnss, tokyo.cut(370, 500).imu)) == {}
+
+
+def test_the_real_unit_that_was_upside_down_on_an_overloaded_port(shared):
+    troubles, _ = doctor("--imu", shared / "captures/sbg/real/ellipse_coremarine_logs.bin")
+    assert set(troubles) == {"axes", "line_saturated"}
+
+
 def test_several_faults_at_once_are_each_named(driving, on_files):
     signs = np.array([1, -1, -1])
     troubles = on_files(driving.scaled(signs / 9.80665, signs * math.degrees(1)).shifted(-18))

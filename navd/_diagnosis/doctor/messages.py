@@ -5,20 +5,23 @@ from collections.abc import Iterator
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
 from navd._diagnosis.doctor.lines import RAW_OUTPUT
+from navd._port import Port
 from navd_drivers._signals import System
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30
 _SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
+_NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss."
 _EPHEMERIS_CURES = {
-    "trimble": "navd polls a Trimble for them, so check that its receive line is wired",
-    "ublox": "Turn on RXM-SFRBX",
-    "rtcm": "Turn on messages 1019, 1020, 1042, 1044 and 1046",
+    "trimble": "navd polls a Trimble for them, so check that its receive line is wired.",
+    "ublox": "Turn on RXM-SFRBX.",
+    "rtcm": "Turn on messages 1019, 1020, 1042, 1044 and 1046.",
 }
 
 
 def check_receiver(evidence: Evidence) -> Iterator[Finding]:
-    track, driver = evidence.track, evidence.config.gnss.driver
+    track, device = evidence.track, evidence.lines[Port.GNSS].device
+    driver = device if device in RAW_OUTPUT else evidence.config.gnss.driver
     if not track.epochs:
         yield fault(
             "no_epochs",
@@ -27,7 +30,7 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
         )
         return
     tracked, span_s = track.tracked.total(), track.last_gps_s - track.first_gps_s
-    rate = f" at {(track.epochs - 1) / span_s:.2g} Hz" if span_s > 0 else ""
+    rate = f" at {(track.epochs - 1) / span_s:.2g} Hz on average" if span_s > 0 else ""
     yield ok("epochs", f"{track.epochs} epochs{rate}, with {tracked} satellites.")
     if tracked and not track.has_rates:
         yield warning("no_rates", "The epochs have neither Doppler nor phase. Turn on either.")
@@ -35,9 +38,7 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     lacking = [
         _SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
     ]
-    cure = (
-        f"{_EPHEMERIS_CURES[driver]}; for a recording, add a RINEX navigation file of that day with --gnss."
-    )
+    cure = _EPHEMERIS_CURES[driver] if evidence.has_arrivals else _NAVIGATION_FILE
     if lacking and evidence.is_live and span_s < _BROADCAST_CYCLE_S:
         yield unchecked(
             "ephemerides", f"Ephemerides can take {_BROADCAST_CYCLE_S} s to come. Listen for longer."
@@ -73,7 +74,7 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
             yield fault("no_samples", "The IMU sends logs, but no samples. Turn on IMU_SHORT, on new data.")
         return
     rate_hz = imu.rate_and_loss()[0]
-    if rate_hz < _SLOWEST_IMU_HZ:
+    if rate_hz < _SLOWEST_IMU_HZ and imu.samples > 1:
         yield fault("imu_slow", f"The IMU sends {rate_hz:.0f} samples a second. Set it to 50 or more.")
     else:
         yield ok("samples", f"{imu.samples} IMU samples at {rate_hz:.0f} Hz.")

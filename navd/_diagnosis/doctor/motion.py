@@ -9,16 +9,16 @@ import numpy as np
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked
 from navd._diagnosis.doctor.imu_log import Timeline
-from navd._frames.axes import ALL_AXES, body_from_sensor
+from navd._frames.axes import body_from_sensor, upright_axes
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
+from navd._timing.offsets import describe_time_error
 from navd._timing.pulses import USUAL_LATENCY_S
-from navd_drivers._gpstime import leap_seconds
 from navd_drivers._records import Floats, Triple
 
 _STEP_EPOCHS, _LONGEST_STEP_S = 3, 6.5  # long enough to average Doppler's noise, and shorter than a turn
 _COURSE_MPS = 2.0  # slower than this, noise decides the course
 _HARDEST_MPS2, _SHARPEST_RADPS = 5.0, 0.7  # beyond what a road vehicle holds for a step
-_TURNING_RADPS = 0.08
+_TURNING_RADPS, _BRISK_MPS2 = 0.08, 0.4
 _FEWEST_TURNING, _FEWEST_STEPS = 4, 20
 _LAGS_S = np.arange(-400, 401) / 10  # wide enough for UTC (18 s) and TAI (19 s and 37 s)
 _UNEXPLAINED = 0.5  # the most of the motion's variance that may be left for a match to count
@@ -105,7 +105,9 @@ def _find_lag(motion: _Motion, timeline: Timeline) -> float | None:
     if not shares[best] < min(_UNEXPLAINED, rival / 2):
         return None
     # Noise can move a flat minimum, so any lag must do clearly better than none.
-    return float(_LAGS_S[best]) if shares[best] < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
+    lag_s = float(_LAGS_S[best]) if shares[best] < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
+    # Among so many lags, a brief stretch of driving finds its likeness by chance.
+    return lag_s if abs(lag_s) < _LAG_RESOLUTION_S or len(motion.yaw_radps) >= 2 * _FEWEST_STEPS else None
 
 
 def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: float | None) -> Finding:
@@ -125,7 +127,7 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
             f"The IMU's data starts {timeline.gps_s[0] - track.first_gps_s:+.0f} s from the receiver's, and "
             "they never overlap. Check that they are of one drive, and the IMU's time zone and week.",
         )
-    if (abs(motion.yaw_radps) > _TURNING_RADPS).sum() > _FEWEST_STEPS:
+    if _is_lively(motion) and _UNEXPLAINED < _unexplained(motion, timeline, 0.0) < math.inf:
         return fault(
             "motion_mismatch",
             f"The IMU does not feel what the receiver sees, at any time offset up to {_LAGS_S[-1]:.0f} s. "
@@ -134,19 +136,19 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
     return unchecked("time_offset", f"There is too little motion to compare the two clocks. {_DRIVE}")
 
 
+def _is_lively(motion: _Motion) -> bool:
+    """Are both the turns and the changes of speed well above the receiver's noise?"""
+    turns = (abs(motion.yaw_radps) > _TURNING_RADPS).sum() >= _FEWEST_TURNING
+    return bool(
+        turns and motion.yaw_radps.std() > _TURNING_RADPS / 2 and motion.along_mps2.std() > _BRISK_MPS2
+    )
+
+
 def _time_fault(evidence: Evidence, lag_s: float, witness: str) -> Finding:
-    leap_s = evidence.track.ephemerides.leap_seconds or leap_seconds(evidence.track.first_gps_s)
     if round(lag_s) and abs(lag_s - round(lag_s)) < _LAG_RESOLUTION_S:
         lag_s = round(lag_s)
-    cause = ""
-    if abs(lag_s) == leap_s:
-        how = "its times are UTC, not GPS time" if lag_s < 0 else "they were added twice"
-        cause = f" That is the count of leap seconds: {how}."
-    return fault(
-        "time_offset",
-        f"By {witness}, the IMU's times are {abs(lag_s):g} s {'behind' if lag_s < 0 else 'ahead of'} the "
-        f"receiver's.{cause} Set `imu.time_offset_s = {evidence.config.imu.time_offset_s - lag_s:.1f}`.",
-    )
+    error = describe_time_error(lag_s, evidence.track.first_gps_s, evidence.config.imu.time_offset_s)
+    return fault("time_offset", f"{error} (Found from {witness}.)")
 
 
 # Units
@@ -179,7 +181,7 @@ def _check_gyros(means: Floats, down: Floats, motion: _Motion, sensed: Floats | 
         fastest = float(np.percentile(np.linalg.norm(means[:, 3:], axis=1), 98))
         if fastest > 3 * _SHARPEST_RADPS:
             return fault("gyro_unit", f"No vehicle turns at {fastest:.0f} rad/s. {in_degrees}")
-        return unchecked("gyro_unit", f"There are too few turns to check the gyros' unit. {_DRIVE}")
+        return unchecked("gyro_unit", f"The gyros' unit shows only in turns that the receiver sees. {_DRIVE}")
     ratio = float(np.median(ratios))
     if _near(ratio, 1, 0.2):
         return ok("gyro_unit", f"The gyros read {ratio:.2f} of each turn.")
@@ -198,19 +200,14 @@ def _check_gyros(means: Floats, down: Floats, motion: _Motion, sensed: Floats | 
 
 def _check_axes(configured: str, down: Floats, motion: _Motion, force_mps2: Floats | None) -> Finding:
     """Gravity leaves four candidates, and the vehicle's acceleration chooses among them."""
-    rotations = {axes: np.array(body_from_sensor(axes), float) for axes in ALL_AXES}
-    uprightness = {axes: float(rotation[2] @ down) for axes, rotation in rotations.items()}
-    upright = [axes for axes in ALL_AXES if uprightness[axes] == max(uprightness.values())]
-
+    upright = upright_axes(down)
     if force_mps2 is not None:
         known = np.isfinite(force_mps2[:, 0])
         seen_mps2 = np.column_stack([motion.along_mps2, motion.across_mps2])[known]
         felt_mps2 = force_mps2[known] - force_mps2[known].mean(axis=0)
         seen_mps2 -= seen_mps2.mean(axis=0)
-        cosines = {
-            axes: float((felt_mps2 @ rotations[axes][:2].T * seen_mps2).sum() / (seen_mps2**2).sum())
-            for axes in upright
-        }
+        agreement = seen_mps2.T @ felt_mps2 / (seen_mps2**2).sum()
+        cosines = {axes: float((agreement * body_from_sensor(axes)[:2]).sum()) for axes in upright}
         best = max(cosines, key=cosines.__getitem__)
         if cosines[best] > 0.5:
             if best == configured:
