@@ -26,7 +26,7 @@ _KEPLER_NAMES = {
     "cis_rad": "cis",
 }
 _GLONASS_VECTORS = {"position_ecef_m": "pos", "velocity_ecef_mps": "vel", "acceleration_ecef_mps2": "acc"}
-_SATELLITES = {rtk.satid2no(satellite_name(satellite)): satellite for satellite in range(320)}
+SATELLITES = {theirs: ours for ours in range(320) if (theirs := rtk.satid2no(satellite_name(ours)))}
 
 
 def doubles(*values):
@@ -53,7 +53,7 @@ def read_navigation(path):
     assert rtk.readrnx(str(path), 1, "", rtk.obs_t(), navigation, rtk.sta_t()) > 0
     theirs = [navigation.eph[index] for index in range(navigation.n)]
     theirs += [navigation.geph[index] for index in range(navigation.ng)]
-    return [(ephemeris, _to_record(ephemeris)) for ephemeris in theirs]
+    return [(ephemeris, to_record(ephemeris)) for ephemeris in theirs]
 
 
 def from_record(record):
@@ -72,17 +72,17 @@ def from_record(record):
     return theirs
 
 
-def _gps_s(when):
+def gps_s_of(when):
     week = rtk.Arr1Dint(1)
     tow_s = rtk.time2gpst(when, week)
     return from_week(week[0], tow_s)
 
 
-def _to_record(theirs):
+def to_record(theirs):
     common = {
-        "satellite": _SATELLITES[theirs.sat],
+        "satellite": SATELLITES[theirs.sat],
         "healthy": not theirs.svh,
-        "toe_gps_s": _gps_s(theirs.toe),
+        "toe_gps_s": gps_s_of(theirs.toe),
     }
     if isinstance(theirs, rtk.geph_t):
         vectors = {
@@ -94,7 +94,7 @@ def _to_record(theirs):
         **common,
         **{ours: getattr(theirs, name) for ours, name in _KEPLER_NAMES.items()},
         issue=theirs.iode,
-        toc_gps_s=_gps_s(theirs.toc),
+        toc_gps_s=gps_s_of(theirs.toc),
         group_delay_s=theirs.tgd[0],
         sqrt_a=theirs.A**0.5,
     )

@@ -2,13 +2,14 @@
 
 import functools
 import math
+from dataclasses import asdict
 
 import pyrtklib5 as rtk
 import pytest
 
-from navd_drivers._gpstime import to_week
 from navd_drivers._records import GlonassEphemeris
-from navd_drivers._signals import Band, System, satellite_id
+from navd_drivers._signals import Band, System, system_of
+from tests.rtklib import SATELLITES, gps_s_of, time, to_record
 
 SYSTEMS = {
     System.GPS: rtk.SYS_GPS,
@@ -17,30 +18,13 @@ SYSTEMS = {
     System.BEIDOU: rtk.SYS_CMP,
     System.QZSS: rtk.SYS_QZS,
 }
-_SATELLITES = {
-    rtk.satno(code, prn + 192 * (system == System.QZSS)): satellite
-    for system, code in SYSTEMS.items()
-    for prn in range(1, 64)
-    if (satellite := satellite_id(system, prn))
-}
-_GPS_ORIGIN_UNIX_S = 315964800
-_KEPLER = {
-    "f0": "af0_s", "f1": "af1", "f2": "af2_per_s", "e": "eccentricity", "i0": "i0_rad", "OMG0": "omega0_rad",
-    "omg": "omega_rad", "M0": "m0_rad", "deln": "delta_n_radps", "OMGd": "omega_dot_radps",
-    "idot": "i_dot_radps", "cuc": "cuc_rad", "cus": "cus_rad", "crc": "crc_m", "crs": "crs_m",
-    "cic": "cic_rad", "cis": "cis_rad",
-}  # fmt: skip
 
 
 def band_of(satellite, code):
     """From a RINEX code such as 1C."""
-    if satellite // 64 == System.BEIDOU and code[0] in "26":
+    if system_of(satellite) == System.BEIDOU and code[0] in "26":
         return Band.B1I if code[0] == "2" else Band.B3I
     return {"1": Band.L1, "2": Band.L2, "5": Band.L5, "7": Band.E5B}.get(code[0])
-
-
-def _gps_s(time):
-    return time.time - _GPS_ORIGIN_UNIX_S + time.sec
 
 
 class Decoded:
@@ -58,47 +42,41 @@ class Decoded:
             self.source, step = rtk.raw_t(), rtk.input_ubx
             rtk.init_raw(self.source, rtk.STRFMT_UBX)
         if near_gps_s:
-            self.source.time = rtk.gpst2time(*to_week(near_gps_s))
+            self.source.time = time(near_gps_s)
         for byte in data:
             event = step(self.source, byte)
             if event == 1:
                 (on_epoch or self._epoch)(self.source)
-            elif event == 2 and self.source.ephsat in _SATELLITES:
+            elif event == 2 and self.source.ephsat in SATELLITES:
                 self.ephemerides.append(self._ephemeris(self.source))
 
     def _epoch(self, source):
         signals = {}
         for seen in (source.obs.data[index] for index in range(source.obs.n)):
-            satellite = _SATELLITES.get(seen.sat)
+            satellite = SATELLITES.get(seen.sat)
             for k in range(rtk.NFREQ):
                 if satellite and seen.code[k]:
                     code = rtk.code2obs(seen.code[k])
                     values = (seen.P[k], seen.L[k], seen.D[k], seen.SNR[k], seen.LLI[k] & 1)
                     signals[satellite, band_of(satellite, code)] = values
-        self.epochs[round(_gps_s(source.obs.data[0].time), 3)] = signals
+        self.epochs[round(gps_s_of(source.obs.data[0].time), 3)] = signals
 
     def _ephemeris(self, source):
-        satellite = _SATELLITES[source.ephsat]
-        if satellite // 64 == System.GLONASS:
+        satellite = SATELLITES[source.ephsat]
+        system = system_of(satellite)
+        if system == System.GLONASS:
             found = source.nav.geph[satellite % 64 - 1]
-            state = (tuple(vector[k] for k in range(3)) for vector in (found.pos, found.vel, found.acc))
-            names = ("position_ecef_m", "velocity_ecef_mps", "acceleration_ecef_mps2")
-            fields = {"channel": found.frq, "tau_s": found.taun, "gamma": found.gamn}
-            fields |= {"healthy": not found.svh & 1, **dict(zip(names, state, strict=True))}
-        else:
-            found = source.nav.eph[source.ephsat - 1 + rtk.MAXSAT * source.ephset]
-            inav = satellite // 64 == System.GALILEO and source.ephset == 0
-            fields = {ours: getattr(found, theirs) for theirs, ours in _KEPLER.items()}
-            fields |= {
-                "sqrt_a": math.sqrt(found.A),
-                "group_delay_s": found.tgd[inav],
-                "toc_gps_s": _gps_s(found.toc),
-            }
-            fields |= {"healthy": not found.svh & (0x2E if satellite // 64 == System.QZSS else -1)}
-            if satellite // 64 == System.GALILEO and not inav and isinstance(source, rtk.raw_t):
-                # navd leaves u-blox's F/NAV aside; I/NAV has the same orbit, with its own clock.
-                fields = {name: fields[name] for name in fields if name.endswith(("_rad", "_radps", "_m"))}
-        return {"satellite": satellite, "toe_gps_s": _gps_s(found.toe), **fields}
+            return asdict(to_record(found)) | {"healthy": not found.svh & 1}
+        found = source.nav.eph[source.ephsat - 1 + rtk.MAXSAT * source.ephset]
+        inav = system == System.GALILEO and source.ephset == 0
+        fields = asdict(to_record(found)) | {"group_delay_s": found.tgd[inav]}
+        fields["healthy"] = not found.svh & (0x2E if system == System.QZSS else -1)
+        del fields["issue"]
+        if system == System.GALILEO and not inav and isinstance(source, rtk.raw_t):
+            # navd leaves u-blox's F/NAV aside; I/NAV has the same orbit, with its own clock.
+            kept = ("satellite", "toe_gps_s", "_rad", "_radps", "_m")
+            return {name: fields[name] for name in fields if name.endswith(kept)}
+        return fields
 
 
 @functools.cache
