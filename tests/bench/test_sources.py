@@ -57,7 +57,6 @@ def test_serial_files_go_byte_for_byte_at_their_own_rates():
 @pytest.mark.parametrize(
     ("name", "port"),
     [
-        ("sbg/real/ellipse_coremarine_lossy.bin", Port.IMU),
         ("sbg/real/ellipse_coremarine_logs.bin", Port.IMU),
         ("ublox/gnss_1730.ubx", Port.GNSS),
         ("trimble/real-rtcm3/netr9_msm4_eph_weekrollover.rtcm3", Port.GNSS),
@@ -69,6 +68,11 @@ def test_real_streams_are_paced_and_unchanged(shared, tmp_path, name, port):
     chunks = list((open_files([path], None) if port == Port.GNSS else open_files([], path)).chunks)
     assert content(chunks) == path.read_bytes()
     assert 0 < np.median(np.diff(times_s(chunks))) < 1.1
+
+
+def test_a_real_stream_with_no_imu_log_is_explained(shared):
+    with pytest.raises(UserError, match="no IMU sample"):
+        open_files([], shared / "captures/sbg/real/ellipse_coremarine_lossy.bin")
 
 
 def test_rinex_and_imu_text_navigate_as_the_serial_files_do(shared):
