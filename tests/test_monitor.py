@@ -86,7 +86,7 @@ def test_a_crowded_sky_fits_and_a_stale_position_is_not_shown():
         assert all(watcher.listen(60) for _ in range(3))
         small = drawn(watcher)
         assert len(small.splitlines()) < 24
-        assert "C60" in small
+        assert "C60  60 120   47 -1e+07   1.00 used" in small
         assert "C01" not in small
         assert "C01" in drawn(watcher, 160, 40)
         assert "35.6612345" in small

@@ -22,7 +22,8 @@ _TIME_SOURCES = {
     "holdover": "in holdover",
     "arrival": "from arrival times",
 }
-_SKY_HEADING = "sat  el  az C/N0  innov factor verdict"
+_SHORT_VERDICTS = {"deweighted": "reduced", "unhealthy": "unwell", "no_ephemeris": "no eph"}
+_SKY_HEADING = "sat  el  az C/N0  innov factor verdict "
 _SKY_COLUMN = len(_SKY_HEADING) + 2
 
 
@@ -133,17 +134,19 @@ def _learned(status: Status) -> str:
 
 
 def _satellite(satellite: Satellite) -> Text:
-    def cell(value: float | None, width: int, decimals: int = 0) -> str:
-        text = "-" if value is None else f"{value:z.{decimals}f}"
-        return (text if len(text) <= width else "huge").rjust(width)
-
-    verdict = {"deweighted": "reduced", "rejected": "reject", "unhealthy": "unwell", "no_ephemeris": "no eph"}
+    verdict = _SHORT_VERDICTS.get(satellite.verdict, satellite.verdict)
     return Text(
-        f"{satellite.name} {cell(satellite.elevation_deg, 3)} {cell(satellite.azimuth_deg, 3)} "
-        f"{cell(satellite.cn0_dbhz, 4)} {cell(satellite.innovation_m, 6, 1)} "
-        f"{cell(satellite.adaptive_factor, 6, 2)} {verdict.get(satellite.verdict, satellite.verdict):7.7}",
+        f"{satellite.name} {_cell(satellite.elevation_deg, 3)} {_cell(satellite.azimuth_deg, 3)} "
+        f"{_cell(satellite.cn0_dbhz, 4)} {_cell(satellite.innovation_m, 6, 1)} "
+        f"{_cell(satellite.adaptive_factor, 6, 2)} {verdict:8.8}",
         _COLOURS.get(satellite.verdict, "dim"),
     )
+
+
+def _cell(value: float | None, width: int, decimals: int = 0) -> str:
+    """A large value loses its decimals, and then its digits, before it pushes the columns apart."""
+    texts = ["-"] if value is None else [f"{value:z.{decimals}f}", f"{value:.0f}", f"{value:.0e}"]
+    return next((text for text in texts if len(text) <= width), "#" * width).rjust(width)
 
 
 def _number(pattern: str, value: float | None) -> str | None:

@@ -1,7 +1,9 @@
 """Charts of where things were: the track, and the sky."""
 
+import cmath
 import math
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +17,7 @@ from navd_drivers._records import Floats, Table
 
 _MOST_TRUTH = 3000
 _LEAST_SPAN_M = 10.0
+_LABEL_SIDES_DEG = (6.5, -7.0, 12.1j, -12.1j, 6.5 + 7j, 6.5 - 7j, -7.0 + 7j, -7.0 - 7j)
 
 
 def ecef_m(fixes: Table) -> Floats:
@@ -65,7 +68,7 @@ def sky(run: Run) -> Figure:
     axes.set_theta_zero_location("N")
     axes.set_theta_direction(-1)
     axes.set_thetagrids([0, 90, 180, 270], list("NESW"))
-    axes.set_rgrids([30, 60], ["60°", "30°"], angle=0, fontsize=7)
+    axes.set_rgrids([30, 60], ["", ""])
     axes.set_ylim(0, 90)
     axes.tick_params(pad=-1)
 
@@ -79,11 +82,25 @@ def sky(run: Run) -> Figure:
     for name, trail in places.items():
         colours = [VERDICT_COLOURS[verdict] for verdict in verdicts[name]]
         azimuths_rad, zeniths_deg = zip(*trail, strict=True)
-        axes.scatter(azimuths_rad, zeniths_deg, s=18, c=colours, linewidths=0, rasterized=True)
-        axes.annotate(
-            name, trail[-1], (0, 7), textcoords="offset points", ha="center", fontsize=7, color=MUTED
-        )
+        axes.scatter(azimuths_rad, zeniths_deg, s=26, c=colours, linewidths=0, rasterized=True)
+    for name, place in zip(places, _label_places(places.values()), strict=True):
+        axes.text(*place, name, ha="center", va="center", fontsize=7, color=MUTED)
     for verdict, colour in VERDICT_COLOURS.items():
         axes.plot([], [], "o", color=colour, markersize=4, label=verdict)
     figure.legend(loc="outside upper center", ncols=4, handlelength=0.8, columnspacing=1.0, borderaxespad=0.1)
     return figure
+
+
+def _label_places(trails: Iterable[list[tuple[float, float]]]) -> Iterator[tuple[float, float]]:
+    """By the end of each trail of (azimuth_rad, zenith_deg), on a side that is clear of trails and labels."""
+    # Places here are north + east j, in degrees from the zenith.
+    flat = [[cmath.rect(zenith_deg, azimuth_rad) for azimuth_rad, zenith_deg in trail] for trail in trails]
+    taken = [place for trail in flat for place in trail]
+
+    def clearance(label: complex) -> float:
+        gaps = np.array(taken) - label
+        return min(1.0, float(np.maximum(abs(gaps.real) / 6.0, abs(gaps.imag) / 12.0).min()))
+
+    for trail in flat:
+        taken.append(max((trail[-1] + side for side in _LABEL_SIDES_DEG), key=clearance))
+        yield cmath.phase(taken[-1]), abs(taken[-1])

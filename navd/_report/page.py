@@ -90,7 +90,8 @@ def _warnings(run: Run) -> Iterator[_Markup]:
 def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
     run = runs[0]
     yield _card("Track", "The antenna, by the status of each fix.", maps.track(run, truth), class_="beside")
-    yield _card("Sky", "Each satellite's path, by the filter's verdict.", maps.sky(run), class_="beside")
+    note = "Each satellite's path, by verdict. Rings are 30° apart."
+    yield _card("Sky", note, maps.sky(run), class_="beside")
     if run.score:
         title, note = "Error and bound", "Against truth. The error should stay inside the shaded bound."
     else:
@@ -118,7 +119,7 @@ def _sources(run: Run, inputs: Sequence[Input]) -> _Markup:
     status = run.last_status
     learned = {
         "Time source": status.time_source,
-        "Clock model": status.oscillator,
+        "Clock model": status.oscillator.upper(),
         "Mounting pitch": _number("{:.2f}°", status.mounting_pitch_deg),
         "Mounting yaw": _number("{:.2f}°", status.mounting_yaw_deg),
         "Odometer scale": _number("{:.4f}", status.odometer_scale),

@@ -68,7 +68,7 @@ def collect(
     if scorer and np.isnan(scorer.errors["horizontal_m"]).all():
         warnings.append(
             f"The truth was not used. It is of {scorer.span}, and the fixes of {summary.fixes}. "
-            "Scoring needs GPS time in both, and fixes at 7 Hz or more."
+            f"Scoring needs GPS time in both, over {SETTLE_S:g} s of truth, and fixes at 7 Hz or more."
         )
     return Run(
         mode=status.mode,

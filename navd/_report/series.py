@@ -92,9 +92,8 @@ def adaptive_factors(run: Run) -> Figure:
         }
         for sky, _ in run.epochs
     ]
-    names = sorted({name for epoch in factors for name, factor in epoch.items() if factor is not None}) or [
-        ""
-    ]
+    weighed = {name for epoch in factors for name, factor in epoch.items() if factor is not None}
+    names = sorted(weighed) or [""]
     times_s, grid = _broken(run, [[epoch.get(name) for name in names] for epoch in factors])
 
     figure = canvas(_WIDE_IN, min(8.0, 1.0 + 0.14 * len(names)))
@@ -148,7 +147,7 @@ def modes(runs: Sequence[Run]) -> Figure:
         low, high = axis.get_view_interval()
         axis.set_major_formatter(_PLAIN)
         axis.set_minor_formatter(NullFormatter() if high > 20 * low else _PLAIN)
-    legend_above(in_time)
+    legend_above(in_time, reverse=True)
     _time_axis(runs[0], in_time)
     return figure
 

@@ -39,11 +39,12 @@ def canvas(width_in: float, height_in: float) -> Figure:
     return Figure((width_in, height_in), layout="constrained")
 
 
-def legend_above(axes: Axes) -> None:
+def legend_above(axes: Axes, reverse: bool = False) -> None:
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=6,
+        reverse=reverse,
         borderaxespad=0.2,
         handlelength=1.4,
         columnspacing=1.2,
