@@ -1,8 +1,6 @@
 """What every receiver's decoder promises, however its bytes are cut up or spoiled."""
 
-import math
 import random
-import struct
 import tracemalloc
 from typing import NamedTuple
 
@@ -15,6 +13,7 @@ from pyubx2 import calc_checksum
 from navd_drivers._errors import UsageError
 from navd_drivers._gpstime import from_week
 from navd_drivers._receivers import receiver_decoder
+from tests.drivers.absurd import with_absurd_values
 from tests.drivers.receivers.support import NETR9, assert_keeps_the_contract, content, decode, seeded, times
 
 # For each driver: a frame's length from its head; the bytes before and after the payload; a new seal.
@@ -34,12 +33,6 @@ SOURCES = {
     "ublox": ("ublox", b"\xb5\x62", "captures/ublox/gnss_1730.ubx", 60),
     "rtcm": ("rtcm", b"\xd3\x00", NETR9, 66),
 }
-ABSURD = [
-    *(struct.pack(layout, value) for layout in ("<d", ">d", "<f") for value in (math.nan, math.inf, -1e38)),
-    struct.pack(">d", 1e308),
-    b"\xff" * 8,
-    bytes(8),
-]
 
 
 class Stream(NamedTuple):
@@ -115,11 +108,7 @@ def test_valid_frames_with_absurd_values_are_survived(stream, seed):
     _, head, tail, seal = FRAMING[stream.driver]
     start = rng.randrange(len(stream.frames))
     for original in (stream.frames * 2)[start : start + (6 if stream.driver == "rtcm" else 30)]:
-        body = bytearray(original[:-tail])
-        for _ in range(rng.choice([0, 0, 1, 3, 20])):
-            at, patch = rng.randrange(head, len(body)), rng.choice([rng.choice(ABSURD), rng.randbytes(1)])
-            body[at : at + len(patch)] = patch[: len(body) - at]
-        frames.append(seal(bytes(body)))
+        frames.append(seal(with_absurd_values(original[:-tail], head, rng.choice([0, 0, 1, 3, 20]), rng)))
     records, counts = stream.decode(frames)
     assert (counts.frames, counts.skipped_bytes) == (len(frames), 0)
     assert_keeps_the_contract(records)
