@@ -16,6 +16,7 @@ class Calibration(Struct, kw_only=True, frozen=True):
     mounting_yaw_rad: float
     axle_offset_m: float
     odometer_scale: float
+    odometer_delay_s: float = 0.0
 
 
 class Memory(Struct, kw_only=True, frozen=True):

@@ -47,15 +47,14 @@ from navd_drivers._records import (
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
 
+_BLANK = Memory()
 _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generation=-1)
 
 
 class Engine:
     """Its fixes depend on nothing but the calls to `feed` and `accept`."""
 
-    def __init__(
-        self, config: Config, memory: Memory = Memory(), techniques: Techniques | None = None
-    ) -> None:
+    def __init__(self, config: Config, memory: Memory = _BLANK, techniques: Techniques | None = None) -> None:
         self.config = config
         self._bulletin = Bulletin()
         self._navigator = Navigator(
@@ -148,7 +147,9 @@ class Engine:
         sightings = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), SIGHTING)
         sight(self._ephemerides.orbits, epoch.gps_s, epoch.observations, sightings)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
-        fixes = self._timeline.add_epoch(SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent)
+        fixes = self._timeline.add_epoch(
+            SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent
+        )
         if arrival_s is not None and not imu_silent:
             self._check_skew(epoch.gps_s)
         return fixes
@@ -179,7 +180,7 @@ class Engine:
         """Of the states in use."""
         p: Floats = self._navigator.filters[0]["covariance"]
         used = p.diagonal() != 0.0
-        return p[np.ix_(used, used)]
+        return np.asarray(p[np.ix_(used, used)])
 
     def memory(self) -> Memory:
         records = self._ephemerides.records()
@@ -250,7 +251,9 @@ class Engine:
         if abs(lag_s) > LATEST_S:
             message = describe_time_error(math.floor(lag_s + 0.1), gps_s, self.config.imu.time_offset_s)
             if 0 < lag_s < 10:
-                message = f"Epochs arrive {lag_s:.1f} s late, too late to use. Raise the receiver's baud rate."
+                message = (
+                    f"Epochs arrive {lag_s:.1f} s late, too late to use. Raise the receiver's baud rate."
+                )
         self._bulletin.condition("time_skew", message)
 
     def _waiting_for(self, now_s: float) -> str | None:

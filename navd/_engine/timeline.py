@@ -26,7 +26,7 @@ _QUEUE_LIMIT = 256
 
 
 class _Snapshot(NamedTuple):
-    count: int
+    samples: int  # taken in so far
     gps_s: float
     memory: NDArray[np.uint8]
 
@@ -160,10 +160,10 @@ class Timeline:
             while len(self._snapshots) > 1 and self._snapshots[-1].gps_s >= due_gps_s:
                 self._snapshots.pop()
             snapshot = self._snapshots[-1]
-            if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.count >= RING_SIZE:
+            if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.samples >= RING_SIZE:
                 return False
             self._filter_memory[:] = snapshot.memory
-            count = repeat(self._navigator.filters, self._ring, snapshot.count, count, due_gps_s)
+            count = repeat(self._navigator.filters, self._ring, snapshot.samples, count, due_gps_s)
         self._apply(epoch, count)
         return True
 

@@ -3,8 +3,8 @@
 import math
 
 from navd._config import Oscillator
-from navd._fusion.kalman import explained, project
-from navd._fusion.state import CLOCK, DRIFT
+from navd._fusion.kalman import explained, project, restart
+from navd._fusion.state import CLOCK, DRIFT, JITTER
 from navd_drivers._jit import Row, kernel
 from navd_drivers._signals import LIGHT_SPEED_MPS
 
@@ -16,7 +16,8 @@ _POWER_LAW: dict[Oscillator, tuple[float, float]] = {
     "csac": (1.8e-19, 1.5e-26),
 }
 NEXT_WORSE: dict[Oscillator, Oscillator] = {"csac": "ocxo", "ocxo": "tcxo"}
-MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
+_MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
+_DOPPLER_S = 0.5  # about how long a receiver averages the frequency for
 
 
 def noise_densities(oscillator: Oscillator) -> tuple[float, float]:
@@ -40,7 +41,13 @@ def advance_clock(f: Row, receiver: Row, dt_s: float) -> None:
 
 
 @kernel
-def common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
+def renew_jitter(f: Row, receiver: Row) -> None:
+    restart(f, JITTER, math.sqrt(receiver.clock_white_m2ps / _DOPPLER_S))
+    f.value[JITTER] = 0.0
+
+
+@kernel
+def _common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
     """What all of a batch's innovations share: their median, its σ, and how many lie close around it."""
     values, count = batch.column, batch.count
     least_variance = math.inf
@@ -65,12 +72,12 @@ def absorb_jump(f: Row, batch: Row, state: int, least: float) -> None:
     """If nearly every measurement has jumped alike and by more than `least`, move `state` to match."""
     if batch.count == 0:
         return
-    jump, sigma, close = common_innovation(f, batch)
+    jump, sigma, close = _common_innovation(f, batch)
     if abs(jump) < max(least, 5.0 * sigma) or close < 0.75 * batch.count:
         return
-    if close < 3 and abs(jump) < 0.9 * MILLISECOND_M:
+    if close < 3 and abs(jump) < 0.9 * _MILLISECOND_M:
         return
-    whole_m = MILLISECOND_M * round(jump / MILLISECOND_M)
+    whole_m = _MILLISECOND_M * round(jump / _MILLISECOND_M)
     stepped = state == CLOCK and whole_m != 0.0 and abs(jump - whole_m) < max(5.0 * sigma, 100.0)
     if stepped:  # by whole milliseconds, as receivers do to stay near GPS time: nothing is lost
         jump = whole_m

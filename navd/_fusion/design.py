@@ -19,6 +19,7 @@ from navd._fusion.state import (
     IONOSPHERE,
     MOUNTING_PITCH,
     MOUNTING_YAW,
+    ODOMETER_DELAY,
     ODOMETER_SCALE,
     TIME_OFFSET,
 )
@@ -29,14 +30,9 @@ DEG_HR_RADPS = math.radians(1.0) / 3600.0
 MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0
 CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
 
-K = np.zeros(60)
-K[:7] = 0, 0.05, 0.003, 0.004, 0.08, 0.003, 0.003
-K[7:10] = 0.2, 0.2, 0.5
-K[10:27] = 13, 3, 5, 60, 20, 3, 0.3, 0.3, 0.8, 0.5, 0.6, 0.6, 1, 0.7, 20, 0.01, 20
-K[27:39] = 0.02, 0.015, 0.03, 0.3, 0.15, 0.005, 0.003, 0.02, 0.01, 1.5, 0.5, 0
-K[40:48] = 0.05, 0.5, 6, 80, 40, 8, 8, 0.5
-K[0] = 20
-K[[18, 19, 10, 14, 36]] = 1, 1, 10, 10, 1
+_IN_RUN_SHARE = 0.2  # data sheets give a bias in run of about this much of that at turn-on
+_COMMON_ERROR_M = 0.5
+_IONOSPHERE_M = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,15 +61,14 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     """A FILTER and its RECEIVER, with their settings filled in."""
     filters, receivers = np.zeros(1, FILTER), np.zeros(1, RECEIVER)
     f, receiver, imu = filters[0], receivers[0], config.imu
-    f["k"] = K
     f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
     f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
-    # Data sheets give a bias in run of about a fifth of that at turn-on; it wanders that far in an hour.
-    f["gyro_walk_radps_rts"] = K[7] * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
-    f["accel_walk_mps2_rts"] = K[8] * imu.accel_bias_mg * MG_MPS2 / 60.0
+    # A bias wanders by its in-run figure in an hour.
+    f["gyro_walk_radps_rts"] = _IN_RUN_SHARE * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    f["accel_walk_mps2_rts"] = _IN_RUN_SHARE * imu.accel_bias_mg * MG_MPS2 / 60.0
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
-    f["sigma_floor_m"] = K[9] if techniques.correlated_errors else 0.0
+    f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
     f["use_sideslip"] = techniques.sideslip and config.vehicle.constraints
     f["use_standstill"] = techniques.standstill and config.vehicle.constraints
     f["use_odometer"] = config.filter.mode == "robust" and config.vehicle.odometer
@@ -81,7 +76,7 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     receiver["use_second_band"], receiver["use_phase"] = techniques.second_band, techniques.carrier_phase
     receiver["use_strength"], receiver["use_mixture"] = techniques.strength_weights, techniques.robust_update
     receiver["use_correlation"] = techniques.correlated_errors
-    receiver["steady_sigma_m"][IONOSPHERE] = K[36] if techniques.ionosphere else 0.0
+    receiver["steady_sigma_m"][IONOSPHERE] = _IONOSPHERE_M if techniques.ionosphere else 0.0
     return filters, receivers
 
 
@@ -97,7 +92,9 @@ def calibration_prior(
         sigma[ACCEL_SCALE : ACCEL_SCALE + 3] = min(imu.accel_bias_mg * 1e-3, 0.03)
     if techniques.mounting:
         sigma[[MOUNTING_PITCH, MOUNTING_YAW]] = math.radians(3.0)
-        sigma[AXLE_OFFSET], sigma[ODOMETER_SCALE] = 1.0, 0.03
+        sigma[AXLE_OFFSET] = 1.0
+    if config.vehicle.odometer:  # a car's own speed signal is smoothed, and can be most of a second old
+        sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = 0.03, 0.4
     if learned is not None:
         value[CALIBRATION] = (
             *learned.gyro_bias_radps,
@@ -108,6 +105,7 @@ def calibration_prior(
             learned.mounting_yaw_rad,
             learned.axle_offset_m,
             learned.odometer_scale,
+            learned.odometer_delay_s,
         )
         value[~(np.abs(value) < 8.0 * sigma)] = 0.0  # also where this mode has no such state
         sigma[GYRO_SCALE:] *= 0.25  # biases are new at each turn-on, but the rest changes little
@@ -125,4 +123,5 @@ def to_calibration(value: Floats) -> Calibration:
         mounting_yaw_rad=v[MOUNTING_YAW],
         axle_offset_m=v[AXLE_OFFSET],
         odometer_scale=v[ODOMETER_SCALE],
+        odometer_delay_s=v[ODOMETER_DELAY],
     )

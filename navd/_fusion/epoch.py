@@ -3,15 +3,15 @@
 import math
 
 from navd._fusion.batch import list_phases, list_ranges, list_rates, remember_phases
-from navd._fusion.clock import absorb_jump, advance_clock
-from navd._fusion.kalman import correct, restart
+from navd._fusion.clock import absorb_jump, advance_clock, renew_jitter
+from navd._fusion.kalman import correct
 from navd._fusion.mixture import update_robustly
 from navd._fusion.noise import age_range_errors, expect_phases, expect_ranges, expect_rates, follow_strength
 from navd._fusion.opinion import consult
-from navd._fusion.paper import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, age_windows, update_as_published
+from navd._fusion.paper import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
 from navd._fusion.propagation import propagate
 from navd._fusion.signals import DEWEIGHTED, REJECTED, USED
-from navd._fusion.state import CLOCK, DRIFT, JITTER, POSITION, PREVIOUS_CLOCK, VELOCITY
+from navd._fusion.state import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
 from navd._fusion.strapdown import survey
 from navd._fusion.wheels import keep_to_road
 from navd_drivers._jit import Row, kernel
@@ -55,7 +55,6 @@ def paper_epoch(
     filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, adapt: bool
 ) -> None:
     f, receiver, batch = filters[0], receivers[0], batches[0]
-    age_windows(receiver, signals, tracks)
     list_ranges(f, receiver, signals, batch)
     _fill(batch, RANGE_SIGMA_M**2)
     absorb_jump(f, batch, CLOCK, 10.0 * _CLOCK_JUMP_M)
@@ -76,35 +75,32 @@ def robust_epoch(
 ) -> float:
     """Leaves second opinions on position and on velocity. Returns the share of ranges that it distrusted."""
     f, receiver, batch = filters[0], receivers[0], batches[0]
-    age_windows(receiver, signals, tracks)
     follow_strength(receiver, signals, receiver.gps_s - receiver.previous_gps_s)
 
     list_ranges(f, receiver, signals, batch)
-    expect_ranges(f, receiver, signals, tracks, batch)
+    expect_ranges(f, receiver, signals, batch)
     absorb_jump(f, batch, CLOCK, _CLOCK_JUMP_M)
     consult(f, receiver, signals, batch, POSITION, opinions[0])
 
-    restart(f, JITTER, math.sqrt(receiver.clock_white_m2ps / f.k[47]))
-    f.value[JITTER] = 0.0
+    renew_jitter(f, receiver)
     list_rates(f, receiver, signals, batch)
-    expect_rates(f, receiver, signals, tracks, batch)
+    expect_rates(f, receiver, signals, batch)
     absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
     consult(f, receiver, signals, batch, VELOCITY, opinions[1])
-    update_robustly(f, batch)
+    update_robustly(f, batch, receiver.use_mixture)
 
     list_phases(f, receiver, signals, tracks, batch, receiver.use_phase)
     expect_phases(f, receiver, signals, batch)
     absorb_jump(f, batch, PREVIOUS_CLOCK, _PHASE_JUMP_M)
-    update_robustly(f, batch)
+    update_robustly(f, batch, receiver.use_mixture)
 
     list_ranges(f, receiver, signals, batch)
-    expect_ranges(f, receiver, signals, tracks, batch)
-    update_robustly(f, batch)
+    expect_ranges(f, receiver, signals, batch)
+    update_robustly(f, batch, receiver.use_mixture)
     unsound = 0
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
         unsound += batch.soundness[row] <= 0.5
-        tracks[signal.satellite, signal.rank].reflected = 1.0 - batch.soundness[row]
         signal.innovation_m = batch.innovation[row]
         if batch.precision[row] > 0.0:
             signal.factor = 1.0 / (batch.precision[row] * batch.variance[row])

@@ -8,7 +8,7 @@ from navd._fusion.propagation import propagate
 from navd._fusion.standstill import detect_standstill, hold_still, pin_position
 from navd._fusion.state import ACCEL_BIAS, ACCEL_SCALE, ATTITUDE, GYRO_BIAS, GYRO_SCALE, TICK_S, VELOCITY
 from navd._fusion.strapdown import integrate, survey
-from navd._fusion.wheels import forbid_sideslip, use_wheel_speed
+from navd._fusion.wheels import forbid_sideslip, remember_speed, use_wheel_speed
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Floats, Triple
 
@@ -31,6 +31,8 @@ def _tick(f: Row) -> None:
     rate_radps = scale(load(f.tick_turn_rad), 1.0 / f.tick_s)
     detect_standstill(f, scale(load(f.tick_force_mps), 1.0 / f.tick_s), rate_radps)
     pin_position(f)
+    if f.use_odometer:
+        remember_speed(f)
     if f.still:
         hold_still(f, rate_radps)
     elif f.aligned:

@@ -49,7 +49,7 @@ def explained(f: Row, h: Floats) -> float:
 
 @kernel
 def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> None:
-    """Take in one measurement. One beyond `soften_sigmas` has its variance raised until it is just that far."""
+    """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there."""
     total = project(f, h) + variance
     innovation = residual - explained(f, h)
     sigmas = abs(innovation) / total**0.5

@@ -77,12 +77,16 @@ def _judge(batch: Row, row: int) -> float:
 
 
 @kernel
-def update_robustly(f: Row, batch: Row) -> None:
+def update_robustly(f: Row, batch: Row, wary: bool) -> None:
     """Leaves each measurement's `innovation`, `soundness` and `precision`, which is 0 if it was rejected."""
     _predict_together(f, batch)
-    for row in range(
-        batch.count
-    ):  # begin by trusting each no more than its chance of being an outlier allows
+    if not wary:  # only to measure what wariness is worth
+        for row in range(batch.count):
+            batch.soundness[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
+            update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+        return
+    # Begin by trusting each no more than its chance of being an outlier allows.
+    for row in range(batch.count):
         chance = batch.long_chance[row] + batch.short_chance[row]
         _reweigh(batch, row, 1.0 / (batch.variance[row] + chance * batch.outlier_size[row] ** 2))
     for _ in range(_SWEEPS):
@@ -99,6 +103,6 @@ def update_robustly(f: Row, batch: Row) -> None:
     for row in range(batch.count):
         misfit, predicted = _without(batch, row)
         if misfit**2 < _FAULT_SIGMAS**2 * (predicted + batch.variance[row]):
-            update(f, batch.h[row], batch.residual[row], 1.0 / batch.precision[row], 1e12)
+            update(f, batch.h[row], batch.residual[row], 1.0 / batch.precision[row], math.inf)
         else:
             batch.precision[row] = 0.0

@@ -7,7 +7,6 @@ import numpy as np
 
 from navd._bulletin import Bulletin
 from navd._config import Config, Oscillator
-from navd._fusion import design
 from navd._fusion.alignment import Aligner, Motion
 from navd._fusion.batch import BATCH
 from navd._fusion.clock import NEXT_WORSE, noise_densities
@@ -39,6 +38,7 @@ _RESTAMP_S = 0.05
 _SETTLING_S = 120.0
 _ACCUSE_S = 5.0
 _LOST_MPS = 3.0
+_IMU_LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 
 
 class SightedEpoch(NamedTuple):
@@ -83,8 +83,7 @@ class Navigator:
         self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
 
     def restart_time_offset(self, sigma_s: float) -> None:
-        # An IMU's own filters delay its samples, by an amount that its timestamps do not show.
-        self._time_sigma_s = math.hypot(sigma_s, design.K[35] if self._techniques.time_offset else 0.0)
+        self._time_sigma_s = math.hypot(sigma_s, _IMU_LATENCY_S if self._techniques.time_offset else 0.0)
         self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
         forget(self._f, TIME_OFFSET, [self._time_sigma_s])
 
@@ -233,14 +232,15 @@ class Navigator:
             error_mps = recovery.velocity.size
             self._bulletin.event(
                 "velocity_reset",
-                f"Doppler kept contradicting the velocity, by {error_mps:.1f} m/s, so navd is aligning again. "
-                "If this recurs, check `imu.axes`, the IMU's time and its noise figures with `navd doctor`.",
+                f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
+                "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
         elif fault is Fault.POSITION:
             error_m = recovery.position.size
             self._bulletin.event(
-                "position_reset", f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset."
+                "position_reset",
+                f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset.",
             )
             forget_ranges(f, self._receiver, 2.0 * error_m)
             recovery.begin_again()
@@ -256,6 +256,6 @@ class Navigator:
             self._bulletin.condition("clock_degraded", None)
             self._bulletin.condition(
                 "clock_degraded",
-                f'The receiver\'s clock wanders more than `clock.oscillator = "{self._config.clock.oscillator}"` '
-                f"allows, so it is now modelled as {worse.upper()}. Check that the receiver is using its 10 MHz input.",
+                f"The receiver's clock wanders more than `clock.oscillator` allows, so it is now modelled as "
+                f"{worse.upper()}. Check that the receiver is using its 10 MHz input.",
             )

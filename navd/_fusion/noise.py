@@ -7,14 +7,35 @@ from navd._fusion.kalman import fade
 from navd._fusion.state import IONOSPHERE, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._signals import PRN_SPAN, Band, System
 
-_GLONASS = int(System.GLONASS)
+# Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
+_RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.015), (0.005, 0.003)
+_PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors going by
+_SATELLITE_M = 1.0  # orbit, clock and atmosphere, at the zenith
+_GLONASS_FACTOR = 3.0  # each channel has its own delay in the receiver
+
+# How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
+_MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
+_SATELLITE_S, _IONOSPHERE_S = 1800.0, 7200.0
+
+# A reflection is about this much weaker than a direct signal, and about this much longer.
+_REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
+_SHORT_CHANCE = 0.01
+_OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
+
+_GLONASS, _BANDS = int(System.GLONASS), len(Band)
 
 
 @kernel
 def _speed_mps(f: Row) -> float:
     return math.hypot(f.value[VELOCITY], f.value[VELOCITY + 1])
+
+
+@kernel
+def _motion(f: Row) -> float:
+    """0 at rest, and 1 from a jogging pace."""
+    return min(_speed_mps(f) / 3.0, 1.0)
 
 
 @kernel
@@ -24,20 +45,16 @@ def _cn0_dbhz(receiver: Row, signal: Row) -> float:
 
 
 @kernel
-def _thermal(receiver: Row, signal: Row) -> float:
-    """Tracking noise, against that at 45 dB-Hz."""
-    return math.pow(10.0, (45.0 - _cn0_dbhz(receiver, signal)) / 20.0)
+def _variance(receiver: Row, signal: Row, steady: float, tracking: float) -> float:
+    return steady**2 + tracking**2 * math.pow(10.0, (45.0 - _cn0_dbhz(receiver, signal)) / 10.0)
 
 
 @kernel
-def _blocked_chance(f: Row, receiver: Row, signal: Row) -> float:
-    """A wall takes 10 dB or more from a signal that it reflects, and low satellites are hidden most."""
+def _blocked_chance(receiver: Row, signal: Row) -> float:
+    """That only a reflection is received: likelier for a weak signal, and a little for a low one."""
     loss_db = receiver.clear_cn0_dbhz - _cn0_dbhz(receiver, signal)
-    return float(
-        0.02
-        + 0.9
-        / (1.0 + math.exp((f.k[10] - loss_db + f.k[12] * (math.sin(signal.elevation_rad) - 0.7)) / f.k[11]))
-    )
+    margin_db = _REFLECTION_DB + 3.0 * (math.sin(signal.elevation_rad) - 0.7) - loss_db
+    return 0.02 + 0.9 / (1.0 + math.exp(margin_db / _REFLECTION_SPREAD_DB))
 
 
 @kernel
@@ -57,88 +74,67 @@ def follow_strength(receiver: Row, signals: Table, dt_s: float) -> None:
 
 @kernel
 def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
-    """Multipath changes as the vehicle passes the walls; at rest, only as fast as the satellites move."""
-    multipath = math.exp(-dt_s / f.k[13] - dt_s * min(_speed_mps(f) / f.k[14], 1.0 / f.k[15]))
-    slow = math.exp(-dt_s / 1800.0)
+    passing_hz = min(_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S)
+    multipath, slow = math.exp(-dt_s / _MULTIPATH_S - dt_s * passing_hz), math.exp(-dt_s / _SATELLITE_S)
     for state in range(STATE_COUNT):
         pooled = state >= RANGE_ERROR
         receiver.kept[state] = 1.0 if not pooled else slow if receiver.borrower[state] < 0 else multipath
-    receiver.kept[IONOSPHERE] = math.exp(-dt_s / 7200.0)
+    receiver.kept[IONOSPHERE] = math.exp(-dt_s / _IONOSPHERE_S)
     fade(f, receiver.kept, receiver.steady_sigma_m)
 
 
 @kernel
 def _correlate(f: Row, receiver: Row, batch: Row, row: int, borrower: int, sigma_m: float) -> None:
     """Carry an error as a state; or, with no state to spare, as noise that is too large to average away."""
-    state = (
-        borrow(f, receiver, RANGE_ERROR, RANGE_ERROR_COUNT, borrower, sigma_m)
-        if receiver.use_correlation
-        else -1
-    )
-    if state >= 0:
+    if not receiver.use_correlation:
+        batch.variance[row] += sigma_m**2
+        return
+    state = borrow(f, receiver, RANGE_ERROR, RANGE_ERROR_COUNT, borrower, sigma_m)
+    if state < 0:
+        batch.variance[row] += (5.0 * sigma_m) ** 2
+    else:
         receiver.steady_sigma_m[state] = sigma_m
         add_term(f, batch, row, state, 1.0)
-    else:
-        batch.variance[row] += sigma_m**2 * (25.0 if receiver.use_correlation else 1.0)
 
 
 @kernel
-def expect_ranges(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row) -> None:
+def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
-        thermal, chance = _thermal(receiver, signal), _blocked_chance(f, receiver, signal)
-        batch.variance[row] = (f.k[16] ** 2 + (f.k[17] * thermal) ** 2) * (1.0 + f.k[38] * signal.rank)
-        orbit_m = (
-            f.k[18]
-            * (3.0 if signal.satellite // PRN_SPAN == _GLONASS else 1.0)
-            / math.sin(signal.elevation_rad) ** f.k[19]
-        )
-        multipath_m = math.hypot(f.k[20], f.k[21] * thermal)
-        if f.k[18] > 0:
-            _correlate(f, receiver, batch, row, -1 - signal.satellite, orbit_m)
-        _correlate(
-            f,
-            receiver,
-            batch,
-            row,
-            1 + 8 * signal.satellite + (signal.band if f.k[22] > 0 else 0),
-            multipath_m,
-        )
-        was_reflected = tracks[signal.satellite, signal.rank].reflected
-        if was_reflected >= 0.0:
-            lasting = f.k[23] * math.exp(
-                -(receiver.gps_s - receiver.previous_gps_s) * (1.0 / 30.0 + _speed_mps(f) / f.k[24])
-            )
-            chance += lasting * (min(was_reflected, 0.98) - chance)
-        batch.long_chance[row], batch.short_chance[row] = chance, f.k[25] * (1.0 - chance)
-        batch.outlier_size[row] = f.k[26]
+        batch.variance[row] = _variance(receiver, signal, *_RANGE_M)
+        # A satellite's own error borrows under a negative number, and each signal's multipath a positive one.
+        zenith_m = _SATELLITE_M * (_GLONASS_FACTOR if signal.satellite // PRN_SPAN == _GLONASS else 1.0)
+        _correlate(f, receiver, batch, row, -1 - signal.satellite, zenith_m / math.sin(signal.elevation_rad))
+        multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M))
+        _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m)
+        chance = _blocked_chance(receiver, signal)
+        batch.long_chance[row], batch.short_chance[row] = chance, _SHORT_CHANCE * (1.0 - chance)
+        batch.outlier_size[row] = _REFLECTION_M
 
 
 @kernel
-def expect_rates(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row) -> None:
-    speed_mps = _speed_mps(f)
-    often = math.pow(min(receiver.gps_s - receiver.previous_gps_s, 1.0), -f.k[37])
+def expect_rates(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
+    motion = _motion(f)
+    repetition = 1.0 / math.sqrt(
+        min(receiver.gps_s - receiver.previous_gps_s, 1.0)
+    )  # fast epochs share noise
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
-        thermal, chance = _thermal(receiver, signal), _blocked_chance(f, receiver, signal)
-        chance += f.k[41] * max(tracks[signal.satellite, signal.rank].reflected * 0.98 - chance, 0.0)
-        # A reflection comes from another direction, so its Doppler is wrong in proportion to the speed.
-        moving = min(speed_mps / 3.0, 1.0)
-        batch.variance[row] = often * (f.k[27] ** 2 + ((f.k[28] + f.k[29] * moving) * thermal) ** 2)
-        batch.long_chance[row] = batch.short_chance[row] = 0.5 * chance * (0.3 + 0.7 * moving)
-        batch.outlier_size[row] = f.k[30] + f.k[31] * speed_mps
+        tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
+        batch.variance[row] = repetition * _variance(receiver, signal, _RATE_MPS[0], tracking_mps)
+        chance = _blocked_chance(receiver, signal) * (0.3 + 0.7 * motion)
+        batch.long_chance[row] = batch.short_chance[row] = 0.5 * chance
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f)
 
 
 @kernel
 def expect_phases(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    """A slip that the receiver did not flag is an outlier of a wavelength or more."""
     dt_s = receiver.gps_s - receiver.previous_gps_s
+    passing_variance = (_PASSING_PHASE_M_RTS * _motion(f)) ** 2 * dt_s
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
-        batch.variance[row] = (
-            f.k[32] ** 2
-            + (f.k[33] * _thermal(receiver, signal)) ** 2
-            + (f.k[34] * min(_speed_mps(f) / 3.0, 1.0)) ** 2 * dt_s
-        )
-        # An unflagged slip is an outlier of a wavelength or more.
-        batch.long_chance[row] = batch.short_chance[row] = 0.02 + 0.25 * _blocked_chance(f, receiver, signal)
-        batch.outlier_size[row] = 0.3 + 0.1 * _speed_mps(f) * dt_s
+        batch.variance[row] = _variance(receiver, signal, *_PHASE_M) + passing_variance
+        batch.long_chance[row] = batch.short_chance[row] = 0.02 + 0.25 * _blocked_chance(receiver, signal)
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f) * dt_s

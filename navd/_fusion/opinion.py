@@ -120,7 +120,10 @@ def consult(f: Row, receiver: Row, signals: Table, batch: Row, first_state: int,
     sigmas = math.sqrt(dot(offset, (dot(both[0], offset), dot(both[1], offset), dot(both[2], offset))))
 
     clock_variance = opinion.covariance[3, 3] + f.covariance[DRIFT, DRIFT] + f.covariance[JITTER, JITTER]
-    opinion.clock_offset, opinion.clock_sigmas = opinion.fit[3], abs(opinion.fit[3]) / math.sqrt(clock_variance)
+    opinion.clock_offset, opinion.clock_sigmas = (
+        opinion.fit[3],
+        abs(opinion.fit[3]) / math.sqrt(clock_variance),
+    )
     opinion.agreeing, opinion.log_odds = 0, 0.0
     for i in range(opinion.count):
         opinion.agreeing += _misfit(opinion, i) ** 2 < _AGREEMENT_SIGMAS**2 * opinion.variance[i]

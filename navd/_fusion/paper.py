@@ -1,5 +1,7 @@
 """The published filter: constant measurement variances (`kf`), or ones scaled by the innovations (`akf`)."""
 
+import math
+
 from navd._fusion.kalman import explained, project, update
 from navd._fusion.signals import DEWEIGHTED, USED, WINDOW
 from navd_drivers._jit import Row, kernel
@@ -7,12 +9,14 @@ from navd_drivers._records import Table
 
 RANGE_SIGMA_M, RATE_SIGMA_MPS = 3.0, 0.3
 RANGES, RATES = range(2)
-_BREAK_S = 500.0  # a window does not survive a longer loss of its satellite
 
 
 @kernel
 def adaptive_factor(track: Row, channel: int, innovation: float, expected_variance: float) -> float:
-    """γ: the mean squared innovation over its expectation, 1 until the window has filled and never less."""
+    """γ: the mean squared innovation over its expectation, 1 until the window has filled and never less.
+
+    A window outlasts a loss of its satellite, which between towers tends to come back as bad as it left.
+    """
     place = track.filled[channel] % WINDOW
     track.observed[channel, place], track.expected[channel, place] = innovation**2, expected_variance
     track.filled[channel] += 1
@@ -23,16 +27,6 @@ def adaptive_factor(track: Row, channel: int, innovation: float, expected_varian
         observed += track.observed[channel, place]
         expected += track.expected[channel, place]
     return max(observed / expected, 1.0)
-
-
-@kernel
-def age_windows(receiver: Row, signals: Table, tracks: Table) -> None:
-    for index in range(receiver.count):
-        track = tracks[signals[index].satellite, signals[index].rank]
-        if receiver.gps_s - track.seen_gps_s > _BREAK_S:
-            track.filled[RANGES] = track.filled[RATES] = 0
-            track.reflected = -1.0
-        track.seen_gps_s = receiver.gps_s
 
 
 @kernel
@@ -50,4 +44,4 @@ def update_as_published(f: Row, batch: Row, signals: Table, tracks: Table, chann
             signal.innovation_m, signal.factor = innovation, factor
             signal.verdict = DEWEIGHTED if factor > 2.0 else USED
     for row in range(batch.count):
-        update(f, batch.h[row], batch.residual[row], batch.variance[row], 1e12)
+        update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)

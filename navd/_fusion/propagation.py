@@ -20,6 +20,8 @@ from navd_drivers._records import Floats, Triple
 # Without a heading the IMU cannot say how velocity changes, so it is taken as a random walk (m/s/√s).
 _DRIVING_WALK, _CLIMBING_WALK, _RESTING_WALK, _STANDING_WALK = 1.5, 0.4, 0.08, 0.003
 _RESTING_MPS = 0.5
+# Axes that are not quite square leak some of each turn into the others: this many times the noise at 1 rad/s.
+_LEAK_S = 20.0
 
 
 @kernel
@@ -112,8 +114,7 @@ def propagate(f: Row) -> None:
         return
     _linearise(f)
     _transform(f)
-    # Axes that are not quite square leak a little of each turn into the others.
-    leak_rad_rts = f.k[0] * f.gyro_noise_rad_rts * norm(load(f.span_turn_rad)) / dt_s
+    leak_rad_rts = _LEAK_S * f.gyro_noise_rad_rts * norm(load(f.span_turn_rad)) / dt_s
     for axis in range(3):
         position, velocity, attitude = POSITION + axis, VELOCITY + axis, ATTITUDE + axis
         growth = _velocity_walk(f, axis) ** 2 * dt_s

@@ -8,13 +8,13 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from navd._fusion import design
 from navd._fusion.opinion import OPINION_SUMMARY
 from navd_drivers._records import Table
 
 _QUORUM = 5  # four satellites fit anything
 _MOTION_ODDS = 6.0  # this and the other odds are natural logarithms
 _VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
+_DISSENT_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections testify again and again
 _CLOCK_SIGMAS = 4.0
 
@@ -36,7 +36,7 @@ class _Case:
 
     def hear(self, against: bool, size: float, dt_s: float) -> None:
         if against:
-            self.lasted_s, self.size = self.lasted_s + dt_s, size
+            self.lasted_s, self.size = min(self.lasted_s + dt_s, self.patience_s), size
         else:
             self.lasted_s = max(self.lasted_s - 0.5 * dt_s, 0.0)
 
@@ -48,7 +48,8 @@ class _Case:
 class Recovery:
     def __init__(self) -> None:
         self.sees_motion = False  # Doppler contradicts the velocity, so a standstill cannot be one
-        self.velocity, self.position, self.clock = _Case(4.0), _Case(design.K[45]), _Case(2.0)
+        self.velocity, self.position, self.clock = _Case(4.0), _Case(8.0), _Case(2.0)
+        self._dissent = _Case(4.0)  # on position too, but it only widens the bound
         self._travelled_m = 0.0
         self._unsound = 0.0
 
@@ -56,7 +57,7 @@ class Recovery:
     def doubt_m(self) -> float:
         """A σ to add to the filter's own."""
         drifted_m = self.velocity.size * self.velocity.weight_s
-        misplaced_m = self.position.size * self.position.weight_s / self.position.patience_s
+        misplaced_m = self._dissent.size * self._dissent.weight_s / self._dissent.patience_s
         unproven_m = _REFLECTION_M * self._unsound**2 * math.exp(-self._travelled_m / _PROVING_M)
         return max(drifted_m / 3.0, misplaced_m / 3.0, unproven_m)
 
@@ -69,6 +70,7 @@ class Recovery:
         if agreeing >= _QUORUM:
             needed = _POSITION_ODDS if speed_mps > 1.0 else _POSITION_ODDS_AT_REST
             self.position.hear(log_odds > needed and offset_m > 5.0, offset_m, dt_s)
+            self._dissent.hear(log_odds > _DISSENT_ODDS and offset_m > 5.0, offset_m, dt_s)
         offset_mps, log_odds, drift_mps, drift_sigmas, agreeing = on_velocity
         self.sees_motion = agreeing >= _QUORUM and log_odds > _MOTION_ODDS
         if agreeing >= _QUORUM:

@@ -15,7 +15,7 @@ from navd_drivers._records import Floats, Table
 from navd_drivers._signals import LIGHT_SPEED_MPS, SATELLITE_COUNT
 
 MOST_SIGNALS = 128
-WINDOW = 10  # epochs, for the paper's adaptation
+WINDOW = 5  # epochs: the paper's shortest, since a satellite is trusted blindly until its window is full
 
 VERDICTS = ("used", "deweighted", "rejected", "masked", "unhealthy", "no_ephemeris")
 USED, DEWEIGHTED, REJECTED, MASKED, UNHEALTHY, UNKNOWN_ORBIT = range(len(VERDICTS))
@@ -31,7 +31,7 @@ SIGNAL = np.dtype(
         ("unit_ned", "f8", 3),
         ("cn0_dbhz", "f8"),
         ("ionosphere_factor", "f8"),  # its delay for each metre at the zenith on L1
-        # Measured minus modelled, with the receiver's clock and the estimated biases still in. NaN if unusable.
+        # Measured minus modelled, with the receiver's clock and biases still in. NaN if unusable.
         ("range_m", "f8"),
         ("rate_mps", "f8"),
         ("phase_m", "f8"),
@@ -51,8 +51,6 @@ TRACK = np.dtype(
         ("band", "i8"),
         ("toe_gps_s", "f8"),
         ("unit_ned", "f8", 3),
-        ("seen_gps_s", "f8"),
-        ("reflected", "f8"),  # the probability that its last range was a reflection
         # The paper's windows, for range and for rate
         ("filled", "i8", 2),
         ("observed", "f8", (2, WINDOW)),
@@ -132,12 +130,8 @@ def predict(filters: Table, receivers: Table, sightings: Table, klobuchar: Float
 
 @kernel
 def _begin(signal: Row, seen: Row, rank: int) -> None:
-    signal.satellite, signal.band, signal.rank, signal.verdict = (
-        seen.satellite,
-        seen.band,
-        rank,
-        UNKNOWN_ORBIT,
-    )
+    signal.satellite, signal.band, signal.rank = seen.satellite, seen.band, rank
+    signal.verdict = UNKNOWN_ORBIT
     signal.cn0_dbhz, signal.slipped, signal.toe_gps_s = seen.cn0_dbhz, seen.slipped, seen.toe_gps_s
     signal.elevation_rad = signal.azimuth_rad = signal.innovation_m = signal.factor = math.nan
     signal.range_m = signal.rate_mps = signal.phase_m = math.nan

@@ -11,14 +11,14 @@ MOVING_STATES = GYRO_BIAS  # those before it change with every IMU sample
 INERTIAL_STATES = ACCEL_SCALE + 3  # those before it drive that change
 HEADING = ATTITUDE + 2
 
-MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE = range(21, 25)
-TIME_OFFSET = 25  # GPS time minus the time that the IMU's samples bear
-CLOCK, DRIFT = 26, 27  # the receiver's, in m and m/s
-JITTER = 28  # the white noise on its frequency, which all of an epoch's Dopplers share
-IONOSPHERE = 29  # the zenith delay at L1 that the broadcast model leaves
-PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
-CODE_BIAS, CODE_BIAS_COUNT = 34, 10  # one for each system and band in use
-RANGE_ERROR, RANGE_ERROR_COUNT = 44, 84  # a pool, lent to the satellites and signals in use
+MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE, ODOMETER_DELAY = range(21, 26)
+TIME_OFFSET = 26  # GPS time minus the time that the IMU's samples bear
+CLOCK, DRIFT = 27, 28  # the receiver's, in m and m/s
+JITTER = 29  # the white noise on its frequency, which all of an epoch's Dopplers share
+IONOSPHERE = 30  # the zenith delay at L1 that the broadcast model leaves
+PREVIOUS_POSITION, PREVIOUS_CLOCK = 31, 34  # the last epoch's errors, which differenced phase also sees
+CODE_BIAS, CODE_BIAS_COUNT = 35, 10  # one for each system and band in use
+RANGE_ERROR, RANGE_ERROR_COUNT = 45, 83  # a pool, lent to the satellites and signals in use
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
@@ -34,7 +34,6 @@ _SETTINGS = [
     ("use_sideslip", "?"),
     ("use_standstill", "?"),
     ("use_odometer", "?"),
-    ("k", "f8", 60),
 ]
 _ESTIMATE = [
     ("covariance", "f8", (STATE_COUNT, STATE_COUNT)),
@@ -83,6 +82,7 @@ _VEHICLE = [
     ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ("wheel_mps", "f8"),  # NaN once used
     ("wheel_time_s", "f8"),
+    ("gained_mps", "f8", 16),  # the speed gained in the last 0, 1, 2... ticks
     ("holding", "?"),  # it has stood so long that the published position is pinned
     ("held_ned_m", "f8", 3),  # the published position minus the estimate
 ]

@@ -1,7 +1,7 @@
 """Naming the cause when the IMU and the satellites disagree.
 
-Both see the vehicle's horizontal acceleration. Written as complex numbers and cross-correlated, the two series
-peak at the error in the IMU's time, with a phase that is the error in its forward axis.
+Both see the vehicle's horizontal acceleration. Written as complex numbers and cross-correlated, the two
+series peak at the error in the IMU's time, with a phase that is the error in its forward axis.
 """
 
 import cmath
@@ -67,13 +67,17 @@ class Suspects:
         if match is not None:
             lag_s, turn_rad = match
             if abs(lag_s) > 0.5 + 3.0 * time_sigma_s:
-                return Notice("imu_time_offset", describe_time_error(lag_s, gps_s, self._config.time_offset_s))
+                return Notice(
+                    "imu_time_offset", describe_time_error(lag_s, gps_s, self._config.time_offset_s)
+                )
             forward: Floats = to_sensor @ level.T @ (math.cos(turn_rad), math.sin(turn_rad), 0.0)
             candidates = [max(candidates, key=lambda axes: np.dot(body_from_sensor(axes)[0], forward))]
         if self._config.axes in candidates:
             return None
         choices = " or ".join(f'"{axes}"' for axes in candidates)
-        return Notice("imu_axes", f'The IMU does not sit as "{self._config.axes}". Set `imu.axes` to {choices}.')
+        return Notice(
+            "imu_axes", f'The IMU does not sit as "{self._config.axes}". Set `imu.axes` to {choices}.'
+        )
 
 
 def _correlate(seen: Floats, felt: Floats) -> tuple[int, float] | None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from navd._frames.earth import to_geodetic
+from navd._frames.vectors import add, load
 from navd._fusion.alignment import Alignment
 from navd._fusion.kalman import move, triple
 from navd._fusion.propagation import propagate
@@ -37,15 +38,7 @@ def drift(filters: Table, time_s: float, offset_ned_m: Floats) -> None:
     survey(f)
     propagate(f)
     dt_s, f.time_s = time_s - f.time_s, time_s
-    north_mps, east_mps, down_mps = triple(f.value, VELOCITY)
-    move(
-        f,
-        (
-            offset_ned_m[0] + north_mps * dt_s,
-            offset_ned_m[1] + east_mps * dt_s,
-            offset_ned_m[2] + down_mps * dt_s,
-        ),
-    )
+    move(f, add(load(offset_ned_m), triple(f.value, VELOCITY), dt_s))
     f.span_s = abs(dt_s)
     propagate(f)
 
@@ -101,10 +94,8 @@ def align(filters: Table, alignment: Alignment) -> None:
     p, attitude = f["covariance"], slice(ATTITUDE, ATTITUDE + 3)
     f["ned_from_body"], f["acceleration_ned_mps2"] = alignment.ned_from_body, alignment.acceleration_ned_mps2
     p[attitude, attitude] = alignment.covariance + _SETTLING_RAD**2 * np.eye(3)
-    for axis in range(2):
-        p[GYRO_BIAS + axis, GYRO_BIAS + axis] += (
-            f["earth_rate_ned_radps"][0] ** 2 / 2.0
-        )  # taken for bias so far
+    for axis in range(2):  # the level part of the Earth's turning has been taken for bias so far
+        p[GYRO_BIAS + axis, GYRO_BIAS + axis] += f["earth_rate_ned_radps"][0] ** 2 / 2.0
     _shift_reference(filters, 1.0)
     f["aligned"], f["still"], f["holding"] = True, False, False
 
