@@ -1,13 +1,16 @@
 """Fixes as text: replay's CSV and the feed's JSON, with the same digits in both."""
 
+import functools
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from navd._fixes import FIX, STATUSES
+from navd_drivers._direct import direct
 from navd_drivers._jit import kernel
-from navd_drivers._records import Floats, Table
+from navd_drivers._records import Table
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 
@@ -30,14 +33,16 @@ def _words(*words: str) -> _Bytes:
     return np.array([list(word.encode().ljust(_WORD_BYTES, b"\0")) for word in words], dtype=np.uint8)
 
 
-_CSV = _words("", *"," * (_COLUMNS - 1), "\n", "", *STATUSES)
-_JSON = _words(
+_CSV_WORDS = _words("", *"," * (_COLUMNS - 1), "\n", "", *STATUSES)
+_JSON_WORDS = _words(
     f'{{"class":"FIX","{_NAMES[0]}":',
     *(f',"{name}":' for name in _NAMES[1:]),
     "}\n",
     "null",
     *(f'"{status}"' for status in STATUSES),
 )
+_FORMATS = np.array([_CSV_WORDS, _JSON_WORDS])
+_CSV, _JSON = range(len(_FORMATS))
 
 CSV_HEADER = f"{','.join(_NAMES)}\n".encode()
 
@@ -50,15 +55,20 @@ def json_lines(fixes: Table) -> bytes:
     return _lines(fixes, _JSON)
 
 
-def _lines(fixes: Table, words: _Bytes) -> bytes:
-    text = np.empty(len(fixes) * _LINE_BYTES, dtype=np.uint8)
-    # The copy is quicker than a view, and gives the kernel one signature however `fixes` was sliced.
-    length = _write_lines(np.frombuffer(fixes.tobytes()), words, text)
-    return text[:length].tobytes()
+def _lines(fixes: Table, form: int) -> bytes:
+    # Plain buffers cost less than arrays, and give the kernel one signature however `fixes` was sliced.
+    text = bytearray(len(fixes) * _LINE_BYTES)
+    return bytes(text[: _writer()(fixes.tobytes(), form, text)])
+
+
+@functools.cache
+def _writer() -> Callable[[bytes, int, bytearray], int]:
+    return direct(_write_lines, b"", _CSV, bytearray())
 
 
 @kernel
-def _write_lines(values: Floats, words: _Bytes, text: _Bytes) -> int:
+def _write_lines(fixes: bytes, form: int, buffer: bytearray) -> int:
+    values, words, text = np.frombuffer(fixes, np.float64), _FORMATS[form], np.frombuffer(buffer, np.uint8)
     end = 0
     for first in range(0, len(values), _COLUMNS):
         for column in range(_COLUMNS):

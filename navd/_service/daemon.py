@@ -71,7 +71,8 @@ class Daemon:
                 self._state.save(self._engine.memory(), _LAST_SAVE_WAIT_S)
 
     def step(self, longest_wait_s: float = _TICK_S) -> None:
-        self._poller.poll(max(0.0, min(longest_wait_s, self._tick_due_s + _LULL_WAIT_S - self._clock())))
+        wait_s = self._tick_due_s + _LULL_WAIT_S - self._clock()  # min() and max() are slow on cold caches
+        self._poller.poll(longest_wait_s if wait_s > longest_wait_s else wait_s if wait_s > 0.0 else 0.0)
         if (now_s := self._clock()) >= self._tick_due_s:
             self._tick_due_s += _TICK_S * (1 + (now_s - self._tick_due_s) // _TICK_S)
             self._tick(now_s)
@@ -80,19 +81,24 @@ class Daemon:
         """The path that latency is measured along."""
         if self._recorder:
             self._recorder.add(port, data, arrival_s)
-        engine = self._engine
-        fixes = engine.feed(port, data, arrival_s)
+        fixes = self._engine.feed(port, data, arrival_s)
         if len(fixes):
             for feed in self._feeds:
                 feed.fixes(fixes)
-        if engine.epochs != self._epochs:
-            self._epochs = engine.epochs
-            if any(feed.clients for feed in self._feeds) and (sky := engine.sky()):
-                for feed in self._feeds:
-                    feed.sky(sky)
+        # An epoch may have come just before a sample, so its SKY waits for the lull after that one.
+        if self._engine.epochs != self._epochs and (port == Port.IMU or len(fixes)):
+            self._publish_sky()
+
+    def _publish_sky(self) -> None:
+        self._epochs = self._engine.epochs
+        if any(feed.clients for feed in self._feeds) and (sky := self._engine.sky()):
+            for feed in self._feeds:
+                feed.sky(sky)
 
     def _tick(self, now_s: float) -> None:
         self._notifier.alive(now_s)
+        if self._engine.epochs != self._epochs:
+            self._publish_sky()
         for line in self._lines.values():
             line.tend(now_s)
         if self._recorder:

@@ -1,7 +1,11 @@
 """sbgECom bytes to records."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
+from navd_drivers._direct import direct
 from navd_drivers._gpstime import WEEK_S, from_calendar, is_plausible, nearest
 from navd_drivers._records import (
     IMU_SAMPLE,
@@ -31,6 +35,7 @@ class SbgDecoder:
     """
 
     def __init__(self) -> None:
+        self._scan = _direct_scan()
         self._state = new_state()
         self._marks = np.empty(_MARKS, MARK)
         self._pending = b""
@@ -62,7 +67,7 @@ class SbgDecoder:
         records: list[Record] = []
         at, rows = 0, self._handed_out
         while True:
-            at, rows, marks = scan(data, at, ended, self._state, self._block, rows, self._marks)
+            at, rows, marks = self._scan(data, at, ended, self._state, self._block, rows, self._marks)
             if not marks:
                 break
             for kind, rows_before, device_us, payload_at, value in self._marks[:marks].tolist():
@@ -121,6 +126,11 @@ class SbgDecoder:
             return None
         self._tunnel, self._tunnel_us = log, device_us
         return TunnelledBytes(payload) if payload else None
+
+
+@functools.cache
+def _direct_scan() -> Callable[..., tuple[int, int, int]]:
+    return direct(scan, b"", 0, False, new_state(), np.empty(0, IMU_SAMPLE), 0, np.empty(0, MARK))
 
 
 def _gps_time_s(calendar: list[int], nanoseconds: int, tow_ms: int) -> float | None:
