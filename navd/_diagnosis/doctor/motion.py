@@ -20,7 +20,8 @@ _COURSE_MPS = 2.0  # slower than this, noise decides the course
 _HARDEST_MPS2, _SHARPEST_RADPS = 5.0, 0.7  # beyond what a road vehicle holds for a step
 _TURNING_RADPS, _BRISK_MPS2 = 0.08, 0.4
 _FEWEST_TURNING, _FEWEST_STEPS = 4, 20
-_LAGS_S = np.arange(-400, 401) / 10  # wide enough for UTC (18 s) and TAI (19 s and 37 s)
+_LAGS_S = np.arange(-80, 81) / 2  # wide enough for UTC (18 s) and TAI (19 s and 37 s)
+_FINE_LAGS_S = np.arange(-4, 5) / 10
 _UNEXPLAINED = 0.5  # the most of the motion's variance that may be left for a match to count
 _LAG_RESOLUTION_S = 0.35  # a receiver's Doppler itself trails the motion by a tenth of a second or two
 _LATENCIES_S = (-0.3, 2.5)
@@ -100,12 +101,13 @@ def _unexplained(motion: _Motion, timeline: Timeline, lag_s: float) -> float:
 def _find_lag(motion: _Motion, timeline: Timeline) -> float | None:
     """How far the IMU's times are ahead of the receiver's; None if the motion does not show."""
     shares = np.array([_unexplained(motion, timeline, lag_s) for lag_s in _LAGS_S])
-    best = int(shares.argmin())
-    rival = shares[abs(_LAGS_S - _LAGS_S[best]) > 5].min()
-    if not shares[best] < min(_UNEXPLAINED, rival / 2):
+    near_s = np.round(_LAGS_S[shares.argmin()] + _FINE_LAGS_S, 1).tolist()
+    share, best_s = min((_unexplained(motion, timeline, lag_s), lag_s) for lag_s in near_s)
+    rival = shares[abs(_LAGS_S - best_s) > 5].min()
+    if not share < min(_UNEXPLAINED, rival / 2):
         return None
     # Noise can move a flat minimum, so any lag must do clearly better than none.
-    lag_s = float(_LAGS_S[best]) if shares[best] < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
+    lag_s: float = best_s if share < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
     # Among so many lags, a brief stretch of driving finds its likeness by chance.
     return lag_s if abs(lag_s) < _LAG_RESOLUTION_S or len(motion.yaw_radps) >= 2 * _FEWEST_STEPS else None
 
