@@ -162,8 +162,8 @@ def _time_axis(run: Run, axes: Axes) -> None:
 
 
 def _most(values: Floats) -> float:
-    """A limit for an axis, which the first seconds' wide bounds do not swamp."""
-    return max(float(np.percentile(values, 97)), 0.1)
+    """A limit for an axis: the peak, unless a few seconds of a very wide bound would swamp the rest."""
+    return float(np.clip(2.5 * np.percentile(values, 97), 0.1, max(values.max(), 0.1)))
 
 
 def _worst(errors: Table) -> Table:
