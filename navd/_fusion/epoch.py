@@ -70,6 +70,11 @@ def paper_epoch(
 
 
 @kernel
+def _spread(f: Row, first: int) -> float:
+    return float(f.covariance[first, first] + f.covariance[first + 1, first + 1])
+
+
+@kernel
 def robust_epoch(
     filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, opinions: Table
 ) -> float:
@@ -87,16 +92,16 @@ def robust_epoch(
     expect_rates(f, receiver, signals, batch)
     absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
     consult(f, receiver, signals, batch, VELOCITY, opinions[1])
-    update_robustly(f, batch, receiver.use_mixture)
+    update_robustly(f, batch, _spread(f, VELOCITY), receiver.use_mixture)
 
     list_phases(f, receiver, signals, tracks, batch, receiver.use_phase)
     expect_phases(f, receiver, signals, batch)
     absorb_jump(f, batch, PREVIOUS_CLOCK, _PHASE_JUMP_M)
-    update_robustly(f, batch, receiver.use_mixture)
+    update_robustly(f, batch, 0.0, receiver.use_mixture)
 
     list_ranges(f, receiver, signals, batch)
     expect_ranges(f, receiver, signals, batch)
-    update_robustly(f, batch, receiver.use_mixture)
+    update_robustly(f, batch, _spread(f, POSITION), receiver.use_mixture)
     unsound = 0
     for row in range(batch.count):
         signal = signals[batch.signal[row]]

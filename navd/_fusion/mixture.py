@@ -65,10 +65,10 @@ def densities(batch: Row, row: int, misfit: float, variance: float) -> tuple[flo
 
 
 @kernel
-def _judge(batch: Row, row: int) -> float:
+def _judge(batch: Row, row: int, slack: float) -> float:
     """Record the probability that a measurement is sound, and return the precision that it deserves."""
     misfit, predicted = _without(batch, row)
-    total, size = predicted + batch.variance[row], batch.outlier_size[row]
+    total, size = predicted + batch.variance[row] + slack, batch.outlier_size[row]
     sound, outlier = densities(batch, row, misfit, total)
     soundness = batch.soundness[row] = sound / (sound + outlier)
     # The Kalman gain of each case, averaged, and the precision that would give that gain.
@@ -77,8 +77,24 @@ def _judge(batch: Row, row: int) -> float:
 
 
 @kernel
-def update_robustly(f: Row, batch: Row, wary: bool) -> None:
-    """Leaves each measurement's `innovation`, `soundness` and `precision`, which is 0 if it was rejected."""
+def _sweep(batch: Row, slack: float) -> bool:
+    """Judge each measurement, allowing it `slack` more variance. True if no weight changed."""
+    settled = True
+    for row in range(batch.count):
+        precision = _judge(batch, row, slack)
+        if abs(precision - batch.precision[row]) > _SETTLED * batch.precision[row]:
+            _reweigh(batch, row, precision)
+            settled = False
+    return settled
+
+
+@kernel
+def update_robustly(f: Row, batch: Row, vagueness: float, wary: bool) -> None:
+    """Leaves each measurement's `innovation`, `soundness` and `precision`, which is 0 if it was rejected.
+
+    `vagueness` is the prior's variance. Where that is wide, the first few measurements that happened to
+    agree would win, so the judging begins lenient and tightens.
+    """
     _predict_together(f, batch)
     if not wary:  # only to measure what wariness is worth
         for row in range(batch.count):
@@ -89,14 +105,12 @@ def update_robustly(f: Row, batch: Row, wary: bool) -> None:
     for row in range(batch.count):
         chance = batch.long_chance[row] + batch.short_chance[row]
         _reweigh(batch, row, 1.0 / (batch.variance[row] + chance * batch.outlier_size[row] ** 2))
+    slack = min(vagueness, (2.0 * batch.outlier_size[0]) ** 2)
+    while slack > (batch.outlier_size[0] / 8.0) ** 2:
+        _sweep(batch, slack)
+        slack *= 0.6
     for _ in range(_SWEEPS):
-        settled = True
-        for row in range(batch.count):
-            precision = _judge(batch, row)
-            if abs(precision - batch.precision[row]) > _SETTLED * batch.precision[row]:
-                _reweigh(batch, row, precision)
-                settled = False
-        if settled:
+        if _sweep(batch, 0.0):
             break
 
     # A long tail still pulls a little, and many faults could pull together; so faults are left out entirely.

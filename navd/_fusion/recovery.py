@@ -17,6 +17,7 @@ _VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
 _DISSENT_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections testify again and again
 _CLOCK_SIGMAS = 4.0
+_DOUBT_S = 12.0  # a street that hides the evidence has not answered it
 
 # Reflections can agree with each other on a wrong place, until the vehicle moves away from the walls.
 _REFLECTION_M, _PROVING_M = 80.0, 40.0
@@ -51,20 +52,11 @@ class Recovery:
         self.velocity, self.position, self.clock = _Case(4.0), _Case(8.0), _Case(2.0)
         self._dissent = _Case(4.0)  # on position too, but it only widens the bound
         self._travelled_m = 0.0
-        self._unsound = 0.0
-
-    @property
-    def doubt_m(self) -> float:
-        """A σ to add to the filter's own."""
-        drifted_m = self.velocity.size * self.velocity.weight_s
-        misplaced_m = self._dissent.size * self._dissent.weight_s / self._dissent.patience_s
-        unproven_m = _REFLECTION_M * self._unsound**2 * math.exp(-self._travelled_m / _PROVING_M)
-        return max(drifted_m / 3.0, misplaced_m / 3.0, unproven_m)
+        self.doubt_m = 0.0  # a σ to add to the filter's own
 
     def hear(self, opinions: Table, unsound: float, speed_mps: float, dt_s: float) -> Fault | None:
         """Weigh one epoch's opinions, and the share of its ranges that the update distrusted."""
         self._travelled_m += speed_mps * dt_s
-        self._unsound = unsound
         on_position, on_velocity = opinions[OPINION_SUMMARY].tolist()
         offset_m, log_odds, _, _, agreeing = on_position
         if agreeing >= _QUORUM:
@@ -77,6 +69,12 @@ class Recovery:
             self.velocity.hear(log_odds > _VELOCITY_ODDS and offset_mps > 0.5, offset_mps, dt_s)
         if agreeing > _QUORUM:
             self.clock.hear(drift_sigmas > _CLOCK_SIGMAS, abs(drift_mps), dt_s)
+
+        drifted_m = self.velocity.size * self.velocity.weight_s
+        misplaced_m = self._dissent.size * self._dissent.weight_s / self._dissent.patience_s
+        unproven_m = _REFLECTION_M * unsound**2 * math.exp(-self._travelled_m / _PROVING_M)
+        lingering_m = self.doubt_m * math.exp(-dt_s / _DOUBT_S)
+        self.doubt_m = max(drifted_m / 3.0, misplaced_m / 3.0, unproven_m, lingering_m)
 
         cases = (Fault.CLOCK, self.clock), (Fault.VELOCITY, self.velocity), (Fault.POSITION, self.position)
         for fault, case in cases:

@@ -6,13 +6,13 @@ within its uncertainty too, and neither the satellites nor the wheels may object
 
 import math
 
-from navd._frames.vectors import add, load, norm, rotate, scale, store, unrotate
-from navd._fusion.kalman import clear, triple, update
-from navd._fusion.state import GYRO_BIAS, VELOCITY
+from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
+from navd._fusion.kalman import clear, project, put, triple, update
+from navd._fusion.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, VELOCITY
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Triple
 
-_STEADY_S = 1.0
+_STEADY_S, _CREEP_S = 1.0, 2.0
 _SETTLE_S, _UNSURE_SETTLE_S = 0.5, 3.0
 # An idling engine and fidgeting passengers stay below these, as means over one tick.
 _IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
@@ -31,6 +31,24 @@ def _earth_rate_body_radps(f: Row) -> Triple:
 
 
 @kernel
+def _is_creeping(f: Row, force_mps2: Triple) -> bool:
+    """A gentle start hides in any one tick, and zero-velocity updates would swallow it; but it adds up."""
+    north_mps2, east_mps2, _ = force_ned_mps2 = rotate(f.ned_from_body, force_mps2)
+    crept_mps = add(
+        scale(load(f.crept_ned_mps), 1.0 - f.tick_s / _CREEP_S), (north_mps2, east_mps2, 0.0), f.tick_s
+    )
+    store(f.crept_ned_mps, crept_mps)
+    if norm(crept_mps) < 2.0 * _ROCKING_MPS:
+        return False
+    along = scale(crept_mps, 1.0 / norm(crept_mps))
+    clear(f.h)  # for how much of that the tilt and the bias could explain
+    put(f.h, ATTITUDE, cross(force_ned_mps2, along))
+    put(f.h, ACCEL_BIAS, unrotate(f.ned_from_body, scale(along, -1.0)))
+    variance = project(f, f.h) * _CREEP_S**2 + f.accel_noise_mps_rts**2 * _CREEP_S / 2.0
+    return norm(crept_mps) > 2.0 * _ROCKING_MPS + 3.0 * math.sqrt(variance)
+
+
+@kernel
 def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
     """Judge the mean force and rate of one tick."""
     p, dt_s = f.covariance, f.tick_s
@@ -46,6 +64,12 @@ def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
         and norm(rate_radps) < _IDLE_RATE_RADPS + rate_limit_radps
         and abs(rate_radps[2]) < _IDLE_TURN_RADPS + rate_limit_radps
     )
+    if not (quiet and f.aligned):
+        clear(f.crept_ned_mps)
+    elif _is_creeping(f, force_mps2):
+        quiet = False
+        if f.still:
+            put(f.value, VELOCITY, load(f.crept_ned_mps))
     f.quiet_s = f.quiet_s + dt_s if quiet else 0.0
 
     north_mps, east_mps, _ = triple(f.value, VELOCITY)

@@ -78,6 +78,7 @@ _MOTION = [
 _VEHICLE = [
     ("steady_force_mps2", "f8", 3),  # the mean of about the last second
     ("quiet_s", "f8"),  # for how long the IMU has felt no change
+    ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
     ("still", "?"),
     ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ("wheel_mps", "f8"),  # NaN once used

@@ -44,7 +44,9 @@ def integrate(f: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> No
         down = load(f.ned_from_body[2])
         turn_rad = add(turn_rad, down, -dot(turn_rad, down))
 
-    force_ned_mps2 = rotate(f.ned_from_body, add(add(force_mps2, cross(turn_rad, force_mps2), 0.5), sculling))
+    swept_mps2 = cross(turn_rad, force_mps2)  # the body turns while the force acts
+    swept_mps2 = add(swept_mps2, cross(turn_rad, swept_mps2), 1.0 / 3.0)
+    force_ned_mps2 = rotate(f.ned_from_body, add(add(force_mps2, swept_mps2, 0.5), sculling))
     store(f.force_sum_mps, add(load(f.force_sum_mps), force_ned_mps2, dt_s))
     for axis in range(3):
         store(f.ned_from_body[axis], turn(load(f.ned_from_body[axis]), scale(turn_rad, -1.0)))

@@ -1,0 +1,46 @@
+"""A simulated drive taken straight through the engine, for tests and benchmarks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from navd._bench import accuracy, simulator
+from navd._config import Config
+from navd._engine.engine import Engine
+from navd._fixes import join
+from navd._messages import Notice
+from navd._port import Port
+from navd_drivers._records import Record, Table
+
+BURST_S = 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: simulator.Scenario
+    engine: Engine
+    fixes: Table
+    notices: dict[str, Notice]  # the last of each code
+    errors: Table  # ERROR, ten times a second
+
+    def between(self, start_s: float, end_s: float) -> Table:
+        elapsed_s = self.errors["gps_s"] - self.scenario.start_gps_s
+        return self.errors[(start_s <= elapsed_s) & (elapsed_s < end_s)]
+
+    def score(self, start_s: float = accuracy.SETTLE_S, end_s: float | None = None) -> accuracy.Score:
+        return accuracy.summarise(self.between(start_s, end_s or self.scenario.duration_s - 1.0))
+
+
+def run_trial(
+    scenario: simulator.Scenario,
+    setup: Config | Engine | None = None,
+    arrivals: Iterable[tuple[float, Port, Record]] | None = None,
+) -> Trial:
+    """`arrivals` stand in for the scenario's own records."""
+    engine = setup if isinstance(setup, Engine) else Engine(setup or simulator.config_for(scenario))
+    tables, notices = [], {}
+    for arrival_s, port, record in arrivals or simulator.records(scenario, BURST_S):
+        tables.append(engine.accept([record], arrival_s))
+        if port == Port.GNSS:
+            notices.update({notice.code: notice for notice in engine.take_notices()})
+    fixes = join(tables)
+    return Trial(scenario, engine, fixes, notices, accuracy.errors(fixes, simulator.truth(scenario)))

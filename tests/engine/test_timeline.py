@@ -1,0 +1,106 @@
+"""Measurements take effect at their own time, however they arrive. On simulated drives."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from navd._bench.accuracy import gps_seconds
+from navd._bench.simulator import SCENARIOS, records
+from navd._bench.trial import BURST_S, run_trial
+from navd._engine.engine import Engine
+from navd._fixes import COASTING, FUSED, GNSS_ONLY
+from navd._port import Port
+from navd_drivers._gpstime import from_week
+from tests.fusion.rigs import configured
+from tests.support import ENVIRONMENT
+
+TOWN = SCENARIOS["town"].vary(duration_s=120)
+
+
+def until(scenario, last_epoch_s):
+    latest_s = last_epoch_s + scenario.receiver.latency_s + 0.04
+    return (each for each in records(scenario, BURST_S) if each[1] != Port.GNSS or each[0] < latest_s)
+
+
+@pytest.mark.parametrize(("rate_hz", "late_s"), [(1, 0.8), (10, 0.8), (5, 1.9)])
+def test_late_epochs_end_where_prompt_ones_do_and_hold_up_no_fix(rate_hz, late_s):
+    scenarios = (TOWN.vary(receiver={"rate_hz": rate_hz, "latency_s": each}) for each in (0.0, late_s))
+    prompt, late = (run_trial(each, arrivals=until(each, 115)) for each in scenarios)
+    for axis in ("north_m", "east_m", "up_m"):
+        assert late.between(119, 119.5)[axis] == pytest.approx(prompt.between(119, 119.5)[axis], abs=0.001)
+    assert np.diff(gps_seconds(late.fixes))[-10000:].max() < 0.0151
+
+
+@pytest.mark.parametrize(("imu_hz", "gnss_hz"), [(50, 20), (400, 1), (125, 5)])
+def test_any_rates(imu_hz, gnss_hz):
+    scenario = TOWN.vary(imu={"rate_hz": imu_hz}, receiver={"rate_hz": gnss_hz})
+    trial = run_trial(scenario, configured(scenario, output={"rate_hz": 1000}))
+    assert np.diff(gps_seconds(trial.fixes))[-2000:] == pytest.approx(1 / imu_hz, rel=0.02)
+    assert trial.score().h_rms < 2.5
+    assert trial.score().within_hpl == 1
+
+
+def test_across_the_week_rollover():
+    trial = run_trial(TOWN.vary(start_gps_s=from_week(2400, 604740)))
+    assert set(trial.fixes["gps_week"]) == {2400, 2401}
+    assert trial.fixes["gps_tow_s"].max() < 604800
+    assert (np.diff(gps_seconds(trial.fixes)) > 0).all()
+    assert trial.score().available == 1
+    assert trial.score().h_rms < 2.5
+
+
+@pytest.mark.parametrize(("port", "meanwhile"), [(Port.GNSS, COASTING), (Port.IMU, GNSS_ONLY)])
+def test_it_carries_on_without_a_sensor_and_returns_unaided(port, meanwhile):
+    arrivals = (each for each in records(TOWN, BURST_S) if each[1] != port or not 50 < each[0] < 70)
+    trial = run_trial(TOWN, arrivals=arrivals)
+    elapsed_s = gps_seconds(trial.fixes) - TOWN.start_gps_s
+    during = trial.fixes[(elapsed_s > 54) & (elapsed_s < 69)]
+    assert set(during["status"]) == {meanwhile}
+    assert port == Port.IMU or during["hpl_m"][-1] > during["hpl_m"][0]
+    assert (np.diff(elapsed_s) > 0).all()
+    assert trial.fixes[-1]["status"] == FUSED
+    assert trial.score().within_hpl == 1
+
+
+def test_asking_for_status_and_memory_changes_no_fix():
+    quiet, engine = run_trial(TOWN), Engine(configured(TOWN))
+
+    def pestered():
+        for count, each in enumerate(records(TOWN, BURST_S)):
+            if count % 7 == 0:
+                engine.status(each[0]), engine.memory(), engine.sky(), engine.commands(each[0])
+            yield each
+
+    assert run_trial(TOWN, engine, pestered()).fixes.tobytes() == quiet.fixes.tobytes()
+    assert math.isfinite(quiet.fixes[-1]["yaw_deg"])
+
+
+LATE_KERNELS = """
+import gc, numba
+from navd._bench.simulator import SCENARIOS, chunks, config_for
+from navd._engine.engine import Engine
+from navd._engine.warmup import warm_up
+
+def loaded():
+    kernels = (each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher))
+    return {(each.__name__, str(signature)) for each in kernels for signature in each.signatures}
+
+scenario = SCENARIOS["moving"].vary(duration_s=30, receiver={"latency_s": 0.5})
+stream = list(chunks(scenario, 0.05))
+warm_up()
+before, engine = loaded(), Engine(config_for(scenario))
+for arrival_s, port, data in stream:
+    engine.feed(port, data, arrival_s)
+engine.sky(), engine.memory(), engine.commands(30.0)
+print(engine.status().status, sorted(name for name, _ in loaded() - before))
+"""
+
+
+def test_warming_up_leaves_nothing_to_compile_on_the_road():
+    assert (
+        subprocess.check_output([sys.executable, "-c", LATE_KERNELS], env=ENVIRONMENT, text=True)
+        == "fused []\n"
+    )

@@ -1,0 +1,64 @@
+"""The real drives, through the real command and the reference scorer."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.accuracy.drives import CASES, measure
+from tests.support import run_navd
+
+
+def replay_and_score(shared, folder, name, *options):
+    case = CASES[name]
+    drive, out = shared / "drives" / case.folder, folder / "fixes.csv"
+    inputs = "--config", drive / "navd.toml", "--gnss", drive / case.receiver_file, "--imu", drive / "sbg.bin"
+    done = run_navd("replay", *inputs, "--out", out, "--rate", 20, *options)
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr
+    windows = [f"{start}:{length}" for start, length in case.windows]
+    scorer = [sys.executable, shared / "score.py", out, drive / "truth.csv", *windows]
+    return json.loads(subprocess.check_output(scorer))
+
+
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [
+        ("Tokyo", {"h_rms": 1.2, "rms_3d": 2.5, "hpl_p50": 8}),
+        ("Tokyo, occluded", {"h_rms": 2.0, "rms_3d": 3.5, "hpl_p50": 15}),
+        ("Tokyo, tunnels", {"h_max": 5.0, "hpl_p50": 15}),
+        ("Hong Kong F9P", {"h_rms": 3.5, "yaw_rms_deg": 0.5, "hpl_p50": 20}),
+        ("Hong Kong M8T", {"h_rms": 3.5, "yaw_rms_deg": 0.5, "hpl_p50": 20}),
+    ],
+)
+def test_the_default_mode_is_accurate_and_honest(shared, tmp_path, name, limits):
+    score = replay_and_score(shared, tmp_path, name)
+    assert {key: score[key] for key, limit in limits.items() if score[key] > limit} == {}
+    assert min(score["available"], score["within_hpl"]) >= 0.99
+    assert 0.3 <= score["error_over_sigma"] <= 2
+
+
+@pytest.mark.usefixtures("shared")
+@pytest.mark.parametrize(("name", "limit_m"), [("Tokyo", 2.5), ("Hong Kong F9P", 20), ("Hong Kong M8T", 20)])
+def test_adaptation_beats_the_plain_filter_by_the_papers_margin(name, limit_m):
+    plain, adaptive = (measure(CASES[name], mode=mode) for mode in ("kf", "akf"))
+    assert adaptive.available >= 0.99
+    assert adaptive.h_rms <= limit_m
+    assert adaptive.rms_3d <= 0.76 * plain.rms_3d
+
+
+@pytest.mark.usefixtures("shared")
+@pytest.mark.parametrize("name", ["Tokyo", "Hong Kong F9P", "Hong Kong M8T"])
+@pytest.mark.parametrize("how", [{"start_s": 150}, {"start_s": 330}, {"start_s": 610}, {"without": "qzss"}])
+def test_the_bound_holds_from_other_starts(name, how):
+    score = measure(CASES[name], **how)
+    assert score.within_hpl >= 0.95
+    assert score.h_rms < 10
+
+
+@pytest.mark.usefixtures("shared")
+def test_a_real_odometer_that_lags_shortens_the_error_in_tunnels():
+    without, wheels = (measure(CASES["Tokyo, tunnels"], odometer=odometer) for odometer in (False, True))
+    assert wheels.h_max < without.h_max
+    assert wheels.within_hpl == 1

@@ -1,0 +1,149 @@
+"""Does σ mean what it says, and does a wrong state ever last? On simulated drives."""
+
+import math
+
+import numpy as np
+import pytest
+
+from navd._bench.simulator import SCENARIOS, Occlusion
+from navd._bench.trial import run_trial
+from navd._fixes import DEGRADED
+from navd_drivers._signals import LIGHT_SPEED_MPS
+from tests.fusion.rigs import altered_epochs, altered_samples, configured
+
+TOWN = SCENARIOS["town"].vary(duration_s=240, imu={"rate_hz": 100})
+
+
+@pytest.mark.parametrize("mode", ["kf", "akf"])
+def test_with_the_noise_that_the_filter_expects_error_over_sigma_is_one(mode):
+    ratios = []
+    for seed in range(8):
+        scenario = SCENARIOS["open-sky"].vary(seed=seed, duration_s=240, imu={"rate_hz": 50})
+        ratios.append(
+            run_trial(scenario, configured(scenario, filter={"mode": mode})).score().error_over_sigma
+        )
+    assert math.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_between_towers(seed):
+    score = run_trial(SCENARIOS["canyon"].vary(seed=seed, duration_s=200, imu={"rate_hz": 50})).score()
+    assert score.within_hpl >= 0.99
+    assert 0.3 < score.error_over_sigma < 2
+
+
+@pytest.mark.parametrize("mode", ["akf", "robust"])
+def test_phase_stands_in_for_doppler(mode):
+    scenario = TOWN.vary(receiver={"missing_doppler": 1.0}, street={"skyline_deg": 0.0})
+    trial = run_trial(scenario, configured(scenario, filter={"mode": mode}))
+    assert trial.score(120).h_rms < 2.5
+    assert trial.score(120).yaw_rms_deg < 1
+
+
+def test_slips_that_the_receiver_does_not_flag_cost_nothing():
+    def slip(observations, time_s):
+        observations["phase_cycles"][::3] += 7 * (time_s // 5)
+
+    clean, slipping = run_trial(TOWN), run_trial(TOWN, arrivals=altered_epochs(TOWN, slip))
+    assert slipping.score().h_rms < clean.score().h_rms + 0.2
+
+
+def test_the_sky_names_a_faulty_range():
+    def lengthen(observations, _):
+        observations["range_m"][np.argmax(observations["cn0_dbhz"])] += 300
+
+    trial = run_trial(TOWN, arrivals=altered_epochs(TOWN, lengthen, 200))
+    strongest = max(trial.engine.sky().satellites, key=lambda satellite: satellite.cn0_dbhz)
+    assert strongest.verdict == "rejected"
+    assert strongest.innovation_m == pytest.approx(300, abs=10)
+    assert trial.score(200).h_max < 3
+
+
+def test_it_finds_its_way_back_from_a_first_fix_that_all_ranges_agreed_on():
+    elsewhere = TOWN.vary(route={"start_geodetic_deg_m": (34.2607, 108.95, 400.0)})  # 78 m north
+    ranges = {}
+    for _ in altered_epochs(elsewhere, lambda seen, time_s: ranges.update({int(time_s): seen}), end_s=40):
+        pass
+
+    def misplace(observations, time_s):
+        wrong = dict(ranges[int(time_s)][["satellite", "range_m"]].tolist())
+        observations["range_m"] = [wrong.get(satellite, math.nan) for satellite in observations["satellite"]]
+
+    trial = run_trial(TOWN, arrivals=altered_epochs(TOWN, misplace, end_s=40))
+    assert trial.score(20, 39).h_rms > 60
+    assert "position_reset" in trial.notices
+    assert trial.score(60).within_hpl == 1
+    assert trial.score(120).h_rms < 3
+
+
+def test_it_finds_its_way_back_from_a_wrong_heading():
+    def twist(samples, _):
+        samples["rate_radps"][:, 2] += math.radians(30)
+
+    scenario = TOWN.vary(occlusions=(Occlusion(100, 20),))
+    trial = run_trial(scenario, arrivals=altered_samples(scenario, twist, 105, 108))
+    assert "velocity_reset" in trial.notices
+    assert trial.score(130).within_hpl == 1
+    assert trial.score(200).h_rms < 3
+    assert trial.score(200).yaw_rms_deg < 1
+
+
+def test_after_a_quarter_of_an_hour_underground_it_is_back_within_seconds():
+    scenario = TOWN.vary(duration_s=1100, imu={"rate_hz": 50}, occlusions=(Occlusion(120, 900),))
+    trial = run_trial(scenario)
+    assert trial.score().within_hpl == 1
+    assert trial.score(1030).h_rms < 3
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "words"),
+    [
+        ({"imu": {"axes": "flu"}}, "imu_axes", '"flu"'),
+        ({"imu": {"axes": "bld"}}, "imu_axes", '"bld"'),
+        ({"imu": {"axes": "rbd"}}, "imu_axes", '"rbd"'),
+        ({"timing": {"time_error_s": 1.0}}, "imu_time_offset", "imu.time_offset_s = -1.0"),
+    ],
+)
+def test_a_fault_in_the_rig_is_named_and_the_bound_still_holds(change, code, words):
+    trial = run_trial(TOWN.vary(**change), configured(TOWN))
+    assert words in trial.notices[code].message
+    assert trial.score().within_hpl >= 0.95
+    assert trial.score(180).h_rms < 6
+
+
+def test_an_atomic_clock_holds_height_on_three_satellites():
+    def height_sigma_m(oscillator):
+        scenario = TOWN.vary(
+            duration_s=420, receiver={"oscillator": oscillator}, occlusions=(Occlusion(120, 300, 3),)
+        )
+        trial = run_trial(scenario, configured(scenario, vehicle={"constraints": False}))
+        end = trial.between(400, 419)
+        assert trial.fixes[-1]["status"] == DEGRADED
+        assert "clock_degraded" not in trial.notices
+        assert (np.abs(end["up_m"]) < 3 * end["sigma_up_m"]).all()
+        return end["sigma_up_m"].mean()
+
+    assert height_sigma_m("csac") < 0.6 * height_sigma_m("tcxo")
+
+
+def test_a_crystal_configured_as_an_atomic_clock_is_found_out():
+    trial = run_trial(TOWN, configured(TOWN, clock={"oscillator": "csac"}))
+    assert "clock.oscillator" in trial.notices["clock_degraded"].message
+    assert trial.engine.status().oscillator != "csac"
+    assert trial.score().within_hpl == 1
+    assert trial.score(120).h_rms < 2.5
+
+
+@pytest.mark.parametrize("mode", ["kf", "robust"])
+def test_a_millisecond_clock_step_costs_nothing(mode):
+    def error_m(clock_start_s):
+        scenario = TOWN.vary(duration_s=150, receiver={"clock_start_s": clock_start_s, "clock_drift": 1e-6})
+        ranges_m = []
+        arrivals = altered_epochs(scenario, lambda seen, _: ranges_m.append(seen["range_m"][0]))
+        trial = run_trial(scenario, configured(scenario, filter={"mode": mode}), arrivals)
+        steps = np.abs(np.abs(np.diff(ranges_m)) - LIGHT_SPEED_MPS / 1000) < 2000
+        return steps.sum(), trial.score(100).h_rms
+
+    (no_steps, steady_m), (steps, stepped_m) = error_m(0.0), error_m(0.0004)
+    assert (no_steps, steps) == (0, 1)
+    assert stepped_m == pytest.approx(steady_m, abs=0.1)
