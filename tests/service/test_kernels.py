@@ -1,0 +1,44 @@
+"""An upgrade never runs stale kernels, though numba's own cache would."""
+
+import subprocess
+import sys
+
+from tests.support import ENVIRONMENT
+
+CALLER = """
+from navd_drivers._jit import kernel
+from navd_upgraded.callee import scaled
+
+@kernel
+def outer(x):
+    return scaled(x) + 1
+"""
+CALLEE = """
+from navd_drivers._jit import kernel
+from navd_upgraded.constants import FACTOR
+
+@kernel
+def scaled(x):
+    return FACTOR * x
+"""
+ASK = "from navd_upgraded.caller import outer; print(outer(10), len(outer.stats.cache_hits))"
+
+
+def test_a_change_two_imports_away_is_compiled_afresh(folder):
+    def answer_and_cache_hits():
+        environment = ENVIRONMENT | {"NAVD_CACHE_DIR": str(folder)}
+        command = [sys.executable, "-B", "-c", ASK]
+        return subprocess.check_output(command, env=environment, cwd=folder, text=True).split()
+
+    (package := folder / "navd_upgraded").mkdir()
+    for name, source in {
+        "__init__": "",
+        "caller": CALLER,
+        "callee": CALLEE,
+        "constants": "FACTOR = 2",
+    }.items():
+        (package / f"{name}.py").write_text(source)
+    assert answer_and_cache_hits() == ["21", "0"]
+    assert answer_and_cache_hits() == ["21", "1"]
+    (package / "constants.py").write_text("FACTOR = 3")
+    assert answer_and_cache_hits() == ["31", "0"]
