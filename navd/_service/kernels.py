@@ -1,8 +1,10 @@
 """Getting every kernel ready before the first byte is read, so that none compiles while a fix waits."""
 
+import contextlib
 import ctypes
 import gc
 import os
+import pickle
 import signal
 
 import numpy as np
@@ -33,16 +35,15 @@ class _NoCompiling(event.Listener):  # type: ignore[misc]
 
 
 def load_kernels(notifier: Notifier) -> None:
-    try:
-        with event.install_listener("numba:compile", _NoCompiling()):
-            call_each_kernel()
-            return
-    except _NotCachedError:
-        notifier.status("Compiling kernels")
-        log.info(
-            f"Compiling kernels into {cache_directory()}. It can take a minute, once for each version.",
-            code="compiling",
-        )
+    _discard_unfinished_files()
+    with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _NoCompiling()):
+        call_each_kernel()
+        return
+    notifier.status("Compiling kernels")
+    log.info(
+        f"Compiling kernels into {cache_directory()}. It can take a minute, once for each version.",
+        code="compiling",
+    )
     _fill_cache_in_child()
     call_each_kernel()
 
@@ -52,6 +53,21 @@ def call_each_kernel() -> None:
     json_lines(np.zeros(1, FIX))
 
 
+def _discard_unfinished_files() -> None:
+    """numba does not flush its cache, so a power cut can leave files that would stop every later start."""
+    discarded = 0
+    for path in cache_directory().glob("*/*.nb[ci]"):
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            if os.pread(file.fileno(), 1, max(path.stat().st_size - 1, 0)) != pickle.STOP:
+                path.unlink()
+                discarded += 1
+    if discarded:
+        log.warning(
+            f"Deleted {discarded} files in {cache_directory()} that were cut short, as by a power cut.",
+            code="kernels_damaged",
+        )
+
+
 def _fill_cache_in_child() -> None:
     """The compiler keeps its memory, which would double the daemon's for as long as it runs."""
     if child := os.fork():
@@ -59,6 +75,7 @@ def _fill_cache_in_child() -> None:
         return
     try:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        gc.set_threshold(100_000)  # the compiler leaves much garbage, but collecting it often is slow
         gc.enable()
         call_each_kernel()
     finally:

@@ -14,6 +14,9 @@ from navd._service.journal import log, logging_to
 from navd._service.notify import Notifier
 from navd._service.ports import named_ports
 
+# How long the recorder, catching up after a slow disk, may keep the interpreter from the loop.
+_LONGEST_TURN_S = 0.0005
+
 
 def run(config: Config) -> None:
     # Nothing is held yet, and an exception could be lost inside the compiler's callbacks.
@@ -34,6 +37,7 @@ def run(config: Config) -> None:
             # Otherwise a full collection would walk all of numba's objects while a fix waited.
             gc.freeze()
             gc.enable()
+            sys.setswitchinterval(_LONGEST_TURN_S)
             log.info(f"Ready, serving {config.output.socket}", code="ready")
             notifier.ready()
             while not stop_signals:

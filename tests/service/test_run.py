@@ -5,6 +5,7 @@ import csv
 import json
 import os
 import pickle
+import re
 import shutil
 import signal
 import socket
@@ -169,14 +170,14 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
     libraries = Path(sysconfig.get_path("purelib"))
     if not all(parent.stat().st_mode & 1 for parent in (libraries, *libraries.parents)):
         libraries = shutil.copytree(libraries, folder / "libraries")
-    # All but one module's kernels are ready, so that the start has something short to compile.
     call_each_kernel()
-    for module in {path.name.partition("-")[0] for path in cache_directory().iterdir()} - {"navd._fix_text"}:
-        if (
-            module.startswith("navd")
-            and (compiled := cache_directory() / f"{module}-{_digest(module)}").exists()
-        ):
+    for module in {path.name.partition("-")[0] for path in cache_directory().iterdir()}:
+        compiled = module.startswith("navd") and cache_directory() / f"{module}-{_digest(module)}"
+        if compiled and compiled.exists():
             shutil.copytree(compiled, cache / "kernels" / compiled.name)
+    # A power cut has spoiled one module's kernels, which gives the start something short to compile.
+    for number, path in enumerate(sorted(cache.glob("kernels/navd._fix_text-*/*"))):
+        path.write_bytes(path.read_bytes()[: 20 * number].ljust(30 * number, b"\0"))
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(folder / "notify"))
@@ -199,7 +200,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
             assert child.wait(120) == 0
     assert heard[:3] == [b"STATUS=Compiling kernels", b"READY=1", b"WATCHDOG=1"]
     assert heard[3].startswith(b"STATUS=No position, waiting for")
-    assert "code=compiling" in process.log().splitlines()[0]
+    assert re.findall(r"code=(\w+)", process.log())[:3] == ["kernels_damaged", "compiling", "ready"]
     assert process.client.lines("FIX")
     assert (folder / "state" / "state.json").stat().st_uid == NOBODY
     assert {path.stat().st_uid for path in install.rglob("*")} == {0}
