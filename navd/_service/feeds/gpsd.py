@@ -46,6 +46,7 @@ class GpsdFeed(Feed):
         super().__init__(listener, poller)
         self._reporter = Reporter()
         self._sessions: dict[Client, _Session] = {}
+        self._converted: tuple[Sky | None, Object] = None, {}
         self._device = {
             "class": "DEVICE",
             "path": DEVICE,
@@ -116,8 +117,12 @@ class GpsdFeed(Feed):
             _send(nmea_watchers, sentences(report))
 
     def _skies(self) -> list[Object]:
-        sky = self._reporter.sky
-        return [gpsd_reports.sky(sky, self._reporter.utc(sky.gps_week, sky.gps_tow_s))] if sky else []
+        """Converted once for each epoch, however often clients poll."""
+        if (sky := self._reporter.sky) is None:
+            return []
+        if self._converted[0] is not sky:
+            self._converted = sky, gpsd_reports.sky(sky, self._reporter.utc(sky.gps_week, sky.gps_tow_s))
+        return [self._converted[1]]
 
     def _watchers(self, style: str) -> list[Client]:
         sessions = self._sessions.items()

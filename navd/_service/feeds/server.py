@@ -13,7 +13,7 @@ MOST_UNSENT_BYTES = 512 * 1024
 STALL_S = 10
 MOST_REQUEST_BYTES_PER_S = 4096
 
-_READ_BYTES = 256  # little, so that answering it cannot delay a fix
+_READ_BYTES = 64  # little, so that answering it cannot delay a fix
 
 
 class Client:
