@@ -35,6 +35,7 @@ _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _LEAP_S = 30.0  # an epoch this far from the last must prove itself
 _RESTAMP_S = 0.05
+_LINEAR_TIME_S, _TIME_LEARNING_S = 0.015, 6.0
 _SETTLING_S = 120.0
 _ACCUSE_S = 5.0
 _LOST_MPS = 3.0
@@ -147,6 +148,7 @@ class Navigator:
         )
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
         p[TIME_OFFSET, TIME_OFFSET] += (0.003 * self._time_sigma_s) ** 2 * dt_s
+        time_variance = p.item(TIME_OFFSET, TIME_OFFSET)
         tables = self.filters, self._receivers, self._signals, self._tracks, self._batches
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
         predict(self.filters, self._receivers, epoch.sightings, epoch.klobuchar, self._signals)
@@ -156,6 +158,9 @@ class Navigator:
                 self._recover(unsound, dt_s)
         else:
             paper_epoch(*tables, self._config.filter.mode == "akf")
+        if time_variance > _LINEAR_TIME_S**2:  # too far out for the linearisation to be believed at once
+            least = time_variance * math.exp(-dt_s / _TIME_LEARNING_S)
+            p[TIME_OFFSET, TIME_OFFSET] = max(p[TIME_OFFSET, TIME_OFFSET], least)
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
 
     def _start(self, epoch: SightedEpoch) -> None:
