@@ -37,6 +37,7 @@ BATCH = np.dtype(
         ("long_chance", "f8", MOST_SIGNALS),  # of being an outlier on the long side, and on the short
         ("short_chance", "f8", MOST_SIGNALS),
         ("outlier_size", "f8", MOST_SIGNALS),
+        ("repeats", "f8"),  # for how many epochs an outlier stays much the same
         # Found by weighing
         ("innovation", "f8", MOST_SIGNALS),
         ("soundness", "f8", MOST_SIGNALS),
@@ -99,7 +100,7 @@ def borrow(f: Row, receiver: Row, first: int, count: int, borrower: int, sigma: 
 
 @kernel
 def list_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
-    batch.count = 0
+    batch.count, batch.repeats = 0, 1.0
     for index in range(receiver.count):
         signal = signals[index]
         if math.isnan(signal.range_m):
@@ -117,7 +118,7 @@ def list_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
 
 @kernel
 def list_rates(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
-    batch.count = 0
+    batch.count, batch.repeats = 0, 1.0
     swing_mps = cross(rotate(f.ned_from_body, load(f.rate_radps)), lever_arm_ned_m(f))
     for index in range(receiver.count):
         signal = signals[index]
@@ -135,7 +136,7 @@ def list_phases(
     f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row, beside_doppler: bool
 ) -> None:
     """The change in each phase since the last epoch, in which its unknown whole cycles cancel."""
-    batch.count = 0
+    batch.count, batch.repeats = 0, 1.0
     if receiver.gps_s - receiver.previous_gps_s > _LONGEST_DIFFERENCE_S:
         return
     for index in range(receiver.count):

@@ -38,6 +38,7 @@ def begin_epoch(filters: Table, receivers: Table, gps_s: float) -> None:
 def _finish(f: Row, receiver: Row, signals: Table, tracks: Table) -> None:
     remember_phases(f, receiver, signals, tracks)
     correct(f)
+    receiver.afresh = False
     f.satellites, counted = 0, -1
     for index in range(receiver.count):
         if signals[index].verdict <= DEWEIGHTED and signals[index].satellite != counted:

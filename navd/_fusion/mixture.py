@@ -117,6 +117,9 @@ def update_robustly(f: Row, batch: Row, vagueness: float, wary: bool) -> None:
     for row in range(batch.count):
         misfit, predicted = _without(batch, row)
         if misfit**2 < _FAULT_SIGMAS**2 * (predicted + batch.variance[row]):
-            update(f, batch.h[row], batch.residual[row], 1.0 / batch.precision[row], math.inf)
+            # Whatever might be an outlier will be so again, and hearing it again is not news.
+            suspicion = 1.0 / batch.precision[row] - batch.variance[row]
+            variance = batch.variance[row] + batch.repeats * suspicion
+            update(f, batch.h[row], batch.residual[row], variance, math.inf)
         else:
             batch.precision[row] = 0.0

@@ -73,9 +73,13 @@ def follow_strength(receiver: Row, signals: Table, dt_s: float) -> None:
 
 
 @kernel
+def _multipath_s(f: Row) -> float:
+    return 1.0 / (1.0 / _MULTIPATH_S + min(_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S))
+
+
+@kernel
 def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
-    passing_hz = min(_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S)
-    multipath, slow = math.exp(-dt_s / _MULTIPATH_S - dt_s * passing_hz), math.exp(-dt_s / _SATELLITE_S)
+    multipath, slow = math.exp(-dt_s / _multipath_s(f)), math.exp(-dt_s / _SATELLITE_S)
     for state in range(STATE_COUNT):
         pooled = state >= RANGE_ERROR
         receiver.kept[state] = 1.0 if not pooled else slow if receiver.borrower[state] < 0 else multipath
@@ -99,6 +103,8 @@ def _correlate(f: Row, receiver: Row, batch: Row, row: int, borrower: int, sigma
 
 @kernel
 def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    if not receiver.afresh:
+        batch.repeats = 1.0 + _multipath_s(f) / (receiver.gps_s - receiver.previous_gps_s)
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
         batch.variance[row] = _variance(receiver, signal, *_RANGE_M)

@@ -66,6 +66,7 @@ RECEIVER = np.dtype(
         ("gps_s", "f8"),  # the epoch in hand
         ("previous_gps_s", "f8"),
         ("count", "i8"),  # of its signals
+        ("afresh", "?"),  # nothing is known from earlier ranges
         ("use_second_band", "?"),
         ("use_phase", "?"),
         ("use_strength", "?"),

@@ -20,6 +20,7 @@ from navd_drivers._records import Floats
 
 _HISTORY_S = 120
 _LONGEST_LAG_S = 40  # enough for UTC and for TAI
+_NEAR_S = 3
 _FEWEST_STEPS = 20
 _COURSE_MPS = 3.0  # slower than this, the course is noise or the vehicle may be reversing
 _LIVELY_MPS2 = 0.3
@@ -91,6 +92,8 @@ def _correlate(seen: Floats, felt: Floats) -> tuple[int, float] | None:
     energies = np.correlate(np.abs(felt) ** 2, known) * np.correlate(present, np.abs(seen) ** 2)
     unexplained = 1.0 - np.abs(products) ** 2 / (energies + 1e-9)
     unexplained[np.correlate(present, known) < _FEWEST_STEPS] = 1.0
+    if unexplained[_LONGEST_LAG_S] < _UNEXPLAINED:  # then a distant match is only one stop resembling another
+        unexplained[: _LONGEST_LAG_S - _NEAR_S] = unexplained[_LONGEST_LAG_S + _NEAR_S + 1 :] = 1.0
     best = int(unexplained.argmin())
     if unexplained[best] > 0.5 * unexplained[_LONGEST_LAG_S]:  # a lag must do clearly better than none
         best = _LONGEST_LAG_S

@@ -62,6 +62,7 @@ def forget_ranges(f: Row, receiver: Row, position_sigma_m: float) -> None:
     f["value"][IONOSPHERE] = f["value"][CODE_BIAS:] = 0.0
     f["held_ned_m"] = f["quiet_s"] = f["holding"] = 0
     receiver["borrower"] = receiver["used_gps_s"] = 0
+    receiver["afresh"] = True
 
 
 def locate(filters: Table, receiver: Row, fix: PointFix, gps_s: float) -> None:

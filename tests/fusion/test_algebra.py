@@ -24,6 +24,7 @@ def problem(residual_m):
     f["covariance"][:STATES, :STATES] = 400 * np.eye(STATES)
     batch["count"], batch["h"][:ROWS, :STATES], batch["residual"][:ROWS] = ROWS, h, residual_m
     batch["variance"], batch["outlier_size"], batch["long_chance"], batch["short_chance"] = 1, 20, 0.2, 0.01
+    batch["repeats"] = 1
     return f, batch, h
 
 

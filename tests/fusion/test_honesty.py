@@ -32,6 +32,18 @@ def test_the_bound_holds_between_towers(seed):
     assert 0.3 < score.error_over_sigma < 2
 
 
+@pytest.mark.parametrize("seed", [8, 10])
+def test_reflections_that_last_through_a_wait_do_not_drag_the_position(seed):
+    score = run_trial(TOWN.vary(seed=seed, duration_s=120, imu={"rate_hz": 50})).score()
+    assert score.h_rms < 2.5
+    assert score.within_hpl == 1
+
+
+@pytest.mark.parametrize("seed", [26, 34])
+def test_stops_that_resemble_each_other_do_not_pass_for_a_time_offset(seed):
+    assert run_trial(TOWN.vary(seed=seed, duration_s=120, imu={"rate_hz": 50})).notices == {}
+
+
 @pytest.mark.parametrize("mode", ["akf", "robust"])
 def test_phase_stands_in_for_doppler(mode):
     scenario = TOWN.vary(receiver={"missing_doppler": 1.0}, street={"skyline_deg": 0.0})
