@@ -49,6 +49,18 @@ def _is_creeping(f: Row, force_mps2: Triple) -> bool:
 
 
 @kernel
+def _may_have_stopped(f: Row, variance: float) -> bool:
+    """It must have slowed, too: else a steady crawl would pass for a stop once its σ had grown enough."""
+    speed_mps = math.hypot(f.value[VELOCITY], f.value[VELOCITY + 1])
+    if f.still or not f.aligned:
+        f.rolling_mps = 0.0
+    if speed_mps**2 > 9.0 * (variance + _ROCKING_MPS**2):
+        f.rolling_mps = speed_mps if f.quiet_s > _CREEP_S else max(f.rolling_mps, speed_mps)
+        return False
+    return variance < _UNSURE_MPS**2 and not 0.0 < 0.5 * f.rolling_mps < speed_mps
+
+
+@kernel
 def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
     """Judge the mean force and rate of one tick."""
     p, dt_s = f.covariance, f.tick_s
@@ -72,10 +84,8 @@ def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
             put(f.value, VELOCITY, load(f.crept_ned_mps))
     f.quiet_s = f.quiet_s + dt_s if quiet else 0.0
 
-    north_mps, east_mps, _ = triple(f.value, VELOCITY)
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
-    speed_sq = north_mps**2 + east_mps**2
-    slow = variance < _UNSURE_MPS**2 and speed_sq < 9.0 * (variance + _ROCKING_MPS**2)
+    slow = _may_have_stopped(f, variance)
     settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * math.sqrt(variance) / _UNSURE_MPS
     still = quiet and f.use_standstill and slow and settled and f.time_s > f.moving_until_s
     if f.still and not still:  # it began to roll before we noticed

@@ -80,6 +80,7 @@ _VEHICLE = [
     ("quiet_s", "f8"),  # for how long the IMU has felt no change
     ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
     ("still", "?"),
+    ("rolling_mps", "f8"),  # how fast it was last known to go, since it stood
     ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ("wheel_mps", "f8"),  # NaN once used
     ("wheel_time_s", "f8"),
