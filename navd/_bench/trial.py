@@ -24,7 +24,7 @@ class Trial:
 
     def between(self, start_s: float, end_s: float) -> Table:
         elapsed_s = self.errors["gps_s"] - self.scenario.start_gps_s
-        return self.errors[(start_s <= elapsed_s) & (elapsed_s < end_s)]
+        return self.errors.compress((start_s <= elapsed_s) & (elapsed_s < end_s))
 
     def score(self, start_s: float = accuracy.SETTLE_S, end_s: float | None = None) -> accuracy.Score:
         return accuracy.summarise(self.between(start_s, end_s or self.scenario.duration_s - 1.0))

@@ -7,10 +7,11 @@ import numpy as np
 
 from navd._bulletin import Bulletin
 from navd._config import Config
+from navd._engine.chronology import Chronology
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig, calibration_keys
-from navd._engine.timeline import LATEST_S, Timeline
+from navd._engine.timeline import Timeline
 from navd._fixes import NO_FIXES, STATUSES, join
 from navd._fusion.design import Techniques
 from navd._fusion.navigator import Navigator, SightedEpoch
@@ -22,7 +23,6 @@ from navd._port import Port
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.sighting import SIGHTING, sight
 from navd._timing.imu_clock import ImuClock, Mapping
-from navd._timing.offsets import describe_time_error
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
@@ -62,6 +62,7 @@ class Engine:
         )
         self._timeline = Timeline(config, self._navigator)
         self._imu_clock = ImuClock()
+        self._chronology = Chronology(self._bulletin, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss)
         self._decoders: tuple[Decoder, ...] = (
             receiver_decoder(config.gnss.driver),
@@ -150,8 +151,8 @@ class Engine:
         fixes = self._timeline.add_epoch(
             SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent
         )
-        if arrival_s is not None and not imu_silent:
-            self._check_skew(epoch.gps_s)
+        lag_s = 0.0 if arrival_s is None or imu_silent else self._timeline.lag_s
+        self._chronology.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
         return fixes
 
     def _on_telemetry(self, telemetry: ClockTelemetry) -> None:
@@ -244,17 +245,6 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._bulletin.event(notice.code, notice.message)
         self._rig.review(self._bulletin)
-
-    def _check_skew(self, gps_s: float) -> None:
-        """On live ports, the newest sample and the newest epoch must be of about the same moment."""
-        lag_s, message = self._timeline.lag_s, None
-        if abs(lag_s) > LATEST_S:
-            message = describe_time_error(math.floor(lag_s + 0.1), gps_s, self.config.imu.time_offset_s)
-            if 0 < lag_s < 10:
-                message = (
-                    f"Epochs arrive {lag_s:.1f} s late, too late to use. Raise the receiver's baud rate."
-                )
-        self._bulletin.condition("time_skew", message)
 
     def _waiting_for(self, now_s: float) -> str | None:
         if not self._navigator.located:

@@ -77,8 +77,10 @@ class Timeline:
     def add_epoch(self, epoch: SightedEpoch, imu_silent: bool) -> Table:
         self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
         out_of_order = self._queue and epoch.gps_s <= self._queue[-1].gps_s
-        premature = self.engaged and not imu_silent and self.lag_s < -LATEST_S
-        if out_of_order or (premature and not self._navigator.is_genuine(epoch)):
+        # A fix from a time that is wrongly far ahead would silence all the true ones until then.
+        known_gps_s = self._queue[-1].gps_s if self._queue else self._navigator.epoch_gps_s or math.inf
+        leaps = epoch.gps_s > known_gps_s + LATEST_S and not (self.engaged and self.lag_s > -LATEST_S)
+        if out_of_order or (leaps and not self._navigator.is_genuine(epoch)):
             self.dropped_epochs += 1
             return NO_FIXES
         self._queue.append(epoch)

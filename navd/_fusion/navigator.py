@@ -33,7 +33,6 @@ from navd_drivers._records import Floats, Table
 
 _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
-_LEAP_S = 30.0  # an epoch this far from the last must prove itself
 _RESTAMP_S = 0.05
 _LINEAR_TIME_S, _TIME_LEARNING_S = 0.015, 6.0
 _SETTLING_S = 120.0
@@ -101,15 +100,15 @@ class Navigator:
         self._suspects.restart()
 
     def is_genuine(self, epoch: SightedEpoch) -> bool:
-        """Ranges fit together only at their true time."""
+        """Ranges fit together only at their true time, though a chosen few might at any."""
         fix = self._single_point(epoch)
-        return fix is not None and fix.redundancy > 0
+        return fix is not None and (
+            fix.dropped == 0 or (fix.redundancy > 1 and 2 * fix.dropped < fix.satellites)
+        )
 
     def update_alone(self, epoch: SightedEpoch) -> bool:
         """Apply an epoch that no IMU samples reach. True if that gave a position."""
         if not np.isfinite(epoch.sightings["range_m"]).any():
-            return False
-        if self.located and epoch.gps_s - self.epoch_gps_s > _LEAP_S and self._single_point(epoch) is None:
             return False
         self._drift_to(epoch.gps_s - self._value[TIME_OFFSET])
         self._update(epoch, epoch.gps_s)
@@ -142,6 +141,12 @@ class Navigator:
             self._start(epoch)
             if not self.located:
                 return
+        elif self._recovery.is_shut_out and self.is_genuine(epoch):
+            self._bulletin.event(
+                "filter_restarted", "The filter refused every range, so it has started again."
+            )
+            self._forget_calibration()
+            self._start(epoch)
         dt_s = min(epoch.gps_s - self.epoch_gps_s, 1.0)
         self._interval_s += 0.2 * (
             min(epoch.gps_s - self.epoch_gps_s, 2.0 * self._interval_s) - self._interval_s

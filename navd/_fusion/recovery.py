@@ -51,12 +51,19 @@ class Recovery:
         self.sees_motion = False  # Doppler contradicts the velocity, so a standstill cannot be one
         self.velocity, self.position, self.clock = _Case(4.0), _Case(8.0), _Case(2.0)
         self._dissent = _Case(4.0)  # on position too, but it only widens the bound
+        self._refusal = _Case(12.0)
         self._travelled_m = 0.0
         self.doubt_m = 0.0  # a σ to add to the filter's own
+
+    @property
+    def is_shut_out(self) -> bool:
+        """No range has been believed for a while: too far out, perhaps, even for an opinion to be formed."""
+        return self._refusal.lasted_s >= self._refusal.patience_s
 
     def hear(self, opinions: Table, unsound: float, speed_mps: float, dt_s: float) -> Fault | None:
         """Weigh one epoch's opinions, and the share of its ranges that the update distrusted."""
         self._travelled_m += speed_mps * dt_s
+        self._refusal.hear(unsound > 0.85, 0.0, dt_s)
         on_position, on_velocity = opinions[OPINION_SUMMARY].tolist()
         offset_m, log_odds, _, _, agreeing = on_position
         if agreeing >= _QUORUM:

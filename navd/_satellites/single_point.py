@@ -1,7 +1,7 @@
 """A position from one epoch's ranges, with nothing known beforehand."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class PointFix:
     pdop: float
     residual_rms_m: float
     redundancy: int  # ranges beyond the unknowns; with none, nothing has checked this fix
+    dropped: int = 0  # as outliers
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +43,14 @@ def solve(sightings: Table, gps_s: float, klobuchar: Floats, mask_rad: float) ->
     """Fit each satellite's first range, dropping outliers for as long as they can be told apart."""
     rows = sightings[np.isfinite(sightings["range_m"])]
     rows = rows[np.unique(rows["satellite"], return_index=True)[1]]
+    offered = len(rows)
     while (fit := _fit(rows, float(gps_s), klobuchar, float(mask_rad))) is not None:
         if fit.suspect_sigmas > _OUTLIER_SIGMAS and fit.fix.redundancy >= 2:
             rows = np.delete(rows, fit.suspect)
             continue
         on_earth = _HEIGHTS_M[0] < to_geodetic(fit.fix.position_ecef_m)[2] < _HEIGHTS_M[1]
-        return fit.fix if on_earth and fit.fix.residual_rms_m < _HOPELESS_RMS_M else None
+        sound = on_earth and fit.fix.residual_rms_m < _HOPELESS_RMS_M
+        return replace(fit.fix, dropped=offered - len(rows)) if sound else None
     return None
 
 

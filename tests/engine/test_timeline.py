@@ -14,6 +14,7 @@ from navd._engine.engine import Engine
 from navd._fixes import COASTING, FUSED, GNSS_ONLY
 from navd._port import Port
 from navd_drivers._gpstime import from_week
+from navd_drivers._records import Epoch
 from tests.fusion.rigs import configured
 from tests.support import ENVIRONMENT
 
@@ -63,6 +64,34 @@ def test_it_carries_on_without_a_sensor_and_returns_unaided(port, meanwhile):
     assert (np.diff(elapsed_s) > 0).all()
     assert trial.fixes[-1]["status"] == FUSED
     assert trial.score().within_hpl == 1
+
+
+@pytest.mark.parametrize("imu_gap", [False, True])
+@pytest.mark.parametrize("shift_s", [25, 2000])
+def test_one_epoch_from_the_future_silences_nothing(shift_s, imu_gap):
+    def arrivals():
+        for arrival_s, port, record in records(TOWN, BURST_S):
+            if isinstance(record, Epoch) and 20 < arrival_s < 21:
+                record.gps_s += shift_s
+            if not (imu_gap and port == Port.IMU and 16 < arrival_s < 25):
+                yield arrival_s, port, record
+
+    trial = run_trial(TOWN, arrivals=arrivals())
+    assert trial.score(30).available == 1
+    assert set(trial.notices) <= ({"time_holdover"} if imu_gap else set())
+
+
+def test_a_recording_played_twice_is_explained():
+    scenario = TOWN.vary(duration_s=30)
+    engine = run_trial(scenario).engine
+    again = (
+        (arrival_s + 30, port, record)
+        for arrival_s, port, record in records(scenario, BURST_S)
+        if arrival_s < 20
+    )
+    trial = run_trial(scenario, engine, again)
+    assert len(trial.fixes) == 0
+    assert "restart navd" in trial.notices["time_reversed"].message
 
 
 def test_asking_for_status_and_memory_changes_no_fix():
