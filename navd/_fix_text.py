@@ -42,27 +42,35 @@ _JSON_WORDS = _words(
     *(f'"{status}"' for status in STATUSES),
 )
 _FORMATS = np.array([_CSV_WORDS, _JSON_WORDS])
-_CSV, _JSON = range(len(_FORMATS))
+_CSV, JSON = range(len(_FORMATS))
 
 CSV_HEADER = f"{','.join(_NAMES)}\n".encode()
 
 
 def csv_lines(fixes: Table) -> bytes:
-    return _lines(fixes, _CSV)
+    return bytes(Writer(_CSV).lines(fixes))
 
 
 def json_lines(fixes: Table) -> bytes:
-    return _lines(fixes, _JSON)
+    return bytes(Writer(JSON).lines(fixes))
 
 
-def _lines(fixes: Table, form: int) -> bytes:
-    # Plain buffers cost less than arrays, and give the kernel one signature however `fixes` was sliced.
-    text = bytearray(len(fixes) * _LINE_BYTES)
-    return bytes(text[: _writer()(fixes.tobytes(), form, text)])
+class Writer:
+    """Keeps its buffer from call to call, which the live feed has no time to allocate."""
+
+    def __init__(self, form: int) -> None:
+        self._form, self._write = form, _direct_write_lines()
+        self._buffer, self._room = bytearray(), 0
+
+    def lines(self, fixes: Table) -> bytearray:
+        if len(fixes) > self._room:
+            self._buffer, self._room = bytearray(len(fixes) * _LINE_BYTES), len(fixes)
+        # Plain buffers cost less than arrays, and give the kernel one signature however `fixes` was sliced.
+        return self._buffer[: self._write(fixes.tobytes(), self._form, self._buffer)]
 
 
 @functools.cache
-def _writer() -> Callable[[bytes, int, bytearray], int]:
+def _direct_write_lines() -> Callable[[bytes, int, bytearray], int]:
     return direct(_write_lines, b"", _CSV, bytearray())
 
 

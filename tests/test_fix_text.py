@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd import Fix
-from navd._fix_text import CSV_HEADER, csv_lines, json_lines
+from navd._fix_text import CSV_HEADER, JSON, Writer, csv_lines, json_lines
 from navd._fixes import FIX, FUSED, STATUSES
 
 ROW = (
@@ -60,6 +60,13 @@ def test_empty_and_strided_tables():
     fixes = np.array([ROW] * 4, FIX)
     assert csv_lines(fixes[:0]) == b""
     assert csv_lines(fixes[::2]) == csv_lines(fixes[:2])
+
+
+def test_a_writer_grows_and_leaves_earlier_results_alone():
+    fixes, writer = np.array([ROW] * 5, FIX), Writer(JSON)
+    fixes["satellites"] = range(8, 13)
+    results = [writer.lines(part) for part in (fixes[:1], fixes[1:4], fixes[4:])]
+    assert b"".join(results) == json_lines(fixes)
 
 
 @settings(derandomize=True, database=None, deadline=None)

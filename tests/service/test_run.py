@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import re
+import select
 import shutil
 import signal
 import socket
@@ -60,8 +61,10 @@ class Process:
         return (self.folder / "log").read_text()
 
     def play(self, timed_chunks):
-        """As fast as the daemon takes it: each epoch waits for the fixes that precede it."""
+        """As fast as the daemon takes it: neither port overtakes the other, and epochs wait for fixes."""
         for time_s, port, data in timed_chunks:
+            others = [device.fds[1] for other, device in self.devices.items() if other != port]
+            until(lambda others=others: not select.select(others, [], [], 0)[0])
             if port == Port.GNSS and time_s > 6:
                 until(lambda time_s=time_s: self.newest_s() > time_s - 0.5)
             self.devices[port].write(data)

@@ -53,13 +53,11 @@ class SbgDecoder:
         state = self._state[0]
         return Counts(*(int(state[name]) for name in ("frames", "damaged", "skipped_bytes", "withheld")))
 
-    def feed(self, data: bytes) -> list[Record]:
-        return self._decode(self._pending + data, False)
-
     def flush(self) -> list[Record]:
-        return self._decode(self._pending, True)
+        return self.feed(b"", ended=True)
 
-    def _decode(self, data: bytes, ended: bool) -> list[Record]:
+    def feed(self, data: bytes, ended: bool = False) -> list[Record]:
+        data = self._pending + data
         most_rows = len(data) // _SHORTEST_SAMPLE_BYTES
         if self._handed_out + most_rows > len(self._block):
             self._block, self._handed_out = np.empty(max(most_rows, _BLOCK_ROWS), IMU_SAMPLE), 0

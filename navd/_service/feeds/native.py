@@ -1,10 +1,13 @@
 """navd's own feed: one JSON object a line."""
 
+import socket
+
 import msgspec
 
-from navd._fix_text import json_lines
+from navd._fix_text import JSON, Writer
 from navd._messages import Sky, Status
 from navd._service.feeds.server import Feed
+from navd._service.poller import Poller
 from navd_drivers._records import Table
 
 _ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # the hook takes numpy's scalars
@@ -18,9 +21,13 @@ def json_line(message: object) -> bytes:
 class NativeFeed(Feed):
     name = "JSON"
 
+    def __init__(self, listener: socket.socket, poller: Poller) -> None:
+        super().__init__(listener, poller)
+        self._writer = Writer(JSON)
+
     def fixes(self, fixes: Table) -> None:
         if self.clients:
-            self.broadcast(json_lines(fixes))
+            self.broadcast(self._writer.lines(fixes))
 
     def sky(self, sky: Sky) -> None:
         self.broadcast(json_line(sky))

@@ -1,5 +1,6 @@
 """What every feed shares: a set of clients, none of which can make the loop wait."""
 
+import os
 import select
 import socket
 
@@ -19,15 +20,16 @@ _READ_BYTES = 64  # little, so that answering it cannot delay a fix
 class Client:
     def __init__(self, connection: socket.socket, feed: "Feed", poller: Poller) -> None:
         self._socket, self._feed, self._poller = connection, feed, poller
+        self._fd = connection.fileno()
         self._unsent = bytearray()
         self._stalled_s = 0
         self._request_bytes = 0
         self._reading = True
         self.connected = True
         connection.setblocking(False)
-        poller.watch(connection.fileno(), self._ready)
+        poller.watch(self._fd, self._ready)
 
-    def send(self, data: bytes) -> None:
+    def send(self, data: bytes | bytearray) -> None:
         if self._unsent:
             self._unsent += data
             if len(self._unsent) > MOST_UNSENT_BYTES:
@@ -46,8 +48,9 @@ class Client:
         if self.connected:
             self.connected = False
             self._unsent.clear()
-            self._poller.forget(self._socket.fileno())
+            self._poller.forget(self._fd)
             self._socket.close()
+            self._fd = -1  # the number may go to another file
             self._feed.left(self)
             if why:
                 log.warning(f"Dropped a client of the {self._feed.name} feed: {why}", code="client_dropped")
@@ -86,7 +89,7 @@ class Client:
 
     def _try_send(self, data: bytes | bytearray) -> int:
         try:
-            return self._socket.send(data, socket.MSG_NOSIGNAL)
+            return os.write(self._fd, data)  # quicker than send(); Python ignores SIGPIPE
         except BlockingIOError:
             return 0
         except OSError:
@@ -94,7 +97,7 @@ class Client:
             return 0
 
     def _listen(self) -> None:
-        self._poller.change(self._socket.fileno(), reading=self._reading, writing=bool(self._unsent))
+        self._poller.change(self._fd, reading=self._reading, writing=bool(self._unsent))
 
 
 class Feed:
@@ -125,7 +128,7 @@ class Feed:
     def left(self, client: Client) -> None:
         self.clients = tuple(other for other in self.clients if other is not client)
 
-    def broadcast(self, data: bytes) -> None:
+    def broadcast(self, data: bytes | bytearray) -> None:
         for client in self.clients:
             client.send(data)
 
