@@ -1,0 +1,1 @@
+"""Regenerates docs/accuracy.md and its plots: `python -m benchmarks.accuracy`."""

@@ -23,18 +23,18 @@ RATE_HZ = 20.0  # of fixes; the scorer interpolates between them
 class Case:
     folder: str
     receiver_file: str
-    systems: tuple[str, ...]
+    droppable: tuple[str, ...]  # the systems that it can do without
     windows: tuple[tuple[float, float], ...] = ()  # time of week and length; all of the drive if none
 
 
 CASES = {
-    "Tokyo": Case("tokyo", "trimble.bin", ("gps", "qzss")),
+    "Tokyo": Case("tokyo", "trimble.bin", ("QZSS",)),
     "Tokyo, occluded": Case(
-        "tokyo", "trimble-occluded.bin", ("gps",), ((364690, 35), (364930, 35), (365030, 35), (365230, 35))
+        "tokyo", "trimble-occluded.bin", (), ((364690, 35), (364930, 35), (365030, 35), (365230, 35))
     ),
-    "Tokyo, tunnels": Case("tokyo", "trimble-tunnels.bin", ("gps", "qzss"), ((364920, 60), (365200, 60))),
-    "Hong Kong F9P": Case("hongkong", "trimble-f9p.bin", ("gps", "galileo", "beidou", "qzss")),
-    "Hong Kong M8T": Case("hongkong", "trimble-m8t.bin", ("gps", "beidou")),
+    "Tokyo, tunnels": Case("tokyo", "trimble-tunnels.bin", ("QZSS",), ((364920, 60), (365200, 60))),
+    "Hong Kong F9P": Case("hongkong", "trimble-f9p.bin", ("GPS", "Galileo", "BeiDou", "QZSS")),
+    "Hong Kong M8T": Case("hongkong", "trimble-m8t.bin", ("GPS", "BeiDou")),
 }
 
 
@@ -65,7 +65,7 @@ def _decoded(case):
     return config, listener.calls
 
 
-def run(case, mode="robust", techniques=None, start_s=0.0, without=None, odometer=False):
+def run(case, mode="robust", techniques=None, start_s=0.0, without=None, odometer=False, outage=(0, 0)):
     """Fixes, and the truth from the start on. A late start keeps only the ephemerides and the IMU's clock."""
     (config, calls), truth = _decoded(case), truth_of(case)
     config = replace(
@@ -76,14 +76,21 @@ def run(case, mode="robust", techniques=None, start_s=0.0, without=None, odomete
         gnss=replace(config.gnss, systems=tuple(name for name in config.gnss.systems if name != without)),
     )
     engine, fixes = Engine(config, techniques=techniques), []
-    start_gps_s = gps_seconds(truth)[0] + start_s if start_s else -np.inf
+    first_gps_s = gps_seconds(truth)[0]
+    start_gps_s = first_gps_s + start_s if start_s else -np.inf
     for gps_s, records in calls:
         if gps_s < start_gps_s:
             records = [record for record in records if not isinstance(record, Epoch | ImuSamples)]
+        if outage[0] <= gps_s - first_gps_s < outage[0] + outage[1]:
+            records = [record for record in records if not isinstance(record, Epoch)]
         fixes.append(engine.accept(records))
     return join(fixes), truth[gps_seconds(truth) >= start_gps_s]
 
 
 def measure(case, **how):
-    """A run with a late start is scored on all that is left of the drive."""
-    return score(*run(case, **how), () if how.get("start_s") else case.windows)
+    """A run with a late start is scored on all that is left of the drive, and an `outage` within itself."""
+    fixes, truth = run(case, **how)
+    windows = () if "start_s" in how else case.windows
+    if "outage" in how:
+        windows = [(truth["gps_tow_s"][0] + how["outage"][0], how["outage"][1])]
+    return score(fixes, truth, windows)

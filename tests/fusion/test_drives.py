@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from benchmarks.accuracy.drives import CASES, measure
+from benchmarks.accuracy.drives import CASES, measure, run
+from navd._bench.accuracy import errors, summarise
 from tests.support import run_navd
 
 
@@ -50,11 +51,17 @@ def test_adaptation_beats_the_plain_filter_by_the_papers_margin(name, limit_m):
 
 @pytest.mark.usefixtures("shared")
 @pytest.mark.parametrize("name", ["Tokyo", "Hong Kong F9P", "Hong Kong M8T"])
-@pytest.mark.parametrize("how", [{"start_s": 150}, {"start_s": 330}, {"start_s": 610}, {"without": "qzss"}])
-def test_the_bound_holds_from_other_starts(name, how):
-    score = measure(CASES[name], **how)
-    assert score.within_hpl >= 0.95
-    assert score.h_rms < 10
+@pytest.mark.parametrize("start_s", [150, 330, 470, 610])
+def test_from_other_starts_it_converges_within_its_bound(name, start_s):
+    rows = errors(*run(CASES[name], start_s=start_s))
+    assert summarise(rows).within_hpl >= 0.95
+    assert summarise(rows[rows["gps_s"] > rows["gps_s"][-1] - 60]).h_rms < 3.5
+
+
+@pytest.mark.usefixtures("shared")
+@pytest.mark.parametrize("name", ["Tokyo", "Hong Kong F9P", "Hong Kong M8T"])
+def test_the_bound_holds_without_a_constellation(name):
+    assert measure(CASES[name], without=CASES[name].droppable[0].lower()).within_hpl >= 0.95
 
 
 @pytest.mark.usefixtures("shared")

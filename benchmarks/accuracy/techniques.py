@@ -1,0 +1,47 @@
+"""What each technique is worth: the same drives without it."""
+
+from dataclasses import fields
+
+from benchmarks.accuracy.drives import CASES, measure
+from benchmarks.accuracy.simulated import pooled_errors
+from benchmarks.markdown import percent, table
+from navd._bench.accuracy import summarise
+from navd._bench.simulator import SCENARIOS
+from navd._fusion.design import Techniques
+
+_SHORT = {"duration_s": 200, "imu": {"rate_hz": 50}}
+# Troubles that the real drives happen not to have.
+SIMULATED = {
+    "Canyon": (SCENARIOS["canyon"].vary(**_SHORT), range(12)),
+    "IMU 20 ms late": (SCENARIOS["tunnels"].vary(duration_s=310, timing={"time_error_s": 0.02}), range(3)),
+    "Ionosphere": (SCENARIOS["town"].vary(**_SHORT, receiver={"atmosphere_error": 1.0}), range(8)),
+}
+
+
+def _variants():
+    yield "Nothing", Techniques()
+    for field in fields(Techniques):
+        yield field.name.replace("_", " ").capitalize(), Techniques(**{field.name: False})
+
+
+def _row(name, scores):
+    return [
+        name,
+        *(f"{s.h_rms:.2f} / {s.rms_3d:.1f}" for s in scores),
+        percent(min(s.within_hpl for s in scores)),
+    ]
+
+
+def on_real_drives():
+    rows = [
+        _row(name, [measure(case, techniques=each) for case in CASES.values()]) for name, each in _variants()
+    ]
+    return table(["Left out", *CASES, "Least within `hpl_m`"], rows)
+
+
+def in_simulation():
+    rows = [
+        _row(name, [summarise(pooled_errors(*drive, techniques=each)) for drive in SIMULATED.values()])
+        for name, each in _variants()
+    ]
+    return table(["Left out", *SIMULATED, "Least within `hpl_m`"], rows)
