@@ -10,11 +10,13 @@ from navd._bench.simulator import SCENARIOS
 from navd._fusion.design import Techniques
 
 _SHORT = {"duration_s": 200, "imu": {"rate_hz": 50}}
+_NO_PULSE = {"time_of_day": False, "pulse": False}
+_STORM = {"atmosphere_error": 1.0, "frequencies": 2, "satellites": 20}
 # Troubles that the real drives happen not to have.
 SIMULATED = {
     "Canyon": (SCENARIOS["canyon"].vary(**_SHORT), range(12)),
-    "IMU 20 ms late": (SCENARIOS["tunnels"].vary(duration_s=310, timing={"time_error_s": 0.02}), range(3)),
-    "Ionosphere": (SCENARIOS["town"].vary(**_SHORT, receiver={"atmosphere_error": 1.0}), range(8)),
+    "No pulse": (SCENARIOS["town"].vary(**_SHORT, timing=_NO_PULSE, receiver={"latency_s": 0.5}), range(4)),
+    "Ionosphere": (SCENARIOS["town"].vary(**_SHORT, receiver=_STORM, street={"skyline_deg": 0.0}), range(10)),
 }
 
 

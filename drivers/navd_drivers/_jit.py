@@ -4,9 +4,11 @@ numba's own cache watches only the file that defines a function, so it would kee
 or constant from another file. This one is keyed on everything that file imports from navd, too.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import shutil
 import tempfile
@@ -30,9 +32,13 @@ def kernel(function: _Function) -> _Function:
     others = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{_Locator.__name__}"
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        compiled = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = others
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Else it would be compiled again for each constant that another kernel passes it.
+        compiled.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(_Function, compiled)
 
 
 @functools.cache
@@ -85,6 +91,17 @@ def _digest(module: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+@functools.cache
+def _folder(module: str) -> Path:
+    """numba does not flush its files, so a power cut can leave one that would stop every later start."""
+    folder = cache_directory() / f"{module}-{_digest(module)}"
+    for path in folder.glob("*.nb[ci]"):
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            if os.pread(file.fileno(), 1, max(path.stat().st_size - 1, 0)) != pickle.STOP:
+                path.unlink()
+    return folder
+
+
 class _Locator:
     """numba's cache-locator protocol: one folder for each version of each module."""
 
@@ -104,7 +121,7 @@ class _Locator:
         return str(self._line)
 
     def get_cache_path(self) -> str:
-        return str(cache_directory() / f"{self._module}-{_digest(self._module)}")
+        return str(_folder(self._module))
 
     def ensure_cache_path(self) -> None:
         path = Path(self.get_cache_path())

@@ -89,7 +89,7 @@ class Engine:
         line.byte_count += len(data)
         if arrival_s is not None:
             line.bytes_s = arrival_s
-            if port == Port.GNSS:
+            if line is self._gnss:
                 self._imu_clock.receiver_bytes_arrived(arrival_s)
         return self.accept(self._decoders[port].feed(data), arrival_s)
 

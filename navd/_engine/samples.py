@@ -1,17 +1,23 @@
 """The IMU's fast path: each sample is timed, kept for a while, integrated, and perhaps published."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from navd._fixes import FIX
 from navd._frames.vectors import load, rotate, store
 from navd._fusion.inertial import step
 from navd._fusion.solution import write_fix
+from navd._fusion.state import FILTER
+from navd_drivers._direct import direct
 from navd_drivers._jit import Row, kernel
-from navd_drivers._records import Table
+from navd_drivers._records import IMU_SAMPLE, Table
 
 RING_SIZE = 4096  # four seconds even at 1 kHz
 LONGEST_GAP_S = 1.5  # the attitude cannot be carried across more
+FINISHED, PAUSED, JUMPED = range(3)  # why `advance` returned
 
 CURSOR = np.dtype(
     [
@@ -46,14 +52,14 @@ def _publish(f: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> 
 @kernel
 def advance(
     filters: Table, cursors: Table, ring: Table, rows: Table, start: int, fixes: Table, written: int
-) -> tuple[int, int, bool]:
-    """Take `rows` from `start`. Returns the next row, the fixes written so far, and whether time jumped."""
+) -> tuple[int, int, int]:
+    """Take `rows` from `start`. Returns the next row, the fixes written so far, and why it stopped."""
     f, cursor = filters[0], cursors[0]
     for index in range(start, len(rows)):
         row = rows[index]
         gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
         if cursor.newest_gps_s > 0.0 and abs(gps_s - cursor.newest_gps_s) > LONGEST_GAP_S:
-            return index, written, True
+            return index, written, JUMPED
         if gps_s <= cursor.newest_gps_s:
             continue
         sample = ring[cursor.count % RING_SIZE]
@@ -66,8 +72,14 @@ def advance(
             step(f, sample)
             written += _publish(f, cursor, gps_s + f.stamp_offset_s, f.interval_s, fixes[written])
         if gps_s >= cursor.pause_gps_s:
-            return index + 1, written, False
-    return len(rows), written, False
+            return index + 1, written, PAUSED
+    return len(rows), written, FINISHED
+
+
+@functools.cache
+def direct_advance() -> Callable[..., tuple[int, int, int]]:
+    filters, cursors, ring, fixes = (np.empty(4, dtype) for dtype in (FILTER, CURSOR, IMU_SAMPLE, FIX))
+    return direct(advance, filters, cursors, ring, ring[::2], 0, fixes, 0)  # `rows` may have any stride
 
 
 @kernel

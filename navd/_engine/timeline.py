@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navd._config import Config
-from navd._engine.samples import CURSOR, LONGEST_GAP_S, RING_SIZE, advance, publish_epoch, repeat
+from navd._engine.samples import (
+    CURSOR,
+    JUMPED,
+    LONGEST_GAP_S,
+    PAUSED,
+    RING_SIZE,
+    direct_advance,
+    publish_epoch,
+    repeat,
+)
 from navd._fixes import FIX, GNSS_ONLY, NO_FIXES, join
 from navd._frames.axes import body_from_sensor
 from navd._fusion.navigator import Navigator, SightedEpoch
@@ -23,6 +32,7 @@ LATEST_S = 2.5  # how late an epoch may be, and how early
 _SNAPSHOT_S = 1.25
 _PATIENCE_S = 10.0  # with epochs that are all too late, before the IMU's time is distrusted
 _QUEUE_LIMIT = 256
+_BLOCK_FIXES = 256
 
 
 class _Snapshot(NamedTuple):
@@ -46,10 +56,13 @@ class Timeline:
         self._cursor = self._cursors[0]
         self._cursor["body_from_sensor"] = body_from_sensor(config.imu.axes)
         self._cursor["period_s"] = 1.0 / config.output.rate_hz
-        self._cursor["pause_gps_s"] = self._pause_gps_s = math.inf
+        self._cursor["pause_gps_s"] = math.inf
         self._snapshots: deque[_Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
         self._queue: deque[SightedEpoch] = deque()
         self._late_since_gps_s = math.inf
+        # Fixes are handed out as views of a block that is never written twice.
+        self._block, self._handed_out = np.empty(0, FIX), 0
+        self._advance = direct_advance()
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -63,16 +76,22 @@ class Timeline:
     def add_samples(self, rows: Table, mapping: Mapping) -> Table:
         if mapping is not self._mapping:
             self._remap(mapping, rows["time_s"][0])
-        filters, fixes = self._navigator.filters, np.empty(len(rows), FIX)
-        alone, start, written = NO_FIXES, 0, 0
-        while start < len(rows):
-            start, written, jumped = advance(filters, self._cursors, self._ring, rows, start, fixes, written)
-            if jumped:
+        if self._handed_out + (count := len(rows)) > len(self._block):
+            self._block, self._handed_out = np.empty(max(count, _BLOCK_FIXES), FIX), 0
+        filters, block = self._navigator.filters, self._block
+        earlier: list[Table] = []
+        start, first = 0, self._handed_out
+        while start < count:
+            start, self._handed_out, stop = self._advance(
+                filters, self._cursors, self._ring, rows, start, block, self._handed_out
+            )
+            if stop == JUMPED:
                 self._break_run()
-            elif self._cursor["newest_gps_s"] >= self._pause_gps_s and len(more := self._drain(False)):
-                alone = join([alone, fixes[:written], more])
-                fixes, written = fixes[written:], 0
-        return join([alone, fixes[:written]]) if len(alone) else fixes[:written]
+            elif stop == PAUSED and len(more := self._drain(False)):
+                earlier += block[first : self._handed_out], more
+                first = self._handed_out
+        fixes = block[first : self._handed_out]
+        return join([*earlier, fixes]) if earlier else fixes
 
     def add_epoch(self, epoch: SightedEpoch, imu_silent: bool) -> Table:
         self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
@@ -150,7 +169,7 @@ class Timeline:
     def _plan_pause(self) -> None:
         snapshot_gps_s = self._snapshots[-1].gps_s + _SNAPSHOT_S if self.engaged else math.inf
         epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
-        self._cursor["pause_gps_s"] = self._pause_gps_s = min(snapshot_gps_s, epoch_gps_s)
+        self._cursor["pause_gps_s"] = min(snapshot_gps_s, epoch_gps_s)
 
     def _snapshot(self, count: int) -> None:
         self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), self._filter_memory.copy()))

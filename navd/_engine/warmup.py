@@ -3,7 +3,7 @@
 import numpy as np
 
 from navd._config import Config
-from navd._engine.samples import CURSOR, advance, publish_epoch, repeat
+from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
 from navd._fixes import FIX
 from navd._frames.earth import to_geodetic
 from navd._fusion.batch import BATCH
@@ -24,7 +24,7 @@ def warm_up() -> None:
     """Call each kernel that Python calls, on empty input of the right types."""
     filters, receivers = new_filter(Config(), Techniques())
     cursors, samples, fixes = np.zeros(1, CURSOR), np.zeros(0, IMU_SAMPLE), np.zeros(1, FIX)
-    advance(filters, cursors, samples, samples, 0, fixes, 0)
+    direct_advance()
     repeat(filters, samples, 0, 0, 0.0)
     publish_epoch(filters, cursors, 0.0, 0.0, fixes)
     drift(filters, 0.0, np.zeros(3))

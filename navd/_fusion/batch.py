@@ -14,7 +14,6 @@ from navd._fusion.state import (
     CODE_BIAS,
     CODE_BIAS_COUNT,
     DRIFT,
-    IONOSPHERE,
     JITTER,
     POSITION,
     PREVIOUS_CLOCK,
@@ -51,6 +50,7 @@ BATCH = np.dtype(
 
 _CODE_BIAS_SIGMA_M = 15.0
 _LONGEST_DIFFERENCE_S = 2.1
+_ABANDONED_S = 300.0  # a state idle for so long is lent again before a new one, to keep the filter small
 _GPS, _QZSS, _BANDS = int(System.GPS), int(System.QZSS), len(Band)
 
 
@@ -82,12 +82,12 @@ def _see_position(f: Row, h: Floats, direction_ned: Triple) -> None:
 @kernel
 def borrow(f: Row, receiver: Row, first: int, count: int, borrower: int, sigma: float) -> int:
     """The state in a pool that is lent to `borrower` (never 0), or the longest idle; -1 if all are busy."""
-    idlest = first
+    idlest, long_ago_gps_s = first, receiver.gps_s - _ABANDONED_S
     for state in range(first, first + count):
         if receiver.borrower[state] == borrower:
             receiver.used_gps_s[state] = receiver.gps_s
             return state
-        if receiver.used_gps_s[state] < receiver.used_gps_s[idlest]:
+        if max(receiver.used_gps_s[state], long_ago_gps_s) < receiver.used_gps_s[idlest]:
             idlest = state
     if receiver.used_gps_s[idlest] == receiver.gps_s:
         return -1
@@ -113,7 +113,6 @@ def list_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
             _see_position(f, batch.h[row], scale(load(signal.unit_ned), -1.0))
             add_term(f, batch, row, CLOCK, 1.0)
             add_term(f, batch, row, bias, 1.0)
-            add_term(f, batch, row, IONOSPHERE, signal.ionosphere_factor)
 
 
 @kernel

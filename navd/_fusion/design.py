@@ -16,7 +16,6 @@ from navd._fusion.state import (
     FILTER,
     GYRO_BIAS,
     GYRO_SCALE,
-    IONOSPHERE,
     MOUNTING_PITCH,
     MOUNTING_YAW,
     ODOMETER_DELAY,
@@ -30,9 +29,9 @@ DEG_HR_RADPS = math.radians(1.0) / 3600.0
 MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0
 CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
 
-_IN_RUN_SHARE = 0.2  # data sheets give a bias in run of about this much of that at turn-on
+# How far a bias wanders in an hour, as a car warms up, against its σ at turn-on.
+_GYRO_WANDER, _ACCEL_WANDER = 0.4, 0.2
 _COMMON_ERROR_M = 0.5
-_IONOSPHERE_M = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,9 +62,8 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     f, receiver, imu = filters[0], receivers[0], config.imu
     f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
     f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
-    # A bias wanders by its in-run figure in an hour.
-    f["gyro_walk_radps_rts"] = _IN_RUN_SHARE * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
-    f["accel_walk_mps2_rts"] = _IN_RUN_SHARE * imu.accel_bias_mg * MG_MPS2 / 60.0
+    f["gyro_walk_radps_rts"] = _GYRO_WANDER * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    f["accel_walk_mps2_rts"] = _ACCEL_WANDER * imu.accel_bias_mg * MG_MPS2 / 60.0
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
     f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
@@ -75,8 +73,10 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     f["size"], f["ned_from_body"], f["wheel_mps"] = CODE_BIAS, np.eye(3), math.nan
     receiver["use_second_band"], receiver["use_phase"] = techniques.second_band, techniques.carrier_phase
     receiver["use_strength"], receiver["use_mixture"] = techniques.strength_weights, techniques.robust_update
-    receiver["use_correlation"] = techniques.correlated_errors
-    receiver["steady_sigma_m"][IONOSPHERE] = _IONOSPHERE_M if techniques.ionosphere else 0.0
+    receiver["use_correlation"], receiver["use_ionosphere"] = (
+        techniques.correlated_errors,
+        techniques.ionosphere,
+    )
     return filters, receivers
 
 

@@ -83,7 +83,7 @@ class Navigator:
         self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
 
     def restart_time_offset(self, sigma_s: float) -> None:
-        self._time_sigma_s = math.hypot(sigma_s, _IMU_LATENCY_S if self._techniques.time_offset else 0.0)
+        self._time_sigma_s = math.hypot(sigma_s, _IMU_LATENCY_S) if self._techniques.time_offset else 0.0
         self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
         forget(self._f, TIME_OFFSET, [self._time_sigma_s])
 

@@ -4,20 +4,21 @@ import math
 
 from navd._fusion.batch import add_term, borrow
 from navd._fusion.kalman import fade
-from navd._fusion.state import IONOSPHERE, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
+from navd._fusion.state import RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
+from navd._satellites.atmosphere import ionosphere_obliquity
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, Band, System
+from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
 # Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
 _RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.015), (0.005, 0.003)
 _PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors going by
-_SATELLITE_M = 1.0  # orbit, clock and atmosphere, at the zenith
-_GLONASS_FACTOR = 3.0  # each channel has its own delay in the receiver
+_SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
+_GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
 _MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
-_SATELLITE_S, _IONOSPHERE_S = 1800.0, 7200.0
+_SATELLITE_S = 1800.0
 
 # A reflection is about this much weaker than a direct signal, and about this much longer.
 _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
@@ -83,22 +84,40 @@ def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
     for state in range(STATE_COUNT):
         pooled = state >= RANGE_ERROR
         receiver.kept[state] = 1.0 if not pooled else slow if receiver.borrower[state] < 0 else multipath
-    receiver.kept[IONOSPHERE] = math.exp(-dt_s / _IONOSPHERE_S)
     fade(f, receiver.kept, receiver.steady_sigma_m)
 
 
 @kernel
-def _correlate(f: Row, receiver: Row, batch: Row, row: int, borrower: int, sigma_m: float) -> None:
+def _correlate(
+    f: Row, receiver: Row, batch: Row, row: int, borrower: int, sigma_m: float, times: float
+) -> None:
     """Carry an error as a state; or, with no state to spare, as noise that is too large to average away."""
     if not receiver.use_correlation:
-        batch.variance[row] += sigma_m**2
+        batch.variance[row] += (times * sigma_m) ** 2
         return
     state = borrow(f, receiver, RANGE_ERROR, RANGE_ERROR_COUNT, borrower, sigma_m)
     if state < 0:
-        batch.variance[row] += (5.0 * sigma_m) ** 2
+        batch.variance[row] += (5.0 * times * sigma_m) ** 2
     else:
         receiver.steady_sigma_m[state] = sigma_m
-        add_term(f, batch, row, state, 1.0)
+        add_term(f, batch, row, state, times)
+
+
+@kernel
+def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int) -> None:
+    """They borrow under negative numbers. Only two bands can tell the ionosphere from the rest."""
+    satellite, elevation_rad = signal.satellite, signal.elevation_rad
+    sigma_m = (
+        _SATELLITE_M
+        * (_GLONASS_FACTOR if satellite // PRN_SPAN == _GLONASS else 1.0)
+        / math.sin(elevation_rad)
+    )
+    ionosphere_m = _IONOSPHERE_M * ionosphere_obliquity(elevation_rad)
+    if receiver.has_second_band and receiver.use_ionosphere:
+        _correlate(f, receiver, batch, row, -1 - SATELLITE_COUNT - satellite, ionosphere_m, signal.dispersion)
+    else:
+        sigma_m = math.hypot(sigma_m, ionosphere_m)
+    _correlate(f, receiver, batch, row, -1 - satellite, sigma_m, 1.0)
 
 
 @kernel
@@ -108,11 +127,9 @@ def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
         batch.variance[row] = _variance(receiver, signal, *_RANGE_M)
-        # A satellite's own error borrows under a negative number, and each signal's multipath a positive one.
-        zenith_m = _SATELLITE_M * (_GLONASS_FACTOR if signal.satellite // PRN_SPAN == _GLONASS else 1.0)
-        _correlate(f, receiver, batch, row, -1 - signal.satellite, zenith_m / math.sin(signal.elevation_rad))
+        _expect_slow_errors(f, receiver, signal, batch, row)
         multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M))
-        _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m)
+        _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
         chance = _blocked_chance(receiver, signal)
         batch.long_chance[row], batch.short_chance[row] = chance, _SHORT_CHANCE * (1.0 - chance)
         batch.outlier_size[row] = _REFLECTION_M

@@ -58,9 +58,10 @@ def _gather(f: Row, receiver: Row, signals: Table, batch: Row, first_state: int,
         if signals[batch.signal[row]].rank == 0:
             residual, variance = batch.residual[row], batch.variance[row]
             for state in range(RANGE_ERROR, f.size):
-                if batch.h[row, state] != 0.0:
-                    residual += f.value[state]
-                    variance += receiver.steady_sigma_m[state] ** 2
+                times = batch.h[row, state]
+                if times != 0.0:
+                    residual += times * f.value[state]
+                    variance += (times * receiver.steady_sigma_m[state]) ** 2
             opinion.row[count], opinion.residual[count], opinion.variance[count] = row, residual, variance
             for axis in range(4):
                 opinion.h[count, axis] = batch.h[row, first_state + axis] if axis < 3 else 1.0

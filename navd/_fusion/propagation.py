@@ -1,6 +1,6 @@
 """How errors grow between measurements. Only nine states move, so only their rows are touched."""
 
-from navd._frames.vectors import add, cross, load, norm, rotate, scale, turn
+from navd._frames.vectors import add, cross, load, rotate, scale, turn
 from navd._fusion.kalman import clear
 from navd._fusion.state import (
     ACCEL_BIAS,
@@ -20,8 +20,6 @@ from navd_drivers._records import Floats, Triple
 # Without a heading the IMU cannot say how velocity changes, so it is taken as a random walk (m/s/√s).
 _DRIVING_WALK, _CLIMBING_WALK, _RESTING_WALK, _STANDING_WALK = 1.5, 0.4, 0.08, 0.003
 _RESTING_MPS = 0.5
-# Axes that are not quite square leak some of each turn into the others: this many times the noise at 1 rad/s.
-_LEAK_S = 20.0
 
 
 @kernel
@@ -114,7 +112,6 @@ def propagate(f: Row) -> None:
         return
     _linearise(f)
     _transform(f)
-    leak_rad_rts = _LEAK_S * f.gyro_noise_rad_rts * norm(load(f.span_turn_rad)) / dt_s
     for axis in range(3):
         position, velocity, attitude = POSITION + axis, VELOCITY + axis, ATTITUDE + axis
         growth = _velocity_walk(f, axis) ** 2 * dt_s
@@ -122,7 +119,7 @@ def propagate(f: Row) -> None:
         p[position, position] += growth * dt_s * dt_s / 3.0
         p[position, velocity] = p[velocity, position] = p[position, velocity] + growth * dt_s / 2.0
         if f.aligned and not (f.still and attitude == HEADING):
-            p[attitude, attitude] += (f.gyro_noise_rad_rts**2 + leak_rad_rts**2) * dt_s
+            p[attitude, attitude] += f.gyro_noise_rad_rts**2 * dt_s
         p[GYRO_BIAS + axis, GYRO_BIAS + axis] += f.gyro_walk_radps_rts**2 * dt_s
         p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += f.accel_walk_mps2_rts**2 * dt_s
     f.span_s = 0.0

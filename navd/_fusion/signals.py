@@ -8,7 +8,7 @@ from navd._frames.earth import ned_from_ecef, to_ecef
 from navd._frames.vectors import load, rotate, store, unrotate
 from navd._fusion.solution import antenna_at
 from navd._fusion.state import CLOCK, STATE_COUNT
-from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
+from navd._satellites.atmosphere import klobuchar_m, troposphere_m
 from navd._satellites.sighting import L1_HZ, NO_EPHEMERIS, USABLE, azimuth_elevation_rad, geometry
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Floats, Table
@@ -30,7 +30,7 @@ SIGNAL = np.dtype(
         ("azimuth_rad", "f8"),
         ("unit_ned", "f8", 3),
         ("cn0_dbhz", "f8"),
-        ("ionosphere_factor", "f8"),  # its delay for each metre at the zenith on L1
+        ("dispersion", "f8"),  # its delay in the ionosphere, against that on L1
         # Measured minus modelled, with the receiver's clock and biases still in. NaN if unusable.
         ("range_m", "f8"),
         ("rate_mps", "f8"),
@@ -67,7 +67,9 @@ RECEIVER = np.dtype(
         ("previous_gps_s", "f8"),
         ("count", "i8"),  # of its signals
         ("afresh", "?"),  # nothing is known from earlier ranges
+        ("has_second_band", "?"),
         ("use_second_band", "?"),
+        ("use_ionosphere", "?"),
         ("use_phase", "?"),
         ("use_strength", "?"),
         ("use_mixture", "?"),
@@ -121,8 +123,8 @@ def predict(filters: Table, receivers: Table, sightings: Table, klobuchar: Float
         dispersion = (L1_HZ / seen.carrier_hz) ** 2
         ionosphere_m = klobuchar_m(klobuchar, receiver.gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
         range_m += troposphere_m(lat_rad, height_m, elevation_rad)
-        signal.verdict = REJECTED
-        signal.ionosphere_factor = dispersion * ionosphere_obliquity(elevation_rad)
+        signal.verdict, signal.dispersion = REJECTED, dispersion
+        receiver.has_second_band |= rank == 1 and math.isfinite(seen.range_m)
         signal.range_m = seen.range_m - range_m - dispersion * ionosphere_m
         signal.phase_m = seen.phase_m - range_m + dispersion * ionosphere_m
         signal.rate_mps = seen.range_rate_mps - rate_mps

@@ -15,10 +15,9 @@ MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE, ODOMETER_DELAY = rang
 TIME_OFFSET = 26  # GPS time minus the time that the IMU's samples bear
 CLOCK, DRIFT = 27, 28  # the receiver's, in m and m/s
 JITTER = 29  # the white noise on its frequency, which all of an epoch's Dopplers share
-IONOSPHERE = 30  # the zenith delay at L1 that the broadcast model leaves
-PREVIOUS_POSITION, PREVIOUS_CLOCK = 31, 34  # the last epoch's errors, which differenced phase also sees
-CODE_BIAS, CODE_BIAS_COUNT = 35, 10  # one for each system and band in use
-RANGE_ERROR, RANGE_ERROR_COUNT = 45, 83  # a pool, lent to the satellites and signals in use
+PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
+CODE_BIAS, CODE_BIAS_COUNT = 34, 10  # one for each system and band in use
+RANGE_ERROR, RANGE_ERROR_COUNT = 44, 116  # a pool, lent to the satellites and signals in use
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied

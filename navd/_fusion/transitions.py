@@ -15,9 +15,9 @@ from navd._fusion.state import (
     CODE_BIAS,
     DRIFT,
     GYRO_BIAS,
-    IONOSPHERE,
     POSITION,
     PREVIOUS_CLOCK,
+    PREVIOUS_POSITION,
     STATE_COUNT,
     TIME_OFFSET,
     VELOCITY,
@@ -54,12 +54,12 @@ def forget_ranges(f: Row, receiver: Row, position_sigma_m: float) -> None:
     """Forget the position, and all that was learned from ranges while it was believed."""
     forget(f, POSITION, [position_sigma_m] * 3)
     forget(f, CLOCK, [position_sigma_m])
-    forget(f, IONOSPHERE, [receiver["steady_sigma_m"][IONOSPHERE]] + [position_sigma_m] * 4)
+    forget(f, PREVIOUS_POSITION, [position_sigma_m] * 4)
     forget(f, CODE_BIAS, np.zeros(STATE_COUNT - CODE_BIAS))
     first_bias_m = f["value"][CODE_BIAS]
     f["value"][CLOCK] += first_bias_m
     f["value"][PREVIOUS_CLOCK] += first_bias_m
-    f["value"][IONOSPHERE] = f["value"][CODE_BIAS:] = 0.0
+    f["value"][CODE_BIAS:] = 0.0
     f["held_ned_m"] = f["quiet_s"] = f["holding"] = 0
     receiver["borrower"] = receiver["used_gps_s"] = 0
     receiver["afresh"] = True

@@ -19,7 +19,8 @@ from navd_drivers._records import Triple
 
 # Tyres slip in a bend, and the body dives under braking. The σ of each constraint is a speed (m/s), and an
 # angle (rad) that grows with the acceleration (rad for each m/s²).
-_SLIP, _HEAVE = (0.05, 0.003, 0.004), (0.08, 0.003, 0.003)
+_SLIP, _HEAVE = (0.07, 0.004, 0.006), (0.14, 0.005, 0.005)
+_PITCHING_M = 1.0  # on its springs, the body pitches about some point between the axles
 _WHEEL = (0.15, 0.0, 0.01)
 _ROAD_GRADE, _ROAD_GRADE_S, _BUMP_MPS = 0.05, 2.0, 0.1
 _SOFTEN_SIGMAS = 2.5
@@ -65,7 +66,8 @@ def forbid_sideslip(f: Row) -> None:
 
     heave_mps = _observe(f, down) - f.value[AXLE_OFFSET] * dot(down, swing_radps)
     f.h[MOUNTING_PITCH], f.h[AXLE_OFFSET] = -speed_mps, -dot(down, swing_radps)
-    update(f, f.h, -heave_mps, _variance(_HEAVE, speed_mps, acceleration_mps2[0]), _SOFTEN_SIGMAS)
+    variance = _variance(_HEAVE, speed_mps, acceleration_mps2[0]) + (_PITCHING_M * f.rate_radps[1]) ** 2
+    update(f, f.h, -heave_mps, variance, _SOFTEN_SIGMAS)
 
 
 @kernel

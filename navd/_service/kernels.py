@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import gc
 import os
-import pickle
 import signal
 
 import numpy as np
@@ -35,7 +34,6 @@ class _NoCompiling(event.Listener):  # type: ignore[misc]
 
 
 def load_kernels(notifier: Notifier) -> None:
-    _discard_unfinished_files()
     with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _NoCompiling()):
         call_each_kernel()
         return
@@ -51,21 +49,6 @@ def load_kernels(notifier: Notifier) -> None:
 def call_each_kernel() -> None:
     warm_up()
     json_lines(np.zeros(1, FIX))
-
-
-def _discard_unfinished_files() -> None:
-    """numba does not flush its cache, so a power cut can leave files that would stop every later start."""
-    discarded = 0
-    for path in cache_directory().glob("*/*.nb[ci]"):
-        with contextlib.suppress(OSError), path.open("rb") as file:
-            if os.pread(file.fileno(), 1, max(path.stat().st_size - 1, 0)) != pickle.STOP:
-                path.unlink()
-                discarded += 1
-    if discarded:
-        log.warning(
-            f"Deleted {discarded} files in {cache_directory()} that were cut short, as by a power cut.",
-            code="kernels_damaged",
-        )
 
 
 def _fill_cache_in_child() -> None:

@@ -24,8 +24,9 @@ class Envelope:
     def add(self, measured_s: float, arrival_s: float) -> None:
         # The greater of two in a row, so that one wrong time cannot pull the envelope down.
         newest_lag_s = arrival_s - measured_s
-        lag_s = max(newest_lag_s, self._previous_lag_s)
-        self.lag_s = min(lag_s, self.lag_s + _CREEP * abs(arrival_s - self.arrival_s))
+        lag_s = newest_lag_s if newest_lag_s > self._previous_lag_s else self._previous_lag_s
+        crept_s = self.lag_s + _CREEP * abs(arrival_s - self.arrival_s)
+        self.lag_s = crept_s if crept_s < lag_s else lag_s  # min() is slow, and this runs for every sample
         if lag_s - self.lag_s < _LOST_LAG_S:
             self._touched_s = arrival_s
         elif arrival_s - self._touched_s > _LOST_AFTER_S:

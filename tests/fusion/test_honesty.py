@@ -61,6 +61,23 @@ def test_slips_that_the_receiver_does_not_flag_cost_nothing():
     assert slipping.score().h_rms < clean.score().h_rms + 0.2
 
 
+def test_a_second_band_measures_the_ionosphere_that_the_model_misses():
+    def error_m(frequencies):
+        storm = {"atmosphere_error": 1.0, "frequencies": frequencies, "satellites": 20}
+        scenario = TOWN.vary(duration_s=60, imu={"rate_hz": 50}, receiver=storm, street={"skyline_deg": 0.0})
+        return np.mean([run_trial(scenario.vary(seed=seed)).score().rms_3d for seed in range(6)])
+
+    assert error_m(2) < 0.8 * error_m(1)
+
+
+def test_more_signals_than_there_are_states_for():
+    scenario = TOWN.vary(duration_s=60, receiver={"frequencies": 2, "satellites": 45})
+    trial = run_trial(scenario)
+    assert trial.fixes[-1]["satellites"] > 30
+    assert trial.score().h_rms < 2
+    assert trial.score().within_hpl == 1
+
+
 def test_the_sky_names_a_faulty_range():
     def lengthen(observations, _):
         observations["range_m"][np.argmax(observations["cn0_dbhz"])] += 300

@@ -61,7 +61,7 @@ def spoiled_drive(seed):
         yield from ((time_s, port, encoders[port].encode(each)) for each in sent)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 37, 67, 81])
 def test_the_feeds_stay_well_formed_and_the_position_comes_back(folder, seed):
     output = {"gpsd": free_address(), "nmea": free_address()}
     with Rig(folder, DRIVE, output=output, state={"directory": str(folder)}) as rig:

@@ -203,7 +203,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
             assert child.wait(120) == 0
     assert heard[:3] == [b"STATUS=Compiling kernels", b"READY=1", b"WATCHDOG=1"]
     assert heard[3].startswith(b"STATUS=No position, waiting for")
-    assert re.findall(r"code=(\w+)", process.log())[:3] == ["kernels_damaged", "compiling", "ready"]
+    assert re.findall(r"code=(\w+)", process.log())[:2] == ["compiling", "ready"]
     assert process.client.lines("FIX")
     assert (folder / "state" / "state.json").stat().st_uid == NOBODY
     assert {path.stat().st_uid for path in install.rglob("*")} == {0}
