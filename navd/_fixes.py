@@ -20,9 +20,8 @@ def join(tables: list[Table]) -> Table:
     filled = [table for table in tables if len(table)]
     if len(filled) < 2:
         return filled[0] if filled else NO_FIXES
-    return np.frombuffer(
-        bytearray().join(table.tobytes() for table in filled), FIX
-    )  # concatenate is slow on records
+    # np.concatenate is slow on records.
+    return np.frombuffer(bytearray().join(table.tobytes() for table in filled), FIX)
 
 
 def to_message(row: np.void) -> Fix:

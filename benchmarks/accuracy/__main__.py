@@ -17,4 +17,5 @@ for make in TABLES:
         print(f"\n{make.__name__}\n{(text := make())}", flush=True)
         fill("accuracy.md", make.__name__, text)
 if not sys.argv[1:]:
+    fill("../README.md", "summary", real.summary())
     plots.draw(DOCS / "images" / "accuracy.png")

@@ -24,6 +24,19 @@ def headline():
     return table([*head, "Error / σ", "Available"], rows)
 
 
+def summary():
+    """For the README."""
+    rows = []
+    for name, case in CASES.items():
+        paper, ours = measure(case, mode="akf"), measure(case)
+        rows.append(
+            [name, f"{ours.h_rms:.1f}", f"{ours.h_max:.1f}", percent(ours.within_hpl), f"{paper.h_rms:.1f}"]
+        )
+    return table(
+        ["Drive", "RMS", "Worst", "Within its bound", "RMS of the published filter that it builds on"], rows
+    )
+
+
 def modes():
     rows = []
     for name, case in CASES.items():

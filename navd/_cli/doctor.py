@@ -3,12 +3,12 @@ from pathlib import Path
 
 import click
 
+from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
 from navd._config import Config
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _COLOURS = {"ok": "green", "unchecked": None, "warning": "yellow", "fault": "red"}
 _INDENT = " " * 11
 
@@ -17,9 +17,9 @@ _INDENT = " " * 11
 @click.argument("captures", nargs=-1, type=click.Path(exists=True, path_type=Path), metavar="[CAPTURE]...")
 @click.option("--config", "config_path", type=click.Path(path_type=Path), help="The configuration to check.")
 @click.option(
-    "--gnss", "gnss_paths", type=_FILE, multiple=True, help="A receiver's recording; may be repeated."
+    "--gnss", "gnss_paths", type=INPUT_FILE, multiple=True, help="A receiver's recording; may be repeated."
 )
-@click.option("--imu", "imu_path", type=_FILE, help="The IMU's recording.")
+@click.option("--imu", "imu_path", type=INPUT_FILE, help="The IMU's recording.")
 @click.option(
     "--seconds",
     type=click.FloatRange(1, 3600),

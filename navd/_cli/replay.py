@@ -1,28 +1,20 @@
 """navd replay"""
 
 import signal
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
 import click
-from msgspec.structs import replace
 
+from navd._cli._drive_options import drive_options, override, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._config import Config, Mode
 from navd_drivers._imu_text.format import ImuFormat
 
-_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
-
 
 @click.command()
-@click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@click.option("--config", "config_path", type=_INPUT, help="The rig's configuration. A capture has its own.")
-@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
-@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
+@drive_options
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
@@ -49,8 +41,7 @@ def command(
 
     Formats are recognised by content, and any loose file may be gzipped.
     """
-    if bool(captures) == bool(gnss or imu):
-        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    require_one_kind(captures, gnss, imu)
     if rate_hz is not None and not 0.01 <= rate_hz <= 1000:
         raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
 
@@ -82,25 +73,3 @@ def command(
         click.echo(line, err=True)
     for warning in summary.warnings(status):
         click.echo(f"warning: {warning}", err=True)
-
-
-def override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
-    return replace(
-        config,
-        filter=replace(config.filter, mode=mode or config.filter.mode),
-        output=replace(config.output, rate_hz=rate_hz or config.output.rate_hz),
-    )
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    if not sys.stderr.isatty():
-        yield lambda _share: None
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Starting (the first run compiles for a minute)", total=None)
-        yield lambda share: bar.update(task, description="Replaying", total=1.0, completed=share)

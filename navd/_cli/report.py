@@ -7,21 +7,16 @@ from typing import get_args
 
 import click
 
+from navd._cli._drive_options import INPUT_FILE, drive_options, override, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._cli.replay import override, progress_bar
 from navd._config import Config, Mode
 from navd_drivers._errors import UserError
 from navd_drivers._imu_text.format import ImuFormat
 
-_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
-
 
 @click.command()
-@click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@click.option("--config", "config_path", type=_INPUT, help="The rig's configuration. A capture has its own.")
-@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
-@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
-@click.option("--truth", "truth_path", type=_INPUT, help="A CSV of the antenna's true positions.")
+@drive_options
+@click.option("--truth", "truth_path", type=INPUT_FILE, help="A CSV of the antenna's true positions.")
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, readable=False, path_type=Path),
@@ -52,8 +47,7 @@ def command(
 
     The input is as for `navd replay`: a CAPTURE, or loose files.
     """
-    if bool(captures) == bool(gnss or imu):
-        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    require_one_kind(captures, gnss, imu)
     if find_spec("matplotlib") is None:
         raise UserError("reports need matplotlib. Install it beside navd: pip install matplotlib")
 

@@ -228,7 +228,7 @@ class Engine:
             gps_tow_s=tow_s,
             leap_seconds=self._ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
             time_source="imu" if self._mapping is _ON_GPS_TIME else self._imu_clock.source,
-            time_sigma_s=round(math.sqrt(f["covariance"][TIME_OFFSET, TIME_OFFSET]), 6) if timed else None,
+            time_sigma_s=round(self._navigator.time_offset.sigma_s, 6) if timed else None,
             time_offset_s=round(float(f["value"][TIME_OFFSET]), 6) if timed else None,
             oscillator=self._navigator.oscillator,
             clock_locked=telemetry.locked if telemetry else None,

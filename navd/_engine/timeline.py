@@ -113,7 +113,7 @@ class Timeline:
         if old is not None and old.generation == mapping.generation:
             return
         step_s = math.inf if old is None else mapping.to_gps_s(next_sample_s) - old.to_gps_s(next_sample_s)
-        self._navigator.restart_time_offset(mapping.sigma_s)
+        self._navigator.time_offset.restart(mapping.sigma_s)
         if self.engaged and abs(step_s) < LONGEST_GAP_S:
             cursor["newest_gps_s"] += step_s
             self._filter["time_s"] += step_s

@@ -24,6 +24,7 @@ from navd._fusion.recovery import Fault, Recovery
 from navd._fusion.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
 from navd._fusion.state import CLOCK, DRIFT, POSITION, TIME_OFFSET, VELOCITY
 from navd._fusion.suspects import Suspects
+from navd._fusion.time_offset import TimeOffset
 from navd._fusion.transitions import align, drift, forget, forget_ranges, locate, unalign
 from navd._memory import Calibration
 from navd._messages import Notice
@@ -33,12 +34,9 @@ from navd_drivers._records import Floats, Table
 
 _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
-_RESTAMP_S = 0.05
-_LINEAR_TIME_S, _TIME_LEARNING_S = 0.015, 6.0
-_SETTLING_S = 120.0
+_SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
 _ACCUSE_S = 5.0
 _LOST_MPS = 3.0
-_IMU_LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 
 
 class SightedEpoch(NamedTuple):
@@ -58,6 +56,7 @@ class Navigator:
         self._learned = learned
         self._f, self._receiver = self.filters[0], self._receivers[0]
         self._value, self._p = self._f["value"], self._f["covariance"]
+        self.time_offset = TimeOffset(self._f, techniques.time_offset)
         self._config, self._techniques, self._bulletin = config, techniques, bulletin
         self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
         self._batches, self._opinions = np.zeros(1, BATCH), np.zeros(2, OPINION)
@@ -65,7 +64,7 @@ class Navigator:
         self._recovery, self._suspects = Recovery(), Suspects(config.imu)
         self.fault: Notice | None = None  # in the rig or its configuration
         self._interval_s = 1.0
-        self._time_sigma_s = self._watched_gps_s = self._accused_gps_s = 0.0
+        self._watched_gps_s = self._accused_gps_s = 0.0
         self._aligned_gps_s = math.inf
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
@@ -81,11 +80,6 @@ class Navigator:
     def model_clock(self, oscillator: Oscillator) -> None:
         self.oscillator = oscillator
         self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
-
-    def restart_time_offset(self, sigma_s: float) -> None:
-        self._time_sigma_s = math.hypot(sigma_s, _IMU_LATENCY_S) if self._techniques.time_offset else 0.0
-        self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
-        forget(self._f, TIME_OFFSET, [self._time_sigma_s])
 
     def gain_imu(self, sample: Row, interval_s: float) -> None:
         self._drift_to(float(sample["time_s"]))
@@ -117,11 +111,8 @@ class Navigator:
     def update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
         """Apply an epoch, with the filter standing at its time."""
         self._update(epoch, now_gps_s)
-        f = self._f
         if self.located and epoch.gps_s - self._watched_gps_s > 0.99 and not self._is_settled():
             self._watch_motion(epoch.gps_s)
-        if abs(self._value[TIME_OFFSET] - f["stamp_offset_s"]) > _RESTAMP_S:
-            f["stamp_offset_s"] = self._value[TIME_OFFSET]
 
     def _is_settled(self) -> bool:
         return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
@@ -136,25 +127,15 @@ class Navigator:
             self.located, self._f["time_s"] = False, time_s
 
     def _update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
-        p = self._p
-        if not (self.located and 0.0 < p[POSITION, POSITION] + p[POSITION + 1, POSITION + 1] < _LOST_M**2):
-            self._start(epoch)
-            if not self.located:
-                return
-        elif self._recovery.is_shut_out and self.is_genuine(epoch):
-            self._bulletin.event(
-                "filter_restarted", "The filter refused every range, so it has started again."
-            )
-            self._forget_calibration()
-            self._start(epoch)
-        dt_s = min(epoch.gps_s - self.epoch_gps_s, 1.0)
-        self._interval_s += 0.2 * (
-            min(epoch.gps_s - self.epoch_gps_s, 2.0 * self._interval_s) - self._interval_s
-        )
+        self._start_if_lost(epoch)
+        if not self.located:
+            return
+        elapsed_s = epoch.gps_s - self.epoch_gps_s
+        dt_s = min(elapsed_s, 1.0)
+        self._interval_s += 0.2 * (min(elapsed_s, 2.0 * self._interval_s) - self._interval_s)
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
-        p[TIME_OFFSET, TIME_OFFSET] += (0.003 * self._time_sigma_s) ** 2 * dt_s
-        time_variance = p.item(TIME_OFFSET, TIME_OFFSET)
         tables = self.filters, self._receivers, self._signals, self._tracks, self._batches
+        self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
         predict(self.filters, self._receivers, epoch.sightings, epoch.klobuchar, self._signals)
         if self._config.filter.mode == "robust":
@@ -163,16 +144,21 @@ class Navigator:
                 self._recover(unsound, dt_s)
         else:
             paper_epoch(*tables, self._config.filter.mode == "akf")
-        if time_variance > _LINEAR_TIME_S**2:  # too far out for the linearisation to be believed at once
-            least = time_variance * math.exp(-dt_s / _TIME_LEARNING_S)
-            p[TIME_OFFSET, TIME_OFFSET] = max(p[TIME_OFFSET, TIME_OFFSET], least)
+        self.time_offset.after_epoch()
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
+
+    def _start_if_lost(self, epoch: SightedEpoch) -> None:
+        variance = self._p[POSITION, POSITION] + self._p[POSITION + 1, POSITION + 1]
+        if not (self.located and 0.0 < variance < _LOST_M**2):
+            self._start(epoch)
+        elif self._recovery.is_shut_out and self.is_genuine(epoch):
+            self._bulletin.event("filter_restarted", "The filter refused every range, so it started again.")
+            self._forget_calibration()
+            self._start(epoch)
 
     def _start(self, epoch: SightedEpoch) -> None:
         if not (np.isfinite(self._value).all() and np.isfinite(self._p).all()):
-            self._bulletin.event(
-                "filter_restarted", "The filter's numbers broke down, so it has started again."
-            )
+            self._bulletin.event("filter_restarted", "The filter's numbers broke down, so it started again.")
             self.located = False
             self._f["covariance"] = self._f["value"] = self._f["force_sum_mps"] = 0.0
             self._f["aligned"] = self._f["body_force_sum_mps"] = 0
@@ -204,7 +190,7 @@ class Navigator:
             force_sum_mps=f["force_sum_mps"].copy(),
             body_force_sum_mps=f["body_force_sum_mps"] + f["tick_force_mps"],
         )
-        time_sigma_s = math.sqrt(p[TIME_OFFSET, TIME_OFFSET])
+        time_sigma_s = self.time_offset.sigma_s
         self._watched_gps_s = gps_s
         self._suspects.observe(motion)
         if self._config.vehicle.constraints and gps_s - self._accused_gps_s > _ACCUSE_S:

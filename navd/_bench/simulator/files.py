@@ -1,17 +1,15 @@
 """A scenario as a folder of files."""
 
-import json
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
-import msgspec
 import numpy as np
 
+from navd._bench.config_text import config_text
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._bench.simulator.streams import chunks, truth_blocks
 from navd._capture import SUFFIX, encode_chunk, encode_header
-from navd._config import Config
 from navd._memory import Memory
 from navd._port import Port
 from navd._replay.outputs import replacing
@@ -42,7 +40,7 @@ def write_drive(
     config = config_for(scenario)
     with ExitStack() as stack:
         files = {path.name: stack.enter_context(replacing(path)) for path in paths}
-        files[CONFIG].write(_toml(config).encode())
+        files[CONFIG].write(f"{_SIGNATURE}\n{config_text(config, ('imu', 'clock', 'vehicle'))}".encode())
         _write_truth(scenario, truth_hz, files[TRUTH])
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
@@ -62,14 +60,6 @@ def _refuse_real_files(paths: list[Path]) -> None:
     for path in paths:
         if path.exists():
             raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
-
-
-def _toml(config: Config) -> str:
-    lines, sections = [_SIGNATURE], msgspec.to_builtins(config)
-    for section in ("imu", "clock", "vehicle"):
-        keys = {key: value for key, value in sections[section].items() if value is not None}
-        lines += ["", f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
-    return "\n".join(lines) + "\n"
 
 
 def _write_truth(scenario: Scenario, rate_hz: float, file: BinaryIO) -> None:

@@ -1,0 +1,59 @@
+"""What the commands that replay a drive share: its inputs, the overrides and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from navd._config import Config, Mode
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_INPUTS = (
+    click.argument(
+        "captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path)
+    ),
+    click.option(
+        "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
+    ),
+    click.option(
+        "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
+    ),
+    click.option("--imu", type=INPUT_FILE, help="An SBG stream, or IMU text."),
+)
+
+
+def drive_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for decorate in reversed(_INPUTS):
+        command = decorate(command)
+    return command
+
+
+def require_one_kind(captures: tuple[Path, ...], gnss: tuple[Path, ...], imu: Path | None) -> None:
+    if bool(captures) == bool(gnss or imu):
+        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+
+
+def override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
+    return replace(
+        config,
+        filter=replace(config.filter, mode=mode or config.filter.mode),
+        output=replace(config.output, rate_hz=rate_hz or config.output.rate_hz),
+    )
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _share: None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting (the first run compiles for a minute)", total=None)
+        yield lambda share: bar.update(task, description="Replaying", total=1.0, completed=share)

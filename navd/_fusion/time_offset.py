@@ -1,0 +1,42 @@
+"""The error in the IMU's times. It is a state, and the vehicle's acceleration reveals it."""
+
+import math
+
+from navd._fusion.state import TIME_OFFSET
+from navd._fusion.transitions import forget
+from navd_drivers._jit import Row
+
+_LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
+_WANDER_RTS = 0.003  # as a share of its first σ
+_LINEAR_S, _LEARNING_S = 0.015, 6.0
+_RESTAMP_S = 0.05
+
+
+class TimeOffset:
+    def __init__(self, f: Row, estimated: bool) -> None:
+        self._f, self._value, self._p = f, f["value"], f["covariance"]
+        self._estimated = estimated
+        self._first_sigma_s = self._least_variance = 0.0
+
+    @property
+    def sigma_s(self) -> float:
+        return math.sqrt(self._p[TIME_OFFSET, TIME_OFFSET])
+
+    def restart(self, sigma_s: float) -> None:
+        """The IMU's clock has been given a new label, which is this good."""
+        self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S) if self._estimated else 0.0
+        self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
+        forget(self._f, TIME_OFFSET, [self._first_sigma_s])
+
+    def before_epoch(self, dt_s: float) -> None:
+        variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
+        self._p[TIME_OFFSET, TIME_OFFSET] = variance
+        # A large offset is not linear, so one epoch knows less about it than it claims.
+        self._least_variance = variance * math.exp(-dt_s / _LEARNING_S) if variance > _LINEAR_S**2 else 0.0
+
+    def after_epoch(self) -> None:
+        if self._p.item(TIME_OFFSET, TIME_OFFSET) < self._least_variance:
+            self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
+        # Fixes are extrapolated across a small offset. A larger one moves their times instead.
+        if abs(self._value[TIME_OFFSET] - self._f["stamp_offset_s"]) > _RESTAMP_S:
+            self._f["stamp_offset_s"] = self._value[TIME_OFFSET]

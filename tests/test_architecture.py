@@ -1,0 +1,40 @@
+"""The architecture page and the manual's links against the tree."""
+
+import re
+
+from tests.support import ROOT
+
+
+def documented_layers():
+    """The page lists navd's parts from the bottom up, a layer a row."""
+    rows = re.findall(r"^\| (\d) \| (.*?) \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+    return {part: int(layer) for layer, names in rows for part in re.findall(r"`(\w+)`", names)}
+
+
+def test_every_part_is_on_the_page_and_imports_only_from_below():
+    layers = documented_layers()
+    sources = [
+        path for path in (ROOT / "navd").rglob("*.py") if not path.relative_to(ROOT).parts[1].startswith("__")
+    ]
+    part_of = {path: path.relative_to(ROOT).parts[1].removesuffix(".py") for path in sources}
+    assert set(part_of.values()) == set(layers)
+    for path, part in part_of.items():
+        imported = set(re.findall(r"^\s*from navd\.(\w+)", path.read_text(), re.MULTILINE)) - {part}
+        assert {name for name in imported if layers[name] >= layers[part]} == set(), path
+
+
+def test_the_drivers_know_nothing_of_navd():
+    for path in (ROOT / "drivers").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) navd\b", path.read_text(), re.MULTILINE), path
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+                ], page.name
