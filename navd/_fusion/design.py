@@ -29,8 +29,9 @@ DEG_HR_RADPS = math.radians(1.0) / 3600.0
 MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0
 CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
 
-# How far a bias wanders in an hour, as a car warms up, against its σ at turn-on.
-_GYRO_WANDER, _ACCEL_WANDER = 0.4, 0.2
+# How far the gyros' and the accelerometers' biases wander in an hour, against their σ at turn-on: on a bench,
+# which is what the paper assumes, and in a car that warms up.
+_BENCH_WANDER, _WARMING_WANDER = (0.05, 0.05), (0.4, 0.2)
 _COMMON_ERROR_M = 0.5
 
 
@@ -48,6 +49,7 @@ class Techniques:
     mounting: bool = True
     standstill: bool = True
     scale_factors: bool = True
+    warming_biases: bool = True
     time_offset: bool = True
     recovery: bool = True
 
@@ -62,8 +64,9 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     f, receiver, imu = filters[0], receivers[0], config.imu
     f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
     f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
-    f["gyro_walk_radps_rts"] = _GYRO_WANDER * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
-    f["accel_walk_mps2_rts"] = _ACCEL_WANDER * imu.accel_bias_mg * MG_MPS2 / 60.0
+    gyro_wander, accel_wander = _WARMING_WANDER if techniques.warming_biases else _BENCH_WANDER
+    f["gyro_walk_radps_rts"] = gyro_wander * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    f["accel_walk_mps2_rts"] = accel_wander * imu.accel_bias_mg * MG_MPS2 / 60.0
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
     f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
