@@ -13,7 +13,7 @@ from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Triple
 
 _STEADY_S, _CREEP_S = 1.0, 2.0
-_SETTLE_S, _UNSURE_SETTLE_S = 0.5, 3.0
+_SETTLE_S, _UNSURE_SETTLE_S, _GENTLE_STOP_S = 0.5, 3.0, 4.0
 # An idling engine and fidgeting passengers stay below these, as means over one tick.
 _IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
@@ -57,7 +57,9 @@ def _may_have_stopped(f: Row, variance: float) -> bool:
     if speed_mps**2 > 9.0 * (variance + _ROCKING_MPS**2):
         f.rolling_mps = speed_mps if f.quiet_s > _CREEP_S else max(f.rolling_mps, speed_mps)
         return False
-    return variance < _UNSURE_MPS**2 and not 0.0 < 0.5 * f.rolling_mps < speed_mps
+    if 0.0 < 0.5 * f.rolling_mps < speed_mps:  # and braking from a crawl is too gentle to feel: let it end
+        f.moving_until_s = max(f.moving_until_s, f.time_s + _GENTLE_STOP_S)
+    return variance < _UNSURE_MPS**2
 
 
 @kernel

@@ -49,8 +49,20 @@ def test_smooth_motion_in_a_tunnel_is_not_taken_for_a_stop(name):
     travelled_m = np.hypot(path["vn_mps"], path["ve_mps"]).sum() / 10
     in_tunnel = trial.score(215, 290)
     assert travelled_m > 15
-    assert in_tunnel.h_max < 2 + 0.02 * travelled_m
+    moving_s = path["gps_tow_s"][np.hypot(path["vn_mps"], path["ve_mps"]) > 0.3]
+    fixes = trial.fixes[trial.fixes["gps_tow_s"].searchsorted(moving_s)]
+    assert np.hypot(fixes["vn_mps"], fixes["ve_mps"]).min() > 0.15
+    rows = trial.between(215, 290)  # the error that it entered with is the satellites'
+    drift_m = np.hypot(rows["north_m"] - rows["north_m"][0], rows["east_m"] - rows["east_m"][0])
+    assert drift_m.max() < 2 + 0.02 * travelled_m
     assert in_tunnel.within_hpl == 1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_stop_and_go_at_a_crawl_in_a_tunnel_stays_within_the_bound(seed):
+    trial = run_trial(SCENARIOS["creep"].vary(seed=seed, duration_s=330, occlusions=(Occlusion(215, 115),)))
+    assert trial.score(215).within_hpl == 1
+    assert trial.score(215).h_max < 8
 
 
 @pytest.fixture(scope="module")
