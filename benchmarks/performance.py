@@ -10,7 +10,7 @@ def _replay_rows():
     s = replay_speed.measure()
 
     def against(us, ratio):
-        return f"{ratio:.1f} times the strapdown: {us:.1f} µs a sample against {s.strapdown_us:.1f}"
+        return f"{ratio:.1f} times the strapdown; {us:.1f} µs a sample"
 
     yield "Replay, 1 Hz output", against(s.thinned_us, s.thinned_ratio), "4 times", s.thinned_ratio <= 4
     yield "Replay, 100 Hz CSV", against(s.full_us, s.full_ratio), "7 times", s.full_ratio <= 7

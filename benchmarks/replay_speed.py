@@ -23,7 +23,6 @@ ROUNDS = 7
 class Speed(NamedTuple):
     """Microseconds are for one IMU sample. Each ratio is the median of those within a round."""
 
-    strapdown_us: float
     thinned_us: float
     thinned_ratio: float
     full_us: float
@@ -80,7 +79,7 @@ def measure():
         peaks_mb = _peak_mb(short), _peak_mb(long)
     us = 1e6 / (SHORT_S * RATE_HZ)
     figures = (
-        (base * us, thinned * us, thinned / base, full * us, full / base, longer / thinned)
+        (thinned * us, thinned / base, full * us, full / base, longer / thinned)
         for base, thinned, full, longer in rounds
     )
     return Speed(*map(statistics.median, zip(*figures, strict=True)), *peaks_mb)

@@ -47,6 +47,7 @@ from navd_drivers._records import (
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
 
+_TIMING_S = 0.03
 _BLANK = Memory()
 _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generation=-1)
 
@@ -81,7 +82,7 @@ class Engine:
                 self._ephemerides.add(record)
         self._epoch: Epoch | None = None
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
-        self._now_s = 0.0
+        self._now_s, self._timed_s = 0.0, -math.inf
         self._mapping: Mapping | None = None
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
@@ -119,19 +120,22 @@ class Engine:
         return table
 
     def _on_samples(self, samples: ImuSamples, arrival_s: float | None) -> Table:
-        rows = samples.rows
+        rows, imu = samples.rows, self._imu
         mapping: Mapping | None = _ON_GPS_TIME
-        if not len(rows):
+        if not (count := len(rows)):
             return NO_FIXES
         if not samples.on_gps_time:
-            self._imu_clock.samples_arrived(rows["time_s"].item(-1), arrival_s)
+            # Timing a steady stream of single samples costs each fix 5% of its latency, and a few will do.
+            if count > 1 or arrival_s is None or not 0.0 < arrival_s - self._timed_s < _TIMING_S:
+                self._imu_clock.samples_arrived(rows["time_s"].item(-1), arrival_s)
+                self._timed_s = self._now_s
             mapping = self._imu_clock.mapping
         self._mapping = mapping
         fixes = NO_FIXES if mapping is None else self._timeline.add_samples(rows, mapping)
         if arrival_s is None:
             self._now_s = self._timeline.imu_gps_s or self._now_s
-        self._imu.records_s = self._now_s
-        self._imu.record_count += len(rows)
+        imu.records_s = self._now_s
+        imu.record_count += count
         return fixes
 
     def _on_epoch(self, epoch: Epoch, arrival_s: float | None) -> Table:
