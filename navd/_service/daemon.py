@@ -91,7 +91,9 @@ class Daemon:
 
     def _publish_sky(self) -> None:
         self._epochs = self._engine.epochs
-        if any(feed.clients for feed in self._feeds) and (sky := self._engine.sky()):
+        # A gpsd client may connect, poll and leave between two epochs.
+        wanted = self._config.output.gpsd or any(feed.clients for feed in self._feeds)
+        if wanted and (sky := self._engine.sky()):
             for feed in self._feeds:
                 feed.sky(sky)
 

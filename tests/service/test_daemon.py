@@ -1,4 +1,5 @@
 import functools
+import socket
 from itertools import groupby, pairwise
 
 import pytest
@@ -53,6 +54,17 @@ def test_a_drive_comes_out_of_all_three_feeds(folder):
     assert gpsd.messages("SKY")[-1]["uSat"] >= 4
     assert [line[3:6] for line in nmea.lines()[-6:]] == [b"GGA", b"RMC", b"VTG", b"GST", b"HDT", b"ZDA"]
     assert not (folder / "sock").exists()
+
+
+def test_a_first_gpsd_client_can_poll_the_latest_sky(folder):
+    with Rig(folder, output={"gpsd": (address := free_address())}) as rig:
+        rig.client.socket.shutdown(socket.SHUT_RDWR)
+        rig.daemon.step(0)
+        rig.play(between(TOWN, 0, 5))
+        gpsd = Reader(address)
+        gpsd.socket.send(b"?POLL;")
+        (poll,) = until(lambda: gpsd.messages("POLL"), lambda: rig.daemon.step(0.01))
+    assert poll["sky"][0]["uSat"] >= 4
 
 
 def test_status_flows_with_nothing_plugged_in(folder):
