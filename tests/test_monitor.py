@@ -50,6 +50,11 @@ def test_the_exit_status_follows_the_daemon(word, exit_status):
     assert ("35.6612345" in result.output) == (word != "waiting")
 
 
+def test_aligning_with_a_silent_receiver_is_not_navigating_with_both_sensors():
+    with feed(lines(FIX, replace(STATUS, status="aligning", gnss=Sensor(state="silent")))) as path:
+        assert status("--socket", path).exit_code == 3
+
+
 def test_status_says_what_is_wrong_word_for_word():
     with feed(lines(WAITING)) as path:
         output = status("--socket", path).output

@@ -39,7 +39,7 @@ def command(socket: str | None, config: Path | None, as_json: bool, wait_s: floa
       0  navigating with both sensors (fused, degraded or aligning)
       1  no daemon answers
       2  bad usage
-      3  a position from one sensor (coasting or gnss_only)
+      3  a position from one sensor (coasting, gnss_only, or aligning with no receiver)
       4  no position
     """
     with closing(Watcher(feed_path(socket, config))) as watcher:
@@ -74,4 +74,6 @@ def _ask(watcher: Watcher, wait_s: float) -> Status:
 
 
 def _exit_status(status: Status) -> int:
+    if status.status == "aligning" and status.gnss.state != "ok":
+        return _REDUCED  # without a heading the status never becomes `coasting`
     return _EXIT_STATUS.get(status.status, _REDUCED)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from navd._fix_text import CSV_HEADER, csv_lines
-from navd._fixes import COASTING, STATUSES
+from navd._fixes import STATUSES
 from navd_drivers._gpstime import from_week, to_utc
 from navd_drivers._records import Table
 
@@ -22,7 +22,7 @@ class Csv:
 
 
 class Gpx:
-    """GPX's `ele` is read as height above the sea, which navd does not know; so it is left out."""
+    """GPX's `ele` is read as height above the sea, and a fix's is above the ellipsoid; so it is left out."""
 
     head = (
         f'{_XML}<gpx version="1.1" creator="navd" xmlns="http://www.topografix.com/GPX/1/1">\n<trk><trkseg>\n'
@@ -93,13 +93,13 @@ class Pos:
     )
 
     def body(self, fixes: Table) -> bytes:
-        names = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m", "status", "satellites")
+        names = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m", "satellites")
         rows = _columns(fixes, *names, "sigma_n_m", "sigma_e_m", "sigma_d_m")
         return "".join(
             f"{week:4.0f} {tow_s:10.3f} {lat_deg:14.9f} {lon_deg:14.9f} {height_m:10.4f} "
-            f"{self._DEAD_RECKONING if status == COASTING else self._SINGLE:3d} {satellites:3.0f} "
+            f"{self._SINGLE if satellites else self._DEAD_RECKONING:3d} {satellites:3.0f} "
             f"{north_m:8.4f} {east_m:8.4f} {down_m:8.4f}   0.0000   0.0000   0.0000   0.00    0.0\n"
-            for week, tow_s, lat_deg, lon_deg, height_m, status, satellites, north_m, east_m, down_m in rows
+            for week, tow_s, lat_deg, lon_deg, height_m, satellites, north_m, east_m, down_m in rows
         ).encode()
 
     def tail(self) -> bytes:

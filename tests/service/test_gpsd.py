@@ -112,6 +112,11 @@ def test_a_lost_position_is_not_repeated(watcher):
     assert watcher.ask(b"?POLL;")[0]["tpv"] == [nothing]
 
 
+def test_a_fix_without_satellites_is_dead_reckoning_even_before_there_is_a_heading(session):
+    session.feed.fixes(fix_table(status="aligning", satellites=0))
+    assert session.ask(b"?POLL;")[0]["tpv"][0]["status"] == 5
+
+
 def test_poll_gives_the_newest_fix_and_sky(session):
     names = ("G05", "R11", "E24", "C08", "J02")
     satellites = [replace(G05, name=name) for name in names]

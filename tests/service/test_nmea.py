@@ -58,8 +58,9 @@ def test_gga_fits_the_standards_length_at_its_longest():
     assert len(gga) <= 82
 
 
-def test_unknown_values_stay_empty_and_coasting_is_estimated():
-    messages = parsed(nmea(status="coasting", satellites=0, yaw_deg=None, vn_mps=None))
+@pytest.mark.parametrize("status", ["coasting", "aligning"])
+def test_unknown_values_stay_empty_and_a_fix_without_satellites_is_estimated(status):
+    messages = parsed(nmea(status=status, satellites=0, yaw_deg=None, vn_mps=None))
     assert "HDT" not in messages
     assert (messages["GGA"].quality, messages["GGA"].HDOP) == (6, "")
     assert (messages["RMC"].spd, messages["RMC"].cog, messages["RMC"].posMode) == ("", "", "E")

@@ -16,7 +16,6 @@ LONGEST_STREAMED_BYTES = 80 * 24
 
 _NO_FIX, _FIX_3D = 1, 3
 _GNSS, _DEAD_RECKONING, _GNSS_AND_DEAD_RECKONING = 1, 5, 6
-_STATUSES = {"gnss_only": _GNSS, "coasting": _DEAD_RECKONING}
 _SIGMAS_FOR_95 = 1.96
 _GNSSID_AND_PRN_BASE = {"G": (0, 0), "E": (2, 300), "C": (3, 400), "J": (5, 192), "R": (6, 64)}
 
@@ -25,9 +24,10 @@ def tpv(report: Report | None) -> Object:
     if report is None:
         return _object("TPV", mode=_NO_FIX)
     fix = report.fix
+    aided = _GNSS if fix.status == "gnss_only" else _GNSS_AND_DEAD_RECKONING
     return _object(
         "TPV",
-        status=_STATUSES.get(fix.status, _GNSS_AND_DEAD_RECKONING),
+        status=_DEAD_RECKONING if report.is_dead_reckoned else aided,
         mode=_FIX_3D,
         time=timestamp(report.utc),
         leapseconds=report.leap_s,

@@ -21,7 +21,7 @@ def sentences(report: Report | None) -> bytes:
     time = f"{utc:%H%M%S}.{utc.microsecond // 1000:03d}"
     position = (*_angle(fix.lat_deg, 2, "NS"), *_angle(fix.lon_deg, 3, "EW"))
     # Dead reckoning is "estimated". RMC still calls it valid, or a map would freeze in every tunnel.
-    quality, mode = ("6", "E") if fix.status == "coasting" else ("1", "A")
+    quality, mode = ("6", "E") if report.is_dead_reckoned else ("1", "A")
     knots, kph = _number(report.speed_mps, 2, _KNOTS_PER_MPS), _number(report.speed_mps, 2, 3.6)
     course = _bearing(report.course_deg)
     heights = (f"{report.altitude_m:.2f}", "M", f"{report.geoid_m:.2f}", "M")

@@ -30,6 +30,11 @@ class Report:
         """Above mean sea level."""
         return self.fix.height_m - self.geoid_m
 
+    @property
+    def is_dead_reckoned(self) -> bool:
+        """A fix that has no heading yet is `aligning`, even with no satellites."""
+        return self.fix.status == "coasting" or not self.fix.satellites
+
 
 class Reporter:
     """Keeps the newest of each kind of news, and converts it only when a client wants it."""
