@@ -82,12 +82,10 @@ def errors(fixes: Table, truth: Table) -> Table:
     return rows
 
 
-def score(
-    fixes: Table, truth: Table, windows: Sequence[tuple[float, float]] = (), settle_s: float = SETTLE_S
-) -> Score:
-    """Score the truth's epochs after its first `settle_s`, in any windows (time of week, length)."""
+def score(fixes: Table, truth: Table, windows: Sequence[tuple[float, float]] = ()) -> Score:
+    """Score the truth's epochs after its first SETTLE_S, in any windows (time of week, length)."""
     rows = errors(fixes, truth)
-    wanted = rows["gps_s"] >= rows["gps_s"][:1] + settle_s
+    wanted = rows["gps_s"] >= rows["gps_s"][:1] + SETTLE_S
     if windows:
         tow_s = truth["gps_tow_s"]
         wanted &= np.any([(start <= tow_s) & (tow_s < start + length) for start, length in windows], axis=0)

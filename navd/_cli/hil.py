@@ -6,12 +6,12 @@ from pathlib import Path
 
 import click
 
+from navd._cli._drive_options import INPUT_FILE, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._config import Config
 from navd._port import Port
 from navd_drivers._imu_text.format import ImuFormat
 
-_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 _SLOWEST, _FASTEST = 0.01, 1000.0
 _NOTABLY_LATE_S = 0.25
 
@@ -24,8 +24,10 @@ def command() -> None:
 
 @command.command()
 @click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@click.option("--gnss", type=_INPUT, multiple=True, help="A receiver's stream, or RINEX. May be repeated.")
-@click.option("--imu", type=_INPUT, help="An SBG stream, or IMU text.")
+@click.option(
+    "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
+)
+@click.option("--imu", type=INPUT_FILE, help="An SBG stream, or IMU text.")
 @click.option(
     "--links",
     type=click.Path(file_okay=False, path_type=Path),
@@ -36,7 +38,9 @@ def command() -> None:
 @click.option("--gnss-port", metavar="PORT", help="Write to this real port, and not to a pty.")
 @click.option("--imu-port", metavar="PORT", help="Likewise for the IMU.")
 @click.option("--clock-port", metavar="PORT", help="Likewise for the atomic clock, which only captures have.")
-@click.option("--config", "config_path", type=_INPUT, help="Gives real ports' bauds. A capture has its own.")
+@click.option(
+    "--config", "config_path", type=INPUT_FILE, help="Gives real ports' bauds. A capture has its own."
+)
 @click.option("--faults", metavar="SCENARIO", help="Inject the faults of a scenario: a file, or a name.")
 @click.option("--speed", type=float, default=1.0, show_default=True, help="A multiple of the true pace.")
 @click.option("--no-wait", is_flag=True, help="Start at once, and not when every pty has been opened.")
@@ -57,8 +61,7 @@ def play(
 
     Serial files are sent byte for byte. RINEX is sent as Trimble bytes, and IMU text as SBG bytes.
     """
-    if bool(captures) == bool(gnss or imu):
-        raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
+    require_one_kind(captures, gnss, imu)
     if not _SLOWEST <= speed <= _FASTEST:
         raise click.BadParameter(f"it must be from {_SLOWEST:g} to {_FASTEST:g}.", param_hint="--speed")
 

@@ -5,18 +5,19 @@ from typing import get_args
 import click
 import msgspec
 
+from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
 from navd._config import SystemName
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._signals import System
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-
 
 @click.command("inspect")
-@click.argument("file", type=_FILE)
+@click.argument("file", type=INPUT_FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--nav", type=_FILE, multiple=True, help="Take ephemerides from this file too. Repeatable.")
+@click.option(
+    "--nav", type=INPUT_FILE, multiple=True, help="Take ephemerides from this file too. Repeatable."
+)
 @click.option(
     "--system",
     "systems",

@@ -225,7 +225,7 @@ class _ImuPace:
         for record in records:
             match record:
                 case ImuSamples(rows):
-                    self.time_s(rows["time_s"].item(0))
+                    self.time_s(rows["time_s"].item(0))  # an unknown offset is set by the first sample
                     self._latest_s = self.time_s(rows["time_s"].item(-1))
                     due_s = self._latest_s + _IMU_LATENCY_S
                 case ImuTime(device_s, float(gps_s)):

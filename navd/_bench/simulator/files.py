@@ -28,9 +28,7 @@ _TRUTH_DECIMALS = {
 }
 
 
-def write_drive(
-    scenario: Scenario, directory: Path, capture: bool = False, truth_hz: float = 10.0
-) -> list[Path]:
+def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> list[Path]:
     """Write CONFIG, GNSS, IMU, TRUTH and perhaps CAPTURE. Only an earlier simulated drive is replaced."""
     # An earlier drive's capture is remade, since it would not match the new truth.
     capture = capture or (directory / CAPTURE).exists()
@@ -41,7 +39,7 @@ def write_drive(
     with ExitStack() as stack:
         files = {path.name: stack.enter_context(replacing(path)) for path in paths}
         files[CONFIG].write(f"{_SIGNATURE}\n{config_text(config, ('imu', 'clock', 'vehicle'))}".encode())
-        _write_truth(scenario, truth_hz, files[TRUTH])
+        _write_truth(scenario, files[TRUTH])
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
         for arrival_s, port, data in chunks(scenario, burst_s=0.0 if capture else 1.0):
@@ -62,8 +60,8 @@ def _refuse_real_files(paths: list[Path]) -> None:
             raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
 
 
-def _write_truth(scenario: Scenario, rate_hz: float, file: BinaryIO) -> None:
+def _write_truth(scenario: Scenario, file: BinaryIO) -> None:
     file.write(f"{','.join(_TRUTH_DECIMALS)}\n".encode())
     formats = [f"%.{decimals}f" for decimals in _TRUTH_DECIMALS.values()]
-    for rows in truth_blocks(scenario, rate_hz):
+    for rows in truth_blocks(scenario):
         np.savetxt(file, np.column_stack([rows[name] for name in _TRUTH_DECIMALS]), formats, ",")

@@ -12,7 +12,6 @@ _FULL, _COMFORTABLE = 0.9, 0.6  # shares of a line's capacity
 _NOTICEABLE_LOSS = 0.01
 
 _STABLE_NAMES = " Names under /dev/serial/by-id do not change places as ttyUSB numbers do."
-_SECTIONS = {Port.GNSS: "gnss", Port.IMU: "imu", Port.CLOCK: "clock"}
 _DEVICES = {
     "sbg": (Port.IMU, "an SBG IMU"),
     "trimble": (Port.GNSS, "a Trimble receiver"),
@@ -33,7 +32,7 @@ RAW_OUTPUT = {
 
 
 def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
-    line, config, section = evidence.lines[port], evidence.config, _SECTIONS[port]
+    line, config, section = evidence.lines[port], evidence.config, port.name.lower()
     wanted = {Port.GNSS: config.gnss.driver, Port.IMU: config.imu.driver, Port.CLOCK: "csac"}[port]
     if line.error:
         yield fault("port_unusable", line.error)
@@ -45,7 +44,7 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault(
             "ports_swapped",
             f"{line.name} is given as `{section}` but carries {_DEVICES[found][1]}. Give it as "
-            f"`{_SECTIONS[owner]}`." + (_STABLE_NAMES if evidence.has_arrivals else ""),
+            f"`{owner.name.lower()}`." + (_STABLE_NAMES if evidence.has_arrivals else ""),
         )
     elif line.working_baud:
         yield fault("wrong_baud", _garbage(line, section))
@@ -89,7 +88,7 @@ def _garbage(line: Line, section: str) -> str:
 
 
 def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding]:
-    line, section = evidence.lines[port], _SECTIONS[port]
+    line, section = evidence.lines[port], port.name.lower()
     lost = evidence.imu.rate_and_loss()[1] if port is Port.IMU else 0.0
     offered_baud = _BITS_A_BYTE * line.total_bytes / line.span_s / (1 - lost) if line.span_s > 2 else 0.0
     load = offered_baud / line.baud if line.baud else 0.0

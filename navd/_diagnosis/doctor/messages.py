@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
 from navd._diagnosis.doctor.lines import RAW_OUTPUT
+from navd._diagnosis.words import RTCM_EPHEMERIDES, SYSTEM_NAMES
 from navd._port import Port
-from navd_drivers._signals import System
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30
-_SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
 _NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss."
 _EPHEMERIS_CURES = {
     "trimble": "navd polls a Trimble for them, so check that its receive line is wired.",
     "ublox": "Turn on RXM-SFRBX.",
-    "rtcm": "Turn on messages 1019, 1020, 1042, 1044 and 1046.",
+    "rtcm": f"Turn on {RTCM_EPHEMERIDES}.",
 }
 
 
@@ -36,7 +35,7 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
         yield warning("no_rates", "The epochs have neither Doppler nor phase. Turn on either.")
 
     lacking = [
-        _SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
+        SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
     ]
     cure = _EPHEMERIS_CURES[driver] if evidence.has_arrivals else _NAVIGATION_FILE
     if lacking and evidence.is_live and span_s < _BROADCAST_CYCLE_S:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from navd._diagnosis.inspect.findings import Gnss, Imu
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
+from navd._diagnosis.words import RTCM_EPHEMERIDES
 from navd._messages import Notice
 from navd_drivers._detect import Format
 
@@ -19,7 +20,7 @@ _ENABLE_MEASUREMENTS = {
 _ENABLE_EPHEMERIDES = {
     Format.TRIMBLE: "Record with navd run, which asks the receiver for them, or give",
     Format.UBLOX: "Enable RXM-SFRBX and record for a minute or more, or give",
-    Format.RTCM: "Enable messages 1019, 1020, 1042, 1044 and 1046 on the receiver, or give",
+    Format.RTCM: f"Enable {RTCM_EPHEMERIDES} on the receiver, or give",
 }
 
 

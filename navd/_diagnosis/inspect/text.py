@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from navd._diagnosis.inspect.findings import Capture, Clock, Constellation, Gnss, Imu, Inspection, Timing
+from navd._diagnosis.words import SYSTEM_NAMES
 from navd_drivers._detect import Format
 from navd_drivers._gpstime import from_week, is_plausible, to_calendar
 from navd_drivers._records import Counts, Triple
+from navd_drivers._signals import System
 
 _Rows: TypeAlias = Iterator[tuple[str, str]]
 
-_SYSTEM_NAMES = {"gps": "GPS", "glonass": "GLONASS", "galileo": "Galileo", "beidou": "BeiDou", "qzss": "QZSS"}
 _LABEL_COLUMNS = 14
 
 
@@ -94,7 +95,7 @@ def _gnss(gnss: Gnss, epochs: int, position_ecef_m: Triple | None) -> _Rows:
     if gnss.satellites_per_epoch:
         yield "satellites", "{0} to {2} an epoch, usually {1}".format(*gnss.satellites_per_epoch)
     for name, system in gnss.systems.items():
-        yield _SYSTEM_NAMES[name], _constellation(system)
+        yield SYSTEM_NAMES[System[name.upper()]], _constellation(system)
     if gnss.doppler_fraction is not None:
         shares = f"{gnss.doppler_fraction:.0%} with Doppler, {gnss.phase_fraction:.0%} with phase"
         yield "signals", f"{shares}; {gnss.slips} slips"
