@@ -37,7 +37,7 @@ class Notice(Struct, frozen=True):
 
 
 class Sensor(Struct, kw_only=True, frozen=True):
-    state: str  # ok, silent, garbled (bytes but no frames), missing (the port will not open) or unused
+    state: str  # ok, silent, garbled (bytes but no records), missing (the port will not open) or unused
     rate_hz: float | None = None  # epochs, samples or reports
     age_s: float | None = None  # since the last of them
     frames: int = 0

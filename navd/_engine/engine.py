@@ -104,7 +104,7 @@ class Engine:
             elif isinstance(record, Epoch):
                 fixes.append(self._on_epoch(record, arrival_s))
             elif isinstance(record, ImuTime | Pulse | ImuRestart):
-                self._imu_clock.observe(record, arrival_s)
+                self._imu_clock.observe(record)
             elif isinstance(record, TunnelledBytes):
                 if self.config.gnss.port == "imu":
                     fixes.append(self.feed(Port.GNSS, record.data, arrival_s))
@@ -223,7 +223,8 @@ class Engine:
         is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
         gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
-        f, telemetry, timed = self._navigator.filters[0], self._rig.telemetry, self._mapping is not None
+        f, timed = self._navigator.filters[0], self._mapping is not None
+        telemetry = None if self._clock.is_silent(now_s) else self._rig.telemetry
         return Status(
             status=STATUSES[int(self._fixes[-1]["status"])] if is_current else "waiting",
             waiting_for=self._waiting_for(now_s),
@@ -257,6 +258,8 @@ class Engine:
             if self._ephemerides.count(self._epoch.gps_s) < 4:
                 return "ephemerides for at least four satellites"
             return "four usable satellites"
+        if self._gnss.is_silent(now_s) and not self._navigator.filters[0]["aligned"]:
+            return "measurements from the receiver"
         if self._imu.is_silent(now_s):
             return "data from the IMU"
         if self._mapping is None:

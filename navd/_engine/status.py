@@ -20,19 +20,21 @@ class Rig:
     gnss: Line
     imu: Line
     clock: Line
+    tunnelled: bool  # the receiver has no line of its own
     health: ImuHealth = field(default=ImuHealth(()))
     telemetry: ClockTelemetry | None = None
 
     @classmethod
     def of(cls, config: Config) -> "Rig":
         gnss, imu = Line(True, config.gnss.baud, 3.0), Line(True, config.imu.baud, LONGEST_GAP_S)
-        return cls(gnss, imu, Line(config.clock.port is not None, config.clock.baud, 5.0))
+        clock = Line(config.clock.port is not None, config.clock.baud, 5.0)
+        return cls(gnss, imu, clock, tunnelled=config.gnss.port == "imu")
 
     def review(self, bulletin: Bulletin) -> None:
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
         bulletin.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
         bulletin.condition("imu_line_full", self.imu.overload("IMU", self.health.saturated))
-        bulletin.condition("gnss_line_full", self.gnss.overload("receiver"))
+        bulletin.condition("gnss_line_full", None if self.tunnelled else self.gnss.overload("receiver"))
         if telemetry is not None:
             alarms = ", ".join(telemetry.alarms)
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."

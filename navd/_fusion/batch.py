@@ -89,7 +89,7 @@ def borrow(f: Row, receiver: Row, first: int, count: int, borrower: int, sigma: 
             return state
         if max(receiver.used_gps_s[state], long_ago_gps_s) < receiver.used_gps_s[idlest]:
             idlest = state
-    if receiver.used_gps_s[idlest] == receiver.gps_s:
+    if receiver.used_gps_s[idlest] >= receiver.previous_gps_s:  # its owner may yet come in this epoch
         return -1
     receiver.borrower[idlest], receiver.used_gps_s[idlest] = borrower, receiver.gps_s
     restart(f, idlest, sigma)

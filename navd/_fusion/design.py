@@ -55,7 +55,8 @@ class Techniques:
 
     @classmethod
     def for_mode(cls, mode: str) -> "Techniques":
-        return cls(*(mode == "robust" for _ in fields(cls)))
+        # The paper takes the IMU's time as known. Where it is not, every mode needs it found.
+        return cls(*(mode == "robust" or field.name == "time_offset" for field in fields(cls)))
 
 
 def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
@@ -111,7 +112,8 @@ def calibration_prior(
             learned.odometer_delay_s,
         )
         value[~(np.abs(value) < 8.0 * sigma)] = 0.0  # also where this mode has no such state
-        sigma[GYRO_SCALE:] *= 0.25  # biases are new at each turn-on, but the rest changes little
+        # Biases are new at each turn-on, but the rest changes little. A zero was never learned.
+        sigma[GYRO_SCALE:] *= np.where(value[GYRO_SCALE:] != 0.0, 0.25, 1.0)
     return value[CALIBRATION], sigma[CALIBRATION]
 
 

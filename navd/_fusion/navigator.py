@@ -164,6 +164,7 @@ class Navigator:
             self._f["aligned"] = self._f["body_force_sum_mps"] = 0
             self._f["ned_from_body"] = np.eye(3)
             self._forget_calibration()
+            self.time_offset.restart()
         if (fix := self._single_point(epoch)) is not None:
             self._unalign()
             locate(self.filters, self._receiver, fix, epoch.gps_s)

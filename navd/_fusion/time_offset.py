@@ -22,9 +22,10 @@ class TimeOffset:
     def sigma_s(self) -> float:
         return math.sqrt(self._p[TIME_OFFSET, TIME_OFFSET])
 
-    def restart(self, sigma_s: float) -> None:
-        """The IMU's clock has been given a new label, which is this good."""
-        self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S) if self._estimated else 0.0
+    def restart(self, sigma_s: float | None = None) -> None:
+        """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
+        if sigma_s is not None and self._estimated:
+            self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S)
         self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
         forget(self._f, TIME_OFFSET, [self._first_sigma_s])
 

@@ -83,7 +83,7 @@ class ImuClock:
         notices, self._notices = list(self._notices.values()), {}
         return notices
 
-    def observe(self, record: ImuTime | Pulse | ImuRestart, arrival_s: float | None = None) -> None:
+    def observe(self, record: ImuTime | Pulse | ImuRestart) -> None:
         """These logs are stamped and sent at different times, so their own arrivals say nothing."""
         if isinstance(record, ImuTime):
             self._on_time(record)

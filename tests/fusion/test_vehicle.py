@@ -2,13 +2,17 @@
 
 import math
 
+import msgspec
 import numpy as np
 import pytest
 
-from navd._bench.simulator import SCENARIOS, Occlusion, config_for, truth
+from navd._bench.simulator import SCENARIOS, Occlusion, config_for, records, truth
 from navd._bench.trial import run_trial
 from navd._engine.engine import Engine
 from navd._fixes import ALIGNING, FUSED
+from navd._fusion.design import CALIBRATION, Techniques, calibration_prior
+from navd._fusion.state import ODOMETER_DELAY, ODOMETER_SCALE
+from navd._port import Port
 from tests.fusion.rigs import configured
 
 
@@ -30,6 +34,12 @@ def test_it_says_that_it_waits_for_motion():
     assert "move" in trial.engine.status().waiting_for
     assert trial.score().yaw_known == 0
     assert trial.score().within_hpl == 1
+
+
+def test_with_the_receiver_gone_it_does_not_ask_for_motion():
+    scenario = SCENARIOS["standing"].vary(duration_s=30)
+    arrivals = (each for each in records(scenario, 0.1) if each[1] != Port.GNSS or each[0] < 20)
+    assert "receiver" in run_trial(scenario, arrivals=arrivals).engine.status().waiting_for
 
 
 def test_parked_for_an_hour_it_stays_put():
@@ -86,6 +96,14 @@ def test_what_it_learned_helps_a_start_somewhere_else(with_odometer):
     assert taught.score().within_hpl == 1
     taught_m, fresh_m = (np.ptp(trial.between(37, 94)["hpl_m"]) for trial in (taught, fresh))
     assert taught_m < 0.7 * fresh_m
+
+
+def test_what_was_never_learned_is_not_taken_as_known(with_odometer):
+    config = config_for(with_odometer.scenario)
+    learned = msgspec.structs.replace(with_odometer.engine.memory().calibration, odometer_delay_s=0.0)
+    fresh, taught = (calibration_prior(config, Techniques(), each)[1] for each in (None, learned))
+    assert taught[ODOMETER_DELAY - CALIBRATION.start] == fresh[ODOMETER_DELAY - CALIBRATION.start]
+    assert taught[ODOMETER_SCALE - CALIBRATION.start] < fresh[ODOMETER_SCALE - CALIBRATION.start]
 
 
 def test_without_constraints_the_imu_may_point_anywhere():

@@ -62,6 +62,9 @@ class Rig:
                 self.queue, (second + fraction_s + delay_s, self.dice.random(), call, what, measured_s)
             )
 
+        def observe(record, _arrival_s):
+            clock.observe(record)
+
         def device_s(fraction_s):
             return round(self.device_s + fraction_s * rate, 6)
 
@@ -79,14 +82,14 @@ class Rig:
             send(
                 0,
                 self.imu_delay_s,
-                clock.observe,
+                observe,
                 ImuTime(device_s(0), gps_s, self.knows_time or self.steers),
             )
             strays_s = [
                 self.dice.random() for _ in range(9) if self.dice.random() < self.false_edges_a_second / 9
             ]
             for fraction_s in (*self.pulse_phases_s, *strays_s):
-                send(fraction_s, self.imu_delay_s, clock.observe, Pulse(device_s(fraction_s)))
+                send(fraction_s, self.imu_delay_s, observe, Pulse(device_s(fraction_s)))
         if self.receiver_on:
             latency_s = self.latency_s + self.dice.expovariate(1 / 0.005)
             for n in range(1 + round(self.transfer_s / 0.016)):
@@ -111,7 +114,7 @@ def play(path):
         if isinstance(record, ImuSamples):
             clock.samples_arrived(record.rows["time_s"].item(-1), None)
         elif not isinstance(record, ImuHealth):
-            clock.observe(record, None)
+            clock.observe(record)
         yield clock, record
 
 
@@ -300,7 +303,7 @@ def test_a_restart_voids_the_mapping_until_it_is_labelled_afresh(announced):
     rig.run(60)
     rig.imu_on, rig.device_s = True, 1.2 if announced else rig.device_s - 20.4
     if announced:
-        rig.clock.observe(ImuRestart(), None)
+        rig.clock.observe(ImuRestart())
         assert (rig.clock.mapping, rig.clock.source) == (None, "none")
     errors_s = rig.run(10)
     assert worst(errors_s) < 0.1
@@ -313,7 +316,7 @@ def test_it_says_what_it_waits_for():
     assert clock.waiting_for == "data from the IMU"
     for second in range(1, 9):
         clock.samples_arrived(second, None)
-        clock.observe(Pulse(second), None)
+        clock.observe(Pulse(second))
         clock.epoch_arrived(START_GPS_S + second, None)
     assert "loose files have no arrival times" in clock.waiting_for
     clock.samples_arrived(9, 100.0)

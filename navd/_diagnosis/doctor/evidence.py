@@ -121,7 +121,7 @@ class Evidence:
                 case ImuSamples():
                     self._add_samples(record, arrival_s)
                 case ImuTime() | Pulse() | ImuRestart():
-                    self.clock.observe(record, arrival_s)
+                    self.clock.observe(record)
                     if isinstance(record, ImuRestart):
                         self.restarts += 1
                         self._arrivals.imu_restarted()
