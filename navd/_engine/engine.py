@@ -10,7 +10,7 @@ from navd._config import Config
 from navd._engine.chronology import Chronology
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.sky import describe_sky
-from navd._engine.status import Rig, calibration_keys
+from navd._engine.status import Rig, calibration_keys, review_filter
 from navd._engine.timeline import Timeline
 from navd._fixes import NO_FIXES, STATUSES, join
 from navd._fusion.design import Techniques
@@ -23,6 +23,7 @@ from navd._port import Port
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.sighting import SIGHTING, sight
 from navd._timing.imu_clock import ImuClock, Mapping
+from navd._timing.offsets import describe_time_error
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
@@ -61,7 +62,7 @@ class Engine:
         self._navigator = Navigator(
             config, memory.calibration, self._bulletin, techniques or Techniques.for_mode(config.filter.mode)
         )
-        self._timeline = Timeline(config, self._navigator)
+        self._timeline = Timeline(config, self._navigator, self._bulletin)
         self._imu_clock = ImuClock()
         self._chronology = Chronology(self._bulletin, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss)
@@ -250,6 +251,12 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._bulletin.event(notice.code, notice.message)
         self._rig.review(self._bulletin)
+        review_filter(self._navigator.filters[0], self._bulletin)
+        if (offset_s := self._navigator.time_offset.surprise_s) is not None:
+            gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s
+            self._bulletin.event(
+                "imu_time_offset", describe_time_error(round(-offset_s, 1), gps_s, configured_s)
+            )
 
     def _waiting_for(self, now_s: float) -> str | None:
         if not self._navigator.located:

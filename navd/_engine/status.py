@@ -9,8 +9,11 @@ from navd._config import Config
 from navd._engine.samples import LONGEST_GAP_S
 from navd._engine.sensors import Line
 from navd._fusion.design import DEG_HR_RADPS, MG_MPS2, to_calibration
+from navd._fusion.screening import FROZEN_S
 from navd_drivers._jit import Row
 from navd_drivers._records import ClockTelemetry, ImuHealth
+
+_WHEEL_SILENCE_S = 10.0
 
 
 @dataclass(slots=True)
@@ -40,6 +43,14 @@ class Rig:
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."
             bulletin.condition("clock_unlocked", None if telemetry.locked else unlocked)
             bulletin.condition("clock_alarm", alarms and f"The atomic clock reports: {alarms}.")
+
+
+def review_filter(f: Row, bulletin: Bulletin) -> None:
+    if f["frozen_s"] > FROZEN_S:
+        bulletin.event("imu_frozen", "The IMU keeps sending the same sample. Check it, and cycle its power.")
+    no_wheels = f["use_odometer"] and f["aligned"] and f["time_s"] - f["wheel_time_s"] > _WHEEL_SILENCE_S
+    message = "`vehicle.odometer` is true, but the IMU sends no wheel speed. Turn on ODO_VEL."
+    bulletin.condition("odometer_silent", message if no_wheels else None)
 
 
 def calibration_keys(f: Row) -> dict[str, Any]:

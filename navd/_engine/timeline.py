@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from navd._bulletin import Bulletin
 from navd._config import Config
 from navd._engine.samples import (
     CURSOR,
@@ -42,10 +43,10 @@ class _Snapshot(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, config: Config, navigator: Navigator) -> None:
+    def __init__(self, config: Config, navigator: Navigator, bulletin: Bulletin) -> None:
         self.dropped_epochs = 0
         self.lag_s = 0.0  # of the last epoch behind the newest sample
-        self._navigator = navigator
+        self._navigator, self._bulletin = navigator, bulletin
         self._filter = navigator.filters[0]
         self._filter_memory = navigator.filters.view(np.uint8)
         self._time_offset_s = config.imu.time_offset_s
@@ -86,7 +87,7 @@ class Timeline:
                 filters, self._cursors, self._ring, rows, start, block, self._handed_out
             )
             if stop == JUMPED:
-                self._break_run()
+                self._cross_gap(mapping.to_gps_s(rows["time_s"][start]) + self._time_offset_s)
             elif stop == PAUSED and len(more := self._drain(False)):
                 earlier += block[first : self._handed_out], more
                 first = self._handed_out
@@ -117,11 +118,27 @@ class Timeline:
         if self.engaged and abs(step_s) < LONGEST_GAP_S:
             cursor["newest_gps_s"] += step_s
             self._filter["time_s"] += step_s
-            self._snapshots.clear()
-            self._snapshot(int(cursor["count"]))
-            self._plan_pause()
+            self._begin_snapshots()
         else:
             self._break_run()
+
+    def _cross_gap(self, next_gps_s: float) -> None:
+        """An epoch should confirm the IMU's time. In an outage none will, so a short gap is trusted."""
+        newest_gps_s = float(self._cursor["newest_gps_s"])
+        gap_s, unaided = next_gps_s - newest_gps_s, newest_gps_s - self._navigator.epoch_gps_s > LATEST_S
+        if gap_s > 0.0 and self._navigator.located:
+            self._bulletin.event("imu_gap", f"The IMU gave no samples for {gap_s:.1f} s; aligning again.")
+        if self.engaged and unaided and not self._queue and 0.0 < gap_s < _PATIENCE_S:
+            self._cursor["newest_gps_s"] = resumed_gps_s = next_gps_s - float(self._filter["interval_s"])
+            self._navigator.skip_to(resumed_gps_s)
+            self._begin_snapshots()
+        else:
+            self._break_run()
+
+    def _begin_snapshots(self) -> None:
+        self._snapshots.clear()
+        self._snapshot(int(self._cursor["count"]))
+        self._plan_pause()
 
     def _break_run(self) -> None:
         self._disengage()

@@ -28,6 +28,7 @@ class Motion:
     """The two views of one instant."""
 
     time_s: float
+    sample_time_s: float  # at which the sums end
     velocity_ned_mps: Floats
     velocity_sigma_mps: float
     frame_from_body: Floats

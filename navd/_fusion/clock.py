@@ -15,6 +15,8 @@ _POWER_LAW: dict[Oscillator, tuple[float, float]] = {
     "ocxo": (8e-20, 4e-23),
     "csac": (1.8e-19, 1.5e-26),
 }
+# One this far off its frequency is not what it is said to be. A TCXO is usually 0.3 to 2 ppm off.
+GREATEST_DRIFT_MPS: dict[Oscillator, float] = {"csac": 5e-8 * LIGHT_SPEED_MPS}
 NEXT_WORSE: dict[Oscillator, Oscillator] = {"csac": "ocxo", "ocxo": "tcxo"}
 _MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
 _DOPPLER_S = 0.5  # about how long a receiver averages the frequency for

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from navd._config import Config
+from navd._config import Config, ImuConfig
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._fusion.signals import RECEIVER
 from navd._fusion.state import (
@@ -23,6 +23,7 @@ from navd._fusion.state import (
     TIME_OFFSET,
 )
 from navd._memory import Calibration
+from navd_drivers._jit import Row
 from navd_drivers._records import Floats, Table
 
 DEG_HR_RADPS = math.radians(1.0) / 3600.0
@@ -62,12 +63,8 @@ class Techniques:
 def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     """A FILTER and its RECEIVER, with their settings filled in."""
     filters, receivers = np.zeros(1, FILTER), np.zeros(1, RECEIVER)
-    f, receiver, imu = filters[0], receivers[0], config.imu
-    f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
-    f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
-    gyro_wander, accel_wander = _WARMING_WANDER if techniques.warming_biases else _BENCH_WANDER
-    f["gyro_walk_radps_rts"] = gyro_wander * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
-    f["accel_walk_mps2_rts"] = accel_wander * imu.accel_bias_mg * MG_MPS2 / 60.0
+    f, receiver = filters[0], receivers[0]
+    set_imu_noise(f, config.imu, techniques)
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
     f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
@@ -82,6 +79,14 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
         techniques.ionosphere,
     )
     return filters, receivers
+
+
+def set_imu_noise(f: Row, imu: ImuConfig, techniques: Techniques) -> None:
+    f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
+    f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
+    gyro_wander, accel_wander = _WARMING_WANDER if techniques.warming_biases else _BENCH_WANDER
+    f["gyro_walk_radps_rts"] = gyro_wander * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    f["accel_walk_mps2_rts"] = accel_wander * imu.accel_bias_mg * MG_MPS2 / 60.0
 
 
 def calibration_prior(

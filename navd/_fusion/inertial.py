@@ -5,16 +5,14 @@ import math
 from navd._frames.vectors import add, load, scale, store
 from navd._fusion.kalman import clear, correct, triple
 from navd._fusion.propagation import propagate
+from navd._fusion.screening import note_repeats, screen
 from navd._fusion.standstill import detect_standstill, hold_still, pin_position
-from navd._fusion.state import ACCEL_BIAS, ACCEL_SCALE, ATTITUDE, GYRO_BIAS, GYRO_SCALE, TICK_S, VELOCITY
+from navd._fusion.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, TICK_S
 from navd._fusion.strapdown import integrate, survey
 from navd._fusion.wheels import forbid_sideslip, remember_speed, use_wheel_speed
 from navd_drivers._jit import Row, kernel
 from navd_drivers._records import Floats, Triple
 
-# How far a car's motion strays from a straight line drawn across missing samples: at once, and each second.
-_UNSEEN_FORCE_MPS2 = (0.3, 1.0)
-_UNSEEN_RATE_RADPS = (math.radians(1.0), math.radians(4.0))
 _ROLLING_MPS = 0.05
 
 
@@ -49,16 +47,6 @@ def _tick(f: Row) -> None:
 
 
 @kernel
-def _allow_for_gap(f: Row, gap_s: float) -> None:
-    if f.aligned:
-        velocity_mps = gap_s * (_UNSEEN_FORCE_MPS2[0] + _UNSEEN_FORCE_MPS2[1] * gap_s)
-        angle_rad = gap_s * (_UNSEEN_RATE_RADPS[0] + _UNSEEN_RATE_RADPS[1] * gap_s)
-        for axis in range(3):
-            f.covariance[VELOCITY + axis, VELOCITY + axis] += velocity_mps**2
-            f.covariance[ATTITUDE + axis, ATTITUDE + axis] += angle_rad**2
-
-
-@kernel
 def step(f: Row, sample: Row) -> None:
     """Take an IMU_SAMPLE in body axes and GPS time."""
     dt_s = sample.time_s - f.time_s
@@ -66,10 +54,8 @@ def step(f: Row, sample: Row) -> None:
         return
     force_mps2 = _calibrated(f, sample.force_mps2, ACCEL_BIAS, ACCEL_SCALE)
     rate_radps = _calibrated(f, sample.rate_radps, GYRO_BIAS, GYRO_SCALE)
-    if dt_s > 1.7 * f.interval_s:
-        _allow_for_gap(f, dt_s - f.interval_s)
-        force_mps2 = scale(add(force_mps2, load(f.last_force_mps2)), 0.5)
-        rate_radps = scale(add(rate_radps, load(f.last_rate_radps)), 0.5)
+    note_repeats(f, sample, dt_s)
+    force_mps2, rate_radps = screen(f, force_mps2, rate_radps, dt_s)
     f.interval_s += 0.05 * (min(dt_s, 2.0 * f.interval_s) - f.interval_s)
     f.time_s = sample.time_s
     integrate(f, force_mps2, rate_radps, dt_s)

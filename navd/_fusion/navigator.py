@@ -9,16 +9,18 @@ from navd._bulletin import Bulletin
 from navd._config import Config, Oscillator
 from navd._fusion.alignment import Aligner, Motion
 from navd._fusion.batch import BATCH
-from navd._fusion.clock import NEXT_WORSE, noise_densities
+from navd._fusion.clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
 from navd._fusion.design import (
     CALIBRATION,
     MG_MPS2,
     Techniques,
     calibration_prior,
     new_filter,
+    set_imu_noise,
     to_calibration,
 )
 from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
+from navd._fusion.imu_trust import ImuTrust
 from navd._fusion.opinion import OPINION
 from navd._fusion.recovery import Fault, Recovery
 from navd._fusion.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
@@ -66,6 +68,7 @@ class Navigator:
         self._interval_s = 1.0
         self._watched_gps_s = self._accused_gps_s = 0.0
         self._aligned_gps_s = math.inf
+        self._trust = ImuTrust(config, bulletin)
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
         self._forget_calibration()
@@ -92,6 +95,12 @@ class Navigator:
         self._learned = self.calibration()
         self._unalign()
         self._suspects.restart()
+        self._trust.restart()
+
+    def skip_to(self, time_s: float) -> None:
+        """Carry the position, but not the heading, across a gap in the samples."""
+        self.lose_imu()
+        self._drift_to(time_s)
 
     def is_genuine(self, epoch: SightedEpoch) -> bool:
         """Ranges fit together only at their true time, though a chosen few might at any."""
@@ -185,6 +194,7 @@ class Navigator:
         f, p = self._f, self._p
         motion = Motion(
             time_s=gps_s,
+            sample_time_s=float(f["time_s"]),
             velocity_ned_mps=self._value[VELOCITY : VELOCITY + 3].copy(),
             velocity_sigma_mps=math.sqrt(max(p[VELOCITY, VELOCITY], p[VELOCITY + 1, VELOCITY + 1])),
             frame_from_body=f["ned_from_body"].copy(),
@@ -194,6 +204,12 @@ class Navigator:
         time_sigma_s = self.time_offset.sigma_s
         self._watched_gps_s = gps_s
         self._suspects.observe(motion)
+        if (
+            self._techniques.recovery
+            and not f["aligned"]
+            and self._trust.weigh_gravity(motion, f["gravity_mps2"])
+        ):
+            self._expect_less_of_imu()
         if self._config.vehicle.constraints and gps_s - self._accused_gps_s > _ACCUSE_S:
             self._accused_gps_s = gps_s
             self._accuse(self._suspects.accuse(gps_s, time_sigma_s))
@@ -232,6 +248,9 @@ class Navigator:
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
                 "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
+            if self._trust.velocity_was_wrong(self.epoch_gps_s):
+                self._expect_less_of_imu()
+                self.time_offset.reopen()
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
         elif fault is Fault.POSITION:
             error_m = recovery.position.size
@@ -242,13 +261,22 @@ class Navigator:
             forget_ranges(f, self._receiver, 2.0 * error_m)
             recovery.begin_again()
         elif fault is Fault.CLOCK:
-            self._distrust_clock(recovery.clock.size)
+            self._distrust_clock(recovery.clock.size, NEXT_WORSE.get(self.oscillator))
+        elif self.oscillator in GREATEST_DRIFT_MPS:
+            least_mps = abs(self._value[DRIFT]) - 5.0 * math.sqrt(self._p[DRIFT, DRIFT])
+            if least_mps > GREATEST_DRIFT_MPS[self.oscillator] and f["satellites"] > 4:
+                self._distrust_clock(0.5, "tcxo")
         f["doubt_m"] = recovery.doubt_m
 
-    def _distrust_clock(self, error_mps: float) -> None:
+    def _expect_less_of_imu(self) -> None:
+        self._config, self._learned = self._trust.config, None
+        set_imu_noise(self._f, self._config.imu, self._techniques)
+        self._forget_calibration()
+
+    def _distrust_clock(self, error_mps: float, worse: Oscillator | None) -> None:
         self._p[DRIFT, DRIFT] += (2.0 * error_mps) ** 2
         self._p[CLOCK, CLOCK] += (10.0 * error_mps) ** 2
-        if (worse := NEXT_WORSE.get(self.oscillator)) is not None:
+        if worse is not None:
             self.model_clock(worse)
             self._bulletin.condition("clock_degraded", None)
             self._bulletin.condition(

@@ -60,6 +60,9 @@ _EARTH_HERE = [
 _MOTION = [
     ("last_force_mps2", "f8", 3),  # the previous sample, corrected
     ("last_rate_radps", "f8", 3),
+    ("spiked", "?"),  # the previous sample was set aside
+    ("fingerprint", "f8"),  # of its raw values
+    ("frozen_s", "f8"),  # for how long they have not changed, in motion
     ("interval_s", "f8"),  # the usual time between samples
     ("rate_radps", "f8", 3),  # this and the next are smoothed a little
     ("acceleration_ned_mps2", "f8", 3),

@@ -10,6 +10,7 @@ _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that i
 _WANDER_RTS = 0.003  # as a share of its first σ
 _LINEAR_S, _LEARNING_S = 0.015, 6.0
 _RESTAMP_S = 0.05
+_DOUBTED_S, _WILDEST_S = 0.5, 2.0
 
 
 class TimeOffset:
@@ -22,12 +23,24 @@ class TimeOffset:
     def sigma_s(self) -> float:
         return math.sqrt(self._p[TIME_OFFSET, TIME_OFFSET])
 
+    @property
+    def surprise_s(self) -> float | None:
+        """The estimate, if it is sure and far beyond what the label allowed."""
+        offset_s = self._value.item(TIME_OFFSET)
+        surprising = abs(offset_s) > max(5.0 * self._first_sigma_s, 0.1) and self.sigma_s < _LINEAR_S
+        return offset_s if surprising else None
+
     def restart(self, sigma_s: float | None = None) -> None:
         """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
         if sigma_s is not None and self._estimated:
             self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S)
         self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
         forget(self._f, TIME_OFFSET, [self._first_sigma_s])
+
+    def reopen(self) -> None:
+        """The label may be worse than it claims."""
+        if self._estimated:
+            self._p[TIME_OFFSET, TIME_OFFSET] = max(self._p[TIME_OFFSET, TIME_OFFSET], _DOUBTED_S**2)
 
     def before_epoch(self, dt_s: float) -> None:
         variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
@@ -38,6 +51,8 @@ class TimeOffset:
     def after_epoch(self) -> None:
         if self._p.item(TIME_OFFSET, TIME_OFFSET) < self._least_variance:
             self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
+        if abs(self._value[TIME_OFFSET]) > _WILDEST_S:  # it is explaining some other fault
+            self.restart()
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
         if abs(self._value[TIME_OFFSET] - self._f["stamp_offset_s"]) > _RESTAMP_S:
             self._f["stamp_offset_s"] = self._value[TIME_OFFSET]

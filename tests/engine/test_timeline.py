@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from navd._bench.accuracy import gps_seconds
-from navd._bench.simulator import SCENARIOS, records
+from navd._bench.simulator import SCENARIOS, Occlusion, records
 from navd._bench.trial import BURST_S, run_trial
 from navd._engine.engine import Engine
 from navd._fixes import COASTING, FUSED, GNSS_ONLY
@@ -78,7 +78,18 @@ def test_one_epoch_from_the_future_silences_nothing(shift_s, imu_gap):
 
     trial = run_trial(TOWN, arrivals=arrivals())
     assert trial.score(30).available == 1
-    assert set(trial.notices) <= ({"time_holdover"} if imu_gap else set())
+    assert set(trial.notices) <= ({"imu_gap", "time_holdover"} if imu_gap else set())
+
+
+def test_a_gap_in_the_samples_during_an_outage_does_not_stop_the_fixes():
+    scenario = TOWN.vary(occlusions=(Occlusion(50, 30),))
+    arrivals = (each for each in records(scenario, BURST_S) if each[1] != Port.IMU or not 60 < each[0] < 62.5)
+    trial = run_trial(scenario, arrivals=arrivals)
+    assert "imu_gap" in trial.notices
+    assert trial.score(63).available == 1
+    # At 80 s the scorer would interpolate across the correction, and judge that by the bound after it.
+    assert trial.score(10, 79.95).within_hpl == trial.score(80.05).within_hpl == 1
+    assert trial.fixes[-1]["status"] == FUSED
 
 
 def test_a_recording_played_twice_is_explained():

@@ -141,6 +141,50 @@ def test_a_fault_in_the_rig_is_named_and_the_bound_still_holds(change, code, wor
     assert trial.score(180).h_rms < 6
 
 
+@pytest.mark.parametrize(("column", "value"), [("force_mps2", 150), ("force_mps2", 1e30), ("rate_radps", 20)])
+def test_a_spike_in_a_tunnel_is_set_aside(column, value):
+    def spike(samples, _):
+        samples[column][0] = value
+
+    scenario = TOWN.vary(duration_s=150, occlusions=(Occlusion(100, 40),))
+    trial = run_trial(scenario, arrivals=altered_samples(scenario, spike, 105, 105.1))
+    assert trial.score(100).h_max < 8
+    assert trial.score().within_hpl == 1
+
+
+def test_a_frozen_imu_is_named_and_widens_the_bound():
+    def freeze(samples, _):
+        samples["force_mps2"], samples["rate_radps"] = (0.1, 0.0, -9.8), (0.0, 0.0, 0.001)
+
+    scenario = SCENARIOS["moving"].vary(duration_s=100, occlusions=(Occlusion(60, 25),))
+    trial = run_trial(scenario, arrivals=altered_samples(scenario, freeze, 62, 90))
+    assert "imu_frozen" in trial.notices
+    assert trial.score().within_hpl >= 0.99
+
+
+def test_an_imu_far_worse_than_configured_is_found_out_before_the_tunnel():
+    consumer = {
+        "gyro_noise_deg_rthr": 0.7,
+        "accel_noise_mps_rthr": 0.3,
+        "gyro_bias_deg_hr": 100,
+        "accel_bias_mg": 25,
+    }
+    scenario = TOWN.vary(seed=1, imu=consumer, occlusions=(Occlusion(170, 60),))
+    trial = run_trial(scenario, configured(TOWN))
+    assert "imu_degraded" in trial.notices
+    assert trial.score().within_hpl == 1
+
+
+def test_an_odometer_that_sends_nothing_is_named():
+    scenario = TOWN.vary(duration_s=40)
+    assert (
+        "ODO_VEL"
+        in run_trial(scenario, configured(scenario, vehicle={"odometer": True}))
+        .notices["odometer_silent"]
+        .message
+    )
+
+
 def test_an_atomic_clock_holds_height_on_three_satellites():
     def height_sigma_m(oscillator):
         scenario = TOWN.vary(
@@ -156,8 +200,11 @@ def test_an_atomic_clock_holds_height_on_three_satellites():
     assert height_sigma_m("csac") < 0.6 * height_sigma_m("tcxo")
 
 
-def test_a_crystal_configured_as_an_atomic_clock_is_found_out():
-    trial = run_trial(TOWN, configured(TOWN, clock={"oscillator": "csac"}))
+@pytest.mark.parametrize("drift", [0.0, 5e-7])  # given away by its wander, or at once by its frequency
+def test_a_crystal_configured_as_an_atomic_clock_is_found_out(drift):
+    trial = run_trial(
+        TOWN.vary(receiver={"clock_drift": drift}), configured(TOWN, clock={"oscillator": "csac"})
+    )
     assert "clock.oscillator" in trial.notices["clock_degraded"].message
     assert trial.engine.status().oscillator != "csac"
     assert trial.score().within_hpl == 1

@@ -340,7 +340,7 @@ def test_absurd_times_leave_a_finite_mapping_that_runs_forwards(calls):
     clock, arrival_s = ImuClock(), 0.0
     for (name, what), wait_s in calls:
         arrival_s += wait_s
-        getattr(clock, name)(what, arrival_s)
+        getattr(clock, name)(what, *[arrival_s] * (name != "observe"))
         assert (clock.mapping is None) == (clock.waiting_for is not None)
         if mapping := clock.mapping:
             assert math.isfinite(mapping.gps_s + mapping.sigma_s)
