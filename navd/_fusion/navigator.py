@@ -250,7 +250,7 @@ class Navigator:
             )
             if self._trust.velocity_was_wrong(self.epoch_gps_s):
                 self._expect_less_of_imu()
-                self.time_offset.reopen()
+            self.time_offset.reopen()
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
         elif fault is Fault.POSITION:
             error_m = recovery.position.size

@@ -9,7 +9,7 @@ from navd_drivers._jit import Row
 _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 _WANDER_RTS = 0.003  # as a share of its first σ
 _LINEAR_S, _LEARNING_S = 0.015, 6.0
-_RESTAMP_S = 0.05
+_RESTAMP_S, _SETTLING_S = 0.05, 60.0
 _DOUBTED_S, _WILDEST_S = 0.5, 2.0
 
 
@@ -18,6 +18,7 @@ class TimeOffset:
         self._f, self._value, self._p = f, f["value"], f["covariance"]
         self._estimated = estimated
         self._first_sigma_s = self._least_variance = 0.0
+        self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
 
     @property
     def sigma_s(self) -> float:
@@ -25,10 +26,9 @@ class TimeOffset:
 
     @property
     def surprise_s(self) -> float | None:
-        """The estimate, if it is sure and far beyond what the label allowed."""
-        offset_s = self._value.item(TIME_OFFSET)
-        surprising = abs(offset_s) > max(5.0 * self._first_sigma_s, 0.1) and self.sigma_s < _LINEAR_S
-        return offset_s if surprising else None
+        """The estimate, if it has settled far beyond what the label allowed."""
+        surprising = abs(self._anchor_s) > max(5.0 * self._first_sigma_s, 0.1)
+        return self._anchor_s if surprising and self._steady_s > _SETTLING_S else None
 
     def restart(self, sigma_s: float | None = None) -> None:
         """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
@@ -45,6 +45,9 @@ class TimeOffset:
     def before_epoch(self, dt_s: float) -> None:
         variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
         self._p[TIME_OFFSET, TIME_OFFSET] = variance
+        self._steady_s += dt_s
+        if abs(self._value.item(TIME_OFFSET) - self._anchor_s) > _LINEAR_S:
+            self._anchor_s, self._steady_s = self._value.item(TIME_OFFSET), 0.0
         # A large offset is not linear, so one epoch knows less about it than it claims.
         self._least_variance = variance * math.exp(-dt_s / _LEARNING_S) if variance > _LINEAR_S**2 else 0.0
 
