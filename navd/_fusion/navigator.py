@@ -248,9 +248,10 @@ class Navigator:
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
                 "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
-            if self._trust.velocity_was_wrong(self.epoch_gps_s):
+            if recurs := self._trust.velocity_was_wrong(self.epoch_gps_s):
                 self._expect_less_of_imu()
-            self.time_offset.reopen()
+            if recurs or self.time_offset.is_strained:
+                self.time_offset.reopen()
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
         elif fault is Fault.POSITION:
             error_m = recovery.position.size

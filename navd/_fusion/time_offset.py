@@ -30,6 +30,11 @@ class TimeOffset:
         surprising = abs(self._anchor_s) > max(5.0 * self._first_sigma_s, 0.1)
         return self._anchor_s if surprising and self._steady_s > _SETTLING_S else None
 
+    @property
+    def is_strained(self) -> bool:
+        """A large error drags the estimate some way, even while its σ holds it back."""
+        return abs(self._value.item(TIME_OFFSET)) > _LATENCY_S
+
     def restart(self, sigma_s: float | None = None) -> None:
         """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
         if sigma_s is not None and self._estimated:

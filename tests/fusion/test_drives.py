@@ -61,7 +61,9 @@ def test_from_other_starts_it_converges_within_its_bound(name, start_s):
 @pytest.mark.usefixtures("shared")
 @pytest.mark.parametrize("name", ["Tokyo", "Hong Kong F9P", "Hong Kong M8T"])
 def test_the_bound_holds_without_a_constellation(name):
-    assert measure(CASES[name], without=CASES[name].droppable[0].lower()).within_hpl >= 0.95
+    score = measure(CASES[name], without=CASES[name].droppable[0].lower())
+    assert score.within_hpl >= 0.95
+    assert score.h_rms < 3.5
 
 
 @pytest.mark.usefixtures("shared")
