@@ -33,7 +33,7 @@ class TimeOffset:
     @property
     def is_strained(self) -> bool:
         """A large error drags the estimate some way, even while its σ holds it back."""
-        return abs(self._value.item(TIME_OFFSET)) > _LATENCY_S
+        return bool(abs(self._value[TIME_OFFSET]) > _LATENCY_S)
 
     def restart(self, sigma_s: float | None = None) -> None:
         """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
