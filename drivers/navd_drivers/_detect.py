@@ -57,6 +57,7 @@ _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
     b"#ROSBAG": "is a ROS bag. Export the IMU's topic as text, and the receiver's as raw bytes.",
 }
+_RTKLIB_HEADINGS = r"^%\s+(?:GPST|UTC|JST)\s+(?:latitude|x-ecef|e-baseline)\("
 _HEAD_BYTES = 1 << 16
 _DEEPEST_BYTES = 1 << 22  # a stream may open with minutes of NMEA or noise
 _ENOUGH_FRAMES = 3  # an 8-bit checksum now and then passes one frame of noise
@@ -76,6 +77,11 @@ def detect(path: Path) -> Format:
     lines = text.split("\n")[:LINES_FOR_LAYOUT]
     if found := _detect_rinex(path, lines) or detect_stream(head):
         return found
+    if re.search(_RTKLIB_HEADINGS, text, re.MULTILINE):  # its rows of numbers would pass for an IMU's
+        raise UserError(
+            f"{path} is an RTKLIB solution, which has positions but no measurements. "
+            "Give the observations that it was made from."
+        )
     has_nmea = bool(re.search(r"^\$G[A-Z]{4},", text, re.MULTILINE))
     if not has_nmea and looks_like_imu_text([line for line in lines if len(line) <= LONGEST_LINE]):
         return Format.IMU_TEXT

@@ -34,6 +34,11 @@ def test_a_stream_may_begin_late(shared, tmp_path, before):
     assert detect(tmp_path / "data") is Format.TRIMBLE
 
 
+def test_an_rtklib_solution_is_not_taken_for_an_imu(shared):
+    with pytest.raises(UserError, match="is an RTKLIB solution"):
+        detect(shared / "captures/ublox/gnss_1730_sf.pos")
+
+
 def test_a_capture(tmp_path):
     (tmp_path / "data").write_bytes(encode_header(Config(), Memory()))
     assert detect(tmp_path / "data") is Format.CAPTURE
