@@ -30,10 +30,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from navd import Fix, Sky, Status
-from navd._bench.config_text import config_text
 from navd._bench.simulator import SCENARIOS, chunks, config_for
-from navd._config import OutputConfig, RecordConfig
-from navd._port import Port
+from navd._formats.config_text import config_text
+from navd._model.config import OutputConfig, RecordConfig
+from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import ImuSamples
 from navd_drivers._sbg.decoder import SbgDecoder

@@ -17,12 +17,12 @@ from pathlib import Path
 
 import numpy as np
 
-from navd._bench.accuracy import gps_seconds, score
 from navd._bench.player.faults import NoTimeOfDay, inject
 from navd._bench.player.fixtures import Drive
 from navd._bench.player.rig import open_rig
 from navd._bench.simulator.files import GNSS, IMU
 from navd._engine.engine import Engine
+from navd._evaluation.accuracy import gps_seconds, score
 from navd._replay.run import replay_files
 
 TOKYO = Path(__file__).resolve().parents[2] / "shared" / "drives" / "tokyo"

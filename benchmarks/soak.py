@@ -19,15 +19,15 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from navd._bench.accuracy import errors, gps_seconds
 from navd._bench.player.faults import inject
 from navd._bench.player.fixtures import SCRIPTS, load_script
 from navd._bench.player.rehearsal import publications
 from navd._bench.simulator import SCENARIOS, chunks, config_for, truth_blocks
-from navd._capture import Chunk
 from navd._engine.engine import Engine
-from navd._fixes import FIX, STATUSES
-from navd._messages import Status
+from navd._evaluation.accuracy import errors, gps_seconds
+from navd._formats.capture import Chunk
+from navd._model.fixes import FIX, STATUSES
+from navd._model.messages import Status
 from navd_drivers._gpstime import from_week
 
 HOUR_S = 3600

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from navd._bench.accuracy import score
 from navd._bench.player.faults import Delay, LostPulses, NoTimeOfDay, inject
 from navd._bench.player.fixtures import Drive
 from navd._bench.simulator import SCENARIOS, config_for, records
 from navd._engine.engine import Engine
-from navd._port import Port
+from navd._evaluation.accuracy import score
+from navd._model.sources import Port
 
 TOKYO = Path(__file__).resolve().parents[2] / "shared" / "drives" / "tokyo"
 SEEDS = range(10)

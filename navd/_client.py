@@ -13,8 +13,8 @@ from typing import Self
 
 import msgspec
 
-from navd._config import OutputConfig
-from navd._messages import Fix, Sky, Status
+from navd._model.config import OutputConfig
+from navd._model.messages import Fix, Sky, Status
 
 DEFAULT_SOCKET = OutputConfig().socket
 

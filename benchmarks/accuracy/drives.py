@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from navd._bench.accuracy import gps_seconds, score
-from navd._bench.fix_file import read_fixes
-from navd._config_file import load_config
 from navd._engine.engine import Engine
-from navd._fixes import join
+from navd._evaluation.accuracy import gps_seconds, score
+from navd._evaluation.fix_file import read_fixes
+from navd._formats.config_file import load_config
+from navd._model.fixes import join
 from navd._replay.run import replay_files
 from navd_drivers._records import Epoch, ImuSamples
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.accuracy.drives import CASES, run
-from navd._bench.accuracy import errors
+from navd._evaluation.accuracy import errors
 from navd._report.style import GRID, MODE_COLOURS, MUTED, canvas, legend_above, styled
 
 

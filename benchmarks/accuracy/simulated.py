@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from benchmarks.accuracy.real import MODES
 from benchmarks.markdown import percent, table
-from navd._bench.accuracy import SETTLE_S, summarise
 from navd._bench.simulator import SCENARIOS, config_for, records
 from navd._bench.trial import BURST_S, run_trial
 from navd._engine.engine import Engine
+from navd._evaluation.accuracy import SETTLE_S, summarise
 
 SEEDS = range(5)
 # Wang, Zhang, Li and He: east, north, up and 3D RMS, then 3D RMS under four satellites.

@@ -5,9 +5,9 @@ from dataclasses import fields
 from benchmarks.accuracy.drives import CASES, measure
 from benchmarks.accuracy.simulated import pooled_errors
 from benchmarks.markdown import percent, table
-from navd._bench.accuracy import summarise
 from navd._bench.simulator import SCENARIOS
-from navd._fusion.design import Techniques
+from navd._evaluation.accuracy import summarise
+from navd._fusion.tuning import Techniques
 
 _SHORT = {"duration_s": 200, "imu": {"rate_hz": 50}}
 _NO_PULSE = {"time_of_day": False, "pulse": False}

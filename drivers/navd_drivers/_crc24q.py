@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 
 _POLYNOMIAL = 0x1864CFB
 

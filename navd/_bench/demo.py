@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from navd._bench.accuracy import SETTLE_S, gps_seconds, score
 from navd._bench.player.faults import Silence, inject
 from navd._bench.player.fixtures import Drive
 from navd._bench.player.rig import Rig, open_rig
+from navd._evaluation.accuracy import SETTLE_S, gps_seconds, score
 from navd._monitor.screen import REDRAW_S, picture
 from navd._monitor.view import one_line
 from navd_drivers._errors import UserError

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from navd._bench import accuracy, simulator
-from navd._config import Config
+from navd._bench import simulator
 from navd._engine.engine import Engine
-from navd._fixes import join
-from navd._messages import Notice
-from navd._port import Port
+from navd._evaluation import accuracy
+from navd._model.config import Config
+from navd._model.fixes import join
+from navd._model.messages import Notice
+from navd._model.sources import Port
 from navd_drivers._records import Record, Table
 
 BURST_S = 0.1

@@ -9,7 +9,7 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
-from navd._config import Config, Mode
+from navd._model.config import Config, Mode
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _INPUTS = (

@@ -21,6 +21,6 @@ def feed_path(socket: str | None, config: Path | None) -> str:
         return socket or DEFAULT_SOCKET
     if socket is not None:
         raise UsageError("--socket and --config both name the feed. Give one of them.")
-    from navd._config_file import load_config
+    from navd._formats.config_file import load_config
 
     return load_config(config).output.socket

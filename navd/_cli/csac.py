@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from navd._config import ClockConfig
+from navd._model.config import ClockConfig
 from navd_drivers._errors import UsageError
 
 _DISCIPLINE = {"0": "acquiring", "1": "locked to its input pulse", "2": "holding over"}
@@ -26,8 +26,8 @@ def command(config: Path | None, port: str | None, as_json: bool, synchronise: b
 
     A running daemon holds the clock's port: stop it first, or see `navd status`.
     """
-    from navd._config_file import load_config
     from navd._diagnosis.csac_link import CsacLink
+    from navd._formats.config_file import load_config
     from navd._service.ports import open_port
 
     clock = load_config(config).clock if config else ClockConfig()

@@ -5,7 +5,7 @@ import click
 
 from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
-from navd._config import Config
+from navd._model.config import Config
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
 
@@ -48,10 +48,10 @@ def command(
     if not (captures or gnss_paths or imu_path or config_path):
         raise UsageError("give --config to check its ports, or a recording. See `navd doctor --help`.")
 
-    from navd._config_file import load_config
     from navd._diagnosis.doctor.checks import diagnose
     from navd._diagnosis.doctor.live import examine_ports
     from navd._diagnosis.doctor.recording import examine_capture, examine_files
+    from navd._formats.config_file import load_config
 
     config = load_config(config_path) if config_path else None
     if captures:

@@ -8,8 +8,8 @@ import click
 
 from navd._cli._drive_options import INPUT_FILE, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._config import Config
-from navd._port import Port
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd_drivers._imu_text.format import ImuFormat
 
 _SLOWEST, _FASTEST = 0.01, 1000.0
@@ -69,7 +69,7 @@ def play(
     from navd._bench.player.fixtures import load_script
     from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
     from navd._bench.player.sources import open_captures, open_files
-    from navd._config_file import load_config
+    from navd._formats.config_file import load_config
     from navd._replay.journal import Journal
 
     script, journal = load_script(faults) if faults else None, Journal()

@@ -7,7 +7,7 @@ import msgspec
 
 from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
-from navd._config import SystemName
+from navd._model.config import SystemName
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._signals import System
 

@@ -9,7 +9,7 @@ import click
 
 from navd._cli._drive_options import drive_options, override, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._config import Config, Mode
+from navd._model.config import Config, Mode
 from navd_drivers._imu_text.format import ImuFormat
 
 
@@ -45,7 +45,7 @@ def command(
     if rate_hz is not None and not 0.01 <= rate_hz <= 1000:
         raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
 
-    from navd._config_file import load_config
+    from navd._formats.config_file import load_config
 
     config = load_config(config_path) if config_path else None
 

@@ -9,7 +9,7 @@ import click
 
 from navd._cli._drive_options import INPUT_FILE, drive_options, override, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._config import Config, Mode
+from navd._model.config import Config, Mode
 from navd_drivers._errors import UserError
 from navd_drivers._imu_text.format import ImuFormat
 
@@ -51,10 +51,10 @@ def command(
     if find_spec("matplotlib") is None:
         raise UserError("reports need matplotlib. Install it beside navd: pip install matplotlib")
 
-    from navd._bench.fix_file import read_fixes
-    from navd._config_file import load_config
     from navd._engine.engine import Engine
-    from navd._memory import Memory
+    from navd._evaluation.fix_file import read_fixes
+    from navd._formats.config_file import load_config
+    from navd._model.memory import Memory
     from navd._replay.captures import open_run, replay_run
     from navd._replay.journal import Journal
     from navd._replay.outputs import refuse_overwriting, replacing

@@ -23,7 +23,7 @@ def command(config_path: Path) -> None:
     # numba and structlog load these wherever they are installed. The daemon would never use their 20 MB.
     sys.modules.update(dict.fromkeys(("scipy", "rich")))  # type: ignore[arg-type]
 
-    from navd._config_file import load_config
+    from navd._formats.config_file import load_config
     from navd._service.run import run
 
     run(load_config(config_path))

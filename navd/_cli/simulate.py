@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from navd._config import Oscillator, SystemName
+from navd._model.config import Oscillator, SystemName
 from navd_drivers._gpstime import WEEK_S, from_week, is_plausible
 
 # The catalogue's names. Importing it would load numba, and `--help` should be quick.

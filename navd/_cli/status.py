@@ -7,7 +7,7 @@ import click
 import msgspec
 
 from navd._cli._feed_options import config_option, feed_path, socket_option
-from navd._messages import Status
+from navd._model.messages import Status
 from navd._monitor.watcher import Watcher
 from navd_drivers._errors import UserError
 

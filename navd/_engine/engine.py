@@ -5,23 +5,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from navd._bulletin import Bulletin
-from navd._config import Config
-from navd._engine.chronology import Chronology
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig, calibration_keys, review_filter
+from navd._engine.time_checks import TimeChecks
 from navd._engine.timeline import Timeline
-from navd._fixes import NO_FIXES, STATUSES, join
-from navd._fusion.design import Techniques
-from navd._fusion.navigator import Navigator, SightedEpoch
-from navd._fusion.signals import MOST_SIGNALS
-from navd._fusion.state import TIME_OFFSET
-from navd._memory import Memory
-from navd._messages import Notice, Sky, Status
-from navd._port import Port
+from navd._fusion.core.state import TIME_OFFSET
+from navd._fusion.gnss.signals import MOST_SIGNALS
+from navd._fusion.navigator import LocatedEpoch, Navigator
+from navd._fusion.tuning import Techniques
+from navd._model.config import Config
+from navd._model.fixes import NO_FIXES, STATUSES, join
+from navd._model.memory import Memory
+from navd._model.messages import Notice, Sky, Status
+from navd._model.sources import Port
+from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
-from navd._satellites.sighting import SIGHTING, sight
+from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
 from navd_drivers._csac.commands import TELEMETRY_QUERY
@@ -58,13 +58,13 @@ class Engine:
 
     def __init__(self, config: Config, memory: Memory = _BLANK, techniques: Techniques | None = None) -> None:
         self.config = config
-        self._bulletin = Bulletin()
+        self._warnings = Warnings()
         self._navigator = Navigator(
-            config, memory.calibration, self._bulletin, techniques or Techniques.for_mode(config.filter.mode)
+            config, memory.calibration, self._warnings, techniques or Techniques.for_mode(config.filter.mode)
         )
-        self._timeline = Timeline(config, self._navigator, self._bulletin)
+        self._timeline = Timeline(config, self._navigator, self._warnings)
         self._imu_clock = ImuClock()
-        self._chronology = Chronology(self._bulletin, config.imu.time_offset_s)
+        self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss)
         self._decoders: tuple[Decoder, ...] = (
             receiver_decoder(config.gnss.driver),
@@ -146,18 +146,18 @@ class Engine:
             epoch = Epoch(epoch.gps_s, epoch.observations[self._chosen[epoch.observations["satellite"]]])
         if arrival_s is None:
             self._now_s = epoch.gps_s
-        self._epoch, self._bulletin.now_s, self._gnss.records_s = epoch, self._now_s, self._now_s
+        self._epoch, self._warnings.now_s, self._gnss.records_s = epoch, self._now_s, self._now_s
         self._gnss.record_count += 1
         self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
         self._control.epoch_seen(self._now_s)
-        sightings = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), SIGHTING)
-        sight(self._ephemerides.orbits, epoch.gps_s, epoch.observations, sightings)
+        lines_of_sight = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), LINE_OF_SIGHT)
+        locate_satellites(self._ephemerides.orbits, epoch.gps_s, epoch.observations, lines_of_sight)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
         fixes = self._timeline.add_epoch(
-            SightedEpoch(epoch.gps_s, sightings, self._ephemerides.klobuchar), imu_silent
+            LocatedEpoch(epoch.gps_s, lines_of_sight, self._ephemerides.klobuchar), imu_silent
         )
         lag_s = 0.0 if arrival_s is None or imu_silent else self._timeline.lag_s
-        self._chronology.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
+        self._time_checks.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
         return fixes
 
     def _on_telemetry(self, telemetry: ClockTelemetry) -> None:
@@ -165,7 +165,7 @@ class Engine:
         self._clock.record_count += 1
         if telemetry.locked != (earlier is None or earlier.locked):
             self._navigator.model_clock(self.config.clock.oscillator if telemetry.locked else "tcxo")
-            self._bulletin.condition("clock_degraded", None)
+            self._warnings.condition("clock_degraded", None)
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -210,10 +210,10 @@ class Engine:
 
     def take_notices(self) -> list[Notice]:
         self._review()
-        return self._bulletin.take_unread()
+        return self._warnings.take_unread()
 
     def status(self, now_s: float | None = None) -> Status:
-        now_s = self._bulletin.now_s = self._now_s if now_s is None else now_s
+        now_s = self._warnings.now_s = self._now_s if now_s is None else now_s
         gnss, imu, clock = (
             line.report(now_s, decoder.counts, withheld)
             for line, decoder, withheld in zip(
@@ -243,18 +243,18 @@ class Engine:
             imu=imu,
             clock=clock,
             ephemerides=self._ephemerides.count(gps_s),
-            warnings=self._bulletin.warnings(),
+            warnings=self._warnings.active(),
             **calibration_keys(f),
         )
 
     def _review(self) -> None:
         for notice in self._imu_clock.take_notices():
-            self._bulletin.event(notice.code, notice.message)
-        self._rig.review(self._bulletin)
-        review_filter(self._navigator.filters[0], self._bulletin)
+            self._warnings.event(notice.code, notice.message)
+        self._rig.review(self._warnings)
+        review_filter(self._navigator.filters[0], self._warnings)
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s
-            self._bulletin.event(
+            self._warnings.event(
                 "imu_time_offset", describe_time_error(round(-offset_s, 1), gps_s, configured_s)
             )
 

@@ -2,7 +2,7 @@
 
 import math
 
-from navd._config import GnssConfig
+from navd._model.config import GnssConfig
 from navd_drivers._signals import HIGHEST_PRN, PRN_SPAN, System
 from navd_drivers._trimble import commands as trimble
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from navd._fixes import FIX
 from navd._frames.vectors import load, rotate, store
-from navd._fusion.inertial import step
-from navd._fusion.solution import write_fix
-from navd._fusion.state import FILTER
-from navd_drivers._direct import direct
-from navd_drivers._jit import Row, kernel
+from navd._fusion.core.solution import write_fix
+from navd._fusion.core.state import FILTER
+from navd._fusion.ins.step import step
+from navd._model.fixes import FIX
+from navd_drivers._numba.direct import direct
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import IMU_SAMPLE, Table
 
 RING_SIZE = 4096  # four seconds even at 1 kHz

@@ -2,7 +2,7 @@
 
 import math
 
-from navd._messages import Sensor
+from navd._model.messages import Sensor
 from navd_drivers._records import Counts
 
 _RATE_WINDOW_S = 2.0

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from navd._fusion.signals import DEWEIGHTED, VERDICTS
-from navd._messages import Satellite, Sky
+from navd._fusion.gnss.signals import DEWEIGHTED, VERDICTS
+from navd._model.messages import Satellite, Sky
 from navd_drivers._gpstime import to_week
 from navd_drivers._records import Table
 from navd_drivers._signals import satellite_name

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from navd._bulletin import Bulletin
-from navd._config import Config
 from navd._engine.samples import LONGEST_GAP_S
 from navd._engine.sensors import Line
-from navd._fusion.design import DEG_HR_RADPS, MG_MPS2, to_calibration
-from navd._fusion.screening import FROZEN_S
-from navd_drivers._jit import Row
+from navd._fusion.ins.screening import FROZEN_S
+from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, to_calibration
+from navd._model.config import Config
+from navd._model.warnings import Warnings
+from navd_drivers._numba.kernel import Row
 from navd_drivers._records import ClockTelemetry, ImuHealth
 
 _WHEEL_SILENCE_S = 10.0
@@ -33,24 +33,24 @@ class Rig:
         clock = Line(config.clock.port is not None, config.clock.baud, 5.0)
         return cls(gnss, imu, clock, tunnelled=config.gnss.port == "imu")
 
-    def review(self, bulletin: Bulletin) -> None:
+    def review(self, warnings: Warnings) -> None:
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
-        bulletin.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
-        bulletin.condition("imu_line_full", self.imu.overload("IMU", self.health.saturated))
-        bulletin.condition("gnss_line_full", None if self.tunnelled else self.gnss.overload("receiver"))
+        warnings.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
+        warnings.condition("imu_line_full", self.imu.overload("IMU", self.health.saturated))
+        warnings.condition("gnss_line_full", None if self.tunnelled else self.gnss.overload("receiver"))
         if telemetry is not None:
             alarms = ", ".join(telemetry.alarms)
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."
-            bulletin.condition("clock_unlocked", None if telemetry.locked else unlocked)
-            bulletin.condition("clock_alarm", alarms and f"The atomic clock reports: {alarms}.")
+            warnings.condition("clock_unlocked", None if telemetry.locked else unlocked)
+            warnings.condition("clock_alarm", alarms and f"The atomic clock reports: {alarms}.")
 
 
-def review_filter(f: Row, bulletin: Bulletin) -> None:
+def review_filter(f: Row, warnings: Warnings) -> None:
     if f["frozen_s"] > FROZEN_S:
-        bulletin.event("imu_frozen", "The IMU keeps sending the same sample. Check it, and cycle its power.")
+        warnings.event("imu_frozen", "The IMU keeps sending the same sample. Check it, and cycle its power.")
     no_wheels = f["use_odometer"] and f["aligned"] and f["time_s"] - f["wheel_time_s"] > _WHEEL_SILENCE_S
     message = "`vehicle.odometer` is true, but the IMU sends no wheel speed. Turn on ODO_VEL."
-    bulletin.condition("odometer_silent", message if no_wheels else None)
+    warnings.condition("odometer_silent", message if no_wheels else None)
 
 
 def calibration_keys(f: Row) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def calibration_keys(f: Row) -> dict[str, Any]:
         "gyro_bias_deg_hr": tuple(round(bias / DEG_HR_RADPS, 2) for bias in learned.gyro_bias_radps),
         "accel_bias_mg": tuple(round(bias / MG_MPS2, 3) for bias in learned.accel_bias_mps2),
     }
-    if f["use_sideslip"]:
+    if f["use_nhc"]:
         keys["mounting_pitch_deg"] = round(math.degrees(learned.mounting_pitch_rad), 2)
         keys["mounting_yaw_deg"] = round(math.degrees(learned.mounting_yaw_rad), 2)
     if f["use_odometer"]:

@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from navd._bulletin import Bulletin
-from navd._config import Config
 from navd._engine.samples import (
     CURSOR,
     JUMPED,
@@ -23,9 +21,11 @@ from navd._engine.samples import (
     publish_epoch,
     repeat,
 )
-from navd._fixes import FIX, GNSS_ONLY, NO_FIXES, join
 from navd._frames.axes import body_from_sensor
-from navd._fusion.navigator import Navigator, SightedEpoch
+from navd._fusion.navigator import LocatedEpoch, Navigator
+from navd._model.config import Config
+from navd._model.fixes import FIX, GNSS_ONLY, NO_FIXES, join
+from navd._model.warnings import Warnings
 from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE, Table
 
@@ -43,10 +43,10 @@ class _Snapshot(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, config: Config, navigator: Navigator, bulletin: Bulletin) -> None:
+    def __init__(self, config: Config, navigator: Navigator, warnings: Warnings) -> None:
         self.dropped_epochs = 0
         self.lag_s = 0.0  # of the last epoch behind the newest sample
-        self._navigator, self._bulletin = navigator, bulletin
+        self._navigator, self._warnings = navigator, warnings
         self._filter = navigator.filters[0]
         self._filter_memory = navigator.filters.view(np.uint8)
         self._time_offset_s = config.imu.time_offset_s
@@ -59,7 +59,7 @@ class Timeline:
         self._cursor["period_s"] = 1.0 / config.output.rate_hz
         self._cursor["pause_gps_s"] = math.inf
         self._snapshots: deque[_Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
-        self._queue: deque[SightedEpoch] = deque()
+        self._queue: deque[LocatedEpoch] = deque()
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
         self._block, self._handed_out = np.empty(0, FIX), 0
@@ -94,7 +94,7 @@ class Timeline:
         fixes = block[first : self._handed_out]
         return join([*earlier, fixes]) if earlier else fixes
 
-    def add_epoch(self, epoch: SightedEpoch, imu_silent: bool) -> Table:
+    def add_epoch(self, epoch: LocatedEpoch, imu_silent: bool) -> Table:
         self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
         out_of_order = self._queue and epoch.gps_s <= self._queue[-1].gps_s
         # A fix from a time that is wrongly far ahead would silence all the true ones until then.
@@ -127,7 +127,7 @@ class Timeline:
         newest_gps_s = float(self._cursor["newest_gps_s"])
         gap_s, unaided = next_gps_s - newest_gps_s, newest_gps_s - self._navigator.epoch_gps_s > LATEST_S
         if gap_s > 0.0 and self._navigator.located:
-            self._bulletin.event("imu_gap", f"The IMU gave no samples for {gap_s:.1f} s; aligning again.")
+            self._warnings.event("imu_gap", f"The IMU gave no samples for {gap_s:.1f} s; aligning again.")
         if self.engaged and unaided and not self._queue and 0.0 < gap_s < _PATIENCE_S:
             self._cursor["newest_gps_s"] = resumed_gps_s = next_gps_s - float(self._filter["interval_s"])
             self._navigator.skip_to(resumed_gps_s)
@@ -175,12 +175,12 @@ class Timeline:
         self._plan_pause()
         return join(fixes)
 
-    def _is_patient(self, epoch: SightedEpoch) -> bool:
+    def _is_patient(self, epoch: LocatedEpoch) -> bool:
         """Whether still to blame a late epoch on its delivery, rather than on the IMU's time."""
         self._late_since_gps_s = min(self._late_since_gps_s, epoch.gps_s)
         return epoch.gps_s - self._late_since_gps_s < _PATIENCE_S
 
-    def _due_gps_s(self, epoch: SightedEpoch) -> float:
+    def _due_gps_s(self, epoch: LocatedEpoch) -> float:
         return epoch.gps_s - float(self._filter["stamp_offset_s"]) - 1e-6
 
     def _plan_pause(self) -> None:
@@ -191,7 +191,7 @@ class Timeline:
     def _snapshot(self, count: int) -> None:
         self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), self._filter_memory.copy()))
 
-    def _rewind(self, epoch: SightedEpoch) -> bool:
+    def _rewind(self, epoch: LocatedEpoch) -> bool:
         due_gps_s, count = self._due_gps_s(epoch), int(self._cursor["count"])
         if self._ring["time_s"][(count - 2) % RING_SIZE] >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
@@ -205,7 +205,7 @@ class Timeline:
         self._apply(epoch, count)
         return True
 
-    def _engage(self, epoch: SightedEpoch) -> bool:
+    def _engage(self, epoch: LocatedEpoch) -> bool:
         end = int(self._cursor["count"])
         kept = self._ring[np.arange(max(self._run_start, end - RING_SIZE), end) % RING_SIZE]
         first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
@@ -216,7 +216,7 @@ class Timeline:
         self._apply(epoch, end - len(kept) + first + 1)
         return True
 
-    def _apply(self, epoch: SightedEpoch, count: int) -> None:
+    def _apply(self, epoch: LocatedEpoch, count: int) -> None:
         """The filter stands at the epoch, `count` samples in. Update it, and bring it back to the present."""
         self._late_since_gps_s = math.inf
         self._navigator.update(epoch, float(self._cursor["newest_gps_s"]))
@@ -226,7 +226,7 @@ class Timeline:
             self._snapshot(count)
             repeat(self._navigator.filters, self._ring, count, int(self._cursor["count"]), math.inf)
 
-    def _apply_alone(self, epoch: SightedEpoch, interval_s: float) -> Table:
+    def _apply_alone(self, epoch: LocatedEpoch, interval_s: float) -> Table:
         self._disengage()
         if not self._navigator.update_alone(epoch):
             return NO_FIXES

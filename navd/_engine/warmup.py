@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from navd._config import Config
 from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
-from navd._fixes import FIX
 from navd._frames.earth import to_geodetic
-from navd._fusion.batch import BATCH
-from navd._fusion.design import Techniques, new_filter
-from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
-from navd._fusion.opinion import OPINION
-from navd._fusion.signals import SIGNAL, TRACK, predict
-from navd._fusion.transitions import drift
+from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
+from navd._fusion.gnss.observation_models import BATCH
+from navd._fusion.gnss.signals import SIGNAL, TRACK, predict
+from navd._fusion.initialisation import extrapolate
+from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
+from navd._fusion.tuning import Techniques, new_filter
+from navd._model.config import Config
+from navd._model.fixes import FIX
 from navd._satellites.ephemerides import Ephemerides, choose
-from navd._satellites.sighting import SIGHTING, sight
+from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
 from navd_drivers._receivers import receiver_decoder
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION
@@ -27,21 +27,21 @@ def warm_up() -> None:
     direct_advance()
     repeat(filters, samples, 0, 0, 0.0)
     publish_epoch(filters, cursors, 0.0, 0.0, fixes)
-    drift(filters, 0.0, np.zeros(3))
+    extrapolate(filters, 0.0, np.zeros(3))
 
-    ephemerides, sightings = Ephemerides(), np.zeros(4, SIGHTING)
-    sightings["satellite"], sightings["position_ecef_m"] = range(4), 2e7
-    solve(sightings, 0.0, ephemerides.klobuchar, 0.0)
+    ephemerides, lines_of_sight = Ephemerides(), np.zeros(4, LINE_OF_SIGHT)
+    lines_of_sight["satellite"], lines_of_sight["position_ecef_m"] = range(4), 2e7
+    solve(lines_of_sight, 0.0, ephemerides.klobuchar, 0.0)
     to_geodetic((1.0, 0.0, 0.0))
     choose(ephemerides.orbits, 0, 0.0)
-    sight(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), sightings)
+    locate_satellites(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), lines_of_sight)
 
     signals = np.zeros(0, SIGNAL)
     begin_epoch(filters, receivers, 0.0)
-    predict(filters, receivers, sightings[:0], ephemerides.klobuchar, signals)
+    predict(filters, receivers, lines_of_sight[:0], ephemerides.klobuchar, signals)
     tables = filters, receivers, signals, np.zeros((1, 2), TRACK), np.zeros(1, BATCH)
-    paper_epoch(*tables, True)
-    robust_epoch(*tables, np.zeros(2, OPINION))
+    published_epoch(*tables, True)
+    robust_epoch(*tables, np.zeros(2, SNAPSHOT_SOLUTION))
 
     for decoder in (SbgDecoder(), receiver_decoder("trimble")):
         decoder.feed(bytes(64))

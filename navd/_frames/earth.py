@@ -3,7 +3,7 @@
 import math
 
 from navd._frames.vectors import Rows, Vector
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Triple
 
 SEMI_MAJOR_AXIS_M = 6378137.0

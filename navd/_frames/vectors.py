@@ -3,7 +3,7 @@
 import math
 from typing import TypeAlias
 
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Floats, Triple
 
 Vector: TypeAlias = Triple | Floats

@@ -5,12 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd._bulletin import Bulletin
-from navd._config import Config, Oscillator
-from navd._fusion.alignment import Aligner, Motion
-from navd._fusion.batch import BATCH
-from navd._fusion.clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
-from navd._fusion.design import (
+from navd._fusion.core.state import CLOCK, DRIFT, POSITION, TIME_OFFSET, VELOCITY
+from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
+from navd._fusion.gnss.observation_models import BATCH
+from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
+from navd._fusion.gnss.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
+from navd._fusion.initialisation import align, extrapolate, forget, forget_ranges, locate, unalign
+from navd._fusion.ins.alignment import Aligner, Motion
+from navd._fusion.ins.time_offset import TimeOffset
+from navd._fusion.integrity.fault_isolation import FaultIsolation
+from navd._fusion.integrity.imu_grade import ImuGrade
+from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
+from navd._fusion.integrity.resets import Fault, Recovery
+from navd._fusion.tuning import (
     CALIBRATION,
     MG_MPS2,
     Techniques,
@@ -19,37 +26,30 @@ from navd._fusion.design import (
     set_imu_noise,
     to_calibration,
 )
-from navd._fusion.epoch import begin_epoch, paper_epoch, robust_epoch
-from navd._fusion.imu_trust import ImuTrust
-from navd._fusion.opinion import OPINION
-from navd._fusion.recovery import Fault, Recovery
-from navd._fusion.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
-from navd._fusion.state import CLOCK, DRIFT, POSITION, TIME_OFFSET, VELOCITY
-from navd._fusion.suspects import Suspects
-from navd._fusion.time_offset import TimeOffset
-from navd._fusion.transitions import align, drift, forget, forget_ranges, locate, unalign
-from navd._memory import Calibration
-from navd._messages import Notice
+from navd._model.config import Config, Oscillator
+from navd._model.memory import Calibration
+from navd._model.messages import Notice
+from navd._model.warnings import Warnings
 from navd._satellites.single_point import PointFix, solve
-from navd_drivers._jit import Row
+from navd_drivers._numba.kernel import Row
 from navd_drivers._records import Floats, Table
 
 _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
-_ACCUSE_S = 5.0
+_ISOLATE_S = 5.0
 _LOST_MPS = 3.0
 
 
-class SightedEpoch(NamedTuple):
+class LocatedEpoch(NamedTuple):
     gps_s: float
-    sightings: Table  # SIGHTING
+    lines_of_sight: Table  # LINE_OF_SIGHT
     klobuchar: Floats
 
 
 class Navigator:
     def __init__(
-        self, config: Config, learned: Calibration | None, bulletin: Bulletin, techniques: Techniques
+        self, config: Config, learned: Calibration | None, warnings: Warnings, techniques: Techniques
     ) -> None:
         self.filters, self._receivers = new_filter(config, techniques)
         self.located = False
@@ -59,16 +59,16 @@ class Navigator:
         self._f, self._receiver = self.filters[0], self._receivers[0]
         self._value, self._p = self._f["value"], self._f["covariance"]
         self.time_offset = TimeOffset(self._f, techniques.time_offset)
-        self._config, self._techniques, self._bulletin = config, techniques, bulletin
+        self._config, self._techniques, self._warnings = config, techniques, warnings
         self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
-        self._batches, self._opinions = np.zeros(1, BATCH), np.zeros(2, OPINION)
+        self._batches, self._snapshots = np.zeros(1, BATCH), np.zeros(2, SNAPSHOT_SOLUTION)
         self._aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
-        self._recovery, self._suspects = Recovery(), Suspects(config.imu)
+        self._recovery, self._fault_isolation = Recovery(), FaultIsolation(config.imu)
         self.fault: Notice | None = None  # in the rig or its configuration
         self._interval_s = 1.0
-        self._watched_gps_s = self._accused_gps_s = 0.0
+        self._watched_gps_s = self._isolated_gps_s = 0.0
         self._aligned_gps_s = math.inf
-        self._trust = ImuTrust(config, bulletin)
+        self._imu_grade = ImuGrade(config, warnings)
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
         self._forget_calibration()
@@ -85,7 +85,7 @@ class Navigator:
         self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
 
     def gain_imu(self, sample: Row, interval_s: float) -> None:
-        self._drift_to(float(sample["time_s"]))
+        self._extrapolate_to(float(sample["time_s"]))
         f = self._f
         f["interval_s"], f["tick_s"], f["tick_force_mps"], f["tick_turn_rad"] = interval_s, 0.0, 0.0, 0.0
         f["last_force_mps2"] = f["steady_force_mps2"] = sample["force_mps2"]
@@ -94,30 +94,30 @@ class Navigator:
     def lose_imu(self) -> None:
         self._learned = self.calibration()
         self._unalign()
-        self._suspects.restart()
-        self._trust.restart()
+        self._fault_isolation.restart()
+        self._imu_grade.restart()
 
     def skip_to(self, time_s: float) -> None:
         """Carry the position, but not the heading, across a gap in the samples."""
         self.lose_imu()
-        self._drift_to(time_s)
+        self._extrapolate_to(time_s)
 
-    def is_genuine(self, epoch: SightedEpoch) -> bool:
+    def is_genuine(self, epoch: LocatedEpoch) -> bool:
         """Ranges fit together only at their true time, though a chosen few might at any."""
         fix = self._single_point(epoch)
         return fix is not None and (
             fix.dropped == 0 or (fix.redundancy > 1 and 2 * fix.dropped < fix.satellites)
         )
 
-    def update_alone(self, epoch: SightedEpoch) -> bool:
+    def update_alone(self, epoch: LocatedEpoch) -> bool:
         """Apply an epoch that no IMU samples reach. True if that gave a position."""
-        if not np.isfinite(epoch.sightings["range_m"]).any():
+        if not np.isfinite(epoch.lines_of_sight["range_m"]).any():
             return False
-        self._drift_to(epoch.gps_s - self._value[TIME_OFFSET])
+        self._extrapolate_to(epoch.gps_s - self._value[TIME_OFFSET])
         self._update(epoch, epoch.gps_s)
         return self.located and self._f["satellites"] > 0
 
-    def update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
+    def update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
         """Apply an epoch, with the filter standing at its time."""
         self._update(epoch, now_gps_s)
         if self.located and epoch.gps_s - self._watched_gps_s > 0.99 and not self._is_settled():
@@ -126,16 +126,16 @@ class Navigator:
     def _is_settled(self) -> bool:
         return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
 
-    def _single_point(self, epoch: SightedEpoch) -> PointFix | None:
-        return solve(epoch.sightings, epoch.gps_s, epoch.klobuchar, self._f["mask_rad"])
+    def _single_point(self, epoch: LocatedEpoch) -> PointFix | None:
+        return solve(epoch.lines_of_sight, epoch.gps_s, epoch.klobuchar, self._f["mask_rad"])
 
-    def _drift_to(self, time_s: float) -> None:
+    def _extrapolate_to(self, time_s: float) -> None:
         if self.located and time_s > self._f["time_s"] - 3.0:
-            drift(self.filters, time_s, _NO_OFFSET)
+            extrapolate(self.filters, time_s, _NO_OFFSET)
         else:
             self.located, self._f["time_s"] = False, time_s
 
-    def _update(self, epoch: SightedEpoch, now_gps_s: float) -> None:
+    def _update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
         self._start_if_lost(epoch)
         if not self.located:
             return
@@ -146,28 +146,28 @@ class Navigator:
         tables = self.filters, self._receivers, self._signals, self._tracks, self._batches
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
-        predict(self.filters, self._receivers, epoch.sightings, epoch.klobuchar, self._signals)
+        predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)
         if self._config.filter.mode == "robust":
-            unsound = robust_epoch(*tables, self._opinions)
+            outlier_share = robust_epoch(*tables, self._snapshots)
             if self._techniques.recovery:
-                self._recover(unsound, dt_s)
+                self._recover(outlier_share, dt_s)
         else:
-            paper_epoch(*tables, self._config.filter.mode == "akf")
+            published_epoch(*tables, self._config.filter.mode == "akf")
         self.time_offset.after_epoch()
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
 
-    def _start_if_lost(self, epoch: SightedEpoch) -> None:
+    def _start_if_lost(self, epoch: LocatedEpoch) -> None:
         variance = self._p[POSITION, POSITION] + self._p[POSITION + 1, POSITION + 1]
         if not (self.located and 0.0 < variance < _LOST_M**2):
             self._start(epoch)
-        elif self._recovery.is_shut_out and self.is_genuine(epoch):
-            self._bulletin.event("filter_restarted", "The filter refused every range, so it started again.")
+        elif self._recovery.rejects_every_range and self.is_genuine(epoch):
+            self._warnings.event("filter_restarted", "The filter refused every range, so it started again.")
             self._forget_calibration()
             self._start(epoch)
 
-    def _start(self, epoch: SightedEpoch) -> None:
+    def _start(self, epoch: LocatedEpoch) -> None:
         if not (np.isfinite(self._value).all() and np.isfinite(self._p).all()):
-            self._bulletin.event("filter_restarted", "The filter's numbers broke down, so it started again.")
+            self._warnings.event("filter_restarted", "The filter's numbers broke down, so it started again.")
             self.located = False
             self._f["covariance"] = self._f["value"] = self._f["force_sum_mps"] = 0.0
             self._f["aligned"] = self._f["body_force_sum_mps"] = 0
@@ -203,28 +203,28 @@ class Navigator:
         )
         time_sigma_s = self.time_offset.sigma_s
         self._watched_gps_s = gps_s
-        self._suspects.observe(motion)
+        self._fault_isolation.observe(motion)
         if (
             self._techniques.recovery
             and not f["aligned"]
-            and self._trust.weigh_gravity(motion, f["gravity_mps2"])
+            and self._imu_grade.check_gravity(motion, f["gravity_mps2"])
         ):
             self._expect_less_of_imu()
-        if self._config.vehicle.constraints and gps_s - self._accused_gps_s > _ACCUSE_S:
-            self._accused_gps_s = gps_s
-            self._accuse(self._suspects.accuse(gps_s, time_sigma_s))
+        if self._config.vehicle.constraints and gps_s - self._isolated_gps_s > _ISOLATE_S:
+            self._isolated_gps_s = gps_s
+            self._report_fault(self._fault_isolation.isolate(gps_s, time_sigma_s))
         if not f["aligned"] and self.fault is None:
             alignment = self._aligner.observe(motion, f["gravity_mps2"], time_sigma_s)
             if alignment is not None:
                 align(self.filters, alignment)
                 self._aligned_gps_s = gps_s
 
-    def _accuse(self, fault: Notice | None) -> None:
+    def _report_fault(self, fault: Notice | None) -> None:
         """While a fault stands the IMU is not used, and the position is the satellites' alone."""
         if self.fault is not None and fault != self.fault:
-            self._bulletin.condition(self.fault.code, None)
+            self._warnings.condition(self.fault.code, None)
         if fault is not None:
-            self._bulletin.condition(fault.code, fault.message)
+            self._warnings.condition(fault.code, fault.message)
             if self._f["aligned"]:
                 self._distrust_motion(_LOST_MPS, 10.0 * _LOST_MPS)
         self.fault = fault
@@ -235,27 +235,27 @@ class Navigator:
         forget(self._f, VELOCITY, [velocity_sigma_mps] * 3)
         forget_ranges(self._f, self._receiver, position_sigma_m)
 
-    def _recover(self, unsound: float, dt_s: float) -> None:
+    def _recover(self, outlier_share: float, dt_s: float) -> None:
         f, recovery = self._f, self._recovery
         speed_mps = math.hypot(self._value.item(VELOCITY), self._value.item(VELOCITY + 1))
-        fault = recovery.hear(self._opinions, unsound, speed_mps, dt_s)
+        fault = recovery.test(self._snapshots, outlier_share, speed_mps, dt_s)
         if recovery.sees_motion or self.fault is not None:
             f["moving_until_s"] = max(f["moving_until_s"], f["time_s"] + 2.0)
         if fault is Fault.VELOCITY:
             error_mps = recovery.velocity.size
-            self._bulletin.event(
+            self._warnings.event(
                 "velocity_reset",
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
                 "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
-            if recurs := self._trust.velocity_was_wrong(self.epoch_gps_s):
+            if recurs := self._imu_grade.velocity_was_wrong(self.epoch_gps_s):
                 self._expect_less_of_imu()
             if recurs or self.time_offset.is_strained:
                 self.time_offset.reopen()
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
         elif fault is Fault.POSITION:
             error_m = recovery.position.size
-            self._bulletin.event(
+            self._warnings.event(
                 "position_reset",
                 f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset.",
             )
@@ -267,10 +267,10 @@ class Navigator:
             least_mps = abs(self._value[DRIFT]) - 5.0 * math.sqrt(self._p[DRIFT, DRIFT])
             if least_mps > GREATEST_DRIFT_MPS[self.oscillator] and f["satellites"] > 4:
                 self._distrust_clock(0.5, "tcxo")
-        f["doubt_m"] = recovery.doubt_m
+        f["separation_sigma_m"] = recovery.separation_sigma_m
 
     def _expect_less_of_imu(self) -> None:
-        self._config, self._learned = self._trust.config, None
+        self._config, self._learned = self._imu_grade.config, None
         set_imu_noise(self._f, self._config.imu, self._techniques)
         self._forget_calibration()
 
@@ -279,8 +279,8 @@ class Navigator:
         self._p[CLOCK, CLOCK] += (10.0 * error_mps) ** 2
         if worse is not None:
             self.model_clock(worse)
-            self._bulletin.condition("clock_degraded", None)
-            self._bulletin.condition(
+            self._warnings.condition("clock_degraded", None)
+            self._warnings.condition(
                 "clock_degraded",
                 f"The receiver's clock wanders more than `clock.oscillator` allows, so it is now modelled as "
                 f"{worse.upper()}. Check that the receiver is using its 10 MHz input.",

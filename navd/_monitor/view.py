@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from navd._messages import Fix, Satellite, Sensor, Sky, Status
+from navd._model.messages import Fix, Satellite, Sensor, Sky, Status
 from navd_drivers._gpstime import from_week, is_plausible, to_utc
 
 _COLOURS = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from os import PathLike
 
 from navd._client import Client
-from navd._messages import Fix, Sky, Status
+from navd._model.messages import Fix, Sky, Status
 
 FRESH_S = 3.0  # STATUS comes every second
 _RETRY_S = 0.25

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from navd._capture import SUFFIX, CaptureReader
 from navd._engine.engine import Engine
+from navd._formats.capture import SUFFIX, CaptureReader
 from navd._replay.journal import Journal
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._detect import Format, detect

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from navd._fix_text import CSV_HEADER, csv_lines
-from navd._fixes import STATUSES
+from navd._formats.fix_text import CSV_HEADER, csv_lines
+from navd._model.fixes import STATUSES
 from navd_drivers._gpstime import from_week, to_utc
 from navd_drivers._records import Table
 

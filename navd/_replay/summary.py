@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from navd._fixes import ALIGNING, DEGRADED, FUSED, STATUSES
-from navd._messages import Notice, Status
+from navd._model.fixes import ALIGNING, DEGRADED, FUSED, STATUSES
+from navd._model.messages import Notice, Status
 from navd._replay.journal import Input, Journal, Span
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._detect import Format

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from navd._engine.engine import Engine
-from navd._fixes import FIX
+from navd._model.fixes import FIX
 from navd._replay.formats import format_for
 from navd._replay.journal import Journal
 from navd._replay.outputs import replacing

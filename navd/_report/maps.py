@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
-from navd._fixes import STATUSES
 from navd._frames.earth import ned_from_ecef, to_ecef
+from navd._model.fixes import STATUSES
 from navd._report.run import Run
 from navd._report.style import INK, MUTED, STATUS_COLOURS, VERDICT_COLOURS, canvas, legend_above
 from navd_drivers._records import Floats, Table

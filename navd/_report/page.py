@@ -9,8 +9,8 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.figure import Figure
 
-from navd._bench.accuracy import gps_seconds
-from navd._fixes import FUSED
+from navd._evaluation.accuracy import gps_seconds
+from navd._model.fixes import FUSED
 from navd._replay.journal import Input, Span
 from navd._report import maps, series
 from navd._report.run import Run

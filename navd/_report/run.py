@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from navd._bench.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
 from navd._engine.engine import Engine
-from navd._fixes import FIX, STATUSES
-from navd._messages import Sky, Status
+from navd._evaluation.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
+from navd._model.fixes import FIX, STATUSES
+from navd._model.messages import Sky, Status
 from navd._replay.journal import Journal, Span
 from navd._replay.summary import Summary, why_no_position
 from navd._replay.write import batches

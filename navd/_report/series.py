@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from navd._bench.accuracy import gps_seconds
+from navd._evaluation.accuracy import gps_seconds
 from navd._report import style
 from navd._report.run import Run
 from navd._report.style import canvas, legend_above

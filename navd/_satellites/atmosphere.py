@@ -3,7 +3,7 @@
 import math
 
 from navd_drivers._gpstime import DAY_S
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Floats
 from navd_drivers._signals import LIGHT_SPEED_MPS
 

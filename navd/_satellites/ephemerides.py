@@ -6,7 +6,7 @@ import numpy as np
 
 from navd._satellites.orbits import ORBIT, to_orbit
 from navd_drivers._gpstime import DAY_S, is_plausible
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import (
     Broadcast,
     Ephemeris,

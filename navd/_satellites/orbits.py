@@ -7,7 +7,7 @@ import numpy as np
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.vectors import add, dot, load, scale
 from navd_drivers._gpstime import BEIDOU_LAG_S, WEEK_S
-from navd_drivers._jit import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Ephemeris, GlonassEphemeris, Table, Triple
 from navd_drivers._signals import LIGHT_SPEED_MPS, System, prn_of, system_of
 

@@ -8,8 +8,8 @@ import numpy as np
 from navd._frames.earth import SEMI_MAJOR_AXIS_M, ned_from_ecef, to_geodetic
 from navd._frames.vectors import rotate
 from navd._satellites.atmosphere import klobuchar_m, troposphere_m
-from navd._satellites.sighting import L1_HZ, azimuth_elevation_rad, geometry
-from navd_drivers._jit import kernel
+from navd._satellites.line_of_sight import L1_HZ, azimuth_elevation_rad, geometry
+from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Floats, Table, Triple
 from navd_drivers._signals import PRN_SPAN, System
 
@@ -39,9 +39,9 @@ class _Fit:
     suspect_sigmas: float
 
 
-def solve(sightings: Table, gps_s: float, klobuchar: Floats, mask_rad: float) -> PointFix | None:
+def solve(lines_of_sight: Table, gps_s: float, klobuchar: Floats, mask_rad: float) -> PointFix | None:
     """Fit each satellite's first range, dropping outliers for as long as they can be told apart."""
-    rows = sightings[np.isfinite(sightings["range_m"])]
+    rows = lines_of_sight[np.isfinite(lines_of_sight["range_m"])]
     rows = rows[np.unique(rows["satellite"], return_index=True)[1]]
     offered = len(rows)
     while (fit := _fit(rows, float(gps_s), klobuchar, float(mask_rad))) is not None:

@@ -8,11 +8,11 @@ from typing import Self
 
 import msgspec
 
-from navd._config import Config
 from navd._engine.engine import Engine
-from navd._memory import Memory
-from navd._messages import Status
-from navd._port import Port
+from navd._model.config import Config
+from navd._model.memory import Memory
+from navd._model.messages import Status
+from navd._model.sources import Port
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd._service.feeds.server import Feed

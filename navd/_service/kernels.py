@@ -10,11 +10,11 @@ import numpy as np
 from numba.core import event
 
 from navd._engine.warmup import warm_up
-from navd._fix_text import json_lines
-from navd._fixes import FIX
+from navd._formats.fix_text import json_lines
+from navd._model.fixes import FIX
 from navd._service.journal import log
 from navd._service.notify import Notifier
-from navd_drivers._jit import cache_directory
+from navd_drivers._numba.kernel import cache_directory
 
 _PR_SET_PDEATHSIG = 1
 

@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import serial
 
-from navd._messages import Notice
-from navd._port import Port
+from navd._model.messages import Notice
+from navd._model.sources import Port
 from navd._service.journal import log
 from navd._service.poller import Poller
 from navd._service.ports import PortBusyError, open_port

@@ -9,8 +9,8 @@ import termios
 
 import serial
 
-from navd._config import Config
-from navd._port import Port
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd_drivers._errors import UsageError, UserError
 
 _PTY_MAJORS = range(136, 144)

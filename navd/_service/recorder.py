@@ -12,11 +12,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from navd._capture import SUFFIX, encode_chunk, encode_header
-from navd._config import Config
-from navd._memory import Memory
-from navd._messages import Notice
-from navd._port import Port
+from navd._formats.capture import SUFFIX, encode_chunk, encode_header
+from navd._model.config import Config
+from navd._model.memory import Memory
+from navd._model.messages import Notice
+from navd._model.sources import Port
 from navd._service.disk import sync_directory
 from navd._service.journal import log
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from navd._config import Config
+from navd._model.config import Config
 from navd._service.feeds.listeners import refuse_if_taken
 from navd._service.journal import log, logging_to
 from navd._service.notify import Notifier

@@ -10,8 +10,8 @@ from typing import Any
 
 import msgspec
 
-from navd._config import Config
-from navd._memory import Memory
+from navd._model.config import Config
+from navd._model.memory import Memory
 from navd._service.disk import replace_file
 from navd._service.journal import log
 from navd_drivers._gpstime import DAY_S

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
-from navd._messages import Notice
+from navd._model.messages import Notice
 from navd._timing.arrivals import Arrivals
 from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
 from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale

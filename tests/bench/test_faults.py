@@ -5,8 +5,8 @@ from navd._bench.player import faults
 from navd._bench.player.faults import Plug, inject
 from navd._bench.player.fixtures import FIXTURES
 from navd._bench.player.sources import open_files
-from navd._capture import Chunk
-from navd._port import Port
+from navd._formats.capture import Chunk
+from navd._model.sources import Port
 from navd_drivers._records import ImuRestart, ImuSamples, ImuTime, Pulse
 from navd_drivers._sbg.decoder import SbgDecoder
 

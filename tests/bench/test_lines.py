@@ -9,8 +9,8 @@ import pytest
 from navd._bench.player import lines
 from navd._bench.player.faults import Plug
 from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
-from navd._capture import Chunk
-from navd._port import Port
+from navd._formats.capture import Chunk
+from navd._model.sources import Port
 from navd._service.ports import open_port
 from navd_drivers._errors import UserError
 

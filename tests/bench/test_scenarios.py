@@ -5,13 +5,13 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
-from navd._bench.accuracy import score
 from navd._bench.player.criteria import Expectation, Transcript, judge
 from navd._bench.player.faults import inject
 from navd._bench.player.fixtures import FIXTURES, SCRIPTS, Drive, load_script
 from navd._bench.player.rehearsal import rehearse
 from navd._cli import navd
-from navd._fixes import to_message
+from navd._evaluation.accuracy import score
+from navd._model.fixes import to_message
 from navd_drivers._errors import UsageError
 from tests.support import ROOT
 

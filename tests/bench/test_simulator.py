@@ -8,8 +8,6 @@ import pyins
 import pyrtklib5 as rtk
 import pytest
 
-from navd._bench.accuracy import gps_seconds
-from navd._bench.fix_file import read_fixes
 from navd._bench.simulator import (
     SCENARIOS,
     Occlusion,
@@ -24,10 +22,12 @@ from navd._bench.simulator.constellation import Constellation
 from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.receiver import Receiver
-from navd._capture import CaptureReader
 from navd._cli.simulate import command
-from navd._config_file import load_config
-from navd._port import Port
+from navd._evaluation.accuracy import gps_seconds
+from navd._evaluation.fix_file import read_fixes
+from navd._formats.capture import CaptureReader
+from navd._formats.config_file import load_config
+from navd._model.sources import Port
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.orbits import state, to_orbit
 from navd_drivers._errors import UsageError

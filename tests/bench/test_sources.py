@@ -3,16 +3,16 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
-from navd._bench.accuracy import errors
 from navd._bench.player.faults import NoTimeOfDay, inject
 from navd._bench.player.fixtures import FIXTURES
 from navd._bench.player.rehearsal import rehearse
 from navd._bench.player.sources import open_captures, open_files
-from navd._capture import Chunk, encode_chunk, encode_header
-from navd._config import ClockConfig, Config
-from navd._config_file import load_config
-from navd._memory import Memory
-from navd._port import Port
+from navd._evaluation.accuracy import errors
+from navd._formats.capture import Chunk, encode_chunk, encode_header
+from navd._formats.config_file import load_config
+from navd._model.config import ClockConfig, Config
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd._replay.journal import Journal
 from navd._replay.sources import read_records
 from navd_drivers._errors import UserError

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from navd._capture import encode_chunk, encode_header
 from navd._cli import navd
-from navd._config import Config
-from navd._memory import Memory
-from navd._port import Port
+from navd._formats.capture import encode_chunk, encode_header
+from navd._model.config import Config
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd_drivers._records import Epoch, ImuHealth, ImuSamples, ImuTime, Pulse, TunnelledBytes
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._sbg.encoder import SbgEncoder

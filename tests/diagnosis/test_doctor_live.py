@@ -9,9 +9,9 @@ import tty
 
 import pytest
 
-from navd._config import ClockConfig, Config, GnssConfig, ImuConfig
 from navd._diagnosis.doctor import live
 from navd._diagnosis.doctor.checks import diagnose
+from navd._model.config import ClockConfig, Config, GnssConfig, ImuConfig
 from tests.csac_mock import WARMING, MockCsac
 from tests.diagnosis.uart import misheard
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from navd._capture import encode_chunk, encode_header
 from navd._cli import navd
-from navd._config import Config, GnssConfig
 from navd._diagnosis.inspect import gnss
 from navd._diagnosis.inspect.cadence import Cadence
-from navd._memory import Memory
-from navd._port import Port
+from navd._formats.capture import encode_chunk, encode_header
+from navd._model.config import Config, GnssConfig
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd_drivers._records import Counts, Ephemeris, Epoch, TunnelledBytes
 from navd_drivers._sbg.encoder import SbgEncoder
 from navd_drivers._signals import System

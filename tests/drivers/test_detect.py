@@ -3,9 +3,9 @@ import random
 
 import pytest
 
-from navd._capture import encode_header
-from navd._config import Config
-from navd._memory import Memory
+from navd._formats.capture import encode_header
+from navd._model.config import Config
+from navd._model.memory import Memory
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UserError
 

@@ -3,8 +3,8 @@ import sys
 
 from pyubx2 import SET, UBXReader
 
-from navd._config import GnssConfig
 from navd._engine.receiver_control import ReceiverControl
+from navd._model.config import GnssConfig
 from navd_drivers._signals import System, satellite_id
 from tests.support import ENVIRONMENT
 
@@ -89,7 +89,7 @@ def test_ublox_is_set_up_in_ram_only():
 def test_a_trimble_loads_no_other_receivers_library():
     script = """
 import sys
-from navd._config import GnssConfig
+from navd._model.config import GnssConfig
 from navd._engine.receiver_control import ReceiverControl
 from navd_drivers._receivers import receiver_decoder
 ReceiverControl(GnssConfig(configure=True)), receiver_decoder("trimble")

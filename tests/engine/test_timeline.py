@@ -7,12 +7,12 @@ import sys
 import numpy as np
 import pytest
 
-from navd._bench.accuracy import gps_seconds
 from navd._bench.simulator import SCENARIOS, Occlusion, records
 from navd._bench.trial import BURST_S, run_trial
 from navd._engine.engine import Engine
-from navd._fixes import COASTING, FUSED, GNSS_ONLY
-from navd._port import Port
+from navd._evaluation.accuracy import gps_seconds
+from navd._model.fixes import COASTING, FUSED, GNSS_ONLY
+from navd._model.sources import Port
 from navd_drivers._gpstime import from_week
 from navd_drivers._records import Epoch
 from tests.fusion.rigs import configured

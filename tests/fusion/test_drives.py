@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from benchmarks.accuracy.drives import CASES, measure, run
-from navd._bench.accuracy import errors, summarise
+from navd._evaluation.accuracy import errors, summarise
 from tests.support import run_navd
 
 

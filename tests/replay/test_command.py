@@ -9,13 +9,13 @@ import pytest
 from click.testing import CliRunner
 from msgspec.structs import replace
 
-from navd._capture import encode_chunk, encode_header
 from navd._cli import navd
-from navd._config_file import load_config
 from navd._engine.engine import Engine
-from navd._fix_text import CSV_HEADER, csv_lines
-from navd._memory import Memory
-from navd._port import Port
+from navd._formats.capture import encode_chunk, encode_header
+from navd._formats.config_file import load_config
+from navd._formats.fix_text import CSV_HEADER, csv_lines
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd._replay.sources import read_records
 from navd_drivers._records import Epoch, ImuSamples, TunnelledBytes
 from navd_drivers._sbg.decoder import SbgDecoder

@@ -5,7 +5,7 @@ import numpy as np
 import pyrtklib5 as rtk
 import pytest
 
-from navd._fixes import COASTING, FIX, FUSED
+from navd._model.fixes import COASTING, FIX, FUSED
 from navd._replay.formats import format_for
 
 FIXES = np.array(

@@ -10,8 +10,8 @@ import tty
 import msgspec
 import numpy as np
 
-from navd._fixes import FIX as FIX_DTYPE
-from navd._fixes import STATUSES
+from navd._model.fixes import FIX as FIX_DTYPE
+from navd._model.fixes import STATUSES
 from tests.feeds import FIX
 
 

@@ -5,9 +5,9 @@ import contextlib
 import numpy as np
 from msgspec.structs import replace
 
-from navd._bench.accuracy import errors
 from navd._bench.simulator import SCENARIOS, config_for, truth
-from navd._port import Port
+from navd._evaluation.accuracy import errors
+from navd._model.sources import Port
 from navd._service.daemon import Daemon
 from navd._service.notify import Notifier
 from tests.service.bench import Clock, Device, Reader, fix_table, until

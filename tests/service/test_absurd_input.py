@@ -9,7 +9,7 @@ from itertools import pairwise
 import pytest
 
 from navd._bench.simulator import records
-from navd._port import Port
+from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, KeplerEphemeris, Pulse
 from navd_drivers._sbg.encoder import SbgEncoder

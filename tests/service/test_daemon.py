@@ -5,10 +5,10 @@ from itertools import groupby, pairwise
 import pytest
 
 from navd._bench.simulator import Occlusion, chunks
-from navd._capture import CaptureReader
 from navd._engine.engine import Engine
-from navd._fix_text import json_lines
-from navd._port import Port
+from navd._formats.capture import CaptureReader
+from navd._formats.fix_text import json_lines
+from navd._model.sources import Port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from tests.service.bench import Reader, codes, free_address, until
 from tests.service.rig import BURST_S, TOWN, Rig

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from navd._bench.simulator import SCENARIOS, Occlusion, chunks, records
-from navd._port import Port
+from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, Pulse
 from navd_drivers._sbg.encoder import SbgEncoder

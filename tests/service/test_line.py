@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from navd._port import Port
+from navd._model.sources import Port
 from navd._service import line as line_module
 from navd._service.line import Line
 from navd._service.ports import PortBusyError

@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
-from navd._capture import CaptureReader
-from navd._config import Config, RecordConfig
-from navd._memory import Memory
-from navd._port import Port
+from navd._formats.capture import CaptureReader
+from navd._model.config import Config, RecordConfig
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd._service.recorder import Recorder, Shelf
 from tests.service.bench import codes, until
 

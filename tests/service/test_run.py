@@ -18,10 +18,10 @@ from pathlib import Path
 import pytest
 
 from navd._bench.simulator import chunks
-from navd._capture import CaptureReader
-from navd._port import Port
+from navd._formats.capture import CaptureReader
+from navd._model.sources import Port
 from navd._service.kernels import call_each_kernel
-from navd_drivers._jit import _digest, cache_directory
+from navd_drivers._numba.kernel import _digest, cache_directory
 from tests.service.bench import Device, Reader, free_address, until
 from tests.service.rig import BURST_S, TOWN
 from tests.support import ENVIRONMENT, NAVD, ROOT, run_navd
@@ -141,9 +141,9 @@ def test_a_configuration_without_ports_is_a_usage_error(folder):
 NOTHING_COMPILES = """
 import pickle, sys
 from numba.core import event
-from navd._config import Config
+from navd._model.config import Config
 from navd._engine.engine import Engine
-from navd._fix_text import json_lines
+from navd._formats.fix_text import json_lines
 from navd._service.kernels import call_each_kernel
 
 call_each_kernel()
@@ -179,7 +179,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
         if compiled and compiled.exists():
             shutil.copytree(compiled, cache / "kernels" / compiled.name)
     # A power cut has spoiled one module's kernels, which gives the start something short to compile.
-    for number, path in enumerate(sorted(cache.glob("kernels/navd._fix_text-*/*"))):
+    for number, path in enumerate(sorted(cache.glob("kernels/navd._formats.fix_text-*/*"))):
         path.write_bytes(path.read_bytes()[: 20 * number].ljust(30 * number, b"\0"))
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

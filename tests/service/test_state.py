@@ -7,8 +7,8 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from navd._config import Config, ImuConfig, StateConfig
-from navd._memory import Calibration, Memory
+from navd._model.config import Config, ImuConfig, StateConfig
+from navd._model.memory import Calibration, Memory
 from navd._service.state import StateFile, state_directory
 from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris
 from tests.service.bench import codes

@@ -9,8 +9,8 @@ import tomllib
 import msgspec
 import pytest
 
-from navd._config import Config
-from navd._config_file import load_config
+from navd._formats.config_file import load_config
+from navd._model.config import Config
 from tests.support import ROOT
 
 SYSTEMD = ROOT / "systemd"

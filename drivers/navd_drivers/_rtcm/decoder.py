@@ -96,7 +96,7 @@ class RtcmDecoder(FramedDecoder):
         if signals is None or self._tow_s is None:
             return []
         for ephemeris in self._undated:
-            ephemeris.testify(self._week, self._tow_s)
+            ephemeris.vote_on_week(self._week, self._tow_s)
         gps_s = self._week.date(self._tow_s)
         if gps_s is None:
             self.counts.withheld += 1

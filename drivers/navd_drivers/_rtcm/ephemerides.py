@@ -61,7 +61,7 @@ class UndatedEphemeris:
     satellite: int
     terms: Mapping[str, float]
 
-    def testify(self, keeper: WeekKeeper, tow_s: float) -> None:
+    def vote_on_week(self, keeper: WeekKeeper, tow_s: float) -> None:
         system, toe_gps_s = system_of(self.satellite), self.claimed_toe_gps_s(None)
         if toe_gps_s is None:
             return

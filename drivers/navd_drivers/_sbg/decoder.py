@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from navd_drivers._direct import direct
 from navd_drivers._gpstime import WEEK_S, from_calendar, is_plausible, nearest
+from navd_drivers._numba.direct import direct
 from navd_drivers._records import (
     IMU_SAMPLE,
     Counts,

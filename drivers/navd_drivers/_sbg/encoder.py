@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from navd_drivers._gpstime import to_utc, to_week
-from navd_drivers._jit import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import ImuHealth, ImuRecord, ImuSamples, ImuTime, Pulse, Table, TunnelledBytes
 from navd_drivers._sbg import wire
 from navd_drivers._sbg.wire import Octets, crc

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from navd_drivers._jit import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
 from navd_drivers._sbg import wire
 from navd_drivers._sbg.wire import Octets, crc, read_f32, read_u16, read_u32, signed

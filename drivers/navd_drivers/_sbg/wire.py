@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from navd_drivers._jit import kernel
+from navd_drivers._numba.kernel import kernel
 
 Octets: TypeAlias = Any
 """`bytes` or an array of uint8: kernels index either."""

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from navd_drivers._jit import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System, carrier_hz
 from navd_drivers._trimble import wire

@@ -3,7 +3,7 @@
 import numpy as np
 
 from navd_drivers._gpstime import WEEK_S
-from navd_drivers._jit import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
 from navd_drivers._trimble import rt27, wire
 from navd_drivers._trimble.rt27 import Octets

@@ -9,10 +9,10 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import astuple
 
-from navd._bench.accuracy import errors, gps_seconds
 from navd._bench.player.faults import Window
-from navd._fixes import FIX, STATUSES
-from navd._messages import Fix, Sky, Status
+from navd._evaluation.accuracy import errors, gps_seconds
+from navd._model.fixes import FIX, STATUSES
+from navd._model.messages import Fix, Sky, Status
 from navd_drivers._records import Floats, Table
 
 _Limit: TypeAlias = Annotated[float, Meta(ge=0)]

@@ -10,8 +10,8 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias
 import numpy as np
 from msgspec import Meta, Struct
 
-from navd._capture import Chunk
-from navd._port import Port
+from navd._formats.capture import Chunk
+from navd._model.sources import Port
 from navd_drivers._records import ImuRecord, ImuSamples, ImuTime, Pulse
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._sbg.encoder import SbgEncoder

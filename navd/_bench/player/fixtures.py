@@ -9,14 +9,14 @@ from typing import Literal, Self
 import msgspec
 
 import navd
-from navd._bench.fix_file import read_fixes
 from navd._bench.player.criteria import Expectation
 from navd._bench.player.faults import Fault
 from navd._bench.player.sources import open_files
 from navd._bench.simulator.files import CONFIG, GNSS, IMU, TRUTH
-from navd._capture import Chunk
-from navd._config import Config
-from navd._config_file import load_config
+from navd._evaluation.fix_file import read_fixes
+from navd._formats.capture import Chunk
+from navd._formats.config_file import load_config
+from navd._model.config import Config
 from navd_drivers._errors import UsageError
 from navd_drivers._records import Table
 from navd_drivers._text import decode, read_head

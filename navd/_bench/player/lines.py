@@ -13,7 +13,7 @@ from pathlib import Path
 import serial
 
 from navd._bench.player.faults import Event, Plug
-from navd._port import Port
+from navd._model.sources import Port
 from navd._service.ports import open_port
 from navd_drivers._errors import UserError
 

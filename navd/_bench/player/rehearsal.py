@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from navd._bench.player.criteria import Transcript
 from navd._bench.player.faults import Event, Plug
-from navd._config import Config
 from navd._engine.engine import Engine
-from navd._messages import Status
+from navd._model.config import Config
+from navd._model.messages import Status
 from navd_drivers._records import Table
 
 

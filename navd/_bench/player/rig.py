@@ -12,13 +12,13 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from navd._bench.config_text import config_text
 from navd._bench.player.criteria import Transcript
 from navd._bench.player.faults import Event
 from navd._bench.player.lines import Cable, Line, Player, Pty
-from navd._config import Config, OutputConfig, RecordConfig, StateConfig
+from navd._formats.config_text import config_text
+from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
+from navd._model.sources import Port
 from navd._monitor.watcher import Watcher
-from navd._port import Port
 from navd_drivers._errors import UserError
 
 _SERVICE_VARIABLES = ("NOTIFY_SOCKET", "STATE_DIRECTORY")

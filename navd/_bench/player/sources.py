@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd._capture import Chunk
-from navd._config import Config
-from navd._port import Port
+from navd._formats.capture import Chunk
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.journal import Journal

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd._bench.simulator.chance import generator
+from navd._bench.simulator.noise import generator
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._satellites.orbits import state, to_orbit
 from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds

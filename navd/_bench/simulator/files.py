@@ -6,12 +6,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from navd._bench.config_text import config_text
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._bench.simulator.streams import chunks, truth_blocks
-from navd._capture import SUFFIX, encode_chunk, encode_header
-from navd._memory import Memory
-from navd._port import Port
+from navd._formats.capture import SUFFIX, encode_chunk, encode_header
+from navd._formats.config_text import config_text
+from navd._model.memory import Memory
+from navd._model.sources import Port
 from navd._replay.outputs import replacing
 from navd_drivers._errors import UsageError
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from navd._bench.simulator.chance import Wander, generator
 from navd._bench.simulator.motion import Car
+from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.scenario import Scenario
 from navd._frames.axes import body_from_sensor
 from navd._frames.earth import STANDARD_GRAVITY_MPS2

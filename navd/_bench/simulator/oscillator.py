@@ -2,7 +2,7 @@
 
 import math
 
-from navd._bench.simulator.chance import generator
+from navd._bench.simulator.noise import generator
 from navd._bench.simulator.scenario import ReceiverModel
 
 STEP_S = 1e-3

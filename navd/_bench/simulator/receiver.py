@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from navd._bench.simulator.chance import Wander, generator
 from navd._bench.simulator.constellation import Constellation
 from navd._bench.simulator.motion import Car
+from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.oscillator import ReceiverClock
 from navd._bench.simulator.scenario import Scenario
 from navd._bench.simulator.sky import PATH, trace
 from navd._bench.simulator.street import Buildings, Reception
+from navd._satellites.line_of_sight import L1_HZ, group_delay_factor
 from navd._satellites.orbits import ORBIT, to_orbit
-from navd._satellites.sighting import L1_HZ, group_delay_factor
 from navd_drivers._gpstime import leap_seconds
 from navd_drivers._records import OBSERVATION, Broadcast, Epoch, GnssRecord, Ionosphere, LeapSeconds, Table
 from navd_drivers._signals import (

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from navd._bench.simulator.chance import generator
+from navd._bench.simulator.noise import generator
 from navd._bench.simulator.scenario import Route
 
 _ACCELERATION_MPS2 = 1.2  # the mean over a leg; its peak is nearly twice this

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
-from navd._config import ClockConfig, Config, ImuConfig, Oscillator, SystemName, VehicleConfig
+from navd._model.config import ClockConfig, Config, ImuConfig, Oscillator, SystemName, VehicleConfig
 from navd_drivers._gpstime import from_week
 from navd_drivers._records import Triple
 

@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from navd._bench.simulator.chance import generator
 from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
+from navd._bench.simulator.noise import generator
 from navd._bench.simulator.receiver import Receiver
 from navd._bench.simulator.scenario import Scenario
-from navd._fixes import FIX
-from navd._port import Port
+from navd._model.fixes import FIX
+from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S, to_week
 from navd_drivers._records import Record, Table
 from navd_drivers._sbg.encoder import SbgEncoder

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from navd._bench.simulator.chance import Wander, generator
+from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.scenario import Scenario
 from navd_drivers._records import Floats, Table
 from navd_drivers._signals import SATELLITE_COUNT

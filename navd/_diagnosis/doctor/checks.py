@@ -5,7 +5,7 @@ from navd._diagnosis.doctor.findings import Finding, warning
 from navd._diagnosis.doctor.lines import check_line
 from navd._diagnosis.doctor.messages import check_clock, check_imu, check_receiver
 from navd._diagnosis.doctor.motion import check_motion
-from navd._port import Port
+from navd._model.sources import Port
 
 _CHECKS = {Port.GNSS: check_receiver, Port.IMU: check_imu, Port.CLOCK: check_clock}
 

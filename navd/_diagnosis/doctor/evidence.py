@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from navd._config import Config
 from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.track import Track
-from navd._port import Port
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._csac.decoder import CsacDecoder

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
-from navd._port import Port
+from navd._model.sources import Port
 
 BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 _BITS_A_BYTE = 10

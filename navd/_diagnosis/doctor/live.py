@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import serial
 
-from navd._capture import Chunk
-from navd._config import Config
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.lines import BAUDS
 from navd._engine.receiver_control import ReceiverControl
-from navd._port import Port
+from navd._formats.capture import Chunk
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd._service.ports import open_port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._errors import UsageError, UserError

@@ -6,7 +6,7 @@ from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
 from navd._diagnosis.doctor.lines import RAW_OUTPUT
 from navd._diagnosis.words import RTCM_EPHEMERIDES, SYSTEM_NAMES
-from navd._port import Port
+from navd._model.sources import Port
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from navd._config import Config
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
-from navd._port import Port
+from navd._model.config import Config
+from navd._model.sources import Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
 from navd._replay.journal import Input, Journal

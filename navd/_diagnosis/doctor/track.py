@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from navd._config import GnssConfig
 from navd._frames.earth import ned_from_ecef, to_geodetic
+from navd._model.config import GnssConfig
 from navd._satellites.ephemerides import Ephemerides
-from navd._satellites.sighting import NO_EPHEMERIS, SIGHTING, geometry, sight
+from navd._satellites.line_of_sight import LINE_OF_SIGHT, NO_EPHEMERIS, geometry, locate_satellites
 from navd._satellites.single_point import solve
 from navd_drivers._records import Epoch, Floats, Table, Triple
 from navd_drivers._signals import PRN_SPAN, System
@@ -48,8 +48,8 @@ class Track:
         self.examined += 1
         seen = epoch.observations[np.isin(epoch.observations["satellite"] // PRN_SPAN, self._systems)]
         self.has_rates |= bool((np.isfinite(seen["doppler_hz"]) | np.isfinite(seen["phase_cycles"])).any())
-        rows = np.empty(len(seen), SIGHTING)
-        sight(self.ephemerides.orbits, float(epoch.gps_s), seen, rows)
+        rows = np.empty(len(seen), LINE_OF_SIGHT)
+        locate_satellites(self.ephemerides.orbits, float(epoch.gps_s), seen, rows)
         rows = rows[np.unique(rows["satellite"], return_index=True)[1]]
         self._count_satellites(rows)
         if fix := solve(rows, epoch.gps_s, self.ephemerides.klobuchar, self._mask_rad):

@@ -4,13 +4,13 @@ import statistics
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from navd._capture import CaptureReader
 from navd._diagnosis.inspect.findings import Capture, Clock, Inspection
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
-from navd._messages import Notice
-from navd._port import Port
+from navd._formats.capture import CaptureReader
+from navd._model.messages import Notice
+from navd._model.sources import Port
 from navd._replay.sources import IMU_FORMATS, read_as, read_records, read_tunnelled
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._detect import Format, detect, detect_stream, stream_decoder

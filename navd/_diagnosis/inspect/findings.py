@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from navd._messages import Notice
+from navd._model.messages import Notice
 from navd_drivers._records import Counts, Triple
 
 

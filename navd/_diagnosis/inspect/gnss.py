@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from navd._config import GnssConfig
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Constellation, Gnss, Position
 from navd._frames.earth import to_geodetic
+from navd._model.config import GnssConfig
 from navd._satellites import sighting, single_point
 from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._records import Counts, Epoch, GlonassEphemeris, GnssRecord, KeplerEphemeris, Triple
@@ -64,12 +64,12 @@ class GnssSurvey:
 
     def _attempt(self, epoch: Epoch) -> None:
         rows = epoch.observations[self._chosen[epoch.observations["satellite"] // PRN_SPAN]]
-        sightings = np.zeros(len(rows), sighting.SIGHTING)
-        sighting.sight(self._ephemerides.orbits, epoch.gps_s, rows, sightings)
-        usable = set(sightings["satellite"][np.isfinite(sightings["range_m"])].tolist())
+        lines_of_sight = np.zeros(len(rows), sighting.LINE_OF_SIGHT)
+        sighting.sight(self._ephemerides.orbits, epoch.gps_s, rows, lines_of_sight)
+        usable = set(lines_of_sight["satellite"][np.isfinite(lines_of_sight["range_m"])].tolist())
         self.most_usable = max(self.most_usable, len(usable))
         self._attempts.append(
-            single_point.solve(sightings, epoch.gps_s, self._ephemerides.klobuchar, _MASK_RAD)
+            single_point.solve(lines_of_sight, epoch.gps_s, self._ephemerides.klobuchar, _MASK_RAD)
         )
         if len(self._attempts) == _MOST_ATTEMPTS:  # keep them evenly spread, however long the file
             del self._attempts[1::2]

@@ -6,7 +6,7 @@ from navd._diagnosis.inspect.findings import Gnss, Imu
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._diagnosis.words import RTCM_EPHEMERIDES
-from navd._messages import Notice
+from navd._model.messages import Notice
 from navd_drivers._detect import Format
 
 _NAVIGATION_FILE = (

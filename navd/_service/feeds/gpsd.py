@@ -4,7 +4,7 @@ import socket
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 
-from navd._messages import Sky, Status
+from navd._model.messages import Sky, Status
 from navd._service.feeds import gpsd_reports
 from navd._service.feeds.gpsd_reports import DEVICE, Object, timestamp
 from navd._service.feeds.gpsd_requests import Query, Refusal, Request, RequestParser, Watch

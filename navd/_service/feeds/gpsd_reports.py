@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from typing import Any, TypeAlias
 
-from navd._messages import Satellite, Sky
+from navd._model.messages import Satellite, Sky
 from navd._service.feeds.native import json_line
 from navd._service.feeds.report import Report
 

@@ -4,8 +4,8 @@ import socket
 
 import msgspec
 
-from navd._fix_text import JSON, Writer
-from navd._messages import Sky, Status
+from navd._formats.fix_text import JSON, Writer
+from navd._model.messages import Sky, Status
 from navd._service.feeds.server import Feed
 from navd._service.poller import Poller
 from navd_drivers._records import Table

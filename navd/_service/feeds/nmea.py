@@ -4,7 +4,7 @@ import socket
 
 from pynmeagps import GET, NMEAMessage
 
-from navd._messages import Sky, Status
+from navd._model.messages import Sky, Status
 from navd._service.feeds.report import Report, Reporter
 from navd._service.feeds.server import Feed
 from navd._service.poller import Poller

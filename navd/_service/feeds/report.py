@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 
-from navd._fixes import to_message
-from navd._messages import Fix, Sky, Status
+from navd._model.fixes import to_message
+from navd._model.messages import Fix, Sky, Status
 from navd._service.feeds.geoid import geoid_height_m
 from navd_drivers._gpstime import from_week, leap_seconds, to_utc
 from navd_drivers._records import Table

@@ -4,7 +4,7 @@ import os
 import select
 import socket
 
-from navd._messages import Sky, Status
+from navd._model.messages import Sky, Status
 from navd._service.journal import log
 from navd._service.poller import Poller
 from navd_drivers._records import Table

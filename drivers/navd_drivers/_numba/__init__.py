@@ -1,0 +1,1 @@
+"""How navd compiles with numba, caches the result and calls it."""

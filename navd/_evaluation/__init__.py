@@ -1,0 +1,1 @@
+"""Scoring fixes against a reference trajectory."""

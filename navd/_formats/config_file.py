@@ -1,0 +1,224 @@
+"""Reads the configuration, and explains a mistake by its line, its cause and its cure."""
+
+import difflib
+import json
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from navd._frames.axes import ALL_AXES
+from navd._model.config import Config
+from navd_drivers._errors import UsageError
+from navd_drivers._text import UNDECODABLE, at_line, decode
+
+_LARGEST_BYTES = 1 << 20
+_SECTIONS = {
+    section.name: {key.name: key.type for key in msgspec.structs.fields(section.type)}
+    for section in msgspec.structs.fields(Config)
+    if section.name != "version"
+}
+_BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
+_SYNTAX_HINTS = (
+    (r"[“”‘’]", 'Use straight quotes: ".'),
+    (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
+    (r'"[^"]*\\', "Put text that has backslashes in single quotes."),
+    (r"=\s*(?!true|false)[A-Za-z/]", "Put text in quotes."),
+    (r"=\s*$", "Give it a value, or remove the line."),
+    (r"^\s*(;|//)", "Start a comment with #."),
+)
+
+
+class _MistakeError(Exception):
+    def __init__(self, cause: str, *keys: str) -> None:
+        super().__init__(cause)
+        self.keys = keys  # the section, then the key
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Raises UsageError for any fault. Letter case matters only in paths and addresses."""
+    path = Path(path)
+    text = _read(path)
+    try:
+        return _convert(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(_explain_syntax(path, text, error)) from None
+    except (RecursionError, ValueError):
+        raise UsageError(f"{path}: a value is nested too deeply, or has too many digits.") from None
+    except _MistakeError as mistake:
+        number = _line_of(text, mistake.keys)
+        raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"cannot read the configuration {path}: {error.strerror}.") from None
+    text = decode(data)
+    if len(data) > _LARGEST_BYTES or "\0" in text:
+        raise UsageError(f"{path} is not a configuration, which is a short TOML text file.")
+    # What pasting from a web page or a spreadsheet leaves.
+    text = _BEFORE_ANY_QUOTE.sub(lambda match: match[0].replace("\N{NO-BREAK SPACE}", " "), text)
+    return _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), text)
+
+
+def _explain_syntax(path: Path, text: str, error: tomllib.TOMLDecodeError) -> str:
+    cause, _, place = str(error).rpartition(" (at ")
+    lines = text.rstrip().split("\n")
+    found = re.match(r"line (\d+)", place)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].partition("#")[0]
+    hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")
+    if not hint and (odd := next((letter for letter in line if not letter.isascii()), None)):
+        hint = f"Retype the {unicodedata.name(odd, 'odd character').lower()} in plain ASCII."
+    if cause.startswith(("Cannot overwrite", "Cannot declare")):
+        hint = "It is given twice; keep one."
+    return at_line(path, number, f"{line.strip()[:80]!r} is not valid TOML ({cause}). {hint}".rstrip())
+
+
+def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
+    """tomllib keeps no positions, so look for each key in turn, from where the last was found."""
+    start = 0
+    for key in keys:
+        pattern = re.compile(rf"(^|[{{,.])[ \t\[\"']*{re.escape(key)}[ \t\"']*[\]=.]", re.I | re.M)
+        if not (match := pattern.search(text, start)):
+            return None
+        start = match.end() - 1
+    return text.count("\n", 0, start) + 1
+
+
+def _convert(document: dict[str, Any]) -> Config:
+    sections = _lower_keys(document)
+    if (version := sections.pop("version", 1)) != 1:
+        raise _MistakeError(f"this navd reads version 1, not {_shown(version)}. Upgrade navd.", "version")
+    config = msgspec.convert({name: _section(name, keys) for name, keys in sections.items()}, Config)
+    _check_together(config)
+    return config
+
+
+def _lower_keys(table: dict[str, Any], *parents: str) -> dict[str, Any]:
+    lowered = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise _MistakeError(f"{key.lower()} is given twice; keep one.", *parents, key)
+        lowered[key.lower()] = value
+    return lowered
+
+
+def _section(name: str, table: Any) -> dict[str, Any]:
+    if name not in _SECTIONS:
+        if isinstance(table, dict):
+            raise _MistakeError(
+                f"unknown section [{name}]. Did you mean [{_nearest(name, _SECTIONS)}]?", name
+            )
+        raise _unknown_key(name)
+    if not isinstance(table, dict):
+        raise _MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", name)
+    return {key: _value(name, key, value) for key, value in _lower_keys(table, name).items()}
+
+
+def _nearest(word: str, known: Iterable[str]) -> str:
+    """A name that lacks only its unit, such as `rate` for `rate_hz`, is nearer than any misspelling."""
+    return max(known, key=lambda name: (word in name, difflib.SequenceMatcher(None, word, name).ratio()))
+
+
+def _unknown_key(key: str, section: str | None = None) -> _MistakeError:
+    own = _SECTIONS[section] if section else {}
+    homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
+    if homes and not difflib.get_close_matches(key, own, cutoff=0.8):
+        cure = f"It belongs under {' or '.join(homes)}."
+    elif section:
+        cure = f"Did you mean {_nearest(key, own)}?"
+    else:
+        everything = [f"{name}.{each}" for name, keys in _SECTIONS.items() for each in keys]
+        cure = f"Did you mean {_nearest(key, ['version', *everything])}?"
+    keys = (section, key) if section else (key,)
+    return _MistakeError(f"unknown key {'.'.join(keys)}. {cure}", *keys)
+
+
+def _value(section: str, key: str, written: Any) -> Any:
+    if key not in _SECTIONS[section]:
+        raise _unknown_key(key, section)
+    annotation = _SECTIONS[section][key]
+    kind = inspect.type_info(annotation)
+
+    def mistake(cause: str) -> _MistakeError:
+        return _MistakeError(f"{section}.{key} {cause}", section, key)
+
+    is_free_text = key != "axes" and isinstance(kind, inspect.StrType | inspect.UnionType)
+    try:
+        value = msgspec.convert(_tidy(written, lower=not is_free_text), annotation, strict=False)
+    except msgspec.ValidationError:
+        raise mistake(f"must be {_describe(kind)}, not {_shown(written)}.") from None
+    if value in ("", ()):
+        raise mistake("is empty. Give it a value, or remove the line.")
+    if isinstance(value, str) and UNDECODABLE in value:
+        raise mistake("has a letter in an unknown encoding. Save the file as UTF-8.")
+    if isinstance(value, str) and not value.isprintable():
+        raise mistake("has a control character. Put text that has backslashes in single quotes.")
+    if key == "axes" and value not in ALL_AXES:
+        raise mistake(_explain_axes(value))
+    return value
+
+
+def _tidy(value: Any, lower: bool) -> Any:
+    if isinstance(value, list):
+        return [_tidy(item, lower) for item in value]
+    if isinstance(value, str):
+        return value.strip().lower() if lower else value.strip()
+    return value
+
+
+def _shown(value: Any) -> str:
+    text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _describe(kind: inspect.Type) -> str:
+    match kind:
+        case inspect.LiteralType(values=values):
+            return f"one of {', '.join(map(_shown, values))}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.IntType():
+            return f"a whole number from {kind.ge} to {kind.le}"
+        case inspect.FloatType(ge=None):
+            return f"a number above {kind.gt:g} and at most {kind.le:g}"
+        case inspect.FloatType():
+            return f"a number from {kind.ge:g} to {kind.le:g}"
+        case inspect.TupleType(item_types=items):
+            return f"a list of {len(items)} in square brackets, each {_describe(items[0])}"
+        case inspect.VarTupleType(item_type=item):
+            return f"a list in square brackets, each item {_describe(item)}"
+    return "text in quotes"
+
+
+def _explain_axes(axes: str) -> str:
+    completed = [each for each in ALL_AXES if each[:2] == axes[:2]]
+    if completed and axes[2:] in set("fbrldu") - set(axes[:2]):
+        return (
+            f'is "{axes}", which is not a right-handed set of axes. '
+            f'If x and y are right, write "{completed[0]}". `navd doctor` says which axes fit a recording.'
+        )
+    return (
+        "must be three letters that say where the sensor's x, y and z point, one each from "
+        f'f or b (forward, back), r or l (right, left) and d or u (down, up), as in "frd"; not "{axes}".'
+    )
+
+
+def _check_together(config: Config) -> None:
+    owners: dict[str, str] = {}
+    for section, port in (("gnss", config.gnss.port), ("imu", config.imu.port), ("clock", config.clock.port)):
+        if port is not None and owners.setdefault(port, section) != section:
+            cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
+            cause = f"{owners[port]}.port and {section}.port are both {port}. Each device needs its own."
+            raise _MistakeError(cause + (cure if section == "imu" else ""), section, "port")

@@ -1,0 +1,22 @@
+"""A configuration as TOML."""
+
+import json
+from collections.abc import Sequence
+
+import msgspec
+
+from navd._model.config import Config
+
+_SECTIONS = tuple(name for name in Config.__struct_fields__ if name != "version")
+
+
+def config_text(config: Config, sections: Sequence[str] = _SECTIONS) -> str:
+    """Every key of these sections that has a value. For the types in use, JSON's spelling is TOML's."""
+    lines = []
+    for section in sections:
+        keys = msgspec.structs.asdict(getattr(config, section)).items()
+        lines += ["", f"[{section}]"]
+        lines += [
+            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys if value is not None
+        ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""The state, the Kalman algebra, the published kf and akf, and the solution."""

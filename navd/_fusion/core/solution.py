@@ -1,0 +1,84 @@
+"""From the filter's state to the antenna's, and to a published fix."""
+
+import math
+
+from navd._frames.vectors import add, cross, dot, load, rotate, scale
+from navd._fusion.core.kalman import triple
+from navd._fusion.core.state import POSITION, TIME_OFFSET, VELOCITY
+from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FUSED
+from navd_drivers._gpstime import WEEK_S
+from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._records import Triple
+
+# A Gaussian error would pass this many σ once in ten million; the margin is for reflections, which are not.
+PROTECTION_SIGMAS = 5.33
+
+
+@kernel
+def lever_arm_ned_m(f: Row) -> Triple:
+    return rotate(f.ned_from_body, load(f.lever_arm_body_m)) if f.aligned else (0.0, 0.0, 0.0)
+
+
+@kernel
+def antenna_at(f: Row, gps_s: float) -> tuple[Triple, Triple]:
+    """Its geodetic position and NED velocity, at a time within a few samples of the filter's."""
+    ahead_s = gps_s - f.time_s - f.value[TIME_OFFSET]
+    velocity_mps, acceleration_mps2 = triple(f.value, VELOCITY), load(f.acceleration_ned_mps2)
+    lever_arm_m = lever_arm_ned_m(f)
+    velocity_mps = add(velocity_mps, cross(rotate(f.ned_from_body, load(f.rate_radps)), lever_arm_m))
+    north_m, east_m, down_m = add(
+        lever_arm_m, scale(add(velocity_mps, acceleration_mps2, 0.5 * ahead_s), ahead_s)
+    )
+    geodetic = (
+        f.lat_rad + north_m / f.north_radius_m,
+        f.lon_rad + east_m / f.east_radius_m,
+        f.height_m - down_m,
+    )
+    return geodetic, add(velocity_mps, acceleration_mps2, ahead_s)
+
+
+@kernel
+def _antenna_covariance(f: Row, i: int, j: int) -> float:
+    """Of position at a given GPS time, which an error in the IMU's time shifts along the track."""
+    p, v = f.covariance, scale(triple(f.value, VELOCITY), 1.0 if f.aligned else 0.0)
+    shared = v[i] * p[TIME_OFFSET, POSITION + j] + v[j] * p[TIME_OFFSET, POSITION + i]
+    return float(p[POSITION + i, POSITION + j] - shared + v[i] * v[j] * p[TIME_OFFSET, TIME_OFFSET])
+
+
+@kernel
+def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
+    """Fill a FIX row. False if the state is not fit to publish."""
+    (lat_rad, lon_rad, height_m), velocity_mps = antenna_at(f, gps_s)
+    held_m = load(f.held_ned_m)
+    lat_rad, lon_rad = lat_rad + held_m[0] / f.north_radius_m, lon_rad + held_m[1] / f.east_radius_m
+    height_m -= held_m[2]
+    fix.gps_week = gps_s // WEEK_S
+    fix.gps_tow_s = math.floor((gps_s - fix.gps_week * WEEK_S) * 1e6 + 0.5) / 1e6
+    fix.lat_deg, fix.height_m = math.degrees(lat_rad), height_m
+    fix.lon_deg = (math.degrees(lon_rad) + 180.0) % 360.0 - 180.0
+    fix.vn_mps, fix.ve_mps, fix.vd_mps = velocity_mps
+    if f.covariance[VELOCITY, VELOCITY] > 100.0 and not f.aligned:
+        fix.vn_mps = fix.ve_mps = fix.vd_mps = math.nan
+
+    c = f.ned_from_body
+    down = load(c[2]) if f.aligned else scale(load(f.steady_force_mps2), -1.0)
+    fix.roll_deg = fix.pitch_deg = fix.yaw_deg = math.nan
+    if f.aligned or f.still:
+        fix.roll_deg = math.degrees(math.atan2(down[1], down[2]))
+        fix.pitch_deg = math.degrees(math.atan2(-down[0], math.hypot(down[1], down[2])))
+    if f.aligned:
+        fix.yaw_deg = math.degrees(math.atan2(c[1, 0], c[0, 0])) % 360.0
+
+    floor = f.sigma_floor_m**2 + f.separation_sigma_m**2 + 0.25 * dot(held_m, held_m)
+    north, east = _antenna_covariance(f, 0, 0) + floor, _antenna_covariance(f, 1, 1) + floor
+    major = 0.5 * (north + east) + math.hypot(0.5 * (north - east), _antenna_covariance(f, 0, 1))
+    fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)
+    fix.sigma_d_m = math.sqrt(_antenna_covariance(f, 2, 2) + 4.0 * floor)
+    fix.hpl_m = PROTECTION_SIGMAS * math.sqrt(major)
+
+    fix.satellites = f.satellites if gps_s <= f.aided_until_s else 0
+    if not f.aligned:
+        fix.status = ALIGNING
+    else:
+        fix.status = FUSED if fix.satellites >= 4 else DEGRADED if fix.satellites > 0 else COASTING
+    return abs(fix.lat_deg) <= 90.0 and math.isfinite(fix.lon_deg + height_m + fix.hpl_m + fix.sigma_d_m)

@@ -1,0 +1,101 @@
+"""The filter's memory. It is one flat record, so kernels take one argument and a snapshot is one copy.
+
+An error is the truth minus the estimate. For attitude, true ned_from_body = (I + [error×]) ned_from_body.
+"""
+
+import numpy as np
+
+# Where each state sits in `value`, `error` and `covariance`. These have three components each.
+POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
+MOVING_STATES = GYRO_BIAS  # those before it change with every IMU sample
+INERTIAL_STATES = ACCEL_SCALE + 3  # those before it drive that change
+HEADING = ATTITUDE + 2
+
+MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE, ODOMETER_DELAY = range(21, 26)
+TIME_OFFSET = 26  # GPS time minus the time that the IMU's samples bear
+CLOCK, DRIFT = 27, 28  # the receiver's, in m and m/s
+JITTER = 29  # the white noise on its frequency, which all of an epoch's Dopplers share
+PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
+CODE_BIAS, CODE_BIAS_COUNT = 34, 10  # one for each system and band in use
+RANGE_ERROR, RANGE_ERROR_COUNT = 44, 116  # a pool, lent to the satellites and signals in use
+STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
+
+TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
+
+_SETTINGS = [
+    ("gyro_noise_rad_rts", "f8"),
+    ("accel_noise_mps_rts", "f8"),
+    ("gyro_walk_radps_rts", "f8"),
+    ("accel_walk_mps2_rts", "f8"),
+    ("lever_arm_body_m", "f8", 3),
+    ("mask_rad", "f8"),
+    ("sigma_floor_m", "f8"),  # error that all satellites share for hours, which no state can see
+    ("use_nhc", "?"),
+    ("use_zupt", "?"),
+    ("use_odometer", "?"),
+]
+_ESTIMATE = [
+    ("covariance", "f8", (STATE_COUNT, STATE_COUNT)),
+    ("value", "f8", STATE_COUNT),  # but for position and attitude, which do not add
+    ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
+    ("size", "i8"),  # states from here on are unused
+    ("time_s", "f8"),  # as the IMU's samples bear it
+    ("lat_rad", "f8"),  # the IMU's position once `aligned`; until then the antenna's
+    ("lon_rad", "f8"),
+    ("height_m", "f8"),
+    ("ned_from_body", "f8", (3, 3)),  # until `aligned`, from the body to a fixed but unknown frame
+    ("aligned", "?"),
+    ("satellites", "i8"),
+    ("aided_until_s", "f8"),  # after this, the next epoch is overdue
+    ("separation_sigma_m", "f8"),  # a σ for what the snapshot solutions hold against the position
+    ("stamp_offset_s", "f8"),  # the part of TIME_OFFSET that the times of fixes include
+]
+_EARTH_HERE = [
+    ("north_radius_m", "f8"),
+    ("east_radius_m", "f8"),  # of the parallel of latitude
+    ("gravity_mps2", "f8"),
+    ("earth_rate_ned_radps", "f8", 3),
+    ("transport_rate_ned_radps", "f8", 3),
+]
+_MOTION = [
+    ("last_force_mps2", "f8", 3),  # the previous sample, corrected
+    ("last_rate_radps", "f8", 3),
+    ("spiked", "?"),  # the previous sample was set aside
+    ("fingerprint", "f8"),  # of its raw values
+    ("frozen_s", "f8"),  # for how long they have not changed, in motion
+    ("interval_s", "f8"),  # the usual time between samples
+    ("rate_radps", "f8", 3),  # this and the next are smoothed a little
+    ("acceleration_ned_mps2", "f8", 3),
+    ("force_sum_mps", "f8", 3),  # specific force, integrated in the frame of `ned_from_body`
+    ("body_force_sum_mps", "f8", 3),  # and in the body's
+    # Sums since the covariance last moved on
+    ("span_s", "f8"),
+    ("span_force_mps", "f8", 3),
+    ("span_turn_rad", "f8", 3),
+    # Sums since the last tick
+    ("tick_s", "f8"),
+    ("tick_force_mps", "f8", 3),
+    ("tick_turn_rad", "f8", 3),
+]
+_VEHICLE = [
+    ("steady_force_mps2", "f8", 3),  # the mean of about the last second
+    ("quiet_s", "f8"),  # for how long the IMU has felt no change
+    ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
+    ("still", "?"),
+    ("rolling_mps", "f8"),  # how fast it was last known to go, since it stood
+    ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
+    ("wheel_mps", "f8"),  # NaN once used
+    ("wheel_time_s", "f8"),
+    ("gained_mps", "f8", 16),  # the speed gained in the last 0, 1, 2... ticks
+    ("holding", "?"),  # it has stood so long that the published position is pinned
+    ("held_ned_m", "f8", 3),  # the published position minus the estimate
+]
+_SCRATCH = [
+    ("h", "f8", STATE_COUNT),
+    ("gain", "f8", STATE_COUNT),
+    ("dynamics", "f8", (MOVING_STATES, INERTIAL_STATES)),
+    ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
+    ("product", "f8", (MOVING_STATES, STATE_COUNT)),
+]
+
+FILTER = np.dtype([*_ESTIMATE, *_SETTINGS, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH], align=True)

@@ -1,0 +1,1 @@
+"""Aiding from satellites: observation models, noise, the receiver's clock and the robust update."""

@@ -1,0 +1,163 @@
+"""What to expect of a signal, from its strength, its elevation and the vehicle's speed."""
+
+import math
+
+from navd._fusion.core.kalman import fade
+from navd._fusion.core.state import RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
+from navd._fusion.gnss.observation_models import add_term, allocate_state
+from navd._satellites.atmosphere import ionosphere_obliquity
+from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._records import Table
+from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System
+
+# Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
+_RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.015), (0.005, 0.003)
+_PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors going by
+_SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
+_GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
+
+# How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
+_MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
+_SATELLITE_S = 1800.0
+
+# A reflection is about this much weaker than a direct signal, and about this much longer.
+_REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
+_SHORT_CHANCE = 0.01
+_OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
+
+_GLONASS, _BANDS = int(System.GLONASS), len(Band)
+
+
+@kernel
+def _speed_mps(f: Row) -> float:
+    return math.hypot(f.value[VELOCITY], f.value[VELOCITY + 1])
+
+
+@kernel
+def _motion(f: Row) -> float:
+    """0 at rest, and 1 from a jogging pace."""
+    return min(_speed_mps(f) / 3.0, 1.0)
+
+
+@kernel
+def _cn0_dbhz(receiver: Row, signal: Row) -> float:
+    known = receiver.use_strength and math.isfinite(signal.cn0_dbhz)
+    return float(signal.cn0_dbhz if known else receiver.clear_cn0_dbhz - 8.0)
+
+
+@kernel
+def _variance(receiver: Row, signal: Row, steady: float, tracking: float) -> float:
+    return steady**2 + tracking**2 * math.pow(10.0, (45.0 - _cn0_dbhz(receiver, signal)) / 10.0)
+
+
+@kernel
+def _nlos_probability(receiver: Row, signal: Row) -> float:
+    """Non-line-of-sight (NLOS) reception is likelier for a weak signal, and a little for a low one."""
+    loss_db = receiver.clear_cn0_dbhz - _cn0_dbhz(receiver, signal)
+    margin_db = _REFLECTION_DB + 3.0 * (math.sin(signal.elevation_rad) - 0.7) - loss_db
+    return 0.02 + 0.9 / (1.0 + math.exp(margin_db / _REFLECTION_SPREAD_DB))
+
+
+@kernel
+def follow_strength(receiver: Row, signals: Table, dt_s: float) -> None:
+    """Antennas and cables differ by 10 dB, so strength is judged against the best seen lately."""
+    best_dbhz = 0.0
+    for index in range(receiver.count):
+        if signals[index].cn0_dbhz > best_dbhz:
+            best_dbhz = signals[index].cn0_dbhz
+    if best_dbhz > 0.0:
+        lag_s = 2.0 if best_dbhz > receiver.clear_cn0_dbhz else 120.0
+        share = dt_s / (dt_s + lag_s) if receiver.clear_cn0_dbhz > 0.0 else 1.0
+        receiver.clear_cn0_dbhz += share * (max(best_dbhz, 40.0) - receiver.clear_cn0_dbhz)
+    elif receiver.clear_cn0_dbhz == 0.0:
+        receiver.clear_cn0_dbhz = 45.0
+
+
+@kernel
+def _multipath_s(f: Row) -> float:
+    return 1.0 / (1.0 / _MULTIPATH_S + min(_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S))
+
+
+@kernel
+def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
+    multipath, slow = math.exp(-dt_s / _multipath_s(f)), math.exp(-dt_s / _SATELLITE_S)
+    for state in range(STATE_COUNT):
+        pooled = state >= RANGE_ERROR
+        receiver.kept[state] = 1.0 if not pooled else slow if receiver.owner[state] < 0 else multipath
+    fade(f, receiver.kept, receiver.steady_sigma_m)
+
+
+@kernel
+def _correlate(f: Row, receiver: Row, batch: Row, row: int, owner: int, sigma_m: float, times: float) -> None:
+    """Carry an error as a state; or, with no state to spare, as noise that is too large to average away."""
+    if not receiver.use_correlation:
+        batch.variance[row] += (times * sigma_m) ** 2
+        return
+    state = allocate_state(f, receiver, RANGE_ERROR, RANGE_ERROR_COUNT, owner, sigma_m)
+    if state < 0:
+        batch.variance[row] += (5.0 * times * sigma_m) ** 2
+    else:
+        receiver.steady_sigma_m[state] = sigma_m
+        add_term(f, batch, row, state, times)
+
+
+@kernel
+def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int) -> None:
+    """Their owners are negative numbers. Only two bands can tell the ionosphere from the rest."""
+    satellite, elevation_rad = signal.satellite, signal.elevation_rad
+    sigma_m = (
+        _SATELLITE_M
+        * (_GLONASS_FACTOR if satellite // PRN_SPAN == _GLONASS else 1.0)
+        / math.sin(elevation_rad)
+    )
+    ionosphere_m = _IONOSPHERE_M * ionosphere_obliquity(elevation_rad)
+    if receiver.has_second_band and receiver.use_ionosphere:
+        _correlate(f, receiver, batch, row, -1 - SATELLITE_COUNT - satellite, ionosphere_m, signal.dispersion)
+    else:
+        sigma_m = math.hypot(sigma_m, ionosphere_m)
+    _correlate(f, receiver, batch, row, -1 - satellite, sigma_m, 1.0)
+
+
+@kernel
+def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    if not receiver.ranges_forgotten:
+        batch.repeats = 1.0 + _multipath_s(f) / (receiver.gps_s - receiver.previous_gps_s)
+    for row in range(batch.count):
+        signal = signals[batch.signal[row]]
+        batch.variance[row] = _variance(receiver, signal, *_RANGE_M)
+        _expect_slow_errors(f, receiver, signal, batch, row)
+        multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M))
+        _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
+        chance = _nlos_probability(receiver, signal)
+        batch.long_outlier_prior[row], batch.short_outlier_prior[row] = chance, _SHORT_CHANCE * (1.0 - chance)
+        batch.outlier_size[row] = _REFLECTION_M
+
+
+@kernel
+def expect_dopplers(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
+    motion = _motion(f)
+    repetition = 1.0 / math.sqrt(
+        min(receiver.gps_s - receiver.previous_gps_s, 1.0)
+    )  # fast epochs share noise
+    for row in range(batch.count):
+        signal = signals[batch.signal[row]]
+        tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
+        batch.variance[row] = repetition * _variance(receiver, signal, _RATE_MPS[0], tracking_mps)
+        chance = _nlos_probability(receiver, signal) * (0.3 + 0.7 * motion)
+        batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.5 * chance
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f)
+
+
+@kernel
+def expect_tdcp(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    """A slip that the receiver did not flag is an outlier of a wavelength or more."""
+    dt_s = receiver.gps_s - receiver.previous_gps_s
+    passing_variance = (_PASSING_PHASE_M_RTS * _motion(f)) ** 2 * dt_s
+    for row in range(batch.count):
+        signal = signals[batch.signal[row]]
+        batch.variance[row] = _variance(receiver, signal, *_PHASE_M) + passing_variance
+        batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.02 + 0.25 * _nlos_probability(
+            receiver, signal
+        )
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f) * dt_s

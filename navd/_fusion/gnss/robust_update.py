@@ -1,0 +1,133 @@
+"""The robust update. Each measurement is a Gaussian inlier, or an outlier from a heavy-tailed distribution.
+
+Each is judged against what the prior and all the others predict for it, and given the weight that moves the
+estimate as far as the two cases would on average. That changes the others' predictions, so it is repeated.
+"""
+
+import math
+
+from navd._fusion.core.kalman import explained, project, update
+from navd_drivers._numba.kernel import Row, kernel
+
+_SWEEPS = 6
+_SETTLED = 0.1  # the relative change in a weight
+_FAULT_SIGMAS = 5.0
+
+
+@kernel
+def _predict_together(f: Row, batch: Row) -> None:
+    """The innovations, and the covariance H P Hᵀ of their predictions."""
+    count, spread = batch.count, batch.spread
+    for row in range(count):
+        batch.innovation[row] = batch.residual[row] - explained(f, batch.h[row])
+        batch.mean[row] = batch.precision[row] = 0.0
+        project(f, batch.h[row])
+        for other in range(row + 1):
+            total = 0.0
+            for state in range(f.size):
+                total += batch.h[other, state] * f.gain[state]
+            spread[row, other] = spread[other, row] = total
+
+
+@kernel
+def _reweigh(batch: Row, row: int, precision: float) -> None:
+    """Change one measurement's weight in the joint prediction."""
+    change, count, spread, column = precision - batch.precision[row], batch.count, batch.spread, batch.column
+    batch.precision[row] = precision
+    gain = change / (1.0 + change * spread[row, row])
+    pull = gain * (batch.innovation[row] - batch.mean[row])
+    for i in range(count):
+        column[i] = spread[row, i]
+    for i in range(count):
+        batch.mean[i] += pull * column[i]
+        weight = gain * column[i]
+        for j in range(count):
+            spread[i, j] -= weight * column[j]
+
+
+@kernel
+def _without(batch: Row, row: int) -> tuple[float, float]:
+    """A measurement's misfit, and the variance of its prediction, had it been left out."""
+    share = max(1.0 - batch.precision[row] * batch.spread[row, row], 1e-9)
+    return (batch.innovation[row] - batch.mean[row]) / share, max(batch.spread[row, row] / share, 1e-12)
+
+
+@kernel
+def densities(batch: Row, row: int, misfit: float, variance: float) -> tuple[float, float]:
+    """The probability density of a misfit: as an inlier, and as an outlier."""
+    long_outlier_prior, short_outlier_prior, sigma = (
+        batch.long_outlier_prior[row],
+        batch.short_outlier_prior[row],
+        math.sqrt(variance),
+    )
+    gaussian = math.exp(-0.5 * misfit**2 / variance) / (math.sqrt(math.tau) * sigma)
+    longer = 0.5 * math.erfc(-misfit / (math.sqrt(2.0) * sigma))
+    width = batch.outlier_size[row] + sigma
+    tail = width / (width + abs(misfit)) ** 2
+    inlier_prior = 1.0 - long_outlier_prior - short_outlier_prior
+    return inlier_prior * gaussian, (
+        long_outlier_prior * longer + short_outlier_prior * (1.0 - longer)
+    ) * tail
+
+
+@kernel
+def _weigh(batch: Row, row: int, slack: float) -> float:
+    """Record the probability that a measurement is an inlier, and return the precision that it deserves."""
+    misfit, predicted = _without(batch, row)
+    total, size = predicted + batch.variance[row] + slack, batch.outlier_size[row]
+    inlier, outlier = densities(batch, row, misfit, total)
+    inlier_probability = batch.inlier_probability[row] = inlier / (inlier + outlier)
+    # The Kalman gain of each case, averaged, and the precision that would give that gain.
+    gain = inlier_probability * predicted / total + (1.0 - inlier_probability) * predicted / (
+        total + size**2 + misfit**2 * 4.0
+    )
+    return float(gain / (predicted * (1.0 - gain)))
+
+
+@kernel
+def _sweep(batch: Row, slack: float) -> bool:
+    """Judge each measurement, allowing it `slack` more variance. True if no weight changed."""
+    settled = True
+    for row in range(batch.count):
+        precision = _weigh(batch, row, slack)
+        if abs(precision - batch.precision[row]) > _SETTLED * batch.precision[row]:
+            _reweigh(batch, row, precision)
+            settled = False
+    return settled
+
+
+@kernel
+def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool) -> None:
+    """Leaves each row's `innovation`, `inlier_probability` and `precision`, which is 0 if it was rejected.
+
+    Where `prior_variance` is wide, the first few measurements that happened to agree would win, so the
+    weighing begins lenient and tightens.
+    """
+    _predict_together(f, batch)
+    if not robust:  # only to measure what the robust update is worth
+        for row in range(batch.count):
+            batch.inlier_probability[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
+            update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+        return
+    # Begin by trusting each no more than its chance of being an outlier allows.
+    for row in range(batch.count):
+        chance = batch.long_outlier_prior[row] + batch.short_outlier_prior[row]
+        _reweigh(batch, row, 1.0 / (batch.variance[row] + chance * batch.outlier_size[row] ** 2))
+    slack = min(prior_variance, (2.0 * batch.outlier_size[0]) ** 2)
+    while slack > (batch.outlier_size[0] / 8.0) ** 2:
+        _sweep(batch, slack)
+        slack *= 0.6
+    for _ in range(_SWEEPS):
+        if _sweep(batch, 0.0):
+            break
+
+    # A heavy tail still pulls a little, and many faults could pull together; so faults are left out entirely.
+    for row in range(batch.count):
+        misfit, predicted = _without(batch, row)
+        if misfit**2 < _FAULT_SIGMAS**2 * (predicted + batch.variance[row]):
+            # Whatever might be an outlier will be so again, and its repeats are not independent.
+            outlier_variance = 1.0 / batch.precision[row] - batch.variance[row]
+            variance = batch.variance[row] + batch.repeats * outlier_variance
+            update(f, batch.h[row], batch.residual[row], variance, math.inf)
+        else:
+            batch.precision[row] = 0.0

@@ -1,0 +1,1 @@
+"""The inertial navigation system (INS): mechanisation, error propagation, alignment and screening."""

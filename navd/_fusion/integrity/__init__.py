@@ -1,0 +1,1 @@
+"""Consistency tests, fault isolation, resets and protection levels."""

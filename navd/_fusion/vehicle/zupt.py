@@ -1,0 +1,125 @@
+"""Standstill detection, and the zero-velocity and zero-angular-rate updates (ZUPT and ZARU).
+
+A quiet IMU is not enough, for it is as quiet in a smooth cruise. The filter's own velocity must be zero to
+within its uncertainty too, and neither the satellites nor the wheels may object.
+"""
+
+import math
+
+from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
+from navd._fusion.core.kalman import clear, project, put, triple, update
+from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, VELOCITY
+from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._records import Triple
+
+_STEADY_S, _CREEP_S = 1.0, 2.0
+_SETTLE_S, _UNSURE_SETTLE_S, _GENTLE_STOP_S = 0.5, 3.0, 4.0
+# An idling engine and fidgeting passengers stay below these, as means over one tick.
+_IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
+_IDLE_TURN_RADPS = math.radians(0.05)
+_ROCKING_MPS = 0.015
+_UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
+_PARKED_S, _HOLD_M, _REJOIN_M = 20.0, 6.0, 5.0
+
+
+@kernel
+def _earth_rate_body_radps(f: Row) -> Triple:
+    if f.aligned:
+        return unrotate(f.ned_from_body, load(f.earth_rate_ned_radps))
+    up = load(f.steady_force_mps2)  # the horizontal part needs a heading
+    return scale(up, -f.earth_rate_ned_radps[2] / max(norm(up), 1.0))
+
+
+@kernel
+def _is_creeping(f: Row, force_mps2: Triple) -> bool:
+    """A gentle start hides in any one tick, and zero-velocity updates would swallow it; but it adds up."""
+    north_mps2, east_mps2, _ = force_ned_mps2 = rotate(f.ned_from_body, force_mps2)
+    crept_mps = add(
+        scale(load(f.crept_ned_mps), 1.0 - f.tick_s / _CREEP_S), (north_mps2, east_mps2, 0.0), f.tick_s
+    )
+    store(f.crept_ned_mps, crept_mps)
+    if norm(crept_mps) < 2.0 * _ROCKING_MPS:
+        return False
+    along = scale(crept_mps, 1.0 / norm(crept_mps))
+    clear(f.h)  # for how much of that the tilt and the bias could explain
+    put(f.h, ATTITUDE, cross(force_ned_mps2, along))
+    put(f.h, ACCEL_BIAS, unrotate(f.ned_from_body, scale(along, -1.0)))
+    variance = project(f, f.h) * _CREEP_S**2 + f.accel_noise_mps_rts**2 * _CREEP_S / 2.0
+    return norm(crept_mps) > 2.0 * _ROCKING_MPS + 3.0 * math.sqrt(variance)
+
+
+@kernel
+def _may_have_stopped(f: Row, variance: float) -> bool:
+    """It must have slowed, too: else a steady crawl would pass for a stop once its σ had grown enough."""
+    speed_mps = math.hypot(f.value[VELOCITY], f.value[VELOCITY + 1])
+    if f.still or not f.aligned:
+        f.rolling_mps = 0.0
+    if speed_mps**2 > 9.0 * (variance + _ROCKING_MPS**2):
+        f.rolling_mps = speed_mps if f.quiet_s > _CREEP_S else max(f.rolling_mps, speed_mps)
+        return False
+    if 0.0 < 0.5 * f.rolling_mps < speed_mps:  # and braking from a crawl is too gentle to feel: let it end
+        f.moving_until_s = max(f.moving_until_s, f.time_s + _GENTLE_STOP_S)
+    return variance < _UNSURE_MPS**2
+
+
+@kernel
+def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
+    """Judge the mean force and rate of one tick."""
+    p, dt_s = f.covariance, f.tick_s
+    jolt_mps2 = add(force_mps2, load(f.steady_force_mps2), -1.0)
+    store(f.steady_force_mps2, add(load(f.steady_force_mps2), jolt_mps2, dt_s / (dt_s + _STEADY_S)))
+    if f.aligned:  # steady braking is no jolt, but with the tilt known it shows as what it is
+        north_mps2, east_mps2, _ = rotate(f.ned_from_body, force_mps2)
+        jolt_mps2 = north_mps2, east_mps2, jolt_mps2[2]
+    rate_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
+    rate_limit_radps = 4.0 * math.sqrt(f.gyro_noise_rad_rts**2 / dt_s + p[GYRO_BIAS + 2, GYRO_BIAS + 2])
+    quiet = (
+        norm(jolt_mps2) < _IDLE_FORCE_MPS2 + 4.0 * f.accel_noise_mps_rts / math.sqrt(dt_s)
+        and norm(rate_radps) < _IDLE_RATE_RADPS + rate_limit_radps
+        and abs(rate_radps[2]) < _IDLE_TURN_RADPS + rate_limit_radps
+    )
+    if not (quiet and f.aligned):
+        clear(f.crept_ned_mps)
+    elif _is_creeping(f, force_mps2):
+        quiet = False
+        if f.still:
+            put(f.value, VELOCITY, load(f.crept_ned_mps))
+    f.quiet_s = f.quiet_s + dt_s if quiet else 0.0
+
+    variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
+    slow = _may_have_stopped(f, variance)
+    settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * math.sqrt(variance) / _UNSURE_MPS
+    still = quiet and f.use_zupt and slow and settled and f.time_s > f.moving_until_s
+    if f.still and not still:  # it began to roll before we noticed
+        for axis in range(2):
+            p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2
+    f.still = still
+
+
+@kernel
+def pin_position(f: Row) -> None:
+    """Reflections and rising satellites sway the estimate of a parked car, but the car itself stays put.
+
+    So the published position does too, unless the estimate leaves it far behind. It rejoins as the car moves.
+    """
+    north_m, east_m, down_m = held_m = load(f.held_ned_m)
+    f.holding = f.still and (f.quiet_s > _PARKED_S or norm(held_m) > 0.1)
+    if north_m**2 + east_m**2 + (0.5 * down_m) ** 2 > _HOLD_M**2:
+        clear(f.held_ned_m)
+    elif not f.still:
+        store(f.held_ned_m, scale(held_m, math.exp(-norm(triple(f.value, VELOCITY)) * f.tick_s / _REJOIN_M)))
+
+
+@kernel
+def update_zupt(f: Row, rate_radps: Triple) -> None:
+    """ZUPT and ZARU."""
+    drift_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
+    rate_variance = f.gyro_noise_rad_rts**2 / f.tick_s
+    for axis in range(3):
+        clear(f.h)
+        f.h[VELOCITY + axis] = 1.0
+        update(f, f.h, -f.value[VELOCITY + axis], (2.0 * _ROCKING_MPS) ** 2, 3.0)
+        clear(f.h)
+        f.h[GYRO_BIAS + axis] = 1.0
+        rocking_radps = 0.0 if axis == 2 else _IDLE_RATE_RADPS / 4.0
+        update(f, f.h, drift_radps[axis], rate_variance + rocking_radps**2, 2.0)

@@ -1,0 +1,36 @@
+"""What a person should be told: once in the log, and in every STATUS for as long as it matters."""
+
+import math
+
+from navd._model.messages import Notice
+
+_EVENT_S = 60.0
+
+
+class Warnings:
+    def __init__(self) -> None:
+        self.now_s = 0.0  # on any clock that runs forward
+        self._active: dict[str, tuple[Notice, float]] = {}  # by code, with its expiry
+        self._unread: dict[str, Notice] = {}
+
+    def event(self, code: str, message: str) -> None:
+        self._post(Notice(code, message), self.now_s + _EVENT_S)
+
+    def condition(self, code: str, message: str | None) -> None:
+        """It holds until it is posted again with no message."""
+        if not message:
+            self._active.pop(code, None)
+        else:
+            self._post(Notice(code, message), math.inf)
+
+    def active(self) -> tuple[Notice, ...]:
+        return tuple(notice for notice, until_s in self._active.values() if until_s > self.now_s)
+
+    def take_unread(self) -> list[Notice]:
+        unread, self._unread = list(self._unread.values()), {}
+        return unread
+
+    def _post(self, notice: Notice, until_s: float) -> None:
+        if notice.code not in self._active or self._active[notice.code][1] <= self.now_s:
+            self._unread[notice.code] = notice
+        self._active[notice.code] = notice, until_s

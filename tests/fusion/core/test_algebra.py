@@ -1,0 +1,67 @@
+"""The scalar, robust and adaptive updates against their textbook forms."""
+
+import math
+
+import numpy as np
+import pytest
+
+from navd._fusion.core.adaptive_filter import adaptive_factor
+from navd._fusion.gnss.observation_models import BATCH
+from navd._fusion.gnss.robust_update import update_robustly
+from navd._fusion.gnss.signals import TRACK, WINDOW
+from navd._fusion.tuning import Techniques, new_filter
+from navd._model.config import Config
+
+STATES, ROWS = 4, 12
+
+
+def problem(residual_m):
+    """Ranges from a spread of satellites, with a vague prior."""
+    random = np.random.default_rng(1)
+    directions = random.normal(size=(ROWS, 3))
+    h = np.c_[directions / np.linalg.norm(directions, axis=1)[:, None], np.ones(ROWS)]
+    f, batch = new_filter(Config(), Techniques())[0][0], np.zeros(1, BATCH)[0]
+    f["covariance"][:STATES, :STATES] = 400 * np.eye(STATES)
+    batch["count"], batch["h"][:ROWS, :STATES], batch["residual"][:ROWS] = ROWS, h, residual_m
+    batch["variance"], batch["outlier_size"], batch["long_outlier_prior"], batch["short_outlier_prior"] = (
+        1,
+        20,
+        0.2,
+        0.01,
+    )
+    batch["repeats"] = 1
+    return f, batch, h
+
+
+def test_scalar_updates_in_turn_equal_the_matrix_update():
+    residual_m = np.random.default_rng(2).normal(size=ROWS)
+    f, batch, h = problem(residual_m)
+    update_robustly(f, batch, 800.0, False)
+    covariance = np.linalg.inv(np.eye(STATES) / 400 + h.T @ h)
+    assert f["covariance"][:STATES, :STATES] == pytest.approx(covariance)
+    assert f["error"][:STATES] == pytest.approx(covariance @ h.T @ residual_m)
+    assert (f["covariance"] == f["covariance"].T).all()
+
+
+def test_a_third_of_the_ranges_reflected_do_not_move_the_estimate():
+    f, batch, _ = problem([35, 0, 0, 60, 0, 0, 18, 0, 0, 120, 0, 0])
+    update_robustly(f, batch, 800.0, True)
+    assert np.abs(f["error"][:STATES]).max() < 0.3
+    assert list(batch["precision"][:ROWS] == 0) == [True, False, False] * 4
+
+
+def test_a_long_range_is_trusted_less_than_one_as_short():
+    inlier_probability = []
+    for residual_m in (4.0, -4.0):
+        f, batch, _ = problem([residual_m] + [0] * (ROWS - 1))
+        update_robustly(f, batch, 800.0, True)
+        inlier_probability.append(batch["inlier_probability"][0])
+    assert inlier_probability[0] < 0.6 < inlier_probability[1]
+
+
+def test_the_adaptive_factor_is_the_papers():
+    track = np.zeros(1, TRACK)[0]
+    factors = [adaptive_factor(track, 0, innovation, 4.0) for innovation in [6.0] * WINDOW + [0.1] * WINDOW]
+    assert factors[:WINDOW] == [1.0] * (WINDOW - 1) + [9.0]
+    assert math.isclose(factors[WINDOW], (36 * (WINDOW - 1) + 0.01) / (4 * WINDOW))
+    assert factors[-1] == 1.0
