@@ -9,7 +9,7 @@ from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Constellation, Gnss, Position
 from navd._frames.earth import to_geodetic
 from navd._model.config import GnssConfig
-from navd._satellites import sighting, single_point
+from navd._satellites import line_of_sight, single_point
 from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._records import Counts, Epoch, GlonassEphemeris, GnssRecord, KeplerEphemeris, Triple
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System, satellite_name, system_of
@@ -64,8 +64,8 @@ class GnssSurvey:
 
     def _attempt(self, epoch: Epoch) -> None:
         rows = epoch.observations[self._chosen[epoch.observations["satellite"] // PRN_SPAN]]
-        lines_of_sight = np.zeros(len(rows), sighting.LINE_OF_SIGHT)
-        sighting.sight(self._ephemerides.orbits, epoch.gps_s, rows, lines_of_sight)
+        lines_of_sight = np.zeros(len(rows), line_of_sight.LINE_OF_SIGHT)
+        line_of_sight.locate_satellites(self._ephemerides.orbits, epoch.gps_s, rows, lines_of_sight)
         usable = set(lines_of_sight["satellite"][np.isfinite(lines_of_sight["range_m"])].tolist())
         self.most_usable = max(self.most_usable, len(usable))
         self._attempts.append(

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from navd._engine.samples import repeat
 from navd._fusion.core.state import ATTITUDE, INERTIAL_STATES, MOVING_STATES, VELOCITY
-from navd._fusion.initialisation import drift
+from navd._fusion.initialisation import extrapolate
 from navd._fusion.tuning import Techniques, new_filter
 from navd._model.config import Config
 from navd_drivers._records import IMU_SAMPLE
@@ -49,7 +49,7 @@ def coast(pose, samples, error=None, variance=None):
     f["ned_from_body"] = (Rotation.from_rotvec(error[ATTITUDE:MOVING_STATES]) * attitude(pose)).as_matrix()
     f["aligned"], f["interval_s"] = True, samples["time_s"][1]
     f["last_force_mps2"], f["last_rate_radps"] = samples[0]["force_mps2"], samples[0]["rate_radps"]
-    drift(filters, 0.0, error[:VELOCITY].copy())
+    extrapolate(filters, 0.0, error[:VELOCITY].copy())
     if variance is not None:
         f["covariance"][:INERTIAL_STATES, :INERTIAL_STATES] = variance
     for start in range(0, len(samples), 4096):
