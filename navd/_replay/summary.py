@@ -58,24 +58,28 @@ class Summary:
         ]
 
     def warnings(self, status: Status) -> list[str]:
-        """What a person should look into, whether or not there was a position."""
+        """What a person should look into, whether or not there was a position. Each ends with its code."""
+        return [f"{notice.message} [code={notice.code}]" for notice in self.notices(status)]
+
+    def notices(self, status: Status) -> list[Notice]:
         journal = self._journal
-        found = journal.all_warnings()
+        found = [Notice("input_skipped", text) for text in journal.all_warnings()]
         for each in journal.inputs:
-            if each.log.counts.damaged and not each.log.warnings:
-                found.append(f"{each.path}: {_counted(each.log.counts.damaged, 'damaged frame')} left out.")
+            if (damaged := each.log.counts.damaged) and not each.log.warnings:
+                message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."
+                found.append(Notice("input_damaged", message))
         for name, sensor in (("receiver", status.gnss), ("IMU", status.imu)):
             if sensor.damaged:
-                found.append(f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out.")
+                message = f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out."
+                found.append(Notice("input_damaged", message))
         unused = _imu_warnings(journal)
-        found += unused
+        found += [Notice("imu_unused", text) for text in unused]
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
-            found.append(
-                "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
-            )
+            message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
+            found.append(Notice("no_heading", message))
         for code, message in self._notices.items():
             count = self._notice_counts[code]
-            found.append(message if count == 1 else f"{message} ({count} times)")
+            found.append(Notice(code, message if count == 1 else f"{message} ({count} times)"))
         return found
 
 
