@@ -47,6 +47,7 @@ def kepler_ephemeris(satellite: int, terms: Mapping[str, float], near_gps_s: flo
         healthy=is_healthy(system, int(terms["health"])) and terms.get("sisa") != _GALILEO_NO_ACCURACY,
         toe_gps_s=toe_gps_s,
         toc_gps_s=float(nearest(terms["toc_s"] + lag_s, toe_gps_s)),
+        fnav=bool(terms.get("fnav")),
         **{name: terms[name] * math.pi for name in _SEMICIRCLES},
         **{name: float(terms[name]) for name in _AS_SENT + _HARMONICS},
     )

@@ -24,6 +24,9 @@ OBSERVATION = np.dtype(
         ("doppler_hz", "f8"),
         ("cn0_dbhz", "f8"),
         ("slipped", "?"),  # the phase may not continue that of the previous epoch
+        ("half_cycle", "?"),  # the phase may be out by half a cycle, so its ambiguity is no integer
+        ("code", "u1"),  # RINEX's letter for the tracked code, as ord("W") for L2W; 0 if unknown
+        ("phase_sigma_cycles", "f4"),  # the receiver's own estimate; 0 if it gives none
     ],
     align=True,
 )
@@ -33,6 +36,24 @@ OBSERVATION = np.dtype(
 class Epoch:
     gps_s: float  # by the receiver's clock
     observations: Table  # OBSERVATION: one row a band, and a satellite's rows together
+    station: int | None = None  # its number, where the format has one
+
+
+@dataclass(frozen=True, slots=True)
+class BaseStation:
+    """Where a receiver says that it stands."""
+
+    number: int | None
+    antenna_ecef_m: Triple  # the antenna's reference point
+    approximate: bool = False  # from a RINEX header, which may be metres out
+
+
+@dataclass(frozen=True, slots=True)
+class Acknowledgement:
+    """A receiver's answer to a command."""
+
+    accepted: bool
+    command: int | None = None  # the driver's number for it, where the answer says which it was
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +84,7 @@ class KeplerEphemeris:
     crs_m: float
     cic_rad: float
     cis_rad: float
+    fnav: bool = False  # Galileo's F/NAV, whose health is E5a's and whose clock is that of E1 with E5a
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,6 +157,7 @@ class Pulse:
 class ImuHealth:
     faults: tuple[str, ...]  # in words; empty when all is well
     saturated: bool = False  # the unit says that its serial output is overloaded
+    saturated_ports: tuple[str, ...] = ()  # their names, where it has several
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,7 +186,7 @@ class ClockTelemetry:
 
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 Broadcast: TypeAlias = Ephemeris | Ionosphere | LeapSeconds
-GnssRecord: TypeAlias = Epoch | Broadcast
+GnssRecord: TypeAlias = Epoch | Broadcast | BaseStation | Acknowledgement
 ImuRecord: TypeAlias = ImuSamples | ImuTime | Pulse | ImuHealth | ImuRestart | TunnelledBytes
 Record: TypeAlias = GnssRecord | ImuRecord | ClockTelemetry
 

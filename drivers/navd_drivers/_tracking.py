@@ -1,19 +1,17 @@
 """Epochs from receivers that report lock times, as u-blox and RTCM do, instead of slips."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from navd_drivers._records import OBSERVATION, Epoch
-from navd_drivers._signals import Band, System
-
-SignalCodes: TypeAlias = Mapping[System, Mapping[Band, Iterable[int]]]
+from navd_drivers._signals import Band
 
 
 class Signal(NamedTuple):
-    """The first seven fields are OBSERVATION's."""
+    """A row of OBSERVATION, with what decides `slipped` in its place."""
 
     satellite: int
     band: Band
@@ -22,17 +20,13 @@ class Signal(NamedTuple):
     phase_cycles: float
     doppler_hz: float
     cn0_dbhz: float
-    code: int  # of two signals on one band, the lower is taken
-    half_cycle: int  # the receiver's flag; the phase moves when it changes
+    half_cycle: bool
+    code: int
+    phase_sigma_cycles: float
+    rank: int  # of two signals on one band, the lower is taken
+    phase_state: int  # the phase may move when this changes, as when a half cycle is resolved
     least_lock_s: float  # lock times are coarse, and they saturate
     most_lock_s: float
-
-
-def bands_by_code(codes: SignalCodes) -> dict[tuple[System, int], Band]:
-    """Invert a format's table of the signal numbers on each band."""
-    return {
-        (system, code): band for system in codes for band in codes[system] for code in codes[system][band]
-    }
 
 
 class Tracker:
@@ -41,9 +35,9 @@ class Tracker:
 
     def epoch(self, gps_s: float, signals: Iterable[Signal]) -> Epoch:
         chosen: dict[tuple[int, Band], Signal] = {}
-        for signal in sorted(signals, key=lambda s: (s.satellite, s.band, math.isnan(s.range_m), s.code)):
+        for signal in sorted(signals, key=lambda s: (s.satellite, s.band, math.isnan(s.range_m), s.rank)):
             chosen.setdefault((signal.satellite, signal.band), signal)
-        rows = [(*signal[:7], self._slipped(gps_s, signal)) for signal in chosen.values()]
+        rows = [(*signal[:7], self._slipped(gps_s, signal), *signal[7:10]) for signal in chosen.values()]
         return Epoch(gps_s, np.array(rows, OBSERVATION))
 
     def _slipped(self, gps_s: float, signal: Signal) -> bool:
@@ -52,7 +46,7 @@ class Tracker:
         key = signal.satellite, signal.band
         before_gps_s, before = self._previous.get(key, (gps_s, signal))
         self._previous[key] = gps_s, signal
-        if (signal.code, signal.half_cycle) != (before.code, before.half_cycle):
+        if (signal.code, signal.phase_state) != (before.code, before.phase_state):
             return True
         # A lock that had held would now be older by the time between, however many epochs were lost.
         return signal.most_lock_s < before.least_lock_s + (gps_s - before_gps_s)

@@ -29,6 +29,7 @@ from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
 from navd_drivers._receivers import receiver_decoder
 from navd_drivers._records import (
+    Broadcast,
     ClockTelemetry,
     Decoder,
     Epoch,
@@ -113,7 +114,7 @@ class Engine:
                 self._rig.health = record
             elif isinstance(record, ClockTelemetry):
                 self._on_telemetry(record)
-            else:
+            elif isinstance(record, Broadcast):
                 self._ephemerides.add(record)
         table = fixes[0] if len(fixes) == 1 else join(fixes)
         if len(table):

@@ -47,7 +47,7 @@ def test_observations_match_rtklib(files, name):
     ours = {
         (round(epoch.gps_s, 4), satellite_name(satellite), _RTKLIB_SLOTS[band]): rest
         for epoch in read_observations(files[name], ReadLog())
-        for satellite, band, _, *rest in epoch.observations.tolist()
+        for satellite, band, _, *rest in (row[:8] for row in epoch.observations.tolist())
         if band in _RTKLIB_SLOTS and not (band == Band.L1 and satellite_name(satellite)[0] == "C")
     }
     observations = rtk.obs_t()
@@ -85,7 +85,7 @@ def test_ephemerides_match_rtklib(files, name):
             record = replace(record, group_delay_s=theirs.tgd[1])
             with_inav.add(record.satellite)
         elif letter == "E":
-            fnav.append(record)
+            fnav.append(replace(record, fnav=True))
             continue
         expected.add(record)
     expected.update(record for record in fnav if record.satellite not in with_inav)

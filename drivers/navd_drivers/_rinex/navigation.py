@@ -124,6 +124,7 @@ class _Reader:
             toe_gps_s=nearest(fields["_toe_s"], toc_s) + lag_s,  # writers disagree about the week
             toc_gps_s=toc_s + lag_s,
             group_delay_s=fields["_galileo_e5b_delay_s" if is_inav else "_delay_s"],
+            fnav=system == System.GALILEO and not is_inav,
             **{name: value for name, value in fields.items() if not name.startswith("_")},
         )
         if is_inav:

@@ -30,7 +30,7 @@ _POWER_FAILED, _SLIP_RECORDS = 1, 6  # epoch flags; those between introduce head
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
 
-_Row = tuple[int, int, float, float, float, float, float, bool]
+_Row = tuple[int, int, float, float, float, float, float, bool, bool, int, float]
 
 
 def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch]:
@@ -147,7 +147,7 @@ class _Reader:
                     break
             else:
                 continue
-            phase_cycles, slipped = value(signal.phase) or math.nan, False
+            phase_cycles, slipped, lock = value(signal.phase) or math.nan, False, 0
             if signal.phase is not None and not math.isnan(phase_cycles):
                 column = signal.phase * _FIELD_WIDTH + _NUMBER_WIDTH
                 lock = whole_number(fields[column : column + 1].strip() or "0")
@@ -157,4 +157,14 @@ class _Reader:
             channel = self._channels.get(satellite) if system == System.GLONASS else 0
             frequency_hz = math.nan if channel is None else carrier_hz(system, band, channel)
             doppler_hz, cn0_dbhz = value(signal.doppler) or math.nan, value(signal.cn0) or math.nan
-            yield satellite, band, frequency_hz, range_m, phase_cycles, doppler_hz, cn0_dbhz, slipped
+            measured = range_m, phase_cycles, doppler_hz, cn0_dbhz
+            yield (
+                satellite,
+                band,
+                frequency_hz,
+                *measured,
+                slipped,
+                bool(lock & _HALF_CYCLE),
+                signal.code,
+                0.0,
+            )

@@ -2,15 +2,9 @@
 
 from typing import NamedTuple
 
+from navd_drivers._codes import BANDS
 from navd_drivers._signals import Band, System
 
-_BANDS = {
-    System.GPS: {"1": Band.L1, "2": Band.L2, "5": Band.L5},
-    System.GLONASS: {"1": Band.L1, "2": Band.L2},
-    System.GALILEO: {"1": Band.L1, "7": Band.E5B, "5": Band.L5},
-    System.BEIDOU: {"2": Band.B1I, "1": Band.L1, "7": Band.E5B, "5": Band.L5, "6": Band.B3I},
-    System.QZSS: {"1": Band.L1, "2": Band.L2, "5": Band.L5},
-}
 # Tracking modes, best first: the open codes and pilots, then the semi-codeless ones.
 _PREFERENCE = "CELSXQIBDPWY"
 
@@ -22,6 +16,7 @@ class Signal(NamedTuple):
     phase: int | None
     doppler: int | None
     cn0: int | None
+    code: int  # OBSERVATION's
 
 
 def signals_by_band(system: System, codes: list[str], version: float) -> list[tuple[Band, list[Signal]]]:
@@ -29,11 +24,12 @@ def signals_by_band(system: System, codes: list[str], version: float) -> list[tu
     ranked: dict[Band, list[tuple[int, Signal]]] = {}
     for index, code in enumerate(codes):
         kind, digit, mode = code[0], code[1:2], code[2:] or code[0]  # version 2 has C1 and P1
-        band = _BANDS[system].get(digit)
+        band = BANDS[system].get(digit)
         if system == System.BEIDOU and digit == "1" and (version < 3.03 or mode in "IQ"):
             band = Band.B1I  # its number changed from 1 to 2 in version 3.03
         if kind in "CP" and band is not None:
             siblings = (other + code[1:] for other in "LDS")
-            signal = Signal(index, *(codes.index(each) if each in codes else None for each in siblings))
+            phase, doppler, cn0 = (codes.index(each) if each in codes else None for each in siblings)
+            signal = Signal(index, phase, doppler, cn0, ord(code[2]) if code[2:] else 0)
             ranked.setdefault(band, []).append(((_PREFERENCE + mode).index(mode), signal))
     return [(band, [signal for _, signal in sorted(ranked[band])]) for band in sorted(ranked)]

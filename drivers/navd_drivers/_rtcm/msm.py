@@ -5,28 +5,31 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from navd_drivers._broadcast import MOSCOW_AHEAD_S
+from navd_drivers._codes import signal_table
 from navd_drivers._gpstime import BEIDOU_LAG_S, DAY_S, WEEK_S
-from navd_drivers._signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, satellite_id
-from navd_drivers._tracking import Signal, SignalCodes, bands_by_code
+from navd_drivers._signals import LIGHT_SPEED_MPS, System, carrier_hz, satellite_id
+from navd_drivers._tracking import Signal
 
 NUMBERS = range(1071, 1138)
 """All of them, with SBAS's, NavIC's and the compact kinds. Any may be the one that ends an epoch."""
 
 _SYSTEMS = {107: System.GPS, 108: System.GLONASS, 109: System.GALILEO, 111: System.QZSS, 112: System.BEIDOU}
-_SIGNAL_IDS: SignalCodes = {
-    System.GPS: {Band.L1: (2, 3, 4, 30, 31, 32), Band.L2: (8, 9, 10, 15, 16, 17), Band.L5: (22, 23, 24)},
-    System.GLONASS: {Band.L1: (2, 3), Band.L2: (8, 9)},
-    System.GALILEO: {Band.L1: (2, 4, 5), Band.E5B: (14, 15, 16), Band.L5: (22, 23, 24)},
-    System.QZSS: {Band.L1: (2, 3, 30, 31, 32), Band.L2: (15, 16, 17), Band.L5: (22, 23, 24)},
-    System.BEIDOU: {
-        Band.B1I: (2, 3, 4),
-        Band.B3I: (8, 9, 10),
-        Band.E5B: (14, 15, 16, 25),
-        Band.L5: (22, 23, 24),
-        Band.L1: (30, 31, 32),
-    },
-}
-_BANDS = bands_by_code(_SIGNAL_IDS)
+_L1C, _L2C, _L5 = (
+    {30: "1S", 31: "1L", 32: "1X"},
+    {15: "2S", 16: "2L", 17: "2X"},
+    {22: "5I", 23: "5Q", 24: "5X"},
+)
+_E5B = {14: "7I", 15: "7Q", 16: "7X"}
+_SIGNALS = signal_table(
+    {
+        System.GPS: {2: "1C", 3: "1P", 4: "1W", 8: "2C", 9: "2P", 10: "2W", **_L1C, **_L2C, **_L5},
+        System.GLONASS: {2: "1C", 3: "1P", 8: "2C", 9: "2P"},
+        System.GALILEO: {2: "1C", 4: "1B", 5: "1X", **_E5B, **_L5},
+        System.QZSS: {2: "1C", 3: "1E", **_L1C, **_L2C, **_L5},
+        System.BEIDOU: {2: "2I", 3: "2Q", 4: "2X", 8: "6I", 9: "6Q", 10: "6X", **_E5B, 25: "7D"}
+        | {22: "5D", 23: "5P", 24: "5X", 30: "1D", 31: "1P", 32: "1X"},
+    }
+)
 _MILLISECOND_M = LIGHT_SPEED_MPS / 1000
 _UNKNOWN_DAY = 7
 # A field at the end of its range means "no value".
@@ -85,10 +88,11 @@ def read_signals(system: System, fields: Mapping[str, Any], channels: Mapping[in
     signals = []
     for cell, place in enumerate(_members(fields["DF396"], len(prns) * len(codes)), 1):
         row, column = divmod(place - 1, len(codes))
-        satellite, band = satellite_id(system, prns[row]), _BANDS.get((system, codes[column]))
+        satellite, named = satellite_id(system, prns[row]), _SIGNALS.get((system, codes[column]))
         of_satellite, of_cell = f"_{row + 1:02d}", f"_{cell:02d}"
-        if satellite is None or band is None or fields["DF397" + of_satellite] == _NO_ROUGH_RANGE_MS:
+        if satellite is None or named is None or fields["DF397" + of_satellite] == _NO_ROUGH_RANGE_MS:
             continue
+        band, code = named
         rough_ms = fields["DF397" + of_satellite] + fields["DF398" + of_satellite]
         range_ms, phase_ms, lock, cn0_dbhz = (fields[name + of_cell] for name in names)
         rough_mps = fields.get("DF399" + of_satellite, _NO_ROUGH_RATE_MPS)
@@ -107,6 +111,9 @@ def read_signals(system: System, fields: Mapping[str, Any], channels: Mapping[in
                 (rough_ms + phase_ms) * frequency_hz / 1000 if phase_ms != _NO_PHASE_MS else math.nan,
                 -(rough_mps + rate_mps) * frequency_hz / LIGHT_SPEED_MPS if has_rate else math.nan,
                 cn0_dbhz or math.nan,
+                bool(fields["DF420" + of_cell]),
+                code,
+                0.0,
                 codes[column],
                 fields["DF420" + of_cell],
                 lock_s(lock),

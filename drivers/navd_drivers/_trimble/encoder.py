@@ -1,5 +1,6 @@
 """Records as a Trimble receiver would send them, for the simulator and the player."""
 
+import functools
 import itertools
 import math
 import struct
@@ -7,7 +8,14 @@ from collections import Counter
 from typing import NamedTuple
 
 from navd_drivers._gpstime import WEEK_S, leap_seconds, to_week
-from navd_drivers._records import Epoch, GlonassEphemeris, GnssRecord, Ionosphere, KeplerEphemeris
+from navd_drivers._records import (
+    Epoch,
+    GlonassEphemeris,
+    GnssRecord,
+    Ionosphere,
+    KeplerEphemeris,
+    LeapSeconds,
+)
 from navd_drivers._signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, system_of
 from navd_drivers._trimble import svdata, wire
 
@@ -33,6 +41,9 @@ class _Signal(NamedTuple):
     doppler_hz: float
     cn0_dbhz: float
     slipped: bool
+    half_cycle: bool
+    code: int
+    phase_sigma_cycles: float
 
 
 def _field(value: float, unit: float, size: int, signed: bool = True) -> bytes | None:
@@ -64,8 +75,10 @@ class TrimbleEncoder:
             return _ephemeris_frame(record.satellite, _glonass(record))
         if isinstance(record, Ionosphere):
             self._klobuchar = record.alpha + record.beta
-        else:
+        elif isinstance(record, LeapSeconds):
             self._leap_s = record.gps_minus_utc_s
+        else:
+            return b""
         body = svdata.IONOSPHERE.pack(*self._klobuchar, self._leap_s)
         return wire.frame(wire.RETSVDATA, bytes((wire.IONOSPHERE_SUBTYPE, 0)) + body)
 
@@ -135,10 +148,10 @@ class TrimbleEncoder:
             | wire.RANGE_VALID * valid
             | wire.HAS_DOPPLER * bool(doppler)
             | wire.SLIPPED * signal.slipped
+            | wire.HALF_CYCLE * signal.half_cycle
         )
-        track_type = _OTHER_TRACK_TYPES.get((system, signal.band), _TRACK_TYPES[signal.band])
         parts = (
-            bytes((wire.BAND_CODES[signal.band], track_type)),
+            bytes((wire.BAND_CODES[signal.band], _track_type(system, signal.band, signal.code))),
             _field(signal.cn0_dbhz, wire.CN0_UNIT_DBHZ, 2, signed=False) or bytes(2),
             ranged,
             phase or bytes(6),
@@ -149,6 +162,14 @@ class TrimbleEncoder:
         )
         body = b"".join(parts)
         return bytes((1 + len(body),)) + body
+
+
+@functools.cache
+def _track_type(system: System, band: Band, code: int) -> int:
+    """Bands reuse letters, so of the types with this one, the nearest to the band's usual type is meant."""
+    usual = _OTHER_TRACK_TYPES.get((system, band), _TRACK_TYPES[band])
+    alike = (number for number, letter in wire.TRACK_LETTERS[system].items() if ord(letter) == code)
+    return min(alike, key=lambda number: abs(number - usual), default=usual)
 
 
 def _moved(signal: _Signal, shift_s: float) -> _Signal:

@@ -12,6 +12,7 @@ from navd_drivers._signals import Band, System, carrier_hz, satellite_id
 
 _CONCISE, _ENHANCED = 0x01, 0x02
 _HAS_L2, _L1_SLIPPED, _L2_SLIPPED, _L1_PHASE_VALID, _L2_RANGE_VALID, _HAS_L1 = 1, 2, 4, 16, 32, 64
+_L1_P_CODE, _L2_P_CODE, _L2_ENCRYPTED = 1, 2, 4
 
 
 class _Cursor:
@@ -27,6 +28,12 @@ class _Cursor:
 
 def _known(value: float) -> float:
     return value if value != 0 and math.isfinite(value) else math.nan
+
+
+def _code(band: Band, flags: int) -> int:
+    if band == Band.L1:
+        return ord("P" if flags & _L1_P_CODE else "C")
+    return ord("W" if flags & _L2_ENCRYPTED else "P" if flags & _L2_P_CODE else "C")
 
 
 class Rt17Reader:
@@ -45,9 +52,9 @@ class Rt17Reader:
     def _satellite(self, cursor: _Cursor, interpretation: int) -> tuple[int, list[tuple[Any, ...]]]:
         concise = interpretation & _CONCISE
         if concise:
-            prn, flags = cursor.take(">BB4x")
+            prn, flags, codes = cursor.take(">BBB3x")
         else:
-            prn, flags, flags_defined = cursor.take(">BBxB4x")
+            prn, flags, codes, flags_defined = cursor.take(">4B4x")
             if not flags_defined & 1:
                 raise ValueError("the flags are undefined")
 
@@ -69,7 +76,17 @@ class Rt17Reader:
             slipped = bool(slip) or self._slip_counts.get((prn, band), count) != count
             self._slip_counts[prn, band] = count
             cn0_dbhz = _known(cn0 / 4 if concise else cn0)
-            return satellite, band, carrier_hz(System.GPS, band), *map(_known, values), cn0_dbhz, slipped
+            measured = *map(_known, values), cn0_dbhz
+            return (
+                satellite,
+                band,
+                carrier_hz(System.GPS, band),
+                *measured,
+                slipped,
+                False,
+                _code(band, codes),
+                0,
+            )
 
         rows = []
         if flags & _HAS_L1:

@@ -39,6 +39,7 @@ def _satellite_table() -> NDArray[np.int64]:
 
 _SATELLITES = _satellite_table()
 _BAND_CODES = np.array([wire.BAND_CODES[band] for band in Band])
+_CODES = np.array([[ord(wire.TRACK_LETTERS[each].get(n, "\0")) for n in range(256)] for each in System])
 _CARRIER_HZ = np.array([[carrier_hz(system, band) for band in Band] for system in System])
 _CHANNEL_STEP_HZ = np.array([carrier_hz(System.GLONASS, band, 1) for band in Band]) - _CARRIER_HZ[_GLONASS]
 
@@ -147,6 +148,9 @@ def _read_signal(record: Octets, at: int, first_at: int, system: int, track: Row
         row.phase_cycles = phase * wire.PHASE_UNIT_CYCLES
     cn0 = _u16(record, at + 3)
     row.cn0_dbhz = cn0 * wire.CN0_UNIT_DBHZ if cn0 else math.nan
+
+    row.half_cycle = flags & wire.HALF_CYCLE != 0
+    row.code = _CODES[system, record[at + 2]]
 
     # The counter reveals a slip whose flag was in a lost epoch. Another code has another phase.
     lock = record[at + 2] << 16 | record[phase_at + 6] << 8 | flags & wire.HALF_CYCLE

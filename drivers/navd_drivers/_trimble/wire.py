@@ -27,6 +27,13 @@ SYSTEM_CODES = {System.GPS: 0, System.GLONASS: 2, System.GALILEO: 3, System.QZSS
 OLD_BEIDOU_CODE = 7
 BAND_CODES = {Band.L1: 0, Band.L2: 1, Band.L5: 2, Band.E5B: 3, Band.B1I: 6, Band.B3I: 7}
 
+# RINEX's letter for each track type. Two systems have letters of their own for data and pilot.
+_TRACK_LETTERS = dict(enumerate("CPWSLXIQXYMXQIX")) | dict(enumerate("XLSXLSIIII", 20))
+TRACK_LETTERS = dict.fromkeys(System, _TRACK_LETTERS) | {
+    System.GALILEO: _TRACK_LETTERS | dict(enumerate("XCBXCB", 20)),
+    System.BEIDOU: _TRACK_LETTERS | dict(enumerate("XPDXPD", 20)) | {6: "D", 7: "P"},
+}
+
 # RT27's measurement block: the first flag byte, the second, and the units.
 PHASE_VALID, RANGE_VALID, HAS_DOPPLER, SLIPPED, HALF_CYCLE, MORE_FLAGS = 0x01, 0x02, 0x04, 0x08, 0x10, 0x80
 RANGE_EXTENDED, RANGE_OVERFLOWED = 0x01, 0x02

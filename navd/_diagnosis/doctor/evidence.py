@@ -17,6 +17,7 @@ from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._detect import detect_stream
 from navd_drivers._receivers import receiver_decoder
 from navd_drivers._records import (
+    Broadcast,
     ClockTelemetry,
     Counts,
     Decoder,
@@ -135,7 +136,7 @@ class Evidence:
                     self.telemetry = record
                 case Epoch():
                     self._add_epoch(record, arrival_s)
-                case _:
+                case _ if isinstance(record, Broadcast):
                     self.track.ephemerides.add(record)
 
     def _add_samples(self, run: ImuSamples, arrival_s: float | None) -> None:

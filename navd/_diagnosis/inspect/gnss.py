@@ -11,7 +11,15 @@ from navd._frames.earth import to_geodetic
 from navd._model.config import GnssConfig
 from navd._satellites import line_of_sight, single_point
 from navd._satellites.ephemerides import Ephemerides
-from navd_drivers._records import Counts, Epoch, GlonassEphemeris, GnssRecord, KeplerEphemeris, Triple
+from navd_drivers._records import (
+    Broadcast,
+    Counts,
+    Epoch,
+    GlonassEphemeris,
+    GnssRecord,
+    KeplerEphemeris,
+    Triple,
+)
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System, satellite_name, system_of
 
 _MOST_ATTEMPTS = 2048
@@ -42,7 +50,7 @@ class GnssSurvey:
             if self.epochs % self._stride == 0:
                 self._attempt(record)
             self.epochs += 1
-        elif not self._ephemerides.add(record):
+        elif isinstance(record, Broadcast) and not self._ephemerides.add(record):
             self.refused_ephemerides += isinstance(record, KeplerEphemeris | GlonassEphemeris)
         elif isinstance(record, KeplerEphemeris | GlonassEphemeris):
             self._healthy[record.satellite] = record.healthy

@@ -106,15 +106,19 @@ def observed(data):
     return epoch.observations
 
 
+def observations(measured):
+    return np.array([(*row, False, False, ord("X"), 0) for row in measured], OBSERVATION)
+
+
 def crowded_epoch(gps_s):
     """Every GPS and Galileo satellite on three bands: 18 pages."""
     rows = [
-        (satellite_id(system, prn), band, carrier_hz(system, band), 2e7 + prn + band, 1e8, -prn, 40.0, False)
+        (satellite_id(system, prn), band, carrier_hz(system, band), 2e7 + prn + band, 1e8, -prn, 40.0)
         for system, middle in ((System.GPS, Band.L2), (System.GALILEO, Band.E5B))
         for prn in range(1, HIGHEST_PRN[system] + 1)
         for band in (Band.L1, middle, Band.L5)
     ]
-    return Epoch(gps_s, np.array(rows, OBSERVATION))
+    return Epoch(gps_s, observations(rows))
 
 
 def test_real_packets_give_their_expected_ephemerides(shared):
@@ -131,6 +135,7 @@ def test_real_packets_give_their_expected_ephemerides(shared):
         "i_dot_radps": "idot",
     }
     names |= {"satellite": "prn", "issue": "iode", "toe_gps_s": "toe", "toc_gps_s": "toc"}
+    want["fnav"] = False
     want |= {"healthy": want["health"] == 0, **{t: from_week(want["week"], want[t]) for t in ("toe", "toc")}}
     for name, value in asdict(gps).items():
         key = names.get(name) or name.removesuffix("_radps").removesuffix("_rad").removesuffix("_m")
@@ -313,7 +318,7 @@ def test_the_encoder_matches_real_packets_where_navd_keeps_the_field(shared):
 
 def test_the_encoder_moves_measurements_to_a_whole_millisecond():
     l1_hz = carrier_hz(System.GPS, Band.L1)
-    rows = np.array([(5, Band.L1, l1_hz, 2e7, 1e8, -4000.0, 40.0, False)], OBSERVATION)
+    rows = observations([(5, Band.L1, l1_hz, 2e7, 1e8, -4000.0, 40.0)])
     (epoch,), _ = decode("trimble", TrimbleEncoder().encode(Epoch(NOON_GPS_S + 0.0004, rows)))
     assert epoch.gps_s == NOON_GPS_S
     assert epoch.observations[["range_m", "phase_cycles"]].tolist()[0] == pytest.approx(
@@ -325,9 +330,7 @@ def test_the_encoder_moves_measurements_to_a_whole_millisecond():
 @given(st.lists(st.tuples(*[st.floats() | st.floats(1.9e7, 4.2e7)] * 4), min_size=3, max_size=3))
 def test_the_encoder_sends_any_value_faithfully_or_as_missing(values):
     bands = (Band.B1I, Band.E5B, Band.B3I)
-    rows = np.array(
-        [(193, band, 0, *row, False) for band, row in zip(bands, values, strict=True)], OBSERVATION
-    )
+    rows = observations([(193, band, 0, *row) for band, row in zip(bands, values, strict=True)])
     (epoch,), _ = decode("trimble", TrimbleEncoder().encode(Epoch(NOON_GPS_S, rows)))
     for name in MEASURED:
         sent = ~np.isnan(epoch.observations[name])
