@@ -5,6 +5,8 @@ An error is the truth minus the estimate. For attitude, true ned_from_body = (I 
 
 import numpy as np
 
+from navd._fusion.integrity.health import HEALTH, MOST_SOURCES
+
 # Where each state sits in `value`, `error` and `covariance`. These have three components each.
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
 MOVING_STATES = GYRO_BIAS  # those before it change with every IMU sample
@@ -49,6 +51,7 @@ _ESTIMATE = [
     ("aided_until_s", "f8"),  # after this, the next epoch is overdue
     ("separation_sigma_m", "f8"),  # a σ for what the snapshot solutions hold against the position
     ("stamp_offset_s", "f8"),  # the part of TIME_OFFSET that the times of fixes include
+    ("health", HEALTH, (MOST_SOURCES,)),
 ]
 _EARTH_HERE = [
     ("north_radius_m", "f8"),
