@@ -3,6 +3,7 @@
 from navd._bench.simulator.catalogue import SCENARIOS
 from navd._bench.simulator.files import write_drive
 from navd._bench.simulator.scenario import (
+    BaseModel,
     ImuModel,
     Occlusion,
     ReceiverModel,
@@ -16,6 +17,7 @@ from navd._bench.simulator.streams import chunks, records, truth, truth_blocks
 
 __all__ = [
     "SCENARIOS",
+    "BaseModel",
     "ImuModel",
     "Occlusion",
     "ReceiverModel",

@@ -54,16 +54,18 @@ _SIGNAL = np.dtype(
 
 
 class Receiver:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, sky_seed: int | None = None) -> None:
+        """Receivers with one `sky_seed` share their satellites, and the errors of orbits and atmosphere."""
         self._scenario, self._model, seed = scenario, scenario.receiver, scenario.seed
+        sky_seed = seed if sky_seed is None else sky_seed
         self._car, self._buildings = Car(scenario), Buildings(scenario)
         self._clock = ReceiverClock(self._model, seed)
-        self._constellation = Constellation(seed, scenario.start_gps_s)
+        self._constellation = Constellation(sky_seed, scenario.start_gps_s)
         self._noise = generator(seed, "receiver noise")
         self._preference = generator(seed, "tracking").random(SATELLITE_COUNT)
-        self._weather = Wander(seed, "weather", 2)
-        self._gradients = Wander(seed, "gradients", SATELLITE_COUNT)
-        self._orbit_errors = Wander(seed, "orbit errors", SATELLITE_COUNT)
+        self._weather = Wander(sky_seed, "weather", 2)
+        self._gradients = Wander(sky_seed, "gradients", SATELLITE_COUNT)
+        self._orbit_errors = Wander(sky_seed, "orbit errors", SATELLITE_COUNT)
         self._klobuchar = np.array(_IONOSPHERE.alpha + _IONOSPHERE.beta)
 
         systems = [System[name.upper()] for name in self._model.systems]

@@ -100,6 +100,20 @@ class Occlusion(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class BaseModel:
+    """A base station in the open. Its receiver's latency is that of the whole link."""
+
+    number: int = 1
+    offset_ned_m: Triple = (2400.0, -1800.0, -20.0)  # from the start of the route
+    position_error_ned_m: Triple = (0.0, 0.0, 0.0)  # of the position that it announces
+    ionosphere_ppm: float = 1.0  # how much the delay on L1 differs over the baseline
+    outages: tuple[tuple[float, float], ...] = ()  # the start and the length of each, in seconds
+    receiver: ReceiverModel = ReceiverModel(
+        latency_s=1.0, satellites=60, frequencies=2, slips_per_hr=0.2, range_noise_m=0.25, multipath_m=0.15
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     seed: int = 0
     duration_s: float = 600.0
@@ -110,6 +124,7 @@ class Scenario:
     receiver: ReceiverModel = ReceiverModel()
     street: Street = Street()
     occlusions: tuple[Occlusion, ...] = ()
+    base: BaseModel | None = None
 
     def vary(self, **changes: Any) -> Self:
         """`replace` that reaches into the parts: `vary(seed=2, imu={"rate_hz": 50})`."""
