@@ -21,7 +21,7 @@ from msgspec.structs import replace
 
 from navd._bench.player.faults import inject
 from navd._bench.player.fixtures import SCRIPTS, load_script
-from navd._bench.player.rehearsal import publications
+from navd._bench.player.simulated import publications
 from navd._bench.simulator import SCENARIOS, chunks, config_for, truth_blocks
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import errors, gps_seconds

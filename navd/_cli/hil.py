@@ -70,15 +70,15 @@ def play(
     from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
     from navd._bench.player.sources import open_captures, open_files
     from navd._formats.config_file import load_config
-    from navd._replay.journal import Journal
+    from navd._replay.progress import Progress
 
-    script, journal = load_script(faults) if faults else None, Journal()
-    recording = open_captures(captures, journal) if captures else open_files(gnss, imu, imu_format, journal)
+    script, progress = load_script(faults) if faults else None, Progress()
+    recording = open_captures(captures, progress) if captures else open_files(gnss, imu, imu_format, progress)
     config = load_config(config_path) if config_path else recording.config or Config()
     cables = {port: name for port in Port if (name := real_ports[f"{port.name.lower()}_port"])}
     for port in cables.keys() - recording.ports:
         raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
-    warned = _warn(journal.all_warnings())
+    warned = _warn(progress.all_warnings())
 
     with ExitStack() as stack:
         if recording.ports - cables.keys():
@@ -91,7 +91,7 @@ def play(
             lines[port] = stack.enter_context(closing(line))
             click.echo(f"{name}: {line.name}")
         player = Player(lines, speed)
-        if not no_wait and not all(line.heard for line in lines.values()):
+        if not no_wait and not all(line.has_reader for line in lines.values()):
             click.echo("Waiting for a program to open the ptys.", err=True)
             player.wait_for_readers()
         click.echo("Playing.", err=True)
@@ -99,7 +99,7 @@ def play(
 
     sent_bytes = sum(line.sent_bytes for line in lines.values())
     click.echo(f"Played {player.played_s:.1f} s, {sent_bytes:,} bytes.", err=True)
-    _warn([warning for warning in journal.all_warnings() if warning not in warned])
+    _warn([warning for warning in progress.all_warnings() if warning not in warned])
     _warn(
         [
             f"nobody read {line.lost_bytes:,} bytes of {line.name}."
@@ -143,8 +143,8 @@ def check(
     from navd._bench.player.criteria import judge
     from navd._bench.player.faults import Unplug, inject
     from navd._bench.player.fixtures import SCRIPTS, Drive, load_script
-    from navd._bench.player.rehearsal import rehearse
     from navd._bench.player.rig import open_rig
+    from navd._bench.player.simulated import run_simulated
 
     scripts = {name: load_script(name) for name in scenarios or SCRIPTS}
     drive = Drive.load(folder)
@@ -156,7 +156,7 @@ def check(
             continue
         events = inject(script.faults, drive.chunks())
         if simulated:
-            transcript = rehearse(drive.config, events)
+            transcript = run_simulated(drive.config, events)
         else:
             with open_rig(drive.config, cables) as rig:
                 transcript = rig.play(events)

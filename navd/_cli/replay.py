@@ -51,23 +51,23 @@ def command(
 
     from navd._engine.engine import Engine
     from navd._replay.captures import open_run, replay_run
-    from navd._replay.journal import Journal
     from navd._replay.outputs import refuse_overwriting
+    from navd._replay.progress import Progress
     from navd._replay.run import replay_files
     from navd._replay.write import write_fixes
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    started_s, journal = time.monotonic(), Journal()
+    started_s, progress = time.monotonic(), Progress()
     with progress_bar() as show_progress:
-        readers = open_run(captures, journal)
+        readers = open_run(captures, progress)
         refuse_overwriting(out, [config_path, *gnss, imu, *(reader.path for reader in readers)])
         if readers:
             engine = Engine(override(config or readers[0].config, mode, rate_hz), readers[0].memory)
-            tables = replay_run(engine, readers, journal)
+            tables = replay_run(engine, readers, progress)
         else:
             engine = Engine(override(config or Config(), mode, rate_hz))
-            tables = replay_files(engine, gnss, imu, imu_format, journal)
-        summary = write_fixes(engine, tables, journal, out, show_progress)
+            tables = replay_files(engine, gnss, imu, imu_format, progress)
+        summary = write_fixes(engine, tables, progress, out, show_progress)
     status = engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):
         click.echo(line, err=True)

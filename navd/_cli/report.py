@@ -56,13 +56,13 @@ def command(
     from navd._formats.config_file import load_config
     from navd._model.memory import Memory
     from navd._replay.captures import open_run, replay_run
-    from navd._replay.journal import Journal
     from navd._replay.outputs import refuse_overwriting, replacing
+    from navd._replay.progress import Progress
     from navd._replay.run import replay_files
     from navd._report.page import render
     from navd._report.run import RATE_HZ, Run, collect
 
-    opening = Journal()
+    opening = Progress()
     readers = open_run(captures, opening)
     refuse_overwriting([out], [config_path, *gnss, imu, truth_path, *(reader.path for reader in readers)])
     config = load_config(config_path) if config_path else readers[0].config if readers else Config()
@@ -78,14 +78,14 @@ def command(
             show_progress((len(runs) + share) / len(modes))
 
         for mode in modes:
-            journal = Journal(warnings=list(opening.warnings))
+            progress = Progress(warnings=list(opening.warnings))
             engine = Engine(override(config, mode, RATE_HZ), readers[0].memory if readers else Memory())
             if readers:
-                tables = replay_run(engine, readers, journal)
+                tables = replay_run(engine, readers, progress)
             else:
-                tables = replay_files(engine, gnss, imu, imu_format, journal)
-            runs.append(collect(engine, tables, journal, truth, show_share))
-        file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, journal.inputs))
+                tables = replay_files(engine, gnss, imu, imu_format, progress)
+            runs.append(collect(engine, tables, progress, truth, show_share))
+        file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, progress.inputs))
     for warning in runs[0].warnings:
         click.echo(f"warning: {warning}", err=True)
     click.echo(f"Wrote {out}.", err=True)

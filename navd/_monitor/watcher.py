@@ -69,5 +69,5 @@ class Watcher:
                 return f"cannot read {self.path}: {error.strerror or error}. Check the path."
 
     def _fresh(self, kind: type) -> Fix | Status | Sky | None:
-        heard_s, message = self._newest.get(kind, (0.0, None))
-        return message if self._clock() - heard_s <= FRESH_S else None
+        received_s, message = self._newest.get(kind, (0.0, None))
+        return message if self._clock() - received_s <= FRESH_S else None

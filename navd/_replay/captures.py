@@ -6,7 +6,7 @@ from pathlib import Path
 
 from navd._engine.engine import Engine
 from navd._formats.capture import SUFFIX, CaptureReader
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError, UserError
@@ -15,11 +15,11 @@ from navd_drivers._records import Table
 _RUNS_LISTED = 10
 
 
-def open_run(paths: Sequence[Path], journal: Journal) -> list[CaptureReader]:
+def open_run(paths: Sequence[Path], progress: Progress) -> list[CaptureReader]:
     """The files of one run, in order. A directory stands for the captures in it."""
     readers = []
     for path in dict.fromkeys(paths):
-        readers += _open_directory(path, journal) if path.is_dir() else [_open_file(path)]
+        readers += _open_directory(path, progress) if path.is_dir() else [_open_file(path)]
     readers.sort(key=lambda reader: reader.part)
     runs: dict[str, list[Path]] = {}
     for reader in readers:
@@ -36,16 +36,16 @@ def open_run(paths: Sequence[Path], journal: Journal) -> list[CaptureReader]:
                 f"{earlier.path} and {later.path} are both part {later.part} of a run. Give one."
             )
         if later.part > earlier.part + 1:
-            journal.warnings.append(f"Files are missing between {earlier.path} and {later.path}.")
+            progress.warnings.append(f"Files are missing between {earlier.path} and {later.path}.")
     return readers
 
 
 def replay_run(
-    engine: Engine, readers: Sequence[CaptureReader], journal: Journal | None = None
+    engine: Engine, readers: Sequence[CaptureReader], progress: Progress | None = None
 ) -> Iterator[Table]:
     """Yields fixes, and an empty table for a chunk that brought an epoch but no fix."""
-    journal = journal or Journal()
-    logs = [journal.open(reader.path, Format.CAPTURE) for reader in readers]
+    progress = progress or Progress()
+    logs = [progress.open(reader.path, Format.CAPTURE) for reader in readers]
     epochs = engine.epochs
     for reader, log in zip(readers, logs, strict=True):
         for port, arrival_s, data in reader:
@@ -66,13 +66,13 @@ def _open_file(path: Path) -> CaptureReader:
     return CaptureReader(path)
 
 
-def _open_directory(directory: Path, journal: Journal) -> list[CaptureReader]:
+def _open_directory(directory: Path, progress: Progress) -> list[CaptureReader]:
     readers = []
     for path in sorted(directory.glob(f"*{SUFFIX}")):
         try:
             readers.append(CaptureReader(path))
         except UserError as error:  # a power cut can leave the newest file without its header
-            journal.warnings.append(str(error))
+            progress.warnings.append(str(error))
     if not readers:
-        raise UserError(" ".join([f"{directory} has no readable *{SUFFIX} file.", *journal.warnings[-1:]]))
+        raise UserError(" ".join([f"{directory} has no readable *{SUFFIX} file.", *progress.warnings[-1:]]))
     return readers

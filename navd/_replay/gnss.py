@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import read_as, read_tunnelled
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
@@ -28,8 +28,8 @@ class Step(NamedTuple):
 class _File:
     """One file, read as far as its first epoch."""
 
-    def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, journal: Journal) -> None:
-        self.path, self.log, self._journal = path, log, journal
+    def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, progress: Progress) -> None:
+        self.path, self.log, self._progress = path, log, progress
         self.ended = False
         self.unattached: dict[Record, None] = {}  # since the last epoch; streams repeat their ephemerides
         self._steps = self._read(records)
@@ -60,15 +60,15 @@ class _File:
             else:
                 self.unattached[record] = None
                 if isinstance(record, Ephemeris):
-                    self._journal.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
+                    self._progress.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
 
 
-def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None = None) -> Iterator[Step]:
+def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None = None) -> Iterator[Step]:
     """Epochs in time order. `one_cable` is an SBG file, searched for a receiver if `paths` have no epochs.
 
     Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
     """
-    files = _open_all(paths, journal, one_cable)
+    files = _open_all(paths, progress, one_cable)
     navigation = deque(sorted(chain(*(file.unattached for file in files if not file.first)), key=_due_gps_s))
     current: _File | None = None
     overlapped: set[_File] = set()
@@ -78,7 +78,7 @@ def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None =
             if current:
                 waiting |= current.unattached
             current = file
-        if file is not current or (step.gps_s <= journal.epochs.last_gps_s and len(files) > 1):
+        if file is not current or (step.gps_s <= progress.epochs.last_gps_s and len(files) > 1):
             waiting |= dict.fromkeys(step.records[:-1])
             if file is not current and file not in overlapped:
                 overlapped.add(file)
@@ -90,35 +90,35 @@ def gnss_steps(paths: Sequence[Path], journal: Journal, one_cable: Path | None =
             waiting[navigation.popleft()] = None
         step.records[:0] = waiting
         waiting.clear()
-        journal.epochs.add(1, step.gps_s, step.gps_s)
+        progress.epochs.add(1, step.gps_s, step.gps_s)
         yield step
 
 
-def _open_all(paths: Sequence[Path], journal: Journal, one_cable: Path | None) -> list[_File]:
+def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None) -> list[_File]:
     formats = {path: detect(path) for path in paths}
     files = [
-        _open(path, found, journal) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
+        _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
     ]
     # These give the week to a stream that has none. A receiver's own file may hold some that are very old.
     toes_gps_s = [each.toe_gps_s for file in files for each in file.unattached if isinstance(each, Ephemeris)]
     near_gps_s = statistics.median(toes_gps_s) if toes_gps_s else None
     files += [
-        _open(path, found, journal, near_gps_s)
+        _open(path, found, progress, near_gps_s)
         for path, found in formats.items()
         if found is not Format.RINEX_NAVIGATION
     ]
     if one_cable and one_cable not in paths and not any(file.first for file in files):
-        files.append(_open(one_cable, Format.SBG, journal, near_gps_s))
+        files.append(_open(one_cable, Format.SBG, progress, near_gps_s))
     return files
 
 
-def _open(path: Path, found: Format, journal: Journal, near_gps_s: float | None = None) -> _File:
+def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | None = None) -> _File:
     if found is Format.IMU_TEXT:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
-    log = journal.open(path, found)
+    log = progress.open(path, found)
     if found is Format.SBG:
-        return _File(path, read_tunnelled(path, log, near_gps_s), log, journal)
-    return _File(path, read_as(found, path, log, near_gps_s=near_gps_s), log, journal)
+        return _File(path, read_tunnelled(path, log, near_gps_s), log, progress)
+    return _File(path, read_as(found, path, log, near_gps_s=near_gps_s), log, progress)
 
 
 def _due_gps_s(record: Record) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from navd._engine.engine import Engine
 from navd._replay.gnss import Step, gnss_steps
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
@@ -22,20 +22,20 @@ def replay_files(
     gnss_paths: Sequence[Path],
     imu_path: Path | None,
     imu_format: ImuFormat | None = None,
-    journal: Journal | None = None,
+    progress: Progress | None = None,
 ) -> Iterator[Table]:
     """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
-    journal = journal or Journal()
+    progress = progress or Progress()
     imu_path = imu_path or next((path for path in gnss_paths if detect(path) is Format.SBG), None)
     found = detect(imu_path) if imu_path else None
     if found and found not in (*IMU_FORMATS, Format.CAPTURE):
         raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
     merge = _Merge(
-        engine, gnss_steps(gnss_paths, journal, imu_path if found is Format.SBG else None), journal
+        engine, gnss_steps(gnss_paths, progress, imu_path if found is Format.SBG else None), progress
     )
     if imu_path and found:
         near_gps_s = None if merge.next_step is _END else merge.next_step.gps_s
-        for record in read_as(found, imu_path, journal.open(imu_path, found), imu_format, near_gps_s):
+        for record in read_as(found, imu_path, progress.open(imu_path, found), imu_format, near_gps_s):
             if isinstance(record, ImuSamples):
                 yield from merge.samples(record)
             elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
@@ -46,8 +46,8 @@ def replay_files(
 class _Merge:
     """Puts each epoch just before the first sample at or after its time."""
 
-    def __init__(self, engine: Engine, steps: Iterator[Step], journal: Journal) -> None:
-        self._engine, self._steps, self._journal = engine, steps, journal
+    def __init__(self, engine: Engine, steps: Iterator[Step], progress: Progress) -> None:
+        self._engine, self._steps, self._progress = engine, steps, progress
         self.next_step = next(steps, _END)
 
     def samples(self, run: ImuSamples) -> Iterator[Table]:
@@ -59,11 +59,11 @@ class _Merge:
             first_gps_s = self._engine.to_gps_s(first_s)
         if first_gps_s is None:
             # The epochs wait until the IMU learns the time; then those that it missed go first.
-            self._journal.untimed_samples += len(times_s)
+            self._progress.untimed_samples += len(times_s)
             yield self._engine.accept([run])
             return
         to_gps_s = first_gps_s - first_s
-        self._journal.samples.add(len(times_s), first_gps_s, last_s + to_gps_s)
+        self._progress.samples.add(len(times_s), first_gps_s, last_s + to_gps_s)
         start = 0
         records: list[Record] = []
         while (epoch_s := self.next_step.gps_s - to_gps_s - _SAME_INSTANT_S) <= last_s:

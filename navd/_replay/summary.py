@@ -6,7 +6,7 @@ import numpy as np
 
 from navd._model.fixes import ALIGNING, DEGRADED, FUSED, STATUSES
 from navd._model.messages import Notice, Status
-from navd._replay.journal import Input, Journal, Span
+from navd._replay.progress import Input, Progress, Span
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._detect import Format
 from navd_drivers._gpstime import from_week
@@ -17,8 +17,8 @@ _CURE = "Add that day's RINEX navigation file with another --gnss, or record the
 
 
 class Summary:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
         self.fixes = Span()
         self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
         self._worst_hpl_m = self._total_hpl_m = 0.0
@@ -39,7 +39,7 @@ class Summary:
             self._notice_counts[notice.code] += 1
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
-        journal, fixes = self._journal, self.fixes
+        progress, fixes = self._progress, self.fixes
         shares = (
             f"{name} {count / fixes.count:.1%}"
             for name, count in zip(STATUSES, self._statuses, strict=True)
@@ -47,7 +47,7 @@ class Summary:
         )
         read = [
             f"{span.count} {name}"
-            for name, span in (("epochs", journal.epochs), ("IMU samples", journal.samples))
+            for name, span in (("epochs", progress.epochs), ("IMU samples", progress.samples))
             if span.count
         ]
         return [
@@ -62,9 +62,9 @@ class Summary:
         return [f"{notice.message} [code={notice.code}]" for notice in self.notices(status)]
 
     def notices(self, status: Status) -> list[Notice]:
-        journal = self._journal
-        found = [Notice("input_skipped", text) for text in journal.all_warnings()]
-        for each in journal.inputs:
+        progress = self._progress
+        found = [Notice("input_skipped", text) for text in progress.all_warnings()]
+        for each in progress.inputs:
             if (damaged := each.log.counts.damaged) and not each.log.warnings:
                 message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."
                 found.append(Notice("input_damaged", message))
@@ -72,7 +72,7 @@ class Summary:
             if sensor.damaged:
                 message = f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out."
                 found.append(Notice("input_damaged", message))
-        unused = _imu_warnings(journal)
+        unused = _imu_warnings(progress)
         found += [Notice("imu_unused", text) for text in unused]
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
             message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
@@ -83,16 +83,16 @@ class Summary:
         return found
 
 
-def why_no_position(journal: Journal, status: Status) -> str:
+def why_no_position(progress: Progress, status: Status) -> str:
     waiting = f"At the end, navd was waiting for {status.waiting_for or 'a usable epoch'}."
-    if any(each.format is Format.CAPTURE for each in journal.inputs):
+    if any(each.format is Format.CAPTURE for each in progress.inputs):
         return f"{waiting} `navd doctor` checks a capture."
-    if not journal.epochs.count:
-        return _why_no_epochs(journal.inputs)
-    if not journal.ephemerides.count:
-        return f"The {journal.epochs.count} epochs of {journal.epochs} come with no ephemerides. {_CURE}"
-    if not journal.epochs.meets(journal.ephemerides, _EPHEMERIS_REACH_S):
-        return f"The epochs are of {journal.epochs}, but the ephemerides of {journal.ephemerides}. {_CURE}"
+    if not progress.epochs.count:
+        return _why_no_epochs(progress.inputs)
+    if not progress.ephemerides.count:
+        return f"The {progress.epochs.count} epochs of {progress.epochs} come with no ephemerides. {_CURE}"
+    if not progress.epochs.meets(progress.ephemerides, _EPHEMERIS_REACH_S):
+        return f"The epochs are of {progress.epochs}, but the ephemerides of {progress.ephemerides}. {_CURE}"
     return f"{waiting} `navd inspect` shows the satellites and ephemerides in a file."
 
 
@@ -109,18 +109,18 @@ def _why_no_epochs(inputs: list[Input]) -> str:
     return "No file holds a receiver's measurements. Give its stream, or RINEX observations, with --gnss."
 
 
-def _imu_warnings(journal: Journal) -> list[str]:
-    imu = next((each for each in reversed(journal.inputs) if each.format in IMU_FORMATS), None)
-    if imu is None or not journal.epochs.count:
+def _imu_warnings(progress: Progress) -> list[str]:
+    imu = next((each for each in reversed(progress.inputs) if each.format in IMU_FORMATS), None)
+    if imu is None or not progress.epochs.count:
         return []
-    if journal.samples.count:
-        if journal.samples.meets(journal.epochs):
+    if progress.samples.count:
+        if progress.samples.meets(progress.epochs):
             return []
         cause = (
-            f"its samples are of {journal.samples}, but the epochs of {journal.epochs}. "
+            f"its samples are of {progress.samples}, but the epochs of {progress.epochs}. "
             "Check that the files are of one drive, and the IMU's time scale."
         )
-    elif journal.untimed_samples:
+    elif progress.untimed_samples:
         cause = (
             "it never has the time of day, and loose files have no arrival times to take its place. "
             "Record with `navd run`, and replay the capture."

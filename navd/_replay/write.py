@@ -9,8 +9,8 @@ import numpy as np
 from navd._engine.engine import Engine
 from navd._model.fixes import FIX
 from navd._replay.formats import format_for
-from navd._replay.journal import Journal
 from navd._replay.outputs import replacing
+from navd._replay.progress import Progress
 from navd._replay.summary import Summary, why_no_position
 from navd_drivers._errors import UserError
 from navd_drivers._records import Table
@@ -22,12 +22,12 @@ _BATCH_TABLES = 500
 def write_fixes(
     engine: Engine,
     tables: Iterator[Table],
-    journal: Journal,
+    progress: Progress,
     paths: Sequence[Path],
     show_progress: Callable[[float], None],
 ) -> Summary:
     """Run the replay to its end. If it fails or finds no position, files at `paths` stay as they were."""
-    summary = Summary(journal)
+    summary = Summary(progress)
     with ExitStack() as stack:
         outputs = [(stack.enter_context(replacing(path)), format_for(path)) for path in paths]
         for file, form in outputs:
@@ -36,10 +36,10 @@ def write_fixes(
             for file, form in outputs:
                 file.write(form.body(fixes))
             summary.add(fixes, engine.take_notices())
-            show_progress(journal.share_read())
+            show_progress(progress.share_read())
         if not summary.fixes.count:
             status = engine.status()
-            lines = [f"no position was found. {why_no_position(journal, status)}", *summary.warnings(status)]
+            lines = [f"no position was found. {why_no_position(progress, status)}", *summary.warnings(status)]
             raise UserError("\nwarning: ".join(lines))
         for file, form in outputs:
             file.write(form.tail())

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import FUSED
-from navd._replay.journal import Input, Span
+from navd._replay.progress import Input, Span
 from navd._report import maps, series
 from navd._report.run import Run
 from navd._report.style import styled, to_svg

@@ -9,7 +9,7 @@ from navd._engine.engine import Engine
 from navd._evaluation.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
 from navd._model.fixes import FIX, STATUSES
 from navd._model.messages import Sky, Status
-from navd._replay.journal import Journal, Span
+from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary, why_no_position
 from navd._replay.write import batches
 from navd_drivers._errors import UserError
@@ -40,17 +40,17 @@ class Run:
 def collect(
     engine: Engine,
     tables: Iterator[Table],
-    journal: Journal,
+    progress: Progress,
     truth: Table | None,
     show_progress: Callable[[float], None],
 ) -> Run:
-    summary, epochs = Summary(journal), _EpochSample(engine)
+    summary, epochs = Summary(progress), _EpochSample(engine)
     scorer = None if truth is None else _Scorer(truth)
     sample, last, stride, count = np.empty(0, FIX), np.empty(0, FIX), 1, 0
     status_counts = np.zeros(len(STATUSES))
     for fixes in batches(epochs.watch(tables)):
         summary.add(fixes, engine.take_notices())
-        show_progress(journal.share_read())
+        show_progress(progress.share_read())
         if not len(fixes):
             continue
         if scorer:
@@ -63,7 +63,7 @@ def collect(
 
     status = engine.status()
     if not count:
-        raise UserError(f"no position was found. {why_no_position(journal, status)}")
+        raise UserError(f"no position was found. {why_no_position(progress, status)}")
     warnings = summary.warnings(status)
     if scorer and np.isnan(scorer.errors["horizontal_m"]).all():
         warnings.append(

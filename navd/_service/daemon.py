@@ -16,8 +16,8 @@ from navd._model.sources import Port
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd._service.feeds.server import Feed
-from navd._service.journal import BURST, Allowance, log
 from navd._service.line import Line
+from navd._service.log import BURST, Allowance, log
 from navd._service.notify import Notifier
 from navd._service.poller import Poller
 from navd._service.ports import named_ports

@@ -12,7 +12,7 @@ from numba.core import event
 from navd._engine.warmup import warm_up
 from navd._formats.fix_text import json_lines
 from navd._model.fixes import FIX
-from navd._service.journal import log
+from navd._service.log import log
 from navd._service.notify import Notifier
 from navd_drivers._numba.kernel import cache_directory
 

@@ -13,7 +13,7 @@ import serial
 
 from navd._model.messages import Notice
 from navd._model.sources import Port
-from navd._service.journal import log
+from navd._service.log import log
 from navd._service.poller import Poller
 from navd._service.ports import PortBusyError, open_port
 from navd_drivers._errors import UsageError, UserError
@@ -77,7 +77,7 @@ class Line:
         self._fd = -1
         self._opening = False
         self._retry_s, self._retry_at_s = _RETRY_S[0], 0.0
-        self._patience_s, self._heard_s = _SILENCE_S[0], 0.0
+        self._silence_limit_s, self._received_s = _SILENCE_S[0], 0.0
         self._unsent = b""
         self._announced = False
         self.problem: Notice | None = None
@@ -93,11 +93,11 @@ class Line:
         if self._connection is None:
             if not self._opening and now_s >= self._retry_at_s:
                 self._reopen()
-        elif now_s - self._heard_s >= self._patience_s:
+        elif now_s - self._received_s >= self._silence_limit_s:
             self._report(
                 "silent", f"{self._name} is open but silent. Check power, cable and output settings."
             )
-            self._patience_s = min(2 * self._patience_s, _SILENCE_S[1])
+            self._silence_limit_s = min(2 * self._silence_limit_s, _SILENCE_S[1])
             self._reopen()
         elif self._unsent:
             self._flush()
@@ -121,11 +121,11 @@ class Line:
         if not data:
             self._lost()
             return
-        self._heard_s = self._clock()
-        self._on_data(self._port, data, self._heard_s)
+        self._received_s = self._clock()
+        self._on_data(self._port, data, self._received_s)
         if not self._announced:
             self._announced, self.problem = True, None
-            self._retry_s, self._patience_s = _RETRY_S[0], _SILENCE_S[0]
+            self._retry_s, self._silence_limit_s = _RETRY_S[0], _SILENCE_S[0]
             log.info(f"{_DEVICES[self._port]}: receiving from {self._name}", code=self._code("receiving"))
 
     def _flush(self) -> None:
@@ -164,7 +164,7 @@ class Line:
             self._report("missing", str(outcome))
             self._back_off()
         else:
-            self._connection, self._fd, self._heard_s = outcome, outcome.fileno(), self._clock()
+            self._connection, self._fd, self._received_s = outcome, outcome.fileno(), self._clock()
             self._poller.watch(self._fd, self._read, _RANKS[self._port])
             if self.problem and self.problem.code == self._code("missing"):
                 self.problem = None

@@ -18,7 +18,7 @@ from navd._model.memory import Memory
 from navd._model.messages import Notice
 from navd._model.sources import Port
 from navd._service.disk import sync_directory
-from navd._service.journal import log
+from navd._service.log import log
 
 _WRITE_PERIOD_S = 0.05  # what a killed process can lose
 _SYNC_PERIOD_S = 0.5  # and a power cut
@@ -37,7 +37,7 @@ class _NewFile(NamedTuple):
     part: int
 
 
-class Shelf:
+class CaptureDirectory:
     """A directory of captures under a quota. It deletes only files that it could have named itself."""
 
     def __init__(self, directory: Path, quota_bytes: int, file_bytes: int) -> None:
@@ -92,7 +92,7 @@ class Recorder:
         quota_bytes = round(config.record.quota_mb * 1e6)
         # With at least four files, making room never costs more than a quarter of the history.
         self._file_bytes = min(round(config.record.file_mb * 1e6), quota_bytes // 4)
-        self._shelf = Shelf(directory, quota_bytes, self._file_bytes)
+        self._captures = CaptureDirectory(directory, quota_bytes, self._file_bytes)
         self._queue: deque[tuple[Port, float, bytes] | _NewFile] = deque()
         # Each of these has one writer, so there is no lock for the loop to wait on.
         self._queued_bytes = 0
@@ -158,16 +158,16 @@ class Recorder:
             try:
                 unsynced |= self._drain()
                 if closing:
-                    self._shelf.end()
+                    self._captures.end()
                 elif unsynced and time.monotonic() >= sync_due_s:
                     sync_due_s, unsynced = time.monotonic() + _SYNC_PERIOD_S, False
-                    self._shelf.sync()
+                    self._captures.sync()
                     self._synced_run = self._writing_run
             except OSError as error:
                 self._writing_run = ""
                 self._failures.append(error)
                 with contextlib.suppress(OSError):
-                    self._shelf.end()  # so whatever is still queued for this run goes nowhere
+                    self._captures.end()  # so whatever is still queued for this run goes nowhere
 
     def _drain(self) -> bool:
         """Write what is queued now, and say whether there was any."""
@@ -178,8 +178,8 @@ class Recorder:
                 chunks.append(encode_chunk(*item))
                 self._taken_bytes += len(chunks[-1])
             elif item.part == 0 or item.run == self._writing_run:
-                self._shelf.write(b"".join(chunks))
-                self._shelf.begin(encode_header(self._config, *item, started_unix_s=time.time()))
+                self._captures.write(b"".join(chunks))
+                self._captures.begin(encode_header(self._config, *item, started_unix_s=time.time()))
                 self._writing_run, chunks = item.run, []
-        self._shelf.write(b"".join(chunks))
+        self._captures.write(b"".join(chunks))
         return count > 0

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from navd._model.config import Config
 from navd._service.feeds.listeners import refuse_if_taken
-from navd._service.journal import log, logging_to
+from navd._service.log import log, logging_to
 from navd._service.notify import Notifier
 from navd._service.ports import named_ports
 

@@ -13,7 +13,7 @@ import msgspec
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._service.disk import replace_file
-from navd._service.journal import log
+from navd._service.log import log
 from navd_drivers._gpstime import DAY_S
 
 VERSION = 1

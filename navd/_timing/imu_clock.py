@@ -15,8 +15,8 @@ from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
 from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale
 from navd_drivers._records import Floats, ImuRestart, ImuTime, Pulse
 
-_STAMP_SIGMA_S = 0.002  # SBG does not say which instant of its interval a sample's timestamp marks
-_SHORTEST_BEAT_S = 0.5
+_STAMP_SIGMA_S = 0.002  # makers seldom say which instant of its interval a timestamp marks
+_SHORTEST_UPDATE_S = 0.5
 _YOUNG_S = 10.0  # so soon after a label, the filter has little to lose by another
 _RELABEL_S = 0.3
 _STEERED_RATE = 1e-6
@@ -61,7 +61,7 @@ class ImuClock:
         self._arrivals = Arrivals()
         self._edges = Edges()
         self._train: Pulse | None = None  # the newest edge that completed a train
-        self._now_s = self._published_s = self._unit_spoke_s = -math.inf
+        self._now_s = self._published_s = self._unit_time_s = -math.inf
         self._has_arrivals = False
         self._notices: dict[str, Notice] = {}
         self._noticed_s: dict[str, float] = {}
@@ -122,12 +122,12 @@ class ImuClock:
             # The envelopes fall a long way if a stream had a backlog when the label was made.
             error_s = scale.arrival.constant_s - latency_s
             if abs(error_s) > _RELABEL_S:
-                if scale.dissent_persists(now_s, error_s, _RELABEL_S):
+                if scale.disagreement_persists(now_s, error_s, _RELABEL_S):
                     self._label_by_arrivals(offset_s)
                 return
-            scale.dissent = None
+            scale.disagreement = None
 
-        if scale.source(now_s) in ("imu", "pulse") or now_s - scale.arrival.heard_s < _SHORTEST_BEAT_S:
+        if scale.source(now_s) in ("imu", "pulse") or now_s - scale.arrival.updated_s < _SHORTEST_UPDATE_S:
             return
         if not scale.follows_arrivals:
             if scale.drift.sigma_s(now_s) < ARRIVAL_SIGMA_S / 2:
@@ -138,23 +138,23 @@ class ImuClock:
         if now_s - scale.labelled_s > _YOUNG_S and "time_from_arrivals" not in self._noticed_s:
             self._notice("time_from_arrivals")
 
-    # The unit's own opinion
+    # The unit's own time of day
 
     def _on_time(self, time: ImuTime) -> None:
         scale, device_s = self._scale, time.device_s
-        after_silence, self._unit_spoke_s = device_s - self._unit_spoke_s > PERSISTENT_S, device_s
+        after_silence, self._unit_time_s = device_s - self._unit_time_s > PERSISTENT_S, device_s
         if time.gps_s is None:
             if time.pulse_locked and scale is not None:
                 self._on_steering(scale, device_s)
         elif scale is None or (time.pulse_locked and not scale.from_unit):
             self._label_by_unit(time, time.gps_s)
-        elif time.pulse_locked and device_s - scale.unit.heard_s >= _SHORTEST_BEAT_S:
+        elif time.pulse_locked and device_s - scale.unit.updated_s >= _SHORTEST_UPDATE_S:
             error_s = time.gps_s - scale.drift.gps_s(device_s)
             if abs(error_s) < scale.gate_s(device_s):
-                scale.dissent = None
+                scale.disagreement = None
                 scale.follow(scale.unit, device_s, time.gps_s)
             elif (
-                after_silence or scale.dissent_persists(device_s, error_s, 2 * GATE_S)
+                after_silence or scale.disagreement_persists(device_s, error_s, 2 * GATE_S)
             ) and not self._arrivals_refute(scale, device_s, time.gps_s):
                 self._label_by_unit(time, time.gps_s)
             else:
@@ -171,7 +171,7 @@ class ImuClock:
     def _on_steering(self, scale: Timescale, device_s: float) -> None:
         """The unit steers its clock to a pulse. That stops the drift even if no EVENT log shows the pulse."""
         steering = scale.steering
-        if scale.pulse.is_fresh(device_s) or device_s - steering.heard_s < _SHORTEST_BEAT_S:
+        if scale.pulse.is_fresh(device_s) or device_s - steering.updated_s < _SHORTEST_UPDATE_S:
             return
         if not steering.is_fresh(device_s):
             if scale.channel is not None and abs(scale.drift.rate - 1) > _STEERED_RATE:
@@ -201,7 +201,7 @@ class ImuClock:
         error_s = math.remainder(gps_s - scale.pulse.constant_s, 1.0)
         expected = pulse.clean and pulse.channel == scale.channel and abs(error_s) < scale.gate_s(device_s)
         if expected and (tracking or in_train):
-            if device_s - scale.pulse.heard_s >= _SHORTEST_BEAT_S:
+            if device_s - scale.pulse.updated_s >= _SHORTEST_UPDATE_S:
                 scale.follow(scale.pulse, device_s, gps_s - error_s)
         elif in_train and not tracking:
             self._acquire(scale, pulse, error_s)
@@ -224,7 +224,7 @@ class ImuClock:
     def _label_by_unit(self, time: ImuTime, gps_s: float) -> None:
         scale = Timescale(time.device_s, gps_s, _STAMP_SIGMA_S, from_unit=True)
         if time.pulse_locked:
-            scale.unit.heard_s = time.device_s
+            scale.unit.updated_s = time.device_s
         self._begin(scale, time.device_s)
 
     def _label_by_arrivals(self, offset_s: float) -> None:
@@ -236,7 +236,7 @@ class ImuClock:
         else:
             scale = Timescale(now_s, now_s + offset_s + USUAL_LATENCY_S, LATENCY_SIGMA_S, from_unit=False)
             scale.drift.rebase(now_s, ARRIVAL_SIGMA_S)
-            scale.follows_arrivals, scale.arrival.heard_s = True, now_s
+            scale.follows_arrivals, scale.arrival.updated_s = True, now_s
         scale.arrival.constant_s = scale.drift.gps_s(now_s) - now_s - offset_s
         self._begin(scale, now_s)
 
@@ -255,7 +255,7 @@ class ImuClock:
         self._noticed_s.clear()
         self._notice("imu_restarted")
         self.mapping, self.source, self._scale, self._train = None, "none", None, None
-        self._now_s = self._published_s = self._unit_spoke_s = -math.inf
+        self._now_s = self._published_s = self._unit_time_s = -math.inf
         self._edges = Edges()
         self._arrivals.imu_restarted()
 

@@ -18,10 +18,10 @@ class _Reference:
     """Something that keeps GPS time's pace, apart from a constant."""
 
     constant_s: float = 0.0
-    heard_s: float = -math.inf  # device time
+    updated_s: float = -math.inf  # device time
 
     def is_fresh(self, device_s: float) -> bool:
-        return device_s - self.heard_s < FRESH_S
+        return device_s - self.updated_s < FRESH_S
 
 
 class Timescale:
@@ -31,7 +31,8 @@ class Timescale:
         self.unit, self.pulse, self.steering, self.arrival = (_Reference() for _ in range(4))
         self.channel: int | None = None
         self.follows_arrivals = False
-        self.dissent: tuple[float, float] | None = None  # since when the label has looked wrong, and by what
+        # Since when the label has looked wrong, and by how much.
+        self.disagreement: tuple[float, float] | None = None
 
     def source(self, device_s: float) -> str:
         if self.unit.is_fresh(device_s):
@@ -52,7 +53,7 @@ class Timescale:
         self.drift.rebase(device_s, sigma_s)
 
     def follow(self, reference: _Reference, device_s: float, gps_s: float) -> None:
-        reference.heard_s = device_s
+        reference.updated_s = device_s
         self.follows_arrivals = reference is self.arrival
         self.drift.update(device_s, gps_s, ARRIVAL_SIGMA_S if self.follows_arrivals else EDGE_SIGMA_S)
 
@@ -61,7 +62,7 @@ class Timescale:
         self.channel, self.follows_arrivals = pulse.channel, False
         self.pulse = _Reference(self.drift.gps_s(pulse.device_s) % 1.0, pulse.device_s)
 
-    def dissent_persists(self, device_s: float, error_s: float, tolerance_s: float) -> bool:
-        if self.dissent is None or abs(error_s - self.dissent[1]) > tolerance_s:
-            self.dissent = device_s, error_s
-        return device_s - self.dissent[0] >= PERSISTENT_S
+    def disagreement_persists(self, device_s: float, error_s: float, tolerance_s: float) -> bool:
+        if self.disagreement is None or abs(error_s - self.disagreement[1]) > tolerance_s:
+            self.disagreement = device_s, error_s
+        return device_s - self.disagreement[0] >= PERSISTENT_S

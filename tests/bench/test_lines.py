@@ -32,7 +32,7 @@ def pty(tmp_path):
 
 def test_a_pty_is_raw_and_loses_what_nobody_hears(pty):
     pty.send(b"lost")
-    assert not pty.heard
+    assert not pty.has_reader
     with open(os.open(pty.name, os.O_RDWR | os.O_NOCTTY), "rb") as reader:
         pty.send(EVERY_BYTE)
         assert read(reader.fileno(), 256) == EVERY_BYTE

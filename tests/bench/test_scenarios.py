@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from navd._bench.player.criteria import Expectation, Transcript, judge
 from navd._bench.player.faults import inject
 from navd._bench.player.fixtures import FIXTURES, SCRIPTS, Drive, load_script
-from navd._bench.player.rehearsal import rehearse
+from navd._bench.player.simulated import run_simulated
 from navd._cli import navd
 from navd._evaluation.accuracy import score
 from navd._model.fixes import to_message
@@ -30,7 +30,7 @@ def chunks(drive):
 
 @pytest.fixture(scope="module")
 def clean(drive, chunks):
-    return rehearse(drive.config, chunks)
+    return run_simulated(drive.config, chunks)
 
 
 def failures(expectations, transcript, truth):
@@ -40,7 +40,7 @@ def failures(expectations, transcript, truth):
 @pytest.mark.parametrize("name", [*SCRIPTS, SAMPLE], ids=[*SCRIPTS, "version 1"])
 def test_the_engine_passes(name, drive, chunks):
     script = load_script(name)
-    transcript = rehearse(drive.config, inject(script.faults, chunks))
+    transcript = run_simulated(drive.config, inject(script.faults, chunks))
     assert script.expectations
     assert failures(script.expectations, transcript, drive.truth) == []
 

@@ -5,7 +5,7 @@ import pytest
 
 from navd._bench.player.faults import NoTimeOfDay, inject
 from navd._bench.player.fixtures import FIXTURES
-from navd._bench.player.rehearsal import rehearse
+from navd._bench.player.simulated import run_simulated
 from navd._bench.player.sources import open_captures, open_files
 from navd._evaluation.accuracy import errors
 from navd._formats.capture import Chunk, encode_chunk, encode_header
@@ -13,7 +13,7 @@ from navd._formats.config_file import load_config
 from navd._model.config import ClockConfig, Config
 from navd._model.memory import Memory
 from navd._model.sources import Port
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import read_records
 from navd_drivers._errors import UserError
 from navd_drivers._records import Epoch, ImuSamples, ImuTime
@@ -80,7 +80,7 @@ def test_rinex_and_imu_text_navigate_as_the_serial_files_do(shared):
 
     def navigate(gnss, imu):
         chunks = open_files([tokyo / name for name in gnss], tokyo / imu).chunks
-        return rehearse(
+        return run_simulated(
             load_config(tokyo / "navd.toml"), takewhile(lambda c: c.arrival_s < 130, chunks)
         ).fixes
 
@@ -100,8 +100,8 @@ def test_samples_before_the_first_time_of_day_are_counted_back_from_it(tmp_path)
 
 def test_an_imu_with_no_time_of_day_is_played_with_a_warning(tmp_path):
     (tmp_path / "imu").write_bytes(content(inject([NoTimeOfDay()], open_files([], IMU).chunks)))
-    chunks = list(open_files([GNSS], tmp_path / "imu", journal=(journal := Journal())).chunks)
-    assert "no time of day" in journal.all_warnings()[0]
+    chunks = list(open_files([GNSS], tmp_path / "imu", progress=(progress := Progress())).chunks)
+    assert "no time of day" in progress.all_warnings()[0]
     assert chunks[-1].arrival_s == pytest.approx(60, abs=1.1)
 
 
@@ -132,8 +132,8 @@ def test_a_capture_keeps_its_times_but_for_a_long_wait(tmp_path):
     for part, chunks in enumerate(parts):
         body = b"".join(encode_chunk(*chunk) for chunk in chunks)
         (tmp_path / f"{part}.navcap").write_bytes(encode_header(config, Memory(), "run", part) + body + b"?")
-    recording = open_captures([tmp_path], journal := Journal())
+    recording = open_captures([tmp_path], progress := Progress())
     assert recording.ports == set(Port)
     expected = [Chunk(Port.IMU, 0, b"a"), Chunk(Port.CLOCK, 0.25, b"b"), Chunk(Port.GNSS, 10.25, b"c")]
     assert list(recording.chunks) == expected
-    assert len(journal.warnings) == 2
+    assert len(progress.warnings) == 2

@@ -3,7 +3,7 @@
 import pytest
 
 from navd._replay.gnss import gnss_steps
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import read_records
 from navd_drivers._errors import UserError
 from navd_drivers._records import Ephemeris, Epoch, TunnelledBytes
@@ -27,8 +27,8 @@ def stream(path, records):
 
 
 def merged(*paths, one_cable=None):
-    journal = Journal()
-    return list(gnss_steps(paths, journal, one_cable)), journal.all_warnings()
+    progress = Progress()
+    return list(gnss_steps(paths, progress, one_cable)), progress.all_warnings()
 
 
 def times(steps):

@@ -14,7 +14,7 @@ from navd._bench.simulator import Occlusion, Scenario, config_for, truth, write_
 from navd._cli import navd
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds, score
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.run import replay_files
 from navd._report.run import collect
 from tests.support import ENVIRONMENT
@@ -87,11 +87,11 @@ def test_text_from_the_input_stays_text_even_with_no_imu_and_the_wrong_truth(dri
 
 def test_a_thinned_run_spans_the_drive_and_is_scored_on_every_fix(drive):
     def replay():
-        engine, journal = Engine(config_for(SCENARIO)), Journal()
+        engine, progress = Engine(config_for(SCENARIO)), Progress()
         return (
             engine,
-            replay_files(engine, [drive / "trimble.bin"], drive / "sbg.bin", None, journal),
-            journal,
+            replay_files(engine, [drive / "trimble.bin"], drive / "sbg.bin", None, progress),
+            progress,
         )
 
     fixes, run = np.concatenate(list(replay()[1])), collect(*replay(), truth(SCENARIO), lambda _: None)

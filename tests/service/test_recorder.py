@@ -8,7 +8,7 @@ from navd._formats.capture import CaptureReader
 from navd._model.config import Config, RecordConfig
 from navd._model.memory import Memory
 from navd._model.sources import Port
-from navd._service.recorder import Recorder, Shelf
+from navd._service.recorder import CaptureDirectory, Recorder
 from tests.service.bench import codes, until
 
 START, LEARNED = Memory(leap_seconds=17), Memory(leap_seconds=18)
@@ -65,7 +65,7 @@ def test_data_is_synced_without_being_asked(folder, monkeypatch):
 
 
 def test_a_full_disk_is_reported_and_recording_resumes_as_a_new_run(folder, monkeypatch, logs):
-    def full(_shelf, data):
+    def full(_captures, data):
         if data:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -73,7 +73,7 @@ def test_a_full_disk_is_reported_and_recording_resumes_as_a_new_run(folder, monk
     record(recorder, range(10))
     until(lambda: sum(path.stat().st_size for path in folder.iterdir()) > 10_000)
     with monkeypatch.context() as patch:
-        patch.setattr(Shelf, "write", full)
+        patch.setattr(CaptureDirectory, "write", full)
         for now_s in (1, 20):
             record(recorder, [now_s * 100])
             until(lambda: recorder._failures)
@@ -90,8 +90,8 @@ def test_a_full_disk_is_reported_and_recording_resumes_as_a_new_run(folder, monk
 
 
 def test_a_stuck_disk_holds_up_nothing_and_costs_bounded_memory(folder, monkeypatch, logs):
-    unstuck, begin = threading.Event(), Shelf.begin
-    monkeypatch.setattr(Shelf, "begin", lambda *arguments: unstuck.wait() and begin(*arguments))
+    unstuck, begin = threading.Event(), CaptureDirectory.begin
+    monkeypatch.setattr(CaptureDirectory, "begin", lambda *arguments: unstuck.wait() and begin(*arguments))
     recorder = recorder_in(folder)
     record(recorder, range(20_000))
     assert len(recorder._queue) < 2000

@@ -30,7 +30,7 @@ class Line:
         self.lost_bytes = 0
 
     @property
-    def heard(self) -> bool:
+    def has_reader(self) -> bool:
         """False while it is known that nobody has the other end open."""
         return True
 
@@ -66,7 +66,7 @@ class Pty(Line):
         self.plug(True)
 
     @property
-    def heard(self) -> bool:
+    def has_reader(self) -> bool:
         return not self._poll(0, 0.0) & select.POLLHUP
 
     def plug(self, plugged: bool) -> None:
@@ -164,7 +164,7 @@ class Player:
 
     def wait_for_readers(self) -> None:
         """So that the start of the recording, where its ephemerides are, is not lost."""
-        while not all(line.heard for line in self._lines.values()) and not self._stopped.wait(0.05):
+        while not all(line.has_reader for line in self._lines.values()) and not self._stopped.wait(0.05):
             pass
         self._stopped.wait(_SETTLE_S)
 

@@ -16,7 +16,7 @@ from navd._model.config import Config
 from navd._model.sources import Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import Step, gnss_steps
-from navd._replay.journal import Journal
+from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._detect import Format, detect, stream_decoder
 from navd_drivers._errors import UsageError, UserError
@@ -52,8 +52,8 @@ class Recording(NamedTuple):
     config: Config | None = None
 
 
-def open_captures(paths: Sequence[Path], journal: Journal) -> Recording:
-    readers = open_run(paths, journal)
+def open_captures(paths: Sequence[Path], progress: Progress) -> Recording:
+    readers = open_run(paths, progress)
     config = readers[0].config
     used = {Port.GNSS: config.gnss.port != "imu", Port.IMU: True, Port.CLOCK: config.clock.port is not None}
 
@@ -61,7 +61,7 @@ def open_captures(paths: Sequence[Path], journal: Journal) -> Recording:
         for reader in readers:
             yield from reader
             if lost_bytes := reader.damaged_bytes + reader.torn_bytes:
-                journal.warnings.append(f"{reader.path}: {lost_bytes} damaged bytes were left out.")
+                progress.warnings.append(f"{reader.path}: {lost_bytes} damaged bytes were left out.")
 
     return Recording({port for port in Port if used[port]}, _from_zero(chunks()), config)
 
@@ -70,17 +70,17 @@ def open_files(
     gnss_paths: Sequence[Path],
     imu_path: Path | None,
     imu_format: ImuFormat | None = None,
-    journal: Journal | None = None,
+    progress: Progress | None = None,
 ) -> Recording:
     """Serial files keep their bytes. RINEX becomes Trimble's, and IMU text becomes SBG's."""
-    journal = journal or Journal()
-    first_epoch, gnss = _peek(_gnss_chunks(gnss_paths, journal))
+    progress = progress or Progress()
+    first_epoch, gnss = _peek(_gnss_chunks(gnss_paths, progress))
     if gnss_paths and not first_epoch:
         raise UserError(f"there is no epoch in {', '.join(map(str, gnss_paths))}. Add the observations.")
     if imu_path is None:
         return Recording({Port.GNSS}, _from_zero(gnss))
     near_gps_s = first_epoch.arrival_s if first_epoch else None
-    first_sample, imu = _peek(_imu_chunks(imu_path, imu_format, journal, near_gps_s))
+    first_sample, imu = _peek(_imu_chunks(imu_path, imu_format, progress, near_gps_s))
     if not first_sample:
         raise UserError(f"there is no IMU sample in {imu_path}. `navd inspect` says what it holds.")
     if first_epoch and abs(first_epoch.arrival_s - first_sample.arrival_s) > _FARTHEST_APART_S:
@@ -135,12 +135,12 @@ def _gather(port: Port, pieces: Iterable[tuple[bytes, float | None]]) -> Iterato
 # The receiver
 
 
-def _gnss_chunks(paths: Sequence[Path], journal: Journal) -> Iterator[Chunk]:
+def _gnss_chunks(paths: Sequence[Path], progress: Progress) -> Iterator[Chunk]:
     formats = {path: detect(path) for path in paths}
     if set(formats.values()) not in _RECEIVER_STREAMS:
-        return _as_trimble(gnss_steps(paths, journal))
+        return _as_trimble(gnss_steps(paths, progress))
     frames = (
-        frame for path, kind in formats.items() for frame in _frames(path, kind, journal.open(path, kind))
+        frame for path, kind in formats.items() for frame in _frames(path, kind, progress.open(path, kind))
     )
     return _without_strays(_gather(Port.GNSS, ((piece, _epoch_due_s(records)) for piece, records in frames)))
 
@@ -189,12 +189,12 @@ def _as_trimble(steps: Iterable[Step]) -> Iterator[Chunk]:
 
 
 def _imu_chunks(
-    path: Path, imu_format: ImuFormat | None, journal: Journal, near_gps_s: float | None
+    path: Path, imu_format: ImuFormat | None, progress: Progress, near_gps_s: float | None
 ) -> Iterator[Chunk]:
     found = detect(path)
     if found not in IMU_FORMATS:
         raise UsageError(f"{path} is {found.description}, which --imu does not take.")
-    log = journal.open(path, found)
+    log = progress.open(path, found)
     if found is Format.IMU_TEXT:
         return _as_sbg(read_as(found, path, log, imu_format, near_gps_s))
     start_gps_s = _start_gps_s(read_as(found, path, ReadLog()))

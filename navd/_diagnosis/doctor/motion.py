@@ -146,11 +146,11 @@ def _is_lively(motion: _Motion) -> bool:
     )
 
 
-def _time_fault(evidence: Evidence, lag_s: float, witness: str) -> Finding:
+def _time_fault(evidence: Evidence, lag_s: float, evidence_name: str) -> Finding:
     if round(lag_s) and abs(lag_s - round(lag_s)) < _LAG_RESOLUTION_S:
         lag_s = round(lag_s)
     error = describe_time_error(lag_s, evidence.track.first_gps_s, evidence.config.imu.time_offset_s)
-    return fault("time_offset", f"{error} (Found from {witness}.)")
+    return fault("time_offset", f"{error} (Found from {evidence_name}.)")
 
 
 # Units

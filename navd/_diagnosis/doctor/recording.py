@@ -8,7 +8,7 @@ from navd._model.config import Config
 from navd._model.sources import Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
-from navd._replay.journal import Input, Journal
+from navd._replay.progress import Input, Progress
 from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UserError
@@ -18,8 +18,8 @@ from navd_drivers._text import read_head
 
 def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
     """Against its own configuration, unless another is given."""
-    journal = Journal()
-    readers = open_run(paths, journal)
+    progress = Progress()
+    readers = open_run(paths, progress)
     evidence = Evidence(config or readers[0].config, has_arrivals=True)
     memory = readers[0].memory
     evidence.accept([*memory.kepler, *memory.glonass])
@@ -29,34 +29,34 @@ def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
         evidence.feed(chunk.port, chunk.data, chunk.arrival_s)
         if evidence.is_full:
             break
-    evidence.remarks = journal.warnings
+    evidence.remarks = progress.warnings
     return evidence
 
 
 def examine_files(
     config: Config, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
 ) -> Evidence:
-    evidence, journal = Evidence(config), Journal()
+    evidence, progress = Evidence(config), Progress()
     one_cable = imu_path if config.gnss.port == "imu" and not gnss_paths else None
     if one_cable or gnss_paths:
-        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, journal)
+        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, progress)
     if imu_path:
-        _read_imu(evidence, imu_path, imu_format, journal)
-    evidence.remarks = journal.all_warnings()
+        _read_imu(evidence, imu_path, imu_format, progress)
+    evidence.remarks = progress.all_warnings()
     return evidence
 
 
-def _read_receiver(evidence: Evidence, paths: Sequence[Path], journal: Journal) -> None:
+def _read_receiver(evidence: Evidence, paths: Sequence[Path], progress: Progress) -> None:
     formats = [_detect(evidence, Port.GNSS, path) for path in paths]
     if None in formats:
         return
     track = evidence.track
-    for step in gnss_steps(paths, journal):
+    for step in gnss_steps(paths, progress):
         evidence.accept(step.records)
         if track.is_full:
             break
     largest = max(
-        journal.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
+        progress.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
     )
     if largest.format is Format.SBG and not largest.log.counts.frames:
         _unread(evidence, Port.GNSS, largest.path)  # it carries no receiver
@@ -64,17 +64,17 @@ def _read_receiver(evidence: Evidence, paths: Sequence[Path], journal: Journal) 
         _read(evidence, Port.GNSS, largest, track.last_gps_s - track.first_gps_s if track.epochs else 0.0)
 
 
-def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, journal: Journal) -> None:
+def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, progress: Progress) -> None:
     if (found := _detect(evidence, Port.IMU, path)) is None:
         return
     imu, track = evidence.imu, evidence.track
     near_gps_s = track.first_gps_s if track.epochs else None
-    for record in read_as(found, path, journal.open(path, found), imu_format, near_gps_s):
+    for record in read_as(found, path, progress.open(path, found), imu_format, near_gps_s):
         evidence.accept([record])
         if imu.is_full:
             break
     rate_hz, lost = imu.rate_and_loss()
-    _read(evidence, Port.IMU, journal.inputs[-1], imu.samples / rate_hz / (1 - lost) if rate_hz else 0.0)
+    _read(evidence, Port.IMU, progress.inputs[-1], imu.samples / rate_hz / (1 - lost) if rate_hz else 0.0)
 
 
 def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:

@@ -1,4 +1,4 @@
-"""The vehicle's velocity from the receiver alone, once a second: a witness that owes nothing to the IMU."""
+"""The vehicle's velocity from the receiver alone, once a second: a reference independent of the IMU."""
 
 import math
 from collections import Counter

@@ -81,7 +81,7 @@ class GpsdFeed(Feed):
         super().left(client)
         del self._sessions[client]
 
-    def heard(self, client: Client, data: bytes) -> None:
+    def receive(self, client: Client, data: bytes) -> None:
         session = self._sessions[client]
         for request in session.parser.feed(data):
             client.send(_lines(self._answer(request, session.wants)))

@@ -5,7 +5,7 @@ import select
 import socket
 
 from navd._model.messages import Sky, Status
-from navd._service.journal import log
+from navd._service.log import log
 from navd._service.poller import Poller
 from navd_drivers._records import Table
 
@@ -85,7 +85,7 @@ class Client:
         elif self._request_bytes > MOST_REQUEST_BYTES_PER_S:
             self.drop(f"it sent more than {MOST_REQUEST_BYTES_PER_S} bytes in a second")
         else:
-            self._feed.heard(self, data)
+            self._feed.receive(self, data)
 
     def _try_send(self, data: bytes | bytearray) -> int:
         try:
@@ -122,7 +122,7 @@ class Feed:
     def joined(self, client: Client) -> None:
         """It has been sent nothing yet."""
 
-    def heard(self, client: Client, data: bytes) -> None:
+    def receive(self, client: Client, data: bytes) -> None:
         """Unless the protocol has requests, these are ignored."""
 
     def left(self, client: Client) -> None:

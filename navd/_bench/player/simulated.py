@@ -25,7 +25,7 @@ def publications(engine: Engine, events: Iterable[Event]) -> Iterator[tuple[floa
             yield event.arrival_s, fixes
 
 
-def rehearse(config: Config, events: Iterable[Event]) -> Transcript:
+def run_simulated(config: Config, events: Iterable[Event]) -> Transcript:
     transcript = Transcript()
     for time_s, published in publications(Engine(config), events):
         transcript.add(time_s, published)

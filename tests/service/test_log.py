@@ -6,7 +6,7 @@ import threading
 
 import structlog
 
-from navd._service.journal import RateLimit, log, logging_to
+from navd._service.log import RateLimit, log, logging_to
 from navd._service.notify import Notifier
 from tests.service.bench import Clock
 

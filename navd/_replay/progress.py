@@ -43,7 +43,7 @@ class Input:
 
 
 @dataclass(slots=True)
-class Journal:
+class Progress:
     inputs: list[Input] = field(default_factory=list)
     epochs: Span = field(default_factory=Span)
     ephemerides: Span = field(default_factory=Span)  # by their reference times
