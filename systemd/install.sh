@@ -38,6 +38,8 @@ while [ $# -gt 0 ]; do
 done
 root=${root%/}
 prefix=$root/opt/navd
+cache=$root/var/cache/navd
+config=$root/etc/navd/navd.toml
 
 system_is_live() {
     [ -z "$root" ] && [ -d /run/systemd/system ]
@@ -51,6 +53,16 @@ check_python() {
     esac
 }
 
+# The kernels are code, so they are read only with the rights of whoever could have written them: the user
+# navd once the service has run, and until then the installer's. systemd hands the cache over at the first start.
+compile_kernels() {
+    mkdir -p "$cache"
+    set -- env NAVD_CACHE_DIR="$cache" "$release/bin/navd" compile
+    [ -O "$cache" ] ||
+        set -- setpriv --reuid="$(stat -c %u "$cache")" --regid="$(stat -c %g "$cache")" --clear-groups "$@"
+    (cd / && nice "$@") # the old release may be navigating meanwhile
+}
+
 # Each release gets an environment of its own, so a failed upgrade leaves the working one as it was.
 install_release() {
     mkdir -p "$prefix"
@@ -60,10 +72,16 @@ install_release() {
     chmod 755 "$release"
     echo "Installing navd and its dependencies into $release"
     "$python" -m venv "$release" || fail "cannot make a virtual environment. On Debian: apt install python3-venv"
-    "$release/bin/python" -m pip install --quiet --disable-pip-version-check "$here/.." ||
+    "$release/bin/python" -m pip install --quiet --disable-pip-version-check "$(dirname "$here")[report]" ||
         fail "pip failed, so nothing has been changed."
     "$release/bin/navd" --version || fail "the new navd does not start, so nothing has been changed."
+    if system_is_live && [ -e "$config" ]; then
+        "$release/bin/navd" config check "$config" ||
+            fail "the new navd would not start with $config, so nothing has been changed."
+    fi
+    compile_kernels || fail "the kernels did not compile, so nothing has been changed."
     [ -z "$root" ] || printf '#!/bin/sh\nexec "%s/bin/python" -I -m navd "$@"\n' "${release#"$root"}" >"$release/bin/navd"
+    sync -f "$release" "$cache" # or a power cut could leave the link, and not what it names
     trap - EXIT
     ln -sfn "$(basename "$release")" "$prefix/next"
     mv -T "$prefix/next" "$prefix/current"
@@ -86,7 +104,7 @@ install_navd() {
     ln -sfn /opt/navd/current/bin/navd "$root/usr/local/bin/navd"
     install -D -m 644 "$here/navd.service" "$root/etc/systemd/system/navd.service"
     install -D -m 644 "$here/navd.sysusers" "$root/etc/sysusers.d/navd.conf"
-    install_editable "$here/navd.toml" "$root/etc/navd/navd.toml"
+    install_editable "$here/navd.toml" "$config"
     install_editable "$here/70-navd.rules" "$root/etc/udev/rules.d/70-navd.rules"
     systemd-sysusers --root="$root/" navd.conf
     systemctl --root="$root/" --quiet enable navd.service
@@ -95,16 +113,17 @@ install_navd() {
         { udevadm control --reload && udevadm trigger --subsystem-match=tty; } ||
             echo "udev is not running, so name the ports directly in navd.toml."
         systemctl daemon-reload
-        echo "Starting navd. It compiles its kernels first, which can take a minute."
+        echo "Starting navd"
         systemctl restart navd.service || fail "navd did not start. See why with: journalctl -u navd -n 20"
     fi
     find "$prefix" -maxdepth 1 -name 'release-*' ! -name "$(basename "$release")" -exec rm -rf {} +
+    sync -f "$prefix" "$config"
 
     cat <<EOF
 navd is installed, and starts at every boot. For a new rig:
   1. Name your serial adapters in $root/etc/udev/rules.d/70-navd.rules
-  2. Describe the rig in $root/etc/navd/navd.toml
-  3. sudo systemctl restart navd && sudo navd status
+  2. Describe the rig in $config
+  3. navd config check $config && sudo systemctl restart navd && sudo navd status
 EOF
 }
 
@@ -113,7 +132,7 @@ uninstall_navd() {
         if system_is_live; then systemctl stop navd.service; fi
         systemctl --root="$root/" --quiet disable navd.service
     fi
-    rm -rf "$prefix" "$root/var/cache/navd"
+    rm -rf "$prefix" "$cache"
     rm -f "$root/usr/local/bin/navd" "$root/etc/systemd/system/navd.service" "$root/etc/sysusers.d/navd.conf"
     if system_is_live; then systemctl daemon-reload; fi
     echo "navd is removed. Kept: its user, $root/etc/navd, $root/var/lib/navd and the udev rule."

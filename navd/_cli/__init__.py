@@ -12,6 +12,8 @@ _COMMANDS = {
     "run": "Run the daemon: serial ports in, feeds out.",
     "status": "Ask a running daemon how it is.",
     "monitor": "Watch a running daemon in the terminal.",
+    "config": "Check a configuration file before a restart.",
+    "compile": "Compile the kernels now, and not at the first start.",
     "replay": "Navigate from recorded files or a capture.",
     "report": "Write one HTML page about a drive.",
     "inspect": "Say what a file holds.",

@@ -12,7 +12,7 @@ from navd._monitor.watcher import Watcher
 from navd_drivers._errors import UserError
 
 _EXIT_STATUS = {"fused": 0, "degraded": 0, "aligning": 0, "waiting": 4}
-_REDUCED = 3
+_REDUCED, _WARNED = 3, 5
 _PATIENCE_S = 5.0
 _FIX_PATIENCE_S = 1.1
 
@@ -31,7 +31,8 @@ _FIX_PATIENCE_S = 1.1
     metavar="SECONDS",
     help="Wait this long for the daemon to start and navigate.",
 )
-def command(socket: str | None, config: Path | None, as_json: bool, wait_s: float) -> None:
+@click.option("--strict", is_flag=True, help="Also fail while any warning stands.")
+def command(socket: str | None, config: Path | None, as_json: bool, wait_s: float, strict: bool) -> None:
     """Ask a running daemon how it is.
 
     \b
@@ -41,9 +42,10 @@ def command(socket: str | None, config: Path | None, as_json: bool, wait_s: floa
       2  bad usage
       3  a position from one sensor (coasting, gnss_only, or aligning with no receiver)
       4  no position
+      5  navigating, but a warning stands (only with --strict)
     """
     with closing(Watcher(feed_path(socket, config))) as watcher:
-        status = _ask(watcher, wait_s)
+        status = _ask(watcher, wait_s, strict)
         fix = watcher.fix
     if as_json:
         click.echo(msgspec.json.encode(msgspec.to_builtins(status) | {"fix": fix}))
@@ -53,10 +55,10 @@ def command(socket: str | None, config: Path | None, as_json: bool, wait_s: floa
         from navd._monitor.view import summary
 
         Console().print(summary(status, fix))
-    raise click.exceptions.Exit(_exit_status(status))
+    raise click.exceptions.Exit(_exit_status(status, strict))
 
 
-def _ask(watcher: Watcher, wait_s: float) -> Status:
+def _ask(watcher: Watcher, wait_s: float, strict: bool) -> Status:
     def listen(span_s: float, until: Callable[[], object]) -> None:
         end_s = time.monotonic() + span_s
         while time.monotonic() < end_s:
@@ -64,7 +66,7 @@ def _ask(watcher: Watcher, wait_s: float) -> Status:
             if until():
                 return
 
-    listen(wait_s, until=lambda: watcher.status and _exit_status(watcher.status) == 0)
+    listen(wait_s, until=lambda: watcher.status and _exit_status(watcher.status, strict) == 0)
     listen(_PATIENCE_S, until=lambda: watcher.status or not watcher.connected)
     if watcher.status and watcher.status.status != "waiting":
         listen(_FIX_PATIENCE_S, until=lambda: watcher.fix)
@@ -73,7 +75,7 @@ def _ask(watcher: Watcher, wait_s: float) -> Status:
     return watcher.status
 
 
-def _exit_status(status: Status) -> int:
+def _exit_status(status: Status, strict: bool) -> int:
     if status.status == "aligning" and status.gnss.state != "ok":
         return _REDUCED  # without a heading the status never becomes `coasting`
-    return _EXIT_STATUS.get(status.status, _REDUCED)
+    return _EXIT_STATUS.get(status.status, _REDUCED) or (_WARNED if strict and status.warnings else 0)

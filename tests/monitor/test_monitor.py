@@ -55,6 +55,18 @@ def test_aligning_with_a_silent_receiver_is_not_navigating_with_both_sensors():
         assert status("--socket", path).exit_code == 3
 
 
+def test_strict_also_fails_while_a_warning_stands_and_waits_for_it_to_clear():
+    warned = replace(STATUS, warnings=(Notice("recorder_failed", "the disk is full"),))
+    for sent, options, exit_status in [
+        ([warned], [], 0),
+        ([warned], ["--strict"], 5),
+        ([replace(warned, status="coasting")], ["--strict"], 3),
+        ([warned, warned, STATUS], ["--strict", "--wait", 60], 0),
+    ]:
+        with feed(lines(FIX, *sent)) as path:
+            assert status("--socket", path, *options).exit_code == exit_status
+
+
 def test_status_says_what_is_wrong_word_for_word():
     with feed(lines(WAITING)) as path:
         output = status("--socket", path).output

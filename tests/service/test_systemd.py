@@ -21,7 +21,9 @@ needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="systemd-sysusers need
 MOCK_PYTHON = """#!/bin/sh
 case "$1 $2" in
 "-m venv") mkdir "$3/bin" && cp "$0" "$3/bin/python" ;;
-"-m pip") [ -z "$PIP_FAILS" ] && cp /bin/true "$(dirname "$0")/navd" ;;
+"-m pip") [ -z "$PIP_FAILS" ] && cp "$0" "${0%/*}/navd" && echo "$@" >"${0%/*}/pip-arguments" ;;
+"compile ") [ -z "$COMPILE_FAILS" ] &&
+    echo "$(id -u) $(readlink "${0%/*}/../../current")" >>"$NAVD_CACHE_DIR/log" ;;
 *realpath*) echo "${REAL_PYTHON:-$0}" ;;
 esac
 """
@@ -84,6 +86,29 @@ def test_install_upgrade_and_uninstall_keep_what_is_the_users(install, folder):
     assert not current.parent.exists()
     assert not list((root / "etc/systemd").rglob("navd.service"))
     assert config.read_text() == "# mine"
+
+
+@needs_systemd
+@needs_root
+def test_kernels_are_compiled_before_the_switch_by_the_owner_of_the_cache(install, folder):
+    current, cache = folder / "root/opt/navd/current", folder / "root/var/cache/navd"
+    assert install().returncode == 0
+    first = current.resolve()
+    folder.chmod(0o755)
+    for path in (cache, cache / "log"):
+        os.chown(path, 65534, 65534)  # as systemd does at the first start
+
+    assert "nothing has been changed" in install(COMPILE_FAILS="yes").stderr
+    assert current.resolve() == first
+    assert install().returncode == 0
+    assert (cache / "log").read_text().splitlines() == ["0 ", f"65534 {first.name}"]
+
+
+@needs_systemd
+@needs_root
+def test_the_installer_brings_what_reports_need(install, folder):
+    install()
+    assert (folder / "root/opt/navd/current/bin/pip-arguments").read_text().endswith(f"{ROOT}[report]\n")
 
 
 @needs_systemd

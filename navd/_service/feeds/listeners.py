@@ -15,14 +15,18 @@ _BACKLOG = 128
 _LONGEST_PATH_BYTES = 107
 
 
-def refuse_if_taken(path: Path) -> None:
-    """Raise unless `path` is free, or is a socket that nobody listens on any more."""
+def check_socket_path(path: Path) -> None:
     if len(os.fsencode(path)) > _LONGEST_PATH_BYTES:
         raise UsageError(f"output.socket: {path} is too long. Linux allows {_LONGEST_PATH_BYTES} bytes.")
+    if os.path.lexists(path) and not stat.S_ISSOCK(path.lstat().st_mode):
+        raise UsageError(f"output.socket: {path} exists and is not a socket. Choose another path.")
+
+
+def refuse_if_taken(path: Path) -> None:
+    """Raise unless `path` is free, or is a socket that nobody listens on any more."""
+    check_socket_path(path)
     if not os.path.lexists(path):
         return
-    if not stat.S_ISSOCK(path.lstat().st_mode):
-        raise UsageError(f"output.socket: {path} exists and is not a socket. Choose another path.")
     with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
         outcome = probe.connect_ex(str(path))
     if outcome not in (errno.ECONNREFUSED, errno.ENOENT):
@@ -55,13 +59,18 @@ def unix_listener(path: Path) -> Iterator[socket.socket]:
                     path.unlink()
 
 
-def tcp_listener(key: str, address: str) -> socket.socket:
+def tcp_address(key: str, address: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal() and 0 < int(port) < 65536):
         raise UsageError(f'{key} must be "HOST:PORT", such as "127.0.0.1:2947", not "{address}".')
+    return host.strip("[]"), int(port)
+
+
+def tcp_listener(key: str, address: str) -> socket.socket:
+    host, port = tcp_address(key, address)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host.strip("[]"), int(port)), family=family, backlog=_BACKLOG)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             cure = "Another program has that port, perhaps gpsd or navd. Stop it, or choose another port."

@@ -1,0 +1,32 @@
+"""navd compile"""
+
+import gc
+import time
+
+import click
+
+from navd_drivers._errors import UserError
+
+
+@click.command()
+def command() -> None:
+    """Compile the kernels now, so that the next `navd run` starts in seconds.
+
+    Run it after each install or upgrade, as the user who runs navd. The kernels go to $NAVD_CACHE_DIR, or
+    else to ~/.cache/navd.
+    """
+    from navd_drivers._numba.kernel import cache_directory
+
+    if (directory := cache_directory()).name != "kernels":  # it has fallen back on a temporary one
+        raise UserError(
+            "the kernels cannot be kept, because this user cannot write to the cache. "
+            "Set NAVD_CACHE_DIR to a directory that it can, here and for `navd run`."
+        )
+    click.echo(f"Compiling kernels into {directory}. It can take a few minutes.", err=True)
+    started_s = time.monotonic()
+    gc.set_threshold(100_000)  # the compiler leaves much garbage, but collecting it often is slow
+
+    from navd._service.kernels import call_each_kernel
+
+    call_each_kernel()
+    click.echo(f"The kernels are ready, after {time.monotonic() - started_s:.0f} s.", err=True)

@@ -1,0 +1,36 @@
+"""What can be told of a configuration without opening anything, for `navd run` and `navd config check`."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from navd._model.config import Config
+from navd._service.feeds.listeners import check_socket_path, tcp_address
+from navd._service.ports import named_ports
+from navd_drivers._errors import UsageError
+
+
+def check_ports(config: Config) -> None:
+    named_ports(config)
+
+
+def check_feeds(config: Config) -> None:
+    output = config.output
+    check_socket_path(Path(output.socket))
+    named = {"output.gpsd": output.gpsd, "output.nmea": output.nmea}
+    addresses = [tcp_address(key, address) for key, address in named.items() if address]
+    if len(set(addresses)) < len(addresses):
+        raise UsageError(f"output.gpsd and output.nmea are both {output.gpsd}. Give each a port of its own.")
+
+
+def doubts(config: Config) -> Iterator[str]:
+    """What would not stop the daemon from starting, but is probably a mistake."""
+    for name, _ in named_ports(config).values():
+        if "://" not in name and not os.path.exists(name):
+            yield f"{name} does not exist now. navd would start, and wait for it."
+        elif os.path.isfile(name) or os.path.isdir(name):
+            yield f"{name} is not a serial port. To use a recording, see `navd replay` and `navd hil play`."
+    directories = {"record.directory": config.record.directory, "state.directory": config.state.directory}
+    for key, directory in directories.items():
+        if directory and os.path.exists(directory) and not os.path.isdir(directory):
+            yield f"{key}: {directory} is not a directory, so nothing would be saved there."
