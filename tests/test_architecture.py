@@ -2,6 +2,9 @@
 
 import re
 
+from navd._model.config import Config
+from navd._model.messages import Status
+from navd._model.sources import SOURCES, Port
 from tests.support import ROOT
 
 
@@ -26,6 +29,23 @@ def test_every_part_is_on_the_page_and_imports_only_from_below():
 def test_the_drivers_know_nothing_of_navd():
     for path in (ROOT / "drivers").rglob("*.py"):
         assert not re.search(r"^\s*(from|import) navd\b", path.read_text(), re.MULTILINE), path
+
+
+def test_at_most_four_files_outside_the_drivers_and_the_bench_name_the_sbg():
+    sources = [path for path in (ROOT / "navd").rglob("*.py") if "_bench" not in path.parts]
+    assert len([path for path in sources if "sbg" in path.read_text().lower()]) <= 4
+
+
+def test_the_filter_has_at_most_five_files_of_its_own():
+    assert len(list((ROOT / "navd" / "_fusion").glob("*.py"))) <= 5
+
+
+def test_every_source_has_a_section_a_key_in_status_and_a_decoder():
+    assert list(SOURCES) == list(Port)
+    for source in SOURCES.values():
+        assert source.address(Config()) is None
+        assert source.name in Status.__struct_fields__
+        assert source.decoder(Config()).feed(b"") == []
 
 
 def test_every_link_in_the_manual_leads_somewhere():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
+from navd._replay.journal import Journal
 
 from benchmarks.accuracy.drives import DRIVES
 from navd._engine.engine import Engine
@@ -17,7 +18,6 @@ from navd._formats.config_file import load_config
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._replay.gnss import gnss_steps
-from navd._replay.journal import Journal
 from navd._replay.sources import read_records
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, Table

@@ -4,9 +4,11 @@ import re
 from enum import Enum
 from pathlib import Path
 
+from navd_drivers._driver import DecoderOptions, Driver
 from navd_drivers._errors import UserError
 from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
-from navd_drivers._receivers import receiver_decoder
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import Decoder
 from navd_drivers._rinex.file import VERSION_LABEL
 from navd_drivers._text import LONGEST_LINE, decode, read_head, refuse_long_lines
@@ -14,40 +16,36 @@ from navd_drivers._text import LONGEST_LINE, decode, read_head, refuse_long_line
 CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
 
 
-class Format(Enum):
-    """The value of a device's stream is the name of its driver."""
+# The binary streams, by their drivers' names. The IMUs are first, since one may carry a receiver's bytes.
+STREAMS: dict[str, Driver] = {
+    driver.name: driver for driver in (*IMUS.values(), *RECEIVERS.values()) if driver.frame_start
+}
 
-    SBG = "sbg"
-    TRIMBLE = "trimble"
-    UBLOX = "ublox"
-    RTCM = "rtcm"
+
+class Format(Enum):
+    """Besides these, there is a member for each of STREAMS, whose value is the name of its driver."""
+
     RINEX_OBSERVATIONS = "rinex_observations"
     RINEX_NAVIGATION = "rinex_navigation"
     IMU_TEXT = "imu_text"
     CAPTURE = "capture"
+    vars().update({name.upper(): name for name in STREAMS})
 
     @property
     def description(self) -> str:
-        return _DESCRIPTIONS[self]
+        return _DESCRIPTIONS.get(self) or STREAMS[self.value].stream
+
+    @property
+    def carries_receiver(self) -> bool:
+        """It is an IMU's stream, inside which a receiver's bytes may come."""
+        return self.value in IMUS and IMUS[self.value].carries_receiver
 
 
 _DESCRIPTIONS = {
-    Format.SBG: "an SBG stream",
-    Format.TRIMBLE: "a Trimble stream",
-    Format.UBLOX: "a u-blox stream",
-    Format.RTCM: "an RTCM 3 stream",
     Format.RINEX_OBSERVATIONS: "RINEX observations",
     Format.RINEX_NAVIGATION: "RINEX navigation",
     Format.IMU_TEXT: "IMU text",
     Format.CAPTURE: "a capture",
-}
-
-# How frames begin, which spares loading a decoder that has no chance. SBG is first: it can carry the others.
-_FRAME_STARTS = {
-    Format.SBG: rb"\xff\x5a",
-    Format.TRIMBLE: rb"\x02.[\x40\x55\x57]",
-    Format.UBLOX: rb"\xb5\x62",
-    Format.RTCM: rb"\xd3[\x00-\x03]",
 }
 _FOREIGN = {
     b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save it as CSV.",
@@ -94,8 +92,9 @@ def detect(path: Path) -> Format:
         )
     if "\0" not in text:
         refuse_long_lines(path, 1, lines)
+    protocols = ", ".join(driver.protocol for driver in STREAMS.values())
     raise UserError(
-        f"{path} is not in a format that navd reads: Trimble, u-blox, RTCM 3, SBG, RINEX, a capture, or text "
+        f"{path} is not in a format that navd reads: {protocols}, RINEX, a capture, or text "
         "with a time and six IMU values a row. If it came from a serial port, check the baud."
     )
 
@@ -103,8 +102,9 @@ def detect(path: Path) -> Format:
 def detect_stream(data: bytes) -> Format | None:
     """The device whose intact frames make up most of these bytes."""
     framed_bytes = {}
-    for candidate, start in _FRAME_STARTS.items():
-        if re.search(start, data, re.DOTALL):
+    for name, driver in STREAMS.items():
+        if re.search(driver.frame_start or b"", data, re.DOTALL):  # spares loading a decoder with no chance
+            candidate = Format(name)
             decoder = stream_decoder(candidate)
             for at in range(0, len(data), _HEAD_BYTES):
                 decoder.feed(data[at : at + _HEAD_BYTES])
@@ -118,11 +118,7 @@ def detect_stream(data: bytes) -> Format | None:
 
 
 def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
-    if stream is Format.SBG:
-        from navd_drivers._sbg.decoder import SbgDecoder
-
-        return SbgDecoder()
-    return receiver_decoder(stream.value, near_gps_s)
+    return STREAMS[stream.value].decoder(DecoderOptions(near_gps_s))
 
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:

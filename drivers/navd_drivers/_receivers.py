@@ -1,21 +1,20 @@
-"""The receiver drivers by their configured names. Each is imported only if it is chosen."""
+"""The receiver drivers, by their configured names."""
 
+from typing import TYPE_CHECKING
+
+from navd_drivers._driver import DecoderOptions
 from navd_drivers._errors import UsageError
-from navd_drivers._records import Decoder
+from navd_drivers._rtcm.driver import RTCM
+from navd_drivers._trimble.driver import TRIMBLE
+from navd_drivers._ublox.driver import UBLOX
+
+if TYPE_CHECKING:
+    from navd_drivers._records import Decoder
+
+RECEIVERS = {driver.name: driver for driver in (TRIMBLE, UBLOX, RTCM)}
 
 
-def receiver_decoder(driver: str, near_gps_s: float | None = None) -> Decoder:
-    """`near_gps_s`, a time within three days of the data, gives the week until the stream does."""
-    if driver == "trimble":
-        from navd_drivers._trimble.decoder import TrimbleDecoder
-
-        return TrimbleDecoder(near_gps_s)
-    if driver == "ublox":
-        from navd_drivers._ublox.decoder import UbloxDecoder
-
-        return UbloxDecoder()
-    if driver == "rtcm":
-        from navd_drivers._rtcm.decoder import RtcmDecoder
-
-        return RtcmDecoder(near_gps_s)
-    raise UsageError(f'there is no receiver driver "{driver}": use "trimble", "ublox" or "rtcm"')
+def receiver_decoder(driver: str, near_gps_s: float | None = None) -> "Decoder":
+    if driver not in RECEIVERS:
+        raise UsageError(f'there is no receiver driver "{driver}": use one of {", ".join(RECEIVERS)}')
+    return RECEIVERS[driver].decoder(DecoderOptions(near_gps_s))

@@ -22,7 +22,7 @@ _INPUTS = (
     click.option(
         "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
     ),
-    click.option("--imu", type=INPUT_FILE, help="An SBG stream, or IMU text."),
+    click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text."),
 )
 
 

@@ -9,7 +9,7 @@ import click
 from navd._cli._drive_options import INPUT_FILE, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd_drivers._imu_text.format import ImuFormat
 
 _SLOWEST, _FASTEST = 0.01, 1000.0
@@ -27,7 +27,7 @@ def command() -> None:
 @click.option(
     "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
 )
-@click.option("--imu", type=INPUT_FILE, help="An SBG stream, or IMU text.")
+@click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text.")
 @click.option(
     "--links",
     type=click.Path(file_okay=False, path_type=Path),
@@ -75,7 +75,7 @@ def play(
     script, progress = load_script(faults) if faults else None, Progress()
     recording = open_captures(captures, progress) if captures else open_files(gnss, imu, imu_format, progress)
     config = load_config(config_path) if config_path else recording.config or Config()
-    cables = {port: name for port in Port if (name := real_ports[f"{port.name.lower()}_port"])}
+    cables = {port: name for port in Port if (name := real_ports.get(f"{SOURCES[port].name}_port"))}
     for port in cables.keys() - recording.ports:
         raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
     warned = _warn(progress.all_warnings())
@@ -85,8 +85,7 @@ def play(
             stack.enter_context(link_folder(links))
         lines: dict[Port, Line] = {}
         for port in sorted(recording.ports):
-            name = port.name.lower()
-            baud = getattr(config, name).baud
+            name, baud = SOURCES[port].name, SOURCES[port].baud(config)
             line = Cable(cables[port], baud) if port in cables else Pty(links.absolute() / name)
             lines[port] = stack.enter_context(closing(line))
             click.echo(f"{name}: {line.name}")

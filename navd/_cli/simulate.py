@@ -66,7 +66,7 @@ def _parse_start(_context: click.Context, _option: click.Parameter, text: str | 
 @click.option("--no-pulse", is_flag=True, help="The IMU gets no 1PPS.")
 @click.option("--pulse-offset", type=_Number(-1, 1), metavar="SECONDS", help="Of the 1PPS, after the second.")
 def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
-    """Write a simulated drive as Trimble and SBG bytes, with its configuration and its truth.
+    """Write a simulated drive as a receiver's and an IMU's bytes, with its configuration and its truth.
 
     The scenario is `town` unless another is named. Options override its settings.
     """

@@ -3,4 +3,3 @@
 from navd_drivers._signals import System
 
 SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))
-RTCM_EPHEMERIDES = "messages 1019, 1020, 1042, 1044 and 1046"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -18,20 +19,16 @@ from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
 from navd._model.memory import Memory
 from navd._model.messages import Notice, Sky, Status
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
-from navd_drivers._csac.commands import TELEMETRY_QUERY
-from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
-from navd_drivers._receivers import receiver_decoder
 from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
-    Decoder,
     Epoch,
     Floats,
     GlonassEphemeris,
@@ -46,7 +43,6 @@ from navd_drivers._records import (
     Table,
     TunnelledBytes,
 )
-from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
 
 _TIMING_S = 0.03
@@ -67,13 +63,10 @@ class Engine:
         self._imu_clock = ImuClock()
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss)
-        self._decoders: tuple[Decoder, ...] = (
-            receiver_decoder(config.gnss.driver),
-            SbgDecoder(),
-            CsacDecoder(),
-        )
-        self._rig = Rig.of(config)
-        self._gnss, self._imu, self._clock = self._lines = self._rig.gnss, self._rig.imu, self._rig.clock
+        self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
+        self._rig = Rig(config)
+        self._lines = self._rig.lines
+        self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -207,7 +200,10 @@ class Engine:
     def commands(self, now_s: float) -> list[tuple[Port, bytes]]:
         wanted = self._ephemerides.wanted(self._epoch) if self._epoch else []
         commands = [(Port.GNSS, frame) for frame in self._control.commands(now_s, wanted)]
-        return [*commands, (Port.CLOCK, TELEMETRY_QUERY)] if self._clock.used else commands
+        for port, source in SOURCES.items():
+            if self._lines[port].used and (query := source.driver(self.config).query):
+                commands.append((port, query))
+        return commands
 
     def take_notices(self) -> list[Notice]:
         self._review()
@@ -215,12 +211,11 @@ class Engine:
 
     def status(self, now_s: float | None = None) -> Status:
         now_s = self._warnings.now_s = self._now_s if now_s is None else now_s
-        gnss, imu, clock = (
-            line.report(now_s, decoder.counts, withheld)
-            for line, decoder, withheld in zip(
-                self._lines, self._decoders, (self._timeline.dropped_epochs, 0, 0), strict=True
-            )
-        )
+        withheld = {Port.GNSS: self._timeline.dropped_epochs}
+        sensors: dict[str, Any] = {
+            source.name: self._lines[port].report(now_s, self._decoders[port].counts, withheld.get(port, 0))
+            for port, source in SOURCES.items()
+        }
         self._review()
         is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
         gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
@@ -240,11 +235,9 @@ class Engine:
             oscillator=self._navigator.oscillator,
             clock_locked=telemetry.locked if telemetry else None,
             clock_phase_s=telemetry.phase_s if telemetry else None,
-            gnss=gnss,
-            imu=imu,
-            clock=clock,
             ephemerides=self._ephemerides.count(gps_s),
             warnings=self._warnings.active(),
+            **sensors,
             **calibration_keys(f),
         )
 
@@ -252,7 +245,7 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._warnings.event(notice.code, notice.message)
         self._rig.review(self._warnings)
-        review_filter(self._navigator.filters[0], self._warnings)
+        review_filter(self._navigator.filters[0], self.config, self._warnings)
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s
             self._warnings.event(

@@ -1,10 +1,10 @@
-"""What to say to the receiver, and when. No answer is awaited: a request that bears no fruit is repeated."""
+"""What to send to the receiver, and when. No answer is awaited: a request that has no effect is repeated."""
 
 import math
 
 from navd._model.config import GnssConfig
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._signals import HIGHEST_PRN, PRN_SPAN, System
-from navd_drivers._trimble import commands as trimble
 
 _SILENCE_S = 5.0
 _SET_UP_AGAIN_S = 10.0
@@ -14,21 +14,13 @@ _POLLS_A_SECOND = 4  # the answers then take a fifth of the line at 38400 baud
 _GPS_SATELLITES = [System.GPS * PRN_SPAN + prn for prn in range(1, HIGHEST_PRN[System.GPS] + 1)]
 
 
-def _set_up_commands(config: GnssConfig) -> list[bytes]:
-    if config.driver == "trimble":
-        return [trimble.raw_output(config.receiver_port, config.rate_hz, config.raw_output_flags)]
-    if config.driver == "ublox":
-        from navd_drivers._ublox.commands import raw_output  # pyubx2 is slow to import
-
-        return raw_output(config.receiver_port, config.rate_hz)
-    return []  # RTCM has no commands
-
-
 class ReceiverControl:
     def __init__(self, config: GnssConfig) -> None:
         reachable = config.port != "imu"  # the IMU's tunnel runs one way
-        self._set_up = _set_up_commands(config) if reachable and config.configure else []
-        self._polls = reachable and config.driver == "trimble"  # the others stream their ephemerides
+        driver = RECEIVERS[config.driver]
+        self._set_up = driver.set_up(config) if driver.set_up and reachable and config.configure else []
+        self._ephemeris_poll = driver.ephemeris_poll if reachable else None
+        self._ionosphere_poll = driver.ionosphere_poll
         self.reopened()
 
     def reopened(self) -> None:
@@ -46,22 +38,24 @@ class ReceiverControl:
         if self._set_up and (never_set_up or (silent and now_s - self._set_up_s >= _SET_UP_AGAIN_S)):
             self._set_up_s = now_s
             return list(self._set_up)
-        if not self._polls or now_s - self._polled_s < 0.9:  # callers tick once a second, with jitter
+        if (
+            not (poll := self._ephemeris_poll) or now_s - self._polled_s < 0.9
+        ):  # callers tick once a second, with jitter
             return []
         self._polled_s = now_s
         if silent:
             # RT17's epochs are withheld until an ephemeris gives the week, so nothing is known to be wanted.
-            return self._ephemeris_polls(now_s, wanted or _GPS_SATELLITES, 1)
-        frames = self._ephemeris_polls(now_s, wanted, _POLLS_A_SECOND)
-        if now_s - self._ionosphere_s >= _IONOSPHERE_AGAIN_S:
+            return [poll(satellite) for satellite in self._due(now_s, wanted or _GPS_SATELLITES, 1)]
+        frames = [poll(satellite) for satellite in self._due(now_s, wanted, _POLLS_A_SECOND)]
+        if self._ionosphere_poll and now_s - self._ionosphere_s >= _IONOSPHERE_AGAIN_S:
             self._ionosphere_s = now_s
-            frames.append(trimble.IONOSPHERE_POLL)
+            frames.append(self._ionosphere_poll())
         return frames
 
-    def _ephemeris_polls(self, now_s: float, satellites: list[int], limit: int) -> list[bytes]:
+    def _due(self, now_s: float, satellites: list[int], limit: int) -> list[int]:
         """Longest unasked first, so that satellites with no answer cannot starve the rest."""
         asked_s = {satellite: self._asked_s.get(satellite, -math.inf) for satellite in satellites}
         due = [satellite for satellite in asked_s if now_s - asked_s[satellite] >= _ASK_AGAIN_S]
         chosen = sorted(due, key=asked_s.__getitem__)[:limit]
         self._asked_s.update(dict.fromkeys(chosen, now_s))
-        return [trimble.ephemeris_poll(satellite) for satellite in chosen]
+        return chosen

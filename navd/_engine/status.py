@@ -1,43 +1,41 @@
 """The STATUS message, and the warnings about the rig that go in it."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
-from navd._engine.samples import LONGEST_GAP_S
 from navd._engine.sensors import Line
 from navd._fusion.ins.screening import FROZEN_S
 from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, to_calibration
 from navd._model.config import Config
+from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
+from navd_drivers._imus import IMUS
 from navd_drivers._numba.kernel import Row
 from navd_drivers._records import ClockTelemetry, ImuHealth
 
 _WHEEL_SILENCE_S = 10.0
 
 
-@dataclass(slots=True)
 class Rig:
     """What the devices say of themselves, and how their lines are doing."""
 
-    gnss: Line
-    imu: Line
-    clock: Line
-    tunnelled: bool  # the receiver has no line of its own
-    health: ImuHealth = field(default=ImuHealth(()))
-    telemetry: ClockTelemetry | None = None
-
-    @classmethod
-    def of(cls, config: Config) -> "Rig":
-        gnss, imu = Line(True, config.gnss.baud, 3.0), Line(True, config.imu.baud, LONGEST_GAP_S)
-        clock = Line(config.clock.port is not None, config.clock.baud, 5.0)
-        return cls(gnss, imu, clock, tunnelled=config.gnss.port == "imu")
+    def __init__(self, config: Config) -> None:
+        self.lines = {
+            port: Line(source.is_used(config), source.baud(config), source.silence_s)
+            for port, source in SOURCES.items()
+        }
+        self.health = ImuHealth(())
+        self.telemetry: ClockTelemetry | None = None
+        self._wired = [source for source in SOURCES.values() if source.carrier(config) is None]
 
     def review(self, warnings: Warnings) -> None:
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
         warnings.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
-        warnings.condition("imu_line_full", self.imu.overload("IMU", self.health.saturated))
-        warnings.condition("gnss_line_full", None if self.tunnelled else self.gnss.overload("receiver"))
+        for source in self._wired:
+            reported = source.port is Port.IMU and self.health.saturated
+            warnings.condition(
+                f"{source.name}_line_full", self.lines[source.port].overload(source.noun, reported)
+            )
         if telemetry is not None:
             alarms = ", ".join(telemetry.alarms)
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."
@@ -45,11 +43,12 @@ class Rig:
             warnings.condition("clock_alarm", alarms and f"The atomic clock reports: {alarms}.")
 
 
-def review_filter(f: Row, warnings: Warnings) -> None:
+def review_filter(f: Row, config: Config, warnings: Warnings) -> None:
     if f["frozen_s"] > FROZEN_S:
         warnings.event("imu_frozen", "The IMU keeps sending the same sample. Check it, and cycle its power.")
     no_wheels = f["use_odometer"] and f["aligned"] and f["time_s"] - f["wheel_time_s"] > _WHEEL_SILENCE_S
-    message = "`vehicle.odometer` is true, but the IMU sends no wheel speed. Turn on ODO_VEL."
+    cure = IMUS[config.imu.driver].no_wheel_speed_cure
+    message = f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {cure}"
     warnings.condition("odometer_silent", message if no_wheels else None)
 
 

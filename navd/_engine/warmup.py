@@ -15,9 +15,10 @@ from navd._model.fixes import FIX
 from navd._satellites.ephemerides import Ephemerides, choose
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
-from navd_drivers._receivers import receiver_decoder
+from navd_drivers._driver import DecoderOptions
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION
-from navd_drivers._sbg.decoder import SbgDecoder
 
 
 def warm_up() -> None:
@@ -43,5 +44,5 @@ def warm_up() -> None:
     published_epoch(*tables, True)
     robust_epoch(*tables, np.zeros(2, SNAPSHOT_SOLUTION))
 
-    for decoder in (SbgDecoder(), receiver_decoder("trimble")):
-        decoder.feed(bytes(64))
+    for driver in (*IMUS.values(), RECEIVERS["trimble"]):  # other receivers load their kernels when made
+        driver.decoder(DecoderOptions()).feed(bytes(64))

@@ -15,6 +15,7 @@ from msgspec import inspect
 
 from navd._frames.axes import ALL_AXES
 from navd._model.config import Config
+from navd._model.sources import SOURCES
 from navd_drivers._errors import UsageError
 from navd_drivers._text import UNDECODABLE, at_line, decode
 
@@ -217,8 +218,9 @@ def _explain_axes(axes: str) -> str:
 
 def _check_together(config: Config) -> None:
     owners: dict[str, str] = {}
-    for section, port in (("gnss", config.gnss.port), ("imu", config.imu.port), ("clock", config.clock.port)):
+    for source in SOURCES.values():
+        section, key, port = source.name, source.address_key, source.address(config)
         if port is not None and owners.setdefault(port, section) != section:
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
-            cause = f"{owners[port]}.port and {section}.port are both {port}. Each device needs its own."
-            raise _MistakeError(cause + (cure if section == "imu" else ""), section, "port")
+            cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
+            raise _MistakeError(cause + (cure if section == "imu" else ""), section, key)

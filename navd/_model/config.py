@@ -1,8 +1,17 @@
 """The configuration: its keys, their defaults and their limits."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
+
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
+
+if TYPE_CHECKING:
+    _ReceiverName: TypeAlias = str
+    _ImuName: TypeAlias = str
+else:
+    _ReceiverName, _ImuName = Literal[tuple(RECEIVERS)], Literal[tuple(IMUS)]
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
 Oscillator: TypeAlias = Literal["tcxo", "ocxo", "csac"]
@@ -19,7 +28,7 @@ class _Section(Struct, forbid_unknown_fields=True, frozen=True):
 
 
 class GnssConfig(_Section, frozen=True):
-    driver: Literal["trimble", "ublox", "rtcm"] = "trimble"
+    driver: _ReceiverName = "trimble"
     port: str | None = None  # "imu": the receiver's bytes come inside the IMU's stream
     baud: _Baud = 115200
     configure: bool = False
@@ -31,7 +40,7 @@ class GnssConfig(_Section, frozen=True):
 
 
 class ImuConfig(_Section, frozen=True):
-    driver: Literal["sbg"] = "sbg"
+    driver: _ImuName = "sbg"
     port: str | None = None
     baud: _Baud = 460800
     axes: str = "frd"

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from navd._model.messages import Fix, Satellite, Sensor, Sky, Status
+from navd._model.sources import SOURCES, Port
 from navd_drivers._gpstime import from_week, is_plausible, to_utc
 
 _COLOURS = {
@@ -78,11 +79,17 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
         yield "Bound", f"{fix.hpl_m:.1f} m horizontal; σ {sigmas}"
         yield "Motion", _motion(fix)
     yield "Time", _time(status)
-    yield "Receiver", _sensor(status.gnss, f"{status.ephemerides} ephemerides")
-    yield "IMU", _sensor(status.imu)
     lock = {True: "locked", False: "unlocked", None: None}[status.clock_locked]
-    model = _joined(f"modelled as {status.oscillator.upper()}", lock)
-    yield "Clock", model if status.clock.state == "unused" else _sensor(status.clock, model)
+    details = {
+        Port.GNSS: f"{status.ephemerides} ephemerides",
+        Port.CLOCK: _joined(f"modelled as {status.oscillator.upper()}", lock),
+    }
+    for port, source in SOURCES.items():
+        sensor: Sensor | None = getattr(status, source.name)  # an older daemon may not know of it
+        if sensor and sensor.state != "unused":
+            yield source.title, _sensor(sensor, details.get(port))
+        elif port in details:
+            yield source.title, details[port]
     if learned := _learned(status):
         yield "Learned", learned
 

@@ -64,7 +64,7 @@ class _File:
 
 
 def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None = None) -> Iterator[Step]:
-    """Epochs in time order. `one_cable` is an SBG file, searched for a receiver if `paths` have no epochs.
+    """Epochs in time order. `one_cable` is an IMU's file, searched for a receiver if `paths` have no epochs.
 
     Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
     """
@@ -108,7 +108,7 @@ def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None)
         if found is not Format.RINEX_NAVIGATION
     ]
     if one_cable and one_cable not in paths and not any(file.first for file in files):
-        files.append(_open(one_cable, Format.SBG, progress, near_gps_s))
+        files.append(_open(one_cable, detect(one_cable), progress, near_gps_s))
     return files
 
 
@@ -116,8 +116,8 @@ def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | Non
     if found is Format.IMU_TEXT:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = progress.open(path, found)
-    if found is Format.SBG:
-        return _File(path, read_tunnelled(path, log, near_gps_s), log, progress)
+    if found.carries_receiver:
+        return _File(path, read_tunnelled(found, path, log, near_gps_s), log, progress)
     return _File(path, read_as(found, path, log, near_gps_s=near_gps_s), log, progress)
 
 

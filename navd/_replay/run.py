@@ -26,12 +26,14 @@ def replay_files(
 ) -> Iterator[Table]:
     """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
     progress = progress or Progress()
-    imu_path = imu_path or next((path for path in gnss_paths if detect(path) is Format.SBG), None)
+    imu_path = imu_path or next((path for path in gnss_paths if detect(path).carries_receiver), None)
     found = detect(imu_path) if imu_path else None
     if found and found not in (*IMU_FORMATS, Format.CAPTURE):
         raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
     merge = _Merge(
-        engine, gnss_steps(gnss_paths, progress, imu_path if found is Format.SBG else None), progress
+        engine,
+        gnss_steps(gnss_paths, progress, imu_path if found and found.carries_receiver else None),
+        progress,
     )
     if imu_path and found:
         near_gps_s = None if merge.next_step is _END else merge.next_step.gps_s

@@ -8,12 +8,13 @@ from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._imu_text.reader import read_imu_text
+from navd_drivers._imus import IMUS
 from navd_drivers._records import Decoder, Record, TunnelledBytes
 from navd_drivers._rinex.navigation import read_navigation
 from navd_drivers._rinex.observations import read_observations
 from navd_drivers._text import ReadLog, read_chunks
 
-IMU_FORMATS = (Format.SBG, Format.IMU_TEXT)
+IMU_FORMATS = tuple(found for found in Format if found.value in IMUS or found is Format.IMU_TEXT)
 
 _TUNNEL_HEAD_BYTES = 1 << 16
 
@@ -52,9 +53,11 @@ def read_as(
     return _decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
 
 
-def read_tunnelled(path: Path, log: ReadLog, near_gps_s: float | None = None) -> Iterator[Record]:
-    """The records of the receiver whose bytes an SBG file carries; none if it carries none."""
-    outer = _decode(stream_decoder(Format.SBG), read_chunks(path, log), ReadLog())
+def read_tunnelled(
+    carrier: Format, path: Path, log: ReadLog, near_gps_s: float | None = None
+) -> Iterator[Record]:
+    """The records of the receiver whose bytes an IMU's file carries; none if it carries none."""
+    outer = _decode(stream_decoder(carrier), read_chunks(path, log), ReadLog())
     pieces = (record.data for record in outer if isinstance(record, TunnelledBytes))
     head = bytearray()
     while len(head) < _TUNNEL_HEAD_BYTES and (piece := next(pieces, None)):

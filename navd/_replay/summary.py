@@ -6,6 +6,7 @@ import numpy as np
 
 from navd._model.fixes import ALIGNING, DEGRADED, FUSED, STATUSES
 from navd._model.messages import Notice, Status
+from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._detect import Format
@@ -68,9 +69,9 @@ class Summary:
             if (damaged := each.log.counts.damaged) and not each.log.warnings:
                 message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."
                 found.append(Notice("input_damaged", message))
-        for name, sensor in (("receiver", status.gnss), ("IMU", status.imu)):
-            if sensor.damaged:
-                message = f"{_counted(sensor.damaged, 'damaged frame')} from the {name} left out."
+        for source in SOURCES.values():
+            if (sensor := getattr(status, source.name)) and sensor.damaged:
+                message = f"{_counted(sensor.damaged, 'damaged frame')} from the {source.noun} left out."
                 found.append(Notice("input_damaged", message))
         unused = _imu_warnings(progress)
         found += [Notice("imu_unused", text) for text in unused]

@@ -27,8 +27,8 @@ from navd._service.state import StateFile, state_directory
 _TICK_S = 0.25
 _TICKS_A_SECOND = round(1 / _TICK_S)
 _TICKS_A_SAVE = 60 * _TICKS_A_SECOND
-# Chores that are due wait this long for an IMU sample, so as to run in the lull after its fix.
-_LULL_WAIT_S = 0.025
+# Periodic work that is due waits this long for an IMU sample, so as to run in the idle time after its fix.
+_IDLE_WAIT_S = 0.025
 _LAST_SAVE_WAIT_S = 2.0
 
 
@@ -71,7 +71,7 @@ class Daemon:
                 self._state.save(self._engine.memory(), _LAST_SAVE_WAIT_S)
 
     def step(self, longest_wait_s: float = _TICK_S) -> None:
-        wait_s = self._tick_due_s + _LULL_WAIT_S - self._clock()  # min() and max() are slow on cold caches
+        wait_s = self._tick_due_s + _IDLE_WAIT_S - self._clock()  # min() and max() are slow on cold caches
         self._poller.poll(longest_wait_s if wait_s > longest_wait_s else wait_s if wait_s > 0.0 else 0.0)
         if (now_s := self._clock()) >= self._tick_due_s:
             self._tick_due_s += _TICK_S * (1 + (now_s - self._tick_due_s) // _TICK_S)
@@ -85,7 +85,7 @@ class Daemon:
         if len(fixes):
             for feed in self._feeds:
                 feed.fixes(fixes)
-        # An epoch may have come just before a sample, so its SKY waits for the lull after that one.
+        # An epoch may have come just before a sample, so its SKY waits until that one's fix is out.
         if self._engine.epochs != self._epochs and (port == Port.IMU or len(fixes)):
             self._publish_sky()
 
@@ -105,7 +105,7 @@ class Daemon:
             line.tend(now_s)
         if self._recorder:
             self._recorder.tend(now_s)
-        # These take turns, so that no lull has to hold them all.
+        # These take turns, so that no gap between samples has to hold them all.
         if self._ticks % _TICKS_A_SECOND == 0:
             self._publish_status(now_s)
         elif self._ticks % _TICKS_A_SECOND == 1:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import serial
 
 from navd._model.messages import Notice
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._service.log import log
 from navd._service.poller import Poller
 from navd._service.ports import PortBusyError, open_port
@@ -21,8 +21,6 @@ from navd_drivers._errors import UsageError, UserError
 _READ_BYTES = 8192
 _RETRY_S = (0.25, 2.0)  # the first wait and the longest; each is twice the one before
 _SILENCE_S = (5.0, 30.0)
-_RANKS = {Port.IMU: 0, Port.GNSS: 1, Port.CLOCK: 2}  # a fix waits for the IMU and for nothing else
-_DEVICES = {Port.IMU: "IMU", Port.GNSS: "Receiver", Port.CLOCK: "Clock"}
 
 
 class _Relay:
@@ -71,6 +69,7 @@ class Line:
         on_change: Callable[[Port, bool], None],
     ) -> None:
         self._port, self._name, self._baud = port, name, baud
+        self._source = SOURCES[port]
         self._poller, self._clock = poller, clock
         self._on_data, self._on_change = on_data, on_change
         self._connection: _Connection | None = None
@@ -126,7 +125,7 @@ class Line:
         if not self._announced:
             self._announced, self.problem = True, None
             self._retry_s, self._silence_limit_s = _RETRY_S[0], _SILENCE_S[0]
-            log.info(f"{_DEVICES[self._port]}: receiving from {self._name}", code=self._code("receiving"))
+            log.info(f"{self._source.title}: receiving from {self._name}", code=self._code("receiving"))
 
     def _flush(self) -> None:
         with contextlib.suppress(OSError):  # a dead port shows itself to the next read
@@ -165,7 +164,7 @@ class Line:
             self._back_off()
         else:
             self._connection, self._fd, self._received_s = outcome, outcome.fileno(), self._clock()
-            self._poller.watch(self._fd, self._read, _RANKS[self._port])
+            self._poller.watch(self._fd, self._read, self._source.priority)
             if self.problem and self.problem.code == self._code("missing"):
                 self.problem = None
         self._on_change(self._port, self._connection is not None)
@@ -181,13 +180,13 @@ class Line:
         self._retry_s = min(2 * self._retry_s, _RETRY_S[1])
 
     def _report(self, trouble: str, message: str) -> None:
-        problem = Notice(self._code(trouble), f"{_DEVICES[self._port]}: {message}")
+        problem = Notice(self._code(trouble), f"{self._source.title}: {message}")
         if problem != self.problem:
             self.problem = problem
             log.warning(problem.message, code=problem.code)
 
     def _code(self, event: str) -> str:
-        return f"{self._port.name.lower()}_port_{event}"
+        return f"{self._source.name}_port_{event}"
 
 
 def _close(connection: _Connection | None) -> None:

@@ -10,7 +10,7 @@ import termios
 import serial
 
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd_drivers._errors import UsageError, UserError
 
 _PTY_MAJORS = range(136, 144)
@@ -22,18 +22,17 @@ class PortBusyError(UserError):
 
 def named_ports(config: Config) -> dict[Port, tuple[str, int]]:
     """The name and the baud rate of each port that live navigation opens."""
-    gnss, imu, clock = config.gnss, config.imu, config.clock
-    if missing := [key for key, name in (("gnss.port", gnss.port), ("imu.port", imu.port)) if not name]:
+    required = (source for source in SOURCES.values() if source.required)
+    if missing := [f"{each.name}.{each.address_key}" for each in required if not each.address(config)]:
         raise UsageError(
             f"the configuration has no {' and no '.join(missing)}. "
             'Name each device in its section, such as port = "/dev/ttyUSB0".'
         )
-    wiring = {
-        Port.IMU: (imu.port, imu.baud),
-        Port.GNSS: (None if gnss.port == "imu" else gnss.port, gnss.baud),
-        Port.CLOCK: (clock.port, clock.baud),
+    ports = {
+        source.port: (name, source.baud(config))
+        for source in sorted(SOURCES.values(), key=lambda source: source.priority)
+        if (name := source.address(config)) and source.carrier(config) is None
     }
-    ports = {port: (name, baud) for port, (name, baud) in wiring.items() if name}
     if len({os.path.realpath(name) for name, _ in ports.values()}) < len(ports):
         raise UsageError("two ports in the configuration are links to the same device. Check with `ls -l`.")
     return ports

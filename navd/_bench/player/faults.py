@@ -5,19 +5,23 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from navd._formats.capture import Chunk
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd_drivers._records import ImuRecord, ImuSamples, ImuTime, Pulse
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._sbg.encoder import SbgEncoder
 
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0)]
 _Lag: TypeAlias = Annotated[float, Meta(gt=0, le=60)]  # bounded, because late bytes wait in memory
+if TYPE_CHECKING:
+    _SourceName: TypeAlias = str
+else:
+    _SourceName = Literal[tuple(source.name for source in SOURCES.values())]
 
 _BOOT_S = 1.0  # what a restarted IMU's clock reads at its first log
 
@@ -52,7 +56,7 @@ class _Fault(Window, tag_field="kind", frozen=True, kw_only=True):
 
 
 class _LineFault(_Fault, frozen=True, kw_only=True):
-    port: Literal["gnss", "imu", "clock"]
+    port: _SourceName
 
     @property
     def line(self) -> Port:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,7 +18,7 @@ from navd._bench.player.faults import Event
 from navd._bench.player.lines import Cable, Line, Player, Pty
 from navd._formats.config_text import config_text
 from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._monitor.watcher import Watcher
 from navd_drivers._errors import UserError
 
@@ -75,8 +76,8 @@ def open_rig(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navd-")))
         lines: dict[Port, Line] = {}
         far_ends = {}
-        for port, baud in ((Port.GNSS, config.gnss.baud), (Port.IMU, config.imu.baud)):
-            link = folder / port.name.lower()
+        for source in (source for source in SOURCES.values() if source.required):
+            port, baud, link = source.port, source.baud(config), folder / source.name
             near_end, far_ends[port] = (cables or {}).get(port, (None, str(link)))
             lines[port] = stack.enter_context(closing(Cable(near_end, baud) if near_end else Pty(link)))
         config = _isolated(config, far_ends, folder / "navd.sock")
@@ -100,11 +101,13 @@ def open_rig(
 
 def _isolated(config: Config, ports: Mapping[Port, str], socket: Path) -> Config:
     """The rig's description, without anything that would touch an installed service or its files."""
+    sections: dict[str, Any] = {
+        source.name: replace(getattr(config, source.name), **{source.address_key: ports.get(port)})
+        for port, source in SOURCES.items()
+    }
     return replace(
         config,
-        gnss=replace(config.gnss, port=ports[Port.GNSS]),
-        imu=replace(config.imu, port=ports[Port.IMU]),
-        clock=replace(config.clock, port=None),
+        **sections,
         output=OutputConfig(socket=str(socket), rate_hz=config.output.rate_hz),
         record=RecordConfig(),
         state=StateConfig(),

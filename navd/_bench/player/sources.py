@@ -13,15 +13,16 @@ import numpy as np
 
 from navd._formats.capture import Chunk
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS, read_as
-from navd_drivers._detect import Format, detect, stream_decoder
+from navd_drivers._detect import STREAMS, Format, detect, stream_decoder
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._gpstime import to_calendar
 from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import (
     Broadcast,
     Ephemeris,
@@ -36,8 +37,11 @@ from navd_drivers._sbg.encoder import SbgEncoder
 from navd_drivers._text import ReadLog, read_chunks
 from navd_drivers._trimble.encoder import TrimbleEncoder
 
-_RECEIVER_STREAMS = ({Format.TRIMBLE}, {Format.UBLOX}, {Format.RTCM})
-_BEFORE_A_FRAME = re.compile(rb"(?=\xff\x5a|\x02|\xb5\x62|\xd3)")  # and many other places, which is harmless
+_RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]
+# It matches in many other places too, which is harmless.
+_BEFORE_A_FRAME = re.compile(
+    b"(?=%s)" % b"|".join(each.frame_start or b"" for each in STREAMS.values()), re.DOTALL
+)
 _LONGEST_HELD_BYTES = 1 << 16
 _GNSS_LATENCY_S, _IMU_LATENCY_S = 0.05, 0.002
 _LONGEST_GAP_S, _SHORTENED_GAP_S = 600.0, 10.0
@@ -55,7 +59,7 @@ class Recording(NamedTuple):
 def open_captures(paths: Sequence[Path], progress: Progress) -> Recording:
     readers = open_run(paths, progress)
     config = readers[0].config
-    used = {Port.GNSS: config.gnss.port != "imu", Port.IMU: True, Port.CLOCK: config.clock.port is not None}
+    wired = {port for port, each in SOURCES.items() if each.is_used(config) and each.carrier(config) is None}
 
     def chunks() -> Iterator[Chunk]:
         for reader in readers:
@@ -63,7 +67,7 @@ def open_captures(paths: Sequence[Path], progress: Progress) -> Recording:
             if lost_bytes := reader.damaged_bytes + reader.torn_bytes:
                 progress.warnings.append(f"{reader.path}: {lost_bytes} damaged bytes were left out.")
 
-    return Recording({port for port in Port if used[port]}, _from_zero(chunks()), config)
+    return Recording(wired, _from_zero(chunks()), config)
 
 
 def open_files(

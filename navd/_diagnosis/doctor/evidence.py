@@ -10,12 +10,11 @@ import numpy as np
 from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.track import Track
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._detect import detect_stream
-from navd_drivers._receivers import receiver_decoder
 from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
@@ -30,7 +29,6 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
-from navd_drivers._sbg.decoder import SbgDecoder
 
 HEAD_BYTES = 1 << 16
 _MOST_LATENCIES = 600
@@ -87,8 +85,7 @@ class Evidence:
 
     def setting(self, port: Port) -> tuple[str | None, int]:
         """The port's configured name and baud."""
-        section = (self.config.gnss, self.config.imu, self.config.clock)[port]
-        return section.port, section.baud
+        return SOURCES[port].address(self.config), SOURCES[port].baud(self.config)
 
     def configured_ports(self) -> list[Port]:
         return [port for port in Port if self.setting(port)[0]]
@@ -96,12 +93,9 @@ class Evidence:
     def expect(self, port: Port) -> Line:
         """Start listening to a port as the configuration has it."""
         name, baud = self.setting(port)
-        serial = name != "imu" and "socket://" not in (name or "")
+        serial = SOURCES[port].carrier(self.config) is None and "socket://" not in (name or "")
         self.lines[port] = Line(name or f"the {port.name} port", baud if serial else None)
-        if port is Port.GNSS:
-            self._decoders[port] = receiver_decoder(self.config.gnss.driver)
-        else:
-            self._decoders[port] = SbgDecoder() if port is Port.IMU else CsacDecoder()
+        self._decoders[port] = SOURCES[port].decoder(self.config)
         return self.lines[port]
 
     def feed(self, port: Port, data: bytes, arrival_s: float) -> list[Record]:

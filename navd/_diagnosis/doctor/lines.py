@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
+from navd_drivers._csac.driver import CSAC
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 
 BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 _BITS_A_BYTE = 10
@@ -13,27 +16,20 @@ _NOTICEABLE_LOSS = 0.01
 
 _STABLE_NAMES = " Names under /dev/serial/by-id do not change places as ttyUSB numbers do."
 _DEVICES = {
-    "sbg": (Port.IMU, "an SBG IMU"),
-    "trimble": (Port.GNSS, "a Trimble receiver"),
-    "ublox": (Port.GNSS, "a u-blox receiver"),
-    "rtcm": (Port.GNSS, "an RTCM 3 receiver"),
+    **{name: (Port.IMU, driver.device) for name, driver in IMUS.items()},
+    **{name: (Port.GNSS, driver.device) for name, driver in RECEIVERS.items()},
+    CSAC.name: (Port.CLOCK, CSAC.device),
     "nmea": (Port.GNSS, "a receiver's NMEA"),
     "tunnel": (Port.GNSS, "a receiver inside the IMU's stream"),
     "rinex_observations": (Port.GNSS, "RINEX observations"),
     "rinex_navigation": (Port.GNSS, "RINEX navigation"),
     "imu_text": (Port.IMU, "IMU text"),
-    "csac": (Port.CLOCK, "the atomic clock"),
-}
-RAW_OUTPUT = {
-    "trimble": "RT27 or RT17",
-    "ublox": "RXM-RAWX and RXM-SFRBX",
-    "rtcm": "MSM4 to MSM7 and ephemerides",
 }
 
 
 def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     line, config, section = evidence.lines[port], evidence.config, port.name.lower()
-    wanted = {Port.GNSS: config.gnss.driver, Port.IMU: config.imu.driver, Port.CLOCK: "csac"}[port]
+    wanted = SOURCES[port].driver(config).name
     if line.error:
         yield fault("port_unusable", line.error)
     elif not line.total_bytes:
@@ -52,11 +48,11 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault(
             "no_epochs",
             f"{line.name} carries only NMEA, which has no raw measurements. Have the receiver send "
-            f"{RAW_OUTPUT[wanted]}, or set `gnss.configure = true`.",
+            f"{RECEIVERS[wanted].needed_messages}, or set `gnss.configure = true`.",
         )
     elif found != wanted and not line.device:
         yield fault(
-            "wrong_driver", f'{line.name} carries {_DEVICES[found][1]}. Set `gnss.driver = "{found}"`.'
+            "wrong_driver", f'{line.name} carries {_DEVICES[found][1]}. Set `{section}.driver = "{found}"`.'
         )
     else:
         yield from _check_load(evidence, port, _DEVICES[found][1])
@@ -64,12 +60,15 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
 
 def _silence(evidence: Evidence, port: Port) -> str:
     config = evidence.config
+    imu = IMUS[config.imu.driver]
     if port is Port.GNSS and config.gnss.port == "imu":
-        return 'gnss.port is "imu", but no receiver bytes came inside the IMU\'s stream. Turn on GPS1_RAW.'
+        return (
+            f'gnss.port is "imu", but no receiver bytes came inside the IMU\'s stream. {imu.no_tunnel_cure}'
+        )
     cure = {
-        Port.GNSS: f"that the receiver sends {RAW_OUTPUT[config.gnss.driver]} on that port"
+        Port.GNSS: f"that the receiver sends {RECEIVERS[config.gnss.driver].needed_messages} on that port"
         + ("" if config.gnss.configure else " (or set `gnss.configure = true`)"),
-        Port.IMU: "that IMU_SHORT is turned on for that port",
+        Port.IMU: imu.silence_check,
         Port.CLOCK: "the level shifter: the clock's pins are CMOS, not RS-232",
     }[port]
     return f"Nothing came from {evidence.lines[port].name}. Check the power, the cable, and {cure}."

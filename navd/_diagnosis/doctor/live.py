@@ -13,7 +13,7 @@ from navd._diagnosis.doctor.lines import BAUDS
 from navd._engine.receiver_control import ReceiverControl
 from navd._formats.capture import Chunk
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._service.ports import open_port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._errors import UsageError, UserError
@@ -22,7 +22,7 @@ from navd_drivers._records import Epoch
 _POLL_S = 0.005
 _READ_BYTES = 1 << 16
 _MOST_QUEUED = 1 << 16
-_TURN_S, _INTRODUCTION_TURNS = 1.0, 2
+_TURN_S, _IDENTIFYING_TURNS = 1.0, 2
 _HOPELESS_AFTER_S = 7.0
 _EACH_BAUD_S = 1.3  # long enough for a receiver at 1 Hz
 
@@ -35,7 +35,7 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
         devices = {}
         for port in ports:
             line, (name, baud) = evidence.expect(port), evidence.setting(port)
-            if name is not None and name != "imu":
+            if name is not None and SOURCES[port].carrier(config) is None:
                 try:
                     devices[port] = stack.enter_context(open_port(name, baud))
                 except UserError as error:
@@ -53,7 +53,7 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
 
 
 class _Listener:
-    """Says to the devices what the daemon would, but only once it knows who would hear.
+    """Sends the devices what the daemon would, but only once it knows which device is on the line.
 
     To the atomic clock, single letters in a receiver's commands are commands too. Its own query harms nobody.
     """
@@ -70,7 +70,7 @@ class _Listener:
         reader = threading.Thread(target=self._read, args=(time.monotonic() + seconds,))
         reader.start()
         try:
-            self._converse()
+            self._exchange()
         finally:
             self._done.set()
             reader.join()
@@ -87,30 +87,30 @@ class _Listener:
                     self._done.set()
         self._done.set()
 
-    def _converse(self) -> None:
+    def _exchange(self) -> None:
         lines = self._evidence.lines.values()
-        spoke_s, turns = time.monotonic(), 0
+        sent_s, turns = time.monotonic(), 0
         while not (self._done.is_set() and self._chunks.empty()):
             with contextlib.suppress(queue.Empty):
-                self._hear(self._chunks.get(timeout=0.05))
-            if (now_s := time.monotonic()) - spoke_s >= _TURN_S and self._chunks.empty():
-                spoke_s, turns = now_s, turns + 1
+                self._receive(self._chunks.get(timeout=0.05))
+            if (now_s := time.monotonic()) - sent_s >= _TURN_S and self._chunks.empty():
+                sent_s, turns = now_s, turns + 1
                 if turns * _TURN_S > _HOPELESS_AFTER_S and not any(line.is_understood for line in lines):
                     return
-                self._speak(now_s, introduced=turns > _INTRODUCTION_TURNS)
+                self._send_commands(now_s, identified=turns > _IDENTIFYING_TURNS)
 
-    def _hear(self, chunk: Chunk) -> None:
+    def _receive(self, chunk: Chunk) -> None:
         for record in self._evidence.feed(chunk.port, chunk.data, chunk.arrival_s):
             if isinstance(record, Epoch):
                 self._control.epoch_seen(chunk.arrival_s)
                 self._wanted = self._evidence.track.ephemerides.wanted(record)
 
-    def _speak(self, now_s: float, introduced: bool) -> None:
+    def _send_commands(self, now_s: float, identified: bool) -> None:
         self._write(Port.CLOCK, TELEMETRY_QUERY)
         if Port.GNSS not in self._devices:
             return
         line = self._evidence.lines[Port.GNSS]
-        if not line.head and not introduced:
+        if not line.head and not identified:
             self._write(Port.GNSS, TELEMETRY_QUERY)
         elif line.is_understood or not line.head or identify(line.head) == "nmea":
             self._write(Port.GNSS, b"".join(self._control.commands(now_s, self._wanted)))

@@ -4,28 +4,25 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
-from navd._diagnosis.doctor.lines import RAW_OUTPUT
-from navd._diagnosis.words import RTCM_EPHEMERIDES, SYSTEM_NAMES
+from navd._diagnosis.words import SYSTEM_NAMES
 from navd._model.sources import Port
+from navd_drivers._driver import ImuDriver
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30
 _NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss."
-_EPHEMERIS_CURES = {
-    "trimble": "navd polls a Trimble for them, so check that its receive line is wired.",
-    "ublox": "Turn on RXM-SFRBX.",
-    "rtcm": f"Turn on {RTCM_EPHEMERIDES}.",
-}
 
 
 def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     track, device = evidence.track, evidence.lines[Port.GNSS].device
-    driver = device if device in RAW_OUTPUT else evidence.config.gnss.driver
+    driver = RECEIVERS.get(device or "") or RECEIVERS[evidence.config.gnss.driver]
     if not track.epochs:
         yield fault(
             "no_epochs",
-            f"The receiver sent no raw measurements that could be dated. Have it send {RAW_OUTPUT[driver]} "
-            "(or set `gnss.configure = true`), and give its antenna some sky.",
+            "The receiver sent no raw measurements that could be dated. Have it send "
+            f"{driver.needed_messages} (or set `gnss.configure = true`), and give its antenna some sky.",
         )
         return
     tracked, span_s = track.tracked.total(), track.last_gps_s - track.first_gps_s
@@ -37,7 +34,7 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     lacking = [
         SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
     ]
-    cure = _EPHEMERIS_CURES[driver] if evidence.has_arrivals else _NAVIGATION_FILE
+    cure = driver.no_ephemerides_cure if evidence.has_arrivals else _NAVIGATION_FILE
     if lacking and evidence.is_live and span_s < _BROADCAST_CYCLE_S:
         yield unchecked(
             "ephemerides", f"Ephemerides can take {_BROADCAST_CYCLE_S} s to come. Listen for longer."
@@ -61,7 +58,8 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
 
 
 def check_imu(evidence: Evidence) -> Iterator[Finding]:
-    imu = evidence.imu
+    imu, device = evidence.imu, evidence.lines[Port.IMU].device
+    driver = IMUS.get(device or "") or IMUS[evidence.config.imu.driver]
     if evidence.imu_faults:
         report = warning if imu.samples else fault
         yield report(
@@ -70,7 +68,7 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
         )
     if not imu.samples:
         if not evidence.imu_faults:
-            yield fault("no_samples", "The IMU sends logs, but no samples. Turn on IMU_SHORT, on new data.")
+            yield fault("no_samples", f"The IMU sends logs, but no samples. {driver.no_samples_cure}")
         return
     rate_hz = imu.rate_and_loss()[0]
     if rate_hz < _SLOWEST_IMU_HZ and imu.samples > 1:
@@ -86,12 +84,12 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
     if evidence.config.vehicle.odometer and not imu.has_wheel:
         yield fault(
             "no_wheel_speed",
-            "`vehicle.odometer` is true, but the IMU sends no wheel speed. Turn on ODO_VEL.",
+            f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {driver.no_wheel_speed_cure}",
         )
-    yield _check_time_source(evidence)
+    yield _check_time_source(evidence, driver)
 
 
-def _check_time_source(evidence: Evidence) -> Finding:
+def _check_time_source(evidence: Evidence, driver: ImuDriver) -> Finding:
     source = next((name for name, _ in evidence.time_sources.most_common() if name != "none"), None)
     if source in ("imu", "text"):
         return ok("time_source", "The IMU's samples carry the time of day.")
@@ -101,7 +99,7 @@ def _check_time_source(evidence: Evidence) -> Finding:
         return warning(
             "no_pulse",
             "The IMU has no steady 1PPS or time of day, so navd must rely on arrival times, which is less "
-            "exact. Wire a 1PPS to a Sync In, and turn on its EVENT log and UTC_TIME.",
+            f"exact. {driver.no_pulse_cure}",
         )
     if evidence.has_arrivals:
         return unchecked(
@@ -109,8 +107,8 @@ def _check_time_source(evidence: Evidence) -> Finding:
         )
     return fault(
         "no_imu_time",
-        "The IMU's stream has no valid UTC_TIME log, and loose files have no arrival times instead. "
-        "Turn that log on and give the unit GNSS time, or record with `navd run`.",
+        "The IMU's stream has no time of day, and loose files have no arrival times instead. "
+        f"{driver.no_time_of_day_cure} Or record with `navd run`.",
     )
 
 

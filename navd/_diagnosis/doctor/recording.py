@@ -5,7 +5,7 @@ from pathlib import Path
 
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
 from navd._model.config import Config
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Input, Progress
@@ -58,7 +58,7 @@ def _read_receiver(evidence: Evidence, paths: Sequence[Path], progress: Progress
     largest = max(
         progress.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
     )
-    if largest.format is Format.SBG and not largest.log.counts.frames:
+    if largest.format.carries_receiver and not largest.log.counts.frames:
         _unread(evidence, Port.GNSS, largest.path)  # it carries no receiver
     else:
         _read(evidence, Port.GNSS, largest, track.last_gps_s - track.first_gps_s if track.epochs else 0.0)
@@ -86,7 +86,7 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
             raise
         _unread(evidence, port, path)
         return None
-    if found is Format.CAPTURE or (found in IMU_FORMATS) == (port is Port.IMU) or found is Format.SBG:
+    if found is Format.CAPTURE or (found in IMU_FORMATS) == (port is Port.IMU) or found.carries_receiver:
         return found
     _unread(evidence, port, path).device = found.value
     return None
@@ -101,14 +101,12 @@ def _unread(evidence: Evidence, port: Port, path: Path) -> Line:
 def _read(evidence: Evidence, port: Port, file: Input, span_s: float) -> None:
     """A device's own bytes are weighed against the configured line; text says nothing about that."""
     config, device = evidence.config, file.format.value
-    driver, baud = (
-        (config.imu.driver, config.imu.baud) if port is Port.IMU else (config.gnss.driver, config.gnss.baud)
-    )
+    driver, baud = SOURCES[port].driver(config).name, SOURCES[port].baud(config)
     evidence.lines[port] = Line(
         str(file.path),
         baud if device == driver else None,
         total_bytes=max(file.log.bytes_read, 1),
         span_s=span_s,
         counts=file.log.counts,
-        device="tunnel" if device == "sbg" and port is Port.GNSS else device,
+        device="tunnel" if file.format.carries_receiver and port is Port.GNSS else device,
     )

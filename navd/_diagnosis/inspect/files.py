@@ -10,12 +10,13 @@ from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
 from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._replay.sources import IMU_FORMATS, read_as, read_records, read_tunnelled
-from navd_drivers._csac.decoder import CsacDecoder
-from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
+from navd_drivers._detect import Format, detect, detect_stream
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
@@ -53,7 +54,7 @@ class _Inspector:
     def __init__(self, systems: Collection[System]) -> None:
         self._gnss, self._imu = GnssSurvey(systems), ImuSurvey()
         self._counts: dict[Port, Counts] = {}  # of the devices that the file holds
-        self._receiver = Format.TRIMBLE
+        self._receiver = self._imu_driver = ""  # the drivers' names, where the file is a device's stream
         self._tunnel_head = b""
         self._clock_reports = self._clock_locked = 0
         self._clock_alarms: set[str] = set()
@@ -82,22 +83,18 @@ class _Inspector:
         log = ReadLog()
         self._take(read_as(found, path, log, imu_format, near_gps_s))
         self._counts[Port.IMU if found in IMU_FORMATS else Port.GNSS] = log.counts
-        self._receiver = found
+        self._receiver = self._imu_driver = found.value
         if self._tunnel_head:
-            self._take(read_tunnelled(path, log, near_gps_s))
+            self._take(read_tunnelled(found, path, log, near_gps_s))
             if inner := detect_stream(self._tunnel_head):
-                self._receiver, self._counts[Port.GNSS] = inner, log.counts
+                self._receiver, self._counts[Port.GNSS] = inner.value, log.counts
         self._warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
         config, memory = reader.config, reader.memory
-        self._receiver = Format(config.gnss.driver)
+        self._receiver, self._imu_driver = config.gnss.driver, config.imu.driver
         self._take(memory.kepler + memory.glonass)
-        decoders: dict[Port, Decoder] = {
-            Port.GNSS: stream_decoder(self._receiver, near_gps_s),
-            Port.IMU: stream_decoder(Format.SBG),
-            Port.CLOCK: CsacDecoder(),
-        }
+        decoders = {port: source.decoder(config, near_gps_s) for port, source in SOURCES.items()}
         first_s, span_s = None, 0.0
         for port, arrival_s, data in reader:
             first_s = arrival_s if first_s is None else first_s
@@ -105,7 +102,7 @@ class _Inspector:
             self._take(decoders[port].feed(data), decoders[Port.GNSS] if config.gnss.port == "imu" else None)
         for port, decoder in decoders.items():
             self._take(decoder.flush())
-            if port != Port.CLOCK or config.clock.port or decoder.counts != Counts():
+            if SOURCES[port].is_used(config) or decoder.counts != Counts():
                 self._counts[port] = decoder.counts
         self._capture = Capture(
             run=reader.run,
@@ -135,10 +132,10 @@ class _Inspector:
         gnss = imu = clock = epochs = None
         if counts := self._counts.get(Port.GNSS):
             gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
-            notes += gnss_notes(self._receiver, self._gnss, gnss)
+            notes += gnss_notes(RECEIVERS.get(self._receiver), self._gnss, gnss)
         if counts := self._counts.get(Port.IMU):
             imu = self._imu.findings(counts)
-            notes += imu_notes(self._imu, imu)
+            notes += imu_notes(IMUS.get(self._imu_driver), self._imu, imu)
         if counts := self._counts.get(Port.CLOCK):
             alarms = sorted(self._clock_alarms)
             clock = Clock(

@@ -1,0 +1,69 @@
+"""What a driver tells the rest of navd about its device. Each driver's folder fills one in, in driver.py.
+
+The configuration reads these, so a driver.py imports its decoder and its commands only when they are used.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    from navd_drivers._imu_text.format import ImuFormat
+    from navd_drivers._records import Decoder
+
+
+class DecoderOptions(NamedTuple):
+    """What a stream may not say for itself. A decoder takes what it needs."""
+
+    near_gps_s: float | None = None  # within three days of the data: gives the week until the stream does
+    imu_format: "ImuFormat | None" = None
+
+
+class ReceiverSettings(Protocol):
+    """The keys of the configuration's [gnss] section that set-up commands depend on."""
+
+    @property
+    def rate_hz(self) -> int: ...
+    @property
+    def receiver_port(self) -> int: ...
+    @property
+    def raw_output_flags(self) -> tuple[int, int]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driver:
+    name: str  # as the configuration gives it
+    device: str  # for messages: "a Trimble receiver"
+    protocol: str  # for lists of formats: "Trimble"
+    stream: str  # "a Trimble stream"
+    decoder: Callable[[DecoderOptions], "Decoder"]
+    frame_start: bytes | None = None  # a regular expression, by which its files are recognised
+    query: bytes = b""  # sent once a second, to a device that only answers
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverDriver(Driver):
+    set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
+    ephemeris_poll: Callable[[int], bytes] | None = None  # of a satellite; None if they come unasked
+    ionosphere_poll: Callable[[], bytes] | None = None
+
+    measurement_messages: str
+    needed_messages: str  # those, and whatever else must be turned on
+    no_ephemerides_cure: str  # a sentence, for a live port
+    no_recorded_ephemerides_cure: str  # a clause, for a file
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuDriver(Driver):
+    """Each cure is a sentence or two, said when the thing that it names is missing."""
+
+    silence_check: str  # completes "Check the power, the cable, and ..."
+    no_samples_cure: str
+    no_wheel_speed_cure: str
+    no_pulse_cure: str
+    no_time_of_day_cure: str
+    no_tunnel_cure: str | None = None  # None if its stream cannot carry a receiver's bytes
+
+    @property
+    def carries_receiver(self) -> bool:
+        return self.no_tunnel_cure is not None
