@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
-from navd._replay.journal import Journal
 
 from benchmarks.accuracy.drives import DRIVES
 from navd._engine.engine import Engine
@@ -18,6 +17,7 @@ from navd._formats.config_file import load_config
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._replay.gnss import gnss_steps
+from navd._replay.progress import Progress
 from navd._replay.sources import read_records
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, Table
@@ -136,7 +136,7 @@ def span_of(name):
 def _decoded(name):
     drive = REAL_DRIVES[name]
     folder = DRIVES / drive.folder
-    steps = gnss_steps([folder / drive.observations, folder / "nav.rnx"], Journal())
+    steps = gnss_steps([folder / drive.observations, folder / "nav.rnx"], Progress())
     recording = Recording(
         load_config(folder / "navd.toml"),
         _samples_on_gps_time(folder / drive.samples),
