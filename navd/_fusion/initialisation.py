@@ -13,6 +13,7 @@ from navd._fusion.core.state import (
     CODE_BIAS,
     DRIFT,
     GYRO_BIAS,
+    LEVER_ARM,
     POSITION,
     PREVIOUS_CLOCK,
     PREVIOUS_POSITION,
@@ -81,10 +82,12 @@ def locate(filters: Table, receiver: Row, fix: PointFix, gps_s: float) -> None:
 def _shift_reference(filters: Table, sign: float) -> None:
     """Between the antenna at a GPS time, and the IMU at the time that its samples bear (sign = 1)."""
     f = filters[0]
-    p, lever_arm_m = f["covariance"], f["ned_from_body"] @ f["lever_arm_body_m"]
+    p, lever_arm = f["covariance"], slice(LEVER_ARM, LEVER_ARM + 3)
+    lever_arm_m = f["ned_from_body"] @ (f["lever_arm_body_m"] + f["value"][lever_arm])
     f["value"][VELOCITY : VELOCITY + 3] -= sign * np.cross(f["ned_from_body"] @ f["rate_radps"], lever_arm_m)
     change = np.eye(STATE_COUNT)
     change[POSITION : POSITION + 3, ATTITUDE : ATTITUDE + 3] = sign * np.cross(np.eye(3), lever_arm_m)
+    change[POSITION : POSITION + 3, lever_arm] = -sign * f["ned_from_body"]
     change[POSITION : POSITION + 3, TIME_OFFSET] = sign * f["value"][VELOCITY : VELOCITY + 3]
     change[VELOCITY : VELOCITY + 3, TIME_OFFSET] = sign * f["acceleration_ned_mps2"]
     changed = change @ p @ change.T

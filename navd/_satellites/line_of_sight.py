@@ -28,6 +28,9 @@ LINE_OF_SIGHT = np.dtype(
         ("range_rate_mps", "f8"),  # without the satellite's drift
         ("cn0_dbhz", "f8"),
         ("slipped", "?"),
+        ("half_cycle", "?"),  # this and the next two are OBSERVATION's
+        ("code", "u1"),
+        ("phase_sigma_cycles", "f4"),
     ],
     align=True,
 )
@@ -102,6 +105,7 @@ def _locate_satellite(
 @kernel
 def _copy_unusable(seen: Row, row: Row) -> None:
     row.satellite, row.band, row.slipped = seen.satellite, seen.band, seen.slipped
+    row.half_cycle, row.code, row.phase_sigma_cycles = seen.half_cycle, seen.code, seen.phase_sigma_cycles
     row.carrier_hz = seen.carrier_hz if 1.1e9 < seen.carrier_hz < 1.7e9 else math.nan
     row.cn0_dbhz = seen.cn0_dbhz if 0.0 < seen.cn0_dbhz < 80.0 else math.nan
     row.availability = NO_EPHEMERIS

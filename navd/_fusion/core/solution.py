@@ -2,13 +2,13 @@
 
 import math
 
-from navd._frames.vectors import add, cross, dot, load, rotate, scale
-from navd._fusion.core.kalman import triple
-from navd._fusion.core.state import POSITION, TIME_OFFSET, VELOCITY
+from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
+from navd._fusion.core.kalman import clear, put, triple
+from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
 from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FUSED
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
+from navd_drivers._records import Floats, Triple
 
 # A Gaussian error would pass this many σ once in ten million; the margin is for reflections, which are not.
 PROTECTION_SIGMAS = 5.33
@@ -16,7 +16,27 @@ PROTECTION_SIGMAS = 5.33
 
 @kernel
 def lever_arm_ned_m(f: Row) -> Triple:
-    return rotate(f.ned_from_body, load(f.lever_arm_body_m)) if f.aligned else (0.0, 0.0, 0.0)
+    if not f.aligned:
+        return 0.0, 0.0, 0.0
+    return rotate(f.ned_from_body, add(load(f.lever_arm_body_m), triple(f.value, LEVER_ARM)))
+
+
+@kernel
+def see_antenna(f: Row, h: Floats, direction_ned: Triple) -> None:
+    """Make `h` see the antenna's position along a direction, at a given GPS time."""
+    put(h, POSITION, direction_ned)
+    if f.aligned:
+        put(h, ATTITUDE, cross(lever_arm_ned_m(f), direction_ned))
+        h[TIME_OFFSET] = -dot(direction_ned, triple(f.value, VELOCITY))
+        if f.learns_lever_arm:
+            put(h, LEVER_ARM, unrotate(f.ned_from_body, direction_ned))
+
+
+@kernel
+def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
+    """Make `h` see nothing but the antenna's position to the north, east or down."""
+    clear(h)
+    see_antenna(f, h, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
 
 
 @kernel
@@ -38,8 +58,23 @@ def antenna_at(f: Row, gps_s: float) -> tuple[Triple, Triple]:
 
 
 @kernel
+def _covariance_through_arm(f: Row, i: int, j: int) -> float:
+    """While the lever arm is learned, the antenna's position is known far better than the IMU's."""
+    see_antenna_axis(f, f.h, i)
+    see_antenna_axis(f, f.gain, j)
+    total = 0.0
+    for row in range(LEVER_ARM + 3):
+        if f.h[row] != 0.0:
+            for column in range(LEVER_ARM + 3):
+                total += f.h[row] * f.covariance[row, column] * f.gain[column]
+    return total
+
+
+@kernel
 def _antenna_covariance(f: Row, i: int, j: int) -> float:
     """Of position at a given GPS time, which an error in the IMU's time shifts along the track."""
+    if f.learns_lever_arm:
+        return _covariance_through_arm(f, i, j)
     p, v = f.covariance, scale(triple(f.value, VELOCITY), 1.0 if f.aligned else 0.0)
     shared = v[i] * p[TIME_OFFSET, POSITION + j] + v[j] * p[TIME_OFFSET, POSITION + i]
     return float(p[POSITION + i, POSITION + j] - shared + v[i] * v[j] * p[TIME_OFFSET, TIME_OFFSET])

@@ -18,8 +18,11 @@ TIME_OFFSET = 26  # GPS time minus the time that the IMU's samples bear
 CLOCK, DRIFT = 27, 28  # the receiver's, in m and m/s
 JITTER = 29  # the white noise on its frequency, which all of an epoch's Dopplers share
 PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
-CODE_BIAS, CODE_BIAS_COUNT = 34, 10  # one for each system and band in use
-RANGE_ERROR, RANGE_ERROR_COUNT = 44, 116  # a pool, lent to the satellites and signals in use
+# These two have three components each, and no variance without a base station's carrier phase.
+LEVER_ARM = PREVIOUS_CLOCK + 1  # what the configured one lacks
+ANCHOR = LEVER_ARM + 3  # the antenna's error when the ambiguities were last updated, on which they depend
+CODE_BIAS, CODE_BIAS_COUNT = ANCHOR + 3, 10  # one for each system and band in use
+RANGE_ERROR, RANGE_ERROR_COUNT = CODE_BIAS + CODE_BIAS_COUNT, 116  # a pool, lent to the signals in use
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
@@ -52,6 +55,11 @@ _ESTIMATE = [
     ("separation_sigma_m", "f8"),  # a σ for what the snapshot solutions hold against the position
     ("stamp_offset_s", "f8"),  # the part of TIME_OFFSET that the times of fixes include
     ("health", HEALTH, (MOST_SOURCES,)),
+]
+_BASE = [
+    ("solution", "i8"),  # what the latest epoch used: an index into SOLUTIONS
+    ("base_gps_s", "f8"),  # the newest base epoch used, or 0
+    ("learns_lever_arm", "?"),
 ]
 _EARTH_HERE = [
     ("north_radius_m", "f8"),
@@ -101,4 +109,4 @@ _SCRATCH = [
     ("product", "f8", (MOVING_STATES, STATE_COUNT)),
 ]
 
-FILTER = np.dtype([*_ESTIMATE, *_SETTINGS, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH], align=True)
+FILTER = np.dtype([*_ESTIMATE, *_SETTINGS, *_BASE, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH], align=True)

@@ -112,10 +112,11 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
     )
     ionosphere_m = _IONOSPHERE_M * ionosphere_obliquity(elevation_rad)
     if receiver.has_second_band and receiver.use_ionosphere:
-        _correlate(f, receiver, batch, row, -1 - SATELLITE_COUNT - satellite, ionosphere_m, signal.dispersion)
+        times = signal.uncorrected * signal.dispersion
+        _correlate(f, receiver, batch, row, -1 - SATELLITE_COUNT - satellite, ionosphere_m, times)
     else:
         sigma_m = math.hypot(sigma_m, ionosphere_m)
-    _correlate(f, receiver, batch, row, -1 - satellite, sigma_m, 1.0)
+    _correlate(f, receiver, batch, row, -1 - satellite, sigma_m, signal.uncorrected)
 
 
 @kernel

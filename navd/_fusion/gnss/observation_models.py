@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from navd._frames.vectors import cross, dot, load, rotate, scale, store
-from navd._fusion.core.kalman import clear, copy_error, explained, put, restart, triple
-from navd._fusion.core.solution import lever_arm_ned_m
+from navd._frames.vectors import cross, dot, load, rotate, scale, store, unrotate
+from navd._fusion.core.kalman import clear, copy_error, explained, put, restart
+from navd._fusion.core.solution import lever_arm_ned_m, see_antenna, see_antenna_axis
 from navd._fusion.core.state import (
     ATTITUDE,
     CLOCK,
@@ -14,7 +14,7 @@ from navd._fusion.core.state import (
     CODE_BIAS_COUNT,
     DRIFT,
     JITTER,
-    POSITION,
+    LEVER_ARM,
     PREVIOUS_CLOCK,
     PREVIOUS_POSITION,
     STATE_COUNT,
@@ -23,7 +23,7 @@ from navd._fusion.core.state import (
 )
 from navd._fusion.gnss.signals import MOST_SIGNALS
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table, Triple
+from navd_drivers._records import Table
 from navd_drivers._signals import PRN_SPAN, Band, System
 
 BATCH = np.dtype(
@@ -71,15 +71,6 @@ def add_term(f: Row, batch: Row, row: int, state: int, coefficient: float) -> No
 
 
 @kernel
-def _see_position(f: Row, h: Floats, direction_ned: Triple) -> None:
-    """The antenna's position along a direction, at the epoch's own time."""
-    put(h, POSITION, direction_ned)
-    if f.aligned:
-        put(h, ATTITUDE, cross(lever_arm_ned_m(f), direction_ned))
-        h[TIME_OFFSET] = -dot(direction_ned, triple(f.value, VELOCITY))
-
-
-@kernel
 def allocate_state(f: Row, receiver: Row, first: int, count: int, owner: int, sigma: float) -> int:
     """The state in a pool that is lent to `owner` (never 0), or the longest idle; -1 if all are busy."""
     idlest, long_ago_gps_s = first, receiver.gps_s - _IDLE_S
@@ -110,7 +101,7 @@ def list_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
         bias = allocate_state(f, receiver, CODE_BIAS, CODE_BIAS_COUNT, group, _CODE_BIAS_SIGMA_M)
         if bias >= 0:
             row = _new_row(batch, index, signal.range_m)
-            _see_position(f, batch.h[row], scale(load(signal.unit_ned), -1.0))
+            see_antenna(f, batch.h[row], scale(load(signal.unit_ned), -1.0))
             add_term(f, batch, row, CLOCK, 1.0)
             add_term(f, batch, row, bias, 1.0)
 
@@ -126,6 +117,8 @@ def list_dopplers(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
             put(batch.h[row], VELOCITY, inward)
             put(batch.h[row], ATTITUDE, cross(swing_mps, inward))
             batch.h[row, TIME_OFFSET] = -dot(inward, load(f.acceleration_ned_mps2))
+            if f.learns_lever_arm and f.aligned:
+                put(batch.h[row], LEVER_ARM, cross(unrotate(f.ned_from_body, inward), load(f.rate_radps)))
             add_term(f, batch, row, DRIFT, 1.0)
             add_term(f, batch, row, JITTER, 1.0)
 
@@ -144,7 +137,7 @@ def list_tdcp(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row, 
         wanted = beside_doppler or math.isnan(signal.rate_mps)
         if unbroken and alike and wanted and math.isfinite(signal.phase_m):
             row = _new_row(batch, index, signal.phase_m - track.phase_m)
-            _see_position(f, batch.h[row], scale(load(signal.unit_ned), -1.0))
+            see_antenna(f, batch.h[row], scale(load(signal.unit_ned), -1.0))
             add_term(f, batch, row, CLOCK, 1.0)
             add_term(f, batch, row, PREVIOUS_CLOCK, -1.0)
             for axis in range(3):
@@ -156,8 +149,7 @@ def remember_phases(f: Row, receiver: Row, signals: Table, tracks: Table) -> Non
     """Keep this epoch's phases and errors for the next. Call it when the errors are found but not applied."""
     shift_m = np.empty(3)
     for axis in range(3):
-        clear(f.h)
-        _see_position(f, f.h, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
+        see_antenna_axis(f, f.h, axis)
         shift_m[axis] = explained(f, f.h)
         copy_error(f, PREVIOUS_POSITION + axis, f.h)
     clear(f.h)

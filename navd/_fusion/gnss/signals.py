@@ -35,6 +35,7 @@ SIGNAL = np.dtype(
         ("range_m", "f8"),
         ("rate_mps", "f8"),
         ("phase_m", "f8"),
+        ("uncorrected", "f8"),  # the share of its satellite's slow errors that a base station leaves in it
         ("slipped", "?"),
         ("toe_gps_s", "f8"),
         # What the update made of its range
@@ -136,7 +137,7 @@ def predict(
 @kernel
 def _begin(signal: Row, seen: Row, rank: int) -> None:
     signal.satellite, signal.band, signal.rank = seen.satellite, seen.band, rank
-    signal.verdict = UNKNOWN_ORBIT
+    signal.verdict, signal.uncorrected = UNKNOWN_ORBIT, 1.0
     signal.cn0_dbhz, signal.slipped, signal.toe_gps_s = seen.cn0_dbhz, seen.slipped, seen.toe_gps_s
     signal.elevation_rad = signal.azimuth_rad = signal.innovation_m = signal.factor = math.nan
     signal.range_m = signal.rate_mps = signal.phase_m = math.nan
