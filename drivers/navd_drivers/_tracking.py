@@ -24,7 +24,7 @@ class Signal(NamedTuple):
     code: int
     phase_sigma_cycles: float
     rank: int  # of two signals on one band, the lower is taken
-    phase_state: int  # the phase may move when this changes, as when a half cycle is resolved
+    phase_state: object  # the phase may move when this changes: a half cycle's flag, say, or the station
     least_lock_s: float  # lock times are coarse, and they saturate
     most_lock_s: float
 
@@ -33,12 +33,12 @@ class Tracker:
     def __init__(self) -> None:
         self._previous: dict[tuple[int, Band], tuple[float, Signal]] = {}
 
-    def epoch(self, gps_s: float, signals: Iterable[Signal]) -> Epoch:
+    def epoch(self, gps_s: float, signals: Iterable[Signal], station: int | None = None) -> Epoch:
         chosen: dict[tuple[int, Band], Signal] = {}
         for signal in sorted(signals, key=lambda s: (s.satellite, s.band, math.isnan(s.range_m), s.rank)):
             chosen.setdefault((signal.satellite, signal.band), signal)
         rows = [(*signal[:7], self._slipped(gps_s, signal), *signal[7:10]) for signal in chosen.values()]
-        return Epoch(gps_s, np.array(rows, OBSERVATION))
+        return Epoch(gps_s, np.array(rows, OBSERVATION), station)
 
     def _slipped(self, gps_s: float, signal: Signal) -> bool:
         if math.isnan(signal.phase_cycles):

@@ -1,5 +1,6 @@
 import gzip
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd_drivers._errors import UserError
-from navd_drivers._records import Ionosphere, KeplerEphemeris, LeapSeconds
+from navd_drivers._records import Epoch, Ionosphere, KeplerEphemeris, LeapSeconds
 from navd_drivers._rinex.navigation import read_navigation
 from navd_drivers._rinex.observations import read_observations
 from navd_drivers._signals import SATELLITE_COUNT, Band, satellite_name
@@ -47,6 +48,7 @@ def test_observations_match_rtklib(files, name):
     ours = {
         (round(epoch.gps_s, 4), satellite_name(satellite), _RTKLIB_SLOTS[band]): rest
         for epoch in read_observations(files[name], ReadLog())
+        if isinstance(epoch, Epoch)
         for satellite, band, _, *rest in (row[:8] for row in epoch.observations.tolist())
         if band in _RTKLIB_SLOTS and not (band == Band.L1 and satellite_name(satellite)[0] == "C")
     }
@@ -208,6 +210,8 @@ def test_the_phase_is_flagged_whenever_it_may_not_continue(read):
     ]
     epochs = read(read_observations, header(3.04, "O", TYPES) + "".join(text for text, _ in story))
     assert [each.observations["slipped"].item() for each in epochs] == [slipped for _, slipped in story]
+    assert [each.observations["half_cycle"].item() for each in epochs] == [n in (4, 5) for n in range(8)]
+    assert bytes(each.observations["code"].item() for each in epochs) == b"WWLLLLLL"
     assert epochs[2].observations[["band", "phase_cycles"]].item() == (Band.L2, 9e7)
 
 
@@ -270,23 +274,111 @@ def test_a_cut_file_loses_its_last_record_and_says_so(read, reader, text, cut):
 
 
 @pytest.mark.parametrize(
+    ("old", "new", "message", "satellites"),
+    [
+        ("22000000", "22OOOOOO", "line 10: '22OOOOOO.000' is not a number. This satellite", [1, 1, 1, 1]),
+        ("  22000000.000", "*" * 14, "line 10: .* is not a number", [1, 1, 1, 1]),
+        (G05 + "\n", "", "line 4: the epoch has fewer", [1, 2, 1]),
+        ("2022 01", "2022 13", "line 4: .* is not a date.* This epoch", [1, 2, 1]),
+        (epoch(1, G05), G05 + "\n", "line 6: an epoch should begin", [1, 2, 1]),
+    ],
+    ids=["letters", "overflow", "lost line", "date", "lost epoch line"],
+)
+def test_an_odd_field_costs_one_epoch_at_most(read, old, new, message, satellites):
+    log = ReadLog()
+    epochs = read(read_observations, (OBSERVATIONS + epoch(3, G05)).replace(old, new, 1), log)
+    assert [len(each.observations) for each in epochs] == satellites
+    assert (len(log.warnings), log.counts.damaged) == (1, 1)
+    assert re.search(message, log.warnings[0])
+
+
+def test_a_lost_epoch_may_have_hidden_a_slip(read):
+    text = OBSERVATIONS.replace("00  1.0", "0x  1.0")
+    assert read(read_observations, text)[1].observations["slipped"][0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("5.1536", "5.15x6"), (G05_ORBIT.splitlines(True)[3], ""), ("G05", "?05")]
+)
+def test_an_odd_field_costs_one_ephemeris(read, old, new):
+    log = ReadLog()
+    assert (
+        read(read_navigation, NAVIGATION.replace(old, new, 1), log) == read(read_navigation, NAVIGATION)[1:]
+    )
+    assert "This ephemeris was left out" in log.warnings[0]
+
+
+def v2_epoch(second, *values):
+    return f" 22  1  1  0  0{second:11.7f}  0  2G05C11\n" + 2 * (sighted("", *values) + "\n")
+
+
+def test_version_2_finds_the_next_epoch_after_a_lost_line(read):
+    cut = v2_epoch(1, 2.1e7).splitlines(True)[:2]
+    text = header(2.11, "O", ("     1    C1", "# / TYPES OF OBSERV")) + "".join(cut) + v2_epoch(2, 2.2e7)
+    (only,) = read(read_observations, text)
+    assert only.observations[["band", "range_m"]].tolist() == [(Band.L1, 2.2e7), (Band.B1I, 2.2e7)]
+
+
+def test_version_2_12_names_the_civil_codes_by_letters(read):
+    types = ("     5    P1    L1    CA    LA    CC", "# / TYPES OF OBSERV")
+    (only,) = read(read_observations, header(2.12, "O", types) + v2_epoch(0, 2e7, 1e8, 2.1e7, 1.1e8, 2.2e7))
+    gps = only.observations[only.observations["satellite"] == 5]
+    assert gps[["band", "range_m", "code"]].tolist() == [
+        (Band.L1, 2.1e7, ord("C")),
+        (Band.L2, 2.2e7, ord("X")),
+    ]
+    assert gps["phase_cycles"][0] == 1.1e8
+
+
+@pytest.mark.parametrize(
+    ("name", "satellites", "toe_gps_s"),
+    [
+        ("qzss-2.12.12q", ["J01", "J01"], 1712 * 604800 + 259200),
+        ("spare-exponent.12n", ["G08", "G09", "G10"], 1712 * 604800 + 266400),
+        ("trimble-beidou.21c", ["C22", "C19", "C24"], (1356 + 828) * 604800 + 176400 + 14),
+    ],
+)
+def test_real_version_2_files_of_each_system(shared, name, satellites, toe_gps_s):
+    log = ReadLog()
+    found = [each for each in read_navigation(shared / "captures/odd" / name, log) if hasattr(each, "sqrt_a")]
+    assert [satellite_name(each.satellite) for each in found] == satellites
+    assert ({each.toe_gps_s for each in found}, log.warnings) == ({toe_gps_s}, [])
+
+
+def test_the_station_is_the_marker_moved_to_the_antenna(read):
+    marker_m, up_m, east_m, north_m = (-2414266.9197, 5386768.9868, 2407460.0314), 1.5, -0.25, 0.5
+    entries = (
+        ("".join(f"{each:14.4f}" for each in marker_m), "APPROX POSITION XYZ"),
+        (f"{up_m:14.4f}{east_m:14.4f}{north_m:14.4f}", "ANTENNA: DELTA H/E/N"),
+    )
+    station, _ = read(read_observations, header(3.04, "O", TYPES, *entries) + epoch(0, G05))
+    marker, place, moved, enu = (rtk.Arr1Ddouble(3) for _ in range(4))
+    for axis in range(3):
+        marker[axis], moved[axis] = marker_m[axis], station.antenna_ecef_m[axis] - marker_m[axis]
+    rtk.ecef2pos(marker, place)
+    rtk.ecef2enu(place, moved, enu)
+    assert [enu[axis] for axis in range(3)] == pytest.approx([east_m, north_m, up_m], abs=1e-5)
+    assert station.approximate
+    unknown = (f"{0:14.4f}" * 3, "APPROX POSITION XYZ")
+    assert len(read(read_observations, header(3.04, "O", TYPES, unknown) + epoch(0, G05))) == 1
+
+
+@pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (read_observations, OBSERVATIONS.replace("21000000", "21OOOOOO"), "line 5: '21OOOOOO.000' is not a"),
         (
             read_observations,
-            OBSERVATIONS.replace(G05 + "\n", "", 1),
-            "line 5: the epoch before this has fewer",
+            OBSERVATIONS.replace("2022 01", "2022 13"),
+            "line 4: .* is not a date.* every other",
         ),
-        (read_observations, OBSERVATIONS.replace("2022 01", "2022 13"), "line 4: .* is not a date"),
         (read_observations, OBSERVATIONS[:170], "cut short before END OF HEADER"),
         (read_observations, header(3.04, "O"), "lists no pseudorange"),
         (read_observations, header(5, "O"), "Convert it to version"),
         (read_navigation, NAVIGATION.replace("5.1536", "5.15x6"), "line 5: .* is not a number"),
     ],
-    ids=["letters", "lost line", "date", "header", "no types", "version", "orbit"],
+    ids=["dates", "header", "no types", "version", "orbits"],
 )
-def test_damage_is_refused_with_its_line(read, reader, text, message):
+def test_a_file_with_nothing_to_read_is_refused_with_the_cause(read, reader, text, message):
     with pytest.raises(UserError, match=message):
         read(reader, text)
 

@@ -1,1 +1,1 @@
-"""RINEX 2.11, 3 and 4: observations and navigation."""
+"""RINEX 2, 3 and 4: observations and navigation."""

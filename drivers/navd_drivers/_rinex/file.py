@@ -1,10 +1,11 @@
 """What both kinds of RINEX file share: lines, numbers, dates and the header."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from navd_drivers._errors import UserError
 from navd_drivers._gpstime import from_calendar, is_plausible
@@ -15,6 +16,9 @@ VERSION_LABEL = "RINEX VERSION / TYPE"
 _LABEL_COLUMN = 60
 _MOST_HEADER_LINES = 10_000
 _FORTRAN = str.maketrans("Dd,", "EE.")  # converters run under some locales write decimal commas
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")  # Fortran drops the letter to fit a third digit
+
+_Record = TypeVar("_Record")
 
 
 class Lines:
@@ -23,9 +27,10 @@ class Lines:
     def __init__(self, path: Path, log: ReadLog) -> None:
         self.path, self.log, self.number = path, log, 0
         self._lines = (line for block in read_blocks(path, log) for line in block.lines)
+        self._held: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
-        for line in self._lines:
+        while (line := self._held.pop() if self._held else next(self._lines, None)) is not None:
             self.number += 1
             yield line.rstrip()
 
@@ -35,24 +40,51 @@ class Lines:
             return line
         raise ValueError("lines are missing")
 
-    @contextmanager
-    def explaining(self, record: str) -> Iterator[None]:
-        """Give a ValueError its place. At the very end of a recording, it costs only the last record."""
-        try:
-            yield
-        except ValueError as error:
-            if next(self._lines, None) is not None:
-                cause = f"{error}. Repair or remove this {record}."
-                raise UserError(at_line(self.path, self.number, cause)) from None
-            self.log.counts.damaged += 1
-            cause = f"the file is cut short ({error}). Its last {record} was left out."
-            self.log.warn(at_line(self.path, self.number, cause))
+    def put_back(self, line: str) -> None:
+        self._held.append(line)
+        self.number -= 1
+
+    def at_end(self) -> bool:
+        for line in self:
+            self.put_back(line)
+            return False
+        return True
+
+    def leave_out(self, what: str, error: ValueError) -> None:
+        self.log.counts.damaged += 1
+        if self.at_end():
+            cause = f"the file is cut short ({error}). Its last {what} was left out."
+        else:
+            cause = f"{error}. This {what} was left out."
+        self.log.warn(at_line(self.path, self.number, cause))
+
+    def records(
+        self, what: str, read: Callable[[str], _Record | None], begins: Callable[[str], object]
+    ) -> Iterator[_Record]:
+        """What `read` makes of each line that no record has taken.
+
+        A ValueError costs one record: reading goes on at the next line that `begins` one.
+        """
+        searching, counts = False, self.log.counts
+        for line in self:
+            if not line or (searching and not begins(line)):
+                continue
+            try:
+                record, searching = read(line), False
+            except ValueError as error:
+                record, searching = None, True
+                self.leave_out(what, error)
+            if record is not None:
+                counts.frames += 1
+                yield record
+        if counts.damaged > 1 and not counts.frames:
+            raise UserError(f"{self.log.warnings[0]} So was every other. Convert the recording again.")
 
 
 @dataclass(frozen=True, slots=True)
 class Header:
     version: float
-    file_type: str  # O for observations; N, or in version 2 also G, L and J, for navigation
+    file_type: str  # O for observations; N, or in version 2 a letter for the system, for navigation
     system_letter: str
     entries: list[tuple[str, str]]  # label and content, in order
 
@@ -78,7 +110,7 @@ def read_header(lines: Lines) -> Header:
     first = entries[0][1].ljust(_LABEL_COLUMN)
     version = first[:9].strip().replace(",", ".")
     if not (version[:1] in ("2", "3", "4") and version.replace(".", "", 1).isdecimal()):
-        raise UserError(f"{lines.path} is RINEX {version!r}. Convert it to version 2.11, 3 or 4.")
+        raise UserError(f"{lines.path} is RINEX {version!r}. Convert it to version 2, 3 or 4.")
     return Header(float(version), first[20], first[40], entries)
 
 
@@ -100,7 +132,7 @@ def number(line: str, start: int, width: int) -> float:
 
 def _fortran_number(text: str) -> float:
     try:
-        return float(text.translate(_FORTRAN))
+        return float(_BARE_EXPONENT.sub("E", text.translate(_FORTRAN)))
     except ValueError:
         return math.nan
 

@@ -5,15 +5,23 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from navd_drivers._broadcast import is_healthy
-from navd_drivers._errors import UserError
 from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds, nearest
 from navd_drivers._records import Broadcast, GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
-from navd_drivers._rinex.file import Header, Lines, calendar_s, number, parse_satellite, read_header
+from navd_drivers._rinex.file import (
+    Header,
+    Lines,
+    calendar_s,
+    number,
+    parse_satellite,
+    read_header,
+    whole_number,
+)
 from navd_drivers._signals import System, system_of
 from navd_drivers._text import ReadLog
 
 _WIDTH = 19
-_V2_LETTERS = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J"}  # by file type
+_V2_LETTERS = {"G": "R", "L": "E", "E": "E", "J": "J", "C": "C", "H": "S"}  # by file type
+_V2_QZSS = range(93, 98)  # PRN 193 to 197, in a GPS file's two digits
 _V4_MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
 _GALILEO_E5A_CLOCK = 0x102  # data sources: F/NAV, or a clock for the pair E1 and E5a
 
@@ -36,22 +44,26 @@ def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
     try:
         yield from _header_ionosphere(header)
     except ValueError as error:
-        raise UserError(
-            f"{path}: in the header's ionosphere, {error}. Repair or remove those lines."
-        ) from None
+        log.warn(f"{path}: {error}. The header's ionosphere was left out.")
     if reader.stated_leap_s:
         yield LeapSeconds(reader.stated_leap_s)
-    with lines.explaining("ephemeris"):
-        for line in lines:
-            if record := reader.read_record(line):
-                log.counts.frames += 1
-                yield record
+    yield from lines.records("ephemeris", reader.read_record, _begins_record)
     # F/NAV says nothing of E1's health, so it serves only for satellites that have no I/NAV.
     yield from (record for record in reader.fnav if record.satellite not in reader.has_inav)
 
 
+def _begins_record(line: str) -> bool:
+    return bool(line[:3].strip())
+
+
+def _v2_letter(header: Header) -> str:
+    """The system of records that give only a number. The standard has no file type for most systems."""
+    stated = header.system_letter
+    return _V2_LETTERS.get(header.file_type) or (stated if stated in "RECJSI" else "G")
+
+
 def _header_ionosphere(header: Header) -> Iterator[Ionosphere]:
-    rows = {label: content[2:] for label, content in header.entries}
+    rows = {label: content[2:] for label, content in header.entries if _v2_letter(header) == "G"}
     rows |= {content[:4]: content[5:] for content in header.find("IONOSPHERIC CORR")}
     for names in (("GPSA", "GPSB"), ("ION ALPHA", "ION BETA")):
         if all(name in rows for name in names):
@@ -70,7 +82,7 @@ def _ionosphere(values: list[float]) -> Ionosphere | None:
 class _Reader:
     def __init__(self, lines: Lines, header: Header) -> None:
         self._lines, self._header = lines, header
-        self._indent = 4 if header.version >= 3 else 3
+        self._indent = 4
         self._announced = False
         self.fnav: list[KeplerEphemeris] = []
         self.has_inav: set[int] = set()
@@ -90,15 +102,20 @@ class _Reader:
                     line = self._lines.take()
                 case _:
                     return None
-        elif not line[:3].strip():
+        elif not _begins_record(line):
             return None
-        name = line[:3] if self._indent == 4 else _V2_LETTERS.get(self._header.file_type, "S") + line[:2]
-        if (satellite := parse_satellite(name)) is None:
+        # Version 2 gives a bare number, except in 2.12 and the extensions, which indent as version 3 does.
+        self._indent = 4 if self._header.version >= 3 or line[:1].isalpha() else 3
+        if (satellite := parse_satellite(line[:3] if self._indent == 4 else self._v2_name(line[:2]))) is None:
             return None
         toc_s = calendar_s(line[self._indent - 1 : self._indent + _WIDTH])
         if system_of(satellite) == System.GLONASS:
             return self._glonass(satellite, toc_s, self._values(line, 4))
         return self._kepler(satellite, toc_s, self._values(line, 8))
+
+    def _v2_name(self, digits: str) -> str:
+        letter, prn = _v2_letter(self._header), whole_number(digits)
+        return f"J{prn - _V2_QZSS.start + 1}" if letter == "G" and prn in _V2_QZSS else letter + digits
 
     def _values(self, line: str, line_count: int) -> list[float]:
         """The record's numbers. The first field of its first line is the time; blanks are zeros."""
@@ -106,8 +123,9 @@ class _Reader:
         for _ in range(line_count - 1):
             while not (line := self._lines.take()):
                 pass
-            if line[:3].strip():
-                raise ValueError(f"the record before this has fewer than its {line_count} lines")
+            if _begins_record(line):
+                self._lines.put_back(line)
+                raise ValueError(f"the record has fewer than its {line_count} lines")
             values += [number(line, self._indent + _WIDTH * field, _WIDTH) for field in range(4)]
         return [0.0 if math.isnan(value) else value for value in values]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from navd_drivers._errors import UserError
 from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds
-from navd_drivers._records import OBSERVATION, Epoch
+from navd_drivers._records import OBSERVATION, BaseStation, Epoch, Triple
 from navd_drivers._rinex.file import (
     Header,
     Lines,
@@ -22,6 +22,7 @@ from navd_drivers._rinex.file import (
 )
 from navd_drivers._rinex.signals import Signal, signals_by_band
 from navd_drivers._signals import SYSTEM_LETTERS, Band, System, carrier_hz, system_of
+from navd_drivers._station import antenna_ecef_m, is_on_earth
 from navd_drivers._text import ReadLog
 
 _FIELD_WIDTH, _NUMBER_WIDTH = 16, 14  # a number, then the loss-of-lock and strength digits
@@ -29,18 +30,29 @@ _V2_FIELDS_A_LINE, _V2_SATELLITES_A_LINE = 5, 12
 _POWER_FAILED, _SLIP_RECORDS = 1, 6  # epoch flags; those between introduce header lines
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
+_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{2}\d[.,]\d{7}  [016]| {28}[2-5][ \d]{2}\d$")
 
 _Row = tuple[int, int, float, float, float, float, float, bool, bool, int, float]
 
 
-def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch]:
+def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation]:
+    """The header's position, if it gives one, comes before the first epoch."""
     lines = Lines(path, log)
-    reader = _Reader(lines, read_header(lines))
-    with lines.explaining("epoch"):
-        for line in lines:
-            if line and (epoch := reader.read_epoch(line)):
-                log.counts.frames += 1
-                yield epoch
+    reader, station = _Reader(lines, read_header(lines)), None
+    for epoch in lines.records("epoch", reader.read_epoch, reader.begins_epoch):
+        if reader.station is not None and reader.station != station:
+            station = reader.station
+            yield station
+        yield epoch
+
+
+def _triple(content: str) -> Triple:
+    """Writers do not keep to the columns here. Zeros if it cannot be read."""
+    try:
+        first, second, third = map(float, re.findall(r"[-+]?\d+\.?\d*", content.replace(",", "."))[:3])
+    except ValueError:
+        return 0.0, 0.0, 0.0
+    return first, second, third
 
 
 class _Reader:
@@ -54,6 +66,8 @@ class _Reader:
         self._signals: dict[System, list[tuple[Band, list[Signal]]]] = {}
         self._column_divisors: dict[System, list[float]] = {}
         self._phases: dict[tuple[int, Band], tuple[int | None, int]] = {}  # tracked at the previous epoch
+        self._marker_ecef_m = self._antenna_hen_m = (0.0, 0.0, 0.0)
+        self.station: BaseStation | None = None
         self._apply(header.entries)
         if not any(self._signals.values()):
             raise UserError(
@@ -77,32 +91,49 @@ class _Reader:
             elif label == "GLONASS SLOT / FRQ #":
                 for name, channel in re.findall(r"(R[ \d]\d) +(-?\d)\b", content):
                     self._channels[parse_satellite(name)] = int(channel)
+            elif label == "APPROX POSITION XYZ":
+                self._marker_ecef_m = _triple(content)
+            elif label == "ANTENNA: DELTA H/E/N":
+                self._antenna_hen_m = _triple(content)
+        if is_on_earth(ecef_m := antenna_ecef_m(self._marker_ecef_m, *self._antenna_hen_m)):
+            self.station = BaseStation(None, ecef_m, approximate=True)
         for system, letter in zip(System, SYSTEM_LETTERS, strict=True):
             codes = self._codes.get(letter) or self._codes.get("", [])
             self._signals[system] = signals_by_band(system, codes, self._version)
             common = self._divisors.get((letter, ""), 1.0)
             self._column_divisors[system] = [self._divisors.get((letter, code), common) for code in codes]
 
+    def begins_epoch(self, line: str) -> bool:
+        return line.startswith(">") if self._version >= 3 else bool(_V2_EPOCH.match(line))
+
     def read_epoch(self, line: str) -> Epoch | None:
         """Read the record that starts with `line`; None if it is an event, or has nothing of use."""
+        earlier, self._phases = self._phases, {}  # an epoch that is lost may have flagged a slip
         if self._version >= 3 and line[0] != ">":
             raise ValueError("an epoch should begin here, with '>'")
         flag_column = 31 if self._version >= 3 else 28
         flag = whole_number(line[flag_column : flag_column + 1].strip() or "0")
         count = whole_number(line[flag_column + 1 : flag_column + 4])
+        if flag > _POWER_FAILED:
+            self._phases = earlier
         if _POWER_FAILED < flag < _SLIP_RECORDS:
-            self._apply([header_entry(self._lines.take()) for _ in range(count)])
+            self._apply([header_entry(self._take(count)) for _ in range(count)])
             return None
         gps_s = self._to_gps_s(calendar_s(line[1 : flag_column - 2]))
         satellites = self._satellites(count) if self._version >= 3 else self._v2_satellites(line, count)
         if flag == _SLIP_RECORDS:
             list(satellites)
             return None
-        earlier, self._phases = {} if flag == _POWER_FAILED else self._phases, {}
         rows: dict[int, list[_Row]] = {}
         for name, fields in satellites:
-            if (satellite := parse_satellite(name)) is not None and satellite not in rows:
-                rows[satellite] = list(self._rows(satellite, fields, earlier))
+            try:
+                if (satellite := parse_satellite(name)) is not None and satellite not in rows:
+                    rows[satellite] = list(self._rows(satellite, fields, {} if flag else earlier))
+            except ValueError as error:
+                if self._lines.at_end():
+                    raise
+                self._lines.leave_out("satellite", error)
+                self._phases = {key: phase for key, phase in self._phases.items() if key[0] in rows}
         observations = np.array([row for each in rows.values() for row in each], dtype=OBSERVATION)
         return Epoch(gps_s, observations) if len(observations) else None
 
@@ -111,21 +142,27 @@ class _Reader:
             return seconds + leap_seconds(seconds + leap_seconds(seconds))
         return seconds + BEIDOU_LAG_S if self._time_scale == "BDT" else seconds
 
+    def _take(self, count: int) -> str:
+        """The next line of an epoch, which must not be the start of another."""
+        if self.begins_epoch(line := self._lines.take()):
+            self._lines.put_back(line)
+            self._phases = {}
+            raise ValueError(f"the epoch has fewer than its {count} satellites")
+        return line
+
     def _satellites(self, count: int) -> Iterator[tuple[str, str]]:
         for _ in range(count):
-            while not (line := self._lines.take()):
+            while not (line := self._take(count)):
                 pass
-            if line[0] == ">":
-                raise ValueError(f"the epoch before this has fewer than its {count} satellites")
             yield line[:3], line[3:]
 
     def _v2_satellites(self, line: str, count: int) -> Iterator[tuple[str, str]]:
         names = line[32:68]
         for _ in range((count - 1) // _V2_SATELLITES_A_LINE):
-            names += self._lines.take()[32:68]
+            names += self._take(count)[32:68]
         line_count = math.ceil(len(self._codes.get("", [])) / _V2_FIELDS_A_LINE)
         for start in range(0, 3 * count, 3):
-            parts = (self._lines.take().ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count))
+            parts = (self._take(count).ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count))
             yield names[start : start + 3], "".join(parts).rstrip()
 
     def _rows(

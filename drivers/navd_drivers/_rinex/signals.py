@@ -5,6 +5,7 @@ from typing import NamedTuple
 from navd_drivers._codes import BANDS
 from navd_drivers._signals import Band, System
 
+_V212_NAMES = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}  # version 2.12 has letters for the civil codes
 # Tracking modes, best first: the open codes and pilots, then the semi-codeless ones.
 _PREFERENCE = "CELSXQIBDPWY"
 
@@ -23,13 +24,16 @@ def signals_by_band(system: System, codes: list[str], version: float) -> list[tu
     """Each band's signals, with the preferred band and signal first."""
     ranked: dict[Band, list[tuple[int, Signal]]] = {}
     for index, code in enumerate(codes):
-        kind, digit, mode = code[0], code[1:2], code[2:] or code[0]  # version 2 has C1 and P1
+        kind, name = code[0], _V212_NAMES.get(code[1:], code[1:])
+        digit, mode = name[:1], name[1:] or kind  # version 2 has C1 and P1
         band = BANDS[system].get(digit)
         if system == System.BEIDOU and digit == "1" and (version < 3.03 or mode in "IQ"):
             band = Band.B1I  # its number changed from 1 to 2 in version 3.03
         if kind in "CP" and band is not None:
             siblings = (other + code[1:] for other in "LDS")
             phase, doppler, cn0 = (codes.index(each) if each in codes else None for each in siblings)
-            signal = Signal(index, phase, doppler, cn0, ord(code[2]) if code[2:] else 0)
+            signal = Signal(
+                index, phase, doppler, cn0, ord(name[1]) if name[1:].isalpha() and name.isascii() else 0
+            )
             ranked.setdefault(band, []).append(((_PREFERENCE + mode).index(mode), signal))
     return [(band, [signal for _, signal in sorted(ranked[band])]) for band in sorted(ranked)]

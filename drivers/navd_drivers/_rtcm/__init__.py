@@ -1,1 +1,1 @@
-"""RTCM 3: MSM4 to MSM7, ephemerides and the date. pyrtcm unpacks the fields, which keep their DF numbers."""
+"""RTCM 3: measurements, the station, ephemerides and the date."""

@@ -1,4 +1,7 @@
-"""The ephemeris messages, and what each is worth as a witness to the week."""
+"""The ephemeris messages, and what each is worth as a vote on the week.
+
+pyrtcm unpacks the fields, which keep their DF numbers.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ from navd_drivers._gpstime import (
     WEEK_S,
     from_calendar,
     from_week,
+    leap_seconds,
     nearest,
 )
 from navd_drivers._records import Ephemeris
@@ -44,11 +48,11 @@ _KEPLER = {
         System.GALILEO, 297, (252, 289, 290, 292, 293, 294, 295, 296, 313), (316, 317, 287, 288), 286
     ),
 }
-_GLONASS = 1020
+_GLONASS, _FNAV = 1020, 1045
 _GLONASS_STATE = ("vx", "x", "ax", "vy", "y", "ay", "vz", "z", "az")  # from DF111
 NUMBERS = {*_KEPLER, _GLONASS}
 
-# GPS and QZSS count weeks in ten bits. With no other system or 1013 to say, they mean mid-2014 to early 2034.
+# GPS and QZSS count weeks in ten bits. With nothing else to go by, they mean mid-2014 to early 2034.
 _ERA_S = 1024 * WEEK_S
 _MIDDLE_OF_ERA_GPS_S = from_week(1800 + 512, 0)
 _FIRST_WEEKS = {System.GALILEO: GALILEO_FIRST_WEEK, System.BEIDOU: BEIDOU_FIRST_WEEK}
@@ -61,10 +65,15 @@ class UndatedEphemeris:
     satellite: int
     terms: Mapping[str, float]
 
-    def vote_on_week(self, keeper: WeekKeeper, tow_s: float) -> None:
-        system, toe_gps_s = system_of(self.satellite), self.claimed_toe_gps_s(None)
+    def vote_on_week(self, keeper: WeekKeeper, tow_s: float, leap_s: int | None) -> None:
+        """`leap_s`, if the stream implies it, tells a log of the previous 1024 weeks from one of these."""
+        system, toe_gps_s = system_of(self.satellite), self.claimed_toe_gps_s(keeper.now_gps_s)
         if toe_gps_s is None:
             return
+        if system in (System.GPS, System.QZSS) and leap_s == leap_seconds(toe_gps_s - _ERA_S) < leap_seconds(
+            toe_gps_s
+        ):
+            toe_gps_s -= _ERA_S
         if system == System.GLONASS:
             keeper.witness(self.satellite, toe_gps_s)
             return
@@ -125,6 +134,7 @@ def read_ephemeris(number: int, fields: Mapping[str, Any]) -> UndatedEphemeris |
             name: field(df) for df, name in (*enumerate(_ORBIT, orbit), *zip(others, _OTHERS, strict=True))
         }
         terms |= {"health": sum(map(field, health)), "sisa": field(sisa) if sisa else 0}
+        terms["fnav"] = number == _FNAV
         if system == System.BEIDOU:
             terms["group_delay_s"] *= 1e-9
         if terms["toe_s"] > WEEK_S:

@@ -146,6 +146,7 @@ class _Inspector:
             format=found.value,
             epochs=epochs,
             position_ecef_m=self._gnss.position_ecef_m(),
+            base_ecef_m=self._gnss.station.antenna_ecef_m if self._gnss.station else None,
             samples=self._imu.samples if imu else None,
             gnss=gnss,
             imu=imu,

@@ -82,6 +82,7 @@ class Inspection(_Findings, kw_only=True, frozen=True):
     format: str
     epochs: int | None = None  # with those that could not be dated
     position_ecef_m: Triple | None = None
+    base_ecef_m: Triple | None = None  # the antenna, as the file states it
     samples: int | None = None
     gnss: Gnss | None = None
     imu: Imu | None = None

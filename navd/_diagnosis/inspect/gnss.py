@@ -12,6 +12,7 @@ from navd._model.config import GnssConfig
 from navd._satellites import line_of_sight, single_point
 from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._records import (
+    BaseStation,
     Broadcast,
     Counts,
     Epoch,
@@ -31,6 +32,7 @@ class GnssSurvey:
         """Only `systems` go into the position."""
         self.epochs = 0
         self.refused_ephemerides = 0
+        self.station: BaseStation | None = None  # the last that was stated
         self.most_usable = 0  # satellites with a range and a current, healthy ephemeris, in one epoch
         self._chosen = np.array([system in systems for system in System])
         self._ephemerides = Ephemerides()
@@ -50,6 +52,8 @@ class GnssSurvey:
             if self.epochs % self._stride == 0:
                 self._attempt(record)
             self.epochs += 1
+        elif isinstance(record, BaseStation):
+            self.station = record
         elif isinstance(record, Broadcast) and not self._ephemerides.add(record):
             self.refused_ephemerides += isinstance(record, KeplerEphemeris | GlonassEphemeris)
         elif isinstance(record, KeplerEphemeris | GlonassEphemeris):

@@ -19,7 +19,7 @@ _LABEL_COLUMNS = 14
 def describe(found: Inspection, columns: int) -> str:
     sections = {
         "Capture": found.capture and _capture(found.capture),
-        "Receiver": found.gnss and _gnss(found.gnss, found.epochs or 0, found.position_ecef_m),
+        "Receiver": found.gnss and _gnss(found.gnss, found),
         "IMU": found.imu and _imu(found.imu, found.samples or 0),
         "Clock": found.clock and _clock(found.clock),
     }
@@ -87,8 +87,8 @@ def _constellation(system: Constellation) -> str:
     return ", ".join(parts)
 
 
-def _gnss(gnss: Gnss, epochs: int, position_ecef_m: Triple | None) -> _Rows:
-    yield from _series("epochs", epochs, gnss.timing)
+def _gnss(gnss: Gnss, found: Inspection) -> _Rows:
+    yield from _series("epochs", found.epochs or 0, gnss.timing)
     if gnss.counts.withheld:
         yield "undated", f"{gnss.counts.withheld} of them, which came while the GPS week was unknown"
     yield from _damage(gnss.counts)
@@ -100,9 +100,11 @@ def _gnss(gnss: Gnss, epochs: int, position_ecef_m: Triple | None) -> _Rows:
         shares = f"{gnss.doppler_fraction:.0%} with Doppler, {gnss.phase_fraction:.0%} with phase"
         yield "signals", f"{shares}; {gnss.slips} slips"
     yield "ionosphere", "coefficients broadcast" if gnss.ionosphere else "no coefficients"
-    if (at := gnss.position) and position_ecef_m:
+    if found.base_ecef_m:
+        yield "station", f"ECEF {_vector(found.base_ecef_m, 4)} m, as the file states it"
+    if (at := gnss.position) and found.position_ecef_m:
         yield "position", f"{at.lat_deg:.7f}°, {at.lon_deg:.7f}°, {at.height_m:.1f} m above the ellipsoid"
-        yield "", f"ECEF {_vector(position_ecef_m, 1)} m"
+        yield "", f"ECEF {_vector(found.position_ecef_m, 1)} m"
         yield "", f"the median of {at.fixes} single-point fixes from {at.tried} epochs"
         yield "", f"scatter {at.scatter_m:.1f} m, residuals {at.residual_rms_m:.1f} m"
 

@@ -71,6 +71,7 @@ class Decoded:
         inav = system == System.GALILEO and source.ephset == 0
         fields = asdict(to_record(found)) | {"group_delay_s": found.tgd[inav]}
         fields["healthy"] = not found.svh & (0x2E if system == System.QZSS else -1)
+        fields["fnav"] = system == System.GALILEO and not inav
         del fields["issue"]
         if system == System.GALILEO and not inav and isinstance(source, rtk.raw_t):
             # navd leaves u-blox's F/NAV aside; I/NAV has the same orbit, with its own clock.

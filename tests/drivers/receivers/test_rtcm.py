@@ -111,7 +111,7 @@ def test_no_witness_alone_gives_a_wrong_week(excerpt, witness, first_s):
 
 def test_a_stream_with_no_date_is_withheld(shared):
     records, counts = decode_file("rtcm", shared / FOLDER / "netr9_msm5.rtcm3")
-    assert (records, counts.withheld) == ([], 67)
+    assert (times(records), counts.withheld) == ([], 67)
 
 
 def test_an_old_ephemeris_keeps_its_old_date(excerpt):
