@@ -40,7 +40,10 @@ def run_trial(
     engine = setup if isinstance(setup, Engine) else Engine(setup or simulator.config_for(scenario))
     tables, notices = [], {}
     for arrival_s, port, record in arrivals or simulator.records(scenario, BURST_S):
-        tables.append(engine.accept([record], arrival_s))
+        if port == Port.CORRECTIONS:
+            engine.accept_base([record], arrival_s)
+        else:
+            tables.append(engine.accept([record], arrival_s))
         if port == Port.GNSS:
             notices.update({notice.code: notice for notice in engine.take_notices()})
     fixes = join(tables)

@@ -23,6 +23,9 @@ _INPUTS = (
         "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
     ),
     click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text."),
+    click.option(
+        "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
+    ),
 )
 
 
@@ -32,7 +35,11 @@ def drive_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def require_one_kind(captures: tuple[Path, ...], gnss: tuple[Path, ...], imu: Path | None) -> None:
+def require_one_kind(
+    captures: tuple[Path, ...], gnss: tuple[Path, ...], imu: Path | None, base: tuple[Path, ...] = ()
+) -> None:
+    if captures and base:
+        raise click.UsageError("A capture has its own corrections. --base goes with --gnss and --imu.")
     if bool(captures) == bool(gnss or imu):
         raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
 

@@ -32,6 +32,7 @@ def command(
     config_path: Path | None,
     gnss: tuple[Path, ...],
     imu: Path | None,
+    base: tuple[Path, ...],
     out: tuple[Path, ...],
     mode: Mode | None,
     rate_hz: float | None,
@@ -41,7 +42,7 @@ def command(
 
     Formats are recognised by content, and any loose file may be gzipped.
     """
-    require_one_kind(captures, gnss, imu)
+    require_one_kind(captures, gnss, imu, base)
     if rate_hz is not None and not 0.01 <= rate_hz <= 1000:
         raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
 
@@ -60,13 +61,13 @@ def command(
     started_s, progress = time.monotonic(), Progress()
     with progress_bar() as show_progress:
         readers = open_run(captures, progress)
-        refuse_overwriting(out, [config_path, *gnss, imu, *(reader.path for reader in readers)])
+        refuse_overwriting(out, [config_path, *gnss, imu, *base, *(reader.path for reader in readers)])
         if readers:
             engine = Engine(override(config or readers[0].config, mode, rate_hz), readers[0].memory)
             tables = replay_run(engine, readers, progress)
         else:
             engine = Engine(override(config or Config(), mode, rate_hz))
-            tables = replay_files(engine, gnss, imu, imu_format, progress)
+            tables = replay_files(engine, gnss, imu, imu_format, progress, base)
         summary = write_fixes(engine, tables, progress, out, show_progress)
     status = engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):

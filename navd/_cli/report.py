@@ -37,6 +37,7 @@ def command(
     config_path: Path | None,
     gnss: tuple[Path, ...],
     imu: Path | None,
+    base: tuple[Path, ...],
     truth_path: Path | None,
     out: Path,
     modes: tuple[Mode, ...],
@@ -47,7 +48,7 @@ def command(
 
     The input is as for `navd replay`: a CAPTURE, or loose files.
     """
-    require_one_kind(captures, gnss, imu)
+    require_one_kind(captures, gnss, imu, base)
     if find_spec("matplotlib") is None:
         raise UserError("reports need matplotlib. Install it beside navd: pip install matplotlib")
 
@@ -64,7 +65,9 @@ def command(
 
     opening = Progress()
     readers = open_run(captures, opening)
-    refuse_overwriting([out], [config_path, *gnss, imu, truth_path, *(reader.path for reader in readers)])
+    refuse_overwriting(
+        [out], [config_path, *gnss, imu, *base, truth_path, *(reader.path for reader in readers)]
+    )
     config = load_config(config_path) if config_path else readers[0].config if readers else Config()
     truth = read_fixes(truth_path) if truth_path else None
     modes = tuple(dict.fromkeys(modes or (config.filter.mode, *get_args(Mode))))
@@ -83,7 +86,7 @@ def command(
             if readers:
                 tables = replay_run(engine, readers, progress)
             else:
-                tables = replay_files(engine, gnss, imu, imu_format, progress)
+                tables = replay_files(engine, gnss, imu, imu_format, progress, base)
             runs.append(collect(engine, tables, progress, truth, show_share))
         file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, progress.inputs))
     for warning in runs[0].warnings:

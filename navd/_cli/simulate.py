@@ -65,12 +65,15 @@ def _parse_start(_context: click.Context, _option: click.Parameter, text: str | 
 @click.option("--no-time-of-day", is_flag=True, help="The IMU never learns the time.")
 @click.option("--no-pulse", is_flag=True, help="The IMU gets no 1PPS.")
 @click.option("--pulse-offset", type=_Number(-1, 1), metavar="SECONDS", help="Of the 1PPS, after the second.")
+@click.option(
+    "--base", type=_Number(0, 1000), metavar="KM", help="Add a base station, this far from the start."
+)
 def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
     """Write a simulated drive as a receiver's and an IMU's bytes, with its configuration and its truth.
 
     The scenario is `town` unless another is named. Options override its settings.
     """
-    from navd._bench.simulator import SCENARIOS, write_drive
+    from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
 
     chosen = SCENARIOS[scenario].vary(
         **_given(seed=options["seed"], duration_s=options["duration"], start_gps_s=options["start"]),
@@ -90,14 +93,17 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
             pulse_offset_s=options["pulse_offset"],
         ),
     )
+    if (km := options["base"]) is not None:
+        chosen = chosen.vary(base=BaseModel(offset_ned_m=(800.0 * km, -600.0 * km, 0.0)))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     # Without the time of day, only arrival times can tie the two streams together.
     paths = write_drive(chosen, out, capture or not chosen.timing.time_of_day)
     click.echo(f"{chosen.duration_s:g} s of {scenario}, seed {chosen.seed}:")
     for path in paths:
         click.echo(f"  {path}  {path.stat().st_size / 1000:,.1f} kB")
-    config, gnss, imu, _, *captures = (shlex.quote(str(path)) for path in paths)
-    inputs = captures[0] if captures else f"--config {config} --gnss {gnss} --imu {imu}"
+    config, gnss, imu, _, *more = (shlex.quote(str(path)) for path in paths)
+    base = f" --base {more.pop(0)}" if chosen.base else ""
+    inputs = more[0] if more else f"--config {config} --gnss {gnss} --imu {imu}{base}"
     click.echo(f"Next: navd replay {inputs} --out fixes.csv")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from navd._engine.corrections import BaseRecords
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig, calibration_keys, review_filter
@@ -51,7 +52,7 @@ _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generat
 
 
 class Engine:
-    """Its fixes depend on nothing but the calls to `feed` and `accept`."""
+    """Its fixes depend on nothing but the calls to `feed`, `accept` and `accept_base`."""
 
     def __init__(self, config: Config, memory: Memory = _BLANK, techniques: Techniques | None = None) -> None:
         self.config = config
@@ -67,6 +68,8 @@ class Engine:
         self._rig = Rig(config)
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
+        self._base = self._lines[Port.CORRECTIONS]
+        self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS])
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -87,7 +90,21 @@ class Engine:
             line.bytes_s = arrival_s
             if line is self._gnss:
                 self._imu_clock.receiver_bytes_arrived(arrival_s)
-        return self.accept(self._decoders[port].feed(data), arrival_s)
+        if line is not self._base:
+            return self.accept(self._decoders[port].feed(data), arrival_s)
+        self.accept_base(self._base_records.decode(data, self._epoch), arrival_s)
+        return NO_FIXES
+
+    def accept_base(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
+        """A base station's records make no fix. They wait for the receiver's next epoch."""
+        self._base.used = True
+        for record in self._base_records.select(records):
+            if isinstance(record, Broadcast):
+                self._ephemerides.add(record)
+                continue
+            if isinstance(record, Epoch):
+                self._base.records_s = record.gps_s if arrival_s is None else arrival_s
+                self._base.record_count += 1
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         fixes = []

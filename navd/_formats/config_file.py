@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 import os
 import re
 import tomllib
@@ -14,7 +15,8 @@ import msgspec
 from msgspec import inspect
 
 from navd._frames.axes import ALL_AXES
-from navd._model.config import Config
+from navd._model.caster import parse_caster
+from navd._model.config import Config, CorrectionsConfig
 from navd._model.sources import SOURCES
 from navd_drivers._errors import UsageError
 from navd_drivers._text import UNDECODABLE, at_line, decode
@@ -27,6 +29,9 @@ _SECTIONS = {
 }
 _BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
+_MAY_HOLD_A_PASSWORD = re.compile("@|ntrip|pass", re.IGNORECASE)
+_MEANT_FOR_A_CASTER = re.compile(r"(ntrip|http)s?:|[^/]*(@|:\d)", re.IGNORECASE)
+_SURFACE_M = (6.35e6, 6.39e6)  # from the Earth's centre
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes: ".'),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
@@ -83,6 +88,8 @@ def _explain_syntax(path: Path, text: str, error: tomllib.TOMLDecodeError) -> st
         hint = f"Retype the {unicodedata.name(odd, 'odd character').lower()} in plain ASCII."
     if cause.startswith(("Cannot overwrite", "Cannot declare")):
         hint = "It is given twice; keep one."
+    if _MAY_HOLD_A_PASSWORD.search(lines[number - 1]):
+        line = re.sub(r"^([\w\s.]*=)?.*", r"\1 ...", line)
     return at_line(path, number, f"{line.strip()[:80]!r} is not valid TOML ({cause}). {hint}".rstrip())
 
 
@@ -103,6 +110,7 @@ def _convert(document: dict[str, Any]) -> Config:
         raise _MistakeError(f"this navd reads version 1, not {_shown(version)}. Upgrade navd.", "version")
     config = msgspec.convert({name: _section(name, keys) for name, keys in sections.items()}, Config)
     _check_together(config)
+    _check_corrections(config.corrections)
     return config
 
 
@@ -181,6 +189,7 @@ def _tidy(value: Any, lower: bool) -> Any:
 
 def _shown(value: Any) -> str:
     text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
+    text = re.sub(":.*@", ":...@", text)  # an address may hold a password
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -224,3 +233,22 @@ def _check_together(config: Config) -> None:
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
             cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
             raise _MistakeError(cause + (cure if section == "imu" else ""), section, key)
+
+
+def _check_corrections(corrections: CorrectionsConfig) -> None:
+    source = corrections.source or ""
+    if _MEANT_FOR_A_CASTER.match(source) and not parse_caster(source):
+        # It is not quoted: there is no telling which part of it is a password.
+        raise _MistakeError(
+            'corrections.source must be "ntrip://USER@HOST:PORT/MOUNT", the same with ntrips:// for TLS, '
+            '"socket://HOST:PORT" for plain TCP, or a serial device.',
+            "corrections",
+            "source",
+        )
+    if (radius_m := math.hypot(*corrections.base_ecef_m)) and not _SURFACE_M[0] < radius_m < _SURFACE_M[1]:
+        raise _MistakeError(
+            "corrections.base_ecef_m is not on the Earth's surface. Give the antenna's Earth-centred x, y "
+            "and z in metres, not its latitude, longitude and height.",
+            "corrections",
+            "base_ecef_m",
+        )

@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
+from navd._model.caster import split_password
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
 
@@ -21,6 +23,7 @@ _Baud: TypeAlias = Annotated[int, Meta(ge=1200, le=4_000_000)]
 _Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
 _Positive: TypeAlias = Annotated[float, Meta(gt=0, le=100_000)]
 _Offset: TypeAlias = Annotated[float, Meta(ge=-50, le=50)]
+_Ecef: TypeAlias = Annotated[float, Meta(ge=-7e6, le=7e6)]
 
 
 class _Section(Struct, forbid_unknown_fields=True, frozen=True):
@@ -55,6 +58,24 @@ class ClockConfig(_Section, frozen=True):
     oscillator: Oscillator = "tcxo"
     port: str | None = None
     baud: _Baud = 57600
+
+
+class CorrectionsConfig(_Section, frozen=True, dict=True):
+    source: str | None = None  # an NTRIP address, a device or a pyserial URL
+    password_file: str | None = None
+    baud: _Baud = 115200
+    send_position: bool = True  # to an NTRIP caster, as GGA
+    base_ecef_m: tuple[_Ecef, _Ecef, _Ecef] = (0.0, 0.0, 0.0)  # zeros: as the base gives it
+
+    def __post_init__(self) -> None:
+        """A password in `source` moves out of the fields, so that showing or storing them leaks nothing."""
+        if self.source:
+            source, self.__dict__["password"] = split_password(self.source)
+            force_setattr(self, "source", source)
+
+    @property
+    def typed_password(self) -> str | None:
+        return self.__dict__.get("password")
 
 
 class VehicleConfig(_Section, frozen=True):
@@ -94,3 +115,4 @@ class Config(_Section, frozen=True):
     output: OutputConfig = OutputConfig()
     record: RecordConfig = RecordConfig()
     state: StateConfig = StateConfig()
+    corrections: CorrectionsConfig = CorrectionsConfig()

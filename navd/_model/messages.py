@@ -71,6 +71,7 @@ class Status(_Message, tag="STATUS", kw_only=True, frozen=True):
     mounting_yaw_deg: float | None = None
     odometer_scale: float | None = None
     warnings: tuple[Notice, ...] = ()
+    corrections: Sensor = Sensor(state="unused")
 
 
 class Satellite(Struct, kw_only=True, frozen=True):

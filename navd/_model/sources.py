@@ -21,6 +21,7 @@ class Port(IntEnum):
     GNSS = 0
     IMU = 1
     CLOCK = 2
+    CORRECTIONS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +89,15 @@ SOURCES = {
             driver=lambda _: CSAC,
             priority=2,
             silence_s=5.0,
+        ),
+        Source(
+            port=Port.CORRECTIONS,
+            title="Corrections",
+            noun="base station",
+            driver=lambda _: RECEIVERS["rtcm"],
+            priority=3,
+            silence_s=10.0,
+            address_key="source",
         ),
     )
 }

@@ -13,16 +13,20 @@ from navd._replay.progress import Progress
 from navd._replay.sources import read_as, read_tunnelled
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
-from navd_drivers._records import Ephemeris, Epoch, Record
+from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
 from navd_drivers._text import ReadLog
 
 _EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
 _STRAY_S = 2.0
+SAME_INSTANT_S = 1e-6  # GPS seconds round more finely than this
 
 
 class Step(NamedTuple):
     gps_s: float
     records: list[Record]  # the epoch is the last
+
+
+END = Step(math.inf, [])
 
 
 class _File:
@@ -31,6 +35,7 @@ class _File:
     def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, progress: Progress) -> None:
         self.path, self.log, self._progress = path, log, progress
         self.ended = False
+        self.station: BaseStation | None = None  # held back with its epochs, while another file is in use
         self.unattached: dict[Record, None] = {}  # since the last epoch; streams repeat their ephemerides
         self._steps = self._read(records)
         self.first = next(self._steps, None)
@@ -63,12 +68,14 @@ class _File:
                     self._progress.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
 
 
-def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None = None) -> Iterator[Step]:
+def gnss_steps(
+    paths: Sequence[Path], progress: Progress, one_cable: Path | None = None, near_gps_s: float | None = None
+) -> Iterator[Step]:
     """Epochs in time order. `one_cable` is an IMU's file, searched for a receiver if `paths` have no epochs.
 
     Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
     """
-    files = _open_all(paths, progress, one_cable)
+    files = _open_all(paths, progress, one_cable, near_gps_s)
     navigation = deque(sorted(chain(*(file.unattached for file in files if not file.first)), key=_due_gps_s))
     current: _File | None = None
     overlapped: set[_File] = set()
@@ -79,7 +86,10 @@ def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None
                 waiting |= current.unattached
             current = file
         if file is not current or (step.gps_s <= progress.epochs.last_gps_s and len(files) > 1):
-            waiting |= dict.fromkeys(step.records[:-1])
+            waiting |= dict.fromkeys(each for each in step.records if isinstance(each, Broadcast))
+            file.station = next(
+                (each for each in step.records if isinstance(each, BaseStation)), file.station
+            )
             if file is not current and file not in overlapped:
                 overlapped.add(file)
                 file.log.warn(
@@ -88,20 +98,24 @@ def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None
             continue
         while navigation and _due_gps_s(navigation[0]) <= step.gps_s:
             waiting[navigation.popleft()] = None
+        if file.station:
+            waiting[file.station], file.station = None, None
         step.records[:0] = waiting
         waiting.clear()
         progress.epochs.add(1, step.gps_s, step.gps_s)
         yield step
 
 
-def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None) -> list[_File]:
+def _open_all(
+    paths: Sequence[Path], progress: Progress, one_cable: Path | None, near_gps_s: float | None
+) -> list[_File]:
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
     ]
     # These give the week to a stream that has none. A receiver's own file may hold some that are very old.
     toes_gps_s = [each.toe_gps_s for file in files for each in file.unattached if isinstance(each, Ephemeris)]
-    near_gps_s = statistics.median(toes_gps_s) if toes_gps_s else None
+    near_gps_s = statistics.median(toes_gps_s) if toes_gps_s and near_gps_s is None else near_gps_s
     files += [
         _open(path, found, progress, near_gps_s)
         for path, found in formats.items()

@@ -48,6 +48,7 @@ class Progress:
     epochs: Span = field(default_factory=Span)
     ephemerides: Span = field(default_factory=Span)  # by their reference times
     samples: Span = field(default_factory=Span)
+    base_epochs: Span | None = None  # None where no base was given
     untimed_samples: int = 0  # read while the IMU did not know the time of day
     warnings: list[str] = field(default_factory=list)  # those that concern no single file
 

@@ -1,20 +1,17 @@
 """Replays loose files. They carry no arrival times, so they are merged by measurement time."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from navd._engine.engine import Engine
-from navd._replay.gnss import Step, gnss_steps
+from navd._replay.base import BaseFiles, refuse_other_kinds
+from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._records import ImuSamples, Record, Table, TunnelledBytes
-
-_END = Step(math.inf, [])
-_SAME_INSTANT_S = 1e-6  # GPS seconds round more finely than this
 
 
 def replay_files(
@@ -23,6 +20,7 @@ def replay_files(
     imu_path: Path | None,
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
+    base_paths: Sequence[Path] = (),
 ) -> Iterator[Table]:
     """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
     progress = progress or Progress()
@@ -30,13 +28,15 @@ def replay_files(
     found = detect(imu_path) if imu_path else None
     if found and found not in (*IMU_FORMATS, Format.CAPTURE):
         raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
+    refuse_other_kinds(base_paths)
     merge = _Merge(
         engine,
         gnss_steps(gnss_paths, progress, imu_path if found and found.carries_receiver else None),
+        base_paths,
         progress,
     )
     if imu_path and found:
-        near_gps_s = None if merge.next_step is _END else merge.next_step.gps_s
+        near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
         for record in read_as(found, imu_path, progress.open(imu_path, found), imu_format, near_gps_s):
             if isinstance(record, ImuSamples):
                 yield from merge.samples(record)
@@ -46,11 +46,15 @@ def replay_files(
 
 
 class _Merge:
-    """Puts each epoch just before the first sample at or after its time."""
+    """Puts each epoch just before the first sample at or after its time, and the base's just before that."""
 
-    def __init__(self, engine: Engine, steps: Iterator[Step], progress: Progress) -> None:
+    def __init__(
+        self, engine: Engine, steps: Iterator[Step], base_paths: Sequence[Path], progress: Progress
+    ) -> None:
         self._engine, self._steps, self._progress = engine, steps, progress
-        self.next_step = next(steps, _END)
+        self.next_step = next(steps, END)
+        has_base = base_paths and self.next_step is not END
+        self._base = BaseFiles(base_paths, progress, self.next_step.gps_s) if has_base else None
 
     def samples(self, run: ImuSamples) -> Iterator[Table]:
         times_s = run.rows["time_s"]
@@ -68,7 +72,7 @@ class _Merge:
         self._progress.samples.add(len(times_s), first_gps_s, last_s + to_gps_s)
         start = 0
         records: list[Record] = []
-        while (epoch_s := self.next_step.gps_s - to_gps_s - _SAME_INSTANT_S) <= last_s:
+        while (epoch_s := self.next_step.gps_s - to_gps_s - SAME_INSTANT_S) <= last_s:
             end = int(times_s.searchsorted(epoch_s))
             if end > start:
                 records.append(ImuSamples(run.rows[start:end], run.on_gps_time))
@@ -80,9 +84,11 @@ class _Merge:
         yield self._engine.accept(records)
 
     def remaining_epochs(self) -> Iterator[Table]:
-        while self.next_step is not _END:
+        while self.next_step is not END:
             yield self._engine.accept(self._take_step())
 
     def _take_step(self) -> list[Record]:
-        step, self.next_step = self.next_step, next(self._steps, _END)
+        step, self.next_step = self.next_step, next(self._steps, END)
+        if self._base:
+            self._engine.accept_base(self._base.until(step.gps_s))
         return step.records

@@ -75,6 +75,7 @@ class Summary:
                 found.append(Notice("input_damaged", message))
         unused = _imu_warnings(progress)
         found += [Notice("imu_unused", text) for text in unused]
+        found += [Notice("corrections_unused", text) for text in _base_warnings(progress)]
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
             message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
             found.append(Notice("no_heading", message))
@@ -129,6 +130,17 @@ def _imu_warnings(progress: Progress) -> list[str]:
     else:
         cause = "it holds no usable samples. `navd inspect` says what it does hold."
     return [f"{imu.path} was not used: {cause}"]
+
+
+def _base_warnings(progress: Progress) -> list[str]:
+    base = progress.base_epochs
+    if base is None or base.meets(progress.epochs):
+        return []
+    if not base.count:
+        return [
+            "The base was not used: its files hold no observations. `navd inspect` says what they do hold."
+        ]
+    return [f"The base was not used: it has no epochs in {progress.epochs}. Give its files of that time."]
 
 
 def _counted(count: int, noun: str) -> str:

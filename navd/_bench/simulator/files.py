@@ -16,7 +16,9 @@ from navd._replay.outputs import replacing
 from navd_drivers._errors import UsageError
 
 CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
+BASE = "base.rtcm3"
 
+_STREAMS = {Port.GNSS: GNSS, Port.IMU: IMU, Port.CORRECTIONS: BASE}
 _SIGNATURE = "# The rig of a simulated drive, written by navd simulate."
 _TRUTH_DECIMALS = {
     "gps_week": 0,
@@ -29,11 +31,14 @@ _TRUTH_DECIMALS = {
 
 
 def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> list[Path]:
-    """Write CONFIG, GNSS, IMU, TRUTH and perhaps CAPTURE. Only an earlier simulated drive is replaced."""
+    """Write CONFIG, GNSS, IMU, TRUTH and perhaps BASE and CAPTURE. Only a simulated drive is replaced."""
     # An earlier drive's capture is remade, since it would not match the new truth.
     capture = capture or (directory / CAPTURE).exists()
-    paths = [directory / name for name in (CONFIG, GNSS, IMU, TRUTH, *[CAPTURE] * capture)]
+    names = (CONFIG, GNSS, IMU, TRUTH, *[BASE] * bool(scenario.base), *[CAPTURE] * capture)
+    paths = [directory / name for name in names]
     _refuse_real_files(paths)
+    if not scenario.base and _is_simulated(paths[0]):
+        (directory / BASE).unlink(missing_ok=True)  # it saw an earlier drive's sky
     directory.mkdir(parents=True, exist_ok=True)
     config = config_for(scenario)
     with ExitStack() as stack:
@@ -43,7 +48,7 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
         for arrival_s, port, data in chunks(scenario, burst_s=0.0 if capture else 1.0):
-            files[GNSS if port is Port.GNSS else IMU].write(data)
+            files[_STREAMS[port]].write(data)
             if capture:
                 files[CAPTURE].write(encode_chunk(port, arrival_s, data))
         for file in files.values():
@@ -51,9 +56,12 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
     return paths
 
 
+def _is_simulated(config: Path) -> bool:
+    return config.is_file() and config.read_bytes().startswith(_SIGNATURE.encode())
+
+
 def _refuse_real_files(paths: list[Path]) -> None:
-    config = paths[0]
-    if config.is_file() and config.read_bytes().startswith(_SIGNATURE.encode()):
+    if _is_simulated(paths[0]):
         return
     for path in paths:
         if path.exists():

@@ -4,10 +4,11 @@ import heapq
 import math
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from navd._bench.simulator.base import Base
 from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.noise import generator
@@ -16,29 +17,33 @@ from navd._bench.simulator.scenario import Scenario
 from navd._model.fixes import FIX
 from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S, to_week
-from navd_drivers._records import Record, Table
+from navd_drivers._records import BaseStation, Epoch, Record, Table
+from navd_drivers._rtcm.encoder import RtcmEncoder
 from navd_drivers._sbg.encoder import SbgEncoder
 from navd_drivers._trimble.encoder import TrimbleEncoder
 
 _Item = TypeVar("_Item")
+_Timed: TypeAlias = Iterator[tuple[float, _Item]]
 
 _IMU_JITTER_S = 2e-4
 _GNSS_JITTER_S = 3e-3
+_LINK_JITTER_S = 0.05
 _BLOCK = 4096
 
 
 def records(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, Record]]:
     """(arrival_s, port, record). IMU samples come singly, or in runs of up to `burst_s`, which is quicker."""
-    return _merged(scenario, Imu(scenario).records(burst_s), Receiver(scenario).records())
+    return _merged(scenario, Imu(scenario).records(burst_s), Receiver(scenario).records(), _base(scenario))
 
 
 def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, bytes]]:
-    """(arrival_s, port, data): the same as SBG and Trimble bytes. Each port's bytes ignore `burst_s`."""
-    sbg, trimble = SbgEncoder(), TrimbleEncoder()
+    """(arrival_s, port, data): the same as SBG, Trimble and RTCM bytes. A port's bytes ignore `burst_s`."""
+    sbg, trimble, rtcm = SbgEncoder(), TrimbleEncoder(), RtcmEncoder()
     return _merged(
         scenario,
         ((time_s, sbg.encode(record)) for time_s, record in Imu(scenario).records(burst_s)),
         ((time_s, trimble.encode(record)) for time_s, record in Receiver(scenario).records()),
+        ((time_s, rtcm.encode(record)) for time_s, record in _base(scenario)),
     )
 
 
@@ -63,18 +68,24 @@ def truth_blocks(scenario: Scenario, rate_hz: float = 10.0) -> Iterator[Table]:
         yield rows
 
 
+def _base(scenario: Scenario) -> Iterator[tuple[float, Epoch | BaseStation]]:
+    return Base(scenario, scenario.base).records() if scenario.base else iter(())
+
+
 def _merged(
-    scenario: Scenario, imu: Iterator[tuple[float, _Item]], gnss: Iterator[tuple[float, _Item]]
+    scenario: Scenario, imu: _Timed[_Item], gnss: _Timed[_Item], base: _Timed[_Item]
 ) -> Iterator[tuple[float, Port, _Item]]:
+    link_s = scenario.base.receiver.latency_s if scenario.base else 0.0
     return heapq.merge(
         _delayed(imu, Port.IMU, scenario.timing.latency_s, _IMU_JITTER_S, scenario.seed),
         _delayed(gnss, Port.GNSS, scenario.receiver.latency_s, _GNSS_JITTER_S, scenario.seed),
+        _delayed(base, Port.CORRECTIONS, link_s, _LINK_JITTER_S, scenario.seed),
         key=itemgetter(0),
     )
 
 
 def _delayed(
-    items: Iterator[tuple[float, _Item]], port: Port, latency_s: float, jitter_s: float, seed: int
+    items: _Timed[_Item], port: Port, latency_s: float, jitter_s: float, seed: int
 ) -> Iterator[tuple[float, Port, _Item]]:
     random, arrival_s = generator(seed, f"{port.name} line"), 0.0
     for time_s, item in items:

@@ -1,0 +1,124 @@
+"""Logging in to a caster, with a reason that a person can act on when it fails.
+
+A caster's own words are never repeated, since it might echo the password.
+"""
+
+import contextlib
+import socket
+from pathlib import Path
+
+from navd._model.caster import Caster
+from navd._model.config import CorrectionsConfig
+from navd._service.ntrip.mounts import Place, read_mounts, suggest_mounts
+from navd._service.ntrip.stream import Stream
+from navd_drivers._errors import UserError
+
+_LONGEST_PASSWORD_BYTES = 1024
+_OLD_CASTERS_SAY = (400, 501, 505)  # to a request in version 2, if they say anything
+
+
+class RefusedError(UserError):
+    """The caster said no. Casters ban clients that ask again too soon."""
+
+
+class LoginError(RefusedError):
+    pass
+
+
+class MountError(RefusedError):
+    pass
+
+
+def read_password(config: CorrectionsConfig) -> str:
+    """Read for each attempt, so that a corrected file needs no restart."""
+    if config.password_file is None:
+        return config.typed_password or ""
+    try:
+        with Path(config.password_file).open("rb") as file:
+            text = file.read(_LONGEST_PASSWORD_BYTES).decode("utf-8-sig", errors="surrogateescape")
+    except OSError as error:
+        raise UserError(
+            f"cannot read corrections.password_file, {config.password_file}: {error.strerror}. "
+            "For the service, keep it in /etc/navd, with the group navd and mode 640."
+        ) from None
+    return text.strip().partition("\n")[0].strip()
+
+
+def log_in(caster: Caster, password: str, gga: bytes = b"", vehicle: Place | None = None) -> Stream:
+    """The mount's stream. This can take many seconds."""
+    try:
+        stream = _ask(caster, caster.mount, password, gga)
+    except (OSError, UnicodeError) as error:
+        raise UserError(f"cannot connect to {caster}: {_explain(caster, error)}") from None
+    if (
+        caster.mount
+        and stream.status == 200
+        and not stream.content_type.startswith(("gnss/sou", "text/html"))
+    ):
+        return stream
+    with stream:
+        raise _refusal(caster, stream, password, vehicle)
+
+
+def _ask(caster: Caster, mount: str, password: str, gga: bytes = b"", version: int = 2) -> Stream:
+    with contextlib.ExitStack() as on_failure:
+        stream = on_failure.enter_context(Stream(caster))
+        stream.ask(mount, password, version, gga)
+        if version == 1 or (stream.answered and stream.status not in _OLD_CASTERS_SAY):
+            on_failure.pop_all()
+            return stream
+    return _ask(caster, mount, password, version=1)
+
+
+def _refusal(caster: Caster, stream: Stream, password: str, vehicle: Place | None) -> UserError:
+    if stream.status in (401, 403):
+        if not password:
+            return LoginError(
+                f"{caster} wants a user and a password. Write ntrip://USER@... in corrections.source, "
+                "and put the password in the file that corrections.password_file names."
+            )
+        return LoginError(
+            f"{caster} refused the user or the password ({stream.status}). Check the user in "
+            "corrections.source, the password in corrections.password_file, "
+            f"and that the account may use {caster.mount}."
+        )
+    if stream.status == 404 or stream.content_type.startswith("gnss/sourcetable"):
+        table = _fetch_table(caster, password) if stream.status == 404 else stream.read_table()
+        cause = f"has no mount {caster.mount}" if caster.mount else "needs /MOUNT at the end of its address"
+        advice = suggest_mounts(caster.mount, read_mounts(table), vehicle)
+        return MountError(f"{caster} {cause}. Correct corrections.source. {advice}")
+    if stream.status in (None, 200):
+        return UserError(
+            f"{caster} does not answer as an NTRIP caster. Check the port, whether it wants ntrip:// or "
+            "ntrips://, and that the network has no sign-in page. For plain RTCM over TCP, write socket://."
+        )
+    kind = UserError if stream.status >= 500 else RefusedError
+    return kind(
+        f"{caster} answered with HTTP status {stream.status}. Check the address with its operator, "
+        "and that no other client is using the account."
+    )
+
+
+def _fetch_table(caster: Caster, password: str) -> bytes:
+    with contextlib.suppress(OSError), _ask(caster, "", password) as stream:
+        return stream.read_table()
+    return b""
+
+
+def _explain(caster: Caster, error: OSError | UnicodeError) -> str:
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "its name was not found. Check the spelling, and that the network is up."
+    if isinstance(error, TimeoutError):
+        return "it did not answer in time. Check the port, the network, and any firewall."
+    if caster.tls:
+        import ssl
+
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return (
+                f"its certificate is not trusted ({error.verify_message.rstrip('.')}). "
+                "Check the host's name and this computer's date. "
+                "For a private authority, set SSL_CERT_FILE to its certificate."
+            )
+        if isinstance(error, ssl.SSLError):
+            return "it does not speak TLS on that port. Check the port, or write ntrip://."
+    return f"{error.strerror or error}. Check the address, and that the network and the caster are up."
