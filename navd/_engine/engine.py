@@ -105,6 +105,7 @@ class Engine:
             if isinstance(record, Epoch):
                 self._base.records_s = record.gps_s if arrival_s is None else arrival_s
                 self._base.record_count += 1
+            self._navigator.add_base(record, self._ephemerides)
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         fixes = []

@@ -1,7 +1,7 @@
 """When the filter does what: it finds a position, then a heading, and starts again when it proves wrong."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,13 @@ from navd._model.config import Config, Oscillator
 from navd._model.memory import Calibration
 from navd._model.messages import Notice
 from navd._model.warnings import Warnings
+from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.single_point import PointFix, solve
 from navd_drivers._numba.kernel import Row
-from navd_drivers._records import Floats, Table
+from navd_drivers._records import BaseStation, Epoch, Floats, Table
+
+if TYPE_CHECKING:
+    from navd._fusion.rtk.ladder import Ladder
 
 _NO_OFFSET = np.zeros(3)
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
@@ -69,6 +73,7 @@ class Navigator:
         self._watched_gps_s = self._isolated_gps_s = 0.0
         self._aligned_gps_s = math.inf
         self._imu_grade = ImuGrade(config, warnings)
+        self._ladder: Ladder | None = None  # until a base station is heard
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
         self._forget_calibration()
@@ -83,6 +88,14 @@ class Navigator:
     def model_clock(self, oscillator: Oscillator) -> None:
         self.oscillator = oscillator
         self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
+
+    def add_base(self, record: BaseStation | Epoch, ephemerides: Ephemerides) -> None:
+        if self._ladder is None:
+            from navd._fusion.rtk.ladder import Ladder  # a run without a base loads none of it
+
+            use_phase = self._config.filter.mode == "robust"
+            self._ladder = Ladder(self.filters, self._receivers, ephemerides, self._warnings, use_phase)
+        self._ladder.base.add(record)
 
     def gain_imu(self, sample: Row, interval_s: float) -> None:
         self._extrapolate_to(float(sample["time_s"]))
@@ -147,12 +160,16 @@ class Navigator:
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
         predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)
+        if self._ladder:
+            self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
         if self._config.filter.mode == "robust":
             outlier_share = robust_epoch(*tables, self._snapshots)
             if self._techniques.recovery:
                 self._recover(outlier_share, dt_s)
         else:
             published_epoch(*tables, self._config.filter.mode == "akf")
+        if self._ladder:
+            self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, epoch.klobuchar)
         self.time_offset.after_epoch()
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
 

@@ -1,0 +1,1 @@
+"""Real-time kinematic positioning (RTK): corrections from a base station, and integer ambiguities."""

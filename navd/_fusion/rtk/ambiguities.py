@@ -1,0 +1,100 @@
+"""The part of the filter's state that only differenced phase sees: ambiguities, and errors that last.
+
+It would treble the state, so it is kept apart, and IMU samples never touch it. A phase is so precise that
+these states depend on the rest of the filter through one thing, the antenna's position when they were last
+updated. The filter keeps that as its ANCHOR, and here they are a Gaussian given the antenna's pair `u`:
+
+    states = mean + slope · u + an independent error of the given covariance
+"""
+
+import numpy as np
+
+from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_moments
+from navd._fusion.rtk.differences import Differences, correlations
+from navd._fusion.rtk.residuals import KEY_COUNT, group_medians
+from navd_drivers._records import Floats, Table
+
+_KINDS = 5  # an ambiguity, and the four errors of `correlations`, each of which has a σ of one
+_UNKNOWN_M = 30.0
+
+
+class Ambiguities:
+    """The first states are the single-differenced ambiguities in metres, in the order of the Differences."""
+
+    def __init__(self) -> None:
+        self.mean, self.slope, self.covariance = np.zeros(1), np.zeros((1, 6)), np.zeros((1, 1))
+        self.design = np.zeros((0, 1))  # how each phase sees the states
+        self.held: Table = np.zeros(0, bool)  # these differ by known integers, within a group
+        self.carried: Table = np.zeros(0, bool)  # these go on from the last update
+        self._names = np.zeros(0, np.int64)
+        self._last: Differences | None = None
+
+    def advance(self, phases: Differences) -> None:
+        """Lay the states out for a new epoch. Those that it does not see are dropped."""
+        count, last, each = len(phases), self._last, np.arange(len(phases))
+        satellites, place = np.unique(phases.satellite, return_inverse=True)
+        blocks = phases.key, phases.key, satellites, satellites, np.zeros(1, np.int64)
+        names = np.concatenate([kind * KEY_COUNT + block for kind, block in enumerate(blocks)])
+        places = np.full(_KINDS * KEY_COUNT, -1)
+        places[self._names] = np.arange(len(self._names))
+        source = places[names]
+        if last is None:
+            kept, self.held = np.zeros(len(names)), np.zeros(count, bool)
+        else:
+            kept = np.repeat((1.0, *correlations(last.link, phases.link)), [len(block) for block in blocks])
+            kept[source < 0] = 0.0
+            before = source[:count]
+            kept[:count] *= (last.arc[before] == phases.arc) & (last.group[before] == phases.group)
+            self.held = self.held[before] & phases.whole
+        self.mean, self.slope = kept * self.mean[source], kept[:, None] * self.slope[source]
+        self.covariance = self.covariance.take(source, 0).take(source, 1) * np.outer(kept, kept)
+        self.covariance.flat[:: len(names) + 1] += 1.0 - kept**2
+        self._names, self._last, self.carried = names, phases, kept[:count] > 0.0
+
+        self.design = design = np.zeros((count, len(names)))
+        design[each, each], design[each, count + each] = 1.0, phases.multipath_m
+        design[each, 2 * count + place] = -phases.ionosphere_m
+        design[each, 2 * count + len(satellites) + place] = phases.satellite_clock_m
+        design[:, -1] = phases.troposphere_m
+        self.restart(phases, ~self.carried)
+
+    def restart(self, phases: Differences, which: Table) -> None:
+        """Forget these ambiguities. Each begins at whatever its phase implies, given the antenna."""
+        self.carried, self.held = self.carried & ~which, self.held & ~which
+        fresh = np.flatnonzero(~self.carried)
+        if len(fresh):
+            left_m = np.where(self.carried, phases.phase_m - self.mean[: len(phases)], np.nan)
+            self.mean[fresh] = (phases.phase_m - np.nan_to_num(group_medians(left_m, phases.group)))[fresh]
+            self.slope[fresh, THEN], self.slope[fresh, NOW] = 0.0, -phases.gradient_ned[fresh]
+            self.covariance[fresh, :] = self.covariance[:, fresh] = 0.0
+            self.covariance[fresh, fresh] = _UNKNOWN_M**2
+
+    def loosen(self, which: Table, sigmas_m: Floats) -> None:
+        """These may have slipped unseen."""
+        rows = np.flatnonzero(which)
+        self.covariance[rows, rows] += sigmas_m[rows] ** 2
+        self.held = self.held & ~which
+
+    def observe(self, filters: Table, design: Floats, on_pair: Floats, values: Floats, noise: Floats) -> None:
+        """Update these states and the filter's with: values = design · states + on_pair · u + noise."""
+        shared = design @ self.covariance
+        root = np.linalg.cholesky(shared @ design.T + noise)
+        rest = np.column_stack([on_pair + design @ self.slope, values - design @ self.mean])
+        whitened = np.linalg.solve(root, np.hstack([shared, rest]))
+        gain, rest = whitened[:, :-7].T, whitened[:, -7:]
+        self.covariance -= gain @ gain.T
+        self.slope -= gain @ rest[:, :6]
+        self.mean += gain @ rest[:, 6]
+        # However many measurements there are, six rows say all that they say about the pair.
+        observe_pair(filters, np.ascontiguousarray(np.linalg.qr(rest, mode="r")[:6]))
+
+    def anchor(self, filters: Table) -> None:
+        """End the epoch: make the states depend on the antenna's present position alone."""
+        mean, covariance = pair_moments(filters)
+        regression = np.linalg.solve(covariance[NOW, NOW], covariance[NOW, THEN]).T
+        on_then = self.slope[:, THEN].copy()
+        self.mean += on_then @ (mean[THEN] - regression @ mean[NOW])
+        added = on_then @ (covariance[THEN, THEN] - regression @ covariance[NOW, THEN]) @ on_then.T
+        self.covariance += 0.5 * (added + added.T)
+        self.slope[:, THEN], self.slope[:, NOW] = self.slope[:, NOW] + on_then @ regression, 0.0
+        move_anchor(filters)

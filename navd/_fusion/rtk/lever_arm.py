@@ -1,0 +1,36 @@
+"""At centimetres, an error in the lever arm shows in every turn. So it is learned, and reported."""
+
+import numpy as np
+
+from navd._fusion.core.state import LEVER_ARM, POSITION
+from navd._model.warnings import Warnings
+from navd_drivers._numba.kernel import Row
+
+_MEASURED_SIGMA_M, _UNMEASURED_SIGMA_M = 0.5, 1.0  # the default of zero says that nobody measured it
+_NOTABLE_M, _NOTABLE_SIGMAS = 0.1, 4.0
+_STATES = slice(LEVER_ARM, LEVER_ARM + 3)
+
+
+def start_learning(f: Row) -> None:
+    """The antenna stays where it was believed to be, and the IMU becomes as unsure as the arm."""
+    f["learns_lever_arm"] = True
+    effect = np.zeros((len(f["covariance"]), 3))
+    effect[_STATES] = np.eye(3)
+    if f["aligned"]:
+        effect[POSITION : POSITION + 3] = -f["ned_from_body"]
+    sigma_m = _MEASURED_SIGMA_M if f["lever_arm_body_m"].any() else _UNMEASURED_SIGMA_M
+    f["covariance"] += sigma_m**2 * effect @ effect.T
+
+
+def review_lever_arm(f: Row, warnings: Warnings) -> None:
+    error_m, sigma_m = f["value"][_STATES], np.sqrt(f["covariance"].diagonal()[_STATES])
+    wrong = np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m
+    if wrong.any():
+        seen = np.abs(error_m) > 2.0 * sigma_m  # a level road says little of the height
+        forward_m, right_m, down_m = f["lever_arm_body_m"] + seen * error_m
+        warnings.event(
+            "imu_lever_arm",
+            f"Carrier phase puts the antenna about [{forward_m:.2f}, {right_m:.2f}, {down_m:.2f}] m from "
+            "the IMU. Until that is learned it costs accuracy. Measure it, and set "
+            "`vehicle.antenna_lever_arm_m`.",
+        )

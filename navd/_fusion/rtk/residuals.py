@@ -1,0 +1,103 @@
+"""One receiver's ranges and phases against its own geometry at its own time. The base and the rover alike."""
+
+import math
+
+import numpy as np
+
+from navd._frames.earth import ned_from_ecef, to_geodetic
+from navd._frames.vectors import add, load, rotate, scale, store
+from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
+from navd._satellites.line_of_sight import L1_HZ, USABLE, azimuth_elevation_rad, geometry
+from navd_drivers._numba.kernel import kernel
+from navd_drivers._records import Floats, Table
+from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
+
+BANDS = len(Band)
+KEY_COUNT = SATELLITE_COUNT * BANDS
+_AIR_HEIGHT_M = 7500.0  # over which the troposphere's delay falls by a factor of e
+
+RESIDUAL = np.dtype(
+    [
+        ("key", "i8"),  # satellite · BANDS + band
+        ("row", "i8"),  # among the lines of sight
+        ("toe_gps_s", "f8"),
+        ("range_m", "f8"),  # measured minus modelled, with the receiver's clock still in; NaN if missing
+        ("phase_m", "f8"),
+        ("gradient_ned", "f8", 3),  # of both, with the antenna's position
+        ("sin_elevation", "f8"),
+        ("ionosphere", "f8"),  # the range's delay for each metre at the zenith on L1
+        ("wavelength_m", "f8"),
+    ],
+    align=True,
+)
+
+
+def signal_keys(rows: Table) -> Table:
+    keys: Table = rows["satellite"] * BANDS + rows["band"]
+    return keys
+
+
+def system_bands(keys: Table) -> Table:
+    """A number for each system and band, whose ranges share one delay. QZSS sends GPS's signals."""
+    system = keys // (BANDS * PRN_SPAN)
+    groups: Table = np.where(system == System.QZSS, System.GPS, system) * BANDS + keys % BANDS
+    return groups
+
+
+def same(labels: Table) -> Table:
+    """Which pairs have the same label."""
+    pairs: Table = labels[:, None] == labels
+    return pairs
+
+
+def group_medians(values: Floats, groups: Table) -> Floats:
+    """For each value, the lower median of the finite ones in its group; NaN if there is none."""
+    order = np.lexsort((values, groups))  # NaN sorts last
+    finite = (same(groups) & np.isfinite(values)).sum(axis=1)
+    medians: Floats = values[order][groups[order].searchsorted(groups) + np.maximum(finite - 1, 0) // 2]
+    return medians
+
+
+def centred(values: Floats, groups: Table) -> Floats:
+    return values - group_medians(values, groups)
+
+
+def find_residuals(
+    lines_of_sight: Table, antenna_ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float
+) -> Table:
+    """A RESIDUAL for each usable signal above the mask."""
+    out = np.empty(len(lines_of_sight), RESIDUAL)
+    return out[: _fill(lines_of_sight, antenna_ecef_m, float(gps_s), klobuchar, float(mask_rad), out)]
+
+
+@kernel
+def _fill(
+    lines_of_sight: Table,
+    antenna_ecef_m: Floats,
+    gps_s: float,
+    klobuchar: Floats,
+    mask_rad: float,
+    out: Table,
+) -> int:
+    lat_rad, lon_rad, height_m = to_geodetic(load(antenna_ecef_m))
+    to_ned, count = ned_from_ecef(lat_rad, lon_rad), 0
+    for index in range(len(lines_of_sight)):
+        seen, row = lines_of_sight[index], out[count]
+        if seen.availability != USABLE or math.isnan(seen.carrier_hz):
+            continue
+        range_m, _, unit_ecef = geometry(seen, load(antenna_ecef_m), (0.0, 0.0, 0.0))
+        unit_ned = rotate(to_ned, unit_ecef)
+        azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
+        if not elevation_rad >= max(mask_rad, 0.02):
+            continue
+        count += 1
+        air_m, dispersion = troposphere_m(lat_rad, height_m, elevation_rad), (L1_HZ / seen.carrier_hz) ** 2
+        ionosphere_m = klobuchar_m(klobuchar, gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
+        row.key, row.row, row.toe_gps_s = seen.satellite * BANDS + seen.band, index, seen.toe_gps_s
+        row.range_m = seen.range_m - range_m - air_m - dispersion * ionosphere_m
+        # Klobuchar's model has steps of decimetres, which two receivers do not meet at the same moment.
+        row.phase_m = seen.phase_m - range_m - air_m
+        store(row.gradient_ned, add(scale(unit_ned, -1.0), (0.0, 0.0, air_m / _AIR_HEIGHT_M)))
+        row.sin_elevation, row.wavelength_m = -unit_ned[2], LIGHT_SPEED_MPS / seen.carrier_hz
+        row.ionosphere = dispersion * ionosphere_obliquity(elevation_rad)
+    return count

@@ -1,0 +1,84 @@
+"""Where a base station's own measurements say that it stands, against where it is said to."""
+
+import math
+
+import numpy as np
+
+from navd._fusion.rtk.residuals import BANDS, centred, same, system_bands
+from navd_drivers._records import Floats, Table
+from navd_drivers._signals import PRN_SPAN, Band, System
+
+# What the broadcast and the models leave in a base's ranges, as σ. The last three are at the zenith.
+_SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.6, 0.3, 3.0
+_MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 1.5, 4.0, 0.15
+_DATUM_M = 0.6  # a network's coordinates are in its national frame
+_UNKNOWN_M = 100.0
+_AVERAGING_EPOCHS = 300
+_FAULT_SIGMAS = 5.0
+_LEAST_SHIFT_M, _PHASE_FIT_M, _FEWEST_SATELLITES = 0.1, 0.015, 6
+
+
+class Survey:
+    """The mean of the base's single-point fixes. Their errors last, so the mean is no surer than one is."""
+
+    def __init__(self) -> None:
+        self.offset_ned_m = np.zeros(3)  # from the stated position
+        self.sigmas = 0.0  # its size, against what is expected of it
+        self._information, self._pull, self._epochs = np.zeros((3, 3)), np.zeros(3), 0
+
+    def add(self, residuals: Table) -> None:
+        rows = residuals[np.isfinite(residuals["range_m"])]
+        if len(np.unique(rows["key"] // BANDS)) < 4:
+            return
+        information, pull = _normal_equations(rows)
+        change_m = np.linalg.solve(information, pull) - self.offset_ned_m
+        if change_m @ information @ change_m > _FAULT_SIGMAS**2:  # the earlier fixes were of another place
+            self._epochs = 0
+        self._epochs = min(self._epochs + 1, _AVERAGING_EPOCHS)
+        self._information += (information - self._information) / self._epochs
+        self._pull += (pull - self._pull) / self._epochs
+        covariance = np.linalg.inv(self._information)
+        self.offset_ned_m = offset_m = covariance @ self._pull
+        self.sigmas = math.sqrt(offset_m @ np.linalg.solve(covariance + _DATUM_M**2 * np.eye(3), offset_m))
+
+
+def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
+    """For the position's offset, with the clocks eliminated and the worst fault, if any, left out."""
+    satellite, band = np.divmod(rows["key"], BANDS)
+    system, groups = satellite // PRN_SPAN, system_bands(rows["key"])
+    # The broadcast group delay serves these alone.
+    calibrated = (system == System.GALILEO) | np.where(
+        system == System.BEIDOU, band == Band.B1I, (system != System.GLONASS) & (band <= Band.L2)
+    )
+    ionosphere, mapping = np.outer(rows["ionosphere"], rows["ionosphere"]), 1.0 / rows["sin_elevation"]
+    gradient = rows["gradient_ned"]
+    covariance = (
+        same(satellite) * (_SATELLITE_M**2 + _IONOSPHERE_M**2 * ionosphere)
+        + _COMMON_IONOSPHERE_M**2 * ionosphere
+        + _TROPOSPHERE_M**2 * np.outer(mapping, mapping)
+        + _UNKNOWN_M**2 * same(groups)
+        + np.diag(np.where(calibrated, _CODE_BIAS_M, _UNCALIBRATED_M) ** 2 + (_MULTIPATH_M * mapping) ** 2)
+    )
+    residuals_m = centred(rows["range_m"], groups)
+    weighted = np.linalg.solve(covariance, gradient)
+    information, pull = (
+        gradient.T @ weighted + np.eye(3) / (100.0 * _UNKNOWN_M) ** 2,
+        weighted.T @ residuals_m,
+    )
+    misfits_m = np.abs(centred(residuals_m - gradient @ np.linalg.solve(information, pull), groups))
+    worst = int(misfits_m.argmax())
+    if misfits_m[worst] > _FAULT_SIGMAS * _UNCALIBRATED_M and len(np.unique(satellite)) > _FEWEST_SATELLITES:
+        return _normal_equations(rows[satellite != satellite[worst]])
+    return information, pull
+
+
+def antenna_shift_m(before: Table, after: Table) -> Floats:
+    """How far the base's antenna has moved between two RESIDUAL tables of the same unbroken phases."""
+    change_m = after["phase_m"] - before["phase_m"]
+    satellites = len(np.unique(after["key"] // BANDS))
+    if satellites < _FEWEST_SATELLITES or np.ptp(change_m) < _LEAST_SHIFT_M:
+        return np.zeros(3)
+    design = np.column_stack([after["gradient_ned"], np.ones(len(after))])
+    fit = np.linalg.lstsq(design, change_m - change_m[0], rcond=None)[0]
+    misfit_m = np.std(change_m - design @ fit)  # a slip that was not flagged fits no shift
+    return fit[:3] if misfit_m < _PHASE_FIT_M and np.linalg.norm(fit[:3]) > _LEAST_SHIFT_M else np.zeros(3)

@@ -1,0 +1,25 @@
+"""Compiling or loading the kernels that only a base station needs."""
+
+import numpy as np
+
+from navd._fusion.core.state import FILTER
+from navd._fusion.gnss.signals import SIGNAL
+from navd._fusion.integrity.health import HEALTH, judge
+from navd._fusion.rtk.antenna import locate_antenna, move_anchor, observe_pair, pair_moments, step_variance_m2
+from navd._fusion.rtk.integer_search import search_integers
+from navd._fusion.rtk.ranges import RangeCorrections
+from navd._fusion.rtk.residuals import find_residuals
+from navd._satellites.line_of_sight import LINE_OF_SIGHT
+
+
+def warm_up_rtk() -> None:
+    filters = np.zeros(1, FILTER)
+    locate_antenna(filters, 0.0, np.zeros(3))
+    step_variance_m2(filters)
+    pair_moments(filters)
+    observe_pair(filters, np.zeros((0, 7)))
+    move_anchor(filters)
+    judge(np.zeros(1, HEALTH)[0], 0.0, 0.0, 1.0, 1.0, True)
+    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.ones(3), 0.0, np.zeros(8), 0.0)
+    RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
+    search_integers(np.zeros(2), 0.01 * np.eye(2), 0.0)
