@@ -148,9 +148,8 @@ class Daemon:
         if output.gpsd:
             from navd._service.feeds.gpsd import GpsdFeed
 
-            self._feeds.append(
-                GpsdFeed(stack.enter_context(tcp_listener("output.gpsd", output.gpsd)), self._poller)
-            )
+            listener = stack.enter_context(tcp_listener("output.gpsd", output.gpsd))
+            self._feeds.append(GpsdFeed(listener, self._poller, self._config.gnss.baud))
         if output.nmea:
             from navd._service.feeds.nmea import NmeaFeed
 

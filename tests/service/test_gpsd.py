@@ -6,11 +6,15 @@ import shutil
 import socket
 import subprocess
 import termios
+from concurrent.futures import ThreadPoolExecutor
 
+import gpsd
 import pytest
+from gps3 import gps3
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
+from pynmeagps import NMEAReader
 
 from navd._service.feeds.gpsd import GpsdFeed
 from navd._service.feeds.gpsd_requests import LONGEST_REQUEST_BYTES, Query, Refusal, RequestParser, Watch
@@ -48,7 +52,7 @@ class Session:
 @pytest.fixture
 def session(poller):
     with tcp_listener("output.gpsd", address := free_address()) as listener:
-        feed = GpsdFeed(listener, poller)
+        feed = GpsdFeed(listener, poller, 115200)
         yield Session(feed, address, poller)
         feed.close()
 
@@ -66,7 +70,7 @@ def test_a_client_gets_the_version_and_then_only_what_it_asks_for(session):
     assert session.version["proto_major"] == 3
     assert session.pending() == []
     assert session.ask(b"?DEVICES;")[0]["devices"][0]["path"] == "navd"
-    assert session.ask(b"?WATCH;")[0]["enable"] is False
+    assert session.ask(b"?WATCH;", 2)[1]["enable"] is False
     assert session.ask(b"GET / HTTP/1.1\r\n")[0]["class"] == "ERROR"
 
 
@@ -169,7 +173,7 @@ def test_cgps_shows_a_crowded_sky_in_a_standard_terminal(session, folder):
 
 
 def test_a_watch_can_be_ended(watcher):
-    assert watcher.ask(b'?WATCH={"enable":false}\n')[0]["enable"] is False
+    assert watcher.ask(b'?WATCH={"enable":false}\n', 2)[1]["enable"] is False
     watcher.feed.fixes(fix_table())
     assert watcher.pending() == []
 
@@ -203,10 +207,101 @@ def test_gpspipe_reads_json_and_nmea(session):
     assert any(line.startswith(b"$GNGGA") and b"3539.67407,N" in line for line in gpspipe("-r"))
 
 
+def serving(session, client):
+    """What `client` returns. It runs on a thread, while the feed has a fix but has never had a sky."""
+
+    def serve():
+        session.poller.poll(0.01)
+        session.feed.fixes(fix_table(gps_tow_s=next(times_s)))
+
+    times_s, (host, port) = itertools.count(1000), session.address.split(":")
+    serve()
+    with ThreadPoolExecutor(1) as thread:
+        result = thread.submit(client, host, int(port))
+        until(result.done, serve)
+    return result.result()
+
+
+def test_gps3_gets_a_position(session):
+    def client(host, port):
+        connection, stream = gps3.GPSDSocket(), gps3.DataStream()
+        connection.connect(host, port)
+        connection.watch()
+        while stream.TPV["lat"] == "n/a" and (line := connection.next(timeout=30)):
+            stream.unpack(line)
+        connection.close()
+        return stream.TPV["lat"], stream.TPV["lon"]
+
+    assert serving(session, client) == (35.6612345, 139.7812345)
+
+
+def test_gpsd_py3_gets_a_position_and_the_device(session):
+    def client(host, port):
+        gpsd.connect(host, port)
+        with gpsd.gpsd_socket, gpsd.gpsd_stream:
+            return gpsd.get_current(), gpsd.device()
+
+    current, device = serving(session, client)
+    assert (current.position(), current.get_time().year) == ((35.6612345, 139.7812345), 2024)
+    assert device == {"path": "navd", "speed": 115200, "driver": "navd"}
+
+
+@pytest.mark.parametrize(
+    "request_bytes",
+    [
+        pytest.param(b'?WATCH={"class":"WATCH", "nmea":true}', id="OpenCPN"),
+        pytest.param(b'?WATCH={"enable":true,"nmea":true,"raw":true};', id="QGIS"),
+        pytest.param(
+            b'?WATCH={"enable":true,"nmea":true,"raw":true,"device":/dev/gps0};', id="QGIS's device"
+        ),
+    ],
+)
+def test_the_map_programs_get_a_position_and_satellites(session, request_bytes):
+    assert [message["class"] for message in session.ask(request_bytes, 2)] == ["DEVICES", "WATCH"]
+    session.feed.fixes(fix_table())
+    session.feed.sky(SKY)
+    session.feed.status(STATUS)
+    until(lambda: b"GSV" in session.reader.read())
+    sentences = {
+        each.msgID: each for each in (NMEAReader.parse(line + b"\n") for line in session.reader.lines())
+    }
+    assert (sentences["RMC"].lat, sentences["GGA"].lon) == pytest.approx((35.6612345, 139.7812345), abs=1e-7)
+    assert (sentences["GSA"].navMode, sentences["GSV"].svid_01) == (3, 5)
+
+
+# Each request, and the options that gpsd 3.22 then reports as set.
+WATCHES = [
+    (b"?WATCH={}", {"enable": True}),
+    (b'?WATCH={"enable":true,"raw",2}', {"enable": True}),
+    (b'?WATCH={"raw":2,"scaled":true,"pps":true}\0', {"enable": True, "raw": 2, "scaled": True, "pps": True}),
+    (b'?WATCH={"enable":1,"json":null,"raw":NaN};', {}),
+    (b'?WATCH= { "json" : true , "other" : "a;b}c" , }\r\n', {"enable": True, "json": True}),
+    (b'?WATCH={\n  "nmea": true,\n  "timing": true\n}\n', {"enable": True, "nmea": True, "timing": True}),
+    (b'?WATCH={"json":true,"pps":true}?WATCH={"nmea":true}', {"enable": True, "json": True, "nmea": True}),
+]
+
+
+@pytest.mark.parametrize(("request_bytes", "options"), WATCHES)
+def test_a_watch_means_what_it_means_to_gpsd(session, request_bytes, options):
+    session.reader.socket.send(request_bytes)
+    *_, devices, watch = answers = session.pending()
+    assert (devices["class"], watch.pop("class"), len(answers)) == (
+        "DEVICES",
+        "WATCH",
+        2 * request_bytes.count(b"?"),
+    )
+    assert {key: value for key, value in watch.items() if value} == options
+
+
+def test_setting_the_device_changes_nothing_and_says_so(session):
+    assert session.ask(b'?DEVICE={"bps":4800,"cycle":1.0}')[0]["bps"] == 115200
+
+
 def test_requests_may_share_a_line_or_span_reads():
     parser = RequestParser()
     assert parser.feed(b'?VERSION;?WATCH={"enable":true,"js') == [Query("VERSION")]
-    assert parser.feed(b'on":true,"pps":true};\r\n?POLL\n') == [Watch(json=True), Query("POLL")]
+    watch, poll = parser.feed(b'on":true,"pps":true};\r\n?POLL\n')
+    assert (watch.changes["json"], poll) == (True, Query("POLL"))
 
 
 PIECES = st.sampled_from(
@@ -237,12 +332,12 @@ def test_no_bytes_upset_the_parser(pieces):
         assert len(parser._pending) <= LONGEST_REQUEST_BYTES + 1
     assert requests == RequestParser().feed(b"".join(pieces))
     assert all(isinstance(request, Watch | Query | Refusal) for request in requests)
-    assert parser.feed(b"\n?POLL;")[-1] == Query("POLL")
+    assert parser.feed(b"\n;?POLL;")[-1] == Query("POLL")
 
 
 @pytest.mark.parametrize(
     "argument",
-    [b'{"raw":NaN}', b'{"raw":1e999}', b'{"enable":1}', b"[]", b"", b'{"x":' + b"[" * 1000, b"\xff"],
+    [b'{"json":"true"}', b"{json:true}", b'{"raw":[1]}', b"[]", b"", b'{"x":' + b"[" * 2000, b"\xff"],
 )
 def test_an_absurd_watch_is_refused(argument):
     (request,) = RequestParser().feed(b"?WATCH=" + argument + b";")

@@ -10,9 +10,9 @@ from pynmeagps import NMEAReader
 
 from navd._service.feeds.geoid import geoid_height_m
 from navd._service.feeds.listeners import tcp_listener
-from navd._service.feeds.nmea import NmeaFeed, sentences
+from navd._service.feeds.nmea import NmeaFeed, sentences, sky_sentences
 from navd._service.feeds.report import Reporter
-from tests.feeds import SKY, STATUS
+from tests.feeds import G05, SKY, STATUS
 from tests.service.bench import Reader, fix_table, free_address, until
 
 
@@ -66,6 +66,44 @@ def test_unknown_values_stay_empty_and_a_fix_without_satellites_is_estimated(sta
     assert (messages["RMC"].spd, messages["RMC"].cog, messages["RMC"].posMode) == ("", "", "E")
 
 
+def sky_bodies(in_view, **changes):
+    reporter = Reporter()
+    reporter.take_fixes(fix_table(**changes))
+    lines = sky_sentences(replace(SKY, satellites=tuple(in_view)), reporter.report()).splitlines(True)
+    assert all(len(line) <= 82 and NMEAReader.parse(line) for line in lines)
+    return [line[1:-5].decode() for line in lines]
+
+
+def test_each_system_has_its_own_gsa_and_gsv():
+    satellites = [replace(G05, name=name) for name in ("J02", "C08", "E24", "R11", "G05")]
+    satellites.append(replace(G05, name="G02", verdict="no_ephemeris", elevation_deg=None, azimuth_deg=None))
+    satellites.append(replace(G05, name="E03", verdict="rejected", azimuth_deg=359.7, cn0_dbhz=None))
+    assert sky_bodies(satellites) == [
+        "GNGSA,A,3,05,,,,,,,,,,,,1.8,1.0,1.5,1",
+        "GNGSA,A,3,75,,,,,,,,,,,,1.8,1.0,1.5,2",
+        "GNGSA,A,3,24,,,,,,,,,,,,1.8,1.0,1.5,3",
+        "GNGSA,A,3,08,,,,,,,,,,,,1.8,1.0,1.5,4",
+        "GNGSA,A,3,02,,,,,,,,,,,,1.8,1.0,1.5,5",
+        "GPGSV,1,1,02,02,,,47,05,61,120,47",
+        "GLGSV,1,1,01,75,61,120,47",
+        "GAGSV,1,1,02,03,61,000,,24,61,120,47",
+        "GBGSV,1,1,01,08,61,120,47",
+        "GQGSV,1,1,01,02,61,120,47",
+    ]
+
+
+def test_a_crowded_system_runs_on_into_more_sentences():
+    bodies = sky_bodies(replace(G05, name=f"C{prn:02d}") for prn in range(1, 14))
+    assert [body[:15] for body in bodies] == [
+        *("GNGSA,A,3,01,02", "GNGSA,A,3,13,,,"),
+        *("GBGSV,4,1,13,01", "GBGSV,4,2,13,05", "GBGSV,4,3,13,09", "GBGSV,4,4,13,13"),
+    ]
+
+
+def test_dead_reckoning_is_a_fix_from_no_satellites():
+    assert sky_bodies([G05], status="coasting", satellites=0)[0] == "GNGSA,A,3,,,,,,,,,,,,,,,,1"
+
+
 def test_the_feed_says_when_there_is_no_fix(poller):
     with tcp_listener("output.nmea", address := free_address()) as listener:
         feed, reader = NmeaFeed(listener, poller), Reader(address)
@@ -75,7 +113,8 @@ def test_the_feed_says_when_there_is_no_fix(poller):
         until(lambda: b"ZDA" in reader.read())
         feed.close()
     assert reader.lines()[:2] == [b"$GNGGA,,,,,,0,00,,,,,,,*78\r", b"$GNRMC,,V,,,,,,,,,,N*4D\r"]
-    assert len(reader.lines()) == 8
+    assert reader.lines()[2:4] == [b"$GNGSA,A,1,,,,,,,,,,,,,,,,1*1D\r", b"$GPGSV,1,1,00*79\r"]
+    assert len(reader.lines()) == 10
 
 
 def test_the_geoid_agrees_with_rtklibs():

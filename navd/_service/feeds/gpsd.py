@@ -1,7 +1,7 @@
 """gpsd's protocol, so that cgps, gpspipe and programs built on libgps can read navd."""
 
 import socket
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 
 from navd._model.messages import Sky, Status
@@ -9,7 +9,7 @@ from navd._service.feeds import gpsd_reports
 from navd._service.feeds.gpsd_reports import DEVICE, Object, timestamp
 from navd._service.feeds.gpsd_requests import Query, Refusal, Request, RequestParser, Watch
 from navd._service.feeds.native import json_line
-from navd._service.feeds.nmea import sentences
+from navd._service.feeds.nmea import sentences, sky_sentences
 from navd._service.feeds.report import RATE_HZ, Reporter
 from navd._service.feeds.server import Client, Feed
 from navd._service.poller import Poller
@@ -24,13 +24,20 @@ class _Subscription:
     enable: bool = False
     json: bool = False
     nmea: bool = False
+    raw: int = 0
+    scaled: bool = False
+    timing: bool = False
+    split24: bool = False
+    pps: bool = False
 
-    def change(self, watch: Watch) -> None:
-        self.enable = watch.enable
-        if watch.json is not None:
-            self.json = watch.json
-        if watch.nmea is not None or watch.raw is not None:
-            self.nmea = bool(watch.nmea or watch.raw)
+    @property
+    def streams_json(self) -> bool:
+        return self.enable and self.json
+
+    @property
+    def streams_nmea(self) -> bool:
+        """To gpsd's clients navd is an NMEA receiver, so its raw data is NMEA too."""
+        return self.enable and (self.nmea or self.raw > 0)
 
 
 @dataclass(slots=True)
@@ -42,7 +49,7 @@ class _Session:
 class GpsdFeed(Feed):
     name = "gpsd"
 
-    def __init__(self, listener: socket.socket, poller: Poller) -> None:
+    def __init__(self, listener: socket.socket, poller: Poller, baud: int) -> None:
         super().__init__(listener, poller)
         self._reporter = Reporter()
         self._sessions: dict[Client, _Session] = {}
@@ -53,6 +60,10 @@ class GpsdFeed(Feed):
             "driver": "navd",
             "activated": timestamp(datetime.now(UTC)),
             "flags": 1,  # it has been seen to give positions
+            "native": 0,
+            "bps": baud,  # the receiver's
+            "parity": "N",
+            "stopbits": 1,
             "cycle": 1 / RATE_HZ,
         }
 
@@ -67,10 +78,13 @@ class GpsdFeed(Feed):
         self._reporter.take_status(status)
         if not self._reporter.has_fix:
             self._send_report()
-        if watchers := self._watchers("json"):
-            _send(watchers, _lines([gpsd_reports.shortened(sky) for sky in self._skies()]))
+        json_watchers, nmea_watchers = self._watchers()
+        if json_watchers and self._reporter.sky:
+            _send(json_watchers, _lines([gpsd_reports.shortened(self._sky())]))
+        if nmea_watchers:
+            _send(nmea_watchers, sky_sentences(self._reporter.sky, self._reporter.report()))
         for client, session in list(self._sessions.items()):
-            if client.finished and not (session.wants.enable and (session.wants.json or session.wants.nmea)):
+            if client.finished and not (session.wants.streams_json or session.wants.streams_nmea):
                 client.drop()  # nothing more would be sent, so its leaving would never be noticed
 
     def joined(self, client: Client) -> None:
@@ -84,18 +98,16 @@ class GpsdFeed(Feed):
     def receive(self, client: Client, data: bytes) -> None:
         session = self._sessions[client]
         for request in session.parser.feed(data):
-            client.send(_lines(self._answer(request, session.wants)))
+            client.send(_lines(self._answer(request, session)))
 
-    def _answer(self, request: Request, wants: _Subscription) -> list[Object]:
+    def _answer(self, request: Request, session: _Session) -> list[Object]:
         devices = {"class": "DEVICES", "devices": [self._device]}
         match request:
             case Refusal(message):
                 return [{"class": "ERROR", "message": message}]
-            case Watch():
-                wants.change(request)
-                return [*[devices] * wants.enable, {"class": "WATCH", **asdict(wants)}]
-            case Query("WATCH"):
-                return [{"class": "WATCH", **asdict(wants)}]
+            case Watch(changes):
+                session.wants = replace(session.wants, **changes)
+                return [devices, {"class": "WATCH", **asdict(session.wants)}]
             case Query("DEVICES"):
                 return [devices]
             case Query("DEVICE"):
@@ -103,12 +115,12 @@ class GpsdFeed(Feed):
             case Query("POLL"):
                 report = self._reporter.report()
                 time = timestamp(report.utc if report else datetime.now(UTC))
-                tpv = gpsd_reports.tpv(report)
-                return [{"class": "POLL", "time": time, "active": 1, "tpv": [tpv], "sky": self._skies()}]
+                reports = {"tpv": [gpsd_reports.tpv(report)], "gst": [], "sky": [self._sky()]}
+                return [{"class": "POLL", "time": time, "active": 1, **reports}]
         return [_VERSION]
 
     def _send_report(self) -> None:
-        json_watchers, nmea_watchers = self._watchers("json"), self._watchers("nmea")
+        json_watchers, nmea_watchers = self._watchers()
         report = self._reporter.report() if json_watchers or nmea_watchers else None
         if json_watchers:
             att = gpsd_reports.att(report)
@@ -116,19 +128,21 @@ class GpsdFeed(Feed):
         if nmea_watchers:
             _send(nmea_watchers, sentences(report))
 
-    def _skies(self) -> list[Object]:
+    def _sky(self) -> Object:
         """Converted once for each epoch, however often clients poll."""
         if (sky := self._reporter.sky) is None:
-            return []
+            return {"class": "SKY", "device": DEVICE}  # gpsd-py3 fails on a POLL with none
         if self._converted[0] is not sky:
             self._converted = sky, gpsd_reports.sky(sky, self._reporter.utc(sky.gps_week, sky.gps_tow_s))
-        return [self._converted[1]]
+        return self._converted[1]
 
-    def _watchers(self, style: str) -> list[Client]:
+    def _watchers(self) -> tuple[list[Client], list[Client]]:
+        """Of JSON, and of NMEA."""
         sessions = self._sessions.items()
-        return [
-            client for client, session in sessions if session.wants.enable and getattr(session.wants, style)
-        ]
+        return (
+            [client for client, session in sessions if session.wants.streams_json],
+            [client for client, session in sessions if session.wants.streams_nmea],
+        )
 
 
 def _lines(objects: list[Object]) -> bytes:

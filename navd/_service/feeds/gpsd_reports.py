@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from navd._model.messages import Satellite, Sky
 from navd._service.feeds.native import json_line
-from navd._service.feeds.report import Report
+from navd._service.feeds.report import Report, is_used
 
 Object: TypeAlias = dict[str, Any]
 
@@ -95,7 +95,7 @@ def _satellite(satellite: Satellite) -> Object:
         el=_round(satellite.elevation_deg, 1),
         az=_bearing(satellite.azimuth_deg, 1),
         ss=_round(satellite.cn0_dbhz, 1),
-        used=satellite.verdict in ("used", "deweighted"),
+        used=is_used(satellite),
         gnssid=gnssid,
         svid=svid,
     )

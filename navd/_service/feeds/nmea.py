@@ -1,16 +1,19 @@
-"""NMEA 0183: GGA, RMC, VTG, GST, HDT and ZDA."""
+"""NMEA 0183: GGA, RMC, VTG, GST, HDT and ZDA for each fix, and GSA and GSV once a second."""
 
 import socket
 
 from pynmeagps import GET, NMEAMessage
 
-from navd._model.messages import Sky, Status
-from navd._service.feeds.report import Report, Reporter
+from navd._model.messages import Satellite, Sky, Status
+from navd._service.feeds.report import Report, Reporter, is_used
 from navd._service.feeds.server import Feed
 from navd._service.poller import Poller
 from navd_drivers._records import Table
 
 _KNOTS_PER_MPS = 3600 / 1852
+# As in NMEA 4.11: each system's ID in GSA, its talker in GSV, and what is added to its satellites' numbers.
+_SYSTEMS = {"G": (1, "GP", 0), "R": (2, "GL", 64), "E": (3, "GA", 0), "C": (4, "GB", 0), "J": (5, "GQ", 0)}
+_SATELLITES_A_GSA, _SATELLITES_A_GSV = 12, 4
 
 
 def sentences(report: Report | None) -> bytes:
@@ -26,7 +29,7 @@ def sentences(report: Report | None) -> bytes:
     course = _bearing(report.course_deg)
     heights = (f"{report.altitude_m:.2f}", "M", f"{report.geoid_m:.2f}", "M")
     sigmas = (_number(sigma_m, 2) for sigma_m in (fix.sigma_n_m, fix.sigma_e_m, fix.sigma_d_m))
-    hdop = _number(report.hdop and min(report.hdop, 99.9), 1)
+    hdop = _dop(report.hdop)
     lines = [
         _sentence("GGA", time, *position, quality, f"{fix.satellites:02d}", hdop, *heights, "", ""),
         _sentence("RMC", time, "A", *position, knots, course, f"{utc:%d%m%y}", "", "", mode),
@@ -38,9 +41,53 @@ def sentences(report: Report | None) -> bytes:
     return b"".join(lines)
 
 
-def _sentence(kind: str, *fields: str) -> bytes:
+def sky_sentences(sky: Sky | None, report: Report | None) -> bytes:
+    """GSA and GSV. With no satellites there is an empty one of each, so that a client clears its view."""
+    satellites = sorted(sky.satellites if sky else (), key=lambda satellite: satellite.name)
+    # Dead reckoning is a 3D fix from no satellites. QGIS discards any position while GSA says "no fix".
+    mode = ("A", "3" if report else "1")
+    measured = sky if report and not report.is_dead_reckoned else None
+    dops = [_dop(dop) for dop in (measured.pdop, measured.hdop, measured.vdop)] if measured else [""] * 3
+
+    def gsa(numbers: list[str], system_id: int) -> bytes:
+        return _sentence(
+            "GSA", *mode, *numbers, *[""] * (_SATELLITES_A_GSA - len(numbers)), *dops, str(system_id)
+        )
+
+    gsas, gsvs = [], []
+    for letter, (system_id, talker, offset) in _SYSTEMS.items():
+        seen = {f"{int(each.name[1:]) + offset:02d}": each for each in satellites if each.name[0] == letter}
+        used = [number for number, each in seen.items() if measured and is_used(each)]
+        gsas += [gsa(numbers, system_id) for numbers in _pages(used, _SATELLITES_A_GSA)]
+        pages = _pages(list(seen), _SATELLITES_A_GSV)
+        for page, numbers in enumerate(pages, 1):
+            views = (field for number in numbers for field in (number, *_view(seen[number])))
+            gsvs.append(
+                _sentence("GSV", str(len(pages)), str(page), f"{len(seen):02d}", *views, talker=talker)
+            )
+    return b"".join((gsas or [gsa([], 1)]) + (gsvs or [_sentence("GSV", "1", "1", "00", talker="GP")]))
+
+
+def _pages(numbers: list[str], size: int) -> list[list[str]]:
+    return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+
+
+def _view(satellite: Satellite) -> tuple[str, str, str]:
+    elevation_deg, azimuth_deg, cn0_dbhz = satellite.elevation_deg, satellite.azimuth_deg, satellite.cn0_dbhz
+    return (
+        "" if elevation_deg is None else f"{max(round(elevation_deg), 0):02d}",
+        "" if azimuth_deg is None else f"{round(azimuth_deg) % 360:03d}",
+        "" if cn0_dbhz is None else f"{min(max(round(cn0_dbhz), 0), 99):02d}",
+    )
+
+
+def _dop(dop: float | None) -> str:
+    return _number(dop and min(dop, 99.9), 1)
+
+
+def _sentence(kind: str, *fields: str, talker: str = "GN") -> bytes:
     # Given as text, because pynmeagps would fill an unknown field with 0 or with the computer's time.
-    line: bytes = NMEAMessage("GN", kind, GET, payload=list(fields)).serialize()
+    line: bytes = NMEAMessage(talker, kind, GET, payload=list(fields)).serialize()
     return line
 
 
@@ -74,5 +121,9 @@ class NmeaFeed(Feed):
 
     def status(self, status: Status) -> None:
         self._reporter.take_status(status)
-        if self.clients and status.status == "waiting":
-            self.broadcast(sentences(None))
+        if not self.clients:
+            self._reporter.sky = None  # none comes while nobody listens, so it would grow old
+        elif status.status == "waiting":
+            self.broadcast(sentences(None) + sky_sentences(self._reporter.sky, None))
+        elif report := self._reporter.report():
+            self.broadcast(sky_sentences(self._reporter.sky, report))

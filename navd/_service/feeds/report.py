@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from navd._model.fixes import to_message
-from navd._model.messages import Fix, Sky, Status
+from navd._model.messages import Fix, Satellite, Sky, Status
 from navd._service.feeds.geoid import geoid_height_m
 from navd_drivers._gpstime import from_week, leap_seconds, to_utc
 from navd_drivers._records import Table
@@ -34,6 +34,10 @@ class Report:
     def is_dead_reckoned(self) -> bool:
         """A fix that has no heading yet is `aligning`, even with no satellites."""
         return self.fix.status == "coasting" or not self.fix.satellites
+
+
+def is_used(satellite: Satellite) -> bool:
+    return satellite.verdict in ("used", "deweighted")
 
 
 class Reporter:
