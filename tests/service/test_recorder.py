@@ -1,6 +1,8 @@
 import errno
 import os
+import shutil
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,7 +10,8 @@ from navd._formats.capture import CaptureReader
 from navd._model.config import Config, RecordConfig
 from navd._model.memory import Memory
 from navd._model.sources import Port
-from navd._service.recorder import CaptureDirectory, Recorder
+from navd._service.capture_directory import CaptureDirectory
+from navd._service.recorder import Recorder
 from tests.service.bench import codes, until
 
 START, LEARNED = Memory(leap_seconds=17), Memory(leap_seconds=18)
@@ -87,6 +90,58 @@ def test_a_full_disk_is_reported_and_recording_resumes_as_a_new_run(folder, monk
     assert (after.part, after.memory) == (0, LEARNED)
     assert after.run != before.run
     assert codes(logs) == ["recorder_failed", "recorder_resumed"]
+
+
+@pytest.fixture
+def disk(folder, monkeypatch):
+    """The folder as a disk of 4 MB, whose reserve is therefore 200 kB."""
+
+    def usage(_path=None):
+        used = sum(path.stat().st_size for path in folder.iterdir())
+        return SimpleNamespace(total=4_000_000, free=4_000_000 - used)
+
+    monkeypatch.setattr(shutil, "disk_usage", usage)
+    return usage
+
+
+def drive(folder, numbers, **settings):
+    recorder = recorder_in(folder, **settings)
+    for first in range(0, len(numbers), 50):
+        record(recorder, numbers[first : first + 50])
+        until(lambda: not recorder._queue)
+    recorder.close()
+    recorder.tend(0)
+    return recorder.problem
+
+
+def test_a_full_disk_costs_the_oldest_data_and_keeps_its_reserve(folder, disk, logs):
+    drive(folder, range(300), file_mb=0.1)
+    (folder / "best-drive.navcap").write_bytes(bytes(disk().free - 300_000))
+    assert drive(folder, range(300, 1200)) is None
+    kept = numbers_in(*captures(folder))
+    assert kept == list(range(kept[0], 1200))
+    assert len(kept) > 200
+    assert disk().free >= 200_000
+    assert (folder / "best-drive.navcap").exists()
+    assert set(codes(logs)) == {"recorder_disk_full"}
+
+
+@pytest.mark.usefixtures("logs")
+def test_a_reserve_that_others_have_taken_does_not_cost_every_capture(folder, disk):
+    drive(folder, range(100), file_mb=0.02)
+    (folder / "video").write_bytes(bytes(disk().free))
+    assert drive(folder, range(100, 130)) is None
+    kept = numbers_in(*captures(folder))
+    assert kept == list(range(kept[0], 130))
+    assert len(kept) > 70
+    assert disk().free >= 0
+
+
+@pytest.mark.usefixtures("logs")
+def test_with_nothing_of_its_own_to_delete_it_leaves_the_reserve_alone(folder, disk):
+    (folder / "video").write_bytes(bytes(3_900_000))
+    assert "nearly full" in drive(folder, range(10)).message
+    assert captures(folder) == []
 
 
 def test_a_stuck_disk_holds_up_nothing_and_costs_bounded_memory(folder, monkeypatch, logs):
