@@ -6,6 +6,7 @@ import fcntl
 import grp
 import os
 import termios
+from typing import cast
 
 import serial
 
@@ -38,14 +39,24 @@ def named_ports(config: Config) -> dict[Port, tuple[str, int]]:
     return ports
 
 
-def open_port(name: str, baud: int) -> serial.SerialBase:
-    """Open a device, a pty or a pyserial URL: raw, 8N1, exclusive, and with reads that never wait."""
+def unopened_port(name: str, baud: int) -> serial.Serial:
     try:
-        port = serial.serial_for_url(name, baudrate=baud, timeout=0, exclusive=True, do_not_open=True)
+        if name.lower().startswith("rfc2217://"):
+            from navd._service.rfc2217 import Rfc2217Port
+
+            port = Rfc2217Port(baudrate=baud, timeout=0)
+            port.port = name
+            return cast(serial.Serial, port)
+        return serial.serial_for_url(name, baudrate=baud, timeout=0, exclusive=True, do_not_open=True)
     except (ValueError, OSError, ImportError) as error:
         raise UsageError(
             f"{name} is not a port that pyserial knows ({error}). Name a device, or socket://HOST:PORT."
         ) from error
+
+
+def open_port(name: str, baud: int) -> serial.SerialBase:
+    """Open a device, a pty or a pyserial URL: raw, 8N1, exclusive, and with reads that never wait."""
+    port = unopened_port(name, baud)
     try:
         port.open()
     except (OSError, ValueError, termios.error) as error:

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from navd._model.config import Config
 from navd._service.feeds.listeners import check_socket_path, tcp_address
-from navd._service.ports import named_ports
+from navd._service.ports import named_ports, unopened_port
 from navd_drivers._errors import UsageError
 
 
 def check_ports(config: Config) -> None:
-    named_ports(config)
+    for name, baud in named_ports(config).values():
+        unopened_port(name, baud)
 
 
 def check_feeds(config: Config) -> None:

@@ -12,7 +12,7 @@ from navd._model.config import Config
 from navd._service.feeds.listeners import refuse_if_taken
 from navd._service.log import log, logging_to
 from navd._service.notify import Notifier
-from navd._service.ports import named_ports
+from navd._service.preflight import check_feeds, check_ports
 
 # How long the recorder, catching up after a slow disk, may keep the interpreter from the loop.
 _LONGEST_TURN_S = 0.0005
@@ -22,7 +22,8 @@ def run(config: Config) -> None:
     # Nothing is held yet, and an exception could be lost inside the compiler's callbacks.
     _on_stop_signals(lambda _: os._exit(0))
     # What can be refused at once should not have to wait for numba.
-    named_ports(config)
+    check_ports(config)
+    check_feeds(config)
     refuse_if_taken(Path(config.output.socket))
 
     with logging_to(sys.stderr.fileno()), contextlib.closing(Notifier()) as notifier:

@@ -33,6 +33,7 @@ def test_a_good_file_passes_and_a_running_daemon_is_left_alone(check, folder):
     [
         (PORTS + "bauds = 9600", "line 5: unknown key imu.bauds"),
         ('[gnss]\nport = "/dev/null"', "no imu.port"),
+        (PORTS.replace("/dev/zero", "tcp://127.0.0.1:1"), "not a port that pyserial knows"),
         (PORTS + '[output]\ngpsd = "2947"', 'output.gpsd must be "HOST:PORT"'),
         (PORTS + '[output]\ngpsd = "[::1]:2947"\nnmea = "[::1]:2947"', "a port of its own"),
         (f'[output]\nsocket = "{os.devnull}"', "not a socket"),
