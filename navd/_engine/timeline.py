@@ -24,7 +24,7 @@ from navd._engine.samples import (
 from navd._frames.axes import body_from_sensor
 from navd._fusion.navigator import LocatedEpoch, Navigator
 from navd._model.config import Config
-from navd._model.fixes import FIX, GNSS_ONLY, NO_FIXES, join
+from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
 from navd._model.warnings import Warnings
 from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE, Table
@@ -62,7 +62,7 @@ class Timeline:
         self._queue: deque[LocatedEpoch] = deque()
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
-        self._block, self._handed_out = np.empty(0, FIX), 0
+        self._block, self._handed_out = NO_FIXES, 0
         self._advance = direct_advance()
 
     @property
@@ -78,7 +78,7 @@ class Timeline:
         if mapping is not self._mapping:
             self._remap(mapping, rows["time_s"][0])
         if self._handed_out + (count := len(rows)) > len(self._block):
-            self._block, self._handed_out = np.empty(max(count, _BLOCK_FIXES), FIX), 0
+            self._block, self._handed_out = blank_fixes(max(count, _BLOCK_FIXES)), 0
         filters, block = self._navigator.filters, self._block
         earlier: list[Table] = []
         start, first = 0, self._handed_out
@@ -230,7 +230,7 @@ class Timeline:
         self._disengage()
         if not self._navigator.update_alone(epoch):
             return NO_FIXES
-        fixes = np.empty(1, FIX)
+        fixes = blank_fixes(1)
         if not publish_epoch(
             self._navigator.filters, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes
         ):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from navd._evaluation.accuracy import gps_seconds
-from navd._model.fixes import FIX, STATUSES
+from navd._model.fixes import FIX, WORDS
 from navd_drivers._errors import UserError
 from navd_drivers._gpstime import EARLIEST_GPS_S, LATEST_GPS_S
 from navd_drivers._records import Table
@@ -55,8 +55,8 @@ def _lines(path: Path, log: ReadLog) -> Iterator[tuple[int, str]]:
 
 
 def _number(name: str, cell: str) -> float:
-    if name == "status":  # another program's truth may have words of its own
-        return STATUSES.index(cell) if cell in STATUSES else math.nan
+    if name in WORDS:  # another program's truth may have words of its own
+        return WORDS[name].index(cell) if cell in WORDS[name] else math.nan
     return float(cell.replace(",", ".")) if cell else math.nan
 
 

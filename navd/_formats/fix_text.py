@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from navd._model.fixes import FIX, STATUSES
+from navd._model.fixes import FIX, SOLUTIONS, STATUSES, keys_for
 from navd_drivers._numba.direct import direct
 from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Table
@@ -15,16 +15,18 @@ from navd_drivers._records import Table
 _Bytes: TypeAlias = NDArray[np.uint8]
 
 _NAMES = tuple(FIX.names or ())
-_SPECIAL_DECIMALS = {"gps_week": 0, "gps_tow_s": 6, "lat_deg": 9, "lon_deg": 9, "satellites": 0}
+_SPECIAL_DECIMALS = {"gps_week": 0, "gps_tow_s": 6, "lat_deg": 9, "lon_deg": 9, "satellites": 0, "unix_s": 6}
+_SPECIAL_DECIMALS |= {name: 6 for name in _NAMES if name.endswith("_m2")}  # millimetres, squared
 _DECIMALS = np.array([_SPECIAL_DECIMALS.get(name, 3) for name in _NAMES])
 _SCALES = 10.0**_DECIMALS
 _COLUMNS = len(_NAMES)
-_STATUS_COLUMN, _YAW_COLUMN = _NAMES.index("status"), _NAMES.index("yaw_deg")
+_STATUS_COLUMN, _SOLUTION_COLUMN, _YAW_COLUMN = map(_NAMES.index, ("status", "solution", "yaw_deg"))
 _MOST_DIGITS = 18  # what an int64 always holds
 _ZERO, _POINT, _MINUS = b"0.-"
 
 # A format is a table of zero-terminated words: what precedes each column, then these.
 _LINE_END, _UNKNOWN, _FIRST_STATUS = range(_COLUMNS, _COLUMNS + 3)
+_FIRST_SOLUTION = _FIRST_STATUS + len(STATUSES)
 _WORD_BYTES = 32
 _LINE_BYTES = (_COLUMNS + 1) * _WORD_BYTES + _COLUMNS * (_MOST_DIGITS + 2)
 
@@ -33,53 +35,55 @@ def _words(*words: str) -> _Bytes:
     return np.array([list(word.encode().ljust(_WORD_BYTES, b"\0")) for word in words], dtype=np.uint8)
 
 
-_CSV_WORDS = _words("", *"," * (_COLUMNS - 1), "\n", "", *STATUSES)
+_CSV_WORDS = _words("", *"," * (_COLUMNS - 1), "\n", "", *STATUSES, *SOLUTIONS)
 _JSON_WORDS = _words(
     f'{{"class":"FIX","{_NAMES[0]}":',
     *(f',"{name}":' for name in _NAMES[1:]),
     "}\n",
     "null",
-    *(f'"{status}"' for status in STATUSES),
+    *(f'"{word}"' for word in (*STATUSES, *SOLUTIONS)),
 )
 _FORMATS = np.array([_CSV_WORDS, _JSON_WORDS])
 _CSV, JSON = range(len(_FORMATS))
 
-CSV_HEADER = f"{','.join(_NAMES)}\n".encode()
+
+def csv_header(detail: str = "basic") -> bytes:
+    return f"{','.join(keys_for(detail))}\n".encode()
 
 
-def csv_lines(fixes: Table) -> bytes:
-    return bytes(Writer(_CSV).lines(fixes))
+def csv_lines(fixes: Table, detail: str = "basic") -> bytes:
+    return bytes(Writer(_CSV, detail).lines(fixes))
 
 
-def json_lines(fixes: Table) -> bytes:
-    return bytes(Writer(JSON).lines(fixes))
+def json_lines(fixes: Table, detail: str = "basic") -> bytes:
+    return bytes(Writer(JSON, detail).lines(fixes))
 
 
 class Writer:
     """Keeps its buffer from call to call, which the live feed has no time to allocate."""
 
-    def __init__(self, form: int) -> None:
-        self._form, self._write = form, _direct_write_lines()
+    def __init__(self, form: int, detail: str = "basic") -> None:
+        self._form, self._columns, self._write = form, len(keys_for(detail)), _direct_write_lines()
         self._buffer, self._room = bytearray(), 0
 
     def lines(self, fixes: Table) -> bytearray:
         if len(fixes) > self._room:
             self._buffer, self._room = bytearray(len(fixes) * _LINE_BYTES), len(fixes)
         # Plain buffers cost less than arrays, and give the kernel one signature however `fixes` was sliced.
-        return self._buffer[: self._write(fixes.tobytes(), self._form, self._buffer)]
+        return self._buffer[: self._write(fixes.tobytes(), self._form, self._columns, self._buffer)]
 
 
 @functools.cache
-def _direct_write_lines() -> Callable[[bytes, int, bytearray], int]:
-    return direct(_write_lines, b"", _CSV, bytearray())
+def _direct_write_lines() -> Callable[[bytes, int, int, bytearray], int]:
+    return direct(_write_lines, b"", _CSV, _COLUMNS, bytearray())
 
 
 @kernel
-def _write_lines(fixes: bytes, form: int, buffer: bytearray) -> int:
+def _write_lines(fixes: bytes, form: int, columns: int, buffer: bytearray) -> int:
     values, words, text = np.frombuffer(fixes, np.float64), _FORMATS[form], np.frombuffer(buffer, np.uint8)
     end = 0
     for first in range(0, len(values), _COLUMNS):
-        for column in range(_COLUMNS):
+        for column in range(columns):
             end = _write_word(words, column, text, end)
             value = values[first + column]
             units = np.rint(value * _SCALES[column])
@@ -87,6 +91,8 @@ def _write_lines(fixes: bytes, form: int, buffer: bytearray) -> int:
                 end = _write_word(words, _UNKNOWN, text, end)
             elif column == _STATUS_COLUMN:
                 end = _write_word(words, _FIRST_STATUS + int(value), text, end)
+            elif column == _SOLUTION_COLUMN:
+                end = _write_word(words, _FIRST_SOLUTION + int(value), text, end)
             else:
                 if column == _YAW_COLUMN and units == 360.0 * _SCALES[column]:
                     units = 0.0

@@ -16,6 +16,7 @@ else:
     _ReceiverName, _ImuName = Literal[tuple(RECEIVERS)], Literal[tuple(IMUS)]
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
+Detail: TypeAlias = Literal["basic", "full"]
 Oscillator: TypeAlias = Literal["tcxo", "ocxo", "csac"]
 SystemName: TypeAlias = Literal["gps", "glonass", "galileo", "beidou", "qzss"]
 
@@ -82,6 +83,7 @@ class VehicleConfig(_Section, frozen=True):
     antenna_lever_arm_m: tuple[_Offset, _Offset, _Offset] = (0.0, 0.0, 0.0)
     odometer: bool = False
     constraints: bool = True
+    output_lever_arm_m: tuple[_Offset, _Offset, _Offset] | None = None  # the antenna's unless set
 
 
 class FilterConfig(_Section, frozen=True):
@@ -93,6 +95,7 @@ class OutputConfig(_Section, frozen=True):
     rate_hz: Annotated[float, Meta(ge=0.01, le=1000)] = 100.0
     gpsd: str | None = None
     nmea: str | None = None
+    detail: Detail = "basic"
 
 
 class RecordConfig(_Section, frozen=True):
@@ -103,6 +106,7 @@ class RecordConfig(_Section, frozen=True):
 
 class StateConfig(_Section, frozen=True):
     directory: str | None = None  # systemd's state directory unless set; with neither, nothing is saved
+    resume: bool = False
 
 
 class Config(_Section, frozen=True):

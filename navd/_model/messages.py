@@ -8,7 +8,7 @@ class _Message(Struct, tag_field="class", kw_only=True, frozen=True):
 
 
 class Fix(_Message, tag="FIX", kw_only=True, frozen=True):
-    """The antenna's position and velocity, and the attitude of the frame that `imu.axes` defines."""
+    """The output point's position and velocity, and the attitude of the frame that `imu.axes` defines."""
 
     gps_week: int
     gps_tow_s: float
@@ -27,6 +27,27 @@ class Fix(_Message, tag="FIX", kw_only=True, frozen=True):
     sigma_d_m: float
     hpl_m: float
     satellites: int
+    vpl_m: float | None = None
+    solution: str = "single"  # or differential, float or fixed
+    correction_age_s: float | None = None
+    # The rest come only with `output.detail = "full"`.
+    unix_s: float | None = None
+    height_msl_m: float | None = None
+    roll_rate_degps: float | None = None
+    pitch_rate_degps: float | None = None
+    yaw_rate_degps: float | None = None
+    af_mps2: float | None = None
+    ar_mps2: float | None = None
+    ad_mps2: float | None = None
+    sigma_vn_mps: float | None = None
+    sigma_ve_mps: float | None = None
+    sigma_vd_mps: float | None = None
+    sigma_roll_deg: float | None = None
+    sigma_pitch_deg: float | None = None
+    sigma_yaw_deg: float | None = None
+    cov_ne_m2: float | None = None
+    cov_nd_m2: float | None = None
+    cov_ed_m2: float | None = None
 
 
 class Notice(Struct, frozen=True):

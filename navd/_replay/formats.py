@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from navd._formats.fix_text import CSV_HEADER, csv_lines
+from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.fixes import STATUSES
 from navd_drivers._gpstime import from_week, to_utc
 from navd_drivers._records import Table
@@ -12,10 +12,11 @@ _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
 class Csv:
-    head = CSV_HEADER
+    def __init__(self, detail: str) -> None:
+        self.head, self._detail = csv_header(detail), detail
 
     def body(self, fixes: Table) -> bytes:
-        return csv_lines(fixes)
+        return csv_lines(fixes, self._detail)
 
     def tail(self) -> bytes:
         return b""
@@ -106,9 +107,10 @@ class Pos:
         return b""
 
 
-def format_for(path: Path) -> Csv | Gpx | Kml | Pos:
-    by_suffix: dict[str, type[Csv | Gpx | Kml | Pos]] = {".gpx": Gpx, ".kml": Kml, ".pos": Pos}
-    return by_suffix.get(path.suffix.lower(), Csv)()
+def format_for(path: Path, detail: str = "basic") -> Csv | Gpx | Kml | Pos:
+    by_suffix: dict[str, type[Gpx | Kml | Pos]] = {".gpx": Gpx, ".kml": Kml, ".pos": Pos}
+    other = by_suffix.get(path.suffix.lower())
+    return other() if other else Csv(detail)
 
 
 def _columns(fixes: Table, *names: str) -> Iterator[tuple[float, ...]]:

@@ -29,7 +29,10 @@ def write_fixes(
     """Run the replay to its end. If it fails or finds no position, files at `paths` stay as they were."""
     summary = Summary(progress)
     with ExitStack() as stack:
-        outputs = [(stack.enter_context(replacing(path)), format_for(path)) for path in paths]
+        outputs = [
+            (stack.enter_context(replacing(path)), format_for(path, engine.config.output.detail))
+            for path in paths
+        ]
         for file, form in outputs:
             file.write(form.head)
         for fixes in batches(tables):

@@ -9,7 +9,7 @@ import pytest
 from navd._bench.simulator import Scenario, truth, write_drive
 from navd._evaluation.accuracy import errors, score
 from navd._evaluation.fix_file import read_fixes
-from navd._formats.fix_text import CSV_HEADER, csv_lines
+from navd._formats.fix_text import csv_header, csv_lines
 from navd_drivers._errors import UserError
 
 SCENARIO = Scenario(duration_s=60)
@@ -31,7 +31,7 @@ def fixes():
 @pytest.mark.parametrize("windows", [[], [(194420, 10), (194440, 5)]])
 def test_the_score_is_that_of_the_reference_scorer(shared, tmp_path, fixes, windows):
     truth_csv, fixes_csv = write_drive(SCENARIO, tmp_path)[3], tmp_path / "fixes.csv"
-    fixes_csv.write_bytes(CSV_HEADER + csv_lines(fixes))
+    fixes_csv.write_bytes(csv_header() + csv_lines(fixes))
     command = [sys.executable, shared / "score.py", fixes_csv, truth_csv, *(f"{a}:{b}" for a, b in windows)]
     expected = json.loads(subprocess.check_output(command))
     found = asdict(score(read_fixes(fixes_csv), read_fixes(truth_csv), windows))

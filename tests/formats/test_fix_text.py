@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd import Fix
-from navd._formats.fix_text import CSV_HEADER, JSON, Writer, csv_lines, json_lines
-from navd._model.fixes import FIX, FUSED, STATUSES
+from navd._formats.fix_text import JSON, Writer, csv_header, csv_lines, json_lines
+from navd._model.fixes import FIX, FLOAT, FUSED, SOLUTIONS, STATUSES
 
 ROW = (
     2130,
@@ -29,13 +29,19 @@ ROW = (
     1,
     5,
     12,
+    6,
+    FLOAT,
+    1.5,
+    1604538914.02,
+    *[0.25] * 15,
+    -1e-5,
 )
 
 
 def test_a_csv_row():
     assert csv_lines(np.array([ROW], FIX)) == (
         b"2130,364532.020000,fused,35.667573994,-139.790000000,39.461,1.250,0.000,,"
-        b"-1.000,0.050,270.000,0.500,0.500,1.000,5.000,12\n"
+        b"-1.000,0.050,270.000,0.500,0.500,1.000,5.000,12,6.000,float,1.500\n"
     )
 
 
@@ -48,6 +54,16 @@ def test_a_json_line_is_a_fix_message():
         None,
         12,
     )
+
+
+def test_full_detail_follows_the_basic_keys_and_reaches_the_client():
+    fixes = np.array([ROW], FIX)
+    basic, full = (json.loads(json_lines(fixes, detail)) for detail in ("basic", "full"))
+    assert list(basic)[-4:] == ["satellites", "vpl_m", "solution", "correction_age_s"]
+    assert list(full)[: len(basic) + 1] == [*basic, "unix_s"]
+    assert csv_header("full").decode().strip().split(",") == list(full)[1:]
+    fix = msgspec.json.decode(json_lines(fixes, "full"), type=Fix)
+    assert (fix.solution, fix.unix_s, fix.cov_ed_m2) == ("float", 1604538914.02, -1e-5)
 
 
 def test_yaw_never_rounds_up_to_360():
@@ -73,15 +89,16 @@ def test_a_writer_grows_and_leaves_earlier_results_alone():
 @given(
     st.lists(st.floats() | st.floats(-1e3, 1e3), min_size=len(FIX), max_size=len(FIX)),
     st.sampled_from(STATUSES),
+    st.sampled_from(SOLUTIONS),
 )
-def test_both_forms_hold_the_same_value_or_none(values, status):
+def test_both_forms_hold_the_same_value_or_none(values, status, solution):
     fixes = np.array([tuple(values)], FIX)
-    fixes["status"] = STATUSES.index(status)
-    message = json.loads(json_lines(fixes), parse_float=str, parse_int=str)
-    (row,) = csv.DictReader((CSV_HEADER + csv_lines(fixes)).decode().splitlines())
+    fixes["status"], fixes["solution"] = STATUSES.index(status), SOLUTIONS.index(solution)
+    message = json.loads(json_lines(fixes, "full"), parse_float=str, parse_int=str)
+    (row,) = csv.DictReader((csv_header("full") + csv_lines(fixes, "full")).decode().splitlines())
     assert message.pop("class") == "FIX"
     assert row == {name: text or "" for name, text in message.items()}
-    assert row.pop("status") == status
+    assert (row.pop("status"), row.pop("solution")) == (status, solution)
     for name, text in row.items():
         value = fixes[name][0]
         if not text:

@@ -13,7 +13,7 @@ from navd._cli import navd
 from navd._engine.engine import Engine
 from navd._formats.capture import encode_chunk, encode_header
 from navd._formats.config_file import load_config
-from navd._formats.fix_text import CSV_HEADER, csv_lines
+from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd._replay.sources import read_records
@@ -219,7 +219,7 @@ def recorded(tokyo, short):
     chunks.sort(key=lambda chunk: chunk[1])
     engine = Engine(config, Memory())
     fixes = b"".join(csv_lines(engine.feed(port, data, arrival_s)) for port, arrival_s, data in chunks)
-    return config, chunks, CSV_HEADER + fixes
+    return config, chunks, csv_header() + fixes
 
 
 def write_capture(path, config, chunks, run="one", part=0):

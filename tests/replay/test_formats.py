@@ -23,6 +23,7 @@ FIXES = np.array(
             2,
             5,
             count,
+            *[np.nan] * (len(FIX) - 17),
         )
         for step, (status, count) in enumerate([(FUSED, 9), (FUSED, 9), (COASTING, 0), (COASTING, 0)])
     ],

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from navd._model.fixes import FIX as FIX_DTYPE
-from navd._model.fixes import STATUSES
+from navd._model.fixes import to_values
 from tests.feeds import FIX
 
 
@@ -38,9 +38,7 @@ def free_address():
 
 
 def fix_table(**changes):
-    fields = {**msgspec.structs.asdict(FIX), **changes}
-    fields["status"] = STATUSES.index(fields["status"])
-    return np.array([tuple(np.nan if value is None else value for value in fields.values())], FIX_DTYPE)
+    return np.array([to_values(msgspec.structs.replace(FIX, **changes))], FIX_DTYPE)
 
 
 def codes(logs):

@@ -1,17 +1,15 @@
 """What a daemon published, and whether that is what a scenario expects."""
 
-import math
 from array import array
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Meta
-from msgspec.structs import astuple
 
 from navd._bench.player.faults import Window
 from navd._evaluation.accuracy import errors, gps_seconds
-from navd._model.fixes import FIX, STATUSES
+from navd._model.fixes import FIX, STATUSES, to_values
 from navd._model.messages import Fix, Sky, Status
 from navd_drivers._records import Floats, Table
 
@@ -53,8 +51,7 @@ class Transcript:
         if isinstance(published, Status):
             self.statuses.append((time_s, published))
         elif isinstance(published, Fix):
-            values = (STATUSES.index(x) if isinstance(x, str) else x for x in astuple(published))
-            self._fix_values.extend(math.nan if value is None else value for value in values)
+            self._fix_values.extend(to_values(published))
             self._fix_times_s.append(time_s)
         elif not isinstance(published, Sky):
             self._fix_values.frombytes(published.tobytes())

@@ -109,7 +109,8 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     major = 0.5 * (north + east) + math.hypot(0.5 * (north - east), _antenna_covariance(f, 0, 1))
     fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)
     fix.sigma_d_m = math.sqrt(_antenna_covariance(f, 2, 2) + 4.0 * floor)
-    fix.hpl_m = PROTECTION_SIGMAS * math.sqrt(major)
+    fix.hpl_m, fix.vpl_m = PROTECTION_SIGMAS * math.sqrt(major), PROTECTION_SIGMAS * fix.sigma_d_m
+    fix.solution, fix.correction_age_s = f.solution, gps_s - f.base_gps_s if f.base_gps_s else math.nan
 
     fix.satellites = f.satellites if gps_s <= f.aided_until_s else 0
     if not f.aligned:

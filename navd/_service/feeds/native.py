@@ -21,9 +21,9 @@ def json_line(message: object) -> bytes:
 class NativeFeed(Feed):
     name = "JSON"
 
-    def __init__(self, listener: socket.socket, poller: Poller) -> None:
+    def __init__(self, listener: socket.socket, poller: Poller, detail: str = "basic") -> None:
         super().__init__(listener, poller)
-        self._writer = Writer(JSON)
+        self._writer = Writer(JSON, detail)
 
     def fixes(self, fixes: Table) -> None:
         if self.clients:
