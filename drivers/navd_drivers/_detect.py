@@ -6,6 +6,7 @@ from pathlib import Path
 
 from navd_drivers._driver import DecoderOptions, Driver
 from navd_drivers._errors import UserError
+from navd_drivers._foreign import name_foreign_file, name_foreign_stream
 from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
@@ -47,15 +48,7 @@ _DESCRIPTIONS = {
     Format.IMU_TEXT: "IMU text",
     Format.CAPTURE: "a capture",
 }
-_FOREIGN = {
-    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save it as CSV.",
-    b"\x1f\x9d": "is compressed with `compress`. Unpack it with `gzip -d`.",
-    b"BZh": "is compressed with bzip2. Unpack it with `bunzip2`.",
-    b"\xfd7zXZ": "is compressed with xz. Unpack it with `unxz`.",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
-    b"#ROSBAG": "is a ROS bag. Export the IMU's topic as text, and the receiver's as raw bytes.",
-}
-_RTKLIB_HEADINGS = r"^%\s+(?:GPST|UTC|JST)\s+(?:latitude|x-ecef|e-baseline)\("
+_CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _HEAD_BYTES = 1 << 16
 _DEEPEST_BYTES = 1 << 22  # a stream may open with minutes of NMEA or noise
 _ENOUGH_FRAMES = 3  # an 8-bit checksum now and then passes one frame of noise
@@ -66,22 +59,21 @@ def detect(path: Path) -> Format:
     head = read_head(path, _HEAD_BYTES)
     if head.startswith(CAPTURE_MAGIC):
         return Format.CAPTURE
-    for magic, cause in _FOREIGN.items():
-        if head.startswith(magic):
-            raise UserError(f"{path} {cause}")
+    if cause := name_foreign_file(head):
+        raise UserError(f"{path} {cause}")
     text = decode(head)
     if not text.strip():
         raise UserError(f"{path} is empty. Check that the recording worked.")
     lines = text.split("\n")[:LINES_FOR_LAYOUT]
     if found := _detect_rinex(path, lines) or detect_stream(head):
         return found
-    if re.search(_RTKLIB_HEADINGS, text, re.MULTILINE):  # its rows of numbers would pass for an IMU's
-        raise UserError(
-            f"{path} is an RTKLIB solution, which has positions but no measurements. "
-            "Give the observations that it was made from."
-        )
+    if cause := name_foreign_stream(head):
+        raise UserError(f"{path} {cause}")
+    is_binary = len(_CONTROL_CHARACTERS.findall(text)) > len(text) / 50
     has_nmea = bool(re.search(r"^\$G[A-Z]{4},", text, re.MULTILINE))
-    if not has_nmea and looks_like_imu_text([line for line in lines if len(line) <= LONGEST_LINE]):
+    if not (has_nmea or is_binary) and looks_like_imu_text(
+        [line for line in lines if len(line) <= LONGEST_LINE]
+    ):
         return Format.IMU_TEXT
     if len(head) == _HEAD_BYTES and (found := detect_stream(read_head(path, _DEEPEST_BYTES))):
         return found
@@ -123,11 +115,10 @@ def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:
     for line in map(str.upper, lines):
-        if "CRINEX VERS" in line:
-            raise UserError(f"{path} is Hatanaka-compressed RINEX. Expand it with `crx2rnx`.")
-        if VERSION_LABEL in line:
+        if VERSION_LABEL in line:  # Hatanaka's compression leaves the header as it is
             file_type = line[20:21]
-            if file_type not in ("O", "N", "G", "L", "E", "J", "H"):
+            is_beidou = file_type == "C" and "NAV" in line[:60]  # otherwise C is for clocks
+            if file_type not in ("O", "N", "G", "L", "E", "J", "H") and not is_beidou:
                 raise UserError(f"{path} is RINEX, but holds neither observations nor navigation messages.")
             return Format.RINEX_OBSERVATIONS if file_type == "O" else Format.RINEX_NAVIGATION
     return None

@@ -1,15 +1,14 @@
-"""The one place that reads files as people save them: gzipped, in UTF-16, with any line ending."""
+"""The one place that reads files as people save them: packed, in UTF-16, with any line ending."""
 
 import codecs
-import gzip
 import io
 import stat
-import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from navd_drivers._archives import unpack
 from navd_drivers._errors import UserError
 from navd_drivers._records import Counts
 
@@ -17,9 +16,7 @@ LONGEST_LINE = 10_000
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 """Stands for a byte of a legacy code page. It is harmless in a comment, and never part of a number."""
 
-_CHUNK_BYTES = 1 << 16
 _MOST_WARNINGS = 5
-_GZIP_MAGIC = b"\x1f\x8b\x08"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,20 +54,12 @@ def at_line(path: Path, number: int, cause: str) -> str:
 
 
 def read_chunks(path: Path, log: ReadLog) -> Generator[bytes, None, None]:
-    """The file's bytes, decompressed if they are gzipped."""
+    """The file's bytes, unpacked if they are packed."""
     mode = path.stat().st_mode
     if not stat.S_ISREG(mode) and not stat.S_ISDIR(mode):
         raise UserError(f"{path} is a pipe or a device. Save its data to a file, and give that.")
     with path.open("rb") as stored:
-        file = gzip.GzipFile(fileobj=stored) if stored.peek(3).startswith(_GZIP_MAGIC) else stored
-        try:
-            while chunk := file.read1(_CHUNK_BYTES):
-                log.bytes_read = stored.tell()
-                yield chunk
-        except EOFError:
-            log.warn(f"{path}: the gzip data is cut short. What comes before the cut was read.")
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise UserError(f"{path}: the gzip data is damaged ({error}). Copy the file again.") from None
+        yield from unpack(stored, path, log)
 
 
 def read_head(path: Path, size: int) -> bytes:
@@ -89,8 +78,12 @@ def decode(data: bytes) -> str:
 
 def read_blocks(path: Path, log: ReadLog) -> Iterator[Block]:
     """The file's lines, some hundreds at a time."""
+    return split_lines(read_chunks(path, log), path)
+
+
+def split_lines(chunks: Iterable[bytes], path: Path) -> Iterator[Block]:
     decoder, number, rest = None, 1, ""
-    for chunk in read_chunks(path, log):
+    for chunk in chunks:
         decoder = decoder or _decoder(chunk)
         lines = (rest + decoder.decode(chunk)).split("\n")
         # A power cut can leave any number of NULs at the end of a file.

@@ -39,6 +39,11 @@ def test_an_rtklib_solution_is_not_taken_for_an_imu(shared):
         detect(shared / "captures/ublox/gnss_1730_sf.pos")
 
 
+def test_a_javad_log_is_not_taken_for_an_imu(shared):
+    with pytest.raises(UserError, match=r"Javad GREIS.*convbin -r javad"):
+        detect(shared / "captures/odd/javad.jps")
+
+
 def test_a_capture(tmp_path):
     (tmp_path / "data").write_bytes(encode_header(Config(), Memory()))
     assert detect(tmp_path / "data") is Format.CAPTURE
@@ -49,14 +54,19 @@ def test_a_capture(tmp_path):
     [
         (b"\xef\xbb\xbf\r\n", "is empty"),
         (GGA * 5, "holds NMEA"),
-        (b"PK\x03\x04rest", "workbook"),
-        (b"3.0".ljust(60) + b"CRINEX VERS   / TYPE\n", "crx2rnx"),
+        (b"#dP2022  1  1  0  0  0.00000000      96 ORBIT IGb14 HLM  IGS\n", "SP3"),
+        (
+            b"# Version: v3\n# Raw,utcTimeMillis,TimeNanos,LeapSecond\n" + b"Raw,1,2,3,4,5,6,7\n" * 9,
+            "GnssLogger",
+        ),
+        ((GGA + b"\xaa\x44\x12\x1c\x8c\x00" + bytes(90)) * 3, "NovAtel OEM format.*convbin -r nov"),
+        (b"$@\x11\x22\xbb\x2f\x40\x00".ljust(64, b"\1") * 3, "Septentrio SBF"),
         (b"     3.00           C".ljust(60) + b"RINEX VERSION / TYPE\n", "neither observations nor"),
         (b"title\n" + b"1," * 1_000_000, "line 2: it is over"),
         (b"[imu]\naxes = 'frd'\n", "not in a format"),
         (random.Random(2).randbytes(1_000_000), "check the baud"),
     ],
-    ids=["empty", "nmea", "xlsx", "hatanaka", "clocks", "long line", "toml", "noise"],
+    ids=["empty", "nmea", "sp3", "android", "novatel", "septentrio", "clocks", "long line", "toml", "noise"],
 )
 def test_a_refusal_says_what_the_file_seems_to_be(tmp_path, content, message):
     (tmp_path / "data").write_bytes(content)

@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
 from navd_drivers._errors import UserError
 from navd_drivers._gpstime import from_calendar, is_plausible
+from navd_drivers._rinex import hatanaka
 from navd_drivers._signals import SYSTEM_LETTERS, System, satellite_id
-from navd_drivers._text import ReadLog, at_line, read_blocks
+from navd_drivers._text import ReadLog, at_line, read_blocks, split_lines
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
 _LABEL_COLUMN = 60
@@ -21,12 +23,24 @@ _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")  # Fortran drops the lette
 _Record = TypeVar("_Record")
 
 
+def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
+    lines = (line for block in read_blocks(path, log) for line in block.lines)
+    for line in lines:
+        if hatanaka.LABEL in line:
+            for block in split_lines(hatanaka.expand(chain([line], lines), path, log), path):
+                yield from block.lines
+            return
+        yield line
+        if VERSION_LABEL in line.upper():
+            yield from lines
+
+
 class Lines:
     """A file's lines, one at a time, with the number of the latest."""
 
     def __init__(self, path: Path, log: ReadLog) -> None:
         self.path, self.log, self.number = path, log, 0
-        self._lines = (line for block in read_blocks(path, log) for line in block.lines)
+        self._lines = _plain_lines(path, log)
         self._held: list[str] = []
 
     def __iter__(self) -> Iterator[str]:

@@ -1,0 +1,61 @@
+"""Formats that users bring and navd does not read: what each is, and what to do about it."""
+
+import re
+from itertools import islice
+
+_CONVBIN = "Convert it to RINEX with RTKLIB's `convbin -r {}`."
+_MAKERS_TOOL = "Convert it to RINEX with {}."
+_ROS = "Export the IMU's topic as CSV, and the receiver's as raw bytes."
+_POSITIONS = "which has positions but no measurements. Give the observations that it was made from."
+
+_BY_START = {
+    rb"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
+    rb"7z\xbc\xaf\x27\x1c": "is a 7-Zip archive. Unpack it with `7z x`.",
+    rb"Rar!\x1a\x07": "is a RAR archive. Unpack it with `unrar x`.",
+    rb".{257}ustar": "is a tar archive. Unpack it with `tar xf`, and give each file that you need.",
+    rb"\xd0\xcf\x11\xe0\xa1\xb1": "is a workbook or a document. Save it as CSV.",
+    rb"#ROSBAG": f"is a ROS bag. {_ROS}",
+    rb"\x89MCAP": f"is an MCAP file, such as a ROS 2 bag. {_ROS}",
+    rb"SQLite format 3\0": f"is an SQLite database, such as a ROS 2 bag. {_ROS}",
+    rb"ULog\x01\x12\x35": "is a PX4 log. Export its IMU as CSV, and its receiver as raw bytes.",
+    rb"\xd4\xc3\xb2\xa1|\n\r\r\n.{4}\x4d\x3c": "is a packet capture. Save the stream in it as raw bytes.",
+    rb"#[a-d][PV]\d{4} ": "holds SP3 orbits, which navd does not use. Give a RINEX navigation file.",
+    rb"[^\n]{60}(IONEX|ANTEX) VERSION": "is IONEX or ANTEX, which navd does not use. Leave it out.",
+    rb".{0,400}<(gpx|kml)\b": f"is a GPX or KML track, {_POSITIONS}",
+    rb"(.*\n)?%\s+(GPST|UTC|JST)\s+(latitude|x-ecef|e-baseline)\(": f"is an RTKLIB solution, {_POSITIONS}",
+    rb"(.*\n)?# Raw,\w+,TimeNanos": "is from Android's GnssLogger. Have the app write RINEX instead.",
+}
+
+# Streams may begin anywhere, so they are known by several frames.
+_BY_FRAMES = {
+    rb"(~~005|RD006|SI0[0-9A-F]{2}|PM0[0-9A-F]{2}).{1,200}?\n": (
+        "Javad GREIS or Topcon TPS",
+        _CONVBIN.format("javad"),
+    ),
+    rb"\xaa\x44[\x12\x13]": ("NovAtel OEM", _CONVBIN.format("nov")),
+    rb"#RANGE(CMP\d?)?A,": ("NovAtel ASCII", _MAKERS_TOOL.format("NovAtel Convert")),
+    rb"\xaa\x44\xb5|#OBSVMA,": ("Unicore", _MAKERS_TOOL.format("Unicore's converter")),
+    rb"\$@...[\x0f\x10\x17\x2f\x30\x37\x4f\x50].[\x00-\x0f]": (
+        "Septentrio SBF",
+        _CONVBIN.format("sbf"),
+    ),
+    rb"\$BIN.\x00": ("Hemisphere", _CONVBIN.format("hemis")),
+    rb"\r\n\xa0\xa1[\x00-\x07]": ("SkyTraq", _CONVBIN.format("stq")),
+    rb"\x10\x03\x10\xf5": ("NVS BINR", _CONVBIN.format("nvs")),
+    rb"\xe2\x7f..?\x05": ("BINEX", _CONVBIN.format("binex")),
+    rb"\x55\x4a\x00": ("Swift SBP", _MAKERS_TOOL.format("Swift's `sbp2rinex`")),
+    rb"\xfa\xff\x36": ("Xsens", "Export it as text from MT Manager."),
+}
+_ENOUGH_FRAMES = 3
+
+
+def name_foreign_file(head: bytes) -> str | None:
+    """The rest of a sentence about a file that begins so, and the cure."""
+    return next((cause for start, cause in _BY_START.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def name_foreign_stream(head: bytes) -> str | None:
+    for frame, (name, cure) in _BY_FRAMES.items():
+        if len(list(islice(re.finditer(frame, head, re.DOTALL), _ENOUGH_FRAMES))) == _ENOUGH_FRAMES:
+            return f"is in the {name} format, which navd does not read. {cure}"
+    return None
