@@ -69,7 +69,7 @@ class Engine:
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
         self._base = self._lines[Port.CORRECTIONS]
-        self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS])
+        self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS], self._base)
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -92,20 +92,16 @@ class Engine:
                 self._imu_clock.receiver_bytes_arrived(arrival_s)
         if line is not self._base:
             return self.accept(self._decoders[port].feed(data), arrival_s)
-        self.accept_base(self._base_records.decode(data, self._epoch), arrival_s)
+        self.accept_base(self._base_records.decode(data, self._epoch, arrival_s), arrival_s)
         return NO_FIXES
 
     def accept_base(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
         """A base station's records make no fix. They wait for the receiver's next epoch."""
-        self._base.used = True
-        for record in self._base_records.select(records):
+        for record in self._base_records.select(records, arrival_s):
             if isinstance(record, Broadcast):
                 self._ephemerides.add(record)
-                continue
-            if isinstance(record, Epoch):
-                self._base.records_s = record.gps_s if arrival_s is None else arrival_s
-                self._base.record_count += 1
-            self._navigator.add_base(record, self._ephemerides)
+            else:
+                self._navigator.add_base(record, self._ephemerides)
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         fixes = []
@@ -188,6 +184,11 @@ class Engine:
         return None if mapping is None else mapping.to_gps_s(device_s) + self.config.imu.time_offset_s
 
     @property
+    def latest_fixes(self) -> Table:
+        """However old they are."""
+        return self._fixes
+
+    @property
     def epochs(self) -> int:
         return self._navigator.epochs
 
@@ -263,6 +264,7 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._warnings.event(notice.code, notice.message)
         self._rig.review(self._warnings)
+        self._base_records.review(self._warnings)
         review_filter(self._navigator.filters[0], self.config, self._warnings)
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s
