@@ -5,13 +5,15 @@ import math
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
-from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FUSED
+from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FIXED, FLOAT, FUSED, SINGLE
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Triple
 
 # A Gaussian error would pass this many σ once in ten million; the margin is for reflections, which are not.
 PROTECTION_SIGMAS = 5.33
+CORRECTION_LIFE_S = 40.0  # long enough for a base station that is logged every 30 s
+_FIXED_SIGMA_M, _WORN_OFF_SIGMA_M = 0.075, 1.5  # in three dimensions
 
 
 @kernel
@@ -81,6 +83,15 @@ def _antenna_covariance(f: Row, i: int, j: int) -> float:
 
 
 @kernel
+def _solution(f: Row, gps_s: float, variance_m2: float) -> int:
+    """What the latest epoch used, for as long as its accuracy lasts."""
+    coasted = gps_s > f.aided_until_s and variance_m2 > _WORN_OFF_SIGMA_M**2
+    if coasted or gps_s - f.base_gps_s > CORRECTION_LIFE_S:
+        return SINGLE
+    return FLOAT if f.solution == FIXED and variance_m2 > _FIXED_SIGMA_M**2 else int(f.solution)
+
+
+@kernel
 def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     """Fill a FIX row. False if the state is not fit to publish."""
     (lat_rad, lon_rad, height_m), velocity_mps = antenna_at(f, gps_s)
@@ -110,7 +121,10 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)
     fix.sigma_d_m = math.sqrt(_antenna_covariance(f, 2, 2) + 4.0 * floor)
     fix.hpl_m, fix.vpl_m = PROTECTION_SIGMAS * math.sqrt(major), PROTECTION_SIGMAS * fix.sigma_d_m
-    fix.solution, fix.correction_age_s = f.solution, gps_s - f.base_gps_s if f.base_gps_s else math.nan
+    fix.solution, fix.correction_age_s = SINGLE, math.nan
+    if f.base_gps_s:  # the floor holds the doubt about the base's own position, which a fix does not answer
+        fix.solution = _solution(f, gps_s, north + east + fix.sigma_d_m**2 - 6.0 * f.sigma_floor_m**2)
+        fix.correction_age_s = max(gps_s - f.base_gps_s, 0.0)
 
     fix.satellites = f.satellites if gps_s <= f.aided_until_s else 0
     if not f.aligned:

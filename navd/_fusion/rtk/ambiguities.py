@@ -54,7 +54,7 @@ class Ambiguities:
         self.design = design = np.zeros((count, len(names)))
         design[each, each], design[each, count + each] = 1.0, phases.multipath_m
         design[each, 2 * count + place] = -phases.ionosphere_m
-        design[each, 2 * count + len(satellites) + place] = phases.satellite_clock_m
+        design[each, 2 * count + len(satellites) + place] = phases.satellite_m
         design[:, -1] = phases.troposphere_m
         self.restart(phases, ~self.carried)
 

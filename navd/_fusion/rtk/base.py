@@ -93,13 +93,14 @@ class Base:
             self.epoch = epoch if self._check(epoch, epoch.station, health, time_s) else None
         return epoch.station is not None
 
-    def residuals(self, epoch: BaseEpoch, rover: Table | None = None) -> tuple[Table, Table]:
-        """An epoch's lines of sight and RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""
+    def residuals(self, epoch: BaseEpoch, rover: Table | None = None) -> Table:
+        """An epoch's RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""
         orbits, seen = self._ephemerides.orbits, np.empty(len(epoch.observations), LINE_OF_SIGHT)
         locate_satellites(orbits, epoch.gps_s, epoch.observations, seen)
         if rover is not None:
             self._match_issues(epoch, seen, rover)
-        return seen, find_residuals(seen, self.ecef_m, epoch.gps_s, self._ephemerides.klobuchar, _MASK_RAD)
+        klobuchar = self._ephemerides.klobuchar
+        return find_residuals(seen, epoch.arcs, self.ecef_m, epoch.gps_s, klobuchar, _MASK_RAD)
 
     def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> None:
         """An ephemeris's error cancels only if both sides use the same one, and the base's epoch is older."""
@@ -136,9 +137,10 @@ class Base:
             self.height_m = to_geodetic(station.antenna_ecef_m)[2]
             self._survey, self._shift_ned_m, last = Survey(), np.zeros(3), None
             health["verdict"], health["failing_s"] = UNUSED, 0.0
-        residuals = self.residuals(epoch)[1]
+        residuals = self.residuals(epoch)
         if last is not None and epoch.gps_s - last.gps_s < _FOLLOWING_S:
-            self._follow_antenna(last, self._last_residuals, epoch, residuals)
+            shift_m = antenna_shift_m(self._last_residuals, residuals)
+            self._shift_ned_m, self.generation = self._shift_ned_m + shift_m, self.generation + any(shift_m)
         self._last_residuals = residuals
         self._survey.add(residuals)
 
@@ -154,18 +156,6 @@ class Base:
         )
         self._warnings.condition("corrections_base_position", self._complaint(station, contradicted))
         return usable
-
-    def _follow_antenna(self, last: BaseEpoch, before: Table, epoch: BaseEpoch, after: Table) -> None:
-        _, then, now = np.intersect1d(before["key"], after["key"], return_indices=True)
-        before, after = before[then], after[now]
-        unbroken = (
-            (last.arcs[before["row"]] == epoch.arcs[after["row"]])
-            & (before["toe_gps_s"] == after["toe_gps_s"])
-            & np.isfinite(before["phase_m"] + after["phase_m"])
-        )
-        if (shift_m := antenna_shift_m(before[unbroken], after[unbroken])).any():
-            self._shift_ned_m += shift_m
-            self.generation += 1
 
     def _complaint(self, station: BaseStation, contradicted: bool) -> str | None:
         cure = "Set `corrections.base_ecef_m` to its antenna's surveyed position."

@@ -8,12 +8,13 @@ from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, widen
 from navd._fusion.rtk.differences import Differences, second_differences
-from navd._fusion.rtk.resolution import is_enough, resolve
+from navd._fusion.rtk.resolution import resolve, satellites_among
 from navd._fusion.rtk.slips import screen
+from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT
 from navd_drivers._records import Table
 
-SINGLE, DIFFERENTIAL, FLOAT, FIXED = range(4)
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
+_FIXED_SATELLITES = 4
 _DOUBT_UPDATES, _DOUBTED_M = 3, 2.0
 
 
@@ -43,6 +44,6 @@ class Carrier:
         resolve(filters, ambiguities, phases, phases.whole)
         ambiguities.anchor(filters)
 
-        if is_enough(phases, np.flatnonzero(ambiguities.held)):
+        if satellites_among(phases, np.flatnonzero(ambiguities.held)) >= _FIXED_SATELLITES:
             return FIXED
         return FLOAT if ambiguities.carried.sum() > 1 else DIFFERENTIAL

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
+from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.integrity.health import CORRECTIONS_HEALTH
 from navd._fusion.rtk.antenna import locate_antenna, step_variance_m2, widen
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
-from navd._fusion.rtk.carrier import DIFFERENTIAL, FIXED, FLOAT, SINGLE, Carrier
+from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
 from navd._fusion.rtk.lever_arm import review_lever_arm, start_learning
-from navd._fusion.rtk.ranges import LIFE_S, RangeCorrections
+from navd._fusion.rtk.ranges import RangeCorrections
 from navd._fusion.rtk.residuals import find_residuals
+from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._records import Floats, Table
@@ -22,7 +24,7 @@ _PHASE_INTERVAL_S = 0.95  # in between, time-differenced phase carries the posit
 _STALE_S, _FAR_M, _FARTHEST_PHASE_M = 8.0, 30e3, 100e3
 _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its corrections, lie from what went before
 # What no state can see, as a share of that without a base; and how fast it returns when a rung is lost.
-_FLOOR_SHARES = {SINGLE: 1.0, DIFFERENTIAL: 0.5, FLOAT: 0.4, FIXED: 0.03}
+_FLOOR_SHARES = {SINGLE: 1.0, DIFFERENTIAL: 0.5, FLOAT: 0.4, FIXED: 0.1}
 _FLOOR_RISE_MPS = 0.02
 
 
@@ -54,7 +56,7 @@ class Ladder:
     def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, klobuchar: Floats) -> None:
         """After it has."""
         f, epoch, arcs = self._f, self.base.epoch, self._arcs.follow(lines_of_sight)
-        if epoch is None or gps_s - epoch.gps_s > LIFE_S or self._receiver["ranges_forgotten"]:
+        if epoch is None or gps_s - epoch.gps_s > CORRECTION_LIFE_S or self._receiver["ranges_forgotten"]:
             self._forget_phases()
         elif self._use_phase and gps_s - self._phased_gps_s > _PHASE_INTERVAL_S:
             self._rung = self._update_phases(gps_s, epoch, lines_of_sight, arcs, klobuchar)
@@ -84,7 +86,7 @@ class Ladder:
             widen(f, (POSITION, PREVIOUS_POSITION), (_FRAME_M**2 + self._base_sigma_m**2) * np.eye(3))
         locate_antenna(self._filters, gps_s, self._antenna_ecef_m)
         self._baseline_m = math.dist(self._antenna_ecef_m, base.ecef_m)
-        if self._ranges.update(base.residuals(base.epoch, lines_of_sight)[1], base.epoch.gps_s):
+        if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
             biases = np.arange(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT)
             f["covariance"][biases, biases] += _FRAME_M**2 * (self._receiver["owner"][biases] != 0)
 
@@ -103,9 +105,10 @@ class Ladder:
             rise_m=float(f["height_m"]) - base.height_m,
             speed_mps=math.hypot(*f["value"][VELOCITY : VELOCITY + 2]),
         )
-        residuals = find_residuals(lines_of_sight, self._antenna_ecef_m, gps_s, klobuchar, f["mask_rad"])
-        base_seen, base_residuals = base.residuals(epoch, lines_of_sight)
-        phases = difference((lines_of_sight, arcs, residuals), (base_seen, epoch.arcs, base_residuals), link)
+        residuals = find_residuals(
+            lines_of_sight, arcs, self._antenna_ecef_m, gps_s, klobuchar, f["mask_rad"]
+        )
+        phases = difference(residuals, base.residuals(epoch, lines_of_sight), link)
         if not len(phases):
             return SINGLE
         if not f["learns_lever_arm"]:
@@ -126,7 +129,7 @@ class Ladder:
             warnings.event(
                 "corrections_stale",
                 f"The base's newest measurements are {age_s:.0f} s old. They lose accuracy with age, and "
-                f"are not used after {LIFE_S:.0f} s. Check the link, and that the base sends every second.",
+                f"are not used after {CORRECTION_LIFE_S:.0f} s. Check the link, and the base's rate.",
             )
         if self._baseline_m > _FAR_M and age_s < _STALE_S:
             warnings.event(

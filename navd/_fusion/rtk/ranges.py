@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, group_medians, same, system_bands
 from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Table
@@ -15,7 +16,6 @@ from navd_drivers._signals import PRN_SPAN, System
 
 _CORRECTION = np.dtype([("range_m", "f8"), ("toe_gps_s", "f8"), ("base_gps_s", "f8")], align=True)
 
-LIFE_S = 40.0  # long enough for a station that is logged every 30 s
 # The share of a satellite's slow errors that a correction leaves: at best, and between makes for GLONASS.
 _LEAST_SHARE, _GLONASS_SHARE = 0.1, 0.5
 _CORRELATION_S, _CORRELATION_M = 1800.0, 500e3
@@ -36,7 +36,7 @@ class RangeCorrections:
         """
         rows = residuals[np.isfinite(residuals["range_m"])]
         old, groups = self._table[rows["key"]], system_bands(rows["key"])
-        known = (old["toe_gps_s"] == rows["toe_gps_s"]) & (gps_s - old["base_gps_s"] < LIFE_S)
+        known = (old["toe_gps_s"] == rows["toe_gps_s"]) & (gps_s - old["base_gps_s"] < CORRECTION_LIFE_S)
         change_m = np.where(known, rows["range_m"] - old["range_m"], math.nan)
         steady = np.abs(change_m - group_medians(change_m, groups)) < _STEP_M
         peers = same(groups) & steady
@@ -65,7 +65,7 @@ def _apply(corrections: Table, signals: Table, gps_s: float, baseline_m: float) 
             continue
         correction = corrections[signal.satellite * BANDS + signal.band]
         age_s = abs(gps_s - correction.base_gps_s)
-        if age_s < LIFE_S and correction.toe_gps_s == signal.toe_gps_s:
+        if age_s < CORRECTION_LIFE_S and correction.toe_gps_s == signal.toe_gps_s:
             least = _GLONASS_SHARE if signal.satellite // PRN_SPAN == _GLONASS else _LEAST_SHARE
             share_sq = least**2 + 2.0 * age_s / _CORRELATION_S + (baseline_m / _CORRELATION_M) ** 2
             signal.range_m -= correction.range_m

@@ -19,7 +19,11 @@ _AIR_HEIGHT_M = 7500.0  # over which the troposphere's delay falls by a factor o
 RESIDUAL = np.dtype(
     [
         ("key", "i8"),  # satellite · BANDS + band
-        ("row", "i8"),  # among the lines of sight
+        ("arc", "i8"),  # rises at each slip that the receiver flags
+        ("code", "i8"),  # this and the next four are LINE_OF_SIGHT's
+        ("half_cycle", "?"),
+        ("cn0_dbhz", "f8"),
+        ("phase_sigma_cycles", "f8"),
         ("toe_gps_s", "f8"),
         ("range_m", "f8"),  # measured minus modelled, with the receiver's clock still in; NaN if missing
         ("phase_m", "f8"),
@@ -62,30 +66,35 @@ def centred(values: Floats, groups: Table) -> Floats:
     return values - group_medians(values, groups)
 
 
+def in_common(first: Table, second: Table) -> tuple[Table, Table]:
+    """The RESIDUAL rows of the signals whose phase both have, by the same ephemeris, in the same order."""
+    places = np.full(KEY_COUNT, -1)
+    places[second["key"]] = np.arange(len(second))
+    first = first.compress(places[first["key"]] >= 0)
+    second = second.take(places[first["key"]])
+    usable = np.isfinite(first["phase_m"] + second["phase_m"]) & (first["toe_gps_s"] == second["toe_gps_s"])
+    return first.compress(usable), second.compress(usable)
+
+
 def find_residuals(
-    lines_of_sight: Table, antenna_ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float
+    lines_of_sight: Table, arcs: Table, ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float
 ) -> Table:
-    """A RESIDUAL for each usable signal above the mask."""
+    """A RESIDUAL for each usable signal above the mask, for an antenna at `ecef_m`."""
     out = np.empty(len(lines_of_sight), RESIDUAL)
-    return out[: _fill(lines_of_sight, antenna_ecef_m, float(gps_s), klobuchar, float(mask_rad), out)]
+    return out[: _fill(lines_of_sight, arcs, ecef_m, float(gps_s), klobuchar, float(mask_rad), out)]
 
 
 @kernel
 def _fill(
-    lines_of_sight: Table,
-    antenna_ecef_m: Floats,
-    gps_s: float,
-    klobuchar: Floats,
-    mask_rad: float,
-    out: Table,
+    lines: Table, arcs: Table, ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float, out: Table
 ) -> int:
-    lat_rad, lon_rad, height_m = to_geodetic(load(antenna_ecef_m))
+    lat_rad, lon_rad, height_m = to_geodetic(load(ecef_m))
     to_ned, count = ned_from_ecef(lat_rad, lon_rad), 0
-    for index in range(len(lines_of_sight)):
-        seen, row = lines_of_sight[index], out[count]
+    for index in range(len(lines)):
+        seen, row = lines[index], out[count]
         if seen.availability != USABLE or math.isnan(seen.carrier_hz):
             continue
-        range_m, _, unit_ecef = geometry(seen, load(antenna_ecef_m), (0.0, 0.0, 0.0))
+        range_m, _, unit_ecef = geometry(seen, load(ecef_m), (0.0, 0.0, 0.0))
         unit_ned = rotate(to_ned, unit_ecef)
         azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
         if not elevation_rad >= max(mask_rad, 0.02):
@@ -93,7 +102,9 @@ def _fill(
         count += 1
         air_m, dispersion = troposphere_m(lat_rad, height_m, elevation_rad), (L1_HZ / seen.carrier_hz) ** 2
         ionosphere_m = klobuchar_m(klobuchar, gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
-        row.key, row.row, row.toe_gps_s = seen.satellite * BANDS + seen.band, index, seen.toe_gps_s
+        row.key, row.arc, row.code = seen.satellite * BANDS + seen.band, arcs[index], seen.code
+        row.half_cycle, row.cn0_dbhz = seen.half_cycle, seen.cn0_dbhz
+        row.phase_sigma_cycles, row.toe_gps_s = seen.phase_sigma_cycles, seen.toe_gps_s
         row.range_m = seen.range_m - range_m - air_m - dispersion * ionosphere_m
         # Klobuchar's model has steps of decimetres, which two receivers do not meet at the same moment.
         row.phase_m = seen.phase_m - range_m - air_m

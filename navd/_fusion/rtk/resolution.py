@@ -9,7 +9,7 @@ from navd._fusion.rtk.integer_search import Candidates, search_integers
 from navd._fusion.rtk.residuals import same
 from navd_drivers._records import Floats, Table
 
-FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6  # fewer fit some wrong place too easily
+_FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6  # fewer fit some wrong place too easily
 _LEAST_SUCCESS_RATE = 0.95
 _LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 12.0, 60.0
 _KEPT_SHARE, _MOST_TRIES = 0.75, 5
@@ -29,7 +29,7 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
     loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
     for _ in range(_MOST_TRIES):
         chosen = np.concatenate([held, loose])
-        if not is_enough(phases, chosen):
+        if not _is_enough(phases, chosen):
             return
         between = second_differences(phases.group, chosen)
         between = between[between[:, loose].any(axis=1)]
@@ -44,12 +44,15 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
         loose = _fewer(loose, to_cycles, floats, floats_covariance, found)
 
 
-def is_enough(phases: Differences, rows: Table) -> bool:
+def satellites_among(phases: Differences, rows: Table) -> int:
+    """How many take part in the double differences of these rows."""
+    return len(set(phases.satellite[rows][same(phases.group[rows]).sum(axis=1) > 1].tolist()))
+
+
+def _is_enough(phases: Differences, rows: Table) -> bool:
     """Whether integers for these would give a position, and check it."""
-    peers = same(phases.group[rows])
-    integers = len(rows) - len(np.unique(phases.group[rows]))
-    satellites = len(np.unique(phases.satellite[rows][peers.sum(axis=1) > 1]))
-    return integers >= _FEWEST_INTEGERS and satellites >= FEWEST_SATELLITES
+    integers = len(rows) - len(set(phases.group[rows].tolist()))
+    return integers >= _FEWEST_INTEGERS and satellites_among(phases, rows) >= _FEWEST_SATELLITES
 
 
 def _is_valid(found: Candidates) -> bool:

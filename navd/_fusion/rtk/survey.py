@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from navd._fusion.rtk.residuals import BANDS, centred, same, system_bands
+from navd._fusion.rtk.residuals import BANDS, centred, in_common, same, system_bands
 from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, Band, System
 
@@ -73,8 +73,10 @@ def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
 
 
 def antenna_shift_m(before: Table, after: Table) -> Floats:
-    """How far the base's antenna has moved between two RESIDUAL tables of the same unbroken phases."""
-    change_m = after["phase_m"] - before["phase_m"]
+    """How far the base's antenna has moved between two epochs' RESIDUAL rows, by its unbroken phases."""
+    before, after = in_common(before, after)
+    unbroken = before["arc"] == after["arc"]
+    change_m, after = (after["phase_m"] - before["phase_m"])[unbroken], after.compress(unbroken)
     satellites = len(np.unique(after["key"] // BANDS))
     if satellites < _FEWEST_SATELLITES or np.ptp(change_m) < _LEAST_SHIFT_M:
         return np.zeros(3)

@@ -20,6 +20,6 @@ def warm_up_rtk() -> None:
     observe_pair(filters, np.zeros((0, 7)))
     move_anchor(filters)
     judge(np.zeros(1, HEALTH)[0], 0.0, 0.0, 1.0, 1.0, True)
-    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.ones(3), 0.0, np.zeros(8), 0.0)
+    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), np.ones(3), 0.0, np.zeros(8), 0.0)
     RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
     search_integers(np.zeros(2), 0.01 * np.eye(2), 0.0)
