@@ -28,5 +28,5 @@ def command() -> None:
 
     from navd._service.kernels import call_each_kernel
 
-    call_each_kernel()
+    call_each_kernel(rtk=True)
     click.echo(f"The kernels are ready, after {time.monotonic() - started_s:.0f} s.", err=True)

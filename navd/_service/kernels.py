@@ -33,25 +33,30 @@ class _NoCompiling(event.Listener):  # type: ignore[misc]
         pass
 
 
-def load_kernels(notifier: Notifier) -> None:
+def load_kernels(notifier: Notifier, rtk: bool) -> None:
     with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _NoCompiling()):
-        call_each_kernel()
+        call_each_kernel(rtk)
         return
     notifier.status("Compiling kernels")
     log.info(
         f"Compiling kernels into {cache_directory()}. It can take a minute, once for each version.",
         code="compiling",
     )
-    _fill_cache_in_child()
-    call_each_kernel()
+    _fill_cache_in_child(rtk)
+    call_each_kernel(rtk)
 
 
-def call_each_kernel() -> None:
+def call_each_kernel(rtk: bool = False) -> None:
+    """Only a rig with a base station pays the memory for the kernels that use one."""
     warm_up()
+    if rtk:
+        from navd._fusion.rtk.warmup import warm_up_rtk
+
+        warm_up_rtk()
     json_lines(np.zeros(1, FIX))
 
 
-def _fill_cache_in_child() -> None:
+def _fill_cache_in_child(rtk: bool) -> None:
     """The compiler keeps its memory, which would double the daemon's for as long as it runs."""
     if child := os.fork():
         os.waitpid(child, 0)
@@ -60,6 +65,6 @@ def _fill_cache_in_child() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         gc.set_threshold(100_000)  # the compiler leaves much garbage, but collecting it often is slow
         gc.enable()
-        call_each_kernel()
+        call_each_kernel(rtk)
     finally:
         os._exit(0)  # if this failed, the parent will meet the same error and report it
