@@ -57,7 +57,7 @@ def command(
     from navd._formats.config_file import load_config
     from navd._model.memory import Memory
     from navd._replay.captures import open_run, replay_run
-    from navd._replay.outputs import refuse_overwriting, replacing
+    from navd._replay.outputs import misleading_names, refuse_overwriting, replacing
     from navd._replay.progress import Progress
     from navd._replay.run import replay_files
     from navd._report.page import render
@@ -91,4 +91,6 @@ def command(
         file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, progress.inputs))
     for warning in runs[0].warnings:
         click.echo(f"warning: {warning}", err=True)
+    for notice in misleading_names([out], (".html", ".htm"), "HTML"):
+        click.echo(f"warning: {notice.message} [code={notice.code}]", err=True)
     click.echo(f"Wrote {out}.", err=True)

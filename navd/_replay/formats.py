@@ -5,6 +5,7 @@ from pathlib import Path
 
 from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.fixes import STATUSES
+from navd._replay.outputs import format_suffix
 from navd_drivers._gpstime import from_week, to_utc
 from navd_drivers._records import Table
 
@@ -107,9 +108,12 @@ class Pos:
         return b""
 
 
+_BY_SUFFIX: dict[str, type[Gpx | Kml | Pos]] = {".gpx": Gpx, ".kml": Kml, ".pos": Pos}
+SUFFIXES = (".csv", *_BY_SUFFIX)
+
+
 def format_for(path: Path, detail: str = "basic") -> Csv | Gpx | Kml | Pos:
-    by_suffix: dict[str, type[Gpx | Kml | Pos]] = {".gpx": Gpx, ".kml": Kml, ".pos": Pos}
-    other = by_suffix.get(path.suffix.lower())
+    other = _BY_SUFFIX.get(format_suffix(path))
     return other() if other else Csv(detail)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from navd._engine.engine import Engine
 from navd._model.fixes import FIX
-from navd._replay.formats import format_for
-from navd._replay.outputs import replacing
+from navd._replay.formats import SUFFIXES, format_for
+from navd._replay.outputs import misleading_names, replacing
 from navd._replay.progress import Progress
 from navd._replay.summary import Summary, why_no_position
 from navd_drivers._errors import UserError
@@ -28,6 +28,7 @@ def write_fixes(
 ) -> Summary:
     """Run the replay to its end. If it fails or finds no position, files at `paths` stay as they were."""
     summary = Summary(progress)
+    summary.add(np.zeros(0, FIX), misleading_names(paths, SUFFIXES, "CSV"))
     with ExitStack() as stack:
         outputs = [
             (stack.enter_context(replacing(path)), format_for(path, engine.config.output.detail))

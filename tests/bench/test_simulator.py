@@ -294,6 +294,15 @@ def test_the_files_decode_to_the_drive_across_the_wrap_and_the_week_rollover(tmp
         )
 
 
+@pytest.mark.parametrize("name", ["trimble.bin", "drive.navcap"])
+def test_a_recording_among_simulated_files_is_kept(tmp_path, name):
+    write_drive(Scenario(duration_s=1), tmp_path)
+    (tmp_path / name).write_bytes(b"a real recording")
+    with pytest.raises(UsageError, match=f"{name} exists"):
+        write_drive(Scenario(duration_s=1), tmp_path)
+    assert (tmp_path / name).read_bytes() == b"a real recording"
+
+
 def test_only_a_simulated_drive_is_overwritten(tmp_path):
     (tmp_path / "trimble.bin").write_bytes(b"a real recording")
     with pytest.raises(UsageError, match="not part of a simulated drive"):

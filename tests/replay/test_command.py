@@ -1,8 +1,12 @@
 """`navd replay` from its command line to its files, on real drives."""
 
 import csv
+import gzip
 import importlib.util
+import re
+import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +25,7 @@ from navd_drivers._records import Epoch, ImuSamples, TunnelledBytes
 from navd_drivers._sbg.decoder import SbgDecoder
 from navd_drivers._sbg.encoder import SbgEncoder
 from navd_drivers._trimble.encoder import TrimbleEncoder
+from tests.support import ROOT
 
 START_GPS_S = 2130 * 604800 + 364532
 
@@ -249,3 +254,14 @@ def test_captures_that_do_not_belong_together(recorded, tmp_path):
     assert "a.navcap to b.navcap\n  c.navcap" in replay(".", status=2).stderr
     assert "waiting for" in replay("c.navcap", status=1).stderr
     assert "Give it on its own" in replay("--gnss", "a.navcap", status=2).stderr
+
+
+def test_outputs_are_what_their_names_say_and_never_replace_a_capture():
+    drive = ["replay", "--gnss", str(ROOT / "hil_fixtures/drive/trimble.bin")]
+    done = CliRunner().invoke(navd, [*drive, "--out", "a.csv.gz", "--out", "a.geojson"])
+    assert gzip.decompress(Path("a.csv.gz").read_bytes()) == Path("a.geojson").read_bytes()
+    assert re.findall(r"warning: (\S+) holds CSV.*\[code=output_misnamed\]", done.output) == ["a.geojson"]
+
+    capture = shutil.copy(ROOT / "tests/samples/version-1.navcap", "drive.navcap")
+    assert CliRunner().invoke(navd, [*drive, "--out", capture]).exit_code == 2
+    assert Path(capture).read_bytes() == (ROOT / "tests/samples/version-1.navcap").read_bytes()

@@ -15,6 +15,7 @@ from navd._cli import navd
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds, score
 from navd._replay.progress import Progress
+from navd._replay.recordings import may_be_recording
 from navd._replay.run import replay_files
 from navd._report.run import collect
 from tests.support import ENVIRONMENT
@@ -58,6 +59,7 @@ def report(*arguments):
 def test_the_page_has_every_chart_and_mode_and_needs_nothing_outside_itself(drive, tmp_path):
     done = report(drive / "drive.navcap", "--truth", drive / "truth.csv", "--out", tmp_path / "page.html")
     assert done.exit_code == 0, done.output
+    assert not may_be_recording(tmp_path / "page.html")  # so the next report may replace it
     page = Page(tmp_path / "page.html")
     assert page.charts == [*CHARTS, "Modes side by side"]
     assert {"robust", "akf", "kf"} <= set(page.texts)

@@ -1,5 +1,7 @@
 """A scenario as a folder of files."""
 
+import hashlib
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
@@ -8,7 +10,7 @@ import numpy as np
 
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._bench.simulator.streams import chunks, truth_blocks
-from navd._formats.capture import SUFFIX, encode_chunk, encode_header
+from navd._formats.capture import SUFFIX, CaptureReader, encode_chunk, encode_header
 from navd._formats.config_text import config_text
 from navd._model.memory import Memory
 from navd._model.sources import Port
@@ -20,6 +22,7 @@ BASE = "base.rtcm3"
 
 _STREAMS = {Port.GNSS: GNSS, Port.IMU: IMU, Port.CORRECTIONS: BASE}
 _SIGNATURE = "# The rig of a simulated drive, written by navd simulate."
+_DIGESTS = "# So that it replaces only its own files:"
 _TRUTH_DECIMALS = {
     "gps_week": 0,
     "gps_tow_s": 6,
@@ -36,14 +39,16 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
     capture = capture or (directory / CAPTURE).exists()
     names = (CONFIG, GNSS, IMU, TRUTH, *[BASE] * bool(scenario.base), *[CAPTURE] * capture)
     paths = [directory / name for name in names]
-    _refuse_real_files(paths)
-    if not scenario.base and _is_simulated(paths[0]):
-        (directory / BASE).unlink(missing_ok=True)  # it saw an earlier drive's sky
+    own = _simulated_files(directory)
+    for path in paths:
+        if path.exists() and path.name not in own:
+            raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
+    if not scenario.base and BASE in own:
+        (directory / BASE).unlink()  # it saw an earlier drive's sky
     directory.mkdir(parents=True, exist_ok=True)
     config = config_for(scenario)
     with ExitStack() as stack:
         files = {path.name: stack.enter_context(replacing(path)) for path in paths}
-        files[CONFIG].write(f"{_SIGNATURE}\n{config_text(config, ('imu', 'clock', 'vehicle'))}".encode())
         _write_truth(scenario, files[TRUTH])
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
@@ -53,19 +58,33 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
                 files[CAPTURE].write(encode_chunk(port, arrival_s, data))
         for file in files.values():
             file.flush()  # so that a full disk fails them all, before any is put in place
+        digests = " ".join(f"{name}={_digest(Path(files[name].name))}" for name in names if name != CONFIG)
+        rig = config_text(config, ("imu", "clock", "vehicle"))
+        files[CONFIG].write(f"{_SIGNATURE}\n{_DIGESTS} {digests}\n{rig}".encode())
+        files[CONFIG].flush()
     return paths
 
 
-def _is_simulated(config: Path) -> bool:
-    return config.is_file() and config.read_bytes().startswith(_SIGNATURE.encode())
+def _simulated_files(directory: Path) -> set[str]:
+    """Those of an earlier simulated drive that nobody has since replaced with a recording."""
+    text = (directory / CONFIG).read_text(errors="replace") if (directory / CONFIG).is_file() else ""
+    if not text.startswith(_SIGNATURE):
+        return set()
+    if listed := re.search(f"{_DIGESTS}(.*)", text):
+        digests = re.findall(r"([\w.]+)=(\w+)", listed[1])
+        return {CONFIG, *(name for name, digest in digests if _digest(directory / name) == digest)}
+    # The first release listed none.
+    simulated = (directory / CAPTURE).exists() and CaptureReader(directory / CAPTURE).run.startswith(
+        "simulated-"
+    )
+    return {CONFIG, GNSS, IMU, TRUTH, *[CAPTURE] * simulated}
 
 
-def _refuse_real_files(paths: list[Path]) -> None:
-    if _is_simulated(paths[0]):
-        return
-    for path in paths:
-        if path.exists():
-            raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:8]
 
 
 def _write_truth(scenario: Scenario, file: BinaryIO) -> None:
