@@ -4,6 +4,11 @@ import re
 from typing import NamedTuple
 from urllib.parse import unquote
 
+PASSWORD_IN_ADDRESS = (
+    "corrections.source has a password in it, for anyone who can read the configuration. "
+    "Move it to a file, and name that in corrections.password_file."
+)
+
 # A user's name may be an e-mail address, and a password may hold anything; so the host follows the last @.
 _CREDENTIALS = re.compile(r"(?P<user>\w+://[^:]*|[^:]*(?!://)):(?P<password>.*)(?P<rest>@[^@]*)", re.DOTALL)
 _ADDRESS = re.compile(

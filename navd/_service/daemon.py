@@ -13,6 +13,7 @@ from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.messages import Status
 from navd._model.sources import Port
+from navd._service.corrections import CorrectionsLine
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd._service.feeds.server import Feed
@@ -42,6 +43,7 @@ class Daemon:
         directory = state_directory(config)
         self._state = StateFile(directory, config) if directory else None
         self._lines: dict[Port, Line] = {}
+        self._corrections: CorrectionsLine | None = None
         self._feeds: list[Feed] = []
         self._recorder: Recorder | None = None
         self._epochs = 0
@@ -71,11 +73,16 @@ class Daemon:
                 self._state.save(self._engine.memory(), _LAST_SAVE_WAIT_S)
 
     def step(self, longest_wait_s: float = _TICK_S) -> None:
+        corrections = self._corrections
+        if corrections and corrections.backlog:
+            longest_wait_s = min(longest_wait_s, _IDLE_WAIT_S)
         wait_s = self._tick_due_s + _IDLE_WAIT_S - self._clock()  # min() and max() are slow on cold caches
         self._poller.poll(longest_wait_s if wait_s > longest_wait_s else wait_s if wait_s > 0.0 else 0.0)
         if (now_s := self._clock()) >= self._tick_due_s:
             self._tick_due_s += _TICK_S * (1 + (now_s - self._tick_due_s) // _TICK_S)
             self._tick(now_s)
+        if corrections and corrections.backlog:
+            corrections.deliver()
 
     def _navigate(self, port: Port, data: bytes, arrival_s: float) -> None:
         """The path that latency is measured along."""
@@ -116,6 +123,8 @@ class Daemon:
 
     def _publish_status(self, now_s: float) -> None:
         status = self._engine.status(now_s)
+        if self._corrections:
+            self._corrections.each_second(now_s, status.corrections, self._engine.latest_fixes)
         parts: list[Line | Recorder | None] = [*self._lines.values(), self._recorder]
         problems = tuple(part.problem for part in parts if part and part.problem)
         status = msgspec.structs.replace(status, warnings=problems + status.warnings)
@@ -136,10 +145,13 @@ class Daemon:
                 line.write(data)
 
     def _open_lines(self, stack: contextlib.ExitStack) -> None:
+        wiring = self._poller, self._clock, self._navigate, self._engine.port_changed
         for port, (name, baud) in named_ports(self._config).items():
-            line = Line(
-                port, name, baud, self._poller, self._clock, self._navigate, self._engine.port_changed
-            )
+            line: Line
+            if port is Port.CORRECTIONS:
+                line = self._corrections = CorrectionsLine(self._config.corrections, *wiring)
+            else:
+                line = Line(port, name, baud, *wiring)
             self._lines[port] = stack.enter_context(contextlib.closing(line))
             line.start()
 

@@ -7,7 +7,7 @@ import select
 import socket
 import threading
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Protocol
 
 import serial
 
@@ -20,7 +20,6 @@ from navd_drivers._errors import UsageError, UserError
 
 _READ_BYTES = 8192
 _RETRY_S = (0.25, 2.0)  # the first wait and the longest; each is twice the one before
-_SILENCE_S = (5.0, 30.0)
 
 
 class _Relay:
@@ -52,11 +51,16 @@ class _Relay:
                     port.write(command)
 
 
-_Connection: TypeAlias = serial.SerialBase | _Relay
+class Connection(Protocol):
+    def fileno(self) -> int: ...
+
+    def close(self) -> None: ...
 
 
 class Line:
     """Opening and closing can take seconds (a TCP connection, a USB driver), so both happen off the loop."""
+
+    SILENCE_S = (5.0, 30.0)  # before it is reopened: the first time, and at most
 
     def __init__(
         self,
@@ -72,11 +76,11 @@ class Line:
         self._source = SOURCES[port]
         self._poller, self._clock = poller, clock
         self._on_data, self._on_change = on_data, on_change
-        self._connection: _Connection | None = None
+        self._connection: Connection | None = None
         self._fd = -1
         self._opening = False
         self._retry_s, self._retry_at_s = _RETRY_S[0], 0.0
-        self._silence_limit_s, self._received_s = _SILENCE_S[0], 0.0
+        self._silence_limit_s, self._received_s = self.SILENCE_S[0], 0.0
         self._unsent = b""
         self._announced = False
         self.problem: Notice | None = None
@@ -93,10 +97,8 @@ class Line:
             if not self._opening and now_s >= self._retry_at_s:
                 self._reopen()
         elif now_s - self._received_s >= self._silence_limit_s:
-            self._report(
-                "silent", f"{self._name} is open but silent. Check power, cable and output settings."
-            )
-            self._silence_limit_s = min(2 * self._silence_limit_s, _SILENCE_S[1])
+            self._report_silence()
+            self._silence_limit_s = min(2 * self._silence_limit_s, self.SILENCE_S[1])
             self._reopen()
         elif self._unsent:
             self._flush()
@@ -123,9 +125,12 @@ class Line:
         self._received_s = self._clock()
         self._on_data(self._port, data, self._received_s)
         if not self._announced:
-            self._announced, self.problem = True, None
-            self._retry_s, self._silence_limit_s = _RETRY_S[0], _SILENCE_S[0]
-            log.info(f"{self._source.title}: receiving from {self._name}", code=self._code("receiving"))
+            self._announce()
+
+    def _announce(self) -> None:
+        self._announced, self.problem = True, None
+        self._retry_s, self._silence_limit_s = _RETRY_S[0], self.SILENCE_S[0]
+        log.info(f"{self._source.title}: receiving from {self._name}", code=self._code("receiving"))
 
     def _flush(self) -> None:
         with contextlib.suppress(OSError):  # a dead port shows itself to the next read
@@ -145,19 +150,22 @@ class Line:
         self._opening, old = True, self._release()
         self._poller.offload(lambda: self._connect(replacing=old), self._opened)
 
-    def _connect(self, replacing: _Connection | None = None) -> _Connection | UserError:
+    def _connect(self, replacing: Connection | None = None) -> Connection | UserError:
         _close(replacing)
         try:
-            port = open_port(self._name, self._baud)
+            return self._open()
         except UserError as error:
             return error
+
+    def _open(self) -> Connection:
+        port = open_port(self._name, self._baud)
         try:
             port.fileno()
         except io.UnsupportedOperation:
             return _Relay(port)
         return port
 
-    def _opened(self, outcome: _Connection | UserError) -> None:
+    def _opened(self, outcome: Connection | UserError) -> None:
         self._opening = False
         if isinstance(outcome, UserError):
             self._report("missing", str(outcome))
@@ -169,7 +177,7 @@ class Line:
                 self.problem = None
         self._on_change(self._port, self._connection is not None)
 
-    def _release(self) -> _Connection | None:
+    def _release(self) -> Connection | None:
         old, self._connection, self._unsent, self._announced = self._connection, None, b"", False
         if old is not None:
             self._poller.forget(self._fd)
@@ -178,6 +186,9 @@ class Line:
     def _back_off(self) -> None:
         self._retry_at_s = self._clock() + self._retry_s
         self._retry_s = min(2 * self._retry_s, _RETRY_S[1])
+
+    def _report_silence(self) -> None:
+        self._report("silent", f"{self._name} is open but silent. Check power, cable and output settings.")
 
     def _report(self, trouble: str, message: str) -> None:
         problem = Notice(self._code(trouble), f"{self._source.title}: {message}")
@@ -189,7 +200,7 @@ class Line:
         return f"{self._source.name}_port_{event}"
 
 
-def _close(connection: _Connection | None) -> None:
+def _close(connection: Connection | None) -> None:
     if connection is not None:
         with contextlib.suppress(OSError):
             connection.close()

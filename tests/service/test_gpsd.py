@@ -342,3 +342,10 @@ def test_no_bytes_upset_the_parser(pieces):
 def test_an_absurd_watch_is_refused(argument):
     (request,) = RequestParser().feed(b"?WATCH=" + argument + b";")
     assert isinstance(request, Refusal)
+
+
+@pytest.mark.parametrize(("solution", "status"), [("differential", 2), ("fixed", 3), ("float", 4)])
+def test_a_corrected_fix_has_gpsds_status_and_its_age(watcher, solution, status):
+    watcher.feed.fixes(fix_table(solution=solution, correction_age_s=1.52))
+    tpv = watcher.pending()[0]
+    assert (tpv["status"], tpv["dgpsAge"]) == (status, 1.5)

@@ -123,3 +123,15 @@ def test_the_geoid_agrees_with_rtklibs():
         position = rtklib.Arr1Ddouble(3)
         position[0], position[1], position[2] = np.radians(lat_deg), np.radians(lon_deg), 0.0
         assert geoid_height_m(lat_deg, lon_deg) == pytest.approx(rtklib.geoidh(position), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("solution", "quality", "mode"), [("differential", 2, "D"), ("float", 5, "F"), ("fixed", 4, "R")]
+)
+def test_a_corrected_fix_has_its_quality_its_age_and_millimetres(solution, quality, mode):
+    corrected = {"solution": solution, "correction_age_s": 1.52, "lat_deg": 35.661234567, "height_m": 41.253}
+    gga, rmc = operator.itemgetter("GGA", "RMC")(parsed(nmea(**corrected)))
+    assert (gga.quality, rmc.posMode, gga.diffAge) == (quality, mode, 1.5)
+    assert gga.lat == pytest.approx(35.661234567, abs=2e-9)
+    assert gga.alt + gga.sep == pytest.approx(41.253, abs=1.1e-3)
+    assert parsed(nmea(**corrected, status="coasting"))["GGA"].quality == 6

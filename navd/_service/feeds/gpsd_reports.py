@@ -16,6 +16,7 @@ LONGEST_STREAMED_BYTES = 80 * 24
 
 _NO_FIX, _FIX_3D = 1, 3
 _GNSS, _DEAD_RECKONING, _GNSS_AND_DEAD_RECKONING = 1, 5, 6
+_CORRECTED = {"differential": 2, "fixed": 3, "float": 4}
 _SIGMAS_FOR_95 = 1.96
 _GNSSID_AND_PRN_BASE = {"G": (0, 0), "E": (2, 300), "C": (3, 400), "J": (5, 192), "R": (6, 64)}
 
@@ -27,7 +28,7 @@ def tpv(report: Report | None) -> Object:
     aided = _GNSS if fix.status == "gnss_only" else _GNSS_AND_DEAD_RECKONING
     return _object(
         "TPV",
-        status=_DEAD_RECKONING if report.is_dead_reckoned else aided,
+        status=_DEAD_RECKONING if report.is_dead_reckoned else _CORRECTED.get(fix.solution, aided),
         mode=_FIX_3D,
         time=timestamp(report.utc),
         leapseconds=report.leap_s,
@@ -47,6 +48,7 @@ def tpv(report: Report | None) -> Object:
         velN=_round(fix.vn_mps),
         velE=_round(fix.ve_mps),
         velD=_round(fix.vd_mps),
+        dgpsAge=_round(fix.correction_age_s, 1) if fix.solution in _CORRECTED else None,
     )
 
 

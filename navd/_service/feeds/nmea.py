@@ -13,6 +13,12 @@ from navd_drivers._records import Table
 _KNOTS_PER_MPS = 3600 / 1852
 # As in NMEA 4.11: each system's ID in GSA, its talker in GSV, and what is added to its satellites' numbers.
 _SYSTEMS = {"G": (1, "GP", 0), "R": (2, "GL", 64), "E": (3, "GA", 0), "C": (4, "GB", 0), "J": (5, "GQ", 0)}
+_QUALITIES_AND_MODES = {
+    "single": ("1", "A"),
+    "differential": ("2", "D"),
+    "float": ("5", "F"),
+    "fixed": ("4", "R"),
+}
 _SATELLITES_A_GSA, _SATELLITES_A_GSV = 12, 4
 
 
@@ -21,24 +27,42 @@ def sentences(report: Report | None) -> bytes:
     if report is None:
         return _sentence("GGA", *[""] * 5, "0", "00", *[""] * 7) + _sentence("RMC", "", "V", *[""] * 9, "N")
     fix, utc = report.fix, report.utc
-    time = f"{utc:%H%M%S}.{utc.microsecond // 1000:03d}"
-    position = (*_angle(fix.lat_deg, 2, "NS"), *_angle(fix.lon_deg, 3, "EW"))
+    # Five decimals of a minute (2 cm) keep GGA within the standard's 82 characters. RTK needs millimetres.
+    fine = fix.solution != "single"
+    time, position, heights = _time_position_heights(report, fine)
     # Dead reckoning is "estimated". RMC still calls it valid, or a map would freeze in every tunnel.
-    quality, mode = ("6", "E") if report.is_dead_reckoned else ("1", "A")
+    quality, mode = ("6", "E") if report.is_dead_reckoned else _QUALITIES_AND_MODES[fix.solution]
+    age = _number(fix.correction_age_s if fine else None, 1)
     knots, kph = _number(report.speed_mps, 2, _KNOTS_PER_MPS), _number(report.speed_mps, 2, 3.6)
     course = _bearing(report.course_deg)
-    heights = (f"{report.altitude_m:.2f}", "M", f"{report.geoid_m:.2f}", "M")
-    sigmas = (_number(sigma_m, 2) for sigma_m in (fix.sigma_n_m, fix.sigma_e_m, fix.sigma_d_m))
+    sigmas = (_number(sigma_m, 3 if fine else 2) for sigma_m in (fix.sigma_n_m, fix.sigma_e_m, fix.sigma_d_m))
     hdop = _dop(report.hdop)
     lines = [
-        _sentence("GGA", time, *position, quality, f"{fix.satellites:02d}", hdop, *heights, "", ""),
+        _sentence("GGA", time, *position, quality, f"{fix.satellites:02d}", hdop, *heights, age, ""),
         _sentence("RMC", time, "A", *position, knots, course, f"{utc:%d%m%y}", "", "", mode),
-        _sentence("VTG", course, "T", "", "M", knots, "N", kph, "K", mode),
+        _sentence("VTG", course, "T", "", "M", knots, "N", kph, "K", "D" if mode in "FR" else mode),
         _sentence("GST", time, "", "", "", "", *sigmas),
         _sentence("HDT", _bearing(fix.yaw_deg), "T") if fix.yaw_deg is not None else b"",
         _sentence("ZDA", time, f"{utc:%d}", f"{utc:%m}", f"{utc:%Y}", "00", "00"),
     ]
     return b"".join(lines)
+
+
+def gga_for_caster(report: Report) -> bytes:
+    """Some casters ignore a position that is dead reckoned, has few satellites or no HDOP, or is not GP's."""
+    time, position, heights = _time_position_heights(report, fine=False)
+    satellites = f"{max(report.fix.satellites, 5):02d}"
+    return _sentence("GGA", time, *position, "1", satellites, "1.0", *heights, "", "", talker="GP")
+
+
+def _time_position_heights(report: Report, fine: bool) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+    fix, utc = report.fix, report.utc
+    of_minutes, of_metres = (7, 3) if fine else (5, 2)
+    return (
+        f"{utc:%H%M%S}.{utc.microsecond // 1000:03d}",
+        (*_angle(fix.lat_deg, 2, of_minutes, "NS"), *_angle(fix.lon_deg, 3, of_minutes, "EW")),
+        (_number(report.altitude_m, of_metres), "M", _number(report.geoid_m, of_metres), "M"),
+    )
 
 
 def sky_sentences(sky: Sky | None, report: Report | None) -> bytes:
@@ -91,10 +115,10 @@ def _sentence(kind: str, *fields: str, talker: str = "GN") -> bytes:
     return line
 
 
-def _angle(angle_deg: float, degree_digits: int, hemispheres: str) -> tuple[str, str]:
-    # Five decimals of a minute (2 cm) keep GGA within the standard's 82 characters.
-    degrees, units = divmod(round(abs(angle_deg) * 6_000_000), 6_000_000)
-    return f"{degrees:0{degree_digits}d}{units / 100_000:08.5f}", hemispheres[angle_deg < 0]
+def _angle(angle_deg: float, degree_digits: int, decimals: int, hemispheres: str) -> tuple[str, str]:
+    degrees, units = divmod(round(abs(angle_deg) * 60 * 10**decimals), 60 * 10**decimals)
+    minutes = f"{units / 10**decimals:0{decimals + 3}.{decimals}f}"
+    return f"{degrees:0{degree_digits}d}{minutes}", hemispheres[angle_deg < 0]
 
 
 def _number(value: float | None, decimals: int, scale: float = 1.0) -> str:

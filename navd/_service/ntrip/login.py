@@ -10,6 +10,7 @@ from pathlib import Path
 from navd._model.caster import Caster
 from navd._model.config import CorrectionsConfig
 from navd._service.ntrip.mounts import Place, read_mounts, suggest_mounts
+from navd._service.ntrip.position import Position
 from navd._service.ntrip.stream import Stream
 from navd_drivers._errors import UserError
 
@@ -20,13 +21,15 @@ _OLD_CASTERS_SAY = (400, 501, 505)  # to a request in version 2, if they say any
 class RefusedError(UserError):
     """The caster said no. Casters ban clients that ask again too soon."""
 
+    trouble = "refused"  # the end of its warning code
+
 
 class LoginError(RefusedError):
-    pass
+    trouble = "login"
 
 
 class MountError(RefusedError):
-    pass
+    trouble = "mount"
 
 
 def read_password(config: CorrectionsConfig) -> str:
@@ -37,15 +40,18 @@ def read_password(config: CorrectionsConfig) -> str:
         with Path(config.password_file).open("rb") as file:
             text = file.read(_LONGEST_PASSWORD_BYTES).decode("utf-8-sig", errors="surrogateescape")
     except OSError as error:
-        raise UserError(
-            f"cannot read corrections.password_file, {config.password_file}: {error.strerror}. "
+        raise UserError(  # without its name, which may be a password typed in the wrong place
+            f"cannot read the file that corrections.password_file names: {error.strerror}. "
             "For the service, keep it in /etc/navd, with the group navd and mode 640."
         ) from None
     return text.strip().partition("\n")[0].strip()
 
 
-def log_in(caster: Caster, password: str, gga: bytes = b"", vehicle: Place | None = None) -> Stream:
+def log_in(
+    caster: Caster, password: str, position: Position | None = None, send_position: bool = False
+) -> Stream:
     """The mount's stream. This can take many seconds."""
+    gga = position.gga if position and send_position else b""
     try:
         stream = _ask(caster, caster.mount, password, gga)
     except (OSError, UnicodeError) as error:
@@ -57,7 +63,7 @@ def log_in(caster: Caster, password: str, gga: bytes = b"", vehicle: Place | Non
     ):
         return stream
     with stream:
-        raise _refusal(caster, stream, password, vehicle)
+        raise _refusal(caster, stream, password, position.place if position else None)
 
 
 def _ask(caster: Caster, mount: str, password: str, gga: bytes = b"", version: int = 2) -> Stream:

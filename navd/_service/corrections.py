@@ -1,0 +1,154 @@
+"""The line that corrections come by: a caster, a radio or a TCP server. No fix ever waits for it."""
+
+import math
+import os
+from collections.abc import Callable
+
+from navd._model.caster import PASSWORD_IN_ADDRESS, parse_caster
+from navd._model.config import CorrectionsConfig
+from navd._model.messages import Sensor
+from navd._model.sources import Port
+from navd._service.line import Connection, Line
+from navd._service.log import log
+from navd._service.ntrip.login import MountError, RefusedError, log_in, read_password
+from navd._service.ntrip.position import Position, position_for_caster
+from navd._service.ntrip.stream import READ_BYTES, Stream
+from navd._service.poller import Poller
+from navd_drivers._errors import UserError
+from navd_drivers._records import Table
+
+_PIECE_BYTES = 512  # about one message
+_POSITION_EVERY_S = 5.0
+_RETRY_S = (1.0, 10.0)  # the first wait and the longest; each is twice the one before
+_REFUSED_RETRY_S = (20.0, 300.0)
+_SETTLED_S = 10.0  # a link that fails sooner than this is not tried again any faster
+
+
+class CorrectionsLine(Line):
+    """What is read waits in `backlog`, and `deliver` passes it on piece by piece between IMU samples.
+
+    Nothing more is read until then, so a flood is held back at its sender.
+    """
+
+    SILENCE_S = (15.0, 25.0)
+
+    def __init__(
+        self,
+        config: CorrectionsConfig,
+        poller: Poller,
+        clock: Callable[[], float],
+        on_data: Callable[[Port, bytes, float], None],
+        on_change: Callable[[Port, bool], None],
+    ) -> None:
+        super().__init__(
+            Port.CORRECTIONS, config.source or "", config.baud, poller, clock, on_data, on_change
+        )
+        self._config, self._caster = config, parse_caster(self._name)
+        self.backlog, self._just_read = b"", False
+        self._frames = self._unframed_bytes = 0  # the second counts from the latest frame
+        self._failures = self._refusals = 0  # in a row
+        self._opened_s = self._position_due_s = -math.inf
+        self._position: Position | None = None
+
+    def start(self) -> None:
+        """Navigation starts with or without it."""
+        if self._config.typed_password:
+            log.warning(PASSWORD_IN_ADDRESS, code="corrections_password_in_address")
+        if self._caster and self._caster.tls:
+            import ssl  # noqa: F401  Loading it later, on any thread, would hold up the loop.
+        self._reopen()
+
+    def deliver(self) -> None:
+        """Call this after each turn of the loop. The turn that read the bytes may be just before a sample."""
+        if self._just_read:
+            self._just_read = False
+            return
+        piece, self.backlog = self.backlog[:_PIECE_BYTES], self.backlog[_PIECE_BYTES:]
+        self._unframed_bytes += len(piece)
+        self._on_data(self._port, piece, self._clock())
+        if not self.backlog and self._connection:
+            self._poller.change(self._fd, reading=True)
+
+    def each_second(self, now_s: float, sensor: Sensor, fixes: Table) -> None:
+        """Only whole frames show that the link is alive. `fixes` are the latest."""
+        if sensor.frames > self._frames and self._connection:
+            self._received_s, self._unframed_bytes, self._refusals = now_s, 0, 0
+            self._failures = 0 if now_s - self._opened_s > _SETTLED_S else self._failures
+            if not self._announced:
+                self._announce()
+        self._frames = sensor.frames
+        if self._caster and len(fixes) and now_s >= self._position_due_s:
+            self._position_due_s, self._position = now_s + _POSITION_EVERY_S, position_for_caster(fixes)
+            if isinstance(self._connection, Stream) and self._config.send_position:
+                try:
+                    self._connection.write(self._position.gga)
+                except OSError:
+                    self._lost()
+
+    def _open(self) -> Connection:
+        if self._caster is None:
+            return super()._open()
+        return log_in(self._caster, read_password(self._config), self._position, self._config.send_position)
+
+    def _opened(self, outcome: Connection | UserError) -> None:
+        if not isinstance(outcome, RefusedError):
+            super()._opened(outcome)
+        else:
+            self._opening = False
+            self._report(outcome.trouble, str(outcome))
+            self._on_change(self._port, False)
+            # A mount that has worked is spelled right, and will be back when its station is.
+            self._refusals = 1 if self._frames and isinstance(outcome, MountError) else self._refusals + 1
+            self._retry_at_s = self._clock() + _wait_s(_REFUSED_RETRY_S, self._refusals)
+        if self._connection:
+            self._opened_s = self._position_due_s = self._clock()
+            self._unframed_bytes = 0
+            if self.problem and self.problem.code in map(self._code, ("login", "mount", "refused")):
+                self.problem = None
+            if isinstance(outcome, Stream):
+                self._read(0)  # what came with the caster's answer
+
+    def _read(self, _mask: int) -> None:
+        if self.backlog:
+            return
+        try:
+            if isinstance(self._connection, Stream):
+                self.backlog = self._connection.read()
+            elif not (data := os.read(self._fd, READ_BYTES)):
+                raise ConnectionError
+            else:
+                self.backlog = data
+        except BlockingIOError:
+            return
+        except OSError:
+            self._lost()
+        if self.backlog:
+            self._just_read = True
+            self._poller.change(self._fd, reading=False)
+
+    def _release(self) -> Connection | None:
+        self.backlog = b""
+        return super()._release()
+
+    def _back_off(self) -> None:
+        self._failures += 1
+        self._retry_at_s = self._clock() + _wait_s(_RETRY_S, self._failures)
+
+    def _report_silence(self) -> None:
+        if self._unframed_bytes > _PIECE_BYTES:
+            cure = "Choose a mount in that format." if self._caster else "Check the baud rate and the format."
+            self._report("garbled", f"{self._name} sends bytes that are not RTCM 3. {cure}")
+        elif self._caster:
+            unsent = (
+                "navd has none yet" if self._config.send_position else "corrections.send_position is false"
+            )
+            sent = self._position and self._config.send_position
+            cause = "" if sent else f" A virtual station waits for the vehicle's position, and {unsent}."
+            self._report("silent", f"{self._name} sends nothing. navd will keep reconnecting.{cause}")
+        else:
+            super()._report_silence()
+
+
+def _wait_s(first_and_longest_s: tuple[float, float], attempts: int) -> float:
+    first_s, longest_s = first_and_longest_s
+    return min(first_s * 2.0 ** min(attempts - 1, 10), longest_s)

@@ -1,0 +1,21 @@
+"""Where the vehicle is, as a caster wants it."""
+
+from typing import NamedTuple
+
+from navd._service.feeds.nmea import gga_for_caster
+from navd._service.feeds.report import Reporter
+from navd._service.ntrip.mounts import Place
+from navd_drivers._records import Table
+
+
+class Position(NamedTuple):
+    place: Place
+    gga: bytes
+
+
+def position_for_caster(fixes: Table) -> Position:
+    reporter = Reporter()
+    reporter.take_fixes(fixes)
+    report = reporter.report()
+    assert report is not None
+    return Position((report.fix.lat_deg, report.fix.lon_deg), gga_for_caster(report))
