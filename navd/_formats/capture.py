@@ -18,7 +18,7 @@ from navd_drivers._errors import UserError
 
 MAGIC = CAPTURE_MAGIC
 SUFFIX = ".navcap"
-VERSION = 1
+VERSION = 2  # it adds the corrections' port, and keys to the header
 LONGEST_CHUNK = 1 << 20
 
 _SYNC = b"\xc7\x9e"
@@ -100,7 +100,7 @@ class CaptureReader:
         _, version, length = _PREAMBLE.unpack(preamble)
         if version > VERSION:
             raise UserError(
-                f"{self.path} is a version {version} capture; this navd reads {VERSION}. Upgrade navd."
+                f"{self.path} is a version {version} capture; this navd reads up to {VERSION}. Upgrade navd."
             )
         rest = file.read(min(length, _LONGEST_HEADER) + _CRC.size)
         if len(rest) < length + _CRC.size and length <= _LONGEST_HEADER:

@@ -74,24 +74,31 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
     for warning in status.warnings:
         yield "Warning", Text(warning.message, "yellow")
     if fix:
-        yield "Position", f"{fix.lat_deg:.7f}°, {fix.lon_deg:.7f}°, {fix.height_m:.2f} m above the ellipsoid"
+        more = int(fix.solution != "single")  # digits, down to the millimetre
+        place = f"{fix.lat_deg:.{7 + more}f}°, {fix.lon_deg:.{7 + more}f}°"
+        yield "Position", f"{place}, {fix.height_m:.{2 + more}f} m above the ellipsoid"
         sigmas = f"{fix.sigma_n_m:.2f} north, {fix.sigma_e_m:.2f} east, {fix.sigma_d_m:.2f} down"
-        yield "Bound", f"{fix.hpl_m:.1f} m horizontal; σ {sigmas}"
+        yield "Bound", f"{fix.hpl_m:.{1 + more}f} m horizontal; σ {sigmas}"
         yield "Motion", _motion(fix)
     yield "Time", _time(status)
     lock = {True: "locked", False: "unlocked", None: None}[status.clock_locked]
     details = {
         Port.GNSS: f"{status.ephemerides} ephemerides",
         Port.CLOCK: _joined(f"modelled as {status.oscillator.upper()}", lock),
+        Port.CORRECTIONS: _solution(fix) if fix else "",
     }
     for port, source in SOURCES.items():
         sensor: Sensor | None = getattr(status, source.name)  # an older daemon may not know of it
         if sensor and sensor.state != "unused":
             yield source.title, _sensor(sensor, details.get(port))
-        elif port in details:
+        elif port is Port.CLOCK:
             yield source.title, details[port]
     if learned := _learned(status):
         yield "Learned", learned
+
+
+def _solution(fix: Fix) -> str:
+    return _joined(f"{fix.solution} solution", _number("{:.1f} s old", fix.correction_age_s))
 
 
 def _motion(fix: Fix) -> str:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from navd._formats.fix_text import csv_header, csv_lines
-from navd._model.fixes import STATUSES
+from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, STATUSES
 from navd._replay.outputs import format_suffix
 from navd_drivers._gpstime import from_week, to_utc
 from navd_drivers._records import Table
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_POS_QUALITIES: dict[float, int] = {FIXED: 1, FLOAT: 2, DIFFERENTIAL: 4}
 
 
 class Csv:
@@ -83,25 +84,27 @@ class Kml:
 
 
 class Pos:
-    """RTKLIB's solution file. Fixes carry no correlations, age or ratio, so those columns are zero."""
+    """RTKLIB's solution file. The columns for correlations and the ratio are zero."""
 
     _SINGLE, _DEAD_RECKONING = 5, 7
 
     head = (
         b"% program   : navd\n"
-        b"% (lat/lon/height=WGS84/ellipsoidal,Q=5:single,7:dead reckoning,ns=# of satellites)\n"
+        b"% (lat/lon/height=WGS84/ellipsoidal,"
+        b"Q=1:fix,2:float,4:dgps,5:single,7:dead reckoning,ns=# of satellites)\n"
         b"%  GPST          latitude(deg) longitude(deg)  height(m)   Q  ns"
         b"   sdn(m)   sde(m)   sdu(m)  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio\n"
     )
 
     def body(self, fixes: Table) -> bytes:
-        names = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m", "satellites")
-        rows = _columns(fixes, *names, "sigma_n_m", "sigma_e_m", "sigma_d_m")
+        names = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m", "satellites", "solution")
+        rows = _columns(fixes, *names, "sigma_n_m", "sigma_e_m", "sigma_d_m", "correction_age_s")
         return "".join(
             f"{week:4.0f} {tow_s:10.3f} {lat_deg:14.9f} {lon_deg:14.9f} {height_m:10.4f} "
-            f"{self._SINGLE if satellites else self._DEAD_RECKONING:3d} {satellites:3.0f} "
-            f"{north_m:8.4f} {east_m:8.4f} {down_m:8.4f}   0.0000   0.0000   0.0000   0.00    0.0\n"
-            for week, tow_s, lat_deg, lon_deg, height_m, satellites, north_m, east_m, down_m in rows
+            f"{_POS_QUALITIES.get(solution, self._SINGLE) if used else self._DEAD_RECKONING:3d} {used:3.0f} "
+            f"{n_m:8.4f} {e_m:8.4f} {d_m:8.4f}   0.0000   0.0000   0.0000 "
+            f"{age_s if solution and age_s > 0 else 0.0:6.2f}    0.0\n"
+            for week, tow_s, lat_deg, lon_deg, height_m, used, solution, n_m, e_m, d_m, age_s in rows
         ).encode()
 
     def tail(self) -> bytes:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from navd._model.fixes import ALIGNING, DEGRADED, FUSED, STATUSES
+from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SOLUTIONS, STATUSES
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
@@ -22,6 +22,7 @@ class Summary:
         self._progress = progress
         self.fixes = Span()
         self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
+        self.solutions = np.zeros(len(SOLUTIONS), dtype=np.int64)
         self._worst_hpl_m = self._total_hpl_m = 0.0
         self._notices: dict[str, str] = {}  # the first of each code
         self._notice_counts: Counter[str] = Counter()
@@ -33,6 +34,7 @@ class Summary:
             )
             self.fixes.add(len(fixes), first_gps_s, last_gps_s)
             self._statuses += np.bincount(fixes["status"].astype(np.int64), minlength=len(STATUSES))
+            self.solutions += np.bincount(fixes["solution"].astype(np.int64), minlength=len(SOLUTIONS))
             self._worst_hpl_m = max(self._worst_hpl_m, fixes["hpl_m"].max())
             self._total_hpl_m += fixes["hpl_m"].sum()
         for notice in notices:
@@ -41,11 +43,8 @@ class Summary:
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
         progress, fixes = self._progress, self.fixes
-        shares = (
-            f"{name} {count / fixes.count:.1%}"
-            for name, count in zip(STATUSES, self._statuses, strict=True)
-            if count
-        )
+        has_base = status.corrections.state != "unused"
+        digits = 2 if has_base else 1
         read = [
             f"{span.count} {name}"
             for name, span in (("epochs", progress.epochs), ("IMU samples", progress.samples))
@@ -54,8 +53,9 @@ class Summary:
         return [
             f"{fixes.count} fixes, {fixes} GPS time, in {elapsed_s:.1f} s",
             f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
-            f"  {', '.join(shares)}",
-            f"  hpl_m: mean {self._total_hpl_m / fixes.count:.1f} m, worst {self._worst_hpl_m:.1f} m",
+            f"  {_shares(STATUSES, self._statuses)}",
+            *[f"  {_shares(SOLUTIONS, self.solutions)}"] * has_base,
+            f"  hpl_m: mean {self._total_hpl_m / fixes.count:.{digits}f} m, worst {self._worst_hpl_m:.1f} m",
         ]
 
     def warnings(self, status: Status) -> list[str]:
@@ -141,6 +141,11 @@ def _base_warnings(progress: Progress) -> list[str]:
             "The base was not used: its files hold no observations. `navd inspect` says what they do hold."
         ]
     return [f"The base was not used: it has no epochs in {progress.epochs}. Give its files of that time."]
+
+
+def _shares(names: tuple[str, ...], counts: Table) -> str:
+    shares = zip(names, counts / counts.sum(), strict=True)
+    return ", ".join(f"{name} {share:.1%}" for name, share in shares if share)
 
 
 def _counted(count: int, noun: str) -> str:

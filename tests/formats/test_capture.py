@@ -49,6 +49,13 @@ def test_everything_comes_back_exactly(tmp_path, stored):
     assert (capture.damaged_bytes, capture.torn_bytes) == (0, 0)
 
 
+def test_version_2_has_corrections():
+    capture = CaptureReader(SAMPLE.with_name("version-2.navcap"))
+    assert capture.config.corrections.source == "ntrip://me@caster.example:2101/MOUNT"
+    assert capture.memory == MEMORY
+    assert list(capture) == [*CHUNKS, Chunk(Port.CORRECTIONS, 101.5, b"base")]
+
+
 def test_a_chunk_is_laid_out_as_documented():
     expected = sealed(bytes.fromhex("c79e 01 02000000 000000000000f83f") + b"hi")
     assert encode_chunk(Port.IMU, 1.5, b"hi") == expected
@@ -107,7 +114,7 @@ NEWER = msgspec.msgpack.encode({"config": {"lidar": {}}, "memory": {}})
         (HEADER[:-1], "ends inside its header"),
         (HEADER[:40] + b"?" + HEADER[41:], "damaged header"),
         (MAGIC + struct.pack("<HI", 1, 0xFFFFFFFF), "damaged header"),
-        (MAGIC + struct.pack("<HI", 2, 0), "version 2.*Upgrade"),
+        (MAGIC + struct.pack("<HI", 3, 0), "version 3.*Upgrade"),
         (sealed(MAGIC + struct.pack("<HI", 1, len(NEWER)) + NEWER), "lidar.*Upgrade"),
     ],
     ids=["text", "empty", "cut", "damaged", "absurd length", "newer version", "newer key"],

@@ -63,3 +63,13 @@ def test_rtklib_reads_the_pos_file(tmp_path):
         (35.5, -139.25, 39.5), abs=1e-4
     )
     assert sum(read[0].qr[axis] for axis in range(3)) == pytest.approx(0.25 + 1 + 4)
+
+
+def test_rtklib_reads_each_solutions_quality_and_age(tmp_path):
+    fixes, form = FIXES.copy(), format_for(Path("track.pos"))
+    fixes["satellites"], fixes["solution"], fixes["correction_age_s"] = 9, range(4), [np.nan, 1.0, 2.0, 0.5]
+    (tmp_path / "track.pos").write_bytes(form.head + form.body(fixes))
+    solutions = rtk.solbuf_t()
+    assert rtk.readsol([str(tmp_path / "track.pos")], 1, solutions) == 1
+    read = [(solutions.data[index].stat, solutions.data[index].age) for index in range(solutions.n)]
+    assert read == [(rtk.SOLQ_SINGLE, 0), (rtk.SOLQ_DGPS, 1), (rtk.SOLQ_FLOAT, 2), (rtk.SOLQ_FIX, 0.5)]
