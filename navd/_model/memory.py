@@ -6,7 +6,7 @@ from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris,
 
 
 class Calibration(Struct, kw_only=True, frozen=True):
-    """What the filter has learned about the rig. It holds no pose: the vehicle may be moved while off."""
+    """What the filter has learned about the rig."""
 
     gyro_bias_radps: Triple
     accel_bias_mps2: Triple
@@ -19,9 +19,24 @@ class Calibration(Struct, kw_only=True, frozen=True):
     odometer_delay_s: float = 0.0
 
 
+class Pose(Struct, kw_only=True, frozen=True):
+    """Where the vehicle stands. There is none while it moves."""
+
+    gps_s: float | None  # None if the time was only the computer's
+    antenna_geodetic: Triple  # radians and metres
+    ned_from_body: tuple[Triple, Triple, Triple]
+    horizontal_sigma_m: float
+    vertical_sigma_m: float
+    heading_sigma_rad: float
+
+
 class Memory(Struct, kw_only=True, frozen=True):
     calibration: Calibration | None = None
     kepler: tuple[KeplerEphemeris, ...] = ()
     glonass: tuple[GlonassEphemeris, ...] = ()
     ionosphere: Ionosphere | None = None
     leap_seconds: int | None = None
+    pose: Pose | None = None
+    # When arrival times were zero, by the computer's calendar. The daemon adds it as it starts, so that
+    # samples can be timed without satellites.
+    arrival_origin_gps_s: float | None = None

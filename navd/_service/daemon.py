@@ -57,6 +57,8 @@ class Daemon:
         with contextlib.ExitStack() as stack:
             self._poller = stack.enter_context(contextlib.closing(Poller()))
             memory = self._state.load() if self._state else Memory()
+            if self._state and memory != Memory():
+                log.info(f"Starting from the state saved in {self._state.path}", code="state_loaded")
             self._engine = Engine(config, memory)
             self._open_lines(stack)
             self._open_feeds(stack)
@@ -170,7 +172,8 @@ class Daemon:
             )
         # Claimed last, since scripts take it to mean "ready"; served first, since it is the low-latency feed.
         self._feeds.insert(
-            0, NativeFeed(stack.enter_context(unix_listener(Path(output.socket))), self._poller)
+            0,
+            NativeFeed(stack.enter_context(unix_listener(Path(output.socket))), self._poller, output.detail),
         )
         for feed in self._feeds:
             stack.callback(feed.close)

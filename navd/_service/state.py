@@ -5,6 +5,7 @@ import os
 import threading
 import time
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ import msgspec
 
 from navd._model.config import Config
 from navd._model.memory import Memory
+from navd._model.messages import Notice
 from navd._service.disk import replace_file
 from navd._service.log import log
 from navd_drivers._gpstime import DAY_S
 
-VERSION = 1
+VERSION = 2  # it added the pose
 STALE_DAYS = 30
 
 _LARGEST_BYTES = 4_000_000
+_READ_ONLY = "The saved pose is not resumed, because it could not be erased on driving off. Make {} writable."
 
 
 class _Envelope(msgspec.Struct):
@@ -38,9 +41,17 @@ class _UnusableError(Exception):
     pass
 
 
+def _log_warning(notice: Notice) -> None:
+    log.warning(notice.message, code=notice.code)
+
+
 class StateFile:
-    def __init__(self, directory: Path, config: Config) -> None:
-        self._path = directory / "state.json"
+    def __init__(
+        self, directory: Path, config: Config, warn: Callable[[Notice], None] = _log_warning
+    ) -> None:
+        self.path = directory / "state.json"
+        self.holds_pose = False  # or will, when the save that has begun ends
+        self._warn = warn
         self._rig = _rig(config)
         self._stored = Memory()
         self._saver = threading.Thread()
@@ -48,22 +59,26 @@ class StateFile:
     def load(self) -> Memory:
         """What was saved, or nothing. A file that cannot be used is renamed, and the log says why."""
         try:
-            with self._path.open("rb") as file:
+            with self.path.open("rb") as file:
                 self._stored = self._decode(file.read(_LARGEST_BYTES))
-            log.info(f"Starting from the state saved in {self._path}", code="state_loaded")
         except FileNotFoundError:
             pass
         except OSError as error:
             self._set_aside(f"cannot be read ({error.strerror})")
         except _UnusableError as error:
             self._set_aside(str(error))
+        self.holds_pose = self._stored.pose is not None
+        if self.holds_pose and not os.access(self.path.parent, os.W_OK):
+            self._warn(Notice("pose_unused", _READ_ONLY.format(self.path.parent)))
+            return msgspec.structs.replace(self._stored, pose=None)
         return self._stored
 
-    def save(self, memory: Memory, wait_s: float = 0.0) -> None:
+    def save(self, memory: Memory, wait_s: float | None = 0.0) -> None:
         """Write in the background. A save is skipped if the disk is still busy with the last."""
         if self._saver.is_alive():
             self._saver.join(wait_s)
         if not self._saver.is_alive():
+            self.holds_pose = memory.pose is not None
             self._saver = threading.Thread(target=self._write, args=(memory,), daemon=True)
             self._saver.start()
             self._saver.join(wait_s)
@@ -77,14 +92,16 @@ class StateFile:
         content = msgspec.json.encode(_Envelope(VERSION, zlib.crc32(state), msgspec.Raw(state))) + b"\n"
         try:
             self._decode(content)  # never replace a good file with one that holds a NaN
-            replace_file(self._path, content)
+            replace_file(self.path, content)
             self._stored = memory
         except (OSError, _UnusableError) as error:
             reason = error.strerror if isinstance(error, OSError) else f"the new state {error}"
-            log.warning(
-                f"Cannot save {self._path}: {reason}. The next start will have more to learn.",
-                code="state_unsaved",
-            )
+            message = f"Cannot save {self.path}: {reason}. The next start will have more to learn."
+            self._warn(Notice("state_unsaved", message))
+            if self._stored.pose is not None:  # the vehicle may leave it, and a full disk can still forget
+                with contextlib.suppress(OSError):
+                    self.path.unlink()
+                    self._stored = Memory()
 
     def _decode(self, content: bytes) -> Memory:
         try:
@@ -106,8 +123,8 @@ class StateFile:
     def _set_aside(self, why: str) -> None:
         fate = "It is ignored"
         with contextlib.suppress(OSError):
-            fate = f"It is set aside as {self._path.replace(self._path.with_suffix('.json.aside')).name}"
-        log.warning(f"{self._path} {why}. {fate}; navd will calibrate afresh.", code="state_set_aside")
+            fate = f"It is set aside as {self.path.replace(self.path.with_suffix('.json.aside')).name}"
+        self._warn(Notice("state_set_aside", f"{self.path} {why}. {fate}; navd will calibrate afresh."))
 
 
 def state_directory(config: Config) -> Path | None:

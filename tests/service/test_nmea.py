@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 from pynmeagps import NMEAReader
 
-from navd._service.feeds.geoid import geoid_height_m
+from navd._frames.geoid import geoid_height_m
 from navd._service.feeds.listeners import tcp_listener
 from navd._service.feeds.nmea import NmeaFeed, sentences, sky_sentences
 from navd._service.feeds.report import Reporter

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from navd._model.config import Config, ImuConfig, StateConfig
-from navd._model.memory import Calibration, Memory
+from navd._model.memory import Calibration, Memory, Pose
 from navd._service.state import StateFile, state_directory
 from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris
 from tests.service.bench import codes
@@ -35,6 +35,15 @@ MEMORY = Memory(
     ionosphere=Ionosphere((1e-8, 2e-8, -6e-8, -1e-7), (9e4, 1e5, -6e4, -4e5)),
     leap_seconds=18,
 )
+POSE = Pose(
+    gps_s=1391040000.5,
+    antenna_geodetic=(0.598, 1.9015, 401.25),
+    ned_from_body=((0.6, -0.8, 0.0), (0.8, 0.6, 0.0), (0.0, 0.0, 1.0)),
+    horizontal_sigma_m=1.25,
+    vertical_sigma_m=2.5,
+    heading_sigma_rad=0.004,
+)
+PARKED = replace(MEMORY, pose=POSE)
 
 
 def save(folder, memory=MEMORY):
@@ -45,16 +54,17 @@ def save(folder, memory=MEMORY):
 def test_state_comes_back_exactly(folder, logs):
     assert StateFile(folder, Config()).load() == Memory()
     assert logs == []
-    save(folder)
-    assert StateFile(folder, Config()).load() == MEMORY
+    save(folder, PARKED)
+    assert StateFile(folder, Config()).load() == PARKED
     assert os.listdir(folder) == ["state.json"]
 
 
 @pytest.mark.parametrize("days", [29, -20_000])  # the second: a computer that has not learned the date
-def test_version_1_still_loads(folder, monkeypatch, days):
+@pytest.mark.parametrize(("version", "memory"), [(1, MEMORY), (2, PARKED)])
+def test_every_version_still_loads(folder, monkeypatch, days, version, memory):
     monkeypatch.setattr(time, "time", lambda: SAMPLE_UNIX_S + days * 86400)
-    shutil.copy(SAMPLE, folder / "state.json")
-    assert StateFile(folder, Config()).load() == MEMORY
+    shutil.copy(SAMPLE.with_name(f"state-version-{version}.json"), folder / "state.json")
+    assert StateFile(folder, Config()).load() == memory
 
 
 @pytest.mark.parametrize(
@@ -65,7 +75,7 @@ def test_version_1_still_loads(folder, monkeypatch, days):
         (lambda text: bytes(len(text)), Config(), 0, "damaged"),
         (lambda text: b'{"version":1}', Config(), 0, "damaged"),
         (lambda text: text.replace(b"0.004", b"0.904"), Config(), 0, "wrong checksum"),
-        (lambda text: b'{"version":2,"other":[]}', Config(), 0, "newer navd"),
+        (lambda text: b'{"version":3,"other":[]}', Config(), 0, "newer navd"),
         (bytes, Config(imu=ImuConfig(axes="flu")), 0, "another rig (imu.axes changed)"),
         (bytes, Config(), 31, "stale (31 days old)"),
     ],
@@ -78,10 +88,28 @@ def test_unusable_state_is_set_aside_with_the_reason(folder, monkeypatch, logs, 
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == {"state.json.aside": content}
 
 
-def test_a_failed_save_leaves_the_good_one(folder, monkeypatch, logs):
-    def full(_file):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+def full(_file):
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
+
+def test_a_pose_does_not_outlive_a_failed_save(folder, monkeypatch, logs):
+    save(folder, PARKED)
+    state = StateFile(folder, Config())
+    state.load()
+    monkeypatch.setattr(os, "fsync", full)
+    state.save(MEMORY, wait_s=60)
+    assert StateFile(folder, Config()).load().pose is None
+    assert codes(logs) == ["state_unsaved"]
+
+
+def test_a_pose_that_could_never_be_erased_is_not_resumed(folder, monkeypatch, logs):
+    save(folder, PARKED)
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert StateFile(folder, Config()).load() == MEMORY
+    assert codes(logs) == ["pose_unused"]
+
+
+def test_a_failed_save_leaves_the_good_one(folder, monkeypatch, logs):
     good = save(folder).read_bytes()
     save(folder, Memory(calibration=replace(CALIBRATION, axle_offset_m=math.nan)))
     monkeypatch.setattr(os, "fsync", full)
