@@ -1,11 +1,12 @@
 """What the satellites have broadcast, and which of it to use when."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from navd._satellites.orbits import ORBIT, to_orbit
-from navd_drivers._gpstime import DAY_S, is_plausible
+from navd_drivers._gpstime import DAY_S, LATEST_GPS_S, is_plausible, leap_seconds
 from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import (
     Broadcast,
@@ -22,6 +23,7 @@ from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System, prn_of, sat
 
 ISSUES = 160  # kept for each satellite: a day of Galileo's, which change fastest
 _REMEMBERED_ISSUES = 2
+_SAVED_EARLY_S = 4 * 3600.0  # no satellite sends an issue so long before its toe
 
 # By system. An ephemeris serves from _EARLY_S before its toe until _LATE_S after it, and by _RENEWED_S
 # after it the satellite is sending another.
@@ -52,6 +54,7 @@ class Ephemerides:
         self.klobuchar: Floats = np.zeros(8)  # zeros leave the model's night-time term
         self.ionosphere: Ionosphere | None = None
         self.leap_seconds: int | None = None
+        self._announced_leap_seconds: int | None = None
         # For each satellite and toe, in the order of their first arrival: the column and the record.
         self._issues: dict[int, dict[float, tuple[int, Ephemeris]]] = {}
 
@@ -63,10 +66,22 @@ class Ephemerides:
             self.ionosphere = record
             self.klobuchar[:] = (*record.alpha, *record.beta)
         elif isinstance(record, LeapSeconds):
-            self.leap_seconds = record.gps_minus_utc_s
+            self._add_leap_seconds(record.gps_minus_utc_s)
         else:
             self._add_ephemeris(record)
         return True
+
+    def restore(self, records: Iterable[Broadcast]) -> None:
+        """Take what another run's `records` gave, which needs no confirming."""
+        for record in records:
+            if isinstance(record, LeapSeconds):
+                self._announced_leap_seconds = record.gps_minus_utc_s
+            self.add(record)
+
+    def doubt(self, satellite: int, toe_gps_s: float) -> None:
+        """From now on this issue serves only if no other does, and it is not saved."""
+        if issue := self._issues.get(satellite, {}).get(toe_gps_s):
+            self.orbits["doubted"][satellite, issue[0]] = True
 
     def count(self, gps_s: float) -> int:
         """How many satellites have an ephemeris for this time."""
@@ -85,18 +100,28 @@ class Ephemerides:
                 stale.append(satellite)
         return missing + stale
 
-    def records(self) -> list[Broadcast]:
-        """What another run needs to carry on from here: the issues that came last, and the rest."""
-        records: list[Broadcast] = [
-            record
-            for _, issues in sorted(self._issues.items())
-            for _, record in list(issues.values())[-_REMEMBERED_ISSUES:]
-        ]
+    def records(self, gps_s: float | None = None) -> list[Broadcast]:
+        """What another run needs to carry on from this time: the issues that came last, and the rest."""
+        records: list[Broadcast] = []
+        for satellite, issues in sorted(self._issues.items()):
+            records += [
+                record
+                for toe_gps_s, (column, record) in issues.items()
+                if (gps_s is None or -_SAVED_EARLY_S < gps_s - toe_gps_s < DAY_S)
+                and not self.orbits["doubted"][satellite, column]
+            ][-_REMEMBERED_ISSUES:]
         if self.ionosphere is not None:
             records.append(self.ionosphere)
         if self.leap_seconds is not None:
             records.append(LeapSeconds(self.leap_seconds))
         return records
+
+    def _add_leap_seconds(self, count: int) -> None:
+        """A count that is news must come twice."""
+        expected = self.leap_seconds or leap_seconds(LATEST_GPS_S)
+        if count in (expected, self._announced_leap_seconds):
+            self.leap_seconds = count
+        self._announced_leap_seconds = count
 
     def _add_ephemeris(self, record: Ephemeris) -> None:
         issues = self._issues.setdefault(record.satellite, {})
@@ -130,6 +155,7 @@ def choose(orbits: Table, satellite: int, gps_s: float) -> tuple[int, bool]:
             last_unhealthy_gps_s = max(last_unhealthy_gps_s, orbit.toe_gps_s)
         # Galileo fits its orbits forwards from toe, so one that has not begun is a last resort.
         distance_s = abs(age_s) + (_LATE_S[system] if system == _GALILEO and age_s < 0.0 else 0.0)
+        distance_s += DAY_S * orbit.doubted
         if distance_s <= best_distance_s:
             best, best_distance_s = column, distance_s
     # A warning in a newer issue counts, even while an older one is nearer.

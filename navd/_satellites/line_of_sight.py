@@ -13,6 +13,7 @@ from navd_drivers._records import Table, Triple
 from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System, carrier_hz
 
 USABLE, NO_EPHEMERIS, UNHEALTHY = range(3)
+MOST_OBSERVATIONS = 384  # that are read of one epoch
 
 LINE_OF_SIGHT = np.dtype(
     [
@@ -43,6 +44,12 @@ _L1, _L2, _L5 = int(Band.L1), int(Band.L2), int(Band.L5)
 
 _TYPICAL_RANGE_M = 2.4e7
 _NOWHERE = (math.nan, math.nan, math.nan)
+
+
+def locate(orbits: Table, gps_s: float, observations: Table) -> Table:
+    lines_of_sight = np.empty(min(len(observations), MOST_OBSERVATIONS), LINE_OF_SIGHT)
+    locate_satellites(orbits, float(gps_s), observations, lines_of_sight)
+    return lines_of_sight
 
 
 @kernel

@@ -21,6 +21,7 @@ ORBIT = np.dtype(
     [
         ("toe_gps_s", "f8"),  # 0 in an empty row
         ("healthy", "?"),
+        ("doubted", "?"),  # the satellite's ranges have contradicted it
         ("glonass", "?"),
         ("geostationary", "?"),  # BeiDou gives these in a tilted frame
         ("channel", "i8"),

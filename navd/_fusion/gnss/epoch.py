@@ -19,11 +19,12 @@ from navd._fusion.gnss.noise import (
     follow_strength,
 )
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
-from navd._fusion.gnss.receiver_clock import absorb_jump, advance_clock, renew_jitter
+from navd._fusion.gnss.receiver_clock import absorb_jump, advance_clock, part_clocks, renew_jitter
 from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED, USED
 from navd._fusion.ins.error_propagation import propagate
 from navd._fusion.ins.mechanisation import refresh_earth
+from navd._fusion.integrity.health import DOPPLER_HEALTH, PHASE_HEALTH, RANGE_HEALTH
 from navd._fusion.integrity.raim import separate_solution
 from navd._fusion.vehicle.nhc import update_road_grade
 from navd_drivers._numba.kernel import Row, kernel
@@ -31,6 +32,7 @@ from navd_drivers._records import Table
 
 # Common jumps smaller than these could be reflections, or the filter's own error.
 _CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M = 100.0, 2.0, 0.5
+_PARTING_M_RTS = 0.1  # of the ranges' clock from the carrier's: what `checks.code_clock` might not notice
 
 
 @kernel
@@ -93,7 +95,12 @@ def robust_epoch(
 ) -> float:
     """Leaves snapshot solutions of position and velocity. Returns the share of ranges that it distrusted."""
     f, receiver, batch = filters[0], receivers[0], batches[0]
-    follow_strength(receiver, signals, receiver.gps_s - receiver.previous_gps_s)
+    dt_s = receiver.gps_s - receiver.previous_gps_s
+    follow_strength(receiver, signals, dt_s)
+    part_clocks(f, 0.0, _PARTING_M_RTS**2 * dt_s)
+    if receiver.ranges_forgotten:  # the filter was at fault, not the receiver
+        for source in (RANGE_HEALTH, DOPPLER_HEALTH, PHASE_HEALTH):
+            f.health[source].failing_s = 0.0
 
     list_ranges(f, receiver, signals, batch)
     expect_ranges(f, receiver, signals, batch)
@@ -105,16 +112,16 @@ def robust_epoch(
     expect_dopplers(f, receiver, signals, batch)
     absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
     separate_solution(f, receiver, signals, batch, VELOCITY, snapshots[1])
-    update_robustly(f, batch, _spread(f, VELOCITY), receiver.use_mixture)
+    update_robustly(f, batch, _spread(f, VELOCITY), receiver.use_mixture, f.health[DOPPLER_HEALTH])
 
     list_tdcp(f, receiver, signals, tracks, batch, receiver.use_phase)
     expect_tdcp(f, receiver, signals, batch)
     absorb_jump(f, batch, PREVIOUS_CLOCK, _PHASE_JUMP_M)
-    update_robustly(f, batch, 0.0, receiver.use_mixture)
+    update_robustly(f, batch, 0.0, receiver.use_mixture, f.health[PHASE_HEALTH])
 
     list_ranges(f, receiver, signals, batch)
     expect_ranges(f, receiver, signals, batch)
-    update_robustly(f, batch, _spread(f, POSITION), receiver.use_mixture)
+    update_robustly(f, batch, _spread(f, POSITION), receiver.use_mixture, f.health[RANGE_HEALTH])
     outlier_share = 0
     for row in range(batch.count):
         signal = signals[batch.signal[row]]

@@ -18,7 +18,7 @@ _GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
 _MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
-_SATELLITE_S = 1800.0
+_SATELLITE_S, _SCATTER_S = 1800.0, 100.0
 
 # A reflection is about this much weaker than a direct signal, and about this much longer.
 _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
@@ -85,6 +85,8 @@ def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
         pooled = state >= RANGE_ERROR
         receiver.kept[state] = 1.0 if not pooled else slow if receiver.owner[state] < 0 else multipath
     fade(f, receiver.kept, receiver.steady_sigma_m)
+    for system in range(len(receiver.scatter_m)):
+        receiver.scatter_m[system] *= math.exp(-dt_s / _SCATTER_S)
 
 
 @kernel
@@ -127,7 +129,8 @@ def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
         signal = signals[batch.signal[row]]
         batch.variance[row] = _variance(receiver, signal, *_RANGE_M)
         _expect_slow_errors(f, receiver, signal, batch, row)
-        multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M))
+        scatter_m = receiver.scatter_m[signal.satellite // PRN_SPAN]
+        multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M) + scatter_m**2)
         _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
         chance = _nlos_probability(receiver, signal)
         batch.long_outlier_prior[row], batch.short_outlier_prior[row] = chance, _SHORT_CHANCE * (1.0 - chance)

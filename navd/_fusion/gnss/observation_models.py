@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from navd._frames.vectors import cross, dot, load, rotate, scale, store, unrotate
+from navd._frames.vectors import cross, dot, load, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, copy_error, explained, put, restart
 from navd._fusion.core.solution import lever_arm_ned_m, see_antenna, see_antenna_axis
 from navd._fusion.core.state import (
@@ -15,6 +15,7 @@ from navd._fusion.core.state import (
     DRIFT,
     JITTER,
     LEVER_ARM,
+    POSITION,
     PREVIOUS_CLOCK,
     PREVIOUS_POSITION,
     STATE_COUNT,
@@ -40,6 +41,7 @@ BATCH = np.dtype(
         # Found by weighing
         ("innovation", "f8", MOST_SIGNALS),
         ("inlier_probability", "f8", MOST_SIGNALS),
+        ("sigmas", "f8", MOST_SIGNALS),  # its misfit to what the prior and the others predict
         ("precision", "f8", MOST_SIGNALS),
         ("mean", "f8", MOST_SIGNALS),
         ("spread", "f8", (MOST_SIGNALS, MOST_SIGNALS)),
@@ -90,14 +92,23 @@ def allocate_state(f: Row, receiver: Row, first: int, count: int, owner: int, si
 
 
 @kernel
+def clock_system(system: int) -> int:
+    return _GPS if system == _QZSS else system  # QZSS sends GPS's signals
+
+
+@kernel
+def system_of_bias(owner: int) -> int:
+    return (owner - 1) // _BANDS
+
+
+@kernel
 def list_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
     batch.count, batch.repeats = 0, 1.0
     for index in range(receiver.count):
         signal = signals[index]
         if math.isnan(signal.range_m):
             continue
-        system = signal.satellite // PRN_SPAN
-        group = 1 + (_GPS if system == _QZSS else system) * _BANDS + signal.band  # QZSS sends GPS's signals
+        group = 1 + clock_system(signal.satellite // PRN_SPAN) * _BANDS + signal.band
         bias = allocate_state(f, receiver, CODE_BIAS, CODE_BIAS_COUNT, group, _CODE_BIAS_SIGMA_M)
         if bias >= 0:
             row = _new_row(batch, index, signal.range_m)
@@ -125,7 +136,11 @@ def list_dopplers(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
 
 @kernel
 def list_tdcp(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row, beside_doppler: bool) -> None:
-    """Time-differenced carrier phase (TDCP): each phase's change, in which its ambiguity cancels."""
+    """Time-differenced carrier phase (TDCP): each phase's change, in which its ambiguity cancels.
+
+    It measures the step, and says nothing of the place. A line of sight turns so slowly that a metre of
+    position is a tenth of a millimetre a second, and the atmosphere's unmodelled drift is many times that.
+    """
     batch.count, batch.repeats = 0, 1.0
     if receiver.gps_s - receiver.previous_gps_s > _LONGEST_DIFFERENCE_S:
         return
@@ -141,12 +156,25 @@ def list_tdcp(f: Row, receiver: Row, signals: Table, tracks: Table, batch: Row, 
             add_term(f, batch, row, CLOCK, 1.0)
             add_term(f, batch, row, PREVIOUS_CLOCK, -1.0)
             for axis in range(3):
-                add_term(f, batch, row, PREVIOUS_POSITION + axis, track.unit_ned[axis])
+                add_term(f, batch, row, PREVIOUS_POSITION + axis, signal.unit_ned[axis])
+
+
+@kernel
+def _note_step(f: Row, receiver: Row) -> None:
+    """The step since the last epoch can be known far better than either of its ends. Alignment uses that."""
+    p, variance = f.covariance, 0.0
+    for axis in range(3):
+        now, before = POSITION + axis, PREVIOUS_POSITION + axis
+        receiver.revised_ned_m[axis] += f.value[before] + f.error[before]
+        if axis < 2:
+            variance = max(variance, p[now, now] + p[before, before] - 2.0 * p[now, before])
+    receiver.steps_sigma_m += math.sqrt(variance)
 
 
 @kernel
 def remember_phases(f: Row, receiver: Row, signals: Table, tracks: Table) -> None:
     """Keep this epoch's phases and errors for the next. Call it when the errors are found but not applied."""
+    _note_step(f, receiver)
     shift_m = np.empty(3)
     for axis in range(3):
         see_antenna_axis(f, f.h, axis)
@@ -163,4 +191,3 @@ def remember_phases(f: Row, receiver: Row, signals: Table, tracks: Table) -> Non
                 signal.phase_m + dot(load(signal.unit_ned), load(shift_m)) - f.value[CLOCK] - f.error[CLOCK]
             )
             track.phase_gps_s, track.band, track.toe_gps_s = receiver.gps_s, signal.band, signal.toe_gps_s
-            store(track.unit_ned, load(signal.unit_ned))

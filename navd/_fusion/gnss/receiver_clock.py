@@ -3,7 +3,8 @@
 import math
 
 from navd._fusion.core.kalman import explained, project, restart
-from navd._fusion.core.state import CLOCK, DRIFT, JITTER
+from navd._fusion.core.state import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
+from navd._fusion.gnss.order import insert
 from navd._model.config import Oscillator
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._signals import LIGHT_SPEED_MPS
@@ -18,7 +19,7 @@ _POWER_LAW: dict[Oscillator, tuple[float, float]] = {
 # One this far off its frequency is not what it is said to be. A TCXO is usually 0.3 to 2 ppm off.
 GREATEST_DRIFT_MPS: dict[Oscillator, float] = {"csac": 5e-8 * LIGHT_SPEED_MPS}
 NEXT_WORSE: dict[Oscillator, Oscillator] = {"csac": "ocxo", "ocxo": "tcxo"}
-_MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
+MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
 _DOPPLER_S = 0.5  # about how long a receiver averages the frequency for
 
 
@@ -43,6 +44,15 @@ def advance_clock(f: Row, receiver: Row, dt_s: float) -> None:
 
 
 @kernel
+def part_clocks(f: Row, step_m: float, variance_m2: float) -> None:
+    """Move the ranges' clock, and leave the carrier's: phase sees only CLOCK minus PREVIOUS_CLOCK."""
+    for i in (CLOCK, PREVIOUS_CLOCK):
+        f.value[i] += step_m
+        for j in (CLOCK, PREVIOUS_CLOCK):
+            f.covariance[i, j] += variance_m2
+
+
+@kernel
 def renew_jitter(f: Row, receiver: Row) -> None:
     restart(f, JITTER, math.sqrt(receiver.clock_white_m2ps / _DOPPLER_S))
     f.value[JITTER] = 0.0
@@ -56,11 +66,7 @@ def _common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
     for row in range(count):
         value = batch.residual[row] - explained(f, batch.h[row])
         least_variance = min(least_variance, batch.variance[row])
-        place = row
-        while place > 0 and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
+        insert(values, row, value)
     median = values[(count - 1) // 2]
     sigma = math.sqrt(project(f, batch.h[0]) + least_variance)
     close = 0
@@ -77,9 +83,9 @@ def absorb_jump(f: Row, batch: Row, state: int, least: float) -> None:
     jump, sigma, close = _common_innovation(f, batch)
     if abs(jump) < max(least, 5.0 * sigma) or close < 0.75 * batch.count:
         return
-    if close < 3 and abs(jump) < 0.9 * _MILLISECOND_M:
+    if close < 3 and abs(jump) < 0.9 * MILLISECOND_M:
         return
-    whole_m = _MILLISECOND_M * round(jump / _MILLISECOND_M)
+    whole_m = MILLISECOND_M * round(jump / MILLISECOND_M)
     stepped = state == CLOCK and whole_m != 0.0 and abs(jump - whole_m) < max(5.0 * sigma, 100.0)
     if stepped:  # by whole milliseconds, as receivers do to stay near GPS time: nothing is lost
         jump = whole_m

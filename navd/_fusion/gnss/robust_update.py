@@ -7,11 +7,14 @@ estimate as far as the two cases would on average. That changes the others' pred
 import math
 
 from navd._fusion.core.kalman import explained, project, update
+from navd._fusion.gnss.order import insert
+from navd._fusion.integrity.health import DROPPED, GATE_SIGMAS, judge
 from navd_drivers._numba.kernel import Row, kernel
 
 _SWEEPS = 6
 _SETTLED = 0.1  # the relative change in a weight
 _FAULT_SIGMAS = 5.0
+_QUORUM, _PATIENCE_S = 5, 2.0  # fewer signals than this may all be bad, and their kind sound
 
 
 @kernel
@@ -97,7 +100,24 @@ def _sweep(batch: Row, slack: float) -> bool:
 
 
 @kernel
-def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool) -> None:
+def _is_healthy(f: Row, batch: Row, health: Row) -> bool:
+    """Between towers most signals may be reflections, so their kind is judged by its best quarter."""
+    for row in range(batch.count):
+        misfit, predicted = _without(batch, row)
+        batch.sigmas[row] = abs(misfit) / math.sqrt(predicted + batch.variance[row])
+        insert(batch.column, row, batch.sigmas[row])
+    for row in range(batch.count):
+        if batch.sigmas[row] == batch.column[batch.count // 4]:
+            if batch.count < _QUORUM and batch.sigmas[row] > GATE_SIGMAS:
+                break
+            misfit, predicted = _without(batch, row)
+            sigma = math.sqrt(predicted + batch.variance[row])
+            return judge(health, f.time_s, misfit, sigma, _PATIENCE_S, True)
+    return bool(health.verdict != DROPPED)
+
+
+@kernel
+def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool, health: Row) -> None:
     """Leaves each row's `innovation`, `inlier_probability` and `precision`, which is 0 if it was rejected.
 
     Where `prior_variance` is wide, the first few measurements that happened to agree would win, so the
@@ -122,9 +142,9 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool) -> 
             break
 
     # A heavy tail still pulls a little, and many faults could pull together; so faults are left out entirely.
+    healthy = _is_healthy(f, batch, health)
     for row in range(batch.count):
-        misfit, predicted = _without(batch, row)
-        if misfit**2 < _FAULT_SIGMAS**2 * (predicted + batch.variance[row]):
+        if healthy and batch.sigmas[row] < _FAULT_SIGMAS:
             # Whatever might be an outlier will be so again, and its repeats are not independent.
             outlier_variance = 1.0 / batch.precision[row] - batch.variance[row]
             variance = batch.variance[row] + batch.repeats * outlier_variance

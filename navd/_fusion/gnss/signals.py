@@ -12,7 +12,7 @@ from navd._satellites.atmosphere import klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, NO_EPHEMERIS, USABLE, azimuth_elevation_rad, geometry
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Table
-from navd_drivers._signals import LIGHT_SPEED_MPS, SATELLITE_COUNT
+from navd_drivers._signals import LIGHT_SPEED_MPS, SATELLITE_COUNT, System
 
 MOST_SIGNALS = 128
 WINDOW = 5  # epochs: the paper's shortest, since a satellite is trusted blindly until its window is full
@@ -51,7 +51,6 @@ TRACK = np.dtype(
         ("phase_m", "f8"),  # that phase's residual
         ("band", "i8"),
         ("toe_gps_s", "f8"),
-        ("unit_ned", "f8", 3),
         # The paper's windows, for range and for rate
         ("filled", "i8", 2),
         ("observed", "f8", (2, WINDOW)),
@@ -78,6 +77,10 @@ RECEIVER = np.dtype(
         ("clock_white_m2ps", "f8"),
         ("clock_walk_m2ps3", "f8"),
         ("clear_cn0_dbhz", "f8"),  # how strong a direct signal is with this antenna
+        ("scatter_m", "f8", len(System)),  # how far a system's ranges stray, while their clock is loose
+        # Sums over the epochs: how far each one revised the position at the one before, and each step's σ
+        ("revised_ned_m", "f8", 3),
+        ("steps_sigma_m", "f8"),
         # For each state that is lent out: to whom, when it was last used, and how it behaves
         ("owner", "i8", STATE_COUNT),
         ("used_gps_s", "f8", STATE_COUNT),

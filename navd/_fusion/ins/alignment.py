@@ -3,16 +3,22 @@
 The gyros carry the body in some fixed frame, in which the accelerometers are summed. The satellites see the
 same changes of velocity in NED, and a road vehicle also travels along its forward axis, one way or the other.
 The rotation that best matches these pairs of vectors (Wahba's problem) is the attitude.
+
+Only Doppler gives the velocity of an instant. Without it, phase gives the mean velocity between two epochs,
+and ranges alone give the chord of the last few seconds' path.
 """
 
 import math
 from collections import deque
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
-from navd_drivers._records import Floats
+from navd._frames.earth import SEMI_MAJOR_AXIS_M
+from navd._fusion.core.state import POSITION
+from navd_drivers._numba.kernel import Row
+from navd_drivers._records import Floats, Triple
 
 _WINDOW_S = 8.0  # short, so that the gyros' bias does not matter
 _GOOD_HEADING_RAD = math.radians(4.0)
@@ -21,6 +27,31 @@ _DECISIVE_ODDS = 10.0  # the natural logarithm of the odds on one direction of t
 _FASTEST_REVERSE_MPS = 4.0  # beyond this, reversing grows less and less likely
 _WORST_MISFIT = 4.0  # χ² for each degree of freedom
 _STEEPEST_RAD = math.radians(40.0)
+_JERK_MPS, _LONGEST_MEAN_S = 0.08, 2.5  # how far the mean of a step's two ends is from that of the step
+_VAGUE_MPS = 0.5  # Doppler does better than this
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    geodetic: Triple
+    sigma_m: float
+    revised_ned_m: Floats  # this and the next are RECEIVER's sums
+    steps_sigma_m: float
+
+    def offset_ned_m(self, start: "Place") -> Floats:
+        north_rad, east_rad, up_m = np.subtract(self.geodetic, start.geodetic).tolist()
+        east_rad = math.remainder(east_rad, math.tau) * math.cos(self.geodetic[0])
+        return np.array([SEMI_MAJOR_AXIS_M * north_rad, SEMI_MAJOR_AXIS_M * east_rad, -up_m])
+
+
+def place_of(f: Row, receiver: Row) -> Place:
+    p = f["covariance"]
+    return Place(
+        geodetic=(float(f["lat_rad"]), float(f["lon_rad"]), float(f["height_m"])),
+        sigma_m=math.sqrt(max(p[POSITION, POSITION], p[POSITION + 1, POSITION + 1])),
+        revised_ned_m=receiver["revised_ned_m"].copy(),
+        steps_sigma_m=float(receiver["steps_sigma_m"]),
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +65,7 @@ class Motion:
     frame_from_body: Floats
     force_sum_mps: Floats  # in that frame
     body_force_sum_mps: Floats
+    place: Place | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +82,17 @@ class Aligner:
         self._on_wheels = on_wheels
         self._accel_sigma_mps2 = accel_sigma_mps2
         self._window: deque[Motion] = deque()
+        self._latest: Motion | None = None
         self._rolled_m = 0.0  # since the last stop
 
     def restart(self) -> None:
         self._window.clear()
-        self._rolled_m = 0.0
+        self._latest, self._rolled_m = None, 0.0
 
     def observe(self, motion: Motion, gravity_mps2: float, time_sigma_s: float) -> Alignment | None:
         """The attitude now, once it is beyond doubt."""
+        earlier, self._latest = self._latest, motion
+        frame_from_body, motion = motion.frame_from_body, _sharpest(earlier, motion)
         speed_mps = _speed_mps(motion)
         elapsed_s = motion.time_s - self._window[-1].time_s if self._window else 0.0
         self._rolled_m = self._rolled_m + speed_mps * elapsed_s if speed_mps else 0.0
@@ -67,9 +102,9 @@ class Aligner:
         if len(self._window) < 3 or (self._on_wheels and not speed_mps):
             return None
 
-        best = self._fit(1.0, gravity_mps2, time_sigma_s)
+        best = self._fit(1.0, frame_from_body, gravity_mps2, time_sigma_s)
         if self._on_wheels:
-            backwards = self._fit(-1.0, gravity_mps2, time_sigma_s)
+            backwards = self._fit(-1.0, frame_from_body, gravity_mps2, time_sigma_s)
             prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
             odds = 0.5 * (backwards.cost - best.cost) + prior_odds
             if abs(odds) < _DECISIVE_ODDS:
@@ -80,7 +115,9 @@ class Aligner:
             return None
         return best if best.covariance[2, 2] < _GOOD_HEADING_RAD**2 else None
 
-    def _fit(self, direction: float, gravity_mps2: float, time_sigma_s: float) -> Alignment:
+    def _fit(
+        self, direction: float, frame_from_body: Floats, gravity_mps2: float, time_sigma_s: float
+    ) -> Alignment:
         window = list(self._window)
         pairs = []  # (in NED, in the gyros' frame, σ)
         for before, after in pairwise(window):
@@ -94,9 +131,12 @@ class Aligner:
             )
             sensed_mps = after.force_sum_mps - before.force_sum_mps
             pairs.append((change_mps - (0.0, 0.0, gravity_mps2 * dt_s), sensed_mps, sigma_mps))
-        for motion in reversed(window):  # back to the last stop, before which it may have gone the other way
-            if not (self._on_wheels and (speed_mps := _speed_mps(motion))):
-                break
+        # Back to the last stop, before which it may have gone the other way.
+        run = list(takewhile(_speed_mps, reversed(window))) if self._on_wheels else []
+        if len(run) > 1 and run[0].velocity_sigma_mps > _VAGUE_MPS:
+            pairs += _chord(run[::-1], direction, time_sigma_s)
+        for motion in run:
+            speed_mps = _speed_mps(motion)
             sigma_mps = math.hypot(
                 2.0 * motion.velocity_sigma_mps, speed_mps * (_MOUNTING_RAD + 0.3 * time_sigma_s)
             )
@@ -110,12 +150,45 @@ class Aligner:
         turned = sensed @ (left @ right).T
         information = np.sum(turned**2) * np.eye(3) - turned.T @ turned
         return Alignment(
-            ned_from_body=left @ right @ window[-1].frame_from_body,
+            ned_from_body=left @ right @ frame_from_body,
             covariance=np.linalg.inv(information + 1e-3 * np.eye(3)),
             acceleration_ned_mps2=change_mps / dt_s,
             cost=float(np.sum((seen - turned) ** 2)),
             pairs=len(pairs),
         )
+
+
+def _sharpest(before: Motion | None, now: Motion) -> Motion:
+    """This instant, or the mean of the step that led to it if that is known much better."""
+    if not (before and before.place and now.place and (dt_s := now.time_s - before.time_s) < _LONGEST_MEAN_S):
+        return now
+    sigma_mps = math.hypot((now.place.steps_sigma_m - before.place.steps_sigma_m) / dt_s, _JERK_MPS)
+    if sigma_mps > 0.5 * now.velocity_sigma_mps:
+        return now
+    step_m = now.place.offset_ned_m(before.place) - (now.place.revised_ned_m - before.place.revised_ned_m)
+    return Motion(
+        time_s=now.time_s - 0.5 * dt_s,
+        sample_time_s=0.5 * (now.sample_time_s + before.sample_time_s),
+        velocity_ned_mps=step_m / dt_s,
+        velocity_sigma_mps=sigma_mps,
+        frame_from_body=0.5 * (now.frame_from_body + before.frame_from_body),
+        force_sum_mps=0.5 * (now.force_sum_mps + before.force_sum_mps),
+        body_force_sum_mps=0.5 * (now.body_force_sum_mps + before.body_force_sum_mps),
+    )
+
+
+def _chord(run: list[Motion], direction: float, time_sigma_s: float) -> list[tuple[Floats, Floats, float]]:
+    """From a run's first position to its last, and the same path driven along the forward axis."""
+    places = [motion.place for motion in run if motion.place]
+    if len(places) < len(run):
+        return []
+    driven_m = np.zeros(3)
+    for (before, after), (start, end) in zip(pairwise(run), pairwise(places), strict=True):
+        forward = 0.5 * (before.frame_from_body[:, 0] + after.frame_from_body[:, 0])
+        driven_m += direction * math.hypot(*end.offset_ned_m(start)) * forward
+    chord_m = places[-1].offset_ned_m(places[0])
+    askew_m = math.hypot(*chord_m) * (_MOUNTING_RAD + 0.3 * time_sigma_s)
+    return [(chord_m, driven_m, math.hypot(places[0].sigma_m, places[-1].sigma_m, askew_m))]
 
 
 def _speed_mps(motion: Motion) -> float:

@@ -9,6 +9,7 @@ from navd._fusion.core.adaptive_filter import adaptive_factor
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.signals import TRACK, WINDOW
+from navd._fusion.integrity.health import RANGE_HEALTH
 from navd._fusion.tuning import Techniques, new_filter
 from navd._model.config import Config
 
@@ -36,7 +37,7 @@ def problem(residual_m):
 def test_scalar_updates_in_turn_equal_the_matrix_update():
     residual_m = np.random.default_rng(2).normal(size=ROWS)
     f, batch, h = problem(residual_m)
-    update_robustly(f, batch, 800.0, False)
+    update_robustly(f, batch, 800.0, False, f["health"][RANGE_HEALTH])
     covariance = np.linalg.inv(np.eye(STATES) / 400 + h.T @ h)
     assert f["covariance"][:STATES, :STATES] == pytest.approx(covariance)
     assert f["error"][:STATES] == pytest.approx(covariance @ h.T @ residual_m)
@@ -45,7 +46,7 @@ def test_scalar_updates_in_turn_equal_the_matrix_update():
 
 def test_a_third_of_the_ranges_reflected_do_not_move_the_estimate():
     f, batch, _ = problem([35, 0, 0, 60, 0, 0, 18, 0, 0, 120, 0, 0])
-    update_robustly(f, batch, 800.0, True)
+    update_robustly(f, batch, 800.0, True, f["health"][RANGE_HEALTH])
     assert np.abs(f["error"][:STATES]).max() < 0.3
     assert list(batch["precision"][:ROWS] == 0) == [True, False, False] * 4
 
@@ -54,7 +55,7 @@ def test_a_long_range_is_trusted_less_than_one_as_short():
     inlier_probability = []
     for residual_m in (4.0, -4.0):
         f, batch, _ = problem([residual_m] + [0] * (ROWS - 1))
-        update_robustly(f, batch, 800.0, True)
+        update_robustly(f, batch, 800.0, True, f["health"][RANGE_HEALTH])
         inlier_probability.append(batch["inlier_probability"][0])
     assert inlier_probability[0] < 0.6 < inlier_probability[1]
 

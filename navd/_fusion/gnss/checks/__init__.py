@@ -1,0 +1,1 @@
+"""Tests of what the receiver sends, made before the filter sees it."""

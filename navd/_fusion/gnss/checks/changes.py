@@ -1,0 +1,97 @@
+"""How far each range has moved since it was last seen: by the code, by Doppler and by phase.
+
+The three measure one distance, so they can be compared with no ephemeris, position or filter.
+"""
+
+import math
+
+import numpy as np
+
+from navd._fusion.gnss.receiver_clock import MILLISECOND_M
+from navd._satellites.line_of_sight import MOST_OBSERVATIONS
+from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._records import Table
+from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System, carrier_hz
+
+DOPPLER, PHASE = range(2)
+BRIEF_S = 2.5  # across more than this, Doppler gives only a rough distance and phase may have slipped unseen
+_LONGEST_S = 600.0
+_CLEAR_DBHZ = 38.0
+_BANDS, _GLONASS, _L2 = len(Band), int(System.GLONASS), int(Band.L2)
+_G1_HZ, _G2_HZ = (carrier_hz(System.GLONASS, band) for band in (Band.L1, Band.L2))
+
+_SIGNAL = np.dtype(
+    [
+        ("gps_s", "f8"),  # when it was last seen, and what it then read
+        ("range_m", "f8"),
+        ("rate_mps", "f8"),
+        ("phase_m", "f8"),
+        ("divergence_m", "f8"),  # of its code from its carrier, lately
+        ("followed_s", "f8"),  # how much time that spans
+    ],
+    align=True,
+)
+_CHANGE = np.dtype(
+    [
+        ("row", "i8"),  # among the observations
+        ("satellite", "i8"),
+        ("system", "i8"),
+        ("band", "i8"),
+        ("dt_s", "f8"),
+        ("code_m", "f8"),
+        ("carrier_m", "f8", 2),  # by this epoch's Doppler alone, so that a fault shows at once; and by phase
+        ("mean_doppler_m", "f8"),  # by the Doppler at both ends
+        ("exact", "?"),  # its wavelength is known
+        ("clear", "?"),  # it is too strong to be a reflection
+        ("parting_m", "f8"),  # code minus carrier
+    ],
+    align=True,
+)
+CHANGES = np.dtype(
+    [
+        ("gps_s", "f8"),
+        ("dt_s", "f8"),
+        ("count", "i8"),
+        ("rows", _CHANGE, (MOST_OBSERVATIONS,)),
+        ("signals", _SIGNAL, (SATELLITE_COUNT, _BANDS)),
+        ("sorted", "f8", MOST_OBSERVATIONS),  # scratch
+    ],
+    align=True,
+)
+
+
+@kernel
+def without_milliseconds(distance_m: float) -> float:
+    """Receivers step their clocks by whole milliseconds, in the code or the phase or both."""
+    return float(distance_m - MILLISECOND_M * np.floor(distance_m / MILLISECOND_M + 0.5))
+
+
+@kernel
+def find_changes(changes: Row, gps_s: float, observations: Table) -> None:
+    changes.dt_s, changes.gps_s, changes.count = gps_s - changes.gps_s, gps_s, 0
+    for row in range(min(len(observations), len(changes.rows))):
+        seen = observations[row]
+        if not (
+            0 <= seen.satellite < SATELLITE_COUNT and 0 <= seen.band < _BANDS and 1e6 < seen.range_m < 1e8
+        ):
+            continue
+        system, frequency_hz = seen.satellite // PRN_SPAN, seen.carrier_hz
+        exact = 1.1e9 < frequency_hz < 1.7e9
+        if not exact:  # a GLONASS channel is within 0.3% of the middle one
+            frequency_hz = math.nan if system != _GLONASS else _G2_HZ if seen.band == _L2 else _G1_HZ
+        wavelength_m = LIGHT_SPEED_MPS / frequency_hz
+        rate_mps = -wavelength_m * seen.doppler_hz if abs(seen.doppler_hz) < 1e5 else math.nan
+        phase_m = wavelength_m * seen.phase_cycles if 0.0 < abs(seen.phase_cycles) < 1e11 else math.nan
+        last = changes.signals[seen.satellite, seen.band]
+        dt_s = gps_s - last.gps_s
+        if 0.0 < dt_s < _LONGEST_S:
+            change = changes.rows[changes.count]
+            changes.count += 1
+            change.row, change.satellite, change.system, change.band = row, seen.satellite, system, seen.band
+            change.dt_s, change.exact, change.code_m = dt_s, exact, seen.range_m - last.range_m
+            change.clear = not seen.cn0_dbhz < _CLEAR_DBHZ
+            change.carrier_m[DOPPLER] = rate_mps * dt_s
+            change.mean_doppler_m = 0.5 * (rate_mps + last.rate_mps) * dt_s
+            unbroken = dt_s == changes.dt_s and dt_s < BRIEF_S and not seen.slipped
+            change.carrier_m[PHASE] = phase_m - last.phase_m if unbroken else math.nan
+        last.gps_s, last.range_m, last.rate_mps, last.phase_m = gps_s, seen.range_m, rate_mps, phase_m

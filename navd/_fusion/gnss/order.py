@@ -1,0 +1,32 @@
+"""Order statistics of one epoch's measurements, which are few."""
+
+from navd_drivers._numba.kernel import kernel
+from navd_drivers._records import Floats
+
+
+@kernel
+def insert(values: Floats, count: int, value: float) -> int:
+    """Add to the `count` sorted values that begin the array, and return the new count."""
+    place = count
+    while place > 0 and values[place - 1] > value:
+        values[place] = values[place - 1]
+        place -= 1
+    values[place] = value
+    return count + 1
+
+
+@kernel
+def median(values: Floats, count: int) -> float:
+    return 0.5 * float(values[(count - 1) // 2] + values[count // 2])
+
+
+@kernel
+def deviation(values: Floats, count: int, centre: float, rank: int) -> float:
+    """How far from `centre` the sorted values reach, when only the nearest `rank + 1` of them count."""
+    low, high = 0, count - 1
+    while high - low > rank:
+        if centre - values[low] > values[high] - centre:
+            low += 1
+        else:
+            high -= 1
+    return float(max(centre - values[low], values[high] - centre))
