@@ -10,7 +10,7 @@ from navd_drivers._signals import System, system_of
 
 MOSCOW_AHEAD_S = 3 * 3600  # of UTC; GLONASS keeps Moscow's time
 
-_SEMICIRCLES = (
+SEMICIRCLES = (
     "i0_rad",
     "omega0_rad",
     "omega_rad",
@@ -48,7 +48,7 @@ def kepler_ephemeris(satellite: int, terms: Mapping[str, float], near_gps_s: flo
         toe_gps_s=toe_gps_s,
         toc_gps_s=float(nearest(terms["toc_s"] + lag_s, toe_gps_s)),
         fnav=bool(terms.get("fnav")),
-        **{name: terms[name] * math.pi for name in _SEMICIRCLES},
+        **{name: terms[name] * math.pi for name in SEMICIRCLES},
         **{name: float(terms[name]) for name in _AS_SENT + _HARMONICS},
     )
 

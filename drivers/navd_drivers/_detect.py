@@ -41,6 +41,11 @@ class Format(Enum):
         """It is an IMU's stream, inside which a receiver's bytes may come."""
         return self.value in IMUS and IMUS[self.value].carries_receiver
 
+    @property
+    def carries_imu(self) -> bool:
+        """It is a receiver's stream, among whose messages an IMU's may come."""
+        return self.value in IMUS and IMUS[self.value].inside_receiver
+
 
 _DESCRIPTIONS = {
     Format.RINEX_OBSERVATIONS: "RINEX observations",

@@ -7,27 +7,38 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from navd_drivers._imu_text.format import ImuFormat
+
 if TYPE_CHECKING:
-    from navd_drivers._imu_text.format import ImuFormat
-    from navd_drivers._records import Decoder
+    from navd_drivers._records import Decoder, GnssRecord, ImuRecord
 
 
 class DecoderOptions(NamedTuple):
     """What a stream may not say for itself. A decoder takes what it needs."""
 
     near_gps_s: float | None = None  # within three days of the data: gives the week until the stream does
-    imu_format: "ImuFormat | None" = None
+    imu_format: ImuFormat = ImuFormat()
 
 
 class ReceiverSettings(Protocol):
     """The keys of the configuration's [gnss] section that set-up commands depend on."""
 
     @property
+    def baud(self) -> int: ...
+    @property
     def rate_hz(self) -> int: ...
     @property
     def receiver_port(self) -> int: ...
     @property
     def raw_output_flags(self) -> tuple[int, int]: ...
+
+
+class ReceiverEncoder(Protocol):
+    def encode(self, record: "GnssRecord") -> bytes: ...
+
+
+class ImuEncoder(Protocol):
+    def encode(self, record: "ImuRecord") -> bytes: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +50,12 @@ class Driver:
     decoder: Callable[[DecoderOptions], "Decoder"]
     frame_start: bytes | None = None  # a regular expression, by which its files are recognised
     query: bytes = b""  # sent once a second, to a device that only answers
+    set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverDriver(Driver):
-    set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
+    encoder: Callable[[], ReceiverEncoder] | None = None  # for the simulator
     ephemeris_poll: Callable[[int], bytes] | None = None  # of a satellite; None if they come unasked
     ionosphere_poll: Callable[[], bytes] | None = None
 
@@ -56,6 +68,9 @@ class ReceiverDriver(Driver):
 @dataclass(frozen=True, kw_only=True)
 class ImuDriver(Driver):
     """Each cure is a sentence or two, said when the thing that it names is missing."""
+
+    encoder: Callable[[], ImuEncoder]  # for the simulator and the bench's faults
+    inside_receiver: bool = False  # its messages are part of the stream of the receiver of the same name
 
     silence_check: str  # completes "Check the power, the cable, and ..."
     no_samples_cure: str

@@ -121,7 +121,7 @@ IMU_SAMPLE = np.dtype(
         ("force_mps2", "f8", 3),  # sensor axes
         ("rate_radps", "f8", 3),
         ("wheel_mps", "f8"),  # the newest wheel speed since the previous sample, or NaN
-        ("wheel_age_s", "f8"),  # how long before `time_s` that was measured
+        ("wheel_age_s", "f8"),  # how long before `time_s` it was measured; infinite if no pulse came
     ],
     align=True,
 )
@@ -137,11 +137,12 @@ class ImuSamples:
 
 @dataclass(frozen=True, slots=True)
 class ImuTime:
-    """The unit's opinion of the time."""
+    """The time of day, according to the unit."""
 
     device_s: float
     gps_s: float | None  # None unless the unit calls both its clock and its date valid
     pulse_locked: bool  # its clock follows a pulse that is present now
+    sigma_s: float = 0.0  # of `gps_s`, where the unit does not state it and it had to be inferred
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,6 +158,7 @@ class Pulse:
 class ImuHealth:
     faults: tuple[str, ...]  # in words; empty when all is well
     saturated: bool = False  # the unit says that its serial output is overloaded
+    unreadable: str = ""  # why its output cannot be read as it is configured, with the cure
     saturated_ports: tuple[str, ...] = ()  # their names, where it has several
 
 

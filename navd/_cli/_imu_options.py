@@ -9,33 +9,22 @@ import click
 
 from navd_drivers._imu_text.format import (
     ACCEL_UNITS,
-    COLUMNS,
     GYRO_UNITS,
-    IGNORED,
     STANDARD_COLUMNS,
     TIME_SCALES,
     TIME_UNITS,
     ImuFormat,
-    missing_columns,
+    parse_columns,
 )
 
 
 def _parse_columns(
     _context: click.Context, _option: click.Parameter, text: str | None
 ) -> tuple[str, ...] | None:
-    if text is None:
-        return None
-    names = tuple(name.strip() or IGNORED for name in text.lower().split(","))
-    for name in names:
-        if name not in (*COLUMNS, IGNORED):
-            raise click.BadParameter(
-                f"{name!r} is not one of {', '.join(COLUMNS)}, or {IGNORED} to skip a column."
-            )
-        if name != IGNORED and names.count(name) > 1:
-            raise click.BadParameter(f"{name} is given twice.")
-    if missing := missing_columns(names):
-        raise click.BadParameter(f"it lacks {', '.join(missing)}.")
-    return names
+    try:
+        return None if text is None else parse_columns(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def _choice(flag: str, words: Any, help_text: str) -> Callable[[Any], Any]:
@@ -53,7 +42,11 @@ _OPTIONS = (
     _choice("--imu-gyro-unit", GYRO_UNITS, "The unit of gx, gy and gz."),
     click.option("--imu-increments", is_flag=True, help="The values are increments of velocity and angle."),
     _choice("--imu-time-unit", TIME_UNITS, "The unit of tow or time."),
-    _choice("--imu-time-scale", TIME_SCALES, "gps and utc count from 1980; unix is UTC from 1970."),
+    _choice(
+        "--imu-time-scale",
+        TIME_SCALES,
+        "gps and utc count from 1980; unix is UTC from 1970; counter is the board's own.",
+    ),
     click.option(
         "--imu-week",
         type=click.IntRange(1000, 7999),

@@ -27,6 +27,7 @@ from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
+from navd_drivers._imus import IMUS
 from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
@@ -61,10 +62,12 @@ class Engine:
             config, memory.calibration, self._warnings, techniques or Techniques.for_mode(config.filter.mode)
         )
         self._timeline = Timeline(config, self._navigator, self._warnings)
-        self._imu_clock = ImuClock()
+        imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
+        self._imu_clock = ImuClock(imu_driver.no_pulse_cure)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
-        self._control = ReceiverControl(config.gnss)
+        self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
+        self._set_imu_time = getattr(self._decoders[Port.IMU], "set_time", None)  # if its times need a week
         self._rig = Rig(config)
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
@@ -88,8 +91,11 @@ class Engine:
         line.byte_count += len(data)
         if arrival_s is not None:
             line.bytes_s = arrival_s
-            if line is self._gnss:
+            if line is self._gnss and not self._one_cable:  # among samples, an epoch has no first byte
                 self._imu_clock.receiver_bytes_arrived(arrival_s)
+        if line is self._gnss and self._one_cable:
+            records = self._decoders[Port.IMU].feed(data) + self._decoders[port].feed(data)
+            return self.accept(records, arrival_s)
         if line is not self._base:
             return self.accept(self._decoders[port].feed(data), arrival_s)
         self.accept_base(self._base_records.decode(data, self._epoch, arrival_s), arrival_s)
@@ -158,6 +164,8 @@ class Engine:
         self._gnss.record_count += 1
         self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
         self._control.epoch_seen(self._now_s)
+        if self._set_imu_time:
+            self._set_imu_time(epoch.gps_s)
         lines_of_sight = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), LINE_OF_SIGHT)
         locate_satellites(self._ephemerides.orbits, epoch.gps_s, epoch.observations, lines_of_sight)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
@@ -212,7 +220,9 @@ class Engine:
         )
 
     def port_changed(self, port: Port, is_open: bool) -> None:
-        self._lines[port].is_open = is_open
+        for each, source in SOURCES.items():
+            if port in (each, source.carrier(self.config)):
+                self._lines[each].is_open = is_open
         if is_open and port == Port.GNSS:
             self._control.reopened()
 

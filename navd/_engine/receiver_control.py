@@ -3,6 +3,7 @@
 import math
 
 from navd._model.config import GnssConfig
+from navd_drivers._driver import Driver
 from navd_drivers._receivers import RECEIVERS
 from navd_drivers._signals import HIGHEST_PRN, PRN_SPAN, System
 
@@ -15,10 +16,12 @@ _GPS_SATELLITES = [System.GPS * PRN_SPAN + prn for prn in range(1, HIGHEST_PRN[S
 
 
 class ReceiverControl:
-    def __init__(self, config: GnssConfig) -> None:
+    def __init__(self, config: GnssConfig, imu: Driver | None = None) -> None:
+        """`imu` is the driver of an IMU inside the receiver, which is set up with it."""
         reachable = config.port != "imu"  # the IMU's tunnel runs one way
         driver = RECEIVERS[config.driver]
-        self._set_up = driver.set_up(config) if driver.set_up and reachable and config.configure else []
+        devices = (driver, imu) if reachable and config.configure else ()
+        self._set_up = [frame for each in devices if each and each.set_up for frame in each.set_up(config)]
         self._ephemeris_poll = driver.ephemeris_poll if reachable else None
         self._ionosphere_poll = driver.ionosphere_poll
         self.reopened()
@@ -38,9 +41,8 @@ class ReceiverControl:
         if self._set_up and (never_set_up or (silent and now_s - self._set_up_s >= _SET_UP_AGAIN_S)):
             self._set_up_s = now_s
             return list(self._set_up)
-        if (
-            not (poll := self._ephemeris_poll) or now_s - self._polled_s < 0.9
-        ):  # callers tick once a second, with jitter
+        poll = self._ephemeris_poll
+        if not poll or now_s - self._polled_s < 0.9:  # callers tick once a second, with jitter
             return []
         self._polled_s = now_s
         if silent:

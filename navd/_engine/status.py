@@ -31,6 +31,8 @@ class Rig:
     def review(self, warnings: Warnings) -> None:
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
         warnings.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
+        cause = self.health.unreadable
+        warnings.condition("imu_unreadable", cause and f"The IMU's output cannot be read: {cause}")
         for source in self._wired:
             reported = source.port is Port.IMU and self.health.saturated
             warnings.condition(

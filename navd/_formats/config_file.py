@@ -19,6 +19,8 @@ from navd._model.caster import parse_caster
 from navd._model.config import Config, CorrectionsConfig
 from navd._model.sources import SOURCES
 from navd_drivers._errors import UsageError
+from navd_drivers._imu_text.format import parse_columns
+from navd_drivers._imus import IMUS
 from navd_drivers._text import UNDECODABLE, at_line, decode
 
 _LARGEST_BYTES = 1 << 20
@@ -159,11 +161,15 @@ def _value(section: str, key: str, written: Any) -> Any:
         raise _unknown_key(key, section)
     annotation = _SECTIONS[section][key]
     kind = inspect.type_info(annotation)
+    if isinstance(kind, inspect.UnionType):  # with None, which TOML cannot write
+        kind = kind.types[0]
+    if key == "columns" and isinstance(written, list):
+        written = ",".join(map(str, written))
 
     def mistake(cause: str) -> _MistakeError:
         return _MistakeError(f"{section}.{key} {cause}", section, key)
 
-    is_free_text = key != "axes" and isinstance(kind, inspect.StrType | inspect.UnionType)
+    is_free_text = key != "axes" and isinstance(kind, inspect.StrType)
     try:
         value = msgspec.convert(_tidy(written, lower=not is_free_text), annotation, strict=False)
     except msgspec.ValidationError:
@@ -176,6 +182,11 @@ def _value(section: str, key: str, written: Any) -> Any:
         raise mistake("has a control character. Put text that has backslashes in single quotes.")
     if key == "axes" and value not in ALL_AXES:
         raise mistake(_explain_axes(value))
+    if key == "columns":
+        try:
+            parse_columns(value)
+        except ValueError as error:
+            raise mistake(f"is wrong: {error}") from None
     return value
 
 
@@ -226,13 +237,27 @@ def _explain_axes(axes: str) -> str:
 
 
 def _check_together(config: Config) -> None:
+    _check_one_cable(config)
     owners: dict[str, str] = {}
     for source in SOURCES.values():
         section, key, port = source.name, source.address_key, source.address(config)
         if port is not None and owners.setdefault(port, section) != section:
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
+            if IMUS[config.imu.driver].inside_receiver:
+                cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
             cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
             raise _MistakeError(cause + (cure if section == "imu" else ""), section, key)
+
+
+def _check_one_cable(config: Config) -> None:
+    imu = IMUS[config.imu.driver]
+    if config.gnss.port == "imu" and not imu.carries_receiver:
+        cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
+        raise _MistakeError(cause, "gnss", "port")
+    if config.imu.port == "gnss" and not (imu.inside_receiver and imu.name == config.gnss.driver):
+        names = " or ".join(_shown(name) for name, each in IMUS.items() if each.inside_receiver)
+        cause = f'imu.port is "gnss", which needs both imu.driver and gnss.driver to be {names}.'
+        raise _MistakeError(cause, "imu", "port")
 
 
 def _check_corrections(corrections: CorrectionsConfig) -> None:

@@ -6,14 +6,28 @@ from msgspec import Meta, Struct
 from msgspec.structs import force_setattr
 
 from navd._model.caster import split_password
+from navd_drivers._imu_text.format import (
+    ACCEL_UNITS,
+    GYRO_UNITS,
+    TIME_SCALES,
+    TIME_UNITS,
+    ImuFormat,
+    parse_columns,
+)
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
 
 if TYPE_CHECKING:
     _ReceiverName: TypeAlias = str
     _ImuName: TypeAlias = str
-else:
-    _ReceiverName, _ImuName = Literal[tuple(RECEIVERS)], Literal[tuple(IMUS)]
+    _AccelUnit: TypeAlias = str
+    _GyroUnit: TypeAlias = str
+    _TimeUnit: TypeAlias = str
+    _TimeScale: TypeAlias = str
+else:  # the drivers' tables give the choices
+    _ReceiverName, _ImuName, _AccelUnit, _GyroUnit, _TimeUnit, _TimeScale = (
+        Literal[tuple(names)] for names in (RECEIVERS, IMUS, ACCEL_UNITS, GYRO_UNITS, TIME_UNITS, TIME_SCALES)
+    )
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
 Detail: TypeAlias = Literal["basic", "full"]
@@ -45,7 +59,7 @@ class GnssConfig(_Section, frozen=True):
 
 class ImuConfig(_Section, frozen=True):
     driver: _ImuName = "sbg"
-    port: str | None = None
+    port: str | None = None  # "gnss": the samples come inside the receiver's stream
     baud: _Baud = 460800
     axes: str = "frd"
     gyro_noise_deg_rthr: _Positive = 0.14
@@ -53,6 +67,20 @@ class ImuConfig(_Section, frozen=True):
     gyro_bias_deg_hr: _Positive = 20.0
     accel_bias_mg: _Positive = 1.0
     time_offset_s: Annotated[float, Meta(ge=-100, le=100)] = 0.0  # added to the IMU's times
+    # The rest describe IMU text, on a port or in a file.
+    columns: str | None = None
+    accel_unit: _AccelUnit | None = None
+    gyro_unit: _GyroUnit | None = None
+    increments: bool = False
+    time_unit: _TimeUnit | None = None
+    time_scale: _TimeScale | None = None
+
+    @property
+    def text_format(self) -> ImuFormat:
+        columns = parse_columns(self.columns) if self.columns else None
+        return ImuFormat(
+            columns, self.accel_unit, self.gyro_unit, self.increments, self.time_unit, self.time_scale
+        )
 
 
 class ClockConfig(_Section, frozen=True):

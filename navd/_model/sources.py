@@ -58,7 +58,7 @@ class Source:
         return next((other.port for other in SOURCES.values() if other.name == address), None)
 
     def decoder(self, config: Config, near_gps_s: float | None = None) -> "Decoder":
-        return self.driver(config).decoder(DecoderOptions(near_gps_s))
+        return self.driver(config).decoder(DecoderOptions(near_gps_s, config.imu.text_format))
 
 
 SOURCES = {

@@ -7,7 +7,7 @@ from navd._engine.engine import Engine
 from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
 from navd._replay.progress import Progress
-from navd._replay.sources import IMU_FORMATS, read_as
+from navd._replay.sources import find_imu_file, holds_imu, read_imu
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
@@ -24,20 +24,25 @@ def replay_files(
 ) -> Iterator[Table]:
     """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
     progress = progress or Progress()
-    imu_path = imu_path or next((path for path in gnss_paths if detect(path).carries_receiver), None)
+    imu_path = imu_path or find_imu_file(engine.config, gnss_paths)
+    imu_format = (imu_format or ImuFormat()).over(engine.config.imu.text_format)
     found = detect(imu_path) if imu_path else None
-    if found and found not in (*IMU_FORMATS, Format.CAPTURE):
+    if imu_path and found and found is not Format.CAPTURE and not holds_imu(found, imu_path):
         raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
     refuse_other_kinds(base_paths)
     merge = _Merge(
         engine,
-        gnss_steps(gnss_paths, progress, imu_path if found and found.carries_receiver else None),
+        gnss_steps(
+            gnss_paths,
+            progress,
+            imu_path if found and (found.carries_receiver or found.carries_imu) else None,
+        ),
         base_paths,
         progress,
     )
     if imu_path and found:
         near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
-        for record in read_as(found, imu_path, progress.open(imu_path, found), imu_format, near_gps_s):
+        for record in read_imu(found, imu_path, progress.open(imu_path, found), imu_format, near_gps_s):
             if isinstance(record, ImuSamples):
                 yield from merge.samples(record)
             elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place

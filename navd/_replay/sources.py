@@ -1,22 +1,28 @@
 """Any loose file as a stream of records."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
+from navd._model.config import Config
 from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
+from navd_drivers._driver import DecoderOptions
 from navd_drivers._errors import UsageError, UserError
+from navd_drivers._imu_text.decoder import TextDecoder
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._imu_text.reader import read_imu_text
 from navd_drivers._imus import IMUS
-from navd_drivers._records import Decoder, Record, TunnelledBytes
+from navd_drivers._records import Decoder, ImuSamples, Record, TunnelledBytes
 from navd_drivers._rinex.navigation import read_navigation
 from navd_drivers._rinex.observations import read_observations
-from navd_drivers._text import ReadLog, read_chunks
+from navd_drivers._text import ReadLog, read_chunks, read_head
 
-IMU_FORMATS = tuple(found for found in Format if found.value in IMUS or found is Format.IMU_TEXT)
+IMU_FORMATS = tuple(
+    found for found in Format if found is Format.IMU_TEXT or (found.value in IMUS and not found.carries_imu)
+)
 
 _TUNNEL_HEAD_BYTES = 1 << 16
+_IMU_HEAD_BYTES = 1 << 20
 
 
 def read_records(
@@ -48,9 +54,43 @@ def read_as(
             return read_observations(path, log)
         case Format.RINEX_NAVIGATION:
             return read_navigation(path, log)
+        case Format.IMU_TEXT if imu_format and imu_format.is_counter:
+            return _decode(TextDecoder(imu_format), read_chunks(path, log), log)
         case Format.IMU_TEXT:
             return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
     return _decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
+
+
+def holds_imu(found: Format, path: Path) -> bool:
+    """Whether it is an IMU's file, or a receiver's with an IMU's samples near its start."""
+    if not found.carries_imu:
+        return found in IMU_FORMATS
+    records = _decode(
+        IMUS[found.value].decoder(DecoderOptions()), [read_head(path, _IMU_HEAD_BYTES)], ReadLog()
+    )
+    return any(isinstance(record, ImuSamples) for record in records)
+
+
+def read_imu(
+    found: Format,
+    path: Path,
+    log: ReadLog,
+    imu_format: ImuFormat | None = None,
+    near_gps_s: float | None = None,
+) -> Iterator[Record]:
+    """As `read_as`, but of a receiver's stream it gives the IMU's records."""
+    if found.carries_imu:
+        return _decode(IMUS[found.value].decoder(DecoderOptions()), read_chunks(path, log), log)
+    return read_as(found, path, log, imu_format, near_gps_s)
+
+
+def find_imu_file(config: Config, gnss_paths: Sequence[Path]) -> Path | None:
+    """Among the receiver's files, an IMU's stream, or one that the configuration says has the IMU inside."""
+    for path in gnss_paths:
+        found = detect(path)
+        if found.carries_receiver or (found.value == config.imu.driver and holds_imu(found, path)):
+            return path
+    return None
 
 
 def read_tunnelled(

@@ -29,7 +29,7 @@ _NOTICES = {
     "time_stepped": "The IMU's times were stepped by {:+.3f} s, on better evidence.",
     "time_holdover": "The IMU's time reference is gone; holding over. Check the 1PPS cable and its source.",
     "time_from_arrivals": "The IMU has no 1PPS and no time of day, so its drift is followed from arrival "
-    "times, which is less exact. Wire a 1PPS to a Sync In and turn on that input's EVENT log.",
+    "times, which is less exact. {}",
     "pulse_rejected": "Ignoring stray edges on Sync In {}. Check that cable, and turn off unused inputs.",
     "pulse_jumped": "The 1PPS moved by {:+.6f} s, as when its clock is synchronised. Times are unaffected.",
 }
@@ -53,7 +53,8 @@ class Mapping:
 
 
 class ImuClock:
-    def __init__(self) -> None:
+    def __init__(self, no_pulse_cure: str = "") -> None:
+        self._no_pulse_cure = no_pulse_cure
         self.mapping: Mapping | None = None
         self.source = "none"
         self._scale: Timescale | None = None
@@ -75,7 +76,7 @@ class ImuClock:
         if self._has_arrivals:
             return "the IMU's time of day, or epochs from the receiver to set its clock by"
         return (
-            "the IMU's time of day: its stream has no valid UTC_TIME log, and loose files have no arrival "
+            "the IMU's time of day: its stream does not give it, and loose files have no arrival "
             "times to set its clock by (a capture recorded by `navd run` has)"
         )
 
@@ -136,7 +137,7 @@ class ImuClock:
             scale.arrival.constant_s = latency_s
         scale.follow(scale.arrival, now_s, now_s + offset_s + scale.arrival.constant_s)
         if now_s - scale.labelled_s > _YOUNG_S and "time_from_arrivals" not in self._noticed_s:
-            self._notice("time_from_arrivals")
+            self._notice("time_from_arrivals", self._no_pulse_cure)
 
     # The unit's own time of day
 
@@ -169,7 +170,7 @@ class ImuClock:
         )
 
     def _on_steering(self, scale: Timescale, device_s: float) -> None:
-        """The unit steers its clock to a pulse. That stops the drift even if no EVENT log shows the pulse."""
+        """The unit steers its clock to a pulse. That stops the drift even if the pulse is not reported."""
         steering = scale.steering
         if scale.pulse.is_fresh(device_s) or device_s - steering.updated_s < _SHORTEST_UPDATE_S:
             return
@@ -222,7 +223,7 @@ class ImuClock:
     # Labels
 
     def _label_by_unit(self, time: ImuTime, gps_s: float) -> None:
-        scale = Timescale(time.device_s, gps_s, _STAMP_SIGMA_S, from_unit=True)
+        scale = Timescale(time.device_s, gps_s, max(time.sigma_s, _STAMP_SIGMA_S), from_unit=True)
         if time.pulse_locked:
             scale.unit.updated_s = time.device_s
         self._begin(scale, time.device_s)

@@ -9,12 +9,14 @@ import unicodedata
 SEPARATORS = (";", "\t", "|", ",", None)
 _FEWEST_NUMBERS = 7  # a time and six axes
 _THOUSANDS_SPACE = re.compile(r"(?<=\d) (?=\d{3}\b)")
+_ENDING = re.compile(r"[.,]\d*(e[-+]?\d*)?$", re.IGNORECASE)
+_REMARKS = ("#", "%", "//", "WARNING:", "A message was lost", "total count")  # the last three are ROS's
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
 def is_remark(line: str) -> bool:
-    """A comment, or a row that is empty or only a rule."""
-    return line.lstrip().startswith(("#", "%", "//")) or not line.strip(' \t\xa0,;|"-=\0')
+    """A comment, a message from the tool that wrote the rows, or a row that is empty or only a rule."""
+    return line.lstrip().startswith(_REMARKS) or not line.strip(' \t\xa0,;|"-=\0')
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -31,6 +33,12 @@ def parse_number(cell: str) -> float:
         text = unicodedata.normalize("NFKC", cell).strip(" \t\"'").lower()
         text = _THOUSANDS_SPACE.sub("", text).replace("−", "-").replace(",", ".")
         return math.nan if text in _NO_VALUE else float(text)
+
+
+def ending(line: str) -> int:
+    """The length of the fraction and exponent that end the line."""
+    found = _ENDING.search(line, max(len(line) - 40, 0))
+    return len(found[0]) if found else 0
 
 
 def count_numbers(cells: list[str]) -> int:

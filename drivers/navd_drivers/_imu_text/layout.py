@@ -15,6 +15,7 @@ from navd_drivers._imu_text.cells import (
 )
 from navd_drivers._imu_text.format import (
     ACCEL_UNITS,
+    COUNTER,
     FORCES,
     GYRO_UNITS,
     IGNORED,
@@ -24,6 +25,7 @@ from navd_drivers._imu_text.format import (
     ImuFormat,
     missing_columns,
 )
+from navd_drivers._imu_text.ros import ros_columns
 
 LINES_FOR_LAYOUT = 200
 
@@ -63,10 +65,12 @@ class Layout:
     time_scale: str
 
 
-def find_layout(lines: list[str], stated: ImuFormat) -> Layout:
-    """Raises LayoutError where the lines leave a doubt."""
+def find_layout(lines: list[str], stated: ImuFormat, live: bool = False) -> Layout:
+    """Raises LayoutError where the lines leave a doubt. `live`, a time on no known scale is a counter."""
     first_row, separator = _find_first_row(lines)
     cells = split(lines[first_row], separator)
+    if not stated.columns and (ros := ros_columns(lines[:first_row], cells)):
+        return _ros_layout(first_row, *ros, stated)
     found = _find_header(lines[:first_row], separator)
     at, headings, units = found or (first_row, [], [])
     if found and (early := _first_row_under(lines, at, first_row, separator)) is not None:
@@ -92,14 +96,23 @@ def find_layout(lines: list[str], stated: ImuFormat) -> Layout:
         except ValueError as error:
             raise LayoutError(at, f"{heading.strip()!r} {error}") from None
         if name == "time" and not time_scale:
-            time_scale = "unix" if _plain(heading).startswith("unix") else None
-            if not time_scale and not _plain(heading).startswith("gps"):
+            named = (scale for scale in ("unix", "gps") if _plain(heading).startswith(scale))
+            if not (time_scale := next(named, COUNTER if live else None)):
                 raise LayoutError(at, "the time column could be on any scale. Give --imu-time-scale.")
     return Layout(first_row, separator, width, columns, scales, time_scale or "gps")
 
 
+def _ros_layout(first_row: int, names: tuple[str, ...], time_unit_s: float, stated: ImuFormat) -> Layout:
+    if missing_columns(names):
+        raise LayoutError(0, "this is a ROS topic, but not of sensor_msgs/Imu. Export the IMU's topic.")
+    columns = {name: index for index, name in enumerate(names) if name != IGNORED}
+    times = {"time": time_unit_s, "nanoseconds": 1e-9}
+    scales = {name: times.get(name) or _scale(name, stated, []) for name in columns}
+    return Layout(first_row, ",", len(names), columns, scales, stated.time_scale or "unix")
+
+
 def looks_like_imu_text(lines: list[str]) -> bool:
-    return any(data_separators(line) or _is_header(line, SEPARATORS) for line in lines)
+    return any(data_separators(line) or is_header(line) for line in lines)
 
 
 def _find_first_row(lines: list[str]) -> tuple[int, str | None]:
@@ -115,14 +128,14 @@ def _headings(line: str, separator: str | None) -> list[str]:
     return split(line if separator else re.sub(r"\s+(?=[(\[])", "", line), separator)
 
 
-def _is_header(line: str, separators: tuple[str | None, ...]) -> bool:
+def is_header(line: str, separators: tuple[str | None, ...] = SEPARATORS) -> bool:
     return any(len({_name(cell) for cell in _headings(line, each)} - {IGNORED}) >= 3 for each in separators)
 
 
 def _find_header(above: list[str], separator: str | None) -> tuple[int, list[str], list[str]] | None:
     """The header's index, its cells, and those of a row of units beneath it."""
     for index in reversed(range(len(above))):
-        if _is_header(above[index], (separator,)):
+        if is_header(above[index], (separator,)):
             headings = _headings(above[index], separator)
             below = _headings(above[index + 1], separator) if index + 1 < len(above) else []
             is_units = len(below) == len(headings) and not count_numbers(below)

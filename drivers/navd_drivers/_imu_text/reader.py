@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navd_drivers._errors import UserError
-from navd_drivers._gpstime import EARLIEST_GPS_S, LATEST_GPS_S, WEEK_S, from_calendar, leap_seconds, nearest
+from navd_drivers._gpstime import EARLIEST_GPS_S, LATEST_GPS_S, WEEK_S, nearest
 from navd_drivers._imu_text.format import FORCES, RATES, ImuFormat
 from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, Layout, LayoutError, find_layout
 from navd_drivers._imu_text.table import TableReader
+from navd_drivers._imu_text.times import UNIX_ORIGIN_S, from_utc, to_means
 from navd_drivers._records import IMU_SAMPLE, Floats, ImuSamples, Table
 from navd_drivers._text import Block, ReadLog, at_line, read_blocks
 
-_UNIX_ORIGIN_S = from_calendar(1970, 1, 1)
 _LONGEST_STEP_BACK_S = 1.0  # more than jitter can explain
 _MOST_OUT_OF_ORDER = 0.2  # as a share of the rows
 
@@ -57,9 +57,12 @@ class _Converter:
         self._near_gps_s = near_gps_s
         self._latest_gps_s = -np.inf
         self._period_s: float | None = None
+        self._has_repeats = False
+        self._last_values = np.full(len(layout.columns), np.inf)
 
     def convert(self, numbers: _Numbers, values: Floats) -> Table:
         names = list(self._layout.columns)
+        numbers, values = self._without_repeats(numbers, values)
         values = values * [self._layout.scales[name] for name in names]
         whole = np.isfinite(values[:, [name != "wheel" for name in names]]).all(axis=1)
         self._leave_out(numbers[~whole], "a value is missing")
@@ -77,14 +80,22 @@ class _Converter:
         self._latest_gps_s = latest_gps_s[-1]
         intervals_s = rows["time_s"] - latest_gps_s[:-1]
         self._check_order(numbers, intervals_s)
-        rows, intervals_s = rows[intervals_s > 0], intervals_s[intervals_s > 0]
-        return self._to_means(rows, intervals_s) if self._stated.increments else rows
+        rows, intervals_s = rows.compress(intervals_s > 0), intervals_s[intervals_s > 0]
+        if not self._stated.increments:
+            return rows
+        if not self._period_s and len(known_s := intervals_s[np.isfinite(intervals_s)]):
+            self._period_s = float(np.median(known_s[:9]))
+        return to_means(rows, latest_gps_s[0], self._period_s or np.inf)
 
     def _gps_s(self, numbers: _Numbers, columns: dict[str, Floats]) -> Floats:
         scale = self._layout.time_scale
         seconds: Floats
         if "time" in columns:
-            seconds = columns["time"] + (_UNIX_ORIGIN_S if scale == "unix" else 0.0)
+            seconds = (
+                columns["time"]
+                + (UNIX_ORIGIN_S if scale == "unix" else 0.0)
+                + columns.get("nanoseconds", 0.0)
+            )
         else:
             tow_s = columns["tow"]
             cause = "the time of week is not within a week. If it is not in seconds, give --imu-time-unit."
@@ -98,7 +109,7 @@ class _Converter:
         self._require(numbers, (seconds >= EARLIEST_GPS_S) & (seconds <= LATEST_GPS_S), cause)
         if scale == "gps":
             return seconds
-        return np.array([utc_s + leap_seconds(utc_s + leap_seconds(utc_s)) for utc_s in seconds.tolist()])
+        return np.array([from_utc(utc_s) for utc_s in seconds.tolist()])
 
     def _week_start_s(self, numbers: _Numbers, tow_s: float) -> float:
         if self._latest_gps_s > 0:
@@ -120,16 +131,19 @@ class _Converter:
             self._require(numbers, rising, cause)
         self._leave_out(numbers[~rising], "the time does not rise")
 
-    def _to_means(self, rows: Table, intervals_s: Floats) -> Table:
-        """The first row's interval is unknown. After lost rows, an increment still covers one period."""
-        rows, intervals_s = rows[np.isfinite(intervals_s)], intervals_s[np.isfinite(intervals_s)]
-        if len(rows):
-            self._period_s = self._period_s or float(np.median(intervals_s[:9]))
-            spans_s = np.where(intervals_s > 1.5 * self._period_s, self._period_s, intervals_s)[:, None]
-            rows["force_mps2"] /= spans_s
-            rows["rate_radps"] /= spans_s
-        finite: NDArray[np.bool_] = np.isfinite(rows["force_mps2"] + rows["rate_radps"]).all(axis=1)
-        return rows[finite]
+    def _without_repeats(self, numbers: _Numbers, values: Floats) -> tuple[_Numbers, Floats]:
+        """Some loggers write a row again until the next sample comes."""
+        values_before = np.vstack([self._last_values, values])
+        self._last_values = values_before[-1]
+        repeats = ((values == values_before[:-1]) | np.isnan(values) & np.isnan(values_before[:-1])).all(
+            axis=1
+        )
+        if repeats.any() and not self._has_repeats:
+            self._has_repeats = True
+            cause = "the row repeats the one before. All such rows were left out."
+            self._log.warn(at_line(self._path, numbers[repeats][0], cause))
+        self._log.counts.damaged += int(repeats.sum())
+        return numbers[~repeats], values[~repeats]
 
     def _require(self, numbers: _Numbers, holds: NDArray[np.bool_], cause: str) -> None:
         if not holds.all():

@@ -1,18 +1,16 @@
 """Turns blocks of lines into numbers: quickly where they are regular, and line by line where not."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from navd_drivers._errors import UserError
-from navd_drivers._imu_text.cells import is_remark, parse_number, split
+from navd_drivers._imu_text.cells import ending, is_remark
 from navd_drivers._imu_text.layout import Layout
+from navd_drivers._imu_text.rows import ROWS_THAT_SHOW_A_STYLE, read_row
 from navd_drivers._records import Floats
 from navd_drivers._text import Block, ReadLog, at_line
-
-_ROWS_THAT_SHOW_A_STYLE = 30
 
 
 class TableReader:
@@ -23,7 +21,7 @@ class TableReader:
 
     def read(self, block: Block) -> tuple[NDArray[np.int64], Floats]:
         """Line numbers, and a row of values for each in the order of `layout.columns`."""
-        recent, self._recent = self._recent, (self._recent + block.lines)[-_ROWS_THAT_SHOW_A_STYLE:]
+        recent, self._recent = self._recent, (self._recent + block.lines)[-ROWS_THAT_SHOW_A_STYLE:]
         if not block.unterminated and (values := self._read_regular(block.lines)) is not None:
             return block.first_number + np.arange(len(values)), values
         rows = {}
@@ -33,7 +31,7 @@ class TableReader:
             try:
                 if block.unterminated:
                     _check_last_number(line, recent)
-                rows[number] = self._read_row(line)
+                rows[number] = read_row(line, self._layout)
             except ValueError as error:
                 if not block.unterminated:
                     raise UserError(
@@ -55,34 +53,9 @@ class TableReader:
         regular = values.shape == (len(lines), self._layout.width)
         return values[:, list(self._layout.columns.values())] if regular else None
 
-    def _read_row(self, line: str) -> list[float]:
-        layout = self._layout
-        cells = split(line, layout.separator)
-        if len(cells) <= max(layout.columns.values()) or "".join(cells[layout.width :]).strip():
-            hint = "; decimal commas need semicolons between cells" if len(cells) > layout.width + 3 else ""
-            raise ValueError(f"the row has {len(cells)} cells, not {layout.width}{hint}")
-        wanted = [cells[index] for index in layout.columns.values()]
-        if "," in (text := "".join(wanted)) and "." in text:
-            raise ValueError(
-                "numbers have both points and commas, as if thousands were grouped, which is ambiguous"
-            )
-        values = []
-        for name, cell in zip(layout.columns, wanted, strict=True):
-            try:
-                values.append(parse_number(cell))
-            except ValueError:
-                raise ValueError(f"{name} is {cell.strip()[:40]!r}, which is not a number") from None
-        return values
-
 
 def _check_last_number(line: str, recent: list[str]) -> None:
     """Where rows all end in the same number of digits, one that does not was cut: 1.2e-05 to 1.2, say."""
-    styles = {_ending(each) for each in recent}
-    if len(recent) == _ROWS_THAT_SHOW_A_STYLE and len(styles) == 1 and _ending(line) < styles.pop():
+    styles = {ending(each) for each in recent}
+    if len(recent) == ROWS_THAT_SHOW_A_STYLE and len(styles) == 1 and ending(line) < styles.pop():
         raise ValueError("its last number lacks digits")
-
-
-def _ending(line: str) -> int:
-    """The length of the fraction and exponent that end the line."""
-    found = re.search(r"[.,]\d*(e[-+]?\d*)?$", line, re.IGNORECASE)
-    return len(found[0]) if found else 0

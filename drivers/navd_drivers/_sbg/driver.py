@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._driver import DecoderOptions, ImuDriver
+from navd_drivers._driver import DecoderOptions, ImuDriver, ImuEncoder
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
@@ -14,12 +14,19 @@ def _decoder(options: DecoderOptions) -> "Decoder":
     return SbgDecoder()
 
 
+def _encoder() -> ImuEncoder:
+    from navd_drivers._sbg.encoder import SbgEncoder
+
+    return SbgEncoder()
+
+
 SBG = ImuDriver(
     name="sbg",
     device="an SBG IMU",
     protocol="SBG",
     stream="an SBG stream",
     decoder=_decoder,
+    encoder=_encoder,
     frame_start=rb"\xff\x5a",
     silence_check="that IMU_SHORT is turned on for that port",
     no_samples_cure="Turn on IMU_SHORT or IMU_DATA, on new data.",

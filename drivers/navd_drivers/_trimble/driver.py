@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._driver import DecoderOptions, ReceiverDriver, ReceiverSettings
+from navd_drivers._driver import DecoderOptions, ReceiverDriver, ReceiverEncoder, ReceiverSettings
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
@@ -12,6 +12,12 @@ def _decoder(options: DecoderOptions) -> "Decoder":
     from navd_drivers._trimble.decoder import TrimbleDecoder
 
     return TrimbleDecoder(options.near_gps_s)
+
+
+def _encoder() -> ReceiverEncoder:
+    from navd_drivers._trimble.encoder import TrimbleEncoder
+
+    return TrimbleEncoder()
 
 
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
@@ -38,6 +44,7 @@ TRIMBLE = ReceiverDriver(
     protocol="Trimble",
     stream="a Trimble stream",
     decoder=_decoder,
+    encoder=_encoder,
     frame_start=rb"\x02.[\x40\x55\x57]",
     set_up=_set_up,
     ephemeris_poll=_ephemeris_poll,

@@ -2,27 +2,19 @@
 
 import struct
 from collections import deque
-from itertools import accumulate
 
 from navd_drivers._crc24q import crc24q
-from navd_drivers._framing import FramedDecoder
 from navd_drivers._gpstime import WEEK_S, from_week, is_plausible, leap_seconds
 from navd_drivers._records import LeapSeconds, Record
 from navd_drivers._tracking import Tracker
 from navd_drivers._ublox import rawx, sfrbx
+from navd_drivers._ublox.framing import RAWX, SFRBX, UbxFrames
 
-_RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"
-_SHAPES = {_RAWX: (rawx.HEAD.size, rawx.MEASUREMENT.size, 255), _SFRBX: (sfrbx.HEAD.size, 4, 32)}
-"""Bytes in the head and in each item, and the most items."""
-_LONGEST_OTHER_PAYLOAD_BYTES = 4096  # a damaged length holds up the stream until so many bytes have come
 _LEAP_KNOWN = 0x01
 _UNDATED_PAGES = 1000
 
 
-class UbloxDecoder(FramedDecoder):
-    SYNC = b"\xb5\x62"
-    HEAD_BYTES = 6
-
+class UbloxDecoder(UbxFrames):
     def __init__(self) -> None:
         super().__init__()
         self._tracker = Tracker()
@@ -32,21 +24,11 @@ class UbloxDecoder(FramedDecoder):
         self._pages: deque[bytes] = deque(maxlen=_UNDATED_PAGES)
         crc24q(b"")  # load the kernel now, not in the middle of the stream
 
-    def _frame_bytes(self, head: bytes) -> int | None:
-        size = int.from_bytes(head[4:], "little")
-        head_bytes, item_bytes, most = _SHAPES.get(head[2:4], (0, 1, _LONGEST_OTHER_PAYLOAD_BYTES))
-        items, over = divmod(size - head_bytes, item_bytes)
-        return size + 8 if head.startswith(self.SYNC) and 0 <= items <= most and not over else None
-
-    def _is_intact(self, frame: bytes) -> bool:
-        sums = list(accumulate(frame[2:-2]))
-        return frame[-2:] == bytes((sums[-1] & 0xFF, sum(sums) & 0xFF))
-
     def _read(self, frame: bytes) -> list[Record]:
         kind, payload = frame[2:4], frame[6:-2]
-        if kind == _SFRBX:
+        if kind == SFRBX:
             self._pages.append(payload)
-        epoch = self._epoch(payload) if kind == _RAWX else []
+        epoch = self._epoch(payload) if kind == RAWX else []
         return self._broadcasts() + epoch
 
     def _epoch(self, payload: bytes) -> list[Record]:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._driver import DecoderOptions, ReceiverDriver, ReceiverSettings
+from navd_drivers._driver import DecoderOptions, ReceiverDriver, ReceiverEncoder, ReceiverSettings
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
@@ -12,6 +12,12 @@ def _decoder(options: DecoderOptions) -> "Decoder":
     from navd_drivers._ublox.decoder import UbloxDecoder
 
     return UbloxDecoder()
+
+
+def _encoder() -> ReceiverEncoder:
+    from navd_drivers._ublox.encoder import UbloxEncoder
+
+    return UbloxEncoder()
 
 
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
@@ -26,6 +32,7 @@ UBLOX = ReceiverDriver(
     protocol="u-blox",
     stream="a u-blox stream",
     decoder=_decoder,
+    encoder=_encoder,
     frame_start=rb"\xb5\x62",
     set_up=_set_up,
     measurement_messages="RXM-RAWX",

@@ -23,7 +23,7 @@ _SIGNAL_IDS = {
     System.GLONASS: (0, 2),
 }
 _LNAV_PREAMBLE, _BEIDOU_PREAMBLE = 0x8B, 0x712
-_LNAV_ISSUE_AT = {1: 168, 2: 48, 3: 216}
+LNAV_ISSUE_AT = {1: 168, 2: 48, 3: 216}
 _LNAV_IONOSPHERE_PAGE = 56
 _PAGE_LIFE_S = 1800.0  # no issue number comes round again so soon
 _GLONASS_STRING_LIFE_S = 20.0  # they have none, so must all come from one frame
@@ -34,7 +34,7 @@ _HAMMING_PLACES = (*(1 << n for n in range(7)), 0, *(n for n in range(1, 85) if 
 class _Page(NamedTuple):
     bits: Bits
     edition: int | None  # pages belong together only if this is the same; None goes with any
-    heard_gps_s: float
+    received_gps_s: float
 
 
 class SfrbxReader:
@@ -69,7 +69,7 @@ class SfrbxReader:
         life_s = _GLONASS_STRING_LIFE_S if system_of(satellite) == System.GLONASS else _PAGE_LIFE_S
         chosen = []
         for wanted in needed:
-            if wanted not in pages or abs(self._now_gps_s - pages[wanted].heard_gps_s) > life_s:
+            if wanted not in pages or abs(self._now_gps_s - pages[wanted].received_gps_s) > life_s:
                 return None
             chosen.append(pages[wanted])
         if len({page.edition for page in chosen} - {None}) > 1:
@@ -83,9 +83,9 @@ class SfrbxReader:
             return []
         bits = join(*(Bits(word >> 6 & 0xFFFFFF, 24) for word in words))
         number = bits.cut(43, 3).value
-        if number in _LNAV_ISSUE_AT:
-            issue = bits.cut(_LNAV_ISSUE_AT[number], 8).value
-            whole = self._gather(satellite, number, bits.after(48), issue, _LNAV_ISSUE_AT)
+        if number in LNAV_ISSUE_AT:
+            issue = bits.cut(LNAV_ISSUE_AT[number], 8).value
+            whole = self._gather(satellite, number, bits.after(48), issue, LNAV_ISSUE_AT)
             return [kepler_ephemeris(satellite, read(layouts.LNAV, whole), self._now_gps_s)] if whole else []
         # QZSS has the same page, but its coefficients are fitted to its own region.
         if (system_of(satellite), number, bits.cut(50, 6).value) == (System.GPS, 4, _LNAV_IONOSPHERE_PAGE):

@@ -15,6 +15,8 @@ from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._detect import detect_stream
+from navd_drivers._imu_text.driver import TEXT
+from navd_drivers._imu_text.layout import looks_like_imu_text
 from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
@@ -29,6 +31,7 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
+from navd_drivers._text import LONGEST_LINE
 
 HEAD_BYTES = 1 << 16
 _MOST_LATENCIES = 600
@@ -59,7 +62,10 @@ def identify(data: bytes) -> str | None:
         return found.value
     if CsacDecoder().feed(data):
         return "csac"
-    return "nmea" if data.count(b"\r\n$") >= 2 else None
+    if data.count(b"\r\n$") >= 2:
+        return "nmea"
+    lines = data.decode(errors="replace").splitlines()
+    return TEXT.name if looks_like_imu_text([line for line in lines if len(line) <= LONGEST_LINE]) else None
 
 
 class Evidence:
@@ -73,6 +79,7 @@ class Evidence:
         self.latencies_s: list[float] = []  # of epochs, if the unit's time of day is right
         self.imu_faults: dict[str, None] = {}
         self.imu_saturated = False
+        self.imu_unreadable = ""
         self.restarts = 0
         self.telemetry: ClockTelemetry | None = None
         self._arrivals = Arrivals()
@@ -94,6 +101,8 @@ class Evidence:
         """Start listening to a port as the configuration has it."""
         name, baud = self.setting(port)
         serial = SOURCES[port].carrier(self.config) is None and "socket://" not in (name or "")
+        if port is Port.IMU and name == "gnss":
+            name = self.config.gnss.port
         self.lines[port] = Line(name or f"the {port.name} port", baud if serial else None)
         self._decoders[port] = SOURCES[port].decoder(self.config)
         return self.lines[port]
@@ -103,7 +112,9 @@ class Evidence:
         line.head += data[: HEAD_BYTES - len(line.head)]
         line.total_bytes += len(data)
         line.span_s = arrival_s - self._first_arrival_s.setdefault(port, arrival_s)
-        if port is Port.GNSS:
+        if port is Port.GNSS and self.config.imu.port == "gnss":
+            self.feed(Port.IMU, data, arrival_s)
+        elif port is Port.GNSS:
             self.clock.receiver_bytes_arrived(arrival_s)
         records = self._decoders[port].feed(data)
         line.counts = self._decoders[port].counts
@@ -120,7 +131,8 @@ class Evidence:
                     if isinstance(record, ImuRestart):
                         self.restarts += 1
                         self._arrivals.imu_restarted()
-                case ImuHealth(faults, saturated):
+                case ImuHealth(faults, saturated, unreadable):
+                    self.imu_unreadable = unreadable
                     self.imu_faults |= dict.fromkeys(faults)
                     self.imu_saturated |= saturated
                 case TunnelledBytes(data):
@@ -147,6 +159,8 @@ class Evidence:
 
     def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
         self.track.add(epoch)
+        if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
+            set_time(epoch.gps_s)
         self.clock.epoch_arrived(epoch.gps_s, arrival_s)
         if arrival_s is None or len(self.latencies_s) >= _MOST_LATENCIES:
             return

@@ -36,6 +36,13 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault("port_silent", _silence(evidence, port))
     elif (found := line.device or (wanted if line.is_understood else identify(line.head))) is None:
         yield fault("wrong_baud", _garbage(line, section))
+    elif (
+        port is Port.IMU
+        and found in IMUS
+        and (found == wanted or evidence.imu.samples)
+        and not line.working_baud
+    ):
+        yield from _check_load(evidence, port, IMUS[found].device)  # which may be part of a receiver
     elif (owner := _DEVICES[found][0]) is not port:
         yield fault(
             "ports_swapped",

@@ -17,6 +17,7 @@ from navd._model.sources import SOURCES, Port
 from navd._service.ports import open_port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._errors import UsageError, UserError
+from navd_drivers._imus import IMUS
 from navd_drivers._records import Epoch
 
 _POLL_S = 0.005
@@ -60,7 +61,10 @@ class _Listener:
 
     def __init__(self, evidence: Evidence, devices: dict[Port, serial.SerialBase]) -> None:
         self._evidence, self._devices = evidence, devices
-        self._control = ReceiverControl(evidence.config.gnss)
+        config = evidence.config
+        self._control = ReceiverControl(
+            config.gnss, IMUS[config.imu.driver] if config.imu.port == "gnss" else None
+        )
         self._wanted: list[int] = []
         self._chunks: queue.Queue[Chunk] = queue.Queue(_MOST_QUEUED)
         self._done = threading.Event()

@@ -67,7 +67,9 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
             f"The IMU reports: {'; '.join(evidence.imu_faults)}. Check its supply and its mounting.",
         )
     if not imu.samples:
-        if not evidence.imu_faults:
+        if evidence.imu_unreadable:
+            yield fault("imu_unreadable", f"The IMU's output cannot be read: {evidence.imu_unreadable}")
+        elif not evidence.imu_faults:
             yield fault("no_samples", f"The IMU sends logs, but no samples. {driver.no_samples_cure}")
         return
     rate_hz = imu.rate_and_loss()[0]

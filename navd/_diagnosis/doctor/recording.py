@@ -9,10 +9,11 @@ from navd._model.sources import SOURCES, Port
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Input, Progress
-from navd._replay.sources import IMU_FORMATS, read_as
+from navd._replay.sources import IMU_FORMATS, holds_imu, read_imu
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UserError
 from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imus import IMUS
 from navd_drivers._text import read_head
 
 
@@ -37,9 +38,13 @@ def examine_files(
     config: Config, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
 ) -> Evidence:
     evidence, progress = Evidence(config), Progress()
-    one_cable = imu_path if config.gnss.port == "imu" and not gnss_paths else None
+    imu_format = imu_format.over(config.imu.text_format)
+    is_one_cable = config.gnss.port == "imu" or IMUS[config.imu.driver].inside_receiver
+    one_cable = imu_path if is_one_cable and not gnss_paths else None
     if one_cable or gnss_paths:
         _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, progress)
+    if IMUS[config.imu.driver].inside_receiver and not imu_path:
+        imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
         _read_imu(evidence, imu_path, imu_format, progress)
     evidence.remarks = progress.all_warnings()
@@ -69,7 +74,7 @@ def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, progress: P
         return
     imu, track = evidence.imu, evidence.track
     near_gps_s = track.first_gps_s if track.epochs else None
-    for record in read_as(found, path, progress.open(path, found), imu_format, near_gps_s):
+    for record in read_imu(found, path, progress.open(path, found), imu_format, near_gps_s):
         evidence.accept([record])
         if imu.is_full:
             break
@@ -88,6 +93,8 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
         return None
     if found is Format.CAPTURE or (found in IMU_FORMATS) == (port is Port.IMU) or found.carries_receiver:
         return found
+    if found.carries_imu and (found.value == evidence.config.imu.driver or holds_imu(found, path)):
+        return found
     _unread(evidence, port, path).device = found.value
     return None
 
@@ -102,9 +109,10 @@ def _read(evidence: Evidence, port: Port, file: Input, span_s: float) -> None:
     """A device's own bytes are weighed against the configured line; text says nothing about that."""
     config, device = evidence.config, file.format.value
     driver, baud = SOURCES[port].driver(config).name, SOURCES[port].baud(config)
+    is_shared = port is Port.IMU and file.format.carries_imu  # the receiver's line is weighed already
     evidence.lines[port] = Line(
         str(file.path),
-        baud if device == driver else None,
+        baud if device == driver and not is_shared else None,
         total_bytes=max(file.log.bytes_read, 1),
         span_s=span_s,
         counts=file.log.counts,

@@ -11,7 +11,7 @@ from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
 from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
-from navd._replay.sources import IMU_FORMATS, read_as, read_records, read_tunnelled
+from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled
 from navd_drivers._detect import Format, detect, detect_stream
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
@@ -88,6 +88,10 @@ class _Inspector:
             self._take(read_tunnelled(found, path, log, near_gps_s))
             if inner := detect_stream(self._tunnel_head):
                 self._receiver, self._counts[Port.GNSS] = inner.value, log.counts
+        if found.carries_imu:
+            self._take(read_imu(found, path, imu_log := ReadLog()))
+            if self._imu.samples:
+                self._counts[Port.IMU] = imu_log.counts
         self._warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
@@ -100,6 +104,8 @@ class _Inspector:
             first_s = arrival_s if first_s is None else first_s
             span_s = arrival_s - first_s
             self._take(decoders[port].feed(data), decoders[Port.GNSS] if config.gnss.port == "imu" else None)
+            if port is Port.GNSS and config.imu.port == "gnss":
+                self._take(decoders[Port.IMU].feed(data))
         for port, decoder in decoders.items():
             self._take(decoder.flush())
             if SOURCES[port].is_used(config) or decoder.counts != Counts():

@@ -26,6 +26,7 @@ class ImuSurvey:
     def __init__(self) -> None:
         self.samples = 0
         self.saturated = False
+        self.unreadable = ""
         self._cadence = Cadence()
         self._start_s: float | None = None
         self._gps_minus_device_s: float | None = None
@@ -50,7 +51,8 @@ class ImuSurvey:
                 self._gps_minus_device_s = gps_s - device_s
             case Pulse():
                 self._pulses += 1
-            case ImuHealth(faults, saturated):
+            case ImuHealth(faults, saturated, unreadable):
+                self.unreadable = unreadable
                 self._faults.update(faults)
                 self.saturated |= saturated
             case ImuRestart():

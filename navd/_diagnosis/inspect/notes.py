@@ -54,7 +54,9 @@ def gnss_notes(driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss) -
 
 
 def imu_notes(driver: ImuDriver | None, survey: ImuSurvey, found: Imu) -> Iterator[Notice]:
-    if found.counts.withheld:
+    if survey.unreadable:
+        yield Notice("imu_unreadable", f"The IMU's output cannot be read: {survey.unreadable}")
+    elif found.counts.withheld:
         yield Notice(
             "withheld_samples", f"Samples left out as unhealthy or out of order: {found.counts.withheld}."
         )
