@@ -75,6 +75,14 @@ class Ambiguities:
         self.covariance[rows, rows] += sigmas_m[rows] ** 2
         self.held = self.held & ~which
 
+    def floats_m(self, filters: Table) -> tuple[Floats, Floats]:
+        """The ambiguities and their covariance, given all that the filter knows."""
+        count, (mean, covariance) = len(self.held), pair_moments(filters)
+        slope = self.slope[:count]
+        return self.mean[:count] + slope @ mean, self.covariance[
+            :count, :count
+        ] + slope @ covariance @ slope.T
+
     def observe(self, filters: Table, design: Floats, on_pair: Floats, values: Floats, noise: Floats) -> None:
         """Update these states and the filter's with: values = design · states + on_pair · u + noise."""
         shared = design @ self.covariance

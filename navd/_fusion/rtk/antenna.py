@@ -88,8 +88,8 @@ def move_anchor(filters: Table) -> None:
     correct(f)
 
 
-def widen(f: Row, firsts: tuple[int, ...], covariance: Floats) -> None:
+def widen(f: Row, firsts: tuple[int, ...], sigma: float) -> None:
     """Add one and the same unknown vector to each of these triples of states."""
     for row in firsts:
         for column in firsts:
-            f["covariance"][row : row + 3, column : column + 3] += covariance
+            f["covariance"][row : row + 3, column : column + 3] += sigma**2 * np.eye(3)

@@ -14,6 +14,7 @@ from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, System
 
 _LOOP_HZ, _LEAST_NOISE_M = 15.0, 0.0015  # a phase-locked loop's bandwidth, and what no strength removes
+_HORIZON_DBHZ, _ZENITH_GAIN_DB = 37.0, 11.0  # a typical antenna's
 # Multipath: always, over sin(elevation), and at 45 dB-Hz, growing as that falls.
 _MULTIPATH_M = (0.003, 0.002, 0.002)
 _PATH_M = 0.005  # what all bands share: diffraction, foliage, and the antenna's pattern
@@ -58,6 +59,8 @@ class Differences:
     arc: Table  # changes when either receiver flags a slip
     group: Table  # within one, the ambiguities differ by whole cycles
     whole: Table  # false where they do not: GLONASS, and a phase whose half cycle is in doubt
+    sound_range: Table
+    loss_db: Floats  # against the strongest satellites, allowing for elevation; 0 if unknown
     phase_m: Floats
     wavelength_m: Floats
     gradient_ned: Floats
@@ -76,8 +79,11 @@ class Differences:
         return satellites
 
 
-def difference(rover: Table, base: Table, link: Link) -> Differences:
-    """From each side's RESIDUAL rows. A signal that is alone in its group is left out."""
+def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differences:
+    """From each side's RESIDUAL rows, and the satellites whose ranges the filter `doubted`.
+
+    A signal that is alone in its group is left out.
+    """
     rover, base = in_common(rover, base)
     group, sin_elevation = _groups(rover, base), rover["sin_elevation"]
     noise_m, multipath_m = np.hypot(_errors_m(rover), _errors_m(base))
@@ -93,6 +99,8 @@ def difference(rover: Table, base: Table, link: Link) -> Differences:
         arc=rover["arc"] + base["arc"],
         group=group[order],
         whole=~(glonass | rover["half_cycle"] | base["half_cycle"]),
+        sound_range=~(rover["key"][:, None] // BANDS == doubted).any(axis=1),
+        loss_db=_loss_db(rover),
         phase_m=rover["phase_m"] - base["phase_m"],
         wavelength_m=rover["wavelength_m"],
         gradient_ned=rover["gradient_ned"],
@@ -114,14 +122,32 @@ def _groups(rover: Table, base: Table) -> Table:
     return groups
 
 
+def _best_dbhz(residuals: Table) -> Floats:
+    """Of each signal's satellite. A weak band of a strong one is weak for its code, not for its path."""
+    best: Floats = (same(residuals["key"] // BANDS) * _cn0_dbhz(residuals)).max(axis=1, initial=0.0)
+    return best
+
+
+def _cn0_dbhz(residuals: Table) -> Floats:
+    usual_dbhz = _HORIZON_DBHZ + _ZENITH_GAIN_DB * residuals["sin_elevation"]
+    return np.where(np.isfinite(residuals["cn0_dbhz"]), residuals["cn0_dbhz"], usual_dbhz)
+
+
+def _loss_db(residuals: Table) -> Floats:
+    level_dbhz = _best_dbhz(residuals) - _ZENITH_GAIN_DB * residuals["sin_elevation"]
+    loss_db: Floats = np.sort(level_dbhz)[len(level_dbhz) * 4 // 5 :][:1] - level_dbhz
+    return loss_db
+
+
 def _errors_m(residuals: Table) -> tuple[Floats, Floats]:
     """One receiver's white noise and multipath."""
-    sin_elevation, cn0_dbhz = residuals["sin_elevation"], residuals["cn0_dbhz"]
-    cn0_dbhz = np.where(np.isfinite(cn0_dbhz), cn0_dbhz, 36.0 + 12.0 * sin_elevation)
+    sin_elevation, cn0_dbhz, best_dbhz = (
+        residuals["sin_elevation"],
+        _cn0_dbhz(residuals),
+        _best_dbhz(residuals),
+    )
     thermal_cycles = np.sqrt(_LOOP_HZ * 10.0 ** (-0.1 * cn0_dbhz)) / math.tau
     noise_m = np.maximum(thermal_cycles, residuals["phase_sigma_cycles"]) * residuals["wavelength_m"]
-    # A weak band of a strong satellite is weak for its code, not for being reflected.
-    best_dbhz = (same(residuals["key"] // BANDS) * cn0_dbhz).max(axis=1, initial=0.0)
     always_m, low_m, weak_m = _MULTIPATH_M
     variance = always_m**2 + (low_m / sin_elevation) ** 2 + weak_m**2 * 10.0 ** (4.5 - 0.1 * best_dbhz)
     return np.hypot(_LEAST_NOISE_M, noise_m), np.sqrt(variance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, POSITION, PREVIOUS_POSITION, VELOCITY
+from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED
 from navd._fusion.integrity.health import CORRECTIONS_HEALTH
 from navd._fusion.rtk.antenna import locate_antenna, step_variance_m2, widen
 from navd._fusion.rtk.arcs import Arcs
@@ -50,6 +51,7 @@ class Ladder:
             self._forget_phases()
         if base.take(gps_s, f["health"][CORRECTIONS_HEALTH], float(f["time_s"])):
             self._on_base_epoch(gps_s, lines_of_sight)
+        self._signals = signals
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
         self._step_variance_m2 = max(self._step_variance_m2, step_variance_m2(self._filters))
 
@@ -65,6 +67,8 @@ class Ladder:
             solution = min(self._rung, FLOAT) if self.base.is_misplaced else self._rung
         if solution > min(f["solution"], DIFFERENTIAL):  # a parked car's pinned position is the worse one now
             f["held_ned_m"] = 0.0
+        if solution == FIXED:  # integers that fit are better evidence than any snapshot of the ranges
+            f["separation_sigma_m"] = 0.0
         f["solution"] = solution
         if epoch is not None and self._corrected:
             f["base_gps_s"] = epoch.gps_s
@@ -83,7 +87,7 @@ class Ladder:
             return
         if base.generation != self._generation:
             self._generation = base.generation
-            widen(f, (POSITION, PREVIOUS_POSITION), (_FRAME_M**2 + self._base_sigma_m**2) * np.eye(3))
+            widen(f, (POSITION, PREVIOUS_POSITION), math.hypot(_FRAME_M, self._base_sigma_m))
         locate_antenna(self._filters, gps_s, self._antenna_ecef_m)
         self._baseline_m = math.dist(self._antenna_ecef_m, base.ecef_m)
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
@@ -108,7 +112,8 @@ class Ladder:
         residuals = find_residuals(
             lines_of_sight, arcs, self._antenna_ecef_m, gps_s, klobuchar, f["mask_rad"]
         )
-        phases = difference(residuals, base.residuals(epoch, lines_of_sight), link)
+        doubted = self._signals["satellite"][np.isin(self._signals["verdict"], (DEWEIGHTED, REJECTED))]
+        phases = difference(residuals, base.residuals(epoch, lines_of_sight), link, doubted)
         if not len(phases):
             return SINGLE
         if not f["learns_lever_arm"]:

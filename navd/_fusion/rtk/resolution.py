@@ -3,15 +3,15 @@
 import numpy as np
 
 from navd._fusion.rtk.ambiguities import Ambiguities
-from navd._fusion.rtk.antenna import pair_moments
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
 from navd._fusion.rtk.residuals import same
 from navd_drivers._records import Floats, Table
 
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6  # fewer fit some wrong place too easily
-_LEAST_SUCCESS_RATE = 0.95
+_LEAST_SUCCESS_RATE, _UNCHECKED_SUCCESS_RATE = 0.8, 0.9999
 _LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 12.0, 60.0
+_MISFIT_SIGMAS = 3.0
 _KEPT_SHARE, _MOST_TRIES = 0.75, 5
 _HELD_CYCLES = 0.001
 
@@ -21,27 +21,40 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
     loose = np.flatnonzero(eligible & ~ambiguities.held)
     if not len(loose):
         return
-    count, held = len(phases), np.flatnonzero(ambiguities.held)
-    mean, covariance = pair_moments(filters)
-    slope = ambiguities.slope[:count]
-    floats_m = ambiguities.mean[:count] + slope @ mean
-    spread = ambiguities.covariance[:count, :count] + slope @ covariance @ slope.T
+    held, (floats_m, spread) = np.flatnonzero(ambiguities.held), ambiguities.floats_m(filters)
+    if _is_enough(phases, held):  # a newcomer should not be refused for multipath that has not averaged out
+        spread[loose, loose] += phases.multipath_m[loose] ** 2
     loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
     for _ in range(_MOST_TRIES):
         chosen = np.concatenate([held, loose])
-        if not _is_enough(phases, chosen):
-            return
+        least = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _UNCHECKED_SUCCESS_RATE
         between = second_differences(phases.group, chosen)
         between = between[between[:, loose].any(axis=1)]
         if not len(between):
             return
         to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
         floats, floats_covariance = to_cycles @ floats_m, to_cycles @ spread @ to_cycles.T
-        found = search_integers(floats, floats_covariance, _LEAST_SUCCESS_RATE)
+        found = search_integers(floats, floats_covariance, least)
         if found is not None and _is_valid(found):
             _hold(filters, ambiguities, to_cycles, found.integers)
             return
         loose = _fewer(loose, to_cycles, floats, floats_covariance, found)
+
+
+def dissenters(filters: Table, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
+    """How many satellites have a phase among the `voters` that is plainly not whole cycles from the held."""
+    held = ambiguities.held
+    loose = np.flatnonzero(voters & ~held)
+    if not (len(loose) and held.any()):
+        return 0
+    floats_m, spread = ambiguities.floats_m(filters)
+    rows = np.concatenate([np.flatnonzero(held), loose])
+    between = second_differences(phases.group, rows)
+    signal = between.argmax(axis=1)
+    cycles = between @ floats_m / phases.wavelength_m[signal]
+    variance_m2 = (between @ spread * between).sum(axis=1) + phases.multipath_m[signal] ** 2
+    misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
+    return len(set(phases.satellite[signal][misfit_m**2 > _MISFIT_SIGMAS**2 * variance_m2].tolist()))
 
 
 def satellites_among(phases: Differences, rows: Table) -> int:
@@ -75,7 +88,7 @@ def _fewer(
         columns = to_cycles[:, loose]
         weighted = np.linalg.solve(covariance, columns)
         tests = ((floats - found.integers) @ weighted) ** 2 / ((columns * weighted).sum(axis=0) + 1e-9)
-        if tests.max() > 9.0:
+        if tests.max() > _MISFIT_SIGMAS**2:
             return np.delete(loose, tests.argmax())
     return loose[: int(_KEPT_SHARE * len(loose))]
 

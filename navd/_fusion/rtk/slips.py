@@ -1,80 +1,109 @@
-"""Finding the cycle slips that no receiver flagged.
+"""Finding the cycle slips that no receiver flagged, and the phases that drift.
 
-Each phase is tested against what all the others and the filter predict for it. With an IMU the prediction
-is good to centimetres, so a slip shows even among two or three satellites. Without one it takes five.
+Each phase is tested against what the others and the filter predict for it. With an IMU the prediction is
+good to centimetres, so a slip shows even among two or three satellites. Without one it takes five.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from navd._fusion.rtk.ambiguities import Ambiguities
-from navd._fusion.rtk.antenna import NOW, pair_moments
+from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd_drivers._records import Floats, Table
 
 _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found
-_JUMP_COST = 20.0  # as χ², of supposing that the prediction is wrong, and a slip's is _SLIP_SIGMAS²
-_FREE_M = 10.0
+_JUMP_COST = 40.0  # as χ², of supposing that the prediction is wrong; that of a slip is _SLIP_SIGMAS²
+_LEAST_SLACK_M, _FREE_M = 0.02, 10.0
 
 
 class Screening(NamedTuple):
     slipped: Table
     unchecked: Table  # a slip of one cycle would not show in these
-    jump_ned_m: Floats  # from the filter's estimate to where the phases put the antenna, if it is too far
+    jump_m: float  # from the filter's estimate to where the phases put the antenna, if that is too far
+
+
+class _Explanation(NamedTuple):
+    sound: Table
     cost: float
+    precisions: Floats  # of each phase against the others
+    shift_ned_m: Floats
 
 
 def screen(
-    filters: Table, ambiguities: Ambiguities, phases: Differences, step_variance_m2: float
+    filters: Table, ambiguities: Ambiguities, phases: Differences, trusted: Table, step_variance_m2: float
 ) -> Screening:
-    """The filter has already used these phases' changes, so it is trusted no more than it was before them."""
+    """The `trusted` phases are tested among themselves, and the rest against them.
+
+    The filter has already used these phases' changes, so it is believed no more than it was before that.
+    """
     mean, covariance = pair_moments(filters)
-    design, gradient = ambiguities.design, phases.gradient_ned
+    design, carried = ambiguities.design, ambiguities.carried
     on_pair = design @ ambiguities.slope
-    on_pair[:, NOW] += gradient
-    between = second_differences(phases.group, np.flatnonzero(ambiguities.carried))
-    innovations_m = between @ (phases.phase_m - design @ ambiguities.mean - on_pair @ mean)
+    on_pair[:, NOW] += phases.gradient_ned
+    innovations_m = phases.phase_m - design @ ambiguities.mean - on_pair @ mean
     spread = design @ ambiguities.covariance @ design.T + on_pair @ covariance @ on_pair.T
-    spread, moves = between @ (spread + np.diag(phases.noise_m**2)) @ between.T, between @ gradient
+    spread += np.diag(phases.noise_m**2)
 
-    def explain(slack_m2: float) -> tuple[Screening, Floats]:
-        weights = np.asarray(np.linalg.inv(spread + slack_m2 * moves @ moves.T), float)
-        return _blame(phases, ambiguities.carried, between, weights, innovations_m)
-
-    best, pulls = explain(step_variance_m2)
-    slack_m2 = step_variance_m2
+    core, slack_m2 = carried & trusted, step_variance_m2 + _LEAST_SLACK_M**2
+    best = _explain(phases, innovations_m, spread, slack_m2, core, core)
     if best.cost > _JUMP_COST:
-        free, free_pulls = explain(_FREE_M**2)
+        free = _explain(phases, innovations_m, spread, _FREE_M**2, core, core)
         if free.cost + _JUMP_COST < best.cost:
-            best, pulls, slack_m2 = free, free_pulls, _FREE_M**2
-    jump_m = slack_m2 * gradient.T @ pulls
-    step = covariance[NOW, NOW] + covariance[:3, :3] - covariance[NOW, :3] - covariance[:3, NOW]
-    return (
-        best._replace(jump_ned_m=jump_m) if jump_m @ np.linalg.solve(step, jump_m) > _SLIP_SIGMAS**2 else best
+            best, slack_m2 = free, _FREE_M**2
+    has_failed = bool((core & ~best.sound).any())
+    unchecked = phases.wavelength_m**2 * best.precisions < _VISIBLE_SIGMAS**2
+    if 2 * best.sound.sum() < core.sum():  # so few may agree by chance
+        return Screening(carried, np.zeros(len(phases), bool), 0.0)
+    sound = best.sound & ~(unchecked & has_failed)  # the blame could as well have fallen on the unchecked
+    if (others := carried & ~core).any():
+        wider = _explain(phases, innovations_m, spread, slack_m2, sound | others, others)
+        sound = wider.sound
+        unchecked = np.where(
+            others, phases.wavelength_m**2 * wider.precisions < _VISIBLE_SIGMAS**2, unchecked
+        )
+
+    step = covariance[NOW, NOW] + covariance[THEN, THEN] - covariance[NOW, THEN] - covariance[THEN, NOW]
+    jumped = best.shift_ned_m @ np.linalg.solve(step, best.shift_ned_m) > _SLIP_SIGMAS**2
+    return Screening(carried & ~sound, sound & unchecked, math.hypot(*best.shift_ned_m) if jumped else 0.0)
+
+
+def _explain(
+    phases: Differences,
+    innovations_m: Floats,
+    spread: Floats,
+    slack_m2: float,
+    tested: Table,
+    suspects: Table,
+) -> _Explanation:
+    """Baarda's data snooping: leave out the worst suspect until the rest agree.
+
+    A suspect is one phase, which may slip, or one satellite, whose bands a reflection lengthens alike.
+    """
+    between, gradient = second_differences(phases.group, np.flatnonzero(tested)), phases.gradient_ned
+    spread = between @ (spread + slack_m2 * gradient @ gradient.T) @ between.T
+    innovations_m = between @ innovations_m
+    solved = np.linalg.solve(spread, np.column_stack([between, innovations_m]))
+    weights, pulls, cost = (
+        between.T @ solved[:, :-1],
+        between.T @ solved[:, -1],
+        innovations_m @ solved[:, -1],
     )
-
-
-def _blame(
-    phases: Differences, carried: Table, between: Floats, weights: Floats, innovations_m: Floats
-) -> tuple[Screening, Floats]:
-    """Baarda's data snooping: leave out the worst phase until the rest agree. Also returns their pulls."""
-    cost = float(innovations_m @ weights @ innovations_m)
-    pulls, weights = between.T @ (weights @ innovations_m), between.T @ weights @ between
-    slipped = np.zeros(len(phases), bool)
-    while True:
-        precisions = np.maximum(weights.diagonal(), 1e-6)
-        tests = np.where(slipped, 0.0, pulls**2 / precisions)
-        worst = int(tests.argmax())
-        if not tests[worst] > _SLIP_SIGMAS**2:
+    satellites = np.unique(phases.satellite[suspects])
+    faults = np.vstack([np.eye(len(phases))[suspects], (satellites[:, None] == phases.satellite) & suspects])
+    sound = tested.copy()
+    while len(faults):
+        tests = (faults @ pulls) ** 2 / np.maximum((faults @ weights * faults).sum(axis=1), 1e-3)
+        if not tests[worst := tests.argmax()] > _SLIP_SIGMAS**2:
             break
-        slipped[worst], cost = True, cost - tests[worst] + _SLIP_SIGMAS**2
-        column = weights[worst] / precisions[worst]
-        pulls, weights = pulls - column * pulls[worst], weights - np.outer(column, weights[worst])
-    unchecked = carried & ~slipped & (phases.wavelength_m**2 * precisions < _VISIBLE_SIGMAS**2)
-    if 2 * slipped.sum() > carried.sum():  # then the rest may agree by chance
-        slipped = carried
-    elif slipped.any():  # the blame could as well have fallen on these
-        slipped = slipped | unchecked
-    return Screening(slipped, unchecked & ~slipped, np.zeros(3), cost), pulls
+        cost += _SLIP_SIGMAS**2
+        for row in np.flatnonzero(faults[worst]):
+            sound[row], faults[:, row] = False, 0.0
+            if weights[row, row] > 1e-3:
+                column = weights[row] / weights[row, row]
+                cost -= pulls[row] ** 2 / weights[row, row]
+                pulls, weights = pulls - column * pulls[row], weights - np.outer(column, weights[row])
+    return _Explanation(sound, float(cost), weights.diagonal(), slack_m2 * gradient.T @ pulls)
