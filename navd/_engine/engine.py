@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from navd._engine.corrections import BaseRecords
+from navd._engine.health import HealthWarnings, describe_health
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig, calibration_keys, review_filter
@@ -64,6 +65,7 @@ class Engine:
         self._timeline = Timeline(config, self._navigator, self._warnings)
         imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
         self._imu_clock = ImuClock(imu_driver.no_pulse_cure)
+        self._health = HealthWarnings(self._navigator.filters[0], self._warnings)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
@@ -266,6 +268,7 @@ class Engine:
             clock_phase_s=telemetry.phase_s if telemetry else None,
             ephemerides=self._ephemerides.count(gps_s),
             warnings=self._warnings.active(),
+            health=describe_health(f, self._navigator.fault is not None),
             **sensors,
             **calibration_keys(f),
         )
@@ -275,6 +278,7 @@ class Engine:
             self._warnings.event(notice.code, notice.message)
         self._rig.review(self._warnings)
         self._base_records.review(self._warnings)
+        self._health.review()
         review_filter(self._navigator.filters[0], self.config, self._warnings)
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s

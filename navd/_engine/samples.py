@@ -6,17 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from navd._engine.stamps import STAMPS, even_out
 from navd._frames.vectors import load, rotate, store
 from navd._fusion.core.solution import write_fix
 from navd._fusion.core.state import FILTER
-from navd._fusion.ins.step import step
+from navd._fusion.ins.bridge import bridge
+from navd._fusion.ins.step import is_long_gap, step
 from navd._model.fixes import FIX
 from navd_drivers._numba.direct import direct
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import IMU_SAMPLE, Table
 
 RING_SIZE = 4096  # four seconds even at 1 kHz
-LONGEST_GAP_S = 1.5  # the attitude cannot be carried across more
+LONGEST_GAP_S = 1.5  # a longer one may be a step in the IMU's clock
 FINISHED, PAUSED, JUMPED = range(3)  # why `advance` returned
 
 CURSOR = np.dtype(
@@ -25,6 +27,7 @@ CURSOR = np.dtype(
         ("origin_s", "f8"),  # GPS time = origin_gps_s + clock_rate · (a sample's time - origin_s)
         ("origin_gps_s", "f8"),
         ("clock_rate", "f8"),
+        ("stamps", STAMPS),
         ("count", "i8"),  # samples so far; the nth is kept at n % RING_SIZE
         ("newest_gps_s", "f8"),
         ("engaged", "?"),  # the samples drive the filter
@@ -60,8 +63,9 @@ def advance(
         gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
         if cursor.newest_gps_s > 0.0 and abs(gps_s - cursor.newest_gps_s) > LONGEST_GAP_S:
             return index, written, JUMPED
-        if gps_s <= cursor.newest_gps_s:
+        if gps_s <= cursor.newest_gps_s or gps_s == cursor.stamps.stamp_s:
             continue
+        gps_s = max(even_out(cursor.stamps, gps_s), min(cursor.newest_gps_s + 1e-4, gps_s))
         sample = ring[cursor.count % RING_SIZE]
         sample.time_s, sample.wheel_mps, sample.wheel_age_s = gps_s, row.wheel_mps, row.wheel_age_s
         store(sample.force_mps2, rotate(cursor.body_from_sensor, load(row.force_mps2)))
@@ -69,7 +73,7 @@ def advance(
         cursor.count += 1
         cursor.newest_gps_s = gps_s
         if cursor.engaged:
-            step(f, sample)
+            step(filters, sample)
             written += _publish(f, cursor, gps_s + f.stamp_offset_s, f.interval_s, fixes[written])
         if gps_s >= cursor.pause_gps_s:
             return index + 1, written, PAUSED
@@ -84,10 +88,14 @@ def direct_advance() -> Callable[..., tuple[int, int, int]]:
 
 @kernel
 def repeat(filters: Table, ring: Table, start: int, end: int, until_gps_s: float) -> int:
-    """Integrate kept samples again, up to the first at or past a time. Returns the one after it."""
+    """Integrate kept samples again, until the filter reaches a time. Returns the next sample's number."""
     f = filters[0]
     while start < end and f.time_s < until_gps_s:
-        step(f, ring[start % RING_SIZE])
+        sample = ring[start % RING_SIZE]
+        if sample.time_s > until_gps_s + f.interval_s and is_long_gap(f, sample.time_s):
+            bridge(f, until_gps_s)
+            break
+        step(filters, sample)
         start += 1
     return start
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from navd._engine.health import measured_noise
 from navd._engine.sensors import Line
-from navd._fusion.ins.screening import FROZEN_S
 from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, to_calibration
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
@@ -46,9 +46,7 @@ class Rig:
 
 
 def review_filter(f: Row, config: Config, warnings: Warnings) -> None:
-    if f["frozen_s"] > FROZEN_S:
-        warnings.event("imu_frozen", "The IMU keeps sending the same sample. Check it, and cycle its power.")
-    no_wheels = f["use_odometer"] and f["aligned"] and f["time_s"] - f["wheel_time_s"] > _WHEEL_SILENCE_S
+    no_wheels = f["wheel_silent_s"] > _WHEEL_SILENCE_S
     cure = IMUS[config.imu.driver].no_wheel_speed_cure
     message = f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {cure}"
     warnings.condition("odometer_silent", message if no_wheels else None)
@@ -63,6 +61,8 @@ def calibration_keys(f: Row) -> dict[str, Any]:
         "gyro_bias_deg_hr": tuple(round(bias / DEG_HR_RADPS, 2) for bias in learned.gyro_bias_radps),
         "accel_bias_mg": tuple(round(bias / MG_MPS2, 3) for bias in learned.accel_bias_mps2),
     }
+    if f["measure_noise"]:
+        keys["accel_noise_mps_rthr"], keys["gyro_noise_deg_rthr"] = (round(x, 3) for x in measured_noise(f))
     if f["use_nhc"]:
         keys["mounting_pitch_deg"] = round(math.degrees(learned.mounting_pitch_rad), 2)
         keys["mounting_yaw_deg"] = round(math.degrees(learned.mounting_yaw_rad), 2)

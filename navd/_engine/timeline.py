@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from navd._engine.health import describe_gap
 from navd._engine.samples import (
     CURSOR,
     JUMPED,
@@ -22,7 +23,8 @@ from navd._engine.samples import (
     repeat,
 )
 from navd._frames.axes import body_from_sensor
-from navd._fusion.navigator import LocatedEpoch, Navigator
+from navd._fusion.ins.screening import MISSING
+from navd._fusion.navigator import LONGEST_BRIDGE_S, LocatedEpoch, Navigator
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
 from navd._model.warnings import Warnings
@@ -48,7 +50,7 @@ class Timeline:
         self.lag_s = 0.0  # of the last epoch behind the newest sample
         self._navigator, self._warnings = navigator, warnings
         self._filter = navigator.filters[0]
-        self._filter_memory = navigator.filters.view(np.uint8)
+        self._filter_memory = navigator.filters.view(np.uint8).reshape(2, -1)
         self._time_offset_s = config.imu.time_offset_s
         self._mapping: Mapping | None = None
         self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
@@ -117,21 +119,27 @@ class Timeline:
         self._navigator.time_offset.restart(mapping.sigma_s)
         if self.engaged and abs(step_s) < LONGEST_GAP_S:
             cursor["newest_gps_s"] += step_s
-            self._filter["time_s"] += step_s
+            for name in ("time_s", "sound_s"):
+                self._navigator.filters[name] += step_s
             self._begin_snapshots()
         else:
             self._break_run()
 
     def _cross_gap(self, next_gps_s: float) -> None:
-        """An epoch should confirm the IMU's time. In an outage none will, so a short gap is trusted."""
-        newest_gps_s = float(self._cursor["newest_gps_s"])
-        gap_s, unaided = next_gps_s - newest_gps_s, newest_gps_s - self._navigator.epoch_gps_s > LATEST_S
-        if gap_s > 0.0 and self._navigator.located:
-            self._warnings.event("imu_gap", f"The IMU gave no samples for {gap_s:.1f} s; aligning again.")
-        if self.engaged and unaided and not self._queue and 0.0 < gap_s < _PATIENCE_S:
-            self._cursor["newest_gps_s"] = resumed_gps_s = next_gps_s - float(self._filter["interval_s"])
-            self._navigator.skip_to(resumed_gps_s)
-            self._begin_snapshots()
+        """Bridge it, unless the epochs say that no such time has passed. In an outage they cannot."""
+        newest_gps_s, navigator = float(self._cursor["newest_gps_s"]), self._navigator
+        epoch_gps_s = self._queue[-1].gps_s if self._queue else navigator.epoch_gps_s
+        gap_s = next_gps_s - newest_gps_s
+        if gap_s > 0.0 and navigator.located:
+            self._warnings.event("imu_gap", describe_gap(MISSING, gap_s))
+        was_engaged = navigator.located and abs(self._filter["sound_s"] - newest_gps_s) < LONGEST_GAP_S
+        is_step = abs(epoch_gps_s - newest_gps_s) < LATEST_S < next_gps_s - epoch_gps_s - LATEST_S
+        is_current = epoch_gps_s < next_gps_s + LATEST_S
+        if (self.engaged or was_engaged) and is_current and not is_step and 0.0 < gap_s < LONGEST_BRIDGE_S:
+            self._cursor["newest_gps_s"] = next_gps_s - float(self._filter["interval_s"])
+            if not self.engaged:
+                self._cursor["engaged"] = True
+                self._begin_snapshots()
         else:
             self._break_run()
 
@@ -189,18 +197,20 @@ class Timeline:
         self._cursor["pause_gps_s"] = min(snapshot_gps_s, epoch_gps_s)
 
     def _snapshot(self, count: int) -> None:
-        self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), self._filter_memory.copy()))
+        memory = self._filter_memory[: 2 if self._filter["has_subfilter"] else 1].copy()
+        self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), memory))
 
     def _rewind(self, epoch: LocatedEpoch) -> bool:
         due_gps_s, count = self._due_gps_s(epoch), int(self._cursor["count"])
-        if self._ring["time_s"][(count - 2) % RING_SIZE] >= due_gps_s:
+        is_past = self._filter["time_s"] > due_gps_s + 2.0 * self._filter["interval_s"]  # after a gap
+        if is_past or self._ring["time_s"][(count - 2) % RING_SIZE] >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
             while len(self._snapshots) > 1 and self._snapshots[-1].gps_s >= due_gps_s:
                 self._snapshots.pop()
             snapshot = self._snapshots[-1]
             if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.samples >= RING_SIZE:
                 return False
-            self._filter_memory[:] = snapshot.memory
+            self._filter_memory[: len(snapshot.memory)] = snapshot.memory
             count = repeat(self._navigator.filters, self._ring, snapshot.samples, count, due_gps_s)
         self._apply(epoch, count)
         return True

@@ -9,6 +9,7 @@ from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.signals import SIGNAL, TRACK, predict
 from navd._fusion.initialisation import extrapolate
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
+from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
 from navd._fusion.tuning import Techniques, new_filter
 from navd._model.config import Config
 from navd._model.fixes import FIX
@@ -29,6 +30,8 @@ def warm_up() -> None:
     repeat(filters, samples, 0, 0, 0.0)
     publish_epoch(filters, cursors, 0.0, 0.0, fixes)
     extrapolate(filters, 0.0, np.zeros(3))
+    rejoin_subfilter(filters)
+    verify_outage(filters, 0.0)
 
     ephemerides, lines_of_sight = Ephemerides(), np.zeros(4, LINE_OF_SIGHT)
     lines_of_sight["satellite"], lines_of_sight["position_ecef_m"] = range(4), 2e7

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from navd._frames.earth import to_geodetic
-from navd._frames.vectors import add, load
-from navd._fusion.core.kalman import move, triple
+from navd._frames.vectors import load
+from navd._fusion.core.kalman import move
 from navd._fusion.core.state import (
     ATTITUDE,
     CLOCK,
@@ -22,6 +22,7 @@ from navd._fusion.core.state import (
     VELOCITY,
 )
 from navd._fusion.ins.alignment import Alignment
+from navd._fusion.ins.bridge import bridge
 from navd._fusion.ins.error_propagation import propagate
 from navd._fusion.ins.mechanisation import refresh_earth
 from navd._satellites.single_point import PointFix
@@ -34,14 +35,14 @@ _SETTLING_RAD = math.radians(2.0)  # an alignment's errors that its own fit cann
 
 @kernel
 def extrapolate(filters: Table, time_s: float, offset_ned_m: Floats) -> None:
-    """Follow the velocity to a time, with no IMU; and move by an offset besides."""
+    """Move on to a time, with no IMU; and by an offset besides."""
     f = filters[0]
     refresh_earth(f)
     propagate(f)
-    dt_s, f.time_s = time_s - f.time_s, time_s
-    move(f, add(load(offset_ned_m), triple(f.value, VELOCITY), dt_s))
-    f.span_s = abs(dt_s)
-    propagate(f)
+    move(f, load(offset_ned_m))
+    if time_s != f.time_s:
+        bridge(f, time_s)
+        f.has_subfilter = False
 
 
 def forget(f: Row, first: int, sigmas: Floats | list[float]) -> None:
@@ -111,5 +112,8 @@ def unalign(filters: Table) -> None:
     if f["aligned"]:
         _shift_reference(filters, -1.0)
         forget(f, ATTITUDE, [0.0] * 3)
-    f["aligned"] = f["still"] = f["holding"] = False
+    f["aligned"] = f["still"] = f["holding"] = f["bridging"] = False
+    f["has_subfilter"] = f["wheel_aided"] = f["stop_unsure"] = False
+    f["unverified_m"] += f["separation_m"]
+    f["separation_m"] = 0.0
     f["acceleration_ned_mps2"] = f["quiet_s"] = 0.0

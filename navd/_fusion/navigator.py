@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from navd._fusion.core.state import CLOCK, DRIFT, POSITION, TIME_OFFSET, VELOCITY
+from navd._fusion.core.state import CLOCK, DRIFT, GYRO_BIAS, HEADING, POSITION, TICK_S, TIME_OFFSET, VELOCITY
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
@@ -14,9 +14,11 @@ from navd._fusion.initialisation import align, extrapolate, forget, forget_range
 from navd._fusion.ins.alignment import Aligner, Motion
 from navd._fusion.ins.time_offset import TimeOffset
 from navd._fusion.integrity.fault_isolation import FaultIsolation
+from navd._fusion.integrity.gyro_bias import UNTESTED_SIGMA_RADPS
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
 from navd._fusion.integrity.resets import Fault, Recovery
+from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
 from navd._fusion.tuning import (
     CALIBRATION,
     MG_MPS2,
@@ -43,6 +45,9 @@ _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
 _ISOLATE_S = 5.0
 _LOST_MPS = 3.0
+_LOST_HEADING_RAD = math.radians(20.0)  # beyond this σ the filter is far from linear, and aligns again
+_BROKEN_S = 0.2  # a gap across which the sums of the samples cannot be compared
+LONGEST_BRIDGE_S = 60.0
 
 
 class LocatedEpoch(NamedTuple):
@@ -100,20 +105,20 @@ class Navigator:
     def gain_imu(self, sample: Row, interval_s: float) -> None:
         self._extrapolate_to(float(sample["time_s"]))
         f = self._f
-        f["interval_s"], f["tick_s"], f["tick_force_mps"], f["tick_turn_rad"] = interval_s, 0.0, 0.0, 0.0
+        f["interval_s"], f["sound_s"] = interval_s, sample["time_s"]
         f["last_force_mps2"] = f["steady_force_mps2"] = sample["force_mps2"]
         f["last_rate_radps"] = f["rate_radps"] = sample["rate_radps"]
 
     def lose_imu(self) -> None:
+        """The gap will be bridged, but what comes back may have been restarted or moved."""
         self._learned = self.calibration()
-        self._unalign()
+        self._aligned_gps_s = max(self._aligned_gps_s, self.epoch_gps_s)
+        self._restart_watch()
+
+    def _restart_watch(self) -> None:
+        self._aligner.restart()
         self._fault_isolation.restart()
         self._imu_grade.restart()
-
-    def skip_to(self, time_s: float) -> None:
-        """Carry the position, but not the heading, across a gap in the samples."""
-        self.lose_imu()
-        self._extrapolate_to(time_s)
 
     def is_genuine(self, epoch: LocatedEpoch) -> bool:
         """Ranges fit together only at their true time, though a chosen few might at any."""
@@ -143,6 +148,8 @@ class Navigator:
         return solve(epoch.lines_of_sight, epoch.gps_s, epoch.klobuchar, self._f["mask_rad"])
 
     def _extrapolate_to(self, time_s: float) -> None:
+        if time_s < self._f["time_s"] - TICK_S:  # the IMU's time was wrong
+            self._unalign()
         if self.located and time_s > self._f["time_s"] - 3.0:
             extrapolate(self.filters, time_s, _NO_OFFSET)
         else:
@@ -157,6 +164,7 @@ class Navigator:
         self._interval_s += 0.2 * (min(elapsed_s, 2.0 * self._interval_s) - self._interval_s)
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
         tables = self.filters, self._receivers, self._signals, self._tracks, self._batches
+        self._leave_outage(epoch)
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
         predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)
@@ -171,7 +179,21 @@ class Navigator:
         if self._ladder:
             self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, epoch.klobuchar)
         self.time_offset.after_epoch()
+        if self._f["disputed"] or self._f["unverified_m"] > 0.0:
+            verify_outage(self.filters, dt_s)
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
+
+    def _leave_outage(self, epoch: LocatedEpoch) -> None:
+        """Prepare for satellites a filter that may have gone without them, or without the IMU."""
+        f, p = self._f, self._p
+        if f["has_subfilter"] and np.isfinite(epoch.lines_of_sight["range_m"]).any():
+            rejoin_subfilter(self.filters)
+        if f["bridging"] and f["time_s"] - f["sound_s"] > LONGEST_BRIDGE_S:
+            self._unalign()
+        elif p[HEADING, HEADING] > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
+            for first in (POSITION, VELOCITY):  # a turned path is an arc, which no ellipse follows
+                p[first, first] = p[first + 1, first + 1] = p[first, first] + p[first + 1, first + 1]
+            self._unalign()
 
     def _start_if_lost(self, epoch: LocatedEpoch) -> None:
         variance = self._p[POSITION, POSITION] + self._p[POSITION + 1, POSITION + 1]
@@ -199,6 +221,12 @@ class Navigator:
 
     def _forget_calibration(self) -> None:
         self._value[CALIBRATION], sigmas = calibration_prior(self._config, self._techniques, self._learned)
+        gyros = self._value[GYRO_BIAS : GYRO_BIAS + 3]
+        is_tested = self._learned is not None and gyros.all() and not self.located
+        self._f["untested_gyros"] = untested = self._techniques.recovery and not is_tested
+        if untested:
+            gyros[:] = self._f["excess_gyro_bias_radps"]
+            sigmas[:3] = np.maximum(sigmas[:3], UNTESTED_SIGMA_RADPS)
         forget(self._f, CALIBRATION.start, sigmas)
 
     def _unalign(self) -> None:
@@ -219,6 +247,8 @@ class Navigator:
             body_force_sum_mps=f["body_force_sum_mps"] + f["tick_force_mps"],
         )
         time_sigma_s = self.time_offset.sigma_s
+        if f["gap_end_s"] > self._watched_gps_s and f["gap_s"] > _BROKEN_S:
+            self._restart_watch()
         self._watched_gps_s = gps_s
         self._fault_isolation.observe(motion)
         if (

@@ -21,6 +21,7 @@ from navd._fusion.core.state import (
     TIME_OFFSET,
 )
 from navd._fusion.gnss.signals import RECEIVER
+from navd._fusion.vehicle import odometer
 from navd._model.config import Config, ImuConfig
 from navd._model.memory import Calibration
 from navd_drivers._numba.kernel import Row
@@ -51,6 +52,7 @@ class Techniques:
     zupt: bool = True
     scale_factors: bool = True
     warming_biases: bool = True
+    measured_noise: bool = True
     time_offset: bool = True
     recovery: bool = True
 
@@ -61,13 +63,14 @@ class Techniques:
 
 
 def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
-    """A FILTER and its RECEIVER, with their settings filled in."""
-    filters, receivers = np.zeros(1, FILTER), np.zeros(1, RECEIVER)
+    """A FILTER, with room for its subfilter, and its RECEIVER. Their settings are filled in."""
+    filters, receivers = np.zeros(2, FILTER), np.zeros(1, RECEIVER)
     f, receiver = filters[0], receivers[0]
     set_imu_noise(f, config.imu, techniques)
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
     f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
+    f["measure_noise"], f["on_wheels"] = techniques.measured_noise, config.vehicle.constraints
     f["use_nhc"] = techniques.nhc and config.vehicle.constraints
     f["use_zupt"] = techniques.zupt and config.vehicle.constraints
     f["use_odometer"] = config.filter.mode == "robust" and config.vehicle.odometer
@@ -84,6 +87,7 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
 def set_imu_noise(f: Row, imu: ImuConfig, techniques: Techniques) -> None:
     f["gyro_noise_rad_rts"] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
     f["accel_noise_mps_rts"] = imu.accel_noise_mps_rthr / 60.0
+    f["gyro_bias_sigma_radps"] = imu.gyro_bias_deg_hr * DEG_HR_RADPS
     gyro_wander, accel_wander = _WARMING_WANDER if techniques.warming_biases else _BENCH_WANDER
     f["gyro_walk_radps_rts"] = gyro_wander * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
     f["accel_walk_mps2_rts"] = accel_wander * imu.accel_bias_mg * MG_MPS2 / 60.0
@@ -102,8 +106,8 @@ def calibration_prior(
     if techniques.mounting:
         sigma[[MOUNTING_PITCH, MOUNTING_YAW]] = math.radians(3.0)
         sigma[AXLE_OFFSET] = 1.0
-    if config.vehicle.odometer:  # a car's own speed signal is smoothed, and can be most of a second old
-        sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = 0.03, 0.4
+    if config.vehicle.odometer:
+        sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = odometer.SCALE_SIGMA, odometer.DELAY_SIGMA_S
     if learned is not None:
         value[CALIBRATION] = (
             *learned.gyro_bias_radps,

@@ -67,6 +67,15 @@ class Sensor(Struct, kw_only=True, frozen=True):
     withheld: int = 0
 
 
+class Health(Struct, frozen=True):
+    """What the filter makes of one source of information."""
+
+    source: str  # imu, ranges, doppler, phase, corrections, zupt, nhc or odometer
+    verdict: str  # used, deweighted, dropped or unused
+    innovation: float | None = None  # measured minus predicted, in m or m/s
+    test_ratio: float | None = None  # above 1, the latest test failed
+
+
 class Status(_Message, tag="STATUS", kw_only=True, frozen=True):
     """Sent once a second, whether or not there is a position."""
 
@@ -92,6 +101,9 @@ class Status(_Message, tag="STATUS", kw_only=True, frozen=True):
     mounting_yaw_deg: float | None = None
     odometer_scale: float | None = None
     warnings: tuple[Notice, ...] = ()
+    health: tuple[Health, ...] = ()
+    gyro_noise_deg_rthr: float | None = None  # as measured, on the noisiest axis
+    accel_noise_mps_rthr: float | None = None
     corrections: Sensor = Sensor(state="unused")
 
 

@@ -41,6 +41,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def uncached_kernel(function: _Function) -> _Function:
+    """For a closure, which numba cannot cache by itself. It is cached within the kernel that calls it."""
+    return cast(_Function, numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 @functools.cache
 def cache_directory() -> Path:
     """Where compiled kernels are kept: `$NAVD_CACHE_DIR`, systemd's cache directory or the user's."""

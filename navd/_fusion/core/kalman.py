@@ -1,9 +1,13 @@
 """The Kalman algebra, one scalar measurement at a time. A measurement's row `h` is mostly zeros."""
 
-from navd._frames.vectors import Vector, add, load, store, turn
-from navd._fusion.core.state import ATTITUDE, POSITION, STATE_COUNT, VELOCITY
+import math
+
+from navd._frames.vectors import Vector, add, cross, load, store, turn
+from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, STATE_COUNT, VELOCITY
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Triple
+
+_LINEAR_HEADING_RAD = math.radians(1.0)
 
 
 @kernel
@@ -48,6 +52,12 @@ def explained(f: Row, h: Floats) -> float:
 
 
 @kernel
+def innovate(f: Row, h: Floats, residual: float, variance: float) -> tuple[float, float]:
+    """A measurement's innovation, and the σ to expect of it."""
+    return residual - explained(f, h), math.sqrt(project(f, h) + variance)
+
+
+@kernel
 def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> None:
     """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there."""
     total = project(f, h) + variance
@@ -88,6 +98,39 @@ def fade(f: Row, kept: Floats, steady_sigma: Floats) -> None:
 
 
 @kernel
+def decay(f: Row, state: int, kept: float, steady_sigma: float) -> None:
+    """The same for one state."""
+    shear(f, state, state, kept - 1.0)
+    f.covariance[state, state] += (1.0 - kept**2) * steady_sigma**2
+    f.value[state] *= kept
+
+
+@kernel
+def shear(f: Row, state: int, source: int, times: float) -> None:
+    """Let one state's error gain a multiple of another's."""
+    p = f.covariance
+    for i in range(f.size):
+        p[state, i] += times * p[source, i]
+    for i in range(f.size):
+        p[i, state] += times * p[i, source]
+
+
+@kernel
+def turn_errors(f: Row, north: int, angle_rad: float) -> None:
+    """Turn a pair of north and east errors about the vertical, as three shears."""
+    shear(f, north, north + 1, -math.tan(0.5 * angle_rad))
+    shear(f, north + 1, north, math.sin(angle_rad))
+    shear(f, north, north + 1, -math.tan(0.5 * angle_rad))
+
+
+@kernel
+def tie_to_heading(f: Row, north: int, heading: int, swept: Triple, times: float) -> None:
+    """Let a pair of north and east errors gain what an error in heading does to `times` · `swept`."""
+    shear(f, north, heading, -times * swept[1])
+    shear(f, north + 1, heading, times * swept[0])
+
+
+@kernel
 def copy_error(f: Row, state: int, h: Floats) -> None:
     """Make `state` stand for the present value of h · error."""
     variance = project(f, h)
@@ -117,3 +160,24 @@ def correct(f: Row) -> None:
     for i in range(ATTITUDE + 3, f.size):
         f.value[i] += f.error[i]
     clear(f.error)
+
+
+@kernel
+def correct_about_heading(f: Row) -> None:
+    """`correct`, after updates that cannot see the heading: the vehicle's, and the IMU's own.
+
+    A heading error turns the velocity and the path with it. That tie must follow the corrected velocity, or
+    the next update would take the difference for news of the heading. This is the invariant EKF's reset.
+    """
+    turn_rad = (0.0, 0.0, f.error[HEADING])
+    if turn_rad[2] != 0.0 and f.covariance[HEADING, HEADING] > _LINEAR_HEADING_RAD**2:
+        before_mps = triple(f.value, VELOCITY)
+        own_error_mps = add(triple(f.error, VELOCITY), cross(turn_rad, before_mps), -1.0)
+        after_mps = turn(add(before_mps, own_error_mps), turn_rad)
+        put(f.error, VELOCITY, add(after_mps, before_mps, -1.0))
+        tie_to_heading(f, VELOCITY, HEADING, before_mps, -1.0)
+        turn_errors(f, VELOCITY, turn_rad[2])
+        turn_errors(f, ATTITUDE, turn_rad[2])
+        tie_to_heading(f, VELOCITY, HEADING, after_mps, 1.0)
+        tie_to_heading(f, POSITION, HEADING, triple(f.error, POSITION), 1.0)
+    correct(f)

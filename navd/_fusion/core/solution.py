@@ -5,13 +5,13 @@ import math
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
-from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FIXED, FLOAT, FUSED, SINGLE
+from navd._fusion.integrity.protection_levels import major_sigma, protection_levels_m
+from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FIXED, FLOAT, FUSED, GNSS_ONLY, SINGLE
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Triple
 
-# A Gaussian error would pass this many σ once in ten million; the margin is for reflections, which are not.
-PROTECTION_SIGMAS = 5.33
+_NO_IMU_S = 1.5
 CORRECTION_LIFE_S = 40.0  # long enough for a base station that is logged every 30 s
 _FIXED_SIGMA_M, _WORN_OFF_SIGMA_M = 0.075, 1.5  # in three dimensions
 
@@ -117,10 +117,10 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
 
     floor = f.sigma_floor_m**2 + f.separation_sigma_m**2 + 0.25 * dot(held_m, held_m)
     north, east = _antenna_covariance(f, 0, 0) + floor, _antenna_covariance(f, 1, 1) + floor
-    major = 0.5 * (north + east) + math.hypot(0.5 * (north - east), _antenna_covariance(f, 0, 1))
+    major_sigma_m = major_sigma(north, east, _antenna_covariance(f, 0, 1))
     fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)
     fix.sigma_d_m = math.sqrt(_antenna_covariance(f, 2, 2) + 4.0 * floor)
-    fix.hpl_m, fix.vpl_m = PROTECTION_SIGMAS * math.sqrt(major), PROTECTION_SIGMAS * fix.sigma_d_m
+    fix.hpl_m, fix.vpl_m = protection_levels_m(f, major_sigma_m, fix.sigma_d_m)
     fix.solution, fix.correction_age_s = SINGLE, math.nan
     if f.base_gps_s:  # the floor holds the doubt about the base's own position, which a fix does not answer
         fix.solution = _solution(f, gps_s, north + east + fix.sigma_d_m**2 - 6.0 * f.sigma_floor_m**2)
@@ -129,6 +129,8 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     fix.satellites = f.satellites if gps_s <= f.aided_until_s else 0
     if not f.aligned:
         fix.status = ALIGNING
+    elif fix.satellites > 0 and f.time_s - f.sound_s > _NO_IMU_S:
+        fix.status, fix.roll_deg, fix.pitch_deg, fix.yaw_deg = GNSS_ONLY, math.nan, math.nan, math.nan
     else:
         fix.status = FUSED if fix.satellites >= 4 else DEGRADED if fix.satellites > 0 else COASTING
     return abs(fix.lat_deg) <= 90.0 and math.isfinite(fix.lon_deg + height_m + fix.hpl_m + fix.sigma_d_m)

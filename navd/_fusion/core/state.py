@@ -15,9 +15,10 @@ HEADING = ATTITUDE + 2
 
 MOUNTING_PITCH, MOUNTING_YAW, AXLE_OFFSET, ODOMETER_SCALE, ODOMETER_DELAY = range(21, 26)
 TIME_OFFSET = 26  # GPS time minus the time that the IMU's samples bear
-CLOCK, DRIFT = 27, 28  # the receiver's, in m and m/s
-JITTER = 29  # the white noise on its frequency, which all of an epoch's Dopplers share
-PREVIOUS_POSITION, PREVIOUS_CLOCK = 30, 33  # the last epoch's errors, which differenced phase also sees
+GAP_TURN_RATE, GAP_ACCELERATION = 27, 28  # the vehicle's, while no sample measures them
+CLOCK, DRIFT = 29, 30  # the receiver's, in m and m/s
+JITTER = 31  # the white noise on its frequency, which all of an epoch's Dopplers share
+PREVIOUS_POSITION, PREVIOUS_CLOCK = 32, 35  # the last epoch's errors, which differenced phase also sees
 # These two have three components each, and no variance without a base station's carrier phase.
 LEVER_ARM = PREVIOUS_CLOCK + 1  # what the configured one lacks
 ANCHOR = LEVER_ARM + 3  # the antenna's error when the ambiguities were last updated, on which they depend
@@ -26,6 +27,25 @@ RANGE_ERROR, RANGE_ERROR_COUNT = CODE_BIAS + CODE_BIAS_COUNT, 116  # a pool, len
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
+NOISE_BANDS = 11
+
+# For each of the three accelerometers and then the three gyros
+_NOISE = np.dtype(
+    [
+        ("density", "f8", 6),
+        ("resting_density", "f8", 6),
+        ("at_rest", "?"),
+        ("power", "f8", (6, NOISE_BANDS)),
+        ("blocks", "i8"),
+        ("transform", "f8", (6, 2 * NOISE_BANDS)),  # of the block so far
+        ("block_s", "f8"),
+        ("slots", "i8"),
+        ("slot_sum", "f8", 6),
+        ("slot_s", "f8"),
+        ("slot_samples", "i8"),
+    ],
+    align=True,
+)
 
 _SETTINGS = [
     ("gyro_noise_rad_rts", "f8"),
@@ -35,6 +55,9 @@ _SETTINGS = [
     ("lever_arm_body_m", "f8", 3),
     ("mask_rad", "f8"),
     ("sigma_floor_m", "f8"),  # error that all satellites share for hours, which no state can see
+    ("gyro_bias_sigma_radps", "f8"),  # as configured
+    ("measure_noise", "?"),
+    ("on_wheels", "?"),
     ("use_nhc", "?"),
     ("use_zupt", "?"),
     ("use_odometer", "?"),
@@ -54,7 +77,31 @@ _ESTIMATE = [
     ("aided_until_s", "f8"),  # after this, the next epoch is overdue
     ("separation_sigma_m", "f8"),  # a σ for what the snapshot solutions hold against the position
     ("stamp_offset_s", "f8"),  # the part of TIME_OFFSET that the times of fixes include
+]
+_INTEGRITY = [
     ("health", HEALTH, (MOST_SOURCES,)),
+    ("untested_gyros", "u1", 3),  # their biases may yet prove larger than configured
+    ("excess_gyro_bias_radps", "f8", 3),  # those that have; else 0
+    ("has_subfilter", "?"),
+    ("is_subfilter", "?"),
+    ("wheel_aided", "?"),  # these two call for a subfilter
+    ("stop_unsure", "?"),
+    ("aiding_failed", "?"),  # and this for it to take over
+    ("disputed", "?"),  # it took over, and no satellite has yet said that it was right
+    ("separation_m", "f8"),  # what the subfilter adds to the bound
+    ("unverified_m", "f8"),  # and what earlier ones, and a dispute, have left in it
+]
+_SCREENING = [
+    ("noise", _NOISE),
+    ("readings", "f8", (2, 3)),  # the previous sample's raw force and rate
+    ("frozen_s", "f8", 2),  # for how long each has not changed, in motion
+    ("vibration", "f8", 2),  # the mean square of each one's change between samples
+    ("sample_fault", "i8"),  # the previous sample's
+    ("sound_s", "f8"),  # the time of the last that had none
+    ("bridging", "?"),
+    ("gap_cause", "i8"),  # of the latest gap that is worth a warning
+    ("gap_s", "f8"),
+    ("gap_end_s", "f8"),
 ]
 _BASE = [
     ("solution", "i8"),  # what the latest epoch used: an index into SOLUTIONS
@@ -71,9 +118,6 @@ _EARTH_HERE = [
 _MOTION = [
     ("last_force_mps2", "f8", 3),  # the previous sample, corrected
     ("last_rate_radps", "f8", 3),
-    ("spiked", "?"),  # the previous sample was set aside
-    ("fingerprint", "f8"),  # of its raw values
-    ("frozen_s", "f8"),  # for how long they have not changed, in motion
     ("interval_s", "f8"),  # the usual time between samples
     ("rate_radps", "f8", 3),  # this and the next are smoothed a little
     ("acceleration_ned_mps2", "f8", 3),
@@ -87,6 +131,9 @@ _MOTION = [
     ("tick_s", "f8"),
     ("tick_force_mps", "f8", 3),
     ("tick_turn_rad", "f8", 3),
+    # Means over the last whole tick
+    ("mean_force_mps2", "f8", 3),
+    ("mean_rate_radps", "f8", 3),
 ]
 _VEHICLE = [
     ("steady_force_mps2", "f8", 3),  # the mean of about the last second
@@ -97,6 +144,7 @@ _VEHICLE = [
     ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ("wheel_mps", "f8"),  # NaN once used
     ("wheel_time_s", "f8"),
+    ("wheel_silent_s", "f8"),  # time in motion since then
     ("gained_mps", "f8", 16),  # the speed gained in the last 0, 1, 2... ticks
     ("holding", "?"),  # it has stood so long that the published position is pinned
     ("held_ned_m", "f8", 3),  # the published position minus the estimate
@@ -109,4 +157,7 @@ _SCRATCH = [
     ("product", "f8", (MOVING_STATES, STATE_COUNT)),
 ]
 
-FILTER = np.dtype([*_ESTIMATE, *_SETTINGS, *_BASE, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH], align=True)
+FILTER = np.dtype(
+    [*_ESTIMATE, *_SETTINGS, *_BASE, *_INTEGRITY, *_SCREENING, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH],
+    align=True,
+)

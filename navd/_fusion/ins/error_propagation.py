@@ -14,6 +14,7 @@ from navd._fusion.core.state import (
     POSITION,
     VELOCITY,
 )
+from navd._fusion.ins.noise import ACCEL, GYRO, noise_density
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Triple
 
@@ -94,14 +95,28 @@ def _transform(f: Row) -> None:
 
 
 @kernel
-def _velocity_walk(f: Row, axis: int) -> float:
-    if f.aligned:
-        return float(f.accel_noise_mps_rts)
+def _unaligned_walk(f: Row, axis: int) -> float:
     if f.still:
         return _STANDING_WALK
     if f.quiet_s > 1.0 and abs(f.value[VELOCITY]) + abs(f.value[VELOCITY + 1]) < _RESTING_MPS:
         return _RESTING_WALK
     return _CLIMBING_WALK if axis == 2 else _DRIVING_WALK
+
+
+@kernel
+def _noise_ned(f: Row, sensor: int, i: int, j: int) -> float:
+    """One element of a sensor's noise covariance in NED, for each second."""
+    c, total = f.ned_from_body, 0.0
+    for axis in range(3):
+        total += c[i, axis] * c[j, axis] * noise_density(f, sensor + axis) ** 2
+    return total
+
+
+@kernel
+def walk_biases(f: Row, dt_s: float) -> None:
+    for axis in range(3):
+        f.covariance[GYRO_BIAS + axis, GYRO_BIAS + axis] += f.gyro_walk_radps_rts**2 * dt_s
+        f.covariance[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += f.accel_walk_mps2_rts**2 * dt_s
 
 
 @kernel
@@ -112,16 +127,18 @@ def propagate(f: Row) -> None:
         return
     _linearise(f)
     _transform(f)
-    for axis in range(3):
-        position, velocity, attitude = POSITION + axis, VELOCITY + axis, ATTITUDE + axis
-        growth = _velocity_walk(f, axis) ** 2 * dt_s
-        p[velocity, velocity] += growth
-        p[position, position] += growth * dt_s * dt_s / 3.0
-        p[position, velocity] = p[velocity, position] = p[position, velocity] + growth * dt_s / 2.0
-        if f.aligned and not (f.still and attitude == HEADING):
-            p[attitude, attitude] += f.gyro_noise_rad_rts**2 * dt_s
-        p[GYRO_BIAS + axis, GYRO_BIAS + axis] += f.gyro_walk_radps_rts**2 * dt_s
-        p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += f.accel_walk_mps2_rts**2 * dt_s
+    for i in range(3):
+        for j in range(3):
+            growth = dt_s * (
+                _noise_ned(f, ACCEL, i, j) if f.aligned else (i == j) * _unaligned_walk(f, i) ** 2
+            )
+            p[VELOCITY + i, VELOCITY + j] += growth
+            p[POSITION + i, POSITION + j] += growth * dt_s * dt_s / 3.0
+            p[POSITION + i, VELOCITY + j] += growth * dt_s / 2.0
+            p[VELOCITY + j, POSITION + i] = p[POSITION + i, VELOCITY + j]
+            if f.aligned and not (f.still and ATTITUDE + max(i, j) == HEADING):
+                p[ATTITUDE + i, ATTITUDE + j] += _noise_ned(f, GYRO, i, j) * dt_s
+    walk_biases(f, dt_s)
     f.span_s = 0.0
     clear(f.span_force_mps)
     clear(f.span_turn_rad)

@@ -1,59 +1,77 @@
-"""Samples that cannot be taken as they are: after a gap, with a spike, or from an IMU that has frozen."""
+"""Samples that cannot be taken as they are: a spike, a railed axis, zeros, or an IMU that has frozen."""
 
 import math
 
-from navd._frames.vectors import add, load, norm, scale
+from navd._frames.vectors import add, dot, load, store
 from navd._fusion.core.state import ATTITUDE, VELOCITY
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
+from navd_drivers._records import Floats, Triple
 
+SOUND, SPIKE, RAILED, FROZEN, MISSING = range(5)
+
+# Each pair is for the force in m/s² and for the rate in rad/s.
+_JUMP = (8.0, 0.5)  # between samples: more than a bump gives, over and above the usual vibration
+_IMPOSSIBLE = (50.0, 6.0)  # for a road vehicle
+_ABSURD = (400.0, 70.0)  # even in the wrong unit, which must get through before alignment to be diagnosed
+_JUMP_SIGMAS, _VIBRATION_SHARE = 6.0, 0.02
+_TURNING_RADPS = 0.02
+_FROZEN_S = 0.2
 # How far a car's motion strays from a straight line drawn across missing samples: at once, and each second.
 _UNSEEN_FORCE_MPS2 = (0.3, 1.0)
 _UNSEEN_RATE_RADPS = (math.radians(1.0), math.radians(4.0))
-# No bump changes a sample's increments by this much from the last one's.
-_SPIKE_MPS, _SPIKE_RAD = 0.5, math.radians(1.0)
-_ABSURD_MPS2, _ABSURD_RADPS = 400.0, 70.0
-FROZEN_S = 0.5
 
 
 @kernel
-def _widen(f: Row, velocity_mps: float, angle_rad: float) -> None:
+def _widen(f: Row, velocity_variance: float, angle_variance: float) -> None:
     if f.aligned:
         for axis in range(3):
-            f.covariance[VELOCITY + axis, VELOCITY + axis] += velocity_mps**2
-            f.covariance[ATTITUDE + axis, ATTITUDE + axis] += angle_rad**2
+            f.covariance[VELOCITY + axis, VELOCITY + axis] += velocity_variance
+            f.covariance[ATTITUDE + axis, ATTITUDE + axis] += angle_variance
 
 
 @kernel
-def _allow_for_unseen(f: Row, gap_s: float, share: float) -> None:
-    velocity_mps = gap_s * (_UNSEEN_FORCE_MPS2[0] + _UNSEEN_FORCE_MPS2[1] * gap_s)
-    angle_rad = gap_s * (_UNSEEN_RATE_RADPS[0] + _UNSEEN_RATE_RADPS[1] * gap_s)
-    _widen(f, velocity_mps * math.sqrt(share), angle_rad * math.sqrt(share))
+def allow_for_unseen(f: Row, dt_s: float, unseen_s: float) -> None:
+    """For `dt_s` of a gap that is `unseen_s` long so far, and short enough to fill from its neighbours."""
+    force_variance = (_UNSEEN_FORCE_MPS2[0] + _UNSEEN_FORCE_MPS2[1] * unseen_s) ** 2 + f.vibration[0] / 3.0
+    rate_variance = (_UNSEEN_RATE_RADPS[0] + _UNSEEN_RATE_RADPS[1] * unseen_s) ** 2 + f.vibration[1] / 3.0
+    growth_s2 = unseen_s**2 - (unseen_s - dt_s) ** 2
+    _widen(f, force_variance * growth_s2, rate_variance * growth_s2)
 
 
 @kernel
-def note_repeats(f: Row, sample: Row, dt_s: float) -> None:
-    """Noise makes every true sample differ, so a moving vehicle's repeated one says nothing."""
-    fingerprint = norm(load(sample.force_mps2)) + norm(load(sample.rate_radps))
-    f.frozen_s = f.frozen_s + dt_s if fingerprint == f.fingerprint and f.aligned and not f.still else 0.0
-    f.fingerprint = fingerprint
-    if f.frozen_s > FROZEN_S:
-        _allow_for_unseen(f, 1.5, dt_s)
+def _screen_sensor(f: Row, sensor: int, reading: Floats, change: Triple, dt_s: float) -> int:
+    """`change` is from the last sound sample. Noise makes true readings differ, so a repeat says nothing."""
+    now, before = load(reading), load(f.readings[sensor])
+    store(f.readings[sensor], now)
+    size_sq, change_sq = dot(now, now), dot(change, change)
+    if not size_sq < (_IMPOSSIBLE if f.aligned else _ABSURD)[sensor] ** 2:
+        return RAILED
+    # A gyro with a dead band reads zero at rest, but it does not get there from a turn in one sample.
+    if size_sq == 0.0 and (sensor == 0 or change_sq > _TURNING_RADPS**2):
+        return RAILED
+    is_repeated = now == before and f.aligned and not f.still
+    f.frozen_s[sensor] = f.frozen_s[sensor] + dt_s if is_repeated else 0.0
+    if f.frozen_s[sensor] > _FROZEN_S:
+        return FROZEN
+
+    limit_sq = _JUMP[sensor] ** 2 + _JUMP_SIGMAS**2 * f.vibration[sensor]
+    if change_sq > limit_sq:
+        for axis in range(3):
+            if now[axis] == before[axis] and 3.0 * change[axis] ** 2 > limit_sq:
+                return RAILED
+        if f.sample_fault == SOUND:  # it may have been real, and a second such sample is believed
+            _widen(f, change_sq * dt_s**2 * (sensor == 0), change_sq * dt_s**2 * (sensor == 1))
+            return SPIKE
+    f.vibration[sensor] += _VIBRATION_SHARE * (min(change_sq, limit_sq) - f.vibration[sensor])
+    return SOUND
 
 
 @kernel
-def screen(f: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> tuple[Triple, Triple]:
-    """What to integrate over `dt_s`. The covariance grows by what that may have missed."""
-    last_force_mps2, last_rate_radps = load(f.last_force_mps2), load(f.last_rate_radps)
-    jolt_mps = norm(add(force_mps2, last_force_mps2, -1.0)) * f.interval_s
-    jerk_rad = norm(add(rate_radps, last_rate_radps, -1.0)) * f.interval_s
-    absurd = not (norm(force_mps2) < _ABSURD_MPS2 and norm(rate_radps) < _ABSURD_RADPS)
-    # A second such sample in a row is believed.
-    f.spiked = absurd or (not f.spiked and (jolt_mps > _SPIKE_MPS or jerk_rad > _SPIKE_RAD))
-    if f.spiked:
-        _widen(f, _SPIKE_MPS, _SPIKE_RAD)
-        force_mps2, rate_radps = last_force_mps2, last_rate_radps
-    if dt_s > 1.7 * f.interval_s:
-        _allow_for_unseen(f, dt_s - f.interval_s, 1.0)
-        return scale(add(force_mps2, last_force_mps2), 0.5), scale(add(rate_radps, last_rate_radps), 0.5)
-    return force_mps2, rate_radps
+def screen(f: Row, sample: Row, force_mps2: Triple, rate_radps: Triple) -> int:
+    """What is wrong with a sample, given with its calibrated values."""
+    dt_s = f.interval_s
+    f.sample_fault = max(
+        _screen_sensor(f, 0, sample.force_mps2, add(force_mps2, load(f.last_force_mps2), -1.0), dt_s),
+        _screen_sensor(f, 1, sample.rate_radps, add(rate_radps, load(f.last_rate_radps), -1.0), dt_s),
+    )
+    return int(f.sample_fault)

@@ -26,6 +26,8 @@ HEALTH = np.dtype(
         ("verdict", "i8"),
         ("failing_s", "f8"),  # rises while it fails, and falls while it agrees
         ("tested_s", "f8"),  # when
+        ("dropped_s", "f8"),  # when it was last dropped
+        ("fault", "f8"),  # and its innovation then
     ],
     align=True,
 )
@@ -48,8 +50,8 @@ def judge(
         health.failing_s = min(health.failing_s + dt_s, patience_s)
     elif health.verdict != DROPPED or (sharp and sigmas <= DEWEIGHT_SIGMAS):
         health.failing_s = max(health.failing_s - dt_s / _READMISSION, 0.0)
-    if health.failing_s > 0.999 * patience_s or (health.verdict == DROPPED and health.failing_s > 0.0):
-        health.verdict = DROPPED
-    else:
+    if health.verdict != DROPPED and health.failing_s > 0.999 * patience_s:
+        health.verdict, health.dropped_s, health.fault = DROPPED, time_s, innovation
+    elif health.verdict != DROPPED or health.failing_s == 0.0:
         health.verdict = USED if sigmas <= DEWEIGHT_SIGMAS else DEWEIGHTED
     return bool(passed and health.verdict != DROPPED)

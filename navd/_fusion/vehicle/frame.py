@@ -13,8 +13,6 @@ from navd._fusion.core.state import (
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Triple
 
-SOFTEN_SIGMAS = 2.5
-
 
 @kernel
 def observe_velocity(f: Row, direction_body: Triple) -> float:

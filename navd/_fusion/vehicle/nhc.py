@@ -1,38 +1,71 @@
 """The non-holonomic constraint (NHC): the rear axle moves neither sideways nor up."""
 
-from navd._frames.vectors import cross, dot, load, unrotate
-from navd._fusion.core.kalman import clear, correct, triple, update
+from navd._frames.vectors import cross, dot, load, norm, unrotate
+from navd._fusion.core.kalman import clear, correct, innovate, triple, update
 from navd._fusion.core.state import (
+    ATTITUDE,
     AXLE_OFFSET,
     MOUNTING_PITCH,
     MOUNTING_YAW,
     VELOCITY,
 )
-from navd._fusion.vehicle.frame import SOFTEN_SIGMAS, observe_velocity, vehicle_axes, wheel_variance
+from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, judge
+from navd._fusion.vehicle.frame import observe_velocity, vehicle_axes, wheel_variance
 from navd_drivers._numba.kernel import Row, kernel
 
 # Tyres slip in a bend, and the body dives under braking. The σ of each constraint is a speed (m/s), and an
 # angle (rad) that grows with the acceleration (rad for each m/s²).
 _SLIP, _HEAVE = (0.07, 0.004, 0.006), (0.14, 0.005, 0.005)
 _PITCHING_M = 1.0  # on its springs, the body pitches about some point between the axles
+_PATIENCE_S = 1.0
 _ROAD_GRADE, _ROAD_GRADE_S, _BUMP_MPS = 0.05, 2.0, 0.1
 
 
 @kernel
-def update_nhc(f: Row) -> None:
+def _observe(f: Row, is_heave: bool) -> tuple[float, float]:
+    """Fill `f.h` for one constraint. Returns its residual and variance."""
     forward, right, down = vehicle_axes(f)
+    across = down if is_heave else right
     speed_mps = dot(forward, unrotate(f.ned_from_body, triple(f.value, VELOCITY)))
     acceleration_mps2 = unrotate(f.ned_from_body, load(f.acceleration_ned_mps2))
-    swing_radps = cross(load(f.rate_radps), forward)  # the IMU's velocity for each metre ahead of the axle
+    swing_radps = dot(across, cross(load(f.rate_radps), forward))  # for each metre ahead of the axle
+    residual_mps = f.value[AXLE_OFFSET] * swing_radps - observe_velocity(f, across)
+    f.h[AXLE_OFFSET] = -swing_radps
+    if not is_heave:
+        f.h[MOUNTING_YAW] = speed_mps
+        return residual_mps, wheel_variance(_SLIP, speed_mps, acceleration_mps2[1])
+    f.h[MOUNTING_PITCH] = -speed_mps
+    pitching_mps = _PITCHING_M * f.rate_radps[1]
+    return residual_mps, wheel_variance(_HEAVE, speed_mps, acceleration_mps2[0]) + pitching_mps**2
 
-    slip_mps = observe_velocity(f, right) - f.value[AXLE_OFFSET] * dot(right, swing_radps)
-    f.h[MOUNTING_YAW], f.h[AXLE_OFFSET] = speed_mps, -dot(right, swing_radps)
-    update(f, f.h, -slip_mps, wheel_variance(_SLIP, speed_mps, acceleration_mps2[1]), SOFTEN_SIGMAS)
 
-    heave_mps = observe_velocity(f, down) - f.value[AXLE_OFFSET] * dot(down, swing_radps)
-    f.h[MOUNTING_PITCH], f.h[AXLE_OFFSET] = -speed_mps, -dot(down, swing_radps)
-    variance = wheel_variance(_HEAVE, speed_mps, acceleration_mps2[0]) + (_PITCHING_M * f.rate_radps[1]) ** 2
-    update(f, f.h, -heave_mps, variance, SOFTEN_SIGMAS)
+@kernel
+def _cover_both(f: Row, error_mps: float) -> None:
+    """The IMU may have erred, or have moved in its mount. Allow for either, and let the satellites decide."""
+    p = f.covariance
+    angle_rad = error_mps / max(norm(triple(f.value, VELOCITY)), 5.0 * error_mps)
+    for axis in range(3):
+        p[VELOCITY + axis, VELOCITY + axis] += error_mps**2
+        p[ATTITUDE + axis, ATTITUDE + axis] += angle_rad**2
+    for mounting in (MOUNTING_PITCH, MOUNTING_YAW):
+        p[mounting, mounting] += angle_rad**2
+
+
+@kernel
+def aid(f: Row, health: Row) -> None:
+    if not (f.use_nhc and f.aligned) or f.still:
+        return
+    was_dropped, worst_mps, its_sigma_mps = health.verdict == DROPPED, 0.0, 1.0
+    for is_heave in (False, True):
+        residual_mps, variance = _observe(f, is_heave)
+        innovation_mps, sigma_mps = innovate(f, f.h, residual_mps, variance)
+        if abs(innovation_mps) * its_sigma_mps >= abs(worst_mps) * sigma_mps:
+            worst_mps, its_sigma_mps = innovation_mps, sigma_mps
+        if not was_dropped:
+            update(f, f.h, residual_mps, variance, DEWEIGHT_SIGMAS)
+    judge(health, f.time_s, worst_mps, its_sigma_mps, _PATIENCE_S, True)
+    if health.verdict == DROPPED and health.test_ratio > 1.0:
+        _cover_both(f, abs(worst_mps))
 
 
 @kernel
@@ -43,5 +76,5 @@ def update_road_grade(f: Row, dt_s: float) -> None:
     clear(f.h)
     f.h[VELOCITY + 2] = 1.0
     variance = (_BUMP_MPS**2 + _ROAD_GRADE**2 * speed_sq) * max(_ROAD_GRADE_S / max(dt_s, 0.05), 1.0)
-    update(f, f.h, -f.value[VELOCITY + 2], variance, SOFTEN_SIGMAS)
+    update(f, f.h, -f.value[VELOCITY + 2], variance, DEWEIGHT_SIGMAS)
     correct(f)

@@ -8,7 +8,9 @@ import math
 
 from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
 from navd._fusion.core.kalman import clear, project, put, triple, update
-from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, VELOCITY
+from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING, VELOCITY
+from navd._fusion.ins.noise import ACCEL, GYRO, resting_density
+from navd._fusion.integrity.health import judge
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Triple
 
@@ -19,6 +21,7 @@ _IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
 _ROCKING_MPS = 0.015
 _UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
+_PATIENCE_S = 1.0
 _PARKED_S, _HOLD_M, _REJOIN_M = 20.0, 6.0, 5.0
 
 
@@ -28,6 +31,11 @@ def _earth_rate_body_radps(f: Row) -> Triple:
         return unrotate(f.ned_from_body, load(f.earth_rate_ned_radps))
     up = load(f.steady_force_mps2)  # the horizontal part needs a heading
     return scale(up, -f.earth_rate_ned_radps[2] / max(norm(up), 1.0))
+
+
+@kernel
+def _level_accel_density(f: Row) -> float:
+    return max(resting_density(f, ACCEL), resting_density(f, ACCEL + 1))
 
 
 @kernel
@@ -44,7 +52,7 @@ def _is_creeping(f: Row, force_mps2: Triple) -> bool:
     clear(f.h)  # for how much of that the tilt and the bias could explain
     put(f.h, ATTITUDE, cross(force_ned_mps2, along))
     put(f.h, ACCEL_BIAS, unrotate(f.ned_from_body, scale(along, -1.0)))
-    variance = project(f, f.h) * _CREEP_S**2 + f.accel_noise_mps_rts**2 * _CREEP_S / 2.0
+    variance = project(f, f.h) * _CREEP_S**2 + _level_accel_density(f) ** 2 * _CREEP_S / 2.0
     return norm(crept_mps) > 2.0 * _ROCKING_MPS + 3.0 * math.sqrt(variance)
 
 
@@ -59,37 +67,57 @@ def _may_have_stopped(f: Row, variance: float) -> bool:
         return False
     if 0.0 < 0.5 * f.rolling_mps < speed_mps:  # and braking from a crawl is too gentle to feel: let it end
         f.moving_until_s = max(f.moving_until_s, f.time_s + _GENTLE_STOP_S)
-    return variance < _UNSURE_MPS**2
+    return True
 
 
 @kernel
-def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
-    """Judge the mean force and rate of one tick."""
-    p, dt_s = f.covariance, f.tick_s
+def _is_force_quiet(f: Row) -> bool:
+    p, dt_s, force_mps2 = f.covariance, f.tick_s, load(f.mean_force_mps2)
     jolt_mps2 = add(force_mps2, load(f.steady_force_mps2), -1.0)
     store(f.steady_force_mps2, add(load(f.steady_force_mps2), jolt_mps2, dt_s / (dt_s + _STEADY_S)))
-    if f.aligned:  # steady braking is no jolt, but with the tilt known it shows as what it is
-        north_mps2, east_mps2, _ = rotate(f.ned_from_body, force_mps2)
-        jolt_mps2 = north_mps2, east_mps2, jolt_mps2[2]
-    rate_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
-    rate_limit_radps = 4.0 * math.sqrt(f.gyro_noise_rad_rts**2 / dt_s + p[GYRO_BIAS + 2, GYRO_BIAS + 2])
-    quiet = (
-        norm(jolt_mps2) < _IDLE_FORCE_MPS2 + 4.0 * f.accel_noise_mps_rts / math.sqrt(dt_s)
-        and norm(rate_radps) < _IDLE_RATE_RADPS + rate_limit_radps
-        and abs(rate_radps[2]) < _IDLE_TURN_RADPS + rate_limit_radps
-    )
+    density = max(_level_accel_density(f), resting_density(f, ACCEL + 2))
+    limit_mps2 = _IDLE_FORCE_MPS2 + 4.0 * density / math.sqrt(dt_s)
+    if not f.aligned:
+        return norm(jolt_mps2) < limit_mps2
+    # Steady braking is no jolt, but it shows as what it is, as far as the tilt is known.
+    north_mps2, east_mps2, _ = rotate(f.ned_from_body, force_mps2)
+    if norm(jolt_mps2) < limit_mps2:
+        limit_mps2 += 2.0 * f.gravity_mps2 * math.sqrt(p[ATTITUDE, ATTITUDE] + p[ATTITUDE + 1, ATTITUDE + 1])
+    return norm((north_mps2, east_mps2, jolt_mps2[2])) < limit_mps2
+
+
+@kernel
+def _is_rate_quiet(f: Row, drift_radps: Triple) -> bool:
+    for axis in range(3):
+        variance = (
+            resting_density(f, GYRO + axis) ** 2 / f.tick_s + f.covariance[GYRO_BIAS + axis, GYRO_BIAS + axis]
+        )
+        if abs(drift_radps[axis]) > (_IDLE_TURN_RADPS if axis == 2 else _IDLE_RATE_RADPS) + 4.0 * math.sqrt(
+            variance
+        ):
+            return False
+    return True
+
+
+@kernel
+def _detect_standstill(f: Row, drift_radps: Triple) -> None:
+    p = f.covariance
+    quiet = _is_force_quiet(f) and _is_rate_quiet(f, drift_radps)
     if not (quiet and f.aligned):
         clear(f.crept_ned_mps)
-    elif _is_creeping(f, force_mps2):
+    elif _is_creeping(f, load(f.mean_force_mps2)):
         quiet = False
         if f.still:
             put(f.value, VELOCITY, load(f.crept_ned_mps))
-    f.quiet_s = f.quiet_s + dt_s if quiet else 0.0
+    f.quiet_s = f.quiet_s + f.tick_s if quiet else 0.0
 
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
-    slow = _may_have_stopped(f, variance)
-    settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * math.sqrt(variance) / _UNSURE_MPS
+    f.noise.at_rest = f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + variance < _UNSURE_MPS**2
+    slow, doubt = _may_have_stopped(f, variance), math.sqrt(variance) / _UNSURE_MPS
+    settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * min(doubt, 1.0)
     still = quiet and f.use_zupt and slow and settled and f.time_s > f.moving_until_s
+    f.stop_unsure = still and doubt > 1.0 and f.aligned
+    still = still and (doubt <= 1.0 or (f.stop_unsure and f.has_subfilter))
     if f.still and not still:  # it began to roll before we noticed
         for axis in range(2):
             p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2
@@ -97,7 +125,7 @@ def detect_standstill(f: Row, force_mps2: Triple, rate_radps: Triple) -> None:
 
 
 @kernel
-def pin_position(f: Row) -> None:
+def _pin_position(f: Row) -> None:
     """Reflections and rising satellites sway the estimate of a parked car, but the car itself stays put.
 
     So the published position does too, unless the estimate leaves it far behind. It rejoins as the car moves.
@@ -111,15 +139,32 @@ def pin_position(f: Row) -> None:
 
 
 @kernel
-def update_zupt(f: Row, rate_radps: Triple) -> None:
-    """ZUPT and ZARU."""
-    drift_radps = add(rate_radps, _earth_rate_body_radps(f), -1.0)
-    rate_variance = f.gyro_noise_rad_rts**2 / f.tick_s
+def _update(f: Row, health: Row, drift_radps: Triple) -> None:
+    velocity_mps, variance = triple(f.value, VELOCITY), (2.0 * _ROCKING_MPS) ** 2
+    spread = (
+        f.covariance[VELOCITY, VELOCITY]
+        + f.covariance[VELOCITY + 1, VELOCITY + 1]
+        + f.covariance[VELOCITY + 2, VELOCITY + 2]
+    )
+    judge(health, f.time_s, norm(velocity_mps), math.sqrt(spread + variance), _PATIENCE_S, True)
     for axis in range(3):
         clear(f.h)
         f.h[VELOCITY + axis] = 1.0
-        update(f, f.h, -f.value[VELOCITY + axis], (2.0 * _ROCKING_MPS) ** 2, 3.0)
+        f.h[HEADING] = (
+            f.aligned * (velocity_mps[1], -velocity_mps[0], 0.0)[axis]
+        )  # zero is zero on any heading
+        update(f, f.h, -velocity_mps[axis], variance, 3.0)
         clear(f.h)
         f.h[GYRO_BIAS + axis] = 1.0
         rocking_radps = 0.0 if axis == 2 else _IDLE_RATE_RADPS / 4.0
-        update(f, f.h, drift_radps[axis], rate_variance + rocking_radps**2, 2.0)
+        rate_variance = resting_density(f, GYRO + axis) ** 2 / f.tick_s + rocking_radps**2
+        update(f, f.h, drift_radps[axis], rate_variance, 2.0)
+
+
+@kernel
+def aid(f: Row, health: Row) -> None:
+    drift_radps = add(load(f.mean_rate_radps), _earth_rate_body_radps(f), -1.0)
+    _detect_standstill(f, drift_radps)
+    _pin_position(f)
+    if f.still:
+        _update(f, health, drift_radps)

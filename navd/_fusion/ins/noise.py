@@ -1,0 +1,93 @@
+"""The IMU's white noise, measured from its own samples. The configured figures are a floor.
+
+The vehicle's motion fills the low frequencies and its engine adds tones, but both integrate to the truth.
+White noise does not, and lies under every band alike. So it is read from the quietest band of the spectrum.
+"""
+
+import math
+
+import numpy as np
+
+from navd._fusion.core.kalman import clear
+from navd._fusion.core.state import NOISE_BANDS
+from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._records import Triple
+
+ACCEL, GYRO = 0, 3  # the first of each sensor's three channels
+
+_SLOT_S = 0.019  # faster samples are averaged, so the bands lie below any IMU's own low-pass filter
+_BLOCK = 50  # slots in one transform: about a second, so that a band's number is about its frequency in Hz
+_SMOOTHING = 0.25  # the share of the newest block
+_QUIETEST_SHARE = 0.5  # of white noise's power, that chance leaves in the quietest of the smoothed bands
+_ROAD_MPS_RTS = 1.0 / 60.0  # a road's roughness truly moves the body this much, in every band
+_FORGET_REST_S = 120.0
+
+_WINDOW = np.hanning(_BLOCK + 1)[:-1]
+_ANGLES = np.outer(np.arange(_BLOCK), 4 + 2 * np.arange(NOISE_BANDS)) * math.tau / _BLOCK
+_BASIS = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * (_WINDOW / np.linalg.norm(_WINDOW))[:, None]
+
+
+@kernel
+def _configured(f: Row, channel: int) -> float:
+    return float(f.accel_noise_mps_rts if channel < GYRO else f.gyro_noise_rad_rts)
+
+
+@kernel
+def noise_density(f: Row, channel: int) -> float:
+    """In m/s/√s or rad/√s."""
+    return max(_configured(f, channel), float(f.noise.density[channel]))
+
+
+@kernel
+def resting_density(f: Row, channel: int) -> float:
+    """The same while the vehicle stands, when the road does not shake it."""
+    return max(_configured(f, channel), float(f.noise.resting_density[channel]))
+
+
+@kernel
+def restart_block(noise: Row) -> None:
+    noise.slots = noise.slot_samples = 0
+    noise.slot_s = noise.block_s = 0.0
+    clear(noise.slot_sum)
+    for channel in range(6):
+        clear(noise.transform[channel])
+
+
+@kernel
+def _finish_block(noise: Row) -> None:
+    noise.blocks += 1
+    share = max(_SMOOTHING, 1.0 / noise.blocks)
+    for channel in range(6):
+        parts, power, quietest = noise.transform[channel], noise.power[channel], math.inf
+        for band in range(NOISE_BANDS):
+            seen = (parts[band] ** 2 + parts[NOISE_BANDS + band] ** 2) * noise.block_s / _BLOCK
+            power[band] += share * (seen - power[band])
+            quietest = min(quietest, power[band])
+        road = _ROAD_MPS_RTS if channel < GYRO and not noise.at_rest else 0.0
+        density = noise.density[channel] = math.sqrt(max(quietest / _QUIETEST_SHARE - road**2, 0.0))
+        rise = density - noise.resting_density[channel]
+        is_quick = noise.at_rest or noise.blocks < 2.0 / _SMOOTHING
+        noise.resting_density[channel] += rise * (
+            _SMOOTHING if is_quick or rise < 0.0 else noise.block_s / _FORGET_REST_S
+        )
+    restart_block(noise)
+
+
+@kernel
+def measure_noise(noise: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> None:
+    noise.slot_s += dt_s
+    for axis in range(3):
+        noise.slot_sum[ACCEL + axis] += force_mps2[axis]
+        noise.slot_sum[GYRO + axis] += rate_radps[axis]
+    noise.slot_samples += 1
+    if noise.slot_s < _SLOT_S:
+        return
+    for channel in range(6):
+        mean = noise.slot_sum[channel] / noise.slot_samples
+        for part in range(2 * NOISE_BANDS):
+            noise.transform[channel, part] += mean * _BASIS[noise.slots, part]
+        noise.slot_sum[channel] = 0.0
+    noise.slots, noise.block_s = noise.slots + 1, noise.block_s + noise.slot_s
+    noise.slot_s, noise.slot_samples = 0.0, 0
+    if noise.slots == _BLOCK:
+        _finish_block(noise)

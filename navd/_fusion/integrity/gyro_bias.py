@@ -1,0 +1,31 @@
+"""Testing the configured gyro bias before it is relied on.
+
+A gyro that was never calibrated can be degrees a second out, whatever its data sheet says. So each bias
+begins with a wide σ, and the configured figure is applied as a measurement once the estimate can test it.
+"""
+
+import math
+
+from navd._fusion.core.kalman import clear, innovate, update
+from navd._fusion.core.state import GYRO_BIAS
+from navd._fusion.integrity.health import GATE_SIGMAS
+from navd_drivers._numba.kernel import Row, kernel
+
+UNTESTED_SIGMA_RADPS = math.radians(2.0)
+_SURE_RADPS = math.radians(0.02)
+
+
+@kernel
+def admit_gyro_figure(f: Row) -> None:
+    for axis in range(3):
+        state, figure_radps = GYRO_BIAS + axis, f.gyro_bias_sigma_radps
+        if f.untested_gyros[axis] and f.covariance[state, state] < max(figure_radps, _SURE_RADPS) ** 2:
+            f.untested_gyros[axis] = False
+            clear(f.h)
+            f.h[state] = 1.0
+            innovation_radps, sigma_radps = innovate(f, f.h, -f.value[state], figure_radps**2)
+            if abs(innovation_radps) < GATE_SIGMAS * sigma_radps:
+                f.excess_gyro_bias_radps[axis] = 0.0
+                update(f, f.h, -f.value[state], figure_radps**2, math.inf)
+            else:
+                f.excess_gyro_bias_radps[axis] = -innovation_radps
