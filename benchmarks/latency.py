@@ -2,8 +2,8 @@
 
     python benchmarks/latency.py [--seconds 60] [--only usual|loaded|warm|cold]
 
-A simulated drive goes through two ptys into the real daemon at its true pace. Each IMU frame also goes, half
-a period later, through a third pty into a Python program that only copies it to its own clients, so both
+A simulated drive goes through ptys into the real daemon at its true pace. Each IMU frame also goes, half
+a period later, through another pty into a Python program that only copies it to its own clients, so both
 meet the same machine. A sample's latency runs from just before its frame is written until the last client
 has read its fix. Frames are written when they are due, whether or not the earlier ones have been answered.
 """
@@ -30,9 +30,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from navd import Fix, Sky, Status
-from navd._bench.simulator import SCENARIOS, chunks, config_for
+from navd._bench.simulator import SCENARIOS, BaseModel, chunks, config_for
 from navd._formats.config_text import config_text
-from navd._model.config import OutputConfig, RecordConfig
+from navd._model.config import CorrectionsConfig, OutputConfig, RecordConfig
 from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._records import ImuSamples
@@ -41,7 +41,9 @@ from navd_drivers._sbg.decoder import SbgDecoder
 RATE_HZ = 200.0
 USUAL = SCENARIOS["town"].vary(route={"parked_s": 3.0}, imu={"rate_hz": RATE_HZ})
 LOADED = USUAL.vary(
-    receiver={"satellites": 40, "rate_hz": 10.0, "latency_s": 0.5}, street={"skyline_deg": 0.0}
+    receiver={"satellites": 40, "rate_hz": 10.0, "latency_s": 0.5},
+    street={"skyline_deg": 0.0},
+    base=BaseModel(),
 )
 
 _LEAD_IN_S, _LEAD_IN_SPEED, _SETTLE_S = 24.0, 6.0, 1.0  # the filter aligns before anything is measured
@@ -84,7 +86,7 @@ def usual(seconds=60.0):
 
 
 def loaded(seconds=60.0):
-    """The same with 40 satellites at 10 Hz, 0.5 s late, the recorder on and 32 clients."""
+    """The same with 40 satellites at 10 Hz, 0.5 s late, a base station, the recorder on and 32 clients."""
     return _live(LOADED, seconds, clients=32, recording=True)
 
 
@@ -114,12 +116,13 @@ class _Daemon(NamedTuple):
 def _daemon(scenario, recording=False, environment=None):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navd-")))
-        gnss, imu = _pty(stack), _pty(stack)
+        gnss, imu, base = _pty(stack), _pty(stack), _pty(stack)
         config = config_for(scenario)
         config = replace(
             config,
             gnss=replace(config.gnss, port=os.ttyname(gnss[1])),
             imu=replace(config.imu, port=os.ttyname(imu[1])),
+            corrections=CorrectionsConfig(source=os.ttyname(base[1]) if scenario.base else None),
             output=OutputConfig(socket=str(folder / "feed"), rate_hz=RATE_HZ),
             record=RecordConfig(directory=str(folder / "captures") if recording else None),
         )
@@ -138,7 +141,7 @@ def _daemon(scenario, recording=False, environment=None):
                 raise SystemExit(f"navd did not start:\n{(folder / 'log').read_text()}")
         ready_s = time.perf_counter() - began_s
         announced = b"STATUS=Compiling kernels" in heard and "Compiling" in (folder / "log").read_text()
-        ports = {Port.GNSS: gnss[0], Port.IMU: imu[0]}
+        ports = {Port.GNSS: gnss[0], Port.IMU: imu[0], Port.CORRECTIONS: base[0]}
         yield _Daemon(child.pid, ports, config.output.socket, Start(ready_s, announced))
 
 
@@ -188,6 +191,8 @@ def _live(scenario, seconds, clients, recording):
     fixes = [feeds[0][write.sample][1] for write in measured if write.sample in feeds[0]]
     if {fix.status for fix in fixes} != {"fused"}:
         raise SystemExit("navd was not `fused` throughout, so the figures would not be those of its work.")
+    if scenario.base and "single" in {fix.solution for fix in fixes}:
+        raise SystemExit("navd did not use the base throughout, so the figures would leave out that work.")
     frame_bytes = next(len(write.data) for write in writes if write.sample)
     navd_s = delays_s(daemon.ports[Port.IMU], [{n: at_s for n, (at_s, _) in f.items()} for f in feeds])
     relay_s = delays_s(relay_port, [dict(_copies(bench.inboxes[c], frame_bytes)) for c in relay_clients])

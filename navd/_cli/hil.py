@@ -29,15 +29,19 @@ def command() -> None:
 )
 @click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text.")
 @click.option(
+    "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
+)
+@click.option(
     "--links",
     type=click.Path(file_okay=False, path_type=Path),
     default="navd-ports",
     show_default=True,
-    help="The folder for the ptys' links: gnss, imu and clock.",
+    help="The folder for the ptys' links: gnss, imu, clock and corrections.",
 )
 @click.option("--gnss-port", metavar="PORT", help="Write to this real port, and not to a pty.")
 @click.option("--imu-port", metavar="PORT", help="Likewise for the IMU.")
 @click.option("--clock-port", metavar="PORT", help="Likewise for the atomic clock, which only captures have.")
+@click.option("--corrections-port", metavar="PORT", help="Likewise for the base station.")
 @click.option(
     "--config", "config_path", type=INPUT_FILE, help="Gives real ports' bauds. A capture has its own."
 )
@@ -49,6 +53,7 @@ def play(
     captures: tuple[Path, ...],
     gnss: tuple[Path, ...],
     imu: Path | None,
+    base: tuple[Path, ...],
     links: Path,
     config_path: Path | None,
     faults: str | None,
@@ -59,9 +64,10 @@ def play(
 ) -> None:
     """Play loose files, or a CAPTURE (its files, or their directory), at their true pace.
 
-    Serial files are sent byte for byte. RINEX is sent as Trimble bytes, and IMU text as SBG bytes.
+    Serial files are sent byte for byte. RINEX is sent as Trimble bytes, or a base's as RTCM 3, and IMU
+    text as SBG bytes.
     """
-    require_one_kind(captures, gnss, imu)
+    require_one_kind(captures, gnss, imu, base)
     if not _SLOWEST <= speed <= _FASTEST:
         raise click.BadParameter(f"it must be from {_SLOWEST:g} to {_FASTEST:g}.", param_hint="--speed")
 
@@ -73,7 +79,9 @@ def play(
     from navd._replay.progress import Progress
 
     script, progress = load_script(faults) if faults else None, Progress()
-    recording = open_captures(captures, progress) if captures else open_files(gnss, imu, imu_format, progress)
+    recording = (
+        open_captures(captures, progress) if captures else open_files(gnss, imu, imu_format, progress, base)
+    )
     config = load_config(config_path) if config_path else recording.config or Config()
     cables = {port: name for port in Port if (name := real_ports.get(f"{SOURCES[port].name}_port"))}
     for port in cables.keys() - recording.ports:
@@ -153,11 +161,14 @@ def check(
         if any(isinstance(fault, Unplug) and fault.line in cables for fault in script.faults):
             click.echo("skipped: only a pty can be unplugged by a script")
             continue
-        events = inject(script.faults, drive.chunks())
+        if script.base and not drive.has_base:
+            click.echo("skipped: the drive has no base station; `navd simulate --base` adds one")
+            continue
+        events = inject(script.faults, drive.chunks(script.base))
         if simulated:
             transcript = run_simulated(drive.config, events)
         else:
-            with open_rig(drive.config, cables) as rig:
+            with open_rig(drive.config, cables, with_base=script.base) as rig:
                 transcript = rig.play(events)
         findings = judge(script.expectations, transcript, drive.truth)
         verdicts.append(all(finding.passed for finding in findings))

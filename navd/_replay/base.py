@@ -3,30 +3,54 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from navd._replay.gnss import END, SAME_INSTANT_S, gnss_steps
+from navd._replay.gnss import END, SAME_INSTANT_S, GnssFile, merge_files
 from navd._replay.progress import Progress
-from navd._replay.sources import IMU_FORMATS
+from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
-from navd_drivers._records import Record
+from navd_drivers._records import Epoch, Record
+from navd_drivers._rtcm.channels import glonass_channels
+from navd_drivers._rtcm.decoder import RtcmDecoder
+from navd_drivers._text import ReadLog, read_chunks
+
+RTCM = Format("rtcm")
 
 _LEAD_IN_S = 60.0  # a station's file often begins hours before the drive
+_PIECE_BYTES = 2048
 
 
 class BaseFiles:
-    def __init__(self, paths: Sequence[Path], progress: Progress, start_gps_s: float) -> None:
-        """`start_gps_s` is the rover's first time, which gives the week to a stream."""
-        self._start_gps_s = start_gps_s
+    def __init__(self, paths: Sequence[Path], progress: Progress, rover: Epoch) -> None:
+        """`rover` is the rover's first epoch."""
+        self._start_gps_s, self._rover = rover.gps_s, rover
         own = Progress(inputs=progress.inputs, ephemerides=progress.ephemerides)
         progress.base_epochs = own.epochs
-        self._steps = gnss_steps(paths, own, near_gps_s=start_gps_s)
+        self._steps = merge_files([self._open(path, own) for path in dict.fromkeys(paths)], own)
         self._next = next(self._steps, END)
 
-    def until(self, gps_s: float) -> Iterator[Record]:
-        """What has not been given yet, up to this time and no further."""
-        while self._next.gps_s <= gps_s + SAME_INSTANT_S:
+    def until(self, rover: Epoch) -> Iterator[Record]:
+        """What has not been given yet, up to this epoch's time and no further."""
+        self._rover = rover
+        while self._next.gps_s <= rover.gps_s + SAME_INSTANT_S:
             step, self._next = self._next, next(self._steps, END)
             yield from step.records[:-1] if step.gps_s < self._start_gps_s - _LEAD_IN_S else step.records
+
+    def _open(self, path: Path, progress: Progress) -> GnssFile:
+        log = progress.open(path, found := detect(path))
+        if found is RTCM:
+            return GnssFile(path, self._read_rtcm(path, log), log, progress)
+        return GnssFile(path, read_as(found, path, log, near_gps_s=self._start_gps_s), log, progress)
+
+    def _read_rtcm(self, path: Path, log: ReadLog) -> Iterator[Record]:
+        """In small pieces, since the week and GLONASS's channels come from the rover as it goes."""
+        decoder = RtcmDecoder()
+        decoder.set_time(self._start_gps_s)
+        log.counts = decoder.counts
+        for chunk in read_chunks(path, log):
+            for start in range(0, len(chunk), _PIECE_BYTES):
+                decoder.glonass_channels.update(glonass_channels(self._rover))
+                yield from decoder.feed(chunk[start : start + _PIECE_BYTES])
+        yield from decoder.flush()
 
 
 def refuse_other_kinds(paths: Sequence[Path]) -> None:

@@ -25,11 +25,17 @@ class Step(NamedTuple):
     gps_s: float
     records: list[Record]  # the epoch is the last
 
+    @property
+    def epoch(self) -> Epoch:
+        last = self.records[-1]
+        assert isinstance(last, Epoch)
+        return last
+
 
 END = Step(math.inf, [])
 
 
-class _File:
+class GnssFile:
     """One file, read as far as its first epoch."""
 
     def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, progress: Progress) -> None:
@@ -40,7 +46,7 @@ class _File:
         self._steps = self._read(records)
         self.first = next(self._steps, None)
 
-    def __iter__(self) -> Iterator[tuple[Step, "_File"]]:
+    def __iter__(self) -> Iterator[tuple[Step, "GnssFile"]]:
         """One epoch dated far ahead would hold up all that follow it, so it is left out."""
         held, previous_gps_s = self.first, -math.inf
         for step in self._steps:
@@ -68,17 +74,16 @@ class _File:
                     self._progress.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
 
 
-def gnss_steps(
-    paths: Sequence[Path], progress: Progress, one_cable: Path | None = None, near_gps_s: float | None = None
-) -> Iterator[Step]:
-    """Epochs in time order. `one_cable` is an IMU's file, searched for a receiver if `paths` have no epochs.
+def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None = None) -> Iterator[Step]:
+    """Epochs in time order. `one_cable` is an IMU's file, searched for a receiver if `paths` have none."""
+    yield from merge_files(_open_all(paths, progress, one_cable), progress)
 
-    Measurements of two receivers cannot be mixed, so where files overlap, the one that began first is used.
-    """
-    files = _open_all(paths, progress, one_cable, near_gps_s)
+
+def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]:
+    """Measurements of two receivers cannot be mixed, so where files overlap, the first to begin is used."""
     navigation = deque(sorted(chain(*(file.unattached for file in files if not file.first)), key=_due_gps_s))
-    current: _File | None = None
-    overlapped: set[_File] = set()
+    current: GnssFile | None = None
+    overlapped: set[GnssFile] = set()
     waiting: dict[Record, None] = {}
     for step, file in heapq.merge(*files, key=lambda item: item[0].gps_s):
         if current is None or current.ended:
@@ -106,16 +111,14 @@ def gnss_steps(
         yield step
 
 
-def _open_all(
-    paths: Sequence[Path], progress: Progress, one_cable: Path | None, near_gps_s: float | None
-) -> list[_File]:
+def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None) -> list[GnssFile]:
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
     ]
     # These give the week to a stream that has none. A receiver's own file may hold some that are very old.
     toes_gps_s = [each.toe_gps_s for file in files for each in file.unattached if isinstance(each, Ephemeris)]
-    near_gps_s = statistics.median(toes_gps_s) if toes_gps_s and near_gps_s is None else near_gps_s
+    near_gps_s = statistics.median(toes_gps_s) if toes_gps_s else None
     files += [
         _open(path, found, progress, near_gps_s)
         for path, found in formats.items()
@@ -126,13 +129,13 @@ def _open_all(
     return files
 
 
-def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | None = None) -> _File:
+def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | None = None) -> GnssFile:
     if found is Format.IMU_TEXT:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = progress.open(path, found)
     if found.carries_receiver:
-        return _File(path, read_tunnelled(found, path, log, near_gps_s), log, progress)
-    return _File(path, read_as(found, path, log, near_gps_s=near_gps_s), log, progress)
+        return GnssFile(path, read_tunnelled(found, path, log, near_gps_s), log, progress)
+    return GnssFile(path, read_as(found, path, log, near_gps_s=near_gps_s), log, progress)
 
 
 def _due_gps_s(record: Record) -> float:

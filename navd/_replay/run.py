@@ -59,7 +59,7 @@ class _Merge:
         self._engine, self._steps, self._progress = engine, steps, progress
         self.next_step = next(steps, END)
         has_base = base_paths and self.next_step is not END
-        self._base = BaseFiles(base_paths, progress, self.next_step.gps_s) if has_base else None
+        self._base = BaseFiles(base_paths, progress, self.next_step.epoch) if has_base else None
 
     def samples(self, run: ImuSamples) -> Iterator[Table]:
         times_s = run.rows["time_s"]
@@ -95,5 +95,5 @@ class _Merge:
     def _take_step(self) -> list[Record]:
         step, self.next_step = self.next_step, next(self._steps, END)
         if self._base:
-            self._engine.accept_base(self._base.until(step.gps_s))
+            self._engine.accept_base(self._base.until(step.epoch))
         return step.records

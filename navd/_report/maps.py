@@ -10,9 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
 from navd._frames.earth import ned_from_ecef, to_ecef
-from navd._model.fixes import STATUSES
+from navd._model.fixes import WORDS
 from navd._report.run import Run
-from navd._report.style import INK, MUTED, STATUS_COLOURS, VERDICT_COLOURS, canvas, legend_above
+from navd._report.style import (
+    INK,
+    MUTED,
+    SOLUTION_COLOURS,
+    STATUS_COLOURS,
+    VERDICT_COLOURS,
+    canvas,
+    legend_above,
+)
 from navd_drivers._records import Floats, Table
 
 _MOST_TRUTH = 3000
@@ -35,12 +43,11 @@ def track(run: Run, truth: Table | None) -> Figure:
     figure = canvas(6.9, 4.3)
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
     path_m = east_north_m(run.fixes)
-    for number, status in enumerate(STATUSES):
-        if (chosen := run.fixes["status"] == number).any():
+    key, colours = ("solution", SOLUTION_COLOURS) if run.is_corrected else ("status", STATUS_COLOURS)
+    for number, word in enumerate(WORDS[key]):
+        if (chosen := run.fixes[key] == number).any():
             chosen[1:] |= chosen[:-1].copy()  # reach the next fix, so that the colours join
-            axes.plot(
-                *np.where(chosen, path_m, np.nan), color=STATUS_COLOURS[status], linewidth=2.2, label=status
-            )
+            axes.plot(*np.where(chosen, path_m, np.nan), color=colours[word], linewidth=2.2, label=word)
     if truth is not None and run.score:
         true_m = east_north_m(truth[:: math.ceil(len(truth) / _MOST_TRUTH)])
         # Dots, since truth often has gaps.

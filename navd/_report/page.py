@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from navd._evaluation.accuracy import gps_seconds
-from navd._model.fixes import FUSED
+from navd._model.fixes import FIXED, FUSED
 from navd._replay.progress import Input, Span
 from navd._report import maps, series
 from navd._report.run import Run
@@ -20,10 +20,10 @@ from navd_drivers._records import Table
 # The page needs nothing from outside itself, and this holds it to that.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SCORES = {
-    "h_rms": ("Horizontal RMS", "{:.2f} m"),
-    "h_p95": ("95% within", "{:.2f} m"),
-    "h_max": ("Worst", "{:.2f} m"),
-    "rms_3d": ("3D RMS", "{:.2f} m"),
+    "h_rms": ("Horizontal RMS", "{:.{digits}f} m"),
+    "h_p95": ("95% within", "{:.{digits}f} m"),
+    "h_max": ("Worst", "{:.{digits}f} m"),
+    "rms_3d": ("3D RMS", "{:.{digits}f} m"),
     "yaw_rms_deg": ("Heading RMS", "{:.2f}°"),
     "error_over_sigma": ("Error over σ", "{:.2f}"),
     "within_hpl": ("Inside the bound", "{:.1%}"),
@@ -64,20 +64,26 @@ def _headlines(run: Run) -> _Markup:
     distance_m = np.where(np.isfinite(speed_mps), speed_mps * np.diff(gps_s), steps_m).sum()
     figures = _figures(run)
     shown = ("Horizontal RMS", "95% within", "Inside the bound") if run.score else ("Fused",)
+    fixed = ("Fixed",) if run.is_corrected else ()
     tiles = {
         "Duration": f"{minutes}:{seconds:02d}" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min",
         "Distance": f"{distance_m / 1000:.2f} km",
-        **{name: figures[name] for name in (*shown, "Median bound")},
+        **{name: figures[name] for name in (*shown, *fixed, "Median bound")},
     }
     return _tag("dl", *(_tag("div", _tag("dt", name), _tag("dd", value)) for name, value in tiles.items()))
 
 
 def _figures(run: Run) -> dict[str, str]:
-    score = run.score
+    score, digits = run.score, 3 if run.is_corrected else 2
     return {
-        **{name: _number(form, getattr(score, field)) for field, (name, form) in _SCORES.items() if score},
-        "Median bound": f"{score.hpl_p50 if score else np.median(run.fixes['hpl_m']):.1f} m",
+        **{
+            name: _number(form, getattr(score, field), digits)
+            for field, (name, form) in _SCORES.items()
+            if score
+        },
+        "Median bound": f"{score.hpl_p50 if score else np.median(run.fixes['hpl_m']):.{digits - 1}f} m",
         "Fused": f"{run.status_shares[FUSED]:.1%}",
+        **({"Fixed": f"{run.solution_shares[FIXED]:.1%}"} if run.is_corrected else {}),
     }
 
 
@@ -89,7 +95,8 @@ def _warnings(run: Run) -> Iterator[_Markup]:
 
 def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
     run = runs[0]
-    yield _card("Track", "The antenna, by the status of each fix.", maps.track(run, truth), class_="beside")
+    note = f"The antenna, by the {'solution' if run.is_corrected else 'status'} of each fix."
+    yield _card("Track", note, maps.track(run, truth), class_="beside")
     note = "Each satellite's path, by verdict. Rings are 30° apart."
     yield _card("Sky", note, maps.sky(run), class_="beside")
     if run.score:
@@ -100,6 +107,9 @@ def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
             "The filter's own view of its error. With --truth, the real error is shown too.",
         )
     yield _card(title, note, series.error_and_bound(run))
+    if run.is_corrected:
+        note = "What each fix took from the base station, and how old that was."
+        yield _card("Solution", note, series.solutions(run))
     if run.epochs:
         note = "PDOP is the geometry alone; lower is better."
         yield _card("Satellites and PDOP", note, series.satellites(run))
@@ -146,8 +156,8 @@ def _table(names: Iterable[str], rows: Iterable[Iterable[str]], **attributes: st
     return _tag("div", _tag("table", head, *body, **attributes), class_="scroll")
 
 
-def _number(form: str, value: float | None) -> str:
-    return "–" if value is None or math.isnan(value) else form.format(value)
+def _number(form: str, value: float | None, digits: int = 2) -> str:
+    return "–" if value is None or math.isnan(value) else form.format(value, digits=digits)
 
 
 def _tag(name: str, *children: str, **attributes: str) -> _Markup:

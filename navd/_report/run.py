@@ -7,7 +7,7 @@ import numpy as np
 
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
-from navd._model.fixes import FIX, STATUSES
+from navd._model.fixes import FIX, SINGLE, STATUSES
 from navd._model.messages import Sky, Status
 from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary, why_no_position
@@ -26,9 +26,14 @@ class Run:
     fixes: Table  # a sample, with the first and the last
     epochs: list[tuple[Sky, Status]]  # a sample
     status_shares: Floats  # in the order of STATUSES
+    solution_shares: Floats  # in the order of SOLUTIONS
     errors: Table | None  # ERROR, for every row of truth after its first SETTLE_S
     warnings: list[str]
     last_status: Status
+
+    @property
+    def is_corrected(self) -> bool:
+        return bool(self.solution_shares[SINGLE] < 1.0)
 
     @property
     def score(self) -> Score | None:
@@ -75,6 +80,7 @@ def collect(
         fixes=sample if (count - 1) % stride == 0 else np.concatenate([sample, last]),
         epochs=epochs.sample,
         status_shares=status_counts / count,
+        solution_shares=summary.solutions / count,
         errors=scorer.errors if scorer else None,
         warnings=warnings,
         last_status=status,

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from navd._evaluation.accuracy import gps_seconds
+from navd._model.fixes import SOLUTIONS
 from navd._report import style
 from navd._report.run import Run
 from navd._report.style import canvas, legend_above
@@ -52,6 +53,25 @@ def error_and_bound(run: Run) -> Figure:
     legend_above(flat)
     _time_axis(run, up)
     figure.align_ylabels()
+    return figure
+
+
+def solutions(run: Run) -> Figure:
+    figure = canvas(_WIDE_IN, 2.4)
+    rungs, ages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    fixes = run.fixes
+    times_s = _since_start_s(run, gps_seconds(fixes))
+    for number, name in enumerate(SOLUTIONS):
+        chosen, colour = fixes["solution"] == number, style.SOLUTION_COLOURS[name]
+        rungs.plot(
+            times_s[chosen], fixes["solution"][chosen], "|", color=colour, markersize=9, rasterized=True
+        )
+    labels = (f"{name} {share:.0%}" for name, share in zip(SOLUTIONS, run.solution_shares, strict=True))
+    rungs.set_yticks(range(len(SOLUTIONS)), labels)
+    rungs.set_ylim(-0.5, len(SOLUTIONS) - 0.5)
+    ages.plot(times_s, fixes["correction_age_s"], color=style.MUTED, linewidth=0.8)
+    ages.set(ylabel="age (s)", ylim=(0, None))
+    _time_axis(run, ages)
     return figure
 
 

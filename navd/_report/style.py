@@ -12,6 +12,7 @@ INK, MUTED, GRID = "#1c2733", "#66727f", "#e6eaee"
 # Okabe and Ito's palette, which stays distinct for the colour-blind.
 BLUE, SKY, GREEN, ORANGE, RED, PURPLE = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"
 STATUS_COLOURS = {"aligning": PURPLE, "fused": BLUE, "degraded": ORANGE, "coasting": RED, "gnss_only": GREEN}
+SOLUTION_COLOURS = {"single": PURPLE, "differential": BLUE, "float": ORANGE, "fixed": GREEN}
 VERDICT_COLOURS = {"used": BLUE, "deweighted": ORANGE, "rejected": RED, "not used": "#b5bec7"}
 MODE_COLOURS = {"robust": BLUE, "akf": ORANGE, "kf": PURPLE}
 

@@ -40,7 +40,9 @@ def failures(expectations, transcript, truth):
 @pytest.mark.parametrize("name", [*SCRIPTS, SAMPLE], ids=[*SCRIPTS, "version 1"])
 def test_the_engine_passes(name, drive, chunks):
     script = load_script(name)
-    transcript = run_simulated(drive.config, inject(script.faults, chunks))
+    transcript = run_simulated(
+        drive.config, inject(script.faults, drive.chunks(True) if script.base else chunks)
+    )
     assert script.expectations
     assert failures(script.expectations, transcript, drive.truth) == []
 
@@ -52,6 +54,8 @@ def test_the_engine_passes(name, drive, chunks):
         {"time_source": ("pulse",)},
         {"gnss": ("silent",)},
         {"imu": ("missing",)},
+        {"solution": ("fixed",)},
+        {"corrections": ("ok",)},
         {"min_rate_hz": 101},
         {"max_error_m": 0.01},
         {"max_hpl_m": 0.1},
@@ -103,7 +107,7 @@ def test_the_documented_command_remakes_the_drive(tmp_path, drive):
     # Not byte for byte: another processor may round a last digit the other way.
     assert remade.config == drive.config
     assert score(remade.truth, drive.truth).h_max < 0.01
-    for name in ("trimble.bin", "sbg.bin"):
+    for name in ("trimble.bin", "sbg.bin", "base.rtcm3"):
         pairs = list(zip((tmp_path / name).read_bytes(), (drive.folder / name).read_bytes(), strict=True))
         assert sum(new == old for new, old in pairs) > 0.95 * len(pairs)
     assert sum(path.stat().st_size for path in FIXTURES.rglob("*")) < 1e6

@@ -18,7 +18,7 @@ from navd._replay.progress import Progress
 from navd._replay.recordings import may_be_recording
 from navd._replay.run import replay_files
 from navd._report.run import collect
-from tests.support import ENVIRONMENT
+from tests.support import ENVIRONMENT, ROOT
 
 SCENARIO = Scenario(duration_s=70, occlusions=(Occlusion(50, 10),)).vary(route={"parked_s": 3})
 CHARTS = ["Track", "Sky", "Error and bound", "Satellites and PDOP", "Adaptive factors", "IMU biases"]
@@ -125,3 +125,12 @@ def test_without_matplotlib_it_says_what_to_install(drive, tmp_path):
     ]
     done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     assert (done.returncode, "pip install matplotlib" in done.stderr) == (1, True)
+
+
+def test_a_drive_with_a_base_shows_its_solutions(tmp_path):
+    drive = ROOT / "hil_fixtures/drive"
+    inputs = "--gnss", drive / "trimble.bin", "--base", drive / "base.rtcm3"
+    assert report(*inputs, "--filter", "robust", "--out", tmp_path / "page.html").exit_code == 0
+    page = Page(tmp_path / "page.html")
+    assert "Solution" in page.charts
+    assert {"Fixed", "The antenna, by the solution of each fix."} <= set(page.texts)

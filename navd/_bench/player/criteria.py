@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from navd._bench.player.faults import Window
 from navd._evaluation.accuracy import errors, gps_seconds
-from navd._model.fixes import FIX, STATUSES, to_values
+from navd._model.fixes import FIX, SOLUTIONS, STATUSES, to_values
 from navd._model.messages import Fix, Sky, Status
 from navd_drivers._records import Floats, Table
 
@@ -31,6 +31,8 @@ class Expectation(Window, frozen=True, kw_only=True):
     max_hpl_m: _Limit | None = None
     min_hpl_growth: _Limit | None = None
     min_damaged: _Limit | None = None
+    solution: tuple[Literal["single", "differential", "float", "fixed"], ...] = ()
+    corrections: tuple[_SensorState, ...] = ()
 
 
 class Finding(NamedTuple):
@@ -95,6 +97,8 @@ def _check(
         "time_source": {status.time_source for status in statuses},
         "gnss": {status.gnss.state for status in statuses},
         "imu": {status.imu.state for status in statuses},
+        "solution": {SOLUTIONS[int(solution)] for solution in np.unique(fixes["solution"])},
+        "corrections": {status.corrections.state for status in statuses},
     }
     for name, seen in words.items():
         if allowed := getattr(expected, name):

@@ -12,7 +12,7 @@ import navd
 from navd._bench.player.criteria import Expectation
 from navd._bench.player.faults import Fault
 from navd._bench.player.sources import open_files
-from navd._bench.simulator.files import CONFIG, GNSS, IMU, TRUTH
+from navd._bench.simulator.files import BASE, CONFIG, GNSS, IMU, TRUTH
 from navd._evaluation.fix_file import read_fixes
 from navd._formats.capture import Chunk
 from navd._formats.config_file import load_config
@@ -34,6 +34,7 @@ class Script(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
 
     version: Literal[1] = 1
     description: str = ""
+    base: bool = False  # the drive's base station is played too
     faults: tuple[Fault, ...] = msgspec.field(default=(), name="fault")
     expectations: tuple[Expectation, ...] = msgspec.field(default=(), name="expect")
 
@@ -70,5 +71,10 @@ class Drive:
             raise UsageError(f"{folder} has no {', '.join(missing)}. `navd simulate` writes such a folder.")
         return cls(folder, load_config(folder / CONFIG), read_fixes(folder / TRUTH))
 
-    def chunks(self) -> Iterator[Chunk]:
-        return open_files([self.folder / GNSS], self.folder / IMU).chunks
+    @property
+    def has_base(self) -> bool:
+        return (self.folder / BASE).is_file()
+
+    def chunks(self, with_base: bool = False) -> Iterator[Chunk]:
+        base_paths = [self.folder / BASE] if with_base else []
+        return open_files([self.folder / GNSS], self.folder / IMU, base_paths=base_paths).chunks

@@ -69,14 +69,19 @@ class Rig:
 
 @contextmanager
 def open_rig(
-    config: Config, cables: Mapping[Port, tuple[str, str]] | None = None, speed: float = 1.0
+    config: Config,
+    cables: Mapping[Port, tuple[str, str]] | None = None,
+    speed: float = 1.0,
+    with_base: bool = False,
 ) -> Iterator[Rig]:
     """A cable is the port to write to and the port that the daemon reads. Other lines are ptys."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navd-")))
         lines: dict[Port, Line] = {}
         far_ends = {}
-        for source in (source for source in SOURCES.values() if source.required):
+        for source in SOURCES.values():
+            if not (source.required or (with_base and source.port is Port.CORRECTIONS)):
+                continue
             port, baud, link = source.port, source.baud(config), folder / source.name
             near_end, far_ends[port] = (cables or {}).get(port, (None, str(link)))
             lines[port] = stack.enter_context(closing(Cable(near_end, baud) if near_end else Pty(link)))

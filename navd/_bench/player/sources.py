@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import chain, dropwhile, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from navd._formats.capture import Chunk
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
+from navd._replay.base import RTCM, refuse_other_kinds
 from navd._replay.captures import open_run
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
@@ -24,6 +25,7 @@ from navd_drivers._gpstime import to_calendar
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import (
+    BaseStation,
     Broadcast,
     Ephemeris,
     Epoch,
@@ -33,6 +35,7 @@ from navd_drivers._records import (
     Pulse,
     Record,
 )
+from navd_drivers._rtcm.encoder import RtcmEncoder
 from navd_drivers._sbg.encoder import SbgEncoder
 from navd_drivers._text import ReadLog, read_chunks
 from navd_drivers._trimble.encoder import TrimbleEncoder
@@ -44,6 +47,7 @@ _BEFORE_A_FRAME = re.compile(
 )
 _LONGEST_HELD_BYTES = 1 << 16
 _GNSS_LATENCY_S, _IMU_LATENCY_S = 0.05, 0.002
+_LINK_LATENCY_S = 0.5
 _LONGEST_GAP_S, _SHORTENED_GAP_S = 600.0, 10.0
 _FARTHEST_APART_S = 3600.0
 _LARGEST_DRIFT_S = 2.0
@@ -75,15 +79,20 @@ def open_files(
     imu_path: Path | None,
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
+    base_paths: Sequence[Path] = (),
 ) -> Recording:
-    """Serial files keep their bytes. RINEX becomes Trimble's, and IMU text becomes SBG's."""
+    """Serial files keep their bytes. RINEX becomes Trimble's, or a base's RTCM 3; IMU text becomes SBG's."""
     progress = progress or Progress()
     first_epoch, gnss = _peek(_gnss_chunks(gnss_paths, progress))
     if gnss_paths and not first_epoch:
         raise UserError(f"there is no epoch in {', '.join(map(str, gnss_paths))}. Add the observations.")
-    if imu_path is None:
-        return Recording({Port.GNSS}, _from_zero(gnss))
     near_gps_s = first_epoch.arrival_s if first_epoch else None
+    ports = {Port.GNSS} if gnss_paths else set()
+    if base_paths and near_gps_s:
+        gnss = _alongside(gnss, _base_chunks(base_paths, progress, near_gps_s))
+        ports.add(Port.CORRECTIONS)
+    if imu_path is None:
+        return Recording(ports, _from_zero(gnss))
     first_sample, imu = _peek(_imu_chunks(imu_path, imu_format, progress, near_gps_s))
     if not first_sample:
         raise UserError(f"there is no IMU sample in {imu_path}. `navd inspect` says what it holds.")
@@ -94,7 +103,7 @@ def open_files(
             "Give files from one drive, and check the IMU's time scale."
         )
     merged = heapq.merge(imu, gnss, key=lambda chunk: chunk.arrival_s)
-    return Recording({Port.GNSS, Port.IMU} if gnss_paths else {Port.IMU}, _from_zero(merged))
+    return Recording(ports | {Port.IMU}, _from_zero(merged))
 
 
 def _peek(chunks: Iterator[Chunk]) -> tuple[Chunk | None, Iterator[Chunk]]:
@@ -114,9 +123,11 @@ def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         yield Chunk(port, latest_s, data)
 
 
-def _frames(path: Path, found: Format, log: ReadLog) -> Iterator[tuple[bytes, list[Record]]]:
+def _frames(
+    path: Path, found: Format, log: ReadLog, near_gps_s: float | None = None
+) -> Iterator[tuple[bytes, list[Record]]]:
     """A serial file in pieces that end where frames do, each with the records that it completes."""
-    decoder = stream_decoder(found)
+    decoder = stream_decoder(found, near_gps_s)
     for block in read_chunks(path, log):
         for piece in _BEFORE_A_FRAME.split(block):
             yield piece, decoder.feed(piece)
@@ -187,6 +198,42 @@ def _as_trimble(steps: Iterable[Step]) -> Iterator[Chunk]:
         data = b"".join(encoder.encode(record) for record in current if record not in sent)
         sent.update(current)
         yield Chunk(Port.GNSS, gps_s + _GNSS_LATENCY_S, data + encoder.encode(epoch))
+
+
+# The base station
+
+
+def _base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) -> Iterator[Chunk]:
+    refuse_other_kinds(paths)
+    if all(detect(path) is RTCM for path in paths):
+        frames = (
+            frame for path in paths for frame in _frames(path, RTCM, progress.open(path, RTCM), start_gps_s)
+        )
+        pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
+        chunks = _without_strays(_gather(Port.CORRECTIONS, pieces))
+    else:
+        chunks = _as_rtcm(gnss_steps(paths, Progress(inputs=progress.inputs)))
+    late = (chunk._replace(arrival_s=chunk.arrival_s + _LINK_LATENCY_S) for chunk in chunks)
+    return dropwhile(lambda chunk: chunk.arrival_s < start_gps_s, late)
+
+
+def _as_rtcm(steps: Iterable[Step]) -> Iterator[Chunk]:
+    """The position goes with every epoch, for a listener that starts late."""
+    encoder, position = RtcmEncoder(), b""
+    for step in steps:
+        for record in step.records:
+            position = encoder.encode(record) if isinstance(record, BaseStation) else position
+        yield Chunk(Port.CORRECTIONS, step.gps_s + _GNSS_LATENCY_S, position + encoder.encode(step.epoch))
+
+
+def _alongside(rover: Iterator[Chunk], base: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Both in order of time, until the rover's end. A station's file may go on for hours."""
+    waiting = next(base, None)
+    for chunk in rover:
+        while waiting and waiting.arrival_s <= chunk.arrival_s:
+            yield waiting
+            waiting = next(base, None)
+        yield chunk
 
 
 # The IMU
