@@ -9,6 +9,7 @@ import click
 
 from navd._model.config import Oscillator, SystemName
 from navd_drivers._gpstime import WEEK_S, from_week, is_plausible
+from navd_drivers._imus import IMUS
 
 # The catalogue's names. Importing it would load numba, and `--help` should be quick.
 _SCENARIOS = (
@@ -44,6 +45,11 @@ def _parse_start(_context: click.Context, _option: click.Parameter, text: str | 
 @click.option("--seed", type=click.IntRange(min=0), help="Fixes the route, the sky and every error.")
 @click.option("--duration", type=_Number(1, WEEK_S), metavar="SECONDS", help="The drive's length.")
 @click.option("--start", callback=_parse_start, metavar="WEEK:SECOND", help="The GPS time of its start.")
+@click.option(
+    "--imu-driver",
+    type=click.Choice(list(IMUS), case_sensitive=False),
+    help="Whose bytes the IMU sends. With ublox the receiver is the same device, and tracks only GPS.",
+)
 @click.option("--imu-rate", type=_Number(50, 400), metavar="HZ", help="Samples a second.")
 @click.option("--odometer", is_flag=True, help="Add wheel speed, at 10 Hz.")
 @click.option("--gnss-rate", type=click.Choice(["1", "2", "5", "10", "20"]), help="Epochs a second.")
@@ -73,7 +79,8 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
 
     The scenario is `town` unless another is named. Options override its settings.
     """
-    from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
+    from navd._bench.simulator import SCENARIOS, BaseModel, config_for, write_drive
+    from navd._bench.simulator.files import BASE, CAPTURE, CONFIG, stream_names
 
     chosen = SCENARIOS[scenario].vary(
         **_given(seed=options["seed"], duration_s=options["duration"], start_gps_s=options["start"]),
@@ -93,6 +100,15 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
             pulse_offset_s=options["pulse_offset"],
         ),
     )
+    if driver := options["imu_driver"]:
+        chosen = chosen.vary(imu={"driver": driver})
+        if IMUS[driver].inside_receiver:  # and so on its clock
+            if set(options["system"]) - {"gps"}:
+                raise click.UsageError(f"With --imu-driver {driver}, only GPS can be simulated.")
+            rate_hz = options["imu_rate"] or 100.0
+            chosen = chosen.vary(
+                imu={"rate_hz": rate_hz}, receiver={"systems": ("gps",)}, timing={"drift_ppm": 0.0}
+            )
     if (km := options["base"]) is not None:
         chosen = chosen.vary(base=BaseModel(offset_ned_m=(800.0 * km, -600.0 * km, 0.0)))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
@@ -101,9 +117,10 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
     click.echo(f"{chosen.duration_s:g} s of {scenario}, seed {chosen.seed}:")
     for path in paths:
         click.echo(f"  {path}  {path.stat().st_size / 1000:,.1f} kB")
-    config, gnss, imu, _, *more = (shlex.quote(str(path)) for path in paths)
-    base = f" --base {more.pop(0)}" if chosen.base else ""
-    inputs = more[0] if more else f"--config {config} --gnss {gnss} --imu {imu}{base}"
+    quoted = {path.name: shlex.quote(str(path)) for path in paths}
+    gnss, imu = (quoted[name] for name in stream_names(config_for(chosen)).values())
+    base = f" --base {quoted[BASE]}" if chosen.base else ""
+    inputs = quoted.get(CAPTURE) or f"--config {quoted[CONFIG]} --gnss {gnss} --imu {imu}{base}"
     click.echo(f"Next: navd replay {inputs} --out fixes.csv")
 
 

@@ -9,6 +9,7 @@ from navd_drivers._gpstime import nearest
 from navd_drivers._imu_text.cells import count_numbers, data_separators, ending, split
 from navd_drivers._imu_text.format import COUNTER, FORCES, RATES, TIME_UNITS, ImuFormat
 from navd_drivers._imu_text.layout import Layout, LayoutError, find_layout, is_header
+from navd_drivers._imu_text.ros import ROS1_HEADER
 from navd_drivers._imu_text.rows import ROWS_THAT_SHOW_A_STYLE, read_row
 from navd_drivers._imu_text.times import dated_gps_s, to_means
 from navd_drivers._records import Counts, ImuHealth, ImuRestart, ImuSamples, Record
@@ -74,9 +75,10 @@ class TextDecoder:
             self._candidates.append(line)
             if self._layout is None or self._misfits > _MOST_MISFITS:
                 self._find_layout()
-        elif is_header(line):
-            self._header, self._layout = [line], None
-            self._candidates.clear()
+        elif is_header(line, fewest_names=len(FORCES + RATES)) or line.startswith(ROS1_HEADER):
+            if self._header[:1] != [line]:
+                self._header, self._layout = [line], None
+                self._candidates.clear()
         elif len(self._header) == 1 and self._layout is None and not self._candidates:
             self._header.append(line)
 
@@ -105,7 +107,8 @@ class TextDecoder:
 
     def _lacks_digits(self, line: str) -> bool:
         """Where rows all end in the same number of digits, one that does not was cut."""
-        digits = ending(line)
+        if not (digits := ending(line)) and line.endswith(","):
+            return False  # an empty cell, as for a wheel speed that has not come
         is_cut = digits < self._ending and self._same_endings >= ROWS_THAT_SHOW_A_STYLE
         self._ending, self._same_endings = digits, self._same_endings + 1 if digits == self._ending else 1
         return is_cut

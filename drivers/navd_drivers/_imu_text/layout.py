@@ -69,9 +69,9 @@ def find_layout(lines: list[str], stated: ImuFormat, live: bool = False) -> Layo
     """Raises LayoutError where the lines leave a doubt. `live`, a time on no known scale is a counter."""
     first_row, separator = _find_first_row(lines)
     cells = split(lines[first_row], separator)
-    if not stated.columns and (ros := ros_columns(lines[:first_row], cells)):
-        return _ros_layout(first_row, *ros, stated)
     found = _find_header(lines[:first_row], separator)
+    if not (found or stated.columns) and (ros := ros_columns(lines[:first_row], cells)):
+        return _ros_layout(first_row, *ros, stated)
     at, headings, units = found or (first_row, [], [])
     if found and (early := _first_row_under(lines, at, first_row, separator)) is not None:
         first_row = early
@@ -128,8 +128,11 @@ def _headings(line: str, separator: str | None) -> list[str]:
     return split(line if separator else re.sub(r"\s+(?=[(\[])", "", line), separator)
 
 
-def is_header(line: str, separators: tuple[str | None, ...] = SEPARATORS) -> bool:
-    return any(len({_name(cell) for cell in _headings(line, each)} - {IGNORED}) >= 3 for each in separators)
+def is_header(line: str, separators: tuple[str | None, ...] = SEPARATORS, fewest_names: int = 3) -> bool:
+    return any(
+        len({_name(cell) for cell in _headings(line, each)} - {IGNORED}) >= fewest_names
+        for each in separators
+    )
 
 
 def _find_header(above: list[str], separator: str | None) -> tuple[int, list[str], list[str]] | None:

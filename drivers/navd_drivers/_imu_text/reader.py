@@ -140,7 +140,9 @@ class _Converter:
         )
         if repeats.any() and not self._has_repeats:
             self._has_repeats = True
-            cause = "the row repeats the one before. All such rows were left out."
+            cause = (
+                "the time does not rise, since the row repeats the one before. All such rows were left out."
+            )
             self._log.warn(at_line(self._path, numbers[repeats][0], cause))
         self._log.counts.damaged += int(repeats.sum())
         return numbers[~repeats], values[~repeats]

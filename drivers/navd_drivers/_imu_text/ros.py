@@ -3,7 +3,7 @@
 from navd_drivers._imu_text.cells import count_numbers
 from navd_drivers._imu_text.format import FORCES, IGNORED, RATES
 
-_ROS1_HEADER = "%time,field."
+ROS1_HEADER = "%time,field."
 
 _COVARIANCE, _ORIENTATION = (IGNORED,) * 9, (IGNORED,) * 4
 _ROS2 = (
@@ -18,7 +18,7 @@ _ROS1_FIELDS = {
 
 def ros_columns(above: list[str], cells: list[str]) -> tuple[tuple[str, ...], float] | None:
     """The columns' names and the time's unit in seconds, if this first row and the lines above are ROS's."""
-    if header := next((line for line in above if line.startswith(_ROS1_HEADER)), None):  # `rostopic echo -p`
+    if header := next((line for line in above if line.startswith(ROS1_HEADER)), None):  # `rostopic echo -p`
         headings = header.strip().split(",")
         # A driver may leave the stamp at zero. Then the time of receipt is all that there is.
         is_stamped = dict(zip(headings, cells, strict=False)).get("field.header.stamp", "0") != "0"

@@ -12,6 +12,7 @@ from navd._bench.simulator.scenario import Scenario, config_for
 from navd._bench.simulator.streams import chunks, truth_blocks
 from navd._formats.capture import SUFFIX, CaptureReader, encode_chunk, encode_header
 from navd._formats.config_text import config_text
+from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd._replay.outputs import replacing
@@ -20,7 +21,6 @@ from navd_drivers._errors import UsageError
 CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
 BASE = "base.rtcm3"
 
-_STREAMS = {Port.GNSS: GNSS, Port.IMU: IMU, Port.CORRECTIONS: BASE}
 _SIGNATURE = "# The rig of a simulated drive, written by navd simulate."
 _DIGESTS = "# So that it replaces only its own files:"
 _TRUTH_DECIMALS = {
@@ -33,33 +33,46 @@ _TRUTH_DECIMALS = {
 }
 
 
+def stream_names(config: Config) -> dict[Port, str]:
+    """The files of the receiver and of the IMU, which are one file for an IMU inside the receiver."""
+    imu = "imu.csv" if config.imu.driver == "text" else f"{config.imu.driver}.bin"
+    return {Port.GNSS: f"{config.gnss.driver}.bin", Port.IMU: imu}
+
+
 def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> list[Path]:
-    """Write CONFIG, GNSS, IMU, TRUTH and perhaps BASE and CAPTURE. Only a simulated drive is replaced."""
+    """Write CONFIG, the streams, TRUTH and perhaps BASE and CAPTURE. Only a simulated drive is replaced."""
     # An earlier drive's capture is remade, since it would not match the new truth.
     capture = capture or (directory / CAPTURE).exists()
-    names = (CONFIG, GNSS, IMU, TRUTH, *[BASE] * bool(scenario.base), *[CAPTURE] * capture)
+    config = config_for(scenario)
+    streams = stream_names(config)
+    names = (
+        CONFIG,
+        *dict.fromkeys(streams.values()),
+        TRUTH,
+        *[BASE] * bool(scenario.base),
+        *[CAPTURE] * capture,
+    )
     paths = [directory / name for name in names]
     own = _simulated_files(directory)
     for path in paths:
         if path.exists() and path.name not in own:
             raise UsageError(f"{path} exists, and is not part of a simulated drive. Choose another folder.")
-    if not scenario.base and BASE in own:
-        (directory / BASE).unlink()  # it saw an earlier drive's sky
+    for name in own.difference(names):
+        (directory / name).unlink(missing_ok=True)  # it would not match the new truth
     directory.mkdir(parents=True, exist_ok=True)
-    config = config_for(scenario)
     with ExitStack() as stack:
         files = {path.name: stack.enter_context(replacing(path)) for path in paths}
         _write_truth(scenario, files[TRUTH])
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
         for arrival_s, port, data in chunks(scenario, burst_s=0.0 if capture else 1.0):
-            files[_STREAMS[port]].write(data)
+            files[streams.get(port, BASE)].write(data)
             if capture:
                 files[CAPTURE].write(encode_chunk(port, arrival_s, data))
         for file in files.values():
             file.flush()  # so that a full disk fails them all, before any is put in place
         digests = " ".join(f"{name}={_digest(Path(files[name].name))}" for name in names if name != CONFIG)
-        rig = config_text(config, ("imu", "clock", "vehicle"))
+        rig = config_text(config, (*["gnss"] * (config.gnss != Config().gnss), "imu", "clock", "vehicle"))
         files[CONFIG].write(f"{_SIGNATURE}\n{_DIGESTS} {digests}\n{rig}".encode())
         files[CONFIG].flush()
     return paths

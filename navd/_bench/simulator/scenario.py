@@ -4,8 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
-from navd._model.config import ClockConfig, Config, ImuConfig, Oscillator, SystemName, VehicleConfig
+from navd._model.config import (
+    ClockConfig,
+    Config,
+    GnssConfig,
+    ImuConfig,
+    Oscillator,
+    SystemName,
+    VehicleConfig,
+)
 from navd_drivers._gpstime import from_week
+from navd_drivers._imus import IMUS
 from navd_drivers._records import Triple
 
 
@@ -44,6 +53,7 @@ class ImuModel:
     wheel_rate_hz: float = 0.0  # 0: no odometer
     wheel_scale: float = 0.015  # the error itself: reads 1.5% high
     wheel_noise_mps: float = 0.02
+    driver: str = "sbg"  # whose bytes it sends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,8 +152,10 @@ def config_for(scenario: Scenario) -> Config:
     grades = ("gyro_noise_deg_rthr", "accel_noise_mps_rthr", "gyro_bias_deg_hr", "accel_bias_mg")
     # A configuration cannot call a sensor perfect.
     figures: dict[str, Any] = {name: max(getattr(imu, name), 1e-3) for name in grades}
+    one_cable = IMUS[imu.driver].inside_receiver
     return Config(
-        imu=ImuConfig(axes=imu.axes, **figures),
+        gnss=GnssConfig(driver=imu.driver) if one_cable else GnssConfig(),
+        imu=ImuConfig(driver=imu.driver, port="gnss" if one_cable else None, axes=imu.axes, **figures),
         clock=ClockConfig(oscillator=scenario.receiver.oscillator),
         vehicle=VehicleConfig(antenna_lever_arm_m=imu.lever_arm_m, odometer=imu.wheel_rate_hz > 0),
     )

@@ -13,14 +13,14 @@ from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.noise import generator
 from navd._bench.simulator.receiver import Receiver
-from navd._bench.simulator.scenario import Scenario
+from navd._bench.simulator.scenario import Scenario, config_for
 from navd._model.fixes import FIX
 from navd._model.sources import Port
 from navd_drivers._gpstime import WEEK_S, to_week
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import BaseStation, Epoch, Record, Table
 from navd_drivers._rtcm.encoder import RtcmEncoder
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
 
 _Item = TypeVar("_Item")
 _Timed: TypeAlias = Iterator[tuple[float, _Item]]
@@ -37,14 +37,24 @@ def records(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, P
 
 
 def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, bytes]]:
-    """(arrival_s, port, data): the same as SBG, Trimble and RTCM bytes. A port's bytes ignore `burst_s`."""
-    sbg, trimble, rtcm = SbgEncoder(), TrimbleEncoder(), RtcmEncoder()
-    return _merged(
+    """(arrival_s, port, data): the same as the devices' bytes. A port's bytes ignore `burst_s`."""
+    config = config_for(scenario)
+    one_cable = config.imu.port == "gnss"
+    receiver_encoder = RECEIVERS[config.gnss.driver].encoder
+    assert receiver_encoder is not None
+    imu, receiver, rtcm = IMUS[config.imu.driver].encoder(), receiver_encoder(), RtcmEncoder()
+    merged = _merged(
         scenario,
-        ((time_s, sbg.encode(record)) for time_s, record in Imu(scenario).records(burst_s)),
-        ((time_s, trimble.encode(record)) for time_s, record in Receiver(scenario).records()),
+        (
+            (time_s, imu.encode(record))
+            for time_s, record in Imu(scenario).records(0.0 if one_cable else burst_s)
+        ),
+        ((time_s, receiver.encode(record)) for time_s, record in Receiver(scenario).records()),
         ((time_s, rtcm.encode(record)) for time_s, record in _base(scenario)),
     )
+    for arrival_s, port, data in merged:
+        if data:
+            yield arrival_s, Port.GNSS if one_cable and port is Port.IMU else port, data
 
 
 def truth(scenario: Scenario, rate_hz: float = 10.0) -> Table:
