@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 
-from navd_drivers._gpstime import is_plausible, nearest
+from navd_drivers._gpstime import WEEK_S, is_plausible, nearest
 
 CURRENT_WITHIN_S = 4 * 3600
+_STALEST_S = 26 * WEEK_S  # an ephemeris up to this old says nothing against a date that was stated
 
 
 class WeekKeeper:
@@ -16,13 +17,25 @@ class WeekKeeper:
 
     def __init__(self, near_gps_s: float | None = None) -> None:
         self.now_gps_s = near_gps_s
-        self._stated = False
+        self._stated = self._claimed = False  # it was stated and borne out; it was only stated
+        self._last_stated_gps_s: float | None = None
         self._witnesses: dict[int, tuple[float, bool]] = {}
         self._vote_due = False
 
     def state(self, gps_s: float) -> None:
-        if is_plausible(gps_s):
-            self.now_gps_s, self._stated = gps_s, True
+        """One message may bear a false date, so a date is settled only when something bears it out."""
+        if not is_plausible(gps_s):
+            return
+        known = (self.now_gps_s, self._last_stated_gps_s)
+        borne_out = any(each is not None and abs(gps_s - each) <= CURRENT_WITHIN_S for each in known)
+        if borne_out or self.now_gps_s is None or self._claimed:
+            self.now_gps_s, self._stated, self._claimed, self._vote_due = (
+                gps_s,
+                borne_out,
+                not borne_out,
+                True,
+            )
+        self._last_stated_gps_s = gps_s
 
     def witness(self, satellite: int, toe_gps_s: float, sure: bool = True) -> None:
         """A witness that is not `sure` of its week only breaks a tie."""
@@ -35,7 +48,7 @@ class WeekKeeper:
         if self.now_gps_s is not None:
             gps_s = nearest(tow_s, self.now_gps_s)
             if abs(gps_s - self.now_gps_s) > CURRENT_WITHIN_S:  # so long a gap may hide whole weeks
-                self._stated, self._vote_due = False, True
+                self._stated, self._claimed, self._vote_due = False, False, True
             self.now_gps_s = gps_s if is_plausible(gps_s) else None
         if not self._stated and (self._vote_due or self.now_gps_s is None):
             self._vote(tow_s)
@@ -45,7 +58,8 @@ class WeekKeeper:
         votes: defaultdict[float, float] = defaultdict(float)
         for toe_gps_s, sure in self._witnesses.values():
             gps_s = nearest(tow_s, toe_gps_s)
-            if abs(gps_s - toe_gps_s) <= CURRENT_WITHIN_S:
+            may_be_stale = self._claimed and 0.0 < (self.now_gps_s or 0.0) - gps_s < _STALEST_S
+            if abs(gps_s - toe_gps_s) <= CURRENT_WITHIN_S and not may_be_stale:
                 votes[gps_s] += 1.0 if sure else 1 / 512
         if votes:
             self.now_gps_s = max(votes, key=lambda gps_s: (votes[gps_s], gps_s))

@@ -18,7 +18,7 @@ from navd_drivers._records import Floats, ImuRestart, ImuTime, Pulse
 _STAMP_SIGMA_S = 0.002  # makers seldom say which instant of its interval a timestamp marks
 _SHORTEST_UPDATE_S = 0.5
 _YOUNG_S = 10.0  # so soon after a label, the filter has little to lose by another
-_RELABEL_S = 0.3
+_RELABEL_S, _LEAP_S = 0.3, 0.9
 _STEERED_RATE = 1e-6
 _UNNOTICED_S, _FASTEST_SLEW, _LONGEST_SLEW_S = 20e-6, 500e-6, 0.05
 _NOTICE_INTERVAL_S = 60.0
@@ -63,6 +63,7 @@ class ImuClock:
         self._edges = Edges()
         self._train: Pulse | None = None  # the newest edge that completed a train
         self._now_s = self._published_s = self._unit_time_s = -math.inf
+        self._unit_offset_s, self._provisional_until_s = math.nan, -math.inf
         self._has_arrivals = False
         self._notices: dict[str, Notice] = {}
         self._noticed_s: dict[str, float] = {}
@@ -79,6 +80,11 @@ class ImuClock:
             "the IMU's time of day: its stream does not give it, and loose files have no arrival "
             "times to set its clock by (a capture recorded by `navd run` has)"
         )
+
+    @property
+    def is_provisional(self) -> bool:
+        """The mapping rests on a single time of day, and the next may yet overturn it."""
+        return self._now_s < self._provisional_until_s
 
     def take_notices(self) -> list[Notice]:
         notices, self._notices = list(self._notices.values()), {}
@@ -147,7 +153,19 @@ class ImuClock:
         if time.gps_s is None:
             if time.pulse_locked and scale is not None:
                 self._on_steering(scale, device_s)
-        elif scale is None or (time.pulse_locked and not scale.from_unit):
+            return
+        # One message with a false date must not stand, so a leap takes two that agree.
+        earlier_offset_s, self._unit_offset_s = self._unit_offset_s, time.gps_s - device_s
+        repeated = abs(self._unit_offset_s - earlier_offset_s) < _LEAP_S
+        leaps = scale is not None and abs(time.gps_s - scale.drift.gps_s(device_s)) > _LEAP_S
+        if scale is None or (leaps and self.is_provisional):
+            self._label_by_unit(time, time.gps_s)
+            self._provisional_until_s = device_s + PERSISTENT_S
+            return
+        self._provisional_until_s = -math.inf
+        if leaps and not repeated and (after_silence or not scale.from_unit):
+            self._unit_time_s = -math.inf  # so that the next one is taken as this would have been
+        elif time.pulse_locked and not scale.from_unit:
             self._label_by_unit(time, time.gps_s)
         elif time.pulse_locked and device_s - scale.unit.updated_s >= _SHORTEST_UPDATE_S:
             error_s = time.gps_s - scale.drift.gps_s(device_s)
@@ -257,6 +275,7 @@ class ImuClock:
         self._notice("imu_restarted")
         self.mapping, self.source, self._scale, self._train = None, "none", None, None
         self._now_s = self._published_s = self._unit_time_s = -math.inf
+        self._unit_offset_s, self._provisional_until_s = math.nan, -math.inf
         self._edges = Edges()
         self._arrivals.imu_restarted()
 
