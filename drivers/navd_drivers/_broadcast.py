@@ -21,7 +21,7 @@ SEMICIRCLES = (
 )
 _AS_SENT = ("af0_s", "af1", "af2_per_s", "group_delay_s", "sqrt_a", "eccentricity")
 _HARMONICS = ("cuc_rad", "cus_rad", "crc_m", "crs_m", "cic_rad", "cis_rad")
-_GALILEO_NO_ACCURACY = 255
+GALILEO_NO_ACCURACY = 255  # SISA's value when the satellite gives no prediction
 _QZSS_L1_CODES = 0b010001  # a satellite sends L1 C/A or L1 C/B, and marks the other one unhealthy
 
 
@@ -44,7 +44,7 @@ def kepler_ephemeris(satellite: int, terms: Mapping[str, float], near_gps_s: flo
     return KeplerEphemeris(
         satellite=satellite,
         issue=int(terms["issue"]),
-        healthy=is_healthy(system, int(terms["health"])) and terms.get("sisa") != _GALILEO_NO_ACCURACY,
+        healthy=is_healthy(system, int(terms["health"])) and terms.get("sisa") != GALILEO_NO_ACCURACY,
         toe_gps_s=toe_gps_s,
         toc_gps_s=float(nearest(terms["toc_s"] + lag_s, toe_gps_s)),
         fnav=bool(terms.get("fnav")),

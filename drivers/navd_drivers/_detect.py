@@ -11,7 +11,7 @@ from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import Decoder
-from navd_drivers._rinex.file import VERSION_LABEL
+from navd_drivers._rinex.file import VERSION_LABEL, tidied
 from navd_drivers._text import LONGEST_LINE, decode, read_head, refuse_long_lines
 
 CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
@@ -102,7 +102,7 @@ def detect_stream(data: bytes) -> Format | None:
     for name, driver in STREAMS.items():
         if re.search(driver.frame_start or b"", data, re.DOTALL):  # spares loading a decoder with no chance
             candidate = Format(name)
-            decoder = stream_decoder(candidate)
+            decoder = driver.decoder(DecoderOptions(alone=True))
             for at in range(0, len(data), _HEAD_BYTES):
                 decoder.feed(data[at : at + _HEAD_BYTES])
             decoder.flush()
@@ -119,7 +119,7 @@ def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
 
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:
-    for line in map(str.upper, lines):
+    for line in map(str.upper, tidied(lines)):
         if VERSION_LABEL in line:  # Hatanaka's compression leaves the header as it is
             file_type = line[20:21]
             is_beidou = file_type == "C" and "NAV" in line[:60]  # otherwise C is for clocks

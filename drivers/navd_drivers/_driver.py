@@ -3,14 +3,14 @@
 The configuration reads these, so a driver.py imports its decoder and its commands only when they are used.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from navd_drivers._imu_text.format import ImuFormat
 
 if TYPE_CHECKING:
-    from navd_drivers._records import Decoder, GnssRecord, ImuRecord
+    from navd_drivers._records import Acknowledgement, Decoder, GnssRecord, ImuRecord
 
 
 class DecoderOptions(NamedTuple):
@@ -18,6 +18,7 @@ class DecoderOptions(NamedTuple):
 
     near_gps_s: float | None = None  # within three days of the data: gives the week until the stream does
     imu_format: ImuFormat = ImuFormat()
+    alone: bool = False  # read no other protocol that may share the port
 
 
 class ReceiverSettings(Protocol):
@@ -28,7 +29,7 @@ class ReceiverSettings(Protocol):
     @property
     def rate_hz(self) -> int: ...
     @property
-    def receiver_port(self) -> int: ...
+    def receiver_port(self) -> int | str: ...
     @property
     def raw_output_flags(self) -> tuple[int, int]: ...
 
@@ -53,9 +54,22 @@ class Driver:
     set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
 
 
+class SetUpAdvice(NamedTuple):
+    """What to do when the receiver answers, but sends no epochs."""
+
+    ports: str  # how `gnss.receiver_port` names them
+    refused: str
+    no_raw_output: str = ""  # when it refuses `epoch_poll`
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReceiverDriver(Driver):
     encoder: Callable[[], ReceiverEncoder] | None = None  # for the simulator
+    port_names: tuple[str, ...] = ()  # that `gnss.receiver_port` may have
+    keeps_settings: bool = False  # through a power cycle, so that it should be set up only if it needs it
+    is_accepted: Callable[[Sequence["Acknowledgement"]], bool] = lambda answers: answers[-1].accepted
+    set_up_advice: SetUpAdvice | None = None
+    epoch_poll: Callable[[], bytes] | None = None  # asks for one epoch, on the port that it arrives on
     ephemeris_poll: Callable[[int], bytes] | None = None  # of a satellite; None if they come unasked
     ionosphere_poll: Callable[[], bytes] | None = None
 

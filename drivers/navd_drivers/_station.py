@@ -17,7 +17,7 @@ def antenna_ecef_m(marker_ecef_m: Triple, up_m: float, east_m: float, north_m: f
     lat_rad, lon_rad = math.atan2(z_m, _FLATTENED * math.hypot(x_m, y_m)), math.atan2(y_m, x_m)
     outward_m = up_m * math.cos(lat_rad) - north_m * math.sin(lat_rad)
     return (
-        x_m + outward_m * math.cos(lon_rad) - east_m * math.sin(lon_rad),
-        y_m + outward_m * math.sin(lon_rad) + east_m * math.cos(lon_rad),
-        z_m + up_m * math.sin(lat_rad) + north_m * math.cos(lat_rad),
+        round(x_m + outward_m * math.cos(lon_rad) - east_m * math.sin(lon_rad), 5),
+        round(y_m + outward_m * math.sin(lon_rad) + east_m * math.cos(lon_rad), 5),
+        round(z_m + up_m * math.sin(lat_rad) + north_m * math.cos(lat_rad), 5),
     )

@@ -30,6 +30,7 @@ from navd._timing.offsets import describe_time_error
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
 from navd_drivers._imus import IMUS
 from navd_drivers._records import (
+    Acknowledgement,
     Broadcast,
     ClockTelemetry,
     Epoch,
@@ -129,6 +130,8 @@ class Engine:
                 self._rig.health = record
             elif isinstance(record, ClockTelemetry):
                 self._on_telemetry(record)
+            elif isinstance(record, Acknowledgement):
+                self._control.setup.answer_seen(self._now_s, record)
             elif isinstance(record, Broadcast):
                 self._ephemerides.add(record)
         table = fixes[0] if len(fixes) == 1 else join(fixes)
@@ -165,7 +168,7 @@ class Engine:
         self._epoch, self._warnings.now_s, self._gnss.records_s = epoch, self._now_s, self._now_s
         self._gnss.record_count += 1
         self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
-        self._control.epoch_seen(self._now_s)
+        self._control.setup.epoch_seen(self._now_s, epoch.gps_s)
         if self._set_imu_time:
             self._set_imu_time(epoch.gps_s)
         lines_of_sight = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), LINE_OF_SIGHT)
@@ -277,6 +280,7 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._warnings.event(notice.code, notice.message)
         self._rig.review(self._warnings)
+        self._warnings.condition("gnss_set_up", self._control.setup.problem(self._warnings.now_s))
         self._base_records.review(self._warnings)
         self._health.review()
         review_filter(self._navigator.filters[0], self.config, self._warnings)

@@ -35,9 +35,10 @@ class Rig:
         warnings.condition("imu_unreadable", cause and f"The IMU's output cannot be read: {cause}")
         for source in self._wired:
             reported = source.port is Port.IMU and self.health.saturated
-            warnings.condition(
-                f"{source.name}_line_full", self.lines[source.port].overload(source.noun, reported)
-            )
+            advice = self.lines[source.port].overload(source.noun, reported)
+            if reported and (ports := " and ".join(self.health.saturated_ports)):
+                advice = f"{advice} The IMU reports this of port {ports}; it matters if navd is on that."
+            warnings.condition(f"{source.name}_line_full", advice)
         if telemetry is not None:
             alarms = ", ".join(telemetry.alarms)
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."

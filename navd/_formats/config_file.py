@@ -21,6 +21,7 @@ from navd._model.sources import SOURCES
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import parse_columns
 from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._text import UNDECODABLE, at_line, decode
 
 _LARGEST_BYTES = 1 << 20
@@ -161,7 +162,7 @@ def _value(section: str, key: str, written: Any) -> Any:
         raise _unknown_key(key, section)
     annotation = _SECTIONS[section][key]
     kind = inspect.type_info(annotation)
-    if isinstance(kind, inspect.UnionType):  # with None, which TOML cannot write
+    if isinstance(kind, inspect.UnionType) and kind.includes_none:  # which TOML cannot write
         kind = kind.types[0]
     if key == "columns" and isinstance(written, list):
         written = ",".join(map(str, written))
@@ -220,6 +221,8 @@ def _describe(kind: inspect.Type) -> str:
             return f"a list of {len(items)} in square brackets, each {_describe(items[0])}"
         case inspect.VarTupleType(item_type=item):
             return f"a list in square brackets, each item {_describe(item)}"
+        case inspect.UnionType(types=kinds):
+            return " or ".join(map(_describe, kinds))
     return "text in quotes"
 
 
@@ -238,6 +241,7 @@ def _explain_axes(axes: str) -> str:
 
 def _check_together(config: Config) -> None:
     _check_one_cable(config)
+    _check_receiver_port(config)
     owners: dict[str, str] = {}
     for source in SOURCES.values():
         section, key, port = source.name, source.address_key, source.address(config)
@@ -247,6 +251,13 @@ def _check_together(config: Config) -> None:
                 cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
             cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
             raise _MistakeError(cause + (cure if section == "imu" else ""), section, key)
+
+
+def _check_receiver_port(config: Config) -> None:
+    port, driver = config.gnss.receiver_port, RECEIVERS[config.gnss.driver]
+    if isinstance(port, str) and driver.set_up_advice and port not in driver.port_names:
+        cause = f'gnss.receiver_port is "{port}", but on {driver.device} {driver.set_up_advice.ports}'
+        raise _MistakeError(cause, "gnss", "receiver_port")
 
 
 def _check_one_cable(config: Config) -> None:

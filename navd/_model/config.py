@@ -51,7 +51,7 @@ class GnssConfig(_Section, frozen=True):
     baud: _Baud = 115200
     configure: bool = False
     rate_hz: Literal[1, 2, 5, 10, 20] = 1  # this and the next two matter only with `configure`
-    receiver_port: _Byte = 0
+    receiver_port: _Byte | Literal["uart1", "uart2", "uart3", "usb"] = 0
     raw_output_flags: tuple[_Byte, _Byte] = (0x07, 0x01)
     systems: tuple[SystemName, ...] = ("gps", "glonass", "galileo", "beidou", "qzss")
     elevation_mask_deg: Annotated[float, Meta(ge=0, le=60)] = 10.0

@@ -58,7 +58,8 @@ class Source:
         return next((other.port for other in SOURCES.values() if other.name == address), None)
 
     def decoder(self, config: Config, near_gps_s: float | None = None) -> "Decoder":
-        return self.driver(config).decoder(DecoderOptions(near_gps_s, config.imu.text_format))
+        alone = self.port is Port.CORRECTIONS  # only the rover's port may have two protocols
+        return self.driver(config).decoder(DecoderOptions(near_gps_s, config.imu.text_format, alone))
 
 
 SOURCES = {

@@ -57,6 +57,8 @@ class Ephemerides:
         self._announced_leap_seconds: int | None = None
         # For each satellite and toe, in the order of their first arrival: the column and the record.
         self._issues: dict[int, dict[float, tuple[int, Ephemeris]]] = {}
+        # By satellite and toe: the F/NAV beside an I/NAV, which serves for E5a and leaves the rest alone.
+        self._fnav: dict[tuple[int, float], KeplerEphemeris] = {}
 
     def add(self, record: Broadcast) -> bool:
         """False if the record is absurd, and so refused."""
@@ -125,16 +127,24 @@ class Ephemerides:
 
     def _add_ephemeris(self, record: Ephemeris) -> None:
         issues = self._issues.setdefault(record.satellite, {})
+        key = record.satellite, record.toe_gps_s
         if record.toe_gps_s in issues:
             column, held = issues[record.toe_gps_s]
-            if held == record:
+            if record in (held, self._fnav.get(key)):
                 return
+            if (
+                isinstance(record, KeplerEphemeris)
+                and isinstance(held, KeplerEphemeris)
+                and record.fnav != held.fnav
+            ):
+                record, self._fnav[key] = (held, record) if record.fnav else (record, held)
         elif len(issues) < ISSUES:
             column = len(issues)
         else:
-            column, _ = issues.pop(next(iter(issues)))
+            column, oldest = issues.pop(next(iter(issues)))
+            self._fnav.pop((record.satellite, oldest.toe_gps_s), None)
         issues[record.toe_gps_s] = column, record
-        self.orbits[record.satellite, column] = to_orbit(record)[0]
+        self.orbits[record.satellite, column] = to_orbit(record, self._fnav.get(key))[0]
 
 
 @kernel
@@ -155,7 +165,7 @@ def choose(orbits: Table, satellite: int, gps_s: float) -> tuple[int, bool]:
             last_unhealthy_gps_s = max(last_unhealthy_gps_s, orbit.toe_gps_s)
         # Galileo fits its orbits forwards from toe, so one that has not begun is a last resort.
         distance_s = abs(age_s) + (_LATE_S[system] if system == _GALILEO and age_s < 0.0 else 0.0)
-        distance_s += DAY_S * orbit.doubted
+        distance_s += DAY_S * orbit.doubted + DAY_S / 2 * orbit.fnav  # F/NAV only for want of I/NAV
         if distance_s <= best_distance_s:
             best, best_distance_s = column, distance_s
     # A warning in a newer issue counts, even while an older one is nearer.

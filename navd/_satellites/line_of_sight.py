@@ -90,17 +90,18 @@ def _locate_satellite(
 
     for index in range(first, end):
         seen, row = observations[index], out[index]
-        row.availability = USABLE if healthy else UNHEALTHY
+        row.availability = USABLE if healthy and not (row.band == _L5 and orbit.e5a_unhealthy) else UNHEALTHY
         row.toe_gps_s = orbit.toe_gps_s
         store(row.position_ecef_m, position_m)
         store(row.velocity_ecef_mps, velocity_mps)
         if orbit.glonass and math.isnan(row.carrier_hz) and _L1 <= row.band <= _L2:
             g1_hz = _G1_HZ + orbit.channel * _G1_STEP_HZ
             row.carrier_hz = g1_hz if row.band == _L1 else g1_hz * _G2_HZ / _G1_HZ
-        if not healthy or math.isnan(row.carrier_hz):
+        if row.availability == UNHEALTHY or math.isnan(row.carrier_hz):
             continue
         if _is_range(seen.range_m):
             delay_s = orbit.group_delay_s * group_delay_factor(satellite, row.band, row.carrier_hz)
+            delay_s += orbit.e5a_delay_s if row.band == _L5 else 0.0
             row.range_m = seen.range_m + LIGHT_SPEED_MPS * (clock_s - delay_s)
         wavelength_m = LIGHT_SPEED_MPS / row.carrier_hz
         if timed and 0.0 < abs(seen.phase_cycles) < 1e11:

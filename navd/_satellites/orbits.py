@@ -8,8 +8,8 @@ from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.vectors import add, dot, load, scale
 from navd_drivers._gpstime import BEIDOU_LAG_S, WEEK_S
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Ephemeris, GlonassEphemeris, Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS, System, prn_of, system_of
+from navd_drivers._records import Ephemeris, GlonassEphemeris, KeplerEphemeris, Table, Triple
+from navd_drivers._signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, prn_of, system_of
 
 _BROADCAST_TERMS = (
     *("toc_gps_s", "af0_s", "af1", "af2_per_s", "group_delay_s"),
@@ -22,6 +22,9 @@ ORBIT = np.dtype(
         ("toe_gps_s", "f8"),  # 0 in an empty row
         ("healthy", "?"),
         ("doubted", "?"),  # the satellite's ranges have contradicted it
+        ("fnav", "?"),  # Galileo's F/NAV, which says nothing of E1 or E5b
+        ("e5a_unhealthy", "?"),  # this and the next come from the F/NAV that goes with an I/NAV
+        ("e5a_delay_s", "f8"),  # beyond what I/NAV implies
         ("glonass", "?"),
         ("geostationary", "?"),  # BeiDou gives these in a tilted frame
         ("channel", "i8"),
@@ -40,14 +43,15 @@ _GPS_MU_M3PS2 = 3.986005e14
 _MU_M3PS2 = 3.986004418e14
 _ROUNDED_EARTH_RATE_RADPS = 7.292115e-5  # BeiDou's and GLONASS's
 _GEO_TILT_RAD = math.radians(-5.0)
+_E5A_DELAY_FACTOR = (carrier_hz(System.GALILEO, Band.L1) / carrier_hz(System.GALILEO, Band.L5)) ** 2
 _PZ90_RADIUS_M = 6378136.0
 _PZ90_J2 = 1.08262575e-3
 _GLONASS_STEP_S = 60.0
 _HALF_SPAN_S = 0.005
 
 
-def to_orbit(record: Ephemeris) -> Table:
-    """The ephemeris as a table of one ORBIT row."""
+def to_orbit(record: Ephemeris, fnav: KeplerEphemeris | None = None) -> Table:
+    """The ephemeris as a table of one ORBIT row. `fnav` is the F/NAV with the toe of an I/NAV `record`."""
     orbit = np.zeros(1, ORBIT)
     orbit["toe_gps_s"], orbit["healthy"] = record.toe_gps_s, record.healthy
     if isinstance(record, GlonassEphemeris):
@@ -58,6 +62,12 @@ def to_orbit(record: Ephemeris) -> Table:
         return orbit
     for name in _BROADCAST_TERMS:
         orbit[name] = getattr(record, name)
+    orbit["fnav"] = record.fnav
+    if fnav is not None:
+        orbit["e5a_unhealthy"], orbit["e5a_delay_s"] = (
+            not fnav.healthy,
+            _e5a_clock_s(record) - _e5a_clock_s(fnav),
+        )
     system = system_of(record.satellite)
     beidou = system == System.BEIDOU
     earth_rate_radps = _ROUNDED_EARTH_RATE_RADPS if beidou else EARTH_RATE_RADPS
@@ -67,6 +77,12 @@ def to_orbit(record: Ephemeris) -> Table:
     orbit["mu_m3ps2"] = _GPS_MU_M3PS2 if system in (System.GPS, System.QZSS) else _MU_M3PS2
     orbit["earth_rate_radps"] = earth_rate_radps
     return orbit
+
+
+def _e5a_clock_s(record: KeplerEphemeris) -> float:
+    """The error at toe that this message gives for the clock, as a range on E5a sees it."""
+    elapsed_s = record.toe_gps_s - record.toc_gps_s
+    return record.af0_s + record.af1 * elapsed_s - _E5A_DELAY_FACTOR * record.group_delay_s
 
 
 @kernel

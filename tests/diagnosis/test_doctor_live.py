@@ -109,6 +109,36 @@ def test_an_alarm_and_a_silent_port():
     assert silent in found["port_silent"]
 
 
+@pytest.mark.parametrize(
+    ("answers", "cure"),
+    [({0x64: b"\x06"}, "gnss.receiver_port"), ({0x64: b"\x06", 0x56: b"\x15"}, "Binary Outputs")],
+)
+def test_a_trimble_that_only_answers_is_not_blamed_on_the_baud(monkeypatch, answers, cure):
+    monkeypatch.setattr(live, "_HASTE_S", 60.0)
+    master, slave = os.openpty()
+    tty.setraw(slave)
+
+    def answer():
+        with contextlib.suppress(OSError):
+            while data := os.read(master, 4096):
+                os.write(
+                    master, b"".join(reply for kind, reply in answers.items() if bytes((2, 0, kind)) in data)
+                )
+
+    thread = threading.Thread(target=answer)
+    thread.start()
+    try:
+        found = faults(
+            examine(1.0 + len(answers) * 0.7, gnss=GnssConfig(port=os.ttyname(slave), configure=True))
+        )
+    finally:
+        os.close(slave)
+        thread.join()
+        os.close(master)
+    assert list(found) == ["receiver_set_up"]
+    assert cure in found["receiver_set_up"]
+
+
 def test_a_missing_port(tmp_path):
     assert "does not exist" in faults(examine(imu=ImuConfig(port=str(tmp_path / "tty"))))["port_unusable"]
 

@@ -39,7 +39,7 @@ PACKERS = {
     "Z": ncompress.compress,
     "zip": zipped,
     "crx": hatanaka.rnx2crx,
-    "dos": lambda data: data.decode().replace("\n", "\r\n").encode("utf-8-sig"),
+    "dos": lambda data: data.decode().replace("\n", "\r\n").encode("utf-8-sig") + b" \r\n\r\n",
 }
 
 

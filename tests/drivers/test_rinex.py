@@ -78,19 +78,16 @@ def test_ephemerides_match_rtklib(files, name):
             replace(record, sqrt_a=round(record.sqrt_a, 8)) if isinstance(record, KeplerEphemeris) else record
         )
 
-    expected, fnav, with_inav = set(), [], set()
+    expected = set()
     for theirs, record in rtklib.read_navigation(files[name]):
         letter = satellite_name(record.satellite)[0]
         if letter == "J":
             record = replace(record, healthy=theirs.svh in (0, 1))
         if letter == "E" and theirs.code & 0x200:  # I/NAV, whose clock goes with the E5b delay
             record = replace(record, group_delay_s=theirs.tgd[1])
-            with_inav.add(record.satellite)
         elif letter == "E":
-            fnav.append(replace(record, fnav=True))
-            continue
+            record = replace(record, fnav=True)
         expected.add(record)
-    expected.update(record for record in fnav if record.satellite not in with_inav)
     assert (
         set(map(comparable, read_navigation(files[name], ReadLog())))
         == set(map(comparable, expected))
@@ -180,8 +177,10 @@ def contents(epochs):
         lambda text: text.replace("\n", "\n\n").encode("utf-8-sig"),
         lambda text: text.replace(".", ","),
         lambda text: "Drive 7\n" + text.lower().rstrip(),
+        lambda text: text.replace(" ", "\xa0"),
+        lambda text: "".join(f"\x1b[32m{line}\x1b[0m\0\n" for line in text.splitlines()),
     ],
-    ids=["gzip", "utf-16", "empty lines", "decimal commas", "title and case"],
+    ids=["gzip", "utf-16", "empty lines", "decimal commas", "title and case", "no-break spaces", "terminal"],
 )
 def test_ordinary_ways_of_saving_change_nothing(read, save):
     assert contents(read(read_observations, save(OBSERVATIONS))) == contents(

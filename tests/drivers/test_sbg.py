@@ -55,8 +55,8 @@ def old(stamp_us, force_mps2=1.0):
     )
 
 
-def wheel(stamp_us, speed_mps):
-    return frame(19, struct.pack("<IHf", stamp_us % 2**32, 3, speed_mps))
+def wheel(stamp_us, speed_mps, status=3):
+    return frame(19, struct.pack("<IHf", stamp_us % 2**32, status, speed_mps))
 
 
 def decode(data, size=1 << 30):
@@ -142,12 +142,13 @@ def test_each_conformance_case_decodes_to_the_vendors_values(shared):
         elif name == "UTC_TIME":
             assert_time(*records, log)
         elif name == "STATUS":
-            assert records == ([] if log["com"] & 0x40 else [ImuHealth((), saturated=True)])
+            assert records == ([] if log["com"] & 0x40 else [ImuHealth((), True, saturated_ports=("A",))])
         elif name.startswith("EVENT") and "OUT" not in name:
             assert records == [Pulse(log["timestamp_us"] / 1e6, "ABCDE".index(name[-1]), log["status"] == 0)]
         elif name == "ODO_VEL":
             (row,) = rows_of(decode(case + short(log["timestamp_us"] + 4000))[0])
-            assert (row["wheel_mps"], row["wheel_age_s"]) == (log["velocity"], 0.004)
+            expected = (log["velocity"], 0.004) if log["status"] & 1 else (math.nan, math.inf)
+            np.testing.assert_equal((row["wheel_mps"], row["wheel_age_s"]), expected)
         elif name == "GPS1_RAW":
             assert records == [TunnelledBytes(bytes.fromhex(log["payload_hex"]))]
         else:
@@ -303,10 +304,27 @@ def test_every_record_survives_a_round_trip(imu_data):
         ImuTime(4295.0, None, True),
         ImuTime(4295.5, None, False),
         Pulse(4295.25, 3, False),
-        ImuHealth(("temperature out of range",), True),
+        ImuHealth(("temperature out of range",), True, saturated_ports=("A", "E")),
         TunnelledBytes(b"\xff\x5a" * 100),
     ]
     (samples, *rest), _ = decode(b"".join(map(SbgEncoder(imu_data).encode, [ImuSamples(rows), *others])))
     assert rest == others
     for name in IMU_SAMPLE.names:
         np.testing.assert_allclose(samples.rows[name], rows[name], atol=1e-6, rtol=0)
+
+
+def test_a_zero_that_the_unit_made_up_is_not_a_speed():
+    data = wheel(0, 0.0, status=0) + short(5000) + short(10_000) + wheel(14_000, 0.0) + short(15_000)
+    rows = rows_of(decode(data)[0])
+    np.testing.assert_equal(rows["wheel_mps"], [math.nan, math.nan, 0.0])
+    assert rows["wheel_age_s"].tolist() == [math.inf, 0.0, 0.001]
+
+
+@pytest.mark.parametrize(
+    ("lines", "ports"),
+    [(0x7FFF - 0x4000, ("E",)), (0x7FFF - 0x140, ("A", "B")), (0x61F3, ()), (0x6FE1, ()), (0x0001, ("A",))],
+    ids=["E", "two", "a real unit without C and D", "a real unit without D", "a real unit at power-up"],
+)
+def test_every_port_in_use_is_watched_for_saturation(lines, ports):
+    records, _ = decode(frame(1, struct.pack("<IH2xI10x", 0, 0x7F, lines)))
+    assert records == ([ImuHealth((), True, saturated_ports=ports)] if ports else [])

@@ -1,8 +1,6 @@
 import subprocess
 import sys
 
-from pyubx2 import SET, UBXReader
-
 from navd._engine.receiver_control import ReceiverControl
 from navd._model.config import GnssConfig
 from navd_drivers._signals import System, satellite_id
@@ -17,7 +15,7 @@ def run(control, seconds, wanted=(), epochs=True):
     sent = {}
     for now_s in seconds:
         if epochs:
-            control.epoch_seen(now_s)
+            control.setup.epoch_seen(now_s, now_s)
         sent[now_s] = control.commands(now_s, list(wanted))
     return sent
 
@@ -52,17 +50,18 @@ def test_calling_more_often_sends_no_more():
 
 
 def test_without_epochs_it_asks_for_gps_so_that_rt17_can_learn_the_week():
-    sent = run(ReceiverControl(GnssConfig()), range(32), epochs=False)
-    assert [tuple(frame[4:6]) for (frame,) in sent.values()] == [(1, prn) for prn in range(1, 33)]
+    sent = run(ReceiverControl(GnssConfig()), range(35), epochs=False)
+    polls = [tuple(frame[4:6]) for (frame,) in sent.values() if frame[2] == 0x54]
+    assert polls == [(1, prn) for prn in range(1, 33)]
 
 
 def test_outputs_are_set_only_when_asked_and_again_while_the_receiver_is_silent():
     assert when(run(ReceiverControl(GnssConfig()), range(30), epochs=False), RT27_AT_1_HZ) == []
     control = ReceiverControl(GnssConfig(configure=True))
-    assert when(run(control, range(30)), RT27_AT_1_HZ) == [0]
-    assert when(run(control, range(30, 50), epochs=False), RT27_AT_1_HZ) == [35, 45]
+    assert when(run(control, range(30)), RT27_AT_1_HZ) == []
+    assert when(run(control, range(30, 70), epochs=False), RT27_AT_1_HZ) == [34, 44, 64]
     control.reopened()
-    assert when(run(control, range(50, 70)), RT27_AT_1_HZ) == [50]
+    assert when(run(control, range(70, 80), epochs=False), RT27_AT_1_HZ) == [73]
 
 
 def test_nothing_is_sent_where_nothing_listens():
@@ -72,18 +71,6 @@ def test_nothing_is_sent_where_nothing_listens():
         GnssConfig(driver="ublox"),
     ):
         assert not any(run(ReceiverControl(config), range(20), [5], epochs=False).values())
-
-
-def test_ublox_is_set_up_in_ram_only():
-    frames = ReceiverControl(GnssConfig(driver="ublox", configure=True, rate_hz=5)).commands(0, [])
-    values, rate, *outputs = (UBXReader.parse(frame, msgmode=SET) for frame in frames)
-    assert (values.identity, values.ram, values.bbr, values.flash) == ("CFG-VALSET", 1, 0, 0)
-    assert (values.CFG_MSGOUT_UBX_RXM_RAWX_UART1, values.CFG_MSGOUT_UBX_RXM_SFRBX_USB) == (1, 1)
-    assert (values.CFG_RATE_MEAS, rate.identity, rate.measRate) == (200, "CFG-RATE", 200)
-    assert [(each.identity, each.payload.hex()) for each in outputs] == [
-        ("CFG-MSG", "021501"),
-        ("CFG-MSG", "021301"),
-    ]
 
 
 def test_a_trimble_loads_no_other_receivers_library():

@@ -19,12 +19,21 @@ _LABEL_COLUMN = 60
 _MOST_HEADER_LINES = 10_000
 _FORTRAN = str.maketrans("Dd,", "EE.")  # converters run under some locales write decimal commas
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")  # Fortran drops the letter to fit a third digit
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 _Record = TypeVar("_Record")
 
 
+def tidied(lines: list[str]) -> list[str]:
+    """Without what a web page, a terminal or a fixed-width export adds, which would shift the columns."""
+    text = "\n".join(lines)
+    if not any(mark in text for mark in "\xa0\x1b\0"):
+        return lines
+    return [line.rstrip("\0") for line in _COLOUR_CODE.sub("", text).replace("\xa0", " ").split("\n")]
+
+
 def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
-    lines = (line for block in read_blocks(path, log) for line in block.lines)
+    lines = (line for block in read_blocks(path, log) for line in tidied(block.lines))
     for line in lines:
         if hatanaka.LABEL in line:
             for block in split_lines(hatanaka.expand(chain([line], lines), path, log), path):

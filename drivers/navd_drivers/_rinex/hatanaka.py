@@ -10,7 +10,7 @@ import select
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from subprocess import PIPE
 
@@ -34,15 +34,27 @@ def expand(lines: Iterator[str], path: Path, log: ReadLog) -> Iterator[bytes]:
         subprocess.Popen([str(program), "-"], 0, stdin=PIPE, stdout=PIPE, stderr=complaints) as process,
     ):
         try:
-            yield from within_limit(_filter(lines, process), path, log)
+            yield from within_limit(_filter(_without_last_blanks(lines), process), path, log)
             process.wait()
         finally:
             process.kill()
         if process.returncode:
             complaints.seek(0)
             cause = " ".join(complaints.read(200).decode("ascii", "replace").split())
+            if not log.counts.frames:
+                raise UserError(f"{path}: the Hatanaka data is damaged ({cause}). Copy the file again.")
             log.counts.damaged += 1
             log.warn(f"{path}: the Hatanaka data is cut short or damaged ({cause}). The rest was left out.")
+
+
+def _without_last_blanks(lines: Iterator[str]) -> Iterator[str]:
+    """Elsewhere a blank line has a meaning."""
+    blanks = 0
+    for line in lines:
+        if line.strip():
+            yield from repeat("", blanks)
+            yield line
+        blanks = 0 if line.strip() else blanks + 1
 
 
 def _filter(lines: Iterator[str], process: "subprocess.Popen[bytes]") -> Iterator[bytes]:

@@ -48,8 +48,6 @@ def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
     if reader.stated_leap_s:
         yield LeapSeconds(reader.stated_leap_s)
     yield from lines.records("ephemeris", reader.read_record, _begins_record)
-    # F/NAV says nothing of E1's health, so it serves only for satellites that have no I/NAV.
-    yield from (record for record in reader.fnav if record.satellite not in reader.has_inav)
 
 
 def _begins_record(line: str) -> bool:
@@ -84,8 +82,6 @@ class _Reader:
         self._lines, self._header = lines, header
         self._indent = 4
         self._announced = False
-        self.fnav: list[KeplerEphemeris] = []
-        self.has_inav: set[int] = set()
         # BeiDou files may count leap seconds from 2006, which gives fewer than GPS has had since 1999.
         leap = next(header.find("LEAP SECONDS"), "")[:6].strip()
         self.stated_leap_s = int(leap) if leap.isdecimal() and 13 <= int(leap) < 60 else None
@@ -129,13 +125,13 @@ class _Reader:
             values += [number(line, self._indent + _WIDTH * field, _WIDTH) for field in range(4)]
         return [0.0 if math.isnan(value) else value for value in values]
 
-    def _kepler(self, satellite: int, toc_s: float, values: list[float]) -> KeplerEphemeris | None:
+    def _kepler(self, satellite: int, toc_s: float, values: list[float]) -> KeplerEphemeris:
         system = system_of(satellite)
         fields = dict(zip(_KEPLER_FIELDS, values, strict=False))
         lag_s = BEIDOU_LAG_S if system == System.BEIDOU else 0
         is_inav = system == System.GALILEO and not int(fields["_sources"]) & _GALILEO_E5A_CLOCK
         unrated = system == System.GALILEO and fields["_accuracy"] < 0
-        ephemeris = KeplerEphemeris(
+        return KeplerEphemeris(
             satellite=satellite,
             issue=int(fields["_issue"]),
             healthy=is_healthy(system, int(fields["_health"])) and not unrated,
@@ -145,12 +141,6 @@ class _Reader:
             fnav=system == System.GALILEO and not is_inav,
             **{name: value for name, value in fields.items() if not name.startswith("_")},
         )
-        if is_inav:
-            self.has_inav.add(satellite)
-        elif system == System.GALILEO:
-            self.fnav.append(ephemeris)
-            return None
-        return ephemeris
 
     def _glonass(self, satellite: int, utc_s: float, values: list[float]) -> GlonassEphemeris:
         minus_tau_s, gamma = values[:2]

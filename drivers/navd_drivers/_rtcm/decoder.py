@@ -45,7 +45,7 @@ def _station(payload: bytes) -> list[Record]:
 
 
 class RtcmDecoder(FramedDecoder):
-    SYNC = b"\xd3"
+    SYNCS = (b"\xd3",)
     HEAD_BYTES = 3
 
     def __init__(self, near_gps_s: float | None = None) -> None:
@@ -71,14 +71,14 @@ class RtcmDecoder(FramedDecoder):
     def flush(self) -> list[Record]:
         return super().flush() + self._dated(self._gatherer.end()) + self._release_ephemerides()
 
-    def _frame_bytes(self, head: bytes) -> int | None:
-        size = int.from_bytes(head[1:])
+    def frame_bytes(self, head: bytes) -> int | None:
+        size = int.from_bytes(head[1:3])
         return size + 6 if size < 1024 else None
 
-    def _is_intact(self, frame: bytes) -> bool:
+    def is_intact(self, frame: bytes) -> bool:
         return crc24q(frame) == 0
 
-    def _read(self, frame: bytes) -> list[Record]:
+    def read(self, frame: bytes) -> list[Record]:
         payload = frame[3:-3]
         number = int.from_bytes(payload[:2]) >> 4
         if number in header.NUMBERS:

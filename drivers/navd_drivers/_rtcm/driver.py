@@ -10,8 +10,9 @@ if TYPE_CHECKING:
 
 def _decoder(options: DecoderOptions) -> "Decoder":
     from navd_drivers._rtcm.decoder import RtcmDecoder
+    from navd_drivers._shared_port import SharedPortDecoder
 
-    return RtcmDecoder(options.near_gps_s)
+    return RtcmDecoder(options.near_gps_s) if options.alone else SharedPortDecoder(True, options.near_gps_s)
 
 
 _EPHEMERIDES = "messages 1019, 1020, 1042, 1044 and 1046"

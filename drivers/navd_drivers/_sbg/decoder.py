@@ -44,7 +44,7 @@ class SbgDecoder:
         self._handed_out = 0
         self._health = ImuHealth(())
         self._sensor_flags, self._unit_flags = wire.SENSORS_HEALTHY, wire.UNIT_HEALTHY
-        self._saturated = False
+        self._saturated: tuple[str, ...] = ()
         self._tunnel: int | None = None
         self._tunnel_us = 0
 
@@ -91,7 +91,7 @@ class SbgDecoder:
             return Pulse(device_us / 1e6, kind - wire.EVENT_A, not more_edges)
         if kind == wire.STATUS:
             _, unit_flags, lines = wire.STATUS_LAYOUT.unpack_from(data, at)
-            return self._new_health(self._sensor_flags, unit_flags, not lines & wire.PORT_A_KEEPS_UP)
+            return self._new_health(self._sensor_flags, unit_flags, _saturated_ports(lines))
         if kind == SENSORS_CHANGED:
             return self._new_health(value, self._unit_flags, self._saturated)
         if kind in (wire.GPS1_RAW, wire.GPS2_RAW):
@@ -108,13 +108,16 @@ class SbgDecoder:
                 self._state["damaged"] += 1
         return ImuTime(device_us / 1e6, gps_s, clock_valid and bool(status & wire.PULSE_PRESENT))
 
-    def _new_health(self, sensor_flags: int, unit_flags: int, saturated: bool) -> ImuHealth | None:
+    def _new_health(self, sensor_flags: int, unit_flags: int, saturated: tuple[str, ...]) -> ImuHealth | None:
         if (sensor_flags, unit_flags, saturated) == (self._sensor_flags, self._unit_flags, self._saturated):
             return None
         self._sensor_flags, self._unit_flags, self._saturated = sensor_flags, unit_flags, saturated
         faults = [fault for bit, fault in wire.SENSOR_FAULTS.items() if not sensor_flags & bit]
         faults += [fault for bit, fault in wire.UNIT_FAULTS.items() if not unit_flags & bit]
-        earlier, self._health = self._health, ImuHealth(tuple(faults), saturated)
+        earlier, self._health = (
+            self._health,
+            ImuHealth(tuple(faults), bool(saturated), saturated_ports=saturated),
+        )
         return self._health if self._health != earlier else None
 
     def _read_tunnel(self, log: int, device_us: int, payload: bytes) -> TunnelledBytes | None:
@@ -129,6 +132,12 @@ class SbgDecoder:
 @functools.cache
 def _direct_scan() -> Callable[..., tuple[int, int, int]]:
     return direct(scan, b"", 0, False, new_state(), np.empty(0, IMU_SAMPLE), 0, np.empty(0, MARK))
+
+
+def _saturated_ports(lines: int) -> tuple[str, ...]:
+    return tuple(
+        name for name, (used, keeps_up) in wire.PORT_BITS.items() if lines & (used | keeps_up) == used
+    )
 
 
 def _gps_time_s(calendar: list[int], nanoseconds: int, tow_ms: int) -> float | None:

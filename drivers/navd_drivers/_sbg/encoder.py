@@ -48,10 +48,10 @@ class SbgEncoder:
             case Pulse(device_s, channel, clean):
                 edges = (0, 0) if clean else (_SECOND_EDGE, _SECOND_EDGE_US)
                 return frame(wire.EVENT_A + channel, wire.EVENT_LAYOUT.pack(_stamp_us(device_s), *edges))
-            case ImuHealth(faults, saturated):
+            case ImuHealth(faults, saturated, saturated_ports=ports):
                 self._sensor_flags = wire.SENSORS_HEALTHY - _bits(wire.SENSOR_FAULTS, faults)
                 unit_flags = wire.UNIT_HEALTHY - _bits(wire.UNIT_FAULTS, faults)
-                lines = _ALL_LINES_WELL - saturated * wire.PORT_A_KEEPS_UP
+                lines = _ALL_LINES_WELL - sum(wire.PORT_BITS[name][1] for name in ports or "A" * saturated)
                 return frame(
                     wire.STATUS, wire.STATUS_LAYOUT.pack(_stamp_us(self._device_s), unit_flags, lines)
                 )

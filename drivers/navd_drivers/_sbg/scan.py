@@ -24,6 +24,7 @@ _STATE = np.dtype(
         ("old_logs_in_a_row", "i8"),  # IMU_DATA frames since the last IMU_SHORT
         ("wheel_us", "i8"),
         ("wheel_mps", "f8"),  # NaN once a row has taken it
+        ("wheel_timed_out", "i8"),  # since the previous row
         ("rows", "i8"),  # this and the next say how far the output is filled
         ("marks", "i8"),
     ]
@@ -174,7 +175,9 @@ def _follow_clock(device_us: int, state: Row, marks: Table) -> int:
 @kernel
 def _read_wheel(data: Octets, at: int, device_us: int, state: Row) -> None:
     speed_mps = read_f32(data, at + wire.SPEED_AT)
-    if abs(speed_mps) <= _FASTEST_WHEEL_MPS:
+    if not read_u16(data, at + wire.FLAGS_AT) & wire.REAL_PULSE:
+        state.wheel_timed_out = 1  # the vehicle may have stopped, or the wire may be cut
+    elif abs(speed_mps) <= _FASTEST_WHEEL_MPS:
         state.wheel_us, state.wheel_mps = device_us, speed_mps
     else:
         state.damaged += 1
@@ -216,8 +219,8 @@ def _read_sample(
     has_wheel = abs(wheel_age_us) <= _OLDEST_WHEEL_US and not math.isnan(state.wheel_mps)
     row.time_s = device_us / 1e6
     row.wheel_mps = state.wheel_mps if has_wheel else math.nan
-    row.wheel_age_s = wheel_age_us / 1e6 if has_wheel else 0.0
-    state.sample_us, state.wheel_mps = device_us, math.nan
+    row.wheel_age_s = wheel_age_us / 1e6 if has_wheel else math.inf if state.wheel_timed_out else 0.0
+    state.sample_us, state.wheel_mps, state.wheel_timed_out = device_us, math.nan, 0
     state.rows += 1
 
 

@@ -63,7 +63,11 @@ UNIT_FAULTS = {
     0x08: "settings not loaded",
     0x10: "temperature out of range",
 }
-PORT_A_KEEPS_UP = 0x40
+# For each port, the bit that says it is in use and the bit that says its output keeps up. A port that a unit
+# lacks has neither. Port A is always there.
+PORT_BITS = {name: (1 << index if index else 0, 0x40 << 2 * index) for index, name in enumerate("ABCDE")}
+
+REAL_PULSE = 0x1  # in ODO_VEL's status. Without it, the unit has timed out and made up a speed of zero
 
 # UTC_TIME's status.
 PULSE_PRESENT = 0x001

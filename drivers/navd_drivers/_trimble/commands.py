@@ -4,6 +4,7 @@ from navd_drivers._signals import system_of
 from navd_drivers._trimble import wire
 
 IONOSPHERE_POLL = wire.frame(wire.GETSVDATA, bytes((wire.IONOSPHERE_SUBTYPE, 0, 0)))
+EPOCH_POLL = wire.frame(wire.GETRAW, bytes((0, 0, 1)))  # measurements, of every system
 
 # One page, format 3, for any device, applied now, without restoring factory settings.
 _APPFILE_HEAD = bytes((0, 0, 0, 3, 0, 1, 0))

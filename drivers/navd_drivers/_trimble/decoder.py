@@ -5,7 +5,15 @@ import struct
 import numpy as np
 
 from navd_drivers._gpstime import is_plausible
-from navd_drivers._records import OBSERVATION, Counts, Epoch, GlonassEphemeris, KeplerEphemeris, Record
+from navd_drivers._records import (
+    OBSERVATION,
+    Acknowledgement,
+    Counts,
+    Epoch,
+    GlonassEphemeris,
+    KeplerEphemeris,
+    Record,
+)
 from navd_drivers._trimble import rt27, scanner, wire
 from navd_drivers._trimble.gsof import GsofReader
 from navd_drivers._trimble.rt17 import Rt17Reader
@@ -52,6 +60,8 @@ class TrimbleDecoder:
                     records += self._rt17_epoch(size)
                 elif found == scanner.OTHER_PACKET:
                     records += self._packet(stream[at - size : at])
+                elif found == scanner.ANSWER:
+                    records.append(Acknowledgement(stream[at - 1] == wire.ACK))
             except (ValueError, struct.error):
                 self._malformed += 1
             if found == scanner.EXHAUSTED or (at == len(stream) and not final):

@@ -2,10 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._driver import DecoderOptions, ReceiverDriver, ReceiverEncoder, ReceiverSettings
+from navd_drivers._driver import (
+    DecoderOptions,
+    ReceiverDriver,
+    ReceiverEncoder,
+    ReceiverSettings,
+    SetUpAdvice,
+)
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
+
+_PORT_NAMES = ("uart1", "uart2", "uart3")
 
 
 def _decoder(options: DecoderOptions) -> "Decoder":
@@ -23,7 +31,15 @@ def _encoder() -> ReceiverEncoder:
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
     from navd_drivers._trimble.commands import raw_output
 
-    return [raw_output(settings.receiver_port, settings.rate_hz, settings.raw_output_flags)]
+    port = settings.receiver_port
+    index = _PORT_NAMES.index(port) if isinstance(port, str) else port
+    return [raw_output(index, settings.rate_hz, settings.raw_output_flags)]
+
+
+def _epoch_poll() -> bytes:
+    from navd_drivers._trimble.commands import EPOCH_POLL
+
+    return EPOCH_POLL
 
 
 def _ephemeris_poll(satellite: int) -> bytes:
@@ -47,6 +63,16 @@ TRIMBLE = ReceiverDriver(
     encoder=_encoder,
     frame_start=rb"\x02.[\x40\x55\x57]",
     set_up=_set_up,
+    port_names=_PORT_NAMES,
+    keeps_settings=True,
+    set_up_advice=SetUpAdvice(
+        ports='it counts from 0, which is the first serial port, or is a name from "uart1" to "uart3".',
+        refused="Check `gnss.receiver_port`, `gnss.rate_hz` and `gnss.raw_output_flags`, or turn RT27 on in "
+        "its web interface.",
+        no_raw_output='Its "Binary Outputs" option is not installed. Have it installed, or have the receiver '
+        'send RTCM 3 and set `gnss.driver = "rtcm"`.',
+    ),
+    epoch_poll=_epoch_poll,
     ephemeris_poll=_ephemeris_poll,
     ionosphere_poll=_ionosphere_poll,
     measurement_messages="RT27 or RT17",

@@ -195,7 +195,17 @@ def _kepler(ephemeris: KeplerEphemeris) -> bytes:
     health = 0 if ephemeris.healthy else 0x3F
     if system == System.GALILEO:
         return svdata.GALILEO.pack(
-            0, week, toe_s, issue % 1024, toe_s, *orbit, health, toc_s, *clock, delay_s
+            svdata.GALILEO_E5A * ephemeris.fnav,
+            week,
+            toe_s,
+            issue % 1024,
+            toe_s,
+            *orbit,
+            0,
+            health,
+            toc_s,
+            *clock,
+            delay_s,
         )
     prefix = bytes(svdata.QZSS_PREFIX_BYTES if system == System.QZSS else 0)
     head = (week, issue % 1024, issue % 256, toe_s, toc_s, toe_s, delay_s)

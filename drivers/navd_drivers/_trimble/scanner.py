@@ -9,7 +9,7 @@ from navd_drivers._trimble import rt27, wire
 from navd_drivers._trimble.rt27 import Octets
 
 # Why `scan` returned.
-EXHAUSTED, RT27_EPOCH, RT17_RECORD, OTHER_PACKET = range(4)
+EXHAUSTED, RT27_EPOCH, RT17_RECORD, OTHER_PACKET, ANSWER = range(5)
 
 _LONGEST_RECORD_BYTES = 4 * wire.RUN_PAGES * 255
 RECORD_BYTES = _LONGEST_RECORD_BYTES + 512  # the slack lets a bad length be followed before it is refused
@@ -26,6 +26,7 @@ SCANNER = np.dtype(
         ("next_page", "i8"),  # 0 when no record is open; 1 between the runs of a long one
         ("pages", "i8"),
         ("interpretation", "i8"),
+        ("skipped_pair", "i8"),  # the last two bytes that were skipped
         ("in_step", "?"),  # the last byte ended a good frame
         ("excused", "?"),  # a bad frame has been counted, so the record that it spoils need not be
         ("lost", "?"),  # the record with this type and reply number has been given up
@@ -33,7 +34,7 @@ SCANNER = np.dtype(
     align=True,
 )
 
-_ACK, _NAK = 0x06, 0x15
+_LINE_END = 0x0D0A
 
 
 @kernel
@@ -88,7 +89,8 @@ def scan(
     """Read on from `at` until there is something to hand over: (what, where to resume, size, GPS time).
 
     RT27_EPOCH leaves `size` observations in `rows`; RT17_RECORD leaves `size` bytes in `record`; an
-    OTHER_PACKET is the `size` bytes before the place to resume. With `final`, no more bytes will come.
+    OTHER_PACKET or an ANSWER is the `size` bytes before the place to resume. With `final`, no more bytes
+    will come.
     """
     state = scanner[0]
     while at < len(stream):
@@ -106,9 +108,13 @@ def scan(
             if size > 0 and (state.in_step or (ended and not state.excused)):
                 state.damaged += 1
                 state.excused = True
-            if not (state.in_step and (stream[at] == _ACK or stream[at] == _NAK)):  # answers to commands
-                state.skipped_bytes += 1
-                state.in_step = False
+            # The same bytes occur in noise, so they count only at the start, or after a frame or a sentence.
+            between = state.in_step or state.skipped_bytes == 0 or state.skipped_pair == _LINE_END
+            if between and (stream[at] == wire.ACK or stream[at] == wire.NAK):
+                return ANSWER, at + 1, 1, 0.0
+            state.skipped_bytes += 1
+            state.skipped_pair = (state.skipped_pair & 0xFF) << 8 | stream[at]
+            state.in_step = False
             at += 1  # not by the length, which may be the damaged part
             continue
 

@@ -3,7 +3,7 @@
 import math
 from struct import Struct
 
-from navd_drivers._broadcast import is_healthy, is_well_formed
+from navd_drivers._broadcast import GALILEO_NO_ACCURACY, is_healthy, is_well_formed
 from navd_drivers._gpstime import WEEK_S, from_week, nearest
 from navd_drivers._records import Broadcast, GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
 from navd_drivers._signals import System
@@ -12,14 +12,15 @@ from navd_drivers._trimble.wire import EPHEMERIS_SUBTYPES, IONOSPHERE_SUBTYPE, s
 # week, IODC, IODE, time of the message, toc, toe, TGD, af2, af1, af0, orbit, flags. BeiDou's is the same.
 GPS = Struct(">HHxB3I4d15dI")
 QZSS_PREFIX_BYTES = 2  # and so is QZSS's, after the signal it came from
-# source, week, time of the message, IODnav, toe, orbit, health, toc, af0, af1, af2, BGD
-GALILEO = Struct(">BHIHI15dxHI4d10x")
+# source, week, time of the message, IODnav, toe, orbit, SISA, health, toc, af0, af1, af2, BGD
+GALILEO = Struct(">BHIHI15dBHI4d10x")
 # week, toe, GPS minus UTC, channel, health, position and its two rates for each axis, tau, gamma
 GLONASS = Struct(">HI9xB7xbB2x9d8x2d16x")
 # alpha, beta, GPS minus UTC
 IONOSPHERE = Struct(">8d24xd25x")
 
 HEALTH_SHIFT = 4
+GALILEO_E5A = 2  # the source of F/NAV
 
 # The orbit's fields and their units. Even the harmonic terms are in semicircles here.
 ORBIT = {
@@ -66,12 +67,11 @@ def read_svdata(data: bytes, now_gps_s: float | None) -> list[Broadcast]:
 
 def _kepler(system: System, satellite: int, body: bytes, now_gps_s: float | None) -> KeplerEphemeris:
     if system == System.GALILEO:
-        _, week, sent_s, issue, toe_s, *orbit, health, toc_s, af0, af1, af2, delay_s = GALILEO.unpack_from(
-            body
-        )
+        fields = GALILEO.unpack_from(body)
+        source, week, sent_s, issue, toe_s, *orbit, sisa, health, toc_s, af0, af1, af2, delay_s = fields
     else:
         week, _, issue, sent_s, toc_s, toe_s, delay_s, af2, af1, af0, *orbit, flags = GPS.unpack_from(body)
-        health = flags >> HEALTH_SHIFT & 0x3F
+        source, sisa, health = 0, 0, flags >> HEALTH_SHIFT & 0x3F
     if max(toe_s, toc_s) > WEEK_S + 60:
         raise ValueError("a time beyond the week")
     # Trimble does not say whether the week is the message's or toe's. At a week's end they differ.
@@ -80,13 +80,14 @@ def _kepler(system: System, satellite: int, body: bytes, now_gps_s: float | None
     return KeplerEphemeris(
         satellite=satellite,
         issue=issue,
-        healthy=is_healthy(system, health),
+        healthy=is_healthy(system, health) and sisa != GALILEO_NO_ACCURACY,
         toe_gps_s=toe_gps_s,
         toc_gps_s=float(nearest(toc_s, toe_gps_s)),
         af0_s=af0,
         af1=af1,
         af2_per_s=af2,
         group_delay_s=delay_s,
+        fnav=source == GALILEO_E5A,
         **{name: value * unit for (name, unit), value in zip(ORBIT.items(), orbit, strict=True)},
     )
 

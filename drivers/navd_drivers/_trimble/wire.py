@@ -3,10 +3,11 @@
 from navd_drivers._signals import Band, System, prn_of, satellite_id, system_of
 
 STX, ETX = 0x02, 0x03
+ACK, NAK = 0x06, 0x15  # single bytes, between frames
 HEAD_BYTES = 4  # STX, status, type and length
 FRAME_OVERHEAD_BYTES = 6  # those, the checksum and ETX
 
-GSOF, GETSVDATA, RETSVDATA, RAWDATA, APPFILE = 0x40, 0x54, 0x55, 0x57, 0x64
+GSOF, GETSVDATA, RETSVDATA, GETRAW, RAWDATA, APPFILE = 0x40, 0x54, 0x55, 0x56, 0x57, 0x64
 
 RT17, RT27 = 0, 6  # RAWDATA's record types
 PAGE_HEAD_BYTES = 4  # record type, page and page count, reply number, interpretation flags

@@ -31,7 +31,7 @@ _LONGEST_LOCK_MS = 64500
 _LOCK_STEP_MS = 20
 
 
-def _finite(value: float, valid: object = True) -> float:
+def finite(value: float, valid: object = True) -> float:
     return value if valid and math.isfinite(value) else math.nan
 
 
@@ -51,9 +51,9 @@ def read_signals(measurements: bytes) -> list[Signal]:
                 satellite,
                 band,
                 carrier_hz(system, band, channel_7 - 7) if tuned else math.nan,
-                _finite(range_m, tracking & _RANGE_VALID),
-                _finite(phase, tracking & _PHASE_VALID and sigma & 0x0F != _NO_PHASE_SIGMA),
-                _finite(doppler_hz),
+                finite(range_m, tracking & _RANGE_VALID),
+                finite(phase, tracking & _PHASE_VALID and sigma & 0x0F != _NO_PHASE_SIGMA),
+                finite(doppler_hz),
                 cn0_dbhz or math.nan,
                 not tracking & _HALF_CYCLE_RESOLVED,
                 code,

@@ -28,7 +28,7 @@ class UbloxImuDecoder(UbxFrames):
         records = super().flush()
         return records if self._source else records + self._accept(esf.MEAS, self._take_waiting())
 
-    def _read(self, frame: bytes) -> list[Record]:
+    def read(self, frame: bytes) -> list[Record]:
         kind, payload = frame[2:4], frame[6:-2]
         if kind == esf.RAW and (samples := self._raw.read(payload)):
             self._waiting.clear()

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from navd_drivers._driver import DecoderOptions, ImuDriver, ImuEncoder, ReceiverSettings
+from navd_drivers._ublox.driver import ports
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
@@ -23,7 +24,7 @@ def _encoder() -> ImuEncoder:
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
     from navd_drivers._ublox_imu.commands import imu_output
 
-    return imu_output(settings.receiver_port, settings.baud)
+    return imu_output(ports(settings), settings.baud)
 
 
 UBLOX_IMU = ImuDriver(

@@ -18,6 +18,7 @@ from navd_drivers._detect import detect_stream
 from navd_drivers._imu_text.driver import TEXT
 from navd_drivers._imu_text.layout import looks_like_imu_text
 from navd_drivers._records import (
+    Acknowledgement,
     Broadcast,
     ClockTelemetry,
     Counts,
@@ -49,11 +50,12 @@ class Line:
     span_s: float = 0.0
     counts: Counts = field(default_factory=Counts)
     device: str | None = None  # where known apart from the configured driver: a file's format, say
+    answers: int = 0  # to commands, where they come outside any frame
     working_baud: int | None = None  # another rate, at which it was seen to make sense
 
     @property
     def is_understood(self) -> bool:
-        return self.counts.frames > 0 and self.counts.skipped_bytes < 0.98 * self.total_bytes
+        return self.counts.frames + self.answers > 0 and self.counts.skipped_bytes < 0.98 * self.total_bytes
 
 
 def identify(data: bytes) -> str | None:
@@ -80,6 +82,7 @@ class Evidence:
         self.imu_faults: dict[str, None] = {}
         self.imu_saturated = False
         self.imu_unreadable = ""
+        self.set_up_problem: str | None = None  # what the receiver's answers showed
         self.restarts = 0
         self.telemetry: ClockTelemetry | None = None
         self._arrivals = Arrivals()
@@ -118,6 +121,7 @@ class Evidence:
             self.clock.receiver_bytes_arrived(arrival_s)
         records = self._decoders[port].feed(data)
         line.counts = self._decoders[port].counts
+        line.answers += sum(isinstance(record, Acknowledgement) for record in records)
         self.accept(records, arrival_s)
         return records
 

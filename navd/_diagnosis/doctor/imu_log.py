@@ -30,7 +30,7 @@ class ImuLog:
         steps_s = np.diff(times_s)
         self.silences += int((abs(steps_s) >= _SILENCE_S).sum())
         self._intervals.update(np.rint(steps_s[(steps_s > 0) & (steps_s < _SILENCE_S)] / _TICK_S).tolist())
-        self.has_wheel |= bool(np.isfinite(rows["wheel_mps"]).any())
+        self.has_wheel |= bool(np.isfinite(rows["wheel_mps"]).any() or np.isinf(rows["wheel_age_s"]).any())
 
         values = np.column_stack([np.ones(len(rows)), rows["force_mps2"], rows["rate_radps"]])
         sums = self._total + values.cumsum(axis=0)

@@ -32,6 +32,8 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     wanted = SOURCES[port].driver(config).name
     if line.error:
         yield fault("port_unusable", line.error)
+    elif port is Port.GNSS and evidence.set_up_problem:
+        yield fault("receiver_set_up", evidence.set_up_problem)
     elif not line.total_bytes:
         yield fault("port_silent", _silence(evidence, port))
     elif (found := line.device or (wanted if line.is_understood else identify(line.head))) is None:

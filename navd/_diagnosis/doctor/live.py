@@ -18,13 +18,14 @@ from navd._service.ports import open_port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._imus import IMUS
-from navd_drivers._records import Epoch
+from navd_drivers._records import Acknowledgement, Epoch
 
 _POLL_S = 0.005
 _READ_BYTES = 1 << 16
 _MOST_QUEUED = 1 << 16
 _TURN_S, _IDENTIFYING_TURNS = 1.0, 2
 _HOPELESS_AFTER_S = 7.0
+_HASTE_S = 3.0  # the doctor gives a receiver so much less time to start than the daemon does
 _EACH_BAUD_S = 1.3  # long enough for a receiver at 1 Hz
 
 
@@ -73,11 +74,13 @@ class _Listener:
         # Were the ports read from here, compiling a kernel would overflow them and look like a bad line.
         reader = threading.Thread(target=self._read, args=(time.monotonic() + seconds,))
         reader.start()
+        self._control.setup.skip_listening()
         try:
             self._exchange()
         finally:
             self._done.set()
             reader.join()
+            self._evidence.set_up_problem = self._control.setup.problem(time.monotonic() + _HASTE_S)
 
     def _read(self, end_s: float) -> None:
         while self._devices and time.monotonic() < end_s and not self._done.wait(_POLL_S):
@@ -106,8 +109,10 @@ class _Listener:
     def _receive(self, chunk: Chunk) -> None:
         for record in self._evidence.feed(chunk.port, chunk.data, chunk.arrival_s):
             if isinstance(record, Epoch):
-                self._control.epoch_seen(chunk.arrival_s)
+                self._control.setup.epoch_seen(chunk.arrival_s, record.gps_s)
                 self._wanted = self._evidence.track.ephemerides.wanted(record)
+            elif isinstance(record, Acknowledgement) and chunk.port is Port.GNSS:
+                self._control.setup.answer_seen(chunk.arrival_s, record)
 
     def _send_commands(self, now_s: float, identified: bool) -> None:
         self._write(Port.CLOCK, TELEMETRY_QUERY)

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from navd_drivers._gpstime import is_plausible
 from navd_drivers._receivers import receiver_decoder
-from navd_drivers._records import OBSERVATION, Epoch
+from navd_drivers._records import OBSERVATION, Acknowledgement, Epoch
 from navd_drivers._signals import prn_of, satellite_id, system_of
 
 NETR9 = "captures/trimble/real-rtcm3/netr9_msm4_eph_weekrollover.rtcm3"
@@ -56,6 +56,8 @@ def rows_by_signal(epoch):
 def assert_keeps_the_contract(records):
     """What the engine relies on, whatever the bytes were."""
     for record in records:
+        if isinstance(record, Acknowledgement):
+            continue
         if not isinstance(record, Epoch):
             assert all(np.isfinite(value).all() for value in astuple(record))
             continue

@@ -137,7 +137,7 @@ def test_arbitrary_bytes_are_survived(pieces):
     for driver in FRAMING:
         records, counts = decode(driver, b"".join(pieces), [11])
         assert_keeps_the_contract(records)
-        assert counts.frames or counts.skipped_bytes == sum(map(len, pieces))
+        assert counts.frames or counts.skipped_bytes + len(records) == sum(map(len, pieces))
 
 
 def test_memory_does_not_grow(stream):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from navd_drivers._gpstime import WEEK_S, from_week
 from navd_drivers._records import (
     OBSERVATION,
+    Acknowledgement,
     Counts,
     Epoch,
     GlonassEphemeris,
@@ -296,9 +297,27 @@ def test_nmea_noise_and_answers_between_frames_cost_nothing(shared):
     ]
     noisy = b"".join(rng.choice([*extras, rng.randbytes(30)]) + each for each in frames_of(clean))
     records, counts = decode("trimble", noisy)
-    assert content(records) == content(decode("trimble", clean)[0])
+    kept = [each for each in records if not isinstance(each, Acknowledgement)]
+    assert content(kept) == content(decode("trimble", clean)[0])
     assert counts.skipped_bytes > 5000
-    assert decode("trimble", rt27() + b"\x06\x15" + rt27())[1] == Counts(frames=2)
+
+
+@pytest.mark.parametrize(
+    "before", [b"", rt27(), b"$GPGGA,,,,,,0,,,,,,,,*66\r\n"], ids=["alone", "frame", "nmea"]
+)
+@pytest.mark.parametrize("size", [1, 1000])
+def test_answers_are_reported_between_messages_but_not_in_noise(before, size):
+    records, _ = decode("trimble", before + b"\x06\x15" + b"\x99\x06\x15", [size])
+    assert of_type(Acknowledgement, records) == [Acknowledgement(True), Acknowledgement(False)]
+
+
+@pytest.mark.parametrize(("source", "sisa"), [(0, 107), (1, 255), (2, 107)])
+def test_galileo_has_its_source_and_is_unhealthy_without_an_accuracy(shared, source, sisa):
+    sent = next(each for each in frames_of((shared / RT27).read_bytes()) if each[2:5:2] == b"\x55\x0b")
+    data = bytearray(sent[4:-2])
+    data[6 - 4], data[139 - 4] = source, sisa
+    (ephemeris,), _ = decode("trimble", frame(0x55, bytes(data)))
+    assert (ephemeris.fnav, ephemeris.healthy) == (source == 2, sisa != 255)
 
 
 def test_the_encoder_returns_what_was_decoded(shared):

@@ -3,12 +3,13 @@
 import random
 import struct
 
+import numpy as np
 import pytest
-from pyubx2 import UBXReader, calc_checksum
+from pyubx2 import GET, UBXMessage, UBXReader, calc_checksum
 
 from navd_drivers._crc24q import crc24q
 from navd_drivers._gpstime import from_week
-from navd_drivers._records import Ephemeris, Epoch, Ionosphere, LeapSeconds
+from navd_drivers._records import Acknowledgement, Ephemeris, Epoch, Ionosphere, LeapSeconds
 from navd_drivers._signals import Band
 from tests.drivers.receivers import rtklib
 from tests.drivers.receivers.support import decode, decode_file, of_type, times
@@ -171,3 +172,54 @@ def test_glonass_has_its_channel_and_an_unknown_slot_is_skipped():
     data = rawx(measurement(6, 255), measurement(6, 8, code=2, channel=-4), measurement(1, 131))
     (epoch,) = of_type(Epoch, decode("ublox", data)[0])
     assert epoch.observations[["satellite", "band", "carrier_hz"]].tolist() == [(72, Band.L2, 1244.25e6)]
+
+
+def test_the_half_cycle_the_phases_sigma_and_the_code_match_pyubx2(shared):
+    with (shared / REAL).open("rb") as file:
+        theirs = next(vars(each) for _, each in UBXReader(file, quitonerror=0) if each.identity == "RXM-RAWX")
+    epochs = of_type(Epoch, decode_file("ublox", shared / REAL)[0])
+    rows = {row["range_m"]: row for row in epochs[0].observations}
+    found = [
+        (rows[theirs[f"prMes_{n:02d}"]], f"_{n:02d}")
+        for n in range(1, theirs["numMeas"] + 1)
+        if theirs[f"prMes_{n:02d}"] in rows
+    ]
+    assert len(found) > 30
+    for row, n in found:
+        assert row["half_cycle"] == (not theirs["halfCyc" + n])
+        assert row["phase_sigma_cycles"] == pytest.approx(0.004 * theirs["cpStd" + n])
+    every = np.concatenate([each.observations for each in epochs])
+    assert 0.05 < every["half_cycle"][np.isfinite(every["phase_cycles"])].mean() < 0.15
+    (epoch,) = of_type(
+        Epoch, decode("ublox", rawx(measurement(), measurement(code=3), measurement(code=7)))[0]
+    )
+    assert epoch.observations["code"].tobytes() == b"CLQ"
+
+
+def test_answers_to_commands_are_reported():
+    data = b"".join(
+        UBXMessage("ACK", name, GET, clsID=6, msgID=0x8A).serialize() for name in ("ACK-NAK", "ACK-ACK")
+    )
+    assert decode("ublox", data)[0] == [Acknowledgement(False, 0x068A), Acknowledgement(True, 0x068A)]
+
+
+def test_the_measurements_of_an_old_generation_match_rtklib(shared):
+    data = (shared / "captures/odd/rxm-raw.ubx").read_bytes()
+    epochs, theirs = decode("ublox", data)[0], rtklib.Decoded("ublox", data).epochs
+    assert [round(each.gps_s, 3) for each in epochs] == list(theirs)
+    assert len(epochs) == 5
+    for epoch, expected in zip(epochs, theirs.values(), strict=True):
+        found = {(row[0], row[1]): row[3:8] for row in epoch.observations.tolist()}
+        assert found == expected
+
+
+def test_the_subframes_of_an_old_generation_match_rtklib():
+    words = (struct.unpack_from("<10I", frame, 14) for frame in qzss_frames(random.Random(4)))
+    data = rawx() + b"".join(
+        ubx(0x11, struct.pack("<BB10I", 0, 7, *(word >> 6 for word in each))) for each in words
+    )
+    (ours,), (theirs,) = (
+        of_type(Ephemeris, decode("ublox", data)[0]),
+        rtklib.Decoded("ublox", data).ephemerides,
+    )
+    assert rtklib.matches(ours, theirs)
