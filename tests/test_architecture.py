@@ -58,3 +58,9 @@ def test_every_link_in_the_manual_leads_somewhere():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
                 ], page.name
+
+
+def test_the_manual_names_only_files_that_exist():
+    for page in (ROOT / "docs").glob("*.md"):
+        for name in re.findall(r"`([\w/]+(?:\.py|/))`", page.read_text()):
+            assert (ROOT / name).exists() or (ROOT / "navd" / "_fusion" / name).exists(), (page.name, name)
