@@ -43,7 +43,10 @@ def command() -> None:
 @click.option("--clock-port", metavar="PORT", help="Likewise for the atomic clock, which only captures have.")
 @click.option("--corrections-port", metavar="PORT", help="Likewise for the base station.")
 @click.option(
-    "--config", "config_path", type=INPUT_FILE, help="Gives real ports' bauds. A capture has its own."
+    "--config",
+    "config_path",
+    type=INPUT_FILE,
+    help="Gives bauds and the IMU's driver. A capture has its own.",
 )
 @click.option("--faults", metavar="SCENARIO", help="Inject the faults of a scenario: a file, or a name.")
 @click.option("--speed", type=float, default=1.0, show_default=True, help="A multiple of the true pace.")
@@ -65,13 +68,13 @@ def play(
     """Play loose files, or a CAPTURE (its files, or their directory), at their true pace.
 
     Serial files are sent byte for byte. RINEX is sent as Trimble bytes, or a base's as RTCM 3, and IMU
-    text as SBG bytes.
+    text as SBG bytes, unless the configuration's imu.driver is "text".
     """
     require_one_kind(captures, gnss, imu, base)
     if not _SLOWEST <= speed <= _FASTEST:
         raise click.BadParameter(f"it must be from {_SLOWEST:g} to {_FASTEST:g}.", param_hint="--speed")
 
-    from navd._bench.player.faults import inject
+    from navd._bench.player.faults import inject, why_unsuited
     from navd._bench.player.fixtures import load_script
     from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
     from navd._bench.player.sources import open_captures, open_files
@@ -79,10 +82,14 @@ def play(
     from navd._replay.progress import Progress
 
     script, progress = load_script(faults) if faults else None, Progress()
-    recording = (
-        open_captures(captures, progress) if captures else open_files(gnss, imu, imu_format, progress, base)
-    )
-    config = load_config(config_path) if config_path else recording.config or Config()
+    given = load_config(config_path) if config_path else None
+    if captures:
+        recording = open_captures(captures, progress)
+    else:
+        recording = open_files(gnss, imu, imu_format, progress, base, (given or Config()).imu)
+    config = given or recording.config or Config()
+    if script and (reason := why_unsuited(script.faults, config.imu)):
+        raise click.UsageError(f"Choose other --faults: {reason}.")
     cables = {port: name for port in Port if (name := real_ports.get(f"{SOURCES[port].name}_port"))}
     for port in cables.keys() - recording.ports:
         raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
@@ -148,7 +155,7 @@ def check(
         raise click.UsageError("--simulated uses no ports. Leave it out, or leave the cables out.")
 
     from navd._bench.player.criteria import judge
-    from navd._bench.player.faults import Unplug, inject
+    from navd._bench.player.faults import Silence, Unplug, inject, why_unsuited
     from navd._bench.player.fixtures import SCRIPTS, Drive, load_script
     from navd._bench.player.rig import open_rig
     from navd._bench.player.simulated import run_simulated
@@ -163,6 +170,15 @@ def check(
             continue
         if script.base and not drive.has_base:
             click.echo("skipped: the drive has no base station; `navd simulate --base` adds one")
+            continue
+        reason = why_unsuited(script.faults, drive.config.imu)
+        loses_receiver = any(
+            isinstance(fault, Silence | Unplug) and fault.line is Port.GNSS for fault in script.faults
+        )
+        if name in SCRIPTS and loses_receiver and drive.config.imu.port == "gnss":
+            reason = "it expects the IMU to go on without the receiver"
+        if reason:
+            click.echo(f"skipped: {reason}")
             continue
         events = inject(script.faults, drive.chunks(script.base))
         if simulated:

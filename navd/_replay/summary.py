@@ -112,7 +112,9 @@ def _why_no_epochs(inputs: list[Input]) -> str:
 
 
 def _imu_warnings(progress: Progress) -> list[str]:
-    imu = next((each for each in reversed(progress.inputs) if each.format in IMU_FORMATS), None)
+    has_samples = progress.samples.count or progress.untimed_samples
+    formats = [found for found in Format if found in IMU_FORMATS or (found.carries_imu and has_samples)]
+    imu = next((each for each in reversed(progress.inputs) if each.format in formats), None)
     if imu is None or not progress.epochs.count:
         return []
     if progress.samples.count:

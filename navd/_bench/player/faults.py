@@ -11,9 +11,11 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from navd._formats.capture import Chunk
+from navd._model.config import ImuConfig
 from navd._model.sources import SOURCES, Port
 from navd_drivers._records import ImuRecord, ImuSamples, ImuTime, Pulse
 from navd_drivers._sbg.decoder import SbgDecoder
+from navd_drivers._sbg.driver import SBG
 from navd_drivers._sbg.encoder import SbgEncoder
 
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0)]
@@ -105,6 +107,17 @@ class NoTimeOfDay(_Fault, tag="no_time_of_day", frozen=True, kw_only=True):
 
 _ContentFault: TypeAlias = Restart | LostPulses | FalsePulses | NoTimeOfDay
 Fault: TypeAlias = Corrupt | Burst | Delay | Silence | Unplug | _ContentFault
+
+
+def why_unsuited(faults: Sequence[Fault], imu: ImuConfig) -> str | None:
+    """Why these faults cannot be injected into this IMU's stream, if so."""
+    if imu.driver != SBG.name and any(isinstance(fault, _ContentFault) for fault in faults):
+        return "only an SBG's stream can be given restarts, or faults of the pulse and the time of day"
+    if imu.port == "gnss" and any(
+        isinstance(each, Silence | Unplug) and each.line is Port.IMU for each in faults
+    ):
+        return "the IMU has no line of its own to lose"
+    return None
 
 
 def inject(faults: Sequence[Fault], chunks: Iterable[Chunk]) -> Iterator[Event]:

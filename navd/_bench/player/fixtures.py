@@ -12,7 +12,7 @@ import navd
 from navd._bench.player.criteria import Expectation
 from navd._bench.player.faults import Fault
 from navd._bench.player.sources import open_files
-from navd._bench.simulator.files import BASE, CONFIG, GNSS, IMU, TRUTH
+from navd._bench.simulator.files import BASE, CONFIG, TRUTH, stream_names
 from navd._evaluation.fix_file import read_fixes
 from navd._formats.capture import Chunk
 from navd._formats.config_file import load_config
@@ -67,9 +67,11 @@ class Drive:
     @classmethod
     def load(cls, folder: Path | None = None) -> Self:
         folder = folder or FIXTURES / "drive"
-        if missing := [name for name in (CONFIG, GNSS, IMU, TRUTH) if not (folder / name).is_file()]:
+        config = load_config(folder / CONFIG) if (folder / CONFIG).is_file() else Config()
+        names = dict.fromkeys((CONFIG, *stream_names(config).values(), TRUTH))
+        if missing := [name for name in names if not (folder / name).is_file()]:
             raise UsageError(f"{folder} has no {', '.join(missing)}. `navd simulate` writes such a folder.")
-        return cls(folder, load_config(folder / CONFIG), read_fixes(folder / TRUTH))
+        return cls(folder, config, read_fixes(folder / TRUTH))
 
     @property
     def has_base(self) -> bool:
@@ -77,4 +79,5 @@ class Drive:
 
     def chunks(self, with_base: bool = False) -> Iterator[Chunk]:
         base_paths = [self.folder / BASE] if with_base else []
-        return open_files([self.folder / GNSS], self.folder / IMU, base_paths=base_paths).chunks
+        gnss, imu = (self.folder / name for name in stream_names(self.config).values())
+        return open_files([gnss], imu, base_paths=base_paths, imu_config=self.config.imu).chunks

@@ -80,6 +80,9 @@ def open_rig(
         lines: dict[Port, Line] = {}
         far_ends = {}
         for source in SOURCES.values():
+            if source.carrier(config) is not None:
+                far_ends[source.port] = source.address(config) or ""
+                continue
             if not (source.required or (with_base and source.port is Port.CORRECTIONS)):
                 continue
             port, baud, link = source.port, source.baud(config), folder / source.name

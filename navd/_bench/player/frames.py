@@ -1,0 +1,41 @@
+"""A serial file, cut where its frames end and given times."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from navd._formats.capture import Chunk
+from navd._model.sources import Port
+from navd_drivers._detect import STREAMS
+from navd_drivers._records import (
+    Decoder,
+    Record,
+)
+from navd_drivers._text import ReadLog, read_chunks
+
+# Or after a line. It matches in many other places too, which is harmless.
+_BEFORE_A_FRAME = re.compile(
+    rb"(?<=\n)|(?=%s)" % b"|".join(each.frame_start or b"" for each in STREAMS.values()), re.DOTALL
+)
+_LONGEST_HELD_BYTES = 1 << 16
+
+
+def split_frames(path: Path, decoder: Decoder, log: ReadLog) -> Iterator[tuple[bytes, list[Record]]]:
+    """A serial file in pieces that end where frames do, each with the records that it completes."""
+    for block in read_chunks(path, log):
+        for piece in _BEFORE_A_FRAME.split(block):
+            yield piece, decoder.feed(piece)
+    yield b"", decoder.flush()
+
+
+def gather(port: Port, pieces: Iterable[tuple[bytes, float | None]]) -> Iterator[Chunk]:
+    """Bytes with no time of their own go out with the next that have one."""
+    held, time_s = bytearray(), None
+    for piece, piece_s in pieces:
+        held += piece
+        time_s = time_s if piece_s is None else piece_s
+        if time_s is not None and (piece_s is not None or len(held) > _LONGEST_HELD_BYTES):
+            yield Chunk(port, time_s, bytes(held))
+            held.clear()
+    if held and time_s is not None:
+        yield Chunk(port, time_s, bytes(held))

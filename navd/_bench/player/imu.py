@@ -1,0 +1,119 @@
+"""An IMU's file as bytes, timed by its samples."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from navd._bench.player.frames import gather, split_frames
+from navd._formats.capture import Chunk
+from navd._model.config import ImuConfig
+from navd._model.sources import Port
+from navd._replay.progress import Progress
+from navd._replay.sources import holds_imu, read_as
+from navd_drivers._detect import Format, detect
+from navd_drivers._driver import DecoderOptions
+from navd_drivers._errors import UsageError
+from navd_drivers._imu_text.driver import TEXT
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imus import IMUS
+from navd_drivers._records import (
+    ImuRestart,
+    ImuSamples,
+    ImuTime,
+    Pulse,
+    Record,
+)
+from navd_drivers._sbg.encoder import SbgEncoder
+from navd_drivers._text import ReadLog
+
+_IMU_LATENCY_S = 0.002
+_LARGEST_DRIFT_S = 2.0
+
+
+def imu_chunks(
+    path: Path,
+    port: Port,
+    config: ImuConfig,
+    imu_format: ImuFormat,
+    progress: Progress,
+    near_gps_s: float | None,
+) -> Iterator[Chunk]:
+    """Text goes line by line to a text driver, and otherwise as an SBG's bytes."""
+    found = detect(path)
+    if not holds_imu(found, path):
+        raise UsageError(f"{path} is {found.description}, which --imu does not take.")
+    log, imu_format = progress.open(path, found), imu_format.over(config.text_format)
+    if found is Format.IMU_TEXT and config.driver != TEXT.name:
+        if imu_format.is_counter:
+            raise UsageError(f'{path} has only a counter. Give a --config in which imu.driver is "text".')
+        return _as_sbg(read_as(found, path, log, imu_format, near_gps_s))
+    driver, options = IMUS.get(found.value, TEXT), DecoderOptions(near_gps_s, imu_format)
+    frames = split_frames(path, driver.decoder(options), ReadLog())
+    start_gps_s = _start_gps_s(record for _, records in frames for record in records)
+    if start_gps_s is None and near_gps_s is not None:
+        log.warn(
+            f"{path} has no time of day, so it is started together with the receiver's data. "
+            "Fixes will be wrong unless the two recordings began at the same moment."
+        )
+    pace = _ImuPace(start_gps_s or near_gps_s or 0.0)
+    frames = split_frames(path, driver.decoder(options), log)
+    return gather(port, ((piece, pace.due_s(records)) for piece, records in frames))
+
+
+class _ImuPace:
+    """When samples are due: by the unit's own clock, which its time of day keeps level with GPS time."""
+
+    def __init__(self, start_s: float) -> None:
+        self._latest_s = start_s
+        self._offset_s: float | None = None
+        self._dated = False
+
+    def time_s(self, device_s: float) -> float:
+        if self._offset_s is None:
+            self._offset_s = self._latest_s - device_s
+        return device_s + self._offset_s
+
+    def due_s(self, records: Iterable[Record]) -> float | None:
+        due_s = None
+        for record in records:
+            match record:
+                case ImuSamples(rows, on_gps_time):
+                    self._offset_s = 0.0 if on_gps_time else self._offset_s
+                    self.time_s(rows["time_s"].item(0))  # an unknown offset is set by the first sample
+                    self._latest_s = self.time_s(rows["time_s"].item(-1))
+                    due_s = self._latest_s + _IMU_LATENCY_S
+                case ImuTime(device_s, float(gps_s)):
+                    if not self._dated or abs(gps_s - self.time_s(device_s)) < _LARGEST_DRIFT_S:
+                        self._offset_s, self._dated = gps_s - device_s, True
+                case ImuRestart():
+                    self._offset_s, self._dated = None, False
+        return due_s
+
+
+def _start_gps_s(records: Iterable[Record]) -> float | None:
+    """Counted back from the first time of day, which may come minutes in."""
+    pace = _ImuPace(0.0)
+    for record in records:
+        if isinstance(record, ImuTime) and record.gps_s is not None:
+            return record.gps_s - pace.time_s(record.device_s)
+        if isinstance(record, ImuSamples) and record.on_gps_time:
+            return float(record.rows["time_s"][0])
+        pace.due_s([record])
+    return None
+
+
+def _as_sbg(records: Iterable[Record]) -> Iterator[Chunk]:
+    """As a unit that has a pulse and the time of day, and was switched on in the second before."""
+    encoder = SbgEncoder()
+    boot_gps_s, announced_gps_s = None, None
+    for run in (record.rows.copy() for record in records if isinstance(record, ImuSamples)):
+        for index, gps_s in enumerate(run["time_s"].tolist()):
+            second_gps_s = float(math.floor(gps_s))
+            boot_gps_s = boot_gps_s or second_gps_s - 1
+            data = b""
+            if second_gps_s != announced_gps_s:
+                announced_gps_s, device_s = second_gps_s, second_gps_s - boot_gps_s
+                data = encoder.encode(ImuTime(device_s, second_gps_s, True)) + encoder.encode(Pulse(device_s))
+            row = run[index : index + 1]
+            row["time_s"] -= boot_gps_s
+            yield Chunk(Port.IMU, gps_s + _IMU_LATENCY_S, data + encoder.encode(ImuSamples(row)))
