@@ -20,6 +20,7 @@ _INDENT = " " * 11
     "--gnss", "gnss_paths", type=INPUT_FILE, multiple=True, help="A receiver's recording; may be repeated."
 )
 @click.option("--imu", "imu_path", type=INPUT_FILE, help="The IMU's recording.")
+@click.option("--base", "base_paths", type=INPUT_FILE, multiple=True, help="A base station's recording.")
 @click.option(
     "--seconds",
     type=click.FloatRange(1, 3600),
@@ -34,6 +35,7 @@ def command(
     config_path: Path | None,
     gnss_paths: tuple[Path, ...],
     imu_path: Path | None,
+    base_paths: tuple[Path, ...],
     seconds: float,
     as_json: bool,
     imu_format: ImuFormat,
@@ -45,6 +47,8 @@ def command(
     """
     if captures and (gnss_paths or imu_path):
         raise UsageError("give either a capture, or files with --gnss and --imu.")
+    if base_paths and not gnss_paths:
+        raise UsageError("--base goes with the receiver's recording. Give that with --gnss.")
     if not (captures or gnss_paths or imu_path or config_path):
         raise UsageError("give --config to check its ports, or a recording. See `navd doctor --help`.")
 
@@ -57,7 +61,7 @@ def command(
     if captures:
         evidence = examine_capture(config, captures)
     elif gnss_paths or imu_path:
-        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format)
+        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format, base_paths)
     else:
         evidence = examine_ports(config or Config(), seconds, lambda text: click.echo(text, err=True))
     findings = diagnose(evidence)

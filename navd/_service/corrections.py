@@ -11,14 +11,13 @@ from navd._model.sources import Port
 from navd._service.line import Connection, Line
 from navd._service.log import log
 from navd._service.ntrip.login import MountError, RefusedError, log_in, read_password
-from navd._service.ntrip.position import Position, position_for_caster
+from navd._service.ntrip.position import POSITION_EVERY_S, Position, position_for_caster
 from navd._service.ntrip.stream import READ_BYTES, Stream
 from navd._service.poller import Poller
 from navd_drivers._errors import UserError
 from navd_drivers._records import Table
 
 _PIECE_BYTES = 512  # about one message
-_POSITION_EVERY_S = 5.0
 _RETRY_S = (1.0, 10.0)  # the first wait and the longest; each is twice the one before
 _REFUSED_RETRY_S = (20.0, 300.0)
 _SETTLED_S = 10.0  # a link that fails sooner than this is not tried again any faster
@@ -78,7 +77,7 @@ class CorrectionsLine(Line):
                 self._announce()
         self._frames = sensor.frames
         if self._caster and len(fixes) and now_s >= self._position_due_s:
-            self._position_due_s, self._position = now_s + _POSITION_EVERY_S, position_for_caster(fixes)
+            self._position_due_s, self._position = now_s + POSITION_EVERY_S, position_for_caster(fixes)
             if isinstance(self._connection, Stream) and self._config.send_position:
                 try:
                     self._connection.write(self._position.gga)

@@ -1,5 +1,6 @@
 """The order of the checks: nothing is said of a device's data until its line is sound."""
 
+from navd._diagnosis.doctor.corrections import check_corrections
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, warning
 from navd._diagnosis.doctor.lines import check_line
@@ -7,7 +8,12 @@ from navd._diagnosis.doctor.messages import check_clock, check_imu, check_receiv
 from navd._diagnosis.doctor.motion import check_motion
 from navd._model.sources import Port
 
-_CHECKS = {Port.GNSS: check_receiver, Port.IMU: check_imu, Port.CLOCK: check_clock}
+_CHECKS = {
+    Port.GNSS: check_receiver,
+    Port.IMU: check_imu,
+    Port.CLOCK: check_clock,
+    Port.CORRECTIONS: check_corrections,
+}
 
 
 def diagnose(evidence: Evidence) -> list[Finding]:

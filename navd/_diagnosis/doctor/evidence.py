@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from navd._diagnosis.doctor.base import BaseTrial
 from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.track import Track
+from navd._model.caster import parse_caster
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
 from navd._timing.arrivals import Arrivals
@@ -70,6 +72,10 @@ def identify(data: bytes) -> str | None:
     return TEXT.name if looks_like_imu_text([line for line in lines if len(line) <= LONGEST_LINE]) else None
 
 
+def _is_network(name: str) -> bool:
+    return "socket://" in name or parse_caster(name) is not None
+
+
 class Evidence:
     def __init__(self, config: Config, has_arrivals: bool = False, is_live: bool = False) -> None:
         self.config, self.has_arrivals, self.is_live = config, has_arrivals, is_live
@@ -85,6 +91,7 @@ class Evidence:
         self.set_up_problem: str | None = None  # what the receiver's answers showed
         self.restarts = 0
         self.telemetry: ClockTelemetry | None = None
+        self.base: BaseTrial | None = None
         self._arrivals = Arrivals()
         self._decoders: dict[Port, Decoder] = {}
         self._first_arrival_s: dict[Port, float] = {}
@@ -103,11 +110,14 @@ class Evidence:
     def expect(self, port: Port) -> Line:
         """Start listening to a port as the configuration has it."""
         name, baud = self.setting(port)
-        serial = SOURCES[port].carrier(self.config) is None and "socket://" not in (name or "")
+        serial = SOURCES[port].carrier(self.config) is None and not _is_network(name or "")
         if port is Port.IMU and name == "gnss":
             name = self.config.gnss.port
         self.lines[port] = Line(name or f"the {port.name} port", baud if serial else None)
         self._decoders[port] = SOURCES[port].decoder(self.config)
+        if port is Port.CORRECTIONS:
+            self.base = BaseTrial(self.config)
+            self.base.engine.accept(self.track.ephemerides.records())
         return self.lines[port]
 
     def feed(self, port: Port, data: bytes, arrival_s: float) -> list[Record]:
@@ -122,11 +132,16 @@ class Evidence:
         records = self._decoders[port].feed(data)
         line.counts = self._decoders[port].counts
         line.answers += sum(isinstance(record, Acknowledgement) for record in records)
+        if port is Port.CORRECTIONS and self.base:
+            self.base.add_base(records)
+            return []
         self.accept(records, arrival_s)
         return records
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
         for record in records:
+            if self.base and isinstance(record, Epoch | Broadcast):
+                self.base.add_rover(record)
             match record:
                 case ImuSamples():
                     self._add_samples(record, arrival_s)
@@ -163,8 +178,9 @@ class Evidence:
 
     def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
         self.track.add(epoch)
-        if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
-            set_time(epoch.gps_s)
+        for port in (Port.IMU, Port.CORRECTIONS):
+            if set_time := getattr(self._decoders.get(port), "set_time", None):
+                set_time(epoch.gps_s)
         self.clock.epoch_arrived(epoch.gps_s, arrival_s)
         if arrival_s is None or len(self.latencies_s) >= _MOST_LATENCIES:
             return

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
+from navd._model.caster import parse_caster
 from navd._model.sources import SOURCES, Port
 from navd_drivers._csac.driver import CSAC
 from navd_drivers._imus import IMUS
@@ -30,12 +31,20 @@ _DEVICES = {
 def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     line, config, section = evidence.lines[port], evidence.config, port.name.lower()
     wanted = SOURCES[port].driver(config).name
+    if port is Port.CORRECTIONS and line.device and not line.working_baud:
+        return  # a file, which says nothing of a line
     if line.error:
         yield fault("port_unusable", line.error)
     elif port is Port.GNSS and evidence.set_up_problem:
         yield fault("receiver_set_up", evidence.set_up_problem)
     elif not line.total_bytes:
         yield fault("port_silent", _silence(evidence, port))
+    elif port is Port.CORRECTIONS and not line.working_baud and line.is_understood:
+        yield from _check_load(evidence, port, "a base station")
+    elif port is Port.CORRECTIONS and line.baud is None:
+        yield fault(
+            "wrong_format", f"{line.name} carries bytes that are not RTCM 3. Choose a stream that is."
+        )
     elif (found := line.device or (wanted if line.is_understood else identify(line.head))) is None:
         yield fault("wrong_baud", _garbage(line, section))
     elif (
@@ -45,7 +54,7 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         and not line.working_baud
     ):
         yield from _check_load(evidence, port, IMUS[found].device)  # which may be part of a receiver
-    elif (owner := _DEVICES[found][0]) is not port:
+    elif (owner := _DEVICES[found][0]) is not port and found != wanted:
         yield fault(
             "ports_swapped",
             f"{line.name} is given as `{section}` but carries {_DEVICES[found][1]}. Give it as "
@@ -74,11 +83,17 @@ def _silence(evidence: Evidence, port: Port) -> str:
         return (
             f'gnss.port is "imu", but no receiver bytes came inside the IMU\'s stream. {imu.no_tunnel_cure}'
         )
+    if port is Port.CORRECTIONS and parse_caster(name := evidence.lines[port].name):
+        return (
+            f"{name} accepted navd, but sent nothing. Its station may be off the air. A virtual station "
+            "waits for the vehicle's position, which needs a receiver and `corrections.send_position`."
+        )
     cure = {
         Port.GNSS: f"that the receiver sends {RECEIVERS[config.gnss.driver].needed_messages} on that port"
         + ("" if config.gnss.configure else " (or set `gnss.configure = true`)"),
         Port.IMU: imu.silence_check,
         Port.CLOCK: "the level shifter: the clock's pins are CMOS, not RS-232",
+        Port.CORRECTIONS: "that the base is transmitting, on the radio's channel",
     }[port]
     return f"Nothing came from {evidence.lines[port].name}. Check the power, the cable, and {cure}."
 

@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from typing import TypeAlias
 
 import serial
 
@@ -12,13 +13,19 @@ from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.lines import BAUDS
 from navd._engine.receiver_control import ReceiverControl
 from navd._formats.capture import Chunk
+from navd._model.caster import parse_caster
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
+from navd._service.ntrip.login import log_in, read_password
+from navd._service.ntrip.position import POSITION_EVERY_S, position_for_caster
+from navd._service.ntrip.stream import Stream
 from navd._service.ports import open_port
 from navd_drivers._csac.commands import TELEMETRY_QUERY
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._imus import IMUS
 from navd_drivers._records import Acknowledgement, Epoch
+
+_Device: TypeAlias = serial.SerialBase | Stream
 
 _POLL_S = 0.005
 _READ_BYTES = 1 << 16
@@ -34,12 +41,12 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
     if not (ports := evidence.configured_ports()):
         raise UsageError("the configuration names no port. Set gnss.port and imu.port, or give a recording.")
     with contextlib.ExitStack() as stack:
-        devices = {}
+        devices: dict[Port, _Device] = {}
         for port in ports:
             line, (name, baud) = evidence.expect(port), evidence.setting(port)
             if name is not None and SOURCES[port].carrier(config) is None:
                 try:
-                    devices[port] = stack.enter_context(open_port(name, baud))
+                    devices[port] = stack.enter_context(contextlib.closing(_open(config, port, name, baud)))
                 except UserError as error:
                     line.error = str(error)
         if devices:
@@ -48,10 +55,17 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
             _Listener(evidence, devices).listen(seconds)
             for port, device in devices.items():
                 line = evidence.lines[port]
-                if line.baud and line.head and not line.is_understood and identify(line.head) is None:
+                is_garbled = line.head and not line.is_understood and identify(line.head) is None
+                if is_garbled and line.baud and not isinstance(device, Stream):
                     tell(f"Trying other baud rates on {line.name}.")
                     _try_other_bauds(device, line)
     return evidence
+
+
+def _open(config: Config, port: Port, name: str, baud: int) -> _Device:
+    if port is Port.CORRECTIONS and (caster := parse_caster(name)):
+        return log_in(caster, read_password(config.corrections))
+    return open_port(name, baud)
 
 
 class _Listener:
@@ -60,13 +74,14 @@ class _Listener:
     To the atomic clock, single letters in a receiver's commands are commands too. Its own query harms nobody.
     """
 
-    def __init__(self, evidence: Evidence, devices: dict[Port, serial.SerialBase]) -> None:
+    def __init__(self, evidence: Evidence, devices: dict[Port, _Device]) -> None:
         self._evidence, self._devices = evidence, devices
         config = evidence.config
         self._control = ReceiverControl(
             config.gnss, IMUS[config.imu.driver] if config.imu.port == "gnss" else None
         )
         self._wanted: list[int] = []
+        self._position_due_s = 0.0
         self._chunks: queue.Queue[Chunk] = queue.Queue(_MOST_QUEUED)
         self._done = threading.Event()
 
@@ -116,6 +131,7 @@ class _Listener:
 
     def _send_commands(self, now_s: float, identified: bool) -> None:
         self._write(Port.CLOCK, TELEMETRY_QUERY)
+        self._send_position(now_s)
         if Port.GNSS not in self._devices:
             return
         line = self._evidence.lines[Port.GNSS]
@@ -124,10 +140,26 @@ class _Listener:
         elif line.is_understood or not line.head or identify(line.head) == "nmea":
             self._write(Port.GNSS, b"".join(self._control.commands(now_s, self._wanted)))
 
+    def _send_position(self, now_s: float) -> None:
+        evidence = self._evidence
+        wanted = (
+            isinstance(self._devices.get(Port.CORRECTIONS), Stream)
+            and evidence.config.corrections.send_position
+        )
+        if (
+            wanted
+            and evidence.base
+            and now_s >= self._position_due_s
+            and len(fixes := evidence.base.engine.latest_fixes)
+        ):
+            self._position_due_s = now_s + POSITION_EVERY_S
+            self._write(Port.CORRECTIONS, position_for_caster(fixes).gga)
+
     def _write(self, port: Port, data: bytes) -> None:
         if data and (device := self._devices.get(port)):
             try:
-                device.write_timeout = 1
+                if not isinstance(device, Stream):
+                    device.write_timeout = 1
                 device.write(data)
             except serial.SerialTimeoutException:
                 pass  # nobody is obliged to listen
@@ -136,8 +168,13 @@ class _Listener:
 
     def _lose(self, port: Port, error: OSError) -> None:
         line = self._evidence.lines[port]
-        line.error = f"{line.name} went away ({error}). Check its cable, and that no other program reads it."
-        self._devices.pop(port, None)
+        is_caster = isinstance(self._devices.pop(port, None), Stream)
+        cure = (
+            "the network, and that no other client uses the account"
+            if is_caster
+            else "its cable, and that no other program reads it"
+        )
+        line.error = f"{line.name} went away ({error}). Check {cure}."
 
 
 def _try_other_bauds(device: serial.SerialBase, line: Line) -> None:

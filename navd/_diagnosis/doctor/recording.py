@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from navd._diagnosis.doctor.base import BaseTrial
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
+from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Input, Progress
@@ -35,14 +37,19 @@ def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
 
 
 def examine_files(
-    config: Config, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
+    config: Config,
+    gnss_paths: Sequence[Path],
+    imu_path: Path | None,
+    imu_format: ImuFormat,
+    base_paths: Sequence[Path] = (),
 ) -> Evidence:
     evidence, progress = Evidence(config), Progress()
     imu_format = imu_format.over(config.imu.text_format)
     is_one_cable = config.gnss.port == "imu" or IMUS[config.imu.driver].inside_receiver
     one_cable = imu_path if is_one_cable and not gnss_paths else None
+    refuse_other_kinds(base_paths)
     if one_cable or gnss_paths:
-        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, progress)
+        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, base_paths, progress)
     if IMUS[config.imu.driver].inside_receiver and not imu_path:
         imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
@@ -51,15 +58,26 @@ def examine_files(
     return evidence
 
 
-def _read_receiver(evidence: Evidence, paths: Sequence[Path], progress: Progress) -> None:
+def _read_receiver(
+    evidence: Evidence, paths: Sequence[Path], base_paths: Sequence[Path], progress: Progress
+) -> None:
     formats = [_detect(evidence, Port.GNSS, path) for path in paths]
     if None in formats:
         return
-    track = evidence.track
+    track, base, of_base = evidence.track, None, Progress()
     for step in gnss_steps(paths, progress):
+        if base_paths:
+            base = base or BaseFiles(base_paths, of_base, step.epoch)
+            evidence.base = evidence.base or BaseTrial(evidence.config)
+            evidence.base.add_base(base.until(step.epoch))
         evidence.accept(step.records)
         if track.is_full:
             break
+    if base:
+        progress.warnings += of_base.all_warnings()
+        evidence.lines[Port.CORRECTIONS] = Line(
+            str(base_paths[0]), None, device=of_base.inputs[0].format.value
+        )
     largest = max(
         progress.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
     )

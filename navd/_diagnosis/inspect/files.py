@@ -18,6 +18,7 @@ from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import (
+    BaseStation,
     Broadcast,
     ClockTelemetry,
     Counts,
@@ -103,11 +104,14 @@ class _Inspector:
         for port, arrival_s, data in reader:
             first_s = arrival_s if first_s is None else first_s
             span_s = arrival_s - first_s
-            self._take(decoders[port].feed(data), decoders[Port.GNSS] if config.gnss.port == "imu" else None)
+            records = decoders[port].feed(data)
+            if port is Port.CORRECTIONS:  # its epochs are not the receiver's
+                records = [record for record in records if isinstance(record, BaseStation)]
+            self._take(records, decoders[Port.GNSS] if config.gnss.port == "imu" else None)
             if port is Port.GNSS and config.imu.port == "gnss":
                 self._take(decoders[Port.IMU].feed(data))
         for port, decoder in decoders.items():
-            self._take(decoder.flush())
+            self._take(decoder.flush() if port is not Port.CORRECTIONS else [])
             if SOURCES[port].is_used(config) or decoder.counts != Counts():
                 self._counts[port] = decoder.counts
         self._capture = Capture(

@@ -7,6 +7,8 @@ from navd._service.feeds.report import Reporter
 from navd._service.ntrip.mounts import Place
 from navd_drivers._records import Table
 
+POSITION_EVERY_S = 5.0  # virtual stations want one at least every ten
+
 
 class Position(NamedTuple):
     place: Place

@@ -1,0 +1,81 @@
+"""Do corrections come, and does navd get anything from them?"""
+
+import math
+from collections.abc import Iterator
+
+from navd._diagnosis.doctor.base import BaseTrial
+from navd._diagnosis.doctor.evidence import Evidence
+from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
+from navd._engine.corrections import NO_OBSERVATIONS
+from navd._frames.earth import to_ecef
+from navd._model.caster import PASSWORD_IN_ADDRESS
+from navd._model.fixes import SINGLE, SOLUTIONS
+from navd._model.sources import Port
+
+_SLOWEST_MESSAGE_S = 30.0  # a station's position may come no more often
+_LARGEST_LEAD_S = 5.0
+_FAULTS = ("corrections_no_position", "corrections_unmatched")
+
+
+def check_corrections(evidence: Evidence) -> Iterator[Finding]:
+    trial, line = evidence.base, evidence.lines[Port.CORRECTIONS]
+    assert trial is not None
+    if evidence.config.corrections.typed_password:
+        yield warning("corrections_password_in_address", PASSWORD_IN_ADDRESS)
+    if not (epochs := trial.epochs).count:
+        if line.counts.withheld:
+            yield unchecked(
+                "base_epochs", "The base sends observations, but the receiver gave no date for them."
+            )
+        elif not evidence.has_arrivals:
+            yield fault("corrections_unused", f"{line.name} has no epochs of the drive's time.")
+        else:
+            yield fault("corrections_no_observations", NO_OBSERVATIONS)
+        return
+    span_s = epochs.last_gps_s - epochs.first_gps_s
+    rate = f" at {(epochs.count - 1) / span_s:.2g} Hz" if span_s else ""
+    yield ok("base_epochs", f"{epochs.count} epochs from the base{rate}.")
+    if evidence.has_arrivals and trial.least_age_s < -_LARGEST_LEAD_S:
+        yield fault(
+            "corrections_time",
+            f"The base's epochs are dated {-trial.least_age_s:.0f} s after the receiver's. "
+            "Choose a mount that is live.",
+        )
+    notices = [notice for code, notice in trial.notices.items() if code.startswith("corrections_")]
+    yield from (
+        (fault if notice.code in _FAULTS else warning)(notice.code, notice.message) for notice in notices
+    )
+    configured_m = evidence.config.corrections.base_ecef_m
+    if any(configured_m) or trial.station:
+        base_m = trial.station.antenna_ecef_m if trial.station and not any(configured_m) else configured_m
+        yield from _check_solution(trial, base_m, explained=bool(notices))
+    elif not notices:
+        report = unchecked if span_s < _SLOWEST_MESSAGE_S else fault
+        yield report(
+            "corrections_no_position",
+            f"The base did not give its position, which may come only every {_SLOWEST_MESSAGE_S:.0f} s. "
+            "Without message 1005 or 1006, set `corrections.base_ecef_m`.",
+        )
+
+
+def _check_solution(
+    trial: BaseTrial, base_ecef_m: tuple[float, float, float], explained: bool
+) -> Iterator[Finding]:
+    if not len(fixes := trial.engine.latest_fixes):
+        yield unchecked("solution", "The receiver gave no position, so the corrections could not be tried.")
+        return
+    lat_deg, lon_deg, height_m = fixes[["lat_deg", "lon_deg", "height_m"]].item(-1)
+    km = math.dist(to_ecef(math.radians(lat_deg), math.radians(lon_deg), height_m), base_ecef_m) / 1000
+    if trial.best_solution != SINGLE:
+        reached = SOLUTIONS[trial.best_solution]
+        yield ok("solution", f"The base is {km:.1f} km away. With no IMU, navd reached `{reached}`.")
+    elif explained:
+        yield fault(
+            "corrections_unused", f"The base, {km:.1f} km away, was never used, for the reason above."
+        )
+    else:
+        yield fault(
+            "corrections_unused",
+            f"The base, {km:.1f} km away, was never used. Check that its epochs, of {trial.epochs}, are of "
+            "the receiver's time, and that the two track the same signals.",
+        )
