@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
+from navd_drivers._rtcm.decoder import RtcmDecoder
 from navd_drivers._text import LONGEST_LINE
 
 HEAD_BYTES = 1 << 16
@@ -129,6 +131,8 @@ class Evidence:
             self.feed(Port.IMU, data, arrival_s)
         elif port is Port.GNSS:
             self.clock.receiver_bytes_arrived(arrival_s)
+        elif port is Port.CORRECTIONS and self.track.epochs:
+            cast(RtcmDecoder, self._decoders[port]).set_time(self.track.last_gps_s)
         records = self._decoders[port].feed(data)
         line.counts = self._decoders[port].counts
         line.answers += sum(isinstance(record, Acknowledgement) for record in records)
@@ -178,9 +182,8 @@ class Evidence:
 
     def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
         self.track.add(epoch)
-        for port in (Port.IMU, Port.CORRECTIONS):
-            if set_time := getattr(self._decoders.get(port), "set_time", None):
-                set_time(epoch.gps_s)
+        if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
+            set_time(epoch.gps_s)
         self.clock.epoch_arrived(epoch.gps_s, arrival_s)
         if arrival_s is None or len(self.latencies_s) >= _MOST_LATENCIES:
             return
