@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 
 from navd._engine.corrections import BaseRecords
+from navd._engine.datums import add_utc_and_sea_level
 from navd._engine.health import HealthWarnings, describe_health
 from navd._engine.receiver_control import ReceiverControl
+from navd._engine.resume import Resumption
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig, calibration_keys, review_filter
 from navd._engine.time_checks import TimeChecks
 from navd._engine.timeline import Timeline
 from navd._fusion.core.state import TIME_OFFSET
 from navd._fusion.gnss.signals import MOST_SIGNALS
+from navd._fusion.integrity.saved_pose import is_at_rest, take_pose
 from navd._fusion.navigator import LocatedEpoch, Navigator
 from navd._fusion.tuning import Techniques
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
-from navd._model.memory import Memory
+from navd._model.memory import Memory, Pose
 from navd._model.messages import Notice, Sky, Status
 from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
+from navd._timing.host_time import HostTime, is_guess
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
 from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
@@ -88,6 +92,13 @@ class Engine:
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
         self._now_s, self._timed_s = 0.0, -math.inf
         self._mapping: Mapping | None = None
+        self._full_detail = config.output.detail == "full"
+        self._resumption: Resumption | None = None
+        self._host_time: HostTime | None = None
+        if config.state.resume and (pose := memory.pose):
+            self._resumption = Resumption(pose, memory.calibration, config, self._timeline, self._warnings)
+            if memory.arrival_origin_gps_s is not None:
+                self._host_time = HostTime(memory.arrival_origin_gps_s, pose.gps_s)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
@@ -137,6 +148,8 @@ class Engine:
         table = fixes[0] if len(fixes) == 1 else join(fixes)
         if len(table):
             self._fixes, self._fixes_s = table, self._now_s
+            if self._full_detail:
+                add_utc_and_sea_level(table, self._ephemerides.leap_seconds)
         return table
 
     def _on_samples(self, samples: ImuSamples, arrival_s: float | None) -> Table:
@@ -150,8 +163,16 @@ class Engine:
                 self._imu_clock.samples_arrived(rows["time_s"].item(-1), arrival_s)
                 self._timed_s = self._now_s
             mapping = self._imu_clock.mapping
+            if self._host_time and mapping is None and arrival_s is not None:
+                mapping = self._host_time.mapping(rows["time_s"].item(-1), arrival_s)
+            else:
+                self._host_time = None
         self._mapping = mapping
-        fixes = NO_FIXES if mapping is None else self._timeline.add_samples(rows, mapping)
+        if self._resumption:
+            fixes = self._resumption.add_samples(rows, mapping)
+            self._resumption = None if self._resumption.is_done else self._resumption
+        else:
+            fixes = NO_FIXES if mapping is None else self._timeline.add_samples(rows, mapping)
         if arrival_s is None:
             self._now_s = self._timeline.imu_gps_s or self._now_s
         imu.records_s = self._now_s
@@ -222,7 +243,21 @@ class Engine:
             glonass=tuple(record for record in records if isinstance(record, GlonassEphemeris)),
             ionosphere=self._ephemerides.ionosphere,
             leap_seconds=self._ephemerides.leap_seconds,
+            pose=self._pose(),
         )
+
+    @property
+    def has_pose(self) -> bool:
+        """Whether `memory` would hold one. This is far cheaper."""
+        return bool(self._untried_pose) or is_at_rest(self._navigator.filters[0])
+
+    @property
+    def _untried_pose(self) -> Pose | None:
+        return self._resumption.pose if self._resumption and not self._navigator.located else None
+
+    def _pose(self) -> Pose | None:
+        gps_s = None if self._host_time else self.imu_gps_s
+        return self._untried_pose or take_pose(self._navigator.filters, gps_s)
 
     def port_changed(self, port: Port, is_open: bool) -> None:
         for each, source in SOURCES.items():
@@ -254,7 +289,8 @@ class Engine:
         is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
         gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
-        f, timed = self._navigator.filters[0], self._mapping is not None
+        f, guessed = self._navigator.filters[0], is_guess(self._mapping)
+        timed = self._mapping is not None and not guessed
         telemetry = None if self._clock.is_silent(now_s) else self._rig.telemetry
         return Status(
             status=STATUSES[int(self._fixes[-1]["status"])] if is_current else "waiting",
@@ -263,7 +299,11 @@ class Engine:
             gps_week=week,
             gps_tow_s=tow_s,
             leap_seconds=self._ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
-            time_source="imu" if self._mapping is _ON_GPS_TIME else self._imu_clock.source,
+            time_source="imu"
+            if self._mapping is _ON_GPS_TIME
+            else "host"
+            if guessed
+            else self._imu_clock.source,
             time_sigma_s=round(self._navigator.time_offset.sigma_s, 6) if timed else None,
             time_offset_s=round(float(f["value"][TIME_OFFSET]), 6) if timed else None,
             oscillator=self._navigator.oscillator,

@@ -8,6 +8,7 @@ import numpy as np
 
 from navd._engine.stamps import STAMPS, even_out
 from navd._frames.vectors import load, rotate, store
+from navd._fusion.core.detail import write_detail
 from navd._fusion.core.solution import write_fix
 from navd._fusion.core.state import FILTER
 from navd._fusion.ins.bridge import bridge
@@ -33,6 +34,7 @@ CURSOR = np.dtype(
         ("engaged", "?"),  # the samples drive the filter
         ("pause_gps_s", "f8"),  # `advance` returns after the first sample at or past this
         ("period_s", "f8"),  # between fixes
+        ("full_detail", "?"),
         ("due_gps_s", "f8"),
         ("published_gps_s", "f8"),
     ],
@@ -47,6 +49,8 @@ def _publish(f: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> 
     thinned = cursor.period_s > 1.1 * interval_s and reach_gps_s < cursor.due_gps_s
     if thinned or gps_s < cursor.published_gps_s + 1e-4 or not write_fix(f, gps_s, fix):
         return False
+    if cursor.full_detail:
+        write_detail(f, fix)
     cursor.due_gps_s = (math.floor(reach_gps_s / cursor.period_s) + 1.0) * cursor.period_s
     cursor.published_gps_s = gps_s
     return True

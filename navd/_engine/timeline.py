@@ -23,11 +23,14 @@ from navd._engine.samples import (
     repeat,
 )
 from navd._frames.axes import body_from_sensor
+from navd._fusion.core.state import SAMPLE_TIMES
 from navd._fusion.ins.screening import MISSING
 from navd._fusion.navigator import LONGEST_BRIDGE_S, LocatedEpoch, Navigator
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
+from navd._model.memory import Pose
 from navd._model.warnings import Warnings
+from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE, Table
 
@@ -59,6 +62,7 @@ class Timeline:
         self._cursor = self._cursors[0]
         self._cursor["body_from_sensor"] = body_from_sensor(config.imu.axes)
         self._cursor["period_s"] = 1.0 / config.output.rate_hz
+        self._cursor["full_detail"] = config.output.detail == "full"
         self._cursor["pause_gps_s"] = math.inf
         self._snapshots: deque[_Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
         self._queue: deque[LocatedEpoch] = deque()
@@ -97,6 +101,12 @@ class Timeline:
         return join([*earlier, fixes]) if earlier else fixes
 
     def add_epoch(self, epoch: LocatedEpoch, imu_silent: bool) -> Table:
+        if is_guess(self._mapping):
+            if not imu_silent:
+                return NO_FIXES  # by the next, arrival times will have labelled the IMU's clock
+            self._navigator.located, self._mapping = False, None
+            self._break_run()
+            self._allow_earlier_fixes()
         self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
         out_of_order = self._queue and epoch.gps_s <= self._queue[-1].gps_s
         # A fix from a time that is wrongly far ahead would silence all the true ones until then.
@@ -108,6 +118,17 @@ class Timeline:
         self._queue.append(epoch)
         return self._drain(imu_silent)
 
+    def resume(self, pose: Pose, interval_s: float) -> None:
+        """Start from a saved pose at the newest sample, with no epoch to confirm its time."""
+        if not self.engaged:
+            self._navigator.gain_imu(self._ring[(self._cursor["count"] - 1) % RING_SIZE], interval_s)
+        self._navigator.resume(pose)
+        self._cursor["engaged"] = True
+        self._begin_snapshots()
+
+    def _allow_earlier_fixes(self) -> None:
+        self._cursor["published_gps_s"] = self._cursor["due_gps_s"] = 0.0
+
     def _remap(self, mapping: Mapping, next_sample_s: float) -> None:
         old, self._mapping = self._mapping, mapping
         cursor = self._cursor
@@ -117,10 +138,12 @@ class Timeline:
             return
         step_s = math.inf if old is None else mapping.to_gps_s(next_sample_s) - old.to_gps_s(next_sample_s)
         self._navigator.time_offset.restart(mapping.sigma_s)
-        if self.engaged and abs(step_s) < LONGEST_GAP_S:
+        if is_guess(old) and step_s < -LONGEST_GAP_S:
+            self._allow_earlier_fixes()
+        if self.engaged and (abs(step_s) < LONGEST_GAP_S or is_guess(old)):
             cursor["newest_gps_s"] += step_s
-            for name in ("time_s", "sound_s"):
-                self._navigator.filters[name] += step_s
+            for times_s in (self._navigator.filters[name] for name in SAMPLE_TIMES):
+                times_s[times_s != 0.0] += step_s
             self._begin_snapshots()
         else:
             self._break_run()

@@ -3,12 +3,13 @@
 import numpy as np
 
 from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
-from navd._frames.earth import to_geodetic
+from navd._frames.earth import ned_from_ecef, to_ecef, to_geodetic
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.signals import SIGNAL, TRACK, predict
 from navd._fusion.initialisation import extrapolate
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
+from navd._fusion.integrity.saved_pose import describe
 from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
 from navd._fusion.tuning import Techniques, new_filter
 from navd._model.config import Config
@@ -29,6 +30,7 @@ def warm_up() -> None:
     direct_advance()
     repeat(filters, samples, 0, 0, 0.0)
     publish_epoch(filters, cursors, 0.0, 0.0, fixes)
+    describe(filters, fixes)
     extrapolate(filters, 0.0, np.zeros(3))
     rejoin_subfilter(filters)
     verify_outage(filters, 0.0)
@@ -36,7 +38,8 @@ def warm_up() -> None:
     ephemerides, lines_of_sight = Ephemerides(), np.zeros(4, LINE_OF_SIGHT)
     lines_of_sight["satellite"], lines_of_sight["position_ecef_m"] = range(4), 2e7
     solve(lines_of_sight, 0.0, ephemerides.klobuchar, 0.0)
-    to_geodetic((1.0, 0.0, 0.0))
+    to_geodetic(to_ecef(0.0, 0.0, 0.0))
+    ned_from_ecef(0.0, 0.0)
     choose(ephemerides.orbits, 0, 0.0)
     locate_satellites(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), lines_of_sight)
 

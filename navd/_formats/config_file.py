@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -138,9 +138,12 @@ def _section(name: str, table: Any) -> dict[str, Any]:
     return {key: _value(name, key, value) for key, value in _lower_keys(table, name).items()}
 
 
-def _nearest(word: str, known: Iterable[str]) -> str:
+def _nearest(word: str, known: Collection[str]) -> str:
     """A name that lacks only its unit, such as `rate` for `rate_hz`, is nearer than any misspelling."""
-    return max(known, key=lambda name: (word in name, difflib.SequenceMatcher(None, word, name).ratio()))
+    fuller = (name for name in known if word in name)
+    return next(fuller, None) or max(
+        known, key=lambda name: difflib.SequenceMatcher(None, word, name).ratio()
+    )
 
 
 def _unknown_key(key: str, section: str | None = None) -> _MistakeError:

@@ -29,7 +29,7 @@ from navd._satellites.single_point import PointFix
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Table
 
-_UNKNOWN_POSITION_M, _UNKNOWN_VELOCITY_MPS, _UNKNOWN_DRIFT_MPS = 100.0, 20.0, 1500.0  # a crystal, 5 ppm out
+UNKNOWN_POSITION_M, _UNKNOWN_VELOCITY_MPS, _UNKNOWN_DRIFT_MPS = 100.0, 20.0, 1500.0  # a crystal, 5 ppm out
 _SETTLING_RAD = math.radians(2.0)  # an alignment's errors that its own fit cannot see
 
 
@@ -70,14 +70,16 @@ def forget_ranges(f: Row, receiver: Row, position_sigma_m: float) -> None:
 def locate(filters: Table, receiver: Row, fix: PointFix, gps_s: float) -> None:
     """Begin from a single-point fix. It is only a place to linearise: its epoch is yet to be applied."""
     f = filters[0]
-    f["value"][VELOCITY : VELOCITY + 3] = f["value"][DRIFT] = f["error"] = f["span_s"] = f[
-        "separation_sigma_m"
-    ] = 0.0
-    forget_ranges(f, receiver, _UNKNOWN_POSITION_M + fix.pdop * fix.residual_rms_m)
+    f["value"][VELOCITY : VELOCITY + 3] = f["error"] = f["span_s"] = f["separation_sigma_m"] = 0.0
+    forget_ranges(f, receiver, UNKNOWN_POSITION_M + fix.pdop * fix.residual_rms_m)
     forget(f, VELOCITY, [_UNKNOWN_VELOCITY_MPS] * 2 + [_UNKNOWN_VELOCITY_MPS / 10.0] + [0.0] * 3)
-    forget(f, DRIFT, [_UNKNOWN_DRIFT_MPS])
     f["lat_rad"], f["lon_rad"], f["height_m"] = to_geodetic(fix.position_ecef_m)
-    f["value"][CLOCK], receiver["gps_s"] = fix.clock_m, gps_s - 1e-3
+    start_clock(f, receiver, fix, gps_s)
+
+
+def start_clock(f: Row, receiver: Row, fix: PointFix, gps_s: float) -> None:
+    forget(f, CLOCK, [UNKNOWN_POSITION_M + fix.pdop * fix.residual_rms_m, _UNKNOWN_DRIFT_MPS])
+    f["value"][CLOCK], f["value"][DRIFT], receiver["gps_s"] = fix.clock_m, 0.0, gps_s - 1e-3
 
 
 def _shift_reference(filters: Table, sign: float) -> None:

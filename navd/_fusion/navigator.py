@@ -18,6 +18,7 @@ from navd._fusion.integrity.gyro_bias import UNTESTED_SIGMA_RADPS
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
 from navd._fusion.integrity.resets import Fault, Recovery
+from navd._fusion.integrity.saved_pose import ResumedPose
 from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
 from navd._fusion.tuning import (
     CALIBRATION,
@@ -29,7 +30,7 @@ from navd._fusion.tuning import (
     to_calibration,
 )
 from navd._model.config import Config, Oscillator
-from navd._model.memory import Calibration
+from navd._model.memory import Calibration, Pose
 from navd._model.messages import Notice
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
@@ -79,6 +80,7 @@ class Navigator:
         self._aligned_gps_s = math.inf
         self._imu_grade = ImuGrade(config, warnings)
         self._ladder: Ladder | None = None  # until a base station is heard
+        self._resumed: ResumedPose | None = None  # until the satellites have proved or refuted it
         self.oscillator: Oscillator = "tcxo"
         self.model_clock(config.clock.oscillator)
         self._forget_calibration()
@@ -108,6 +110,12 @@ class Navigator:
         f["interval_s"], f["sound_s"] = interval_s, sample["time_s"]
         f["last_force_mps2"] = f["steady_force_mps2"] = sample["force_mps2"]
         f["last_rate_radps"] = f["rate_radps"] = sample["rate_radps"]
+
+    def resume(self, pose: Pose) -> None:
+        """Start from a saved pose. The vehicle is at rest, and the filter stands at the newest sample."""
+        resumed = ResumedPose(self.filters, self._receiver, pose, self._warnings)
+        if not self._f["aligned"] and resumed.begin(self.located):
+            self._resumed, self.located = resumed, True
 
     def lose_imu(self) -> None:
         """The gap will be bridged, but what comes back may have been restarted or moved."""
@@ -156,6 +164,11 @@ class Navigator:
             self.located, self._f["time_s"] = False, time_s
 
     def _update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
+        if self._resumed and not self._resumed.is_position_tested:
+            if not self.is_genuine(epoch) or (fix := self._single_point(epoch)) is None:
+                return  # a few satellites could neither test the pose nor, with their clock unknown, aid it
+            if not self._resumed.test_position(fix, epoch.gps_s):
+                self._start(epoch)
         self._start_if_lost(epoch)
         if not self.located:
             return
@@ -176,12 +189,23 @@ class Navigator:
                 self._recover(outlier_share, dt_s)
         else:
             published_epoch(*tables, self._config.filter.mode == "akf")
+        if self._resumed:
+            self._test_heading(self._resumed, dt_s)
         if self._ladder:
             self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, epoch.klobuchar)
         self.time_offset.after_epoch()
         if self._f["disputed"] or self._f["unverified_m"] > 0.0:
             verify_outage(self.filters, dt_s)
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
+
+    def _test_heading(self, resumed: ResumedPose, dt_s: float) -> None:
+        if not self._f["aligned"]:
+            self._resumed = None
+        elif not resumed.test_heading(self._recovery.sees_motion, dt_s):
+            self._resumed = None
+            self._distrust_motion(_LOST_MPS, 10.0 * _LOST_MPS)
+        elif resumed.is_proved:
+            self._resumed, self._aligned_gps_s = None, self.epoch_gps_s
 
     def _leave_outage(self, epoch: LocatedEpoch) -> None:
         """Prepare for satellites a filter that may have gone without them, or without the IMU."""
@@ -216,7 +240,7 @@ class Navigator:
         if (fix := self._single_point(epoch)) is not None:
             self._unalign()
             locate(self.filters, self._receiver, fix, epoch.gps_s)
-            self._recovery = Recovery()
+            self._recovery, self._resumed = Recovery(), None
             self.located = True
 
     def _forget_calibration(self) -> None:

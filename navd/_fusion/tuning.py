@@ -68,6 +68,8 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     f, receiver = filters[0], receivers[0]
     set_imu_noise(f, config.imu, techniques)
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m
+    if config.vehicle.output_lever_arm_m is not None:
+        f["has_output_arm"], f["output_arm_body_m"] = True, config.vehicle.output_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
     f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
     f["measure_noise"], f["on_wheels"] = techniques.measured_noise, config.vehicle.constraints

@@ -8,6 +8,7 @@ from typing import Self
 
 import msgspec
 
+from navd._engine.datums import from_unix
 from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.memory import Memory
@@ -47,7 +48,7 @@ class Daemon:
         self._feeds: list[Feed] = []
         self._recorder: Recorder | None = None
         self._epochs = 0
-        self._ticks = 0
+        self._ticks = self._resting_ticks = 0
         self._summary = ""
         # Inside the log's own limit, so that a change is put off, not lost, and the last line is true.
         self._summaries = Allowance(BURST - 2)
@@ -56,9 +57,7 @@ class Daemon:
         config = self._config
         with contextlib.ExitStack() as stack:
             self._poller = stack.enter_context(contextlib.closing(Poller()))
-            memory = self._state.load() if self._state else Memory()
-            if self._state and memory != Memory():
-                log.info(f"Starting from the state saved in {self._state.path}", code="state_loaded")
+            memory = self._recall()
             self._engine = Engine(config, memory)
             self._open_lines(stack)
             self._open_feeds(stack)
@@ -119,9 +118,26 @@ class Daemon:
             self._publish_status(now_s)
         elif self._ticks % _TICKS_A_SECOND == 1:
             self._command_devices(now_s)
-        elif self._ticks % _TICKS_A_SAVE == _TICKS_A_SAVE - 1 and self._state:
+        if self._state and self._is_save_due(self._state):
             self._state.save(self._engine.memory())
         self._ticks += 1
+
+    def _recall(self) -> Memory:
+        if self._state is None:
+            return Memory()
+        if (memory := self._state.load()) != Memory():
+            log.info(f"Starting from the state saved in {self._state.path}", code="state_loaded")
+        origin_gps_s = from_unix(time.time()) - self._clock() if memory.pose else None
+        return msgspec.structs.replace(memory, arrival_origin_gps_s=origin_gps_s)
+
+    def _is_save_due(self, state: StateFile) -> bool:
+        """The power may be cut at any moment, so a pose is saved on stopping and erased on driving off."""
+        self._resting_ticks = self._resting_ticks + 1 if self._engine.has_pose else 0
+        if state.holds_pose:
+            has_changed = not self._resting_ticks
+        else:
+            has_changed = self._config.state.resume and self._resting_ticks > _TICKS_A_SECOND // 2
+        return has_changed or self._ticks % _TICKS_A_SAVE == _TICKS_A_SAVE - 1
 
     def _publish_status(self, now_s: float) -> None:
         status = self._engine.status(now_s)

@@ -2,7 +2,7 @@
 
 import math
 
-from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
+from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
 from navd._fusion.integrity.protection_levels import major_sigma, protection_levels_m
@@ -12,6 +12,7 @@ from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Floats, Triple
 
 _NO_IMU_S = 1.5
+_TILT_RAD = 0.1  # of a vehicle whose attitude is not known
 CORRECTION_LIFE_S = 40.0  # long enough for a base station that is logged every 30 s
 _FIXED_SIGMA_M, _WORN_OFF_SIGMA_M = 0.075, 1.5  # in three dimensions
 
@@ -42,12 +43,36 @@ def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
 
 
 @kernel
+def output_arm_ned_m(f: Row) -> Triple:
+    """To the point that fixes describe. Without a heading, only its height above the antenna is known."""
+    if not f.has_output_arm:
+        return lever_arm_ned_m(f)
+    if not f.aligned:
+        return 0.0, 0.0, f.output_arm_body_m[2] - f.lever_arm_body_m[2]
+    return rotate(f.ned_from_body, load(f.output_arm_body_m))
+
+
+@kernel
+def unplaced_arm_m(f: Row) -> float:
+    """How far the output point lies from the antenna, in a level direction that only a heading could give."""
+    if f.aligned or not f.has_output_arm:
+        return 0.0
+    forward_m, right_m, down_m = add(load(f.output_arm_body_m), load(f.lever_arm_body_m), -1.0)
+    return norm((forward_m, right_m, _TILT_RAD * down_m))
+
+
+@kernel
 def antenna_at(f: Row, gps_s: float) -> tuple[Triple, Triple]:
+    return _point_at(f, gps_s, lever_arm_ned_m(f))
+
+
+@kernel
+def _point_at(f: Row, gps_s: float, lever_arm_m: Triple) -> tuple[Triple, Triple]:
     """Its geodetic position and NED velocity, at a time within a few samples of the filter's."""
     ahead_s = gps_s - f.time_s - f.value[TIME_OFFSET]
     velocity_mps, acceleration_mps2 = triple(f.value, VELOCITY), load(f.acceleration_ned_mps2)
-    lever_arm_m = lever_arm_ned_m(f)
-    velocity_mps = add(velocity_mps, cross(rotate(f.ned_from_body, load(f.rate_radps)), lever_arm_m))
+    if f.aligned:
+        velocity_mps = add(velocity_mps, cross(rotate(f.ned_from_body, load(f.rate_radps)), lever_arm_m))
     north_m, east_m, down_m = add(
         lever_arm_m, scale(add(velocity_mps, acceleration_mps2, 0.5 * ahead_s), ahead_s)
     )
@@ -60,10 +85,18 @@ def antenna_at(f: Row, gps_s: float) -> tuple[Triple, Triple]:
 
 
 @kernel
+def _see_output_axis(f: Row, h: Floats, axis: int) -> None:
+    see_antenna_axis(f, h, axis)
+    if f.has_output_arm and f.aligned:
+        put(h, ATTITUDE, cross(output_arm_ned_m(f), triple(h, POSITION)))
+        put(h, LEVER_ARM, (0.0, 0.0, 0.0))
+
+
+@kernel
 def _covariance_through_arm(f: Row, i: int, j: int) -> float:
-    """While the lever arm is learned, the antenna's position is known far better than the IMU's."""
-    see_antenna_axis(f, f.h, i)
-    see_antenna_axis(f, f.gain, j)
+    """An error in the attitude, or in a lever arm that is being learned, moves the output point too."""
+    _see_output_axis(f, f.h, i)
+    _see_output_axis(f, f.gain, j)
     total = 0.0
     for row in range(LEVER_ARM + 3):
         if f.h[row] != 0.0:
@@ -73,9 +106,9 @@ def _covariance_through_arm(f: Row, i: int, j: int) -> float:
 
 
 @kernel
-def _antenna_covariance(f: Row, i: int, j: int) -> float:
+def output_covariance(f: Row, i: int, j: int) -> float:
     """Of position at a given GPS time, which an error in the IMU's time shifts along the track."""
-    if f.learns_lever_arm:
+    if f.learns_lever_arm or f.has_output_arm:
         return _covariance_through_arm(f, i, j)
     p, v = f.covariance, scale(triple(f.value, VELOCITY), 1.0 if f.aligned else 0.0)
     shared = v[i] * p[TIME_OFFSET, POSITION + j] + v[j] * p[TIME_OFFSET, POSITION + i]
@@ -94,7 +127,7 @@ def _solution(f: Row, gps_s: float, variance_m2: float) -> int:
 @kernel
 def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
     """Fill a FIX row. False if the state is not fit to publish."""
-    (lat_rad, lon_rad, height_m), velocity_mps = antenna_at(f, gps_s)
+    (lat_rad, lon_rad, height_m), velocity_mps = _point_at(f, gps_s, output_arm_ned_m(f))
     held_m = load(f.held_ned_m)
     lat_rad, lon_rad = lat_rad + held_m[0] / f.north_radius_m, lon_rad + held_m[1] / f.east_radius_m
     height_m -= held_m[2]
@@ -116,10 +149,12 @@ def write_fix(f: Row, gps_s: float, fix: Row) -> bool:
         fix.yaw_deg = math.degrees(math.atan2(c[1, 0], c[0, 0])) % 360.0
 
     floor = f.sigma_floor_m**2 + f.separation_sigma_m**2 + 0.25 * dot(held_m, held_m)
-    north, east = _antenna_covariance(f, 0, 0) + floor, _antenna_covariance(f, 1, 1) + floor
-    major_sigma_m = major_sigma(north, east, _antenna_covariance(f, 0, 1))
+    unplaced_m = unplaced_arm_m(f)
+    north = output_covariance(f, 0, 0) + floor + 0.5 * unplaced_m**2
+    east = output_covariance(f, 1, 1) + floor + 0.5 * unplaced_m**2
+    major_sigma_m = major_sigma(north, east, output_covariance(f, 0, 1))
     fix.sigma_n_m, fix.sigma_e_m = math.sqrt(north), math.sqrt(east)
-    fix.sigma_d_m = math.sqrt(_antenna_covariance(f, 2, 2) + 4.0 * floor)
+    fix.sigma_d_m = math.sqrt(output_covariance(f, 2, 2) + 4.0 * floor + (_TILT_RAD * unplaced_m) ** 2)
     fix.hpl_m, fix.vpl_m = protection_levels_m(f, major_sigma_m, fix.sigma_d_m)
     fix.solution, fix.correction_age_s = SINGLE, math.nan
     if f.base_gps_s:  # the floor holds the doubt about the base's own position, which a fix does not answer

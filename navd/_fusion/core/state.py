@@ -27,6 +27,7 @@ RANGE_ERROR, RANGE_ERROR_COUNT = CODE_BIAS + CODE_BIAS_COUNT, 116  # a pool, len
 STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
+SMOOTHING_S = 0.03  # of rate and acceleration: takes out vibration, but not the vehicle's own motion
 NOISE_BANDS = 11
 
 # For each of the three accelerometers and then the three gyros
@@ -53,6 +54,8 @@ _SETTINGS = [
     ("gyro_walk_radps_rts", "f8"),
     ("accel_walk_mps2_rts", "f8"),
     ("lever_arm_body_m", "f8", 3),
+    ("has_output_arm", "?"),  # fixes describe some other point than the antenna
+    ("output_arm_body_m", "f8", 3),
     ("mask_rad", "f8"),
     ("sigma_floor_m", "f8"),  # error that all satellites share for hours, which no state can see
     ("gyro_bias_sigma_radps", "f8"),  # as configured
@@ -157,6 +160,8 @@ _SCRATCH = [
     ("product", "f8", (MOVING_STATES, STATE_COUNT)),
 ]
 
+# Times on the IMU's clock, where 0 means never
+SAMPLE_TIMES = ("time_s", "sound_s", "gap_end_s", "moving_until_s", "wheel_time_s")
 FILTER = np.dtype(
     [*_ESTIMATE, *_SETTINGS, *_BASE, *_INTEGRITY, *_SCREENING, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH],
     align=True,

@@ -5,11 +5,9 @@ import math
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2, radii_m
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, store, turn, unrotate
 from navd._fusion.core.kalman import move, put, triple
-from navd._fusion.core.state import VELOCITY
+from navd._fusion.core.state import SMOOTHING_S, VELOCITY
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Triple
-
-_SMOOTHING_S = 0.03  # takes out vibration, but not the vehicle's own motion
 
 
 @kernel
@@ -59,7 +57,7 @@ def integrate(f: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> No
     move(f, scale(add(velocity_mps, acceleration_mps2, 0.5 * dt_s), dt_s))
     put(f.value, VELOCITY, add(velocity_mps, acceleration_mps2, dt_s))
 
-    share = dt_s / (dt_s + _SMOOTHING_S)
+    share = dt_s / (dt_s + SMOOTHING_S)
     for axis in range(3):
         f.rate_radps[axis] += share * (rate_radps[axis] - f.rate_radps[axis])
         f.acceleration_ned_mps2[axis] += share * (acceleration_mps2[axis] - f.acceleration_ned_mps2[axis])

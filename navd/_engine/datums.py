@@ -1,0 +1,20 @@
+"""Unix time and sea level, which the filter knows nothing of."""
+
+from navd._frames.geoid import geoid_height_m
+from navd_drivers._gpstime import from_week, leap_seconds, to_calendar
+from navd_drivers._records import Table
+
+_GPS_ORIGIN_UNIX_S = to_calendar(0.0).timestamp()
+
+
+def from_unix(unix_s: float) -> float:
+    return unix_s - _GPS_ORIGIN_UNIX_S + leap_seconds(unix_s - _GPS_ORIGIN_UNIX_S)
+
+
+def add_utc_and_sea_level(fixes: Table, broadcast_leap_s: int | None) -> None:
+    columns = (fixes[name].tolist() for name in ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m"))
+    unix_s, msl_m = fixes["unix_s"], fixes["height_msl_m"]
+    for row, (week, tow_s, lat_deg, lon_deg, height_m) in enumerate(zip(*columns, strict=True)):
+        gps_s = from_week(week, tow_s)
+        unix_s[row] = _GPS_ORIGIN_UNIX_S + gps_s - (broadcast_leap_s or leap_seconds(gps_s))
+        msl_m[row] = height_m - geoid_height_m(lat_deg, lon_deg)
