@@ -133,7 +133,7 @@ def test_a_capture_keeps_its_times_but_for_a_long_wait(tmp_path):
         body = b"".join(encode_chunk(*chunk) for chunk in chunks)
         (tmp_path / f"{part}.navcap").write_bytes(encode_header(config, Memory(), "run", part) + body + b"?")
     recording = open_captures([tmp_path], progress := Progress())
-    assert recording.ports == set(Port)
+    assert recording.ports == {Port.GNSS, Port.IMU, Port.CLOCK}
     expected = [Chunk(Port.IMU, 0, b"a"), Chunk(Port.CLOCK, 0.25, b"b"), Chunk(Port.GNSS, 10.25, b"c")]
     assert list(recording.chunks) == expected
     assert len(progress.warnings) == 2
