@@ -63,7 +63,10 @@ def detect(path: Path) -> Format:
     """Raises UserError, which says what the file seems to be, if navd cannot read it."""
     head = read_head(path, _HEAD_BYTES)
     if head.startswith(CAPTURE_MAGIC):
-        return Format.CAPTURE
+        with path.open("rb") as stored:
+            if stored.read(len(CAPTURE_MAGIC)) == CAPTURE_MAGIC:
+                return Format.CAPTURE
+        raise UserError(f"{path} is a capture that has been packed. Unpack it, and give the result.")
     if cause := name_foreign_file(head):
         raise UserError(f"{path} {cause}")
     text = decode(head)

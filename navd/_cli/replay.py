@@ -55,7 +55,7 @@ def command(
 ) -> None:
     """Navigate from recorded files, or from a CAPTURE that `navd run` made: its files, or their directory.
 
-    Formats are recognised by content, and any loose file may be gzipped.
+    Formats are recognised by content, and any loose file may be compressed or zipped.
     """
     require_one_kind(captures, gnss, imu, base)
     if rate_hz is not None and not 0.01 <= rate_hz <= 1000:

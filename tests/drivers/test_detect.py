@@ -47,6 +47,9 @@ def test_a_javad_log_is_not_taken_for_an_imu(shared):
 def test_a_capture(tmp_path):
     (tmp_path / "data").write_bytes(encode_header(Config(), Memory()))
     assert detect(tmp_path / "data") is Format.CAPTURE
+    (tmp_path / "data").write_bytes(gzip.compress(encode_header(Config(), Memory())))
+    with pytest.raises(UserError, match="a capture that has been packed"):
+        detect(tmp_path / "data")
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,9 @@ def gnss_notes(driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss) -
             yield Notice("no_epochs", f"There are no measurements. Enable {driver.measurement_messages}.")
         return
     if not survey.epochs:
-        yield Notice("no_week", "Nothing in the stream gives the GPS week, so navd cannot use its epochs.")
+        cause = "Nothing in the stream gives the GPS week, so navd cannot use its epochs"
+        as_base = " alone. As a base station it needs neither the week nor ephemerides: the rover has them"
+        yield Notice("no_week", f"{cause}{as_base if survey.station else ''}.")
 
     if not any(system.ephemerides for system in found.systems.values()):
         yield Notice("no_ephemerides", f"There are no ephemerides, so there can be no position. {cure}.")
