@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-lowest test-vm lint clean
 
 demo: .venv/run.stamp
 	$(BIN)/navd demo
 
 test: .venv/dev.stamp
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# Each dependency at the lowest version that pyproject.toml allows. Another numba needs its own kernels.
+test-lowest: build/lowest/stamp
+	NAVD_CACHE_DIR=$(CURDIR)/build/lowest/cache build/lowest/bin/pytest -q -n 2 --dist loadfile
+
+# The installer and the unit under a booted systemd. It needs root, QEMU and debootstrap.
+test-vm: .venv/dev.stamp
+	PYTHON=$(CURDIR)/$(BIN)/python tests/vm/image.sh
+	$(BIN)/pytest -x -v -s tests/vm/check_service.py
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -24,4 +33,10 @@ clean:
 
 .venv/dev.stamp: .venv/run.stamp
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+build/lowest/stamp: pyproject.toml
+	$(PYTHON) -m venv build/lowest
+	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | tr -d '"' | tr '>' = >build/lowest/pins.txt
+	PIP_CONSTRAINT=$(CURDIR)/build/lowest/pins.txt build/lowest/bin/pip install --quiet --editable '.[dev]'
 	touch $@
