@@ -80,9 +80,9 @@ def test_an_adapter_that_delivers_in_bursts(folder):
 
 def test_commands_that_are_never_answered(folder):
     """SBG-Systems/sbg_ros_driver#93: one killed the start."""
-    with Rig(folder, gnss={"configure": True}, clock={"port": str(folder / "CLOCK")}) as rig:
+    with Rig(folder, gnss={"configure": True, "rate_hz": 20}, clock={"port": str(folder / "CLOCK")}) as rig:
         assert_fused_and_right(rig.play(chunks(TOWN, BURST_S)))
-        assert rig.devices[Port.GNSS].heard().startswith(b"\x02\x00\x64")  # the set-up was sent
+        assert rig.devices[Port.GNSS].heard().count(b"\x02\x00\x64") == 1  # the set-up, for its other rate
 
 
 def test_imu_time_that_falls_back_to_its_own_clock_for_two_seconds(folder):
