@@ -16,9 +16,9 @@ from navd._engine.status import Rig, calibration_keys, review_filter
 from navd._engine.time_checks import TimeChecks
 from navd._engine.timeline import Timeline
 from navd._fusion.core.state import TIME_OFFSET
-from navd._fusion.gnss.signals import MOST_SIGNALS
+from navd._fusion.gnss.checks.screen import Screen
 from navd._fusion.integrity.saved_pose import is_at_rest, take_pose
-from navd._fusion.navigator import LocatedEpoch, Navigator
+from navd._fusion.navigator import Navigator
 from navd._fusion.tuning import Techniques
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
@@ -27,7 +27,6 @@ from navd._model.messages import Notice, Sky, Status
 from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
-from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._timing.host_time import HostTime, is_guess
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
@@ -85,9 +84,8 @@ class Engine:
         self._chosen = None if chosen.all() else chosen
         self._ephemerides = Ephemerides()
         leap = None if memory.leap_seconds is None else LeapSeconds(memory.leap_seconds)
-        for record in (*memory.kepler, *memory.glonass, memory.ionosphere, leap):
-            if record is not None:
-                self._ephemerides.add(record)
+        self._ephemerides.restore(filter(None, (*memory.kepler, *memory.glonass, memory.ionosphere, leap)))
+        self._screen = Screen(config, self._ephemerides, self._navigator, self._warnings)
         self._epoch: Epoch | None = None
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
         self._now_s, self._timed_s = 0.0, -math.inf
@@ -184,20 +182,21 @@ class Engine:
             return NO_FIXES
         if self._chosen is not None:
             epoch = Epoch(epoch.gps_s, epoch.observations[self._chosen[epoch.observations["satellite"]]])
-        if arrival_s is None:
-            self._now_s = epoch.gps_s
-        self._epoch, self._warnings.now_s, self._gnss.records_s = epoch, self._now_s, self._now_s
         self._gnss.record_count += 1
-        self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
+        located = self._screen.admit(epoch, self.imu_gps_s)
+        if located and arrival_s is None:
+            self._now_s = located.gps_s
+        self._warnings.now_s = self._gnss.records_s = self._now_s
         self._control.setup.epoch_seen(self._now_s, epoch.gps_s)
+        if located is None:
+            self._timeline.dropped_epochs += 1
+            return NO_FIXES
+        self._epoch = epoch = Epoch(located.gps_s, epoch.observations)
+        self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
         if self._set_imu_time:
             self._set_imu_time(epoch.gps_s)
-        lines_of_sight = np.empty(min(len(epoch.observations), 3 * MOST_SIGNALS), LINE_OF_SIGHT)
-        locate_satellites(self._ephemerides.orbits, epoch.gps_s, epoch.observations, lines_of_sight)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
-        fixes = self._timeline.add_epoch(
-            LocatedEpoch(epoch.gps_s, lines_of_sight, self._ephemerides.klobuchar), imu_silent
-        )
+        fixes = self._timeline.add_epoch(located, imu_silent)
         lag_s = 0.0 if arrival_s is None or imu_silent else self._timeline.lag_s
         self._time_checks.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
         return fixes
@@ -223,6 +222,14 @@ class Engine:
         return self._fixes
 
     @property
+    def is_imu_time_provisional(self) -> bool:
+        return self._imu_clock.is_provisional
+
+    def measured_gps_s(self, epoch: Epoch) -> float:
+        """When the next epoch was measured, which may not be the time that it bears."""
+        return self._screen.foresee(epoch)
+
+    @property
     def epochs(self) -> int:
         return self._navigator.epochs
 
@@ -236,7 +243,7 @@ class Engine:
         return np.asarray(p[np.ix_(used, used)])
 
     def memory(self) -> Memory:
-        records = self._ephemerides.records()
+        records = self._ephemerides.records(self._navigator.epoch_gps_s or None)
         return Memory(
             calibration=self._navigator.calibration(),
             kepler=tuple(record for record in records if isinstance(record, KeplerEphemeris)),
@@ -331,6 +338,8 @@ class Engine:
             )
 
     def _waiting_for(self, now_s: float) -> str | None:
+        if self._screen.dates.refused_s is not None:
+            return "epochs that bear their true time"
         if not self._navigator.located:
             if self._epoch is None:
                 return "measurements from the receiver"

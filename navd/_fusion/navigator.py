@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from navd._fusion.core.state import CLOCK, DRIFT, GYRO_BIAS, HEADING, POSITION, TICK_S, TIME_OFFSET, VELOCITY
+from navd._fusion.gnss.checks.code_clock import follow_code_clocks
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
 from navd._fusion.gnss.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
 from navd._fusion.initialisation import align, extrapolate, forget, forget_ranges, locate, unalign
-from navd._fusion.ins.alignment import Aligner, Motion
+from navd._fusion.ins.alignment import Aligner, Motion, place_of
 from navd._fusion.ins.time_offset import TimeOffset
 from navd._fusion.integrity.fault_isolation import FaultIsolation
 from navd._fusion.integrity.gyro_bias import UNTESTED_SIGMA_RADPS
@@ -55,6 +56,7 @@ class LocatedEpoch(NamedTuple):
     gps_s: float
     lines_of_sight: Table  # LINE_OF_SIGHT
     klobuchar: Floats
+    code_clocks: Table | None = None  # CODE_CLOCK, while any has come loose from the carrier's
 
 
 class Navigator:
@@ -128,6 +130,13 @@ class Navigator:
         self._fault_isolation.restart()
         self._imu_grade.restart()
 
+    def start_again(self) -> None:
+        """The epochs so far were misdated, so whatever came of them is void."""
+        if self.epochs:
+            self.located = False
+            self._forget_calibration()
+            self._restart_watch()
+
     def is_genuine(self, epoch: LocatedEpoch) -> bool:
         """Ranges fit together only at their true time, though a chosen few might at any."""
         fix = self._single_point(epoch)
@@ -180,6 +189,8 @@ class Navigator:
         self._leave_outage(epoch)
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
+        if epoch.code_clocks is not None:
+            follow_code_clocks(self.filters, self._receivers, epoch.code_clocks)
         predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)
         if self._ladder:
             self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
@@ -269,6 +280,7 @@ class Navigator:
             frame_from_body=f["ned_from_body"].copy(),
             force_sum_mps=f["force_sum_mps"].copy(),
             body_force_sum_mps=f["body_force_sum_mps"] + f["tick_force_mps"],
+            place=None if f["aligned"] else place_of(f, self._receiver),
         )
         time_sigma_s = self.time_offset.sigma_s
         if f["gap_end_s"] > self._watched_gps_s and f["gap_s"] > _BROKEN_S:

@@ -85,12 +85,13 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
     current: GnssFile | None = None
     overlapped: set[GnssFile] = set()
     waiting: dict[Record, None] = {}
+    covered_gps_s = last_gps_s = -math.inf  # by the files that have ended, and by the one in use
     for step, file in heapq.merge(*files, key=lambda item: item[0].gps_s):
         if current is None or current.ended:
             if current:
                 waiting |= current.unattached
-            current = file
-        if file is not current or (step.gps_s <= progress.epochs.last_gps_s and len(files) > 1):
+            current, covered_gps_s = file, last_gps_s
+        if file is not current or step.gps_s <= covered_gps_s:
             waiting |= dict.fromkeys(each for each in step.records if isinstance(each, Broadcast))
             file.station = next(
                 (each for each in step.records if isinstance(each, BaseStation)), file.station
@@ -107,6 +108,7 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
             waiting[file.station], file.station = None, None
         step.records[:0] = waiting
         waiting.clear()
+        last_gps_s = step.gps_s
         progress.epochs.add(1, step.gps_s, step.gps_s)
         yield step
 

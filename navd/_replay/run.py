@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from navd._engine.engine import Engine
+from navd._engine.timeline import LATEST_S
 from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
 from navd._replay.progress import Progress
@@ -11,7 +12,7 @@ from navd._replay.sources import find_imu_file, holds_imu, read_imu
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._records import ImuSamples, Record, Table, TunnelledBytes
+from navd_drivers._records import Epoch, ImuSamples, Record, Table, TunnelledBytes
 
 
 def replay_files(
@@ -57,7 +58,9 @@ class _Merge:
         self, engine: Engine, steps: Iterator[Step], base_paths: Sequence[Path], progress: Progress
     ) -> None:
         self._engine, self._steps, self._progress = engine, steps, progress
-        self.next_step = next(steps, END)
+        first = next(steps, END)
+        engine.accept(first.records[:-1])  # its ephemerides, without which it cannot be dated
+        self.next_step = self._dated(Step(first.gps_s, first.records[-1:]) if first is not END else END)
         has_base = base_paths and self.next_step is not END
         self._base = BaseFiles(base_paths, progress, self.next_step.epoch) if has_base else None
 
@@ -68,7 +71,7 @@ class _Merge:
             first_gps_s: float | None = first_s + self._engine.config.imu.time_offset_s
         else:
             first_gps_s = self._engine.to_gps_s(first_s)
-        if first_gps_s is None:
+        if first_gps_s is None or self._would_skip_ahead(run, first_gps_s):
             # The epochs wait until the IMU learns the time; then those that it missed go first.
             self._progress.untimed_samples += len(times_s)
             yield self._engine.accept([run])
@@ -92,8 +95,17 @@ class _Merge:
         while self.next_step is not END:
             yield self._engine.accept(self._take_step())
 
+    def _would_skip_ahead(self, run: ImuSamples, first_gps_s: float) -> bool:
+        """Epochs cannot be taken back, so they are not given up on the word of one message."""
+        is_doubtful = not run.on_gps_time and self._engine.is_imu_time_provisional
+        return is_doubtful and first_gps_s > self.next_step.gps_s + LATEST_S
+
+    def _dated(self, step: Step) -> Step:
+        gps_s = step.gps_s if step is END else self._engine.measured_gps_s(step.epoch)
+        return step if gps_s == step.gps_s else Step(gps_s, step.records)
+
     def _take_step(self) -> list[Record]:
-        step, self.next_step = self.next_step, next(self._steps, END)
+        step, self.next_step = self.next_step, self._dated(next(self._steps, END))
         if self._base:
-            self._engine.accept_base(self._base.until(step.epoch))
+            self._engine.accept_base(self._base.until(Epoch(step.gps_s, step.epoch.observations)))
         return step.records

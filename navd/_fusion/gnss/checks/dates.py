@@ -8,7 +8,7 @@ and while the filter rejects the ranges.
 import math
 from typing import NamedTuple
 
-from navd._fusion.gnss.checks.agreement import CLEAN, FAIR, Agreement, RangeTest
+from navd._fusion.gnss.checks.agreement import CLEAN, Agreement, RangeTest
 from navd._fusion.gnss.checks.strength import without_weak
 from navd_drivers._gpstime import DAY_S, is_plausible, leap_seconds
 from navd_drivers._records import Table
@@ -39,7 +39,7 @@ class Dates:
     def foresee(self, tag_gps_s: float, observations: Table) -> float:
         """The time that `settle` is likely to give. Nothing changes."""
         gps_s = tag_gps_s + self.offset_s
-        if not self.ever_confirmed or gps_s - self._last_gps_s < min(self._steps_s) + _LEAP_S / 2.0:
+        if gps_s - self._last_gps_s < min(self._steps_s) + _LEAP_S / 2.0:
             return gps_s
         return tag_gps_s + self._search(tag_gps_s, observations).offset_s
 
@@ -63,8 +63,7 @@ class Dates:
         return gps_s if self.refused_s is None else None
 
     def _adopt(self, finding: _Finding) -> None:
-        fits = finding.agreement.is_within(FAIR)
-        self._confirmed = fits and finding.exact and finding.agreement.own_spare >= 2
+        self._confirmed = finding.agreement.fits and finding.exact and finding.agreement.own_spare >= 2
         self.ever_confirmed |= self._confirmed
         if not finding.exact:
             self.refused_s = finding.offset_s
@@ -76,7 +75,7 @@ class Dates:
         step_s = abs(gps_s - self._last_gps_s)
         if 0.0 < gps_s - self._stray_gps_s < _FOLLOWING_S:
             return True
-        if agreement.is_within(FAIR):  # but a false week can have been given to ephemerides too
+        if agreement.fits:  # but a false week can have been given to ephemerides too
             return not DAY_S < step_s < math.inf
         return not agreement.is_bad and min(step_s, abs(gps_s - (imu_gps_s or 0.0))) < _LEAP_S
 
@@ -100,7 +99,7 @@ class Dates:
             if abs(free.agreement.time_error_s) < 1.0:
                 break
         found_s = free.offset_s + free.agreement.time_error_s
-        if measured := free.agreement.is_within(FAIR):
+        if free.agreement.fits:
             if abs(found_s - self.offset_s) < _RESOLUTION_S:
                 return standing
             near = (round(found_s), 0.2), (unbroken_s, _RESOLUTION_S), (round(found_s, 1), 0.015)
@@ -112,8 +111,12 @@ class Dates:
         for offset_s in dict.fromkeys(offsets_s):
             if offset_s != self.offset_s and math.isfinite(offset_s):
                 rival = test(offset_s)
-                if rival.agreement.is_within(FAIR) and rival.agreement.cost < needed:
+                if rival.agreement.fits and rival.agreement.cost < needed:
                     return rival
-        if measured and free.agreement.own_spare >= 2 and free.agreement.cost < needed - _DECISIVE:
+        if (
+            free.agreement.is_within(CLEAN)
+            and free.agreement.own_spare >= 2
+            and free.agreement.cost < needed - _DECISIVE
+        ):
             return _Finding(found_s, free.agreement, exact=False)
         return standing
