@@ -203,7 +203,7 @@ class Navigator:
         if self._resumed:
             self._test_heading(self._resumed, dt_s)
         if self._ladder:
-            self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, epoch.klobuchar)
+            self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals)
         self.time_offset.after_epoch()
         if self._f["disputed"] or self._f["unverified_m"] > 0.0:
             verify_outage(self.filters, dt_s)

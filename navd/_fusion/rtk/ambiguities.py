@@ -10,8 +10,8 @@ updated. The filter keeps that as its ANCHOR, and here they are a Gaussian given
 import numpy as np
 
 from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_moments
-from navd._fusion.rtk.differences import Differences, correlations
-from navd._fusion.rtk.residuals import KEY_COUNT, group_medians
+from navd._fusion.rtk.differences import Differences, bias_growth, correlations
+from navd._fusion.rtk.residuals import KEY_COUNT
 from navd_drivers._records import Floats, Table
 
 _KINDS = 5  # an ambiguity, and the four errors of `correlations`, each of which has a σ of one
@@ -49,6 +49,8 @@ class Ambiguities:
         self.mean, self.slope = kept * self.mean[source], kept[:, None] * self.slope[source]
         self.covariance = self.covariance.take(source, 0).take(source, 1) * np.outer(kept, kept)
         self.covariance.flat[:: len(names) + 1] += 1.0 - kept**2
+        if last is not None:
+            self.covariance[:count, :count] += bias_growth(phases, phases.link.gps_s - last.link.gps_s)
         self._names, self._last, self.carried = names, phases, kept[:count] > 0.0
 
         self.design = design = np.zeros((count, len(names)))
@@ -63,8 +65,10 @@ class Ambiguities:
         self.carried, self.held = self.carried & ~which, self.held & ~which
         fresh = np.flatnonzero(~self.carried)
         if len(fresh):
-            left_m = np.where(self.carried, phases.phase_m - self.mean[: len(phases)], np.nan)
-            self.mean[fresh] = (phases.phase_m - np.nan_to_num(group_medians(left_m, phases.group)))[fresh]
+            clocks_m = np.sort((phases.phase_m - self.mean[: len(phases)])[self.carried])
+            self.mean[fresh] = phases.phase_m[fresh] - (
+                clocks_m[len(clocks_m) // 2] if len(clocks_m) else 0.0
+            )
             self.slope[fresh, THEN], self.slope[fresh, NOW] = 0.0, -phases.gradient_ned[fresh]
             self.covariance[fresh, :] = self.covariance[:, fresh] = 0.0
             self.covariance[fresh, fresh] = _UNKNOWN_M**2

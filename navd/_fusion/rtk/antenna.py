@@ -6,22 +6,22 @@ Those six numbers, in that order, are the antenna's *pair*.
 import numpy as np
 
 from navd._frames.earth import to_ecef
-from navd._frames.vectors import store
 from navd._fusion.core.kalman import clear, copy_error, correct, explained, project, update
 from navd._fusion.core.solution import antenna_at, see_antenna, see_antenna_axis
 from navd._fusion.core.state import ANCHOR, CLOCK, PREVIOUS_POSITION
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
+from navd_drivers._records import Floats, Table, Triple
 from navd_drivers._signals import LIGHT_SPEED_MPS
 
 THEN, NOW = slice(0, 3), slice(3, 6)
 
 
 @kernel
-def locate_antenna(filters: Table, epoch_gps_s: float, ecef_m: Floats) -> None:
+def locate_antenna(filters: Table, epoch_gps_s: float) -> Triple:
+    """In ECEF, at the instant that the receiver's clock gave that time."""
     f = filters[0]
     (lat_rad, lon_rad, height_m), _ = antenna_at(f, epoch_gps_s - f.value[CLOCK] / LIGHT_SPEED_MPS)
-    store(ecef_m, to_ecef(lat_rad, lon_rad, height_m))
+    return to_ecef(lat_rad, lon_rad, height_m)
 
 
 @kernel

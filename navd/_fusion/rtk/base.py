@@ -19,6 +19,7 @@ from navd_drivers._records import BaseStation, Epoch, Floats, Table
 
 _SAME_INSTANT_S = 0.05  # two receivers' tags for one second differ by their clocks' errors
 _SHORTEST_INTERVAL_S = 0.9  # corrections change too slowly for more to be worth their cost
+_LONGEST_INTERVAL_S = 30.0
 _MOST_WAITING = 256
 _SAME_PLACE_M = 0.005
 _MASK_RAD = math.radians(7.0)
@@ -40,7 +41,7 @@ class Base:
     def __init__(self, ephemerides: Ephemerides, warnings: Warnings) -> None:
         self.epoch: BaseEpoch | None = None  # the one in use
         self.generation = 0  # rises when the phases begin to come from another place
-        self.ecef_m, self.height_m = np.zeros(3), 0.0
+        self.ecef_m, self.height_m = (0.0, 0.0, 0.0), 0.0
         self.sigma_m = 0.0  # horizontal, for the doubt about its position
         self.is_misplaced = False
         self._ephemerides, self._warnings = ephemerides, warnings
@@ -50,6 +51,7 @@ class Base:
         self._last: BaseEpoch | None = None  # that had a position
         self._last_residuals: Table = np.empty(0)
         self._shift_ned_m = np.zeros(3)  # since the position was stated
+        self._intervals_s = deque([1.0], maxlen=2)
         self._taken_gps_s = self._placed_gps_s = -math.inf
 
     def add(self, record: BaseStation | Epoch) -> None:
@@ -65,9 +67,11 @@ class Base:
                 BaseEpoch(record.gps_s, rows, self._arcs.follow(rows), station, record.station)
             )
 
-    def age_s(self, gps_s: float) -> float:
-        """Of the newest epoch taken, whether it could be used or not. Infinite before the first."""
-        return gps_s - self._taken_gps_s
+    def lateness_s(self, gps_s: float) -> float:
+        """How long its next epoch is overdue at the rover's time. Negative if all have lain ahead of that."""
+        if self._taken_gps_s > 0.0:
+            return gps_s - self._taken_gps_s - min(self._intervals_s)
+        return gps_s - self._waiting[0].gps_s if self._waiting else 0.0
 
     def take(self, gps_s: float, health: Row, time_s: float) -> bool:
         """Move on to the newest epoch that is not after the rover's. True if there was one."""
@@ -81,6 +85,7 @@ class Base:
             return False
         if epoch.station is not None or self._taken_gps_s == -math.inf:
             self._placed_gps_s = epoch.gps_s
+        self._intervals_s.append(min(epoch.gps_s - self._taken_gps_s, _LONGEST_INTERVAL_S))
         self._taken_gps_s = epoch.gps_s
         self._warnings.condition(
             "corrections_no_position",
@@ -133,7 +138,8 @@ class Base:
                     f"Corrections now come from another station, {moved_m:.1f} m from the last, so the "
                     "ambiguities are found again.",
                 )
-            self.ecef_m, self.generation = np.array(station.antenna_ecef_m), self.generation + 1
+            x_m, y_m, z_m = map(float, station.antenna_ecef_m)
+            self.ecef_m, self.generation = (x_m, y_m, z_m), self.generation + 1
             self.height_m = to_geodetic(station.antenna_ecef_m)[2]
             self._survey, self._shift_ned_m, last = Survey(), np.zeros(3), None
             health["verdict"], health["failing_s"] = UNUSED, 0.0
@@ -162,7 +168,7 @@ class Base:
         if contradicted:
             offset_m = self._survey.offset_ned_m
             to_ned = np.array(ned_from_ecef(*to_geodetic(station.antenna_ecef_m)[:2]))
-            x_m, y_m, z_m = self.ecef_m + to_ned.T @ offset_m
+            x_m, y_m, z_m = to_ned.T @ offset_m + self.ecef_m
             return (
                 f"The base's own ranges put it {math.hypot(*offset_m):.0f} m from where it is said to be, "
                 f"near [{x_m:.0f}, {y_m:.0f}, {z_m:.0f}], so it is trusted less or not at all. {cure}"

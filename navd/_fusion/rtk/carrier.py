@@ -5,7 +5,7 @@ import numpy as np
 from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, widen
-from navd._fusion.rtk.differences import Differences, second_differences
+from navd._fusion.rtk.differences import Differences, clock_free
 from navd._fusion.rtk.resolution import dissenters, resolve, satellites_among
 from navd._fusion.rtk.slips import screen
 from navd._fusion.rtk.trust import Trust
@@ -14,13 +14,13 @@ from navd_drivers._records import Table
 
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
 _FIXED_SATELLITES = 4
-_DISPUTED_UPDATES, _DISPUTED_M = 3, 2.0
+_DISSENTING_SHARE, _DISPUTED_UPDATES, _DISPUTED_M = 0.3, 3, 2.0
 
 
 class Carrier:
     def __init__(self) -> None:
         self._ambiguities, self._trust = Ambiguities(), Trust()
-        self._disputed = 0  # for how many updates sound phases have refused to join the fix
+        self._disputed = 0  # for how many updates sound phases have contradicted the position
 
     def update(self, filters: Table, phases: Differences, step_variance_m2: float) -> int:
         """Returns the rung of the ladder that the phases reach."""
@@ -28,28 +28,29 @@ class Carrier:
         ambiguities.advance(phases)
         trusted = ambiguities.held | trust.trusted(phases)
         slipped, unchecked, jump_m = screen(filters, ambiguities, phases, trusted, step_variance_m2)
-        ambiguities.restart(phases, slipped)
+        trust.record(phases, ambiguities.carried & ~slipped & ~unchecked, slipped)
+        ambiguities.restart(phases, slipped | ~trusted)  # so one that is not trusted only ever takes the test
         ambiguities.loosen(unchecked, _UNSEEN_SLIP_CYCLES * phases.wavelength_m)
-        trust.record(phases, ambiguities.carried & ~unchecked, slipped)
         if jump_m:
             widen(f, (POSITION, PREVIOUS_POSITION), jump_m)
             widen(f, (VELOCITY,), min(jump_m, 1.0))
 
-        between = second_differences(phases.group, np.arange(len(phases)))
+        between = clock_free(np.ones(len(phases), bool))
         on_pair = np.zeros((len(between), 6))
         on_pair[:, NOW] = between @ phases.gradient_ned
         noise = between * phases.noise_m**2 @ between.T
         ambiguities.observe(filters, between @ ambiguities.design, on_pair, between @ phases.phase_m, noise)
-        resolve(filters, ambiguities, phases, phases.whole & trust.trusted(phases))
+        could_fit = resolve(filters, ambiguities, phases, phases.whole & trust.trusted(phases))
 
         agreeing = satellites_among(phases, np.flatnonzero(ambiguities.held))
         dissenting = dissenters(filters, ambiguities, phases, phases.whole & trust.clear(phases))
-        self._disputed = self._disputed + 1 if dissenting >= max(2, agreeing / 2) else 0
+        is_disputed = dissenting >= max(2.0, _DISSENTING_SHARE * agreeing) or not could_fit
+        self._disputed = self._disputed + 1 if is_disputed else max(self._disputed - 1, 0)
         ambiguities.anchor(filters)
         if self._disputed >= _DISPUTED_UPDATES:
             self._ambiguities, self._disputed = Ambiguities(), 0
             widen(f, (POSITION, PREVIOUS_POSITION), _DISPUTED_M)
             return DIFFERENTIAL
-        if agreeing >= _FIXED_SATELLITES and not self._disputed:
+        if agreeing >= _FIXED_SATELLITES and not is_disputed:
             return FIXED
         return FLOAT if ambiguities.carried.sum() > 1 else DIFFERENTIAL

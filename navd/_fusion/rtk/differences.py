@@ -1,7 +1,8 @@
 """The rover's phases minus the base's, and the errors that are left in them.
 
-Each is an ambiguity, the antenna's error, some lasting errors, white noise, and a clock term that its group
-shares. Differencing within the group, the second difference, takes out the clock term.
+Each is an ambiguity, the antenna's error, some lasting errors, white noise, and the two receivers' clocks. A
+second difference, between satellites, takes out the clocks. Any two phases will do for that, which matters
+where each system has one or two satellites in view. Whole cycles are found only within a group.
 """
 
 import math
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from navd._fusion.rtk.residuals import BANDS, in_common, same
+from navd._fusion.rtk.residuals import BANDS, in_common, same, system_bands
 from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, System
 
@@ -23,6 +24,8 @@ _AT_REST_S, _MOVING_S, _JOGGING_MPS = 100.0, 10.0, 3.0  # how long both last
 _IONOSPHERE, _TROPOSPHERE, _TURBULENCE = 1.5e-6, 0.7e-6, 0.5e-6
 _TROPOSPHERE_PER_HEIGHT = 3e-5
 _IONOSPHERE_S, _TROPOSPHERE_S = 600.0, 1800.0
+# Turning the antenna winds every band by as many cycles, and a receiver's delays drift as it warms.
+_WIND_UP_CYCLES_RTS, _GROUP_DELAY_M_RTS = 0.05, 0.001
 # What age leaves: the ionosphere's drift at the zenith, and the random walk of a satellite's clock.
 _IONOSPHERE_MPS, _SATELLITE_CLOCK_M_RTS = 0.001, 0.004
 
@@ -40,6 +43,11 @@ class Link:
     @property
     def age_s(self) -> float:
         return abs(self.gps_s - self.base_gps_s)
+
+    @property
+    def motion(self) -> float:
+        """0 at rest, and 1 from a jogging pace."""
+        return min(self.speed_mps / _JOGGING_MPS, 1.0)
 
     @property
     def path_m(self) -> float:
@@ -80,15 +88,11 @@ class Differences:
 
 
 def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differences:
-    """From each side's RESIDUAL rows, and the satellites whose ranges the filter `doubted`.
-
-    A signal that is alone in its group is left out.
-    """
+    """From each side's RESIDUAL rows, and the satellites whose ranges the filter `doubted`."""
     rover, base = in_common(rover, base)
     group, sin_elevation = _groups(rover, base), rover["sin_elevation"]
     noise_m, multipath_m = np.hypot(_errors_m(rover), _errors_m(base))
     order = np.lexsort((multipath_m, group))
-    order = order[same(group).sum(axis=1)[order] > 1]
     rover, base, sin_elevation = rover.take(order), base.take(order), sin_elevation[order]
     ionosphere_m = math.hypot(_IONOSPHERE * link.baseline_m, _IONOSPHERE_MPS * link.age_s)
     troposphere_m = math.hypot(_TROPOSPHERE * link.baseline_m, _TROPOSPHERE_PER_HEIGHT * link.rise_m)
@@ -114,10 +118,9 @@ def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differe
 
 def _groups(rover: Table, base: Table) -> Table:
     """Like with like: one system and band, and at each end one tracked code."""
-    satellite, band = np.divmod(rover["key"], BANDS)
-    system, prn = np.divmod(satellite, PRN_SPAN)
+    system, prn = np.divmod(rover["key"] // BANDS, PRN_SPAN)
     geostationary = (system == System.BEIDOU) & ((prn <= 5) | (prn >= 59))  # makes differ by half a cycle
-    kind = (system * BANDS + band) * 2 + geostationary
+    kind = system_bands(rover["key"]) * 2 + geostationary
     groups: Table = kind << 16 | rover["code"] << 8 | base["code"]
     return groups
 
@@ -155,13 +158,25 @@ def _errors_m(residuals: Table) -> tuple[Floats, Floats]:
 
 def correlations(before: Link, after: Link) -> tuple[float, float, float, float]:
     """From one epoch to the next: of multipath, the ionosphere, a satellite's own and the troposphere."""
-    dt_s, motion = after.gps_s - before.gps_s, min(after.speed_mps / _JOGGING_MPS, 1.0)
+    dt_s, motion = after.gps_s - before.gps_s, after.motion
     multipath = math.exp(-dt_s / (_AT_REST_S + motion * (_MOVING_S - _AT_REST_S)))
     # A clock's error is its walk from the base's epoch to the rover's, and two such spans may overlap.
     overlap_s = max(before.gps_s - after.base_gps_s, 0.0)
     shared_m2 = multipath * before.path_m * after.path_m + _SATELLITE_CLOCK_M_RTS**2 * overlap_s
     sigmas_m2 = math.hypot(before.path_m, before.clock_m) * math.hypot(after.path_m, after.clock_m)
     return multipath, math.exp(-dt_s / _IONOSPHERE_S), shared_m2 / sigmas_m2, math.exp(-dt_s / _TROPOSPHERE_S)
+
+
+def clock_free(chosen: Table) -> Floats:
+    """The matrix that takes each of the `chosen` phases from the first, whatever their groups."""
+    return second_differences(np.zeros(len(chosen), bool), np.flatnonzero(chosen))
+
+
+def bias_growth(phases: Differences, dt_s: float) -> Floats:
+    """The covariance of what the groups' ambiguities gain against each other, and none gains within one."""
+    wind_up_m = _WIND_UP_CYCLES_RTS * phases.link.motion * phases.wavelength_m
+    growth: Floats = dt_s * (np.outer(wind_up_m, wind_up_m) + _GROUP_DELAY_M_RTS**2 * same(phases.group))
+    return growth
 
 
 def second_differences(group: Table, rows: Table) -> Floats:

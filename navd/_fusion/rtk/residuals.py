@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from navd._frames.earth import ned_from_ecef, to_geodetic
-from navd._frames.vectors import add, load, rotate, scale, store
+from navd._frames.vectors import add, rotate, scale, store
 from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, USABLE, azimuth_elevation_rad, geometry
 from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats, Table
+from navd_drivers._records import Floats, Table, Triple
 from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
 
 BANDS = len(Band)
@@ -77,7 +77,7 @@ def in_common(first: Table, second: Table) -> tuple[Table, Table]:
 
 
 def find_residuals(
-    lines_of_sight: Table, arcs: Table, ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float
+    lines_of_sight: Table, arcs: Table, ecef_m: Triple, gps_s: float, klobuchar: Floats, mask_rad: float
 ) -> Table:
     """A RESIDUAL for each usable signal above the mask, for an antenna at `ecef_m`."""
     out = np.empty(len(lines_of_sight), RESIDUAL)
@@ -86,15 +86,15 @@ def find_residuals(
 
 @kernel
 def _fill(
-    lines: Table, arcs: Table, ecef_m: Floats, gps_s: float, klobuchar: Floats, mask_rad: float, out: Table
+    lines: Table, arcs: Table, ecef_m: Triple, gps_s: float, klobuchar: Floats, mask_rad: float, out: Table
 ) -> int:
-    lat_rad, lon_rad, height_m = to_geodetic(load(ecef_m))
+    lat_rad, lon_rad, height_m = to_geodetic(ecef_m)
     to_ned, count = ned_from_ecef(lat_rad, lon_rad), 0
     for index in range(len(lines)):
         seen, row = lines[index], out[count]
         if seen.availability != USABLE or math.isnan(seen.carrier_hz):
             continue
-        range_m, _, unit_ecef = geometry(seen, load(ecef_m), (0.0, 0.0, 0.0))
+        range_m, _, unit_ecef = geometry(seen, ecef_m, (0.0, 0.0, 0.0))
         unit_ned = rotate(to_ned, unit_ecef)
         azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
         if not elevation_rad >= max(mask_rad, 0.02):

@@ -8,57 +8,67 @@ from navd._fusion.rtk.integer_search import Candidates, search_integers
 from navd._fusion.rtk.residuals import same
 from navd_drivers._records import Floats, Table
 
-_FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6  # fewer fit some wrong place too easily
-_LEAST_SUCCESS_RATE, _UNCHECKED_SUCCESS_RATE = 0.8, 0.9999
-_LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 12.0, 60.0
+# Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
+_FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
+_LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.8, 0.9999
+_LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 14.0, 60.0
 _MISFIT_SIGMAS = 3.0
-_KEPT_SHARE, _MOST_TRIES = 0.75, 5
+_KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
 
 
-def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> None:
-    """Fix and hold all the `eligible` ambiguities, or else as many of the better ones as can be."""
-    loose = np.flatnonzero(eligible & ~ambiguities.held)
+def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> bool:
+    """Fix and hold all the `eligible` ambiguities, or else as many of the better ones as can be.
+
+    False if no integers fit them, which says that the float solution is further out than it believes.
+    """
+    loose, held = np.flatnonzero(eligible & ~ambiguities.held), np.flatnonzero(ambiguities.held)
     if not len(loose):
-        return
-    held, (floats_m, spread) = np.flatnonzero(ambiguities.held), ambiguities.floats_m(filters)
-    if _is_enough(phases, held):  # a newcomer should not be refused for multipath that has not averaged out
+        return True
+    floats_m, spread = ambiguities.floats_m(filters)
+    if joining := _is_enough(phases, held):  # a newcomer's multipath has not averaged out
         spread[loose, loose] += phases.multipath_m[loose] ** 2
     loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
-    for _ in range(_MOST_TRIES):
+    could_fit, least_margin = True, _LEAST_MARGIN
+    for attempt in range(_MOST_TRIES):
         chosen = np.concatenate([held, loose])
-        least = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _UNCHECKED_SUCCESS_RATE
         between = second_differences(phases.group, chosen)
         between = between[between[:, loose].any(axis=1)]
         if not len(between):
-            return
+            break
         to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
-        floats, floats_covariance = to_cycles @ floats_m, to_cycles @ spread @ to_cycles.T
-        found = search_integers(floats, floats_covariance, least)
-        if found is not None and _is_valid(found):
+        floats, covariance = to_cycles @ floats_m, to_cycles @ spread @ to_cycles.T
+        least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
+        found = search_integers(floats, covariance, least_rate)
+        if found and _fits(found) and _is_distinct(found, least_margin):
             _hold(filters, ambiguities, to_cycles, found.integers)
-            return
-        loose = _fewer(loose, to_cycles, floats, floats_covariance, found)
+            return True
+        if found and not _fits(found):
+            could_fit &= attempt == 0  # one bad phase is no evidence against the rest
+            if (worst := _worst(to_cycles[:, loose], floats - found.integers, covariance)) is not None:
+                # Some subset always fits, so one that was chosen for its fit must prove more.
+                loose, least_margin = np.delete(loose, worst), least_margin + _LEAST_MARGIN * (not joining)
+                continue
+        loose = loose[: int(_KEPT_SHARE * len(loose))]
+    return could_fit or joining
 
 
 def dissenters(filters: Table, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
     """How many satellites have a phase among the `voters` that is plainly not whole cycles from the held."""
-    held = ambiguities.held
-    loose = np.flatnonzero(voters & ~held)
-    if not (len(loose) and held.any()):
+    held, loose = np.flatnonzero(ambiguities.held), np.flatnonzero(voters & ~ambiguities.held)
+    if not (len(held) and len(loose)):
         return 0
     floats_m, spread = ambiguities.floats_m(filters)
-    rows = np.concatenate([np.flatnonzero(held), loose])
-    between = second_differences(phases.group, rows)
+    between = second_differences(phases.group, np.concatenate([held, loose]))
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
-    variance_m2 = (between @ spread * between).sum(axis=1) + phases.multipath_m[signal] ** 2
     misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
+    variance_m2 = (between @ spread * between).sum(axis=1) + phases.multipath_m[signal] ** 2
     return len(set(phases.satellite[signal][misfit_m**2 > _MISFIT_SIGMAS**2 * variance_m2].tolist()))
 
 
 def satellites_among(phases: Differences, rows: Table) -> int:
-    """How many take part in the double differences of these rows."""
+    """How many take part in the integers of these rows."""
     return len(set(phases.satellite[rows][same(phases.group[rows]).sum(axis=1) > 1].tolist()))
 
 
@@ -68,29 +78,28 @@ def _is_enough(phases: Differences, rows: Table) -> bool:
     return integers >= _FEWEST_INTEGERS and satellites_among(phases, rows) >= _FEWEST_SATELLITES
 
 
-def _is_valid(found: Candidates) -> bool:
-    """The best must fit, and the second must fit much worse.
+def _fits(found: Candidates) -> bool:
+    """A χ² test of the residuals after fixing. The right integers fail it about once in twenty."""
+    return found.nearest < 1.5 * len(found.integers) + 4.0
+
+
+def _is_distinct(found: Candidates, least_margin: float) -> bool:
+    """The second best must fit much worse.
 
     The margin between them is twice the logarithm of the odds, if the covariance is right. Their ratio needs
     no such faith, but tends to one as the integers grow many; so a very wide margin may stand in for it.
     """
-    count, margin = len(found.integers), found.runner_up - found.nearest
-    fits = found.nearest < count + 3.0 * (2.0 * count) ** 0.5 + 2.0
-    distinct = found.runner_up > _LEAST_RATIO * found.nearest or margin > _DECISIVE_MARGIN
-    return fits and distinct and margin > _LEAST_MARGIN
+    margin = found.runner_up - found.nearest
+    return margin > least_margin and (
+        found.runner_up > _LEAST_RATIO * found.nearest or margin > _DECISIVE_MARGIN
+    )
 
 
-def _fewer(
-    loose: Table, to_cycles: Floats, floats: Floats, covariance: Floats, found: Candidates | None
-) -> Table:
-    """Without the ambiguity that plainly spoils the fit, if one does; or else without the weakest."""
-    if found is not None:
-        columns = to_cycles[:, loose]
-        weighted = np.linalg.solve(covariance, columns)
-        tests = ((floats - found.integers) @ weighted) ** 2 / ((columns * weighted).sum(axis=0) + 1e-9)
-        if tests.max() > _MISFIT_SIGMAS**2:
-            return np.delete(loose, tests.argmax())
-    return loose[: int(_KEPT_SHARE * len(loose))]
+def _worst(columns: Floats, misfits: Floats, covariance: Floats) -> int | None:
+    """The column whose phase plainly spoils the fit, if one does."""
+    weighted = np.linalg.solve(covariance, columns)
+    tests = (misfits @ weighted) ** 2 / ((columns * weighted).sum(axis=0) + 1e-9)
+    return int(tests.argmax()) if tests.max() > _MISFIT_SIGMAS**2 else None
 
 
 def _hold(filters: Table, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) -> None:

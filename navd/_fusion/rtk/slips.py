@@ -11,7 +11,7 @@ import numpy as np
 
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
-from navd._fusion.rtk.differences import Differences, second_differences
+from navd._fusion.rtk.differences import Differences, clock_free
 from navd_drivers._records import Floats, Table
 
 _SLIP_SIGMAS = 4.0
@@ -83,7 +83,7 @@ def _explain(
 
     A suspect is one phase, which may slip, or one satellite, whose bands a reflection lengthens alike.
     """
-    between, gradient = second_differences(phases.group, np.flatnonzero(tested)), phases.gradient_ned
+    between, gradient = clock_free(tested), phases.gradient_ned
     spread = between @ (spread + slack_m2 * gradient @ gradient.T) @ between.T
     innovations_m = between @ innovations_m
     solved = np.linalg.solve(spread, np.column_stack([between, innovations_m]))

@@ -14,12 +14,12 @@ from navd._satellites.line_of_sight import LINE_OF_SIGHT
 
 def warm_up_rtk() -> None:
     filters = np.zeros(1, FILTER)
-    locate_antenna(filters, 0.0, np.zeros(3))
+    locate_antenna(filters, 0.0)
     step_variance_m2(filters)
     pair_moments(filters)
     observe_pair(filters, np.zeros((0, 7)))
     move_anchor(filters)
     judge(np.zeros(1, HEALTH)[0], 0.0, 0.0, 1.0, 1.0, True)
-    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), np.ones(3), 0.0, np.zeros(8), 0.0)
+    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
     RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
     search_integers(np.zeros(2), 0.01 * np.eye(2), 0.0)
