@@ -78,7 +78,7 @@ class Engine:
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
         self._base = self._lines[Port.CORRECTIONS]
-        self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS], self._base)
+        self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS], self._lines)
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen

@@ -1,7 +1,9 @@
 """Logging in to casters, good and bad."""
 
 import base64
+import contextlib
 import shutil
+import socket
 import ssl
 import subprocess
 
@@ -172,3 +174,23 @@ def test_the_password_file_may_be_untidy_or_missing(tmp_path):
     assert "s3cret" not in str(raised.value)
     (tmp_path / "s3cret").write_bytes("\ufeffpass wörd\r\n\r\n".encode())
     assert read_password(config) == "pass wörd"
+
+
+@pytest.mark.skipif(not shutil.which("str2str"), reason="needs Debian's rtklib")
+def test_rtklibs_caster():
+    address = free_address()
+    with socket.create_server(("127.0.0.1", 0)) as station:
+        source = f"tcpcli://127.0.0.1:{station.getsockname()[1]}"
+        command = ["str2str", "-in", source, "-out", f"ntripc://me:right@{address}/BASE"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process, contextlib.ExitStack() as stack:
+            stack.callback(process.kill)
+            station.settimeout(30)
+            base = stack.enter_context(station.accept()[0])
+            caster = parse_caster(f"ntrip://me@{address}/BASE")
+            with log_in(caster, "right") as stream:
+                base.sendall(b"\xd3data")
+                assert read(stream, 5) == b"\xd3data"
+            with pytest.raises(LoginError):
+                log_in(caster, "wrong")
+            with pytest.raises(MountError, match="by name: BASE"):
+                log_in(caster._replace(mount="base"), "right")

@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from navd._diagnosis.doctor.base import BaseTrial
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
-from navd._engine.corrections import NO_OBSERVATIONS
+from navd._engine.corrections import NO_OBSERVATIONS, describe_lead
 from navd._frames.earth import to_ecef
 from navd._model.caster import PASSWORD_IN_ADDRESS
 from navd._model.fixes import SINGLE, SOLUTIONS
 from navd._model.sources import Port
 
 _SLOWEST_MESSAGE_S = 30.0  # a station's position may come no more often
-_LARGEST_LEAD_S = 5.0
 _FAULTS = ("corrections_no_position", "corrections_unmatched")
 
 
@@ -35,12 +34,8 @@ def check_corrections(evidence: Evidence) -> Iterator[Finding]:
     span_s = epochs.last_gps_s - epochs.first_gps_s
     rate = f" at {(epochs.count - 1) / span_s:.2g} Hz" if span_s else ""
     yield ok("base_epochs", f"{epochs.count} epochs from the base{rate}.")
-    if evidence.has_arrivals and trial.least_age_s < -_LARGEST_LEAD_S:
-        yield fault(
-            "corrections_time",
-            f"The base's epochs are dated {-trial.least_age_s:.0f} s after the receiver's. "
-            "Choose a mount that is live.",
-        )
+    if problem := describe_lead(-trial.least_age_s):
+        yield fault("corrections_time", problem)
     notices = [notice for code, notice in trial.notices.items() if code.startswith("corrections_")]
     yield from (
         (fault if notice.code in _FAULTS else warning)(notice.code, notice.message) for notice in notices
