@@ -141,7 +141,7 @@ def test_wheel_speed_may_be_sparse(read):
         (with_row(0, "2130,364532.000,0.1"), "line 2: the row has 3 cells, not 8"),
         (CLEAN.replace(".", ","), "line 2: the row has 15 cells, not 8; decimal commas"),
         (EUROPEAN.replace("364532", "364.532"), "line 2: .* ambiguous"),
-        (with_row(5, ROWS[5].replace("364532", "364432")), "line 7: the time steps back"),
+        (CLEAN.replace("364532", "364632", 5), "line 7: the time steps back"),
         (table(GPS_S.round(), FORCE, RATE, header="gps_time," + ",".join(SIX)), "line 3: .* more decimals"),
         (CLEAN.replace("2130,", "82,"), "line 2: the time is not between"),
         (CLEAN.replace("gz_radps", "heading"), "line 1: the header has no column for gz"),
@@ -168,8 +168,11 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_line(read, text, message
         (CLEAN[:-3], COUNT - 1, "line 41: the file is cut short"),
         (with_row(5, ROWS[5].rpartition(",")[0] + ",NaN"), 5, "line 7: a value is missing"),
         (with_row(5, ROWS[4]), 5, "line 7: the time does not rise"),
+        (with_row(5, ROWS[5].replace("364532", "364432")), 5, "line 7: the time is far from"),
+        (with_row(0, ROWS[0].replace("2130,", "2650,")), 0, "line 2: the time is far from"),
+        (with_row(COUNT - 2, ROWS[-2].replace("2130,", "0,")), COUNT - 2, "line 40: the time is far from"),
     ],
-    ids=["cut row", "cut number", "nan", "repeat"],
+    ids=["cut row", "cut number", "nan", "repeat", "past", "future", "week zero"],
 )
 def test_a_lost_row_costs_only_itself_and_is_reported(read, text, lost, message):
     log = ReadLog()

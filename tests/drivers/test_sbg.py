@@ -198,6 +198,14 @@ def test_a_restart_is_seen_anywhere_in_the_turn(uptime_s):
     assert records[-1].rows["time_s"][-1] == 1.205
 
 
+@pytest.mark.parametrize("error_s", [-900, -2, 2, 900])
+def test_one_false_timestamp_costs_one_sample(error_s):
+    stamps_us = [10**9, 10**9 + 5000 + error_s * 10**6, 10**9 + 10_000]
+    records, counts = decode(b"".join(map(short, stamps_us)))
+    assert [record.rows["time_s"].tolist() for record in records] == [[1000.0, 1000.01]]
+    assert counts.withheld == 1
+
+
 def test_a_gap_parts_two_runs_but_is_no_restart():
     records, _ = decode(short(10**6) + short(600 * 10**6) + short(600 * 10**6 + 5000))
     assert [record.rows["time_s"].tolist() for record in records] == [[1.0], [600.005]]

@@ -11,6 +11,7 @@ from navd_drivers._errors import UserError
 from navd_drivers._gpstime import EARLIEST_GPS_S, LATEST_GPS_S, WEEK_S, nearest
 from navd_drivers._imu_text.format import FORCES, RATES, ImuFormat
 from navd_drivers._imu_text.layout import LINES_FOR_LAYOUT, Layout, LayoutError, find_layout
+from navd_drivers._imu_text.strays import without_strays
 from navd_drivers._imu_text.table import TableReader
 from navd_drivers._imu_text.times import UNIX_ORIGIN_S, from_utc, to_means
 from navd_drivers._records import IMU_SAMPLE, Floats, ImuSamples, Table
@@ -37,9 +38,12 @@ def read_imu_text(
         raise UserError(at_line(path, error.index + 1, str(error))) from None
     table = TableReader(path, layout, lines[: layout.first_row], log)
     converter = _Converter(path, layout, stated, log, near_gps_s)
-    for block in chain(top, blocks):
+
+    def read(block: Block) -> tuple[_Numbers, Floats]:
         skip = max(0, layout.first_row + 1 - block.first_number)
-        numbers, values = table.read(Block(block.first_number + skip, block.lines[skip:], block.unterminated))
+        return table.read(Block(block.first_number + skip, block.lines[skip:], block.unterminated))
+
+    for numbers, values in without_strays(map(read, chain(top, blocks)), layout, converter.leave_out):
         with np.errstate(all="ignore"):  # an overflow is caught as a value that is not finite
             rows = converter.convert(numbers, values)
         if len(rows):
@@ -65,7 +69,7 @@ class _Converter:
         numbers, values = self._without_repeats(numbers, values)
         values = values * [self._layout.scales[name] for name in names]
         whole = np.isfinite(values[:, [name != "wheel" for name in names]]).all(axis=1)
-        self._leave_out(numbers[~whole], "a value is missing")
+        self.leave_out(numbers[~whole], "a value is missing")
         numbers, columns = numbers[whole], dict(zip(names, values[whole].T, strict=True))
         rows = np.zeros(len(numbers), dtype=IMU_SAMPLE)
         if not len(rows):
@@ -129,7 +133,7 @@ class _Converter:
         if np.count_nonzero(~rising) > 1 + _MOST_OUT_OF_ORDER * len(rising):
             cause = "many times do not rise. Sort the rows by time, or save the times with more decimals."
             self._require(numbers, rising, cause)
-        self._leave_out(numbers[~rising], "the time does not rise")
+        self.leave_out(numbers[~rising], "the time does not rise")
 
     def _without_repeats(self, numbers: _Numbers, values: Floats) -> tuple[_Numbers, Floats]:
         """Some loggers write a row again until the next sample comes."""
@@ -151,7 +155,7 @@ class _Converter:
         if not holds.all():
             raise UserError(at_line(self._path, numbers[~holds][0], cause))
 
-    def _leave_out(self, numbers: _Numbers, cause: str) -> None:
+    def leave_out(self, numbers: _Numbers, cause: str) -> None:
         self._log.counts.damaged += len(numbers)
         for number in numbers:
             self._log.warn(at_line(self._path, number, f"{cause}. The row was left out."))

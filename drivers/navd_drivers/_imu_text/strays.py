@@ -17,7 +17,7 @@ _Rows = tuple[_Numbers, Floats]
 
 
 def without_strays(
-    blocks: Iterable[_Rows], layout: Layout, leave_out: Callable[[_Numbers], None]
+    blocks: Iterable[_Rows], layout: Layout, leave_out: Callable[[_Numbers, str], None]
 ) -> Iterator[_Rows]:
     """Each block is its rows' line numbers and values. A jump in time stands if the next row follows on."""
     timed = {name: scale for name, scale in layout.scales.items() if name in ("time", "tow", "week")}
@@ -29,7 +29,7 @@ def without_strays(
     def release(end: int) -> _Rows:
         with np.errstate(all="ignore"):
             stray = _are_strays(values[:, columns] @ seconds)[done:end]
-        leave_out(numbers[done:end][stray])
+        leave_out(numbers[done:end][stray], "the time is far from that of the rows beside it")
         return numbers[done:end][~stray], values[done:end].compress(~stray, axis=0)
 
     for more_numbers, more_values in blocks:

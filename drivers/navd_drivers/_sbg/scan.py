@@ -19,6 +19,7 @@ _STATE = np.dtype(
         ("skipped_bytes", "i8"),
         ("withheld", "i8"),
         ("clock_us", "i8"),  # the newest timestamp, unwrapped
+        ("leap_us", "i8"),  # the previous log's, if it was far from that
         ("sample_us", "i8"),  # that of the newest row
         ("sensor_flags", "i8"),
         ("old_logs_in_a_row", "i8"),  # IMU_DATA frames since the last IMU_SHORT
@@ -44,7 +45,7 @@ _MOST_MARKS_A_FRAME = 2
 
 _NEVER_US = -(2**62)
 _LATEST_LOG_US = 1_000_000  # logs of different types overtake each other, but by less than this
-_GAP_US = 1_000_000
+_GAP_US, _SPARSEST_LOGS_US = 1_000_000, 10_000_000
 _LONGEST_GAP_OVER_WRAP_US = 10_000_000
 _OLDEST_WHEEL_US = 1_000_000
 _FASTEST_WHEEL_MPS = 200.0
@@ -64,7 +65,7 @@ _INCOMPLETE, _FALSE = -1, -2
 
 def new_state() -> Table:
     state = np.zeros(1, _STATE)
-    state["clock_us"] = state["sample_us"] = _NEVER_US
+    state["clock_us"] = state["leap_us"] = state["sample_us"] = _NEVER_US
     state["sensor_flags"] = wire.SENSORS_HEALTHY
     state["old_logs_in_a_row"] = _OLD_LOGS_TO_TAKE_OVER
     state["wheel_mps"] = math.nan
@@ -144,15 +145,24 @@ def _read_log(data: Octets, at: int, log: Row, length: int, state: Row, rows: Ta
         _read_wheel(data, at, device_us, state)
     elif wire.EVENT_A <= log <= wire.EVENT_E:
         _mark(state, marks, log, device_us, at, length)
+    elif _is_stray(device_us, state):
+        state.withheld += 1
     else:
-        leapt = device_us - state.clock_us > _GAP_US
         device_us = _follow_clock(device_us, state, marks)
         if log != wire.IMU_SHORT and log != wire.IMU_DATA:
             _mark(state, marks, log, device_us, at, length)
-        elif leapt:
-            state.withheld += 1  # one wild timestamp must not carry the fixes into the future
         else:
             _read_sample(data, at, log == wire.IMU_SHORT, device_us, state, rows, marks)
+
+
+@kernel
+def _is_stray(device_us: int, state: Row) -> bool:
+    """A leap in the timestamps is believed only when the next log follows on from it."""
+    earlier_leap_us, state.leap_us = state.leap_us, _NEVER_US
+    if -_LATEST_LOG_US <= device_us - state.clock_us <= _GAP_US:
+        return False
+    state.leap_us = device_us
+    return not -_LATEST_LOG_US <= device_us - earlier_leap_us <= _SPARSEST_LOGS_US
 
 
 @kernel
