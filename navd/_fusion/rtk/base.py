@@ -23,7 +23,8 @@ _LONGEST_INTERVAL_S = 30.0
 _MOST_WAITING = 256
 _SAME_PLACE_M = 0.005
 _MASK_RAD = math.radians(7.0)
-_SURVEY_MARGIN, _PATIENCE_S = 1.5, 3.0
+_SURVEY_MARGIN, _PATIENCE_S = 1.4, 3.0
+_ACQUITTAL = 0.6  # the share of the limit that a contradicted position must come back within
 _APPROXIMATE_SIGMA_M = 1.0  # of a position that a receiver found for itself, horizontally
 _UNPLACED_S = 35.0  # stations send their position at least every 30 s
 _FOLLOWING_S = 2.5
@@ -43,7 +44,7 @@ class Base:
         self.generation = 0  # rises when the phases begin to come from another place
         self.ecef_m, self.height_m = (0.0, 0.0, 0.0), 0.0
         self.sigma_m = 0.0  # horizontal, for the doubt about its position
-        self.is_misplaced = False
+        self.is_misplaced = self._contradicted = False
         self._ephemerides, self._warnings = ephemerides, warnings
         self._station: BaseStation | None = None
         self._waiting: deque[BaseEpoch] = deque(maxlen=_MOST_WAITING)
@@ -142,7 +143,7 @@ class Base:
             self.ecef_m, self.generation = (x_m, y_m, z_m), self.generation + 1
             self.height_m = to_geodetic(station.antenna_ecef_m)[2]
             self._survey, self._shift_ned_m, last = Survey(), np.zeros(3), None
-            health["verdict"], health["failing_s"] = UNUSED, 0.0
+            health["verdict"], health["failing_s"], self._contradicted = UNUSED, 0.0, False
         residuals = self.residuals(epoch)
         if last is not None and epoch.gps_s - last.gps_s < _FOLLOWING_S:
             shift_m = antenna_shift_m(self._last_residuals, residuals)
@@ -153,7 +154,8 @@ class Base:
         offset_m, sigmas = self._survey.offset_ned_m, self._survey.sigmas / _SURVEY_MARGIN
         size_m = max(math.hypot(*offset_m), 1e-3)
         usable = judge(health, time_s, size_m, size_m / max(sigmas, 1e-3), _PATIENCE_S, True)
-        contradicted = sigmas > DEWEIGHT_SIGMAS or health["verdict"] == DROPPED
+        limit = DEWEIGHT_SIGMAS * (_ACQUITTAL if self._contradicted else 1.0)
+        self._contradicted = contradicted = sigmas > limit or health["verdict"] == DROPPED
         self.is_misplaced = contradicted or math.hypot(*self._shift_ned_m) > 0.1
         self.sigma_m = max(
             _as_sigma_m(offset_m) if contradicted or station.approximate else 0.0,

@@ -7,7 +7,7 @@ from navd._model.warnings import Warnings
 from navd_drivers._numba.kernel import Row
 
 _MEASURED_SIGMA_M, _UNMEASURED_SIGMA_M = 0.5, 1.0  # the default of zero says that nobody measured it
-_NOTABLE_M, _NOTABLE_SIGMAS = 0.1, 4.0
+_NOTABLE_M, _NOTABLE_SIGMAS = 0.1, 3.0
 _STATES = slice(LEVER_ARM, LEVER_ARM + 3)
 
 
@@ -24,10 +24,10 @@ def start_learning(f: Row) -> None:
 
 def review_lever_arm(f: Row, warnings: Warnings) -> None:
     error_m, sigma_m = f["value"][_STATES], np.sqrt(f["covariance"].diagonal()[_STATES])
-    wrong = np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m
+    settled = sigma_m < _NOTABLE_M  # a level road says little of the height
+    wrong = settled & (np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m)
     if wrong.any():
-        seen = np.abs(error_m) > 2.0 * sigma_m  # a level road says little of the height
-        forward_m, right_m, down_m = f["lever_arm_body_m"] + seen * error_m
+        forward_m, right_m, down_m = f["lever_arm_body_m"] + error_m * (sigma_m < 3.0 * _NOTABLE_M)
         warnings.event(
             "imu_lever_arm",
             f"Carrier phase puts the antenna about [{forward_m:.2f}, {right_m:.2f}, {down_m:.2f}] m from "

@@ -3,7 +3,7 @@
 from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._model.warnings import Warnings
 
-_STALE_S, _FAR_M, _UNMATCHED_S = 8.0, 30e3, 10.0
+_STALE_S, _FAR_M, _UNMATCHED_S = 5.0, 30e3, 10.0
 
 
 class LinkWarnings:

@@ -12,12 +12,16 @@ import numpy as np
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences, clock_free
+from navd._fusion.rtk.residuals import same
 from navd_drivers._records import Floats, Table
 
 _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found
 _JUMP_COST = 40.0  # as χ², of supposing that the prediction is wrong; that of a slip is _SLIP_SIGMAS²
+_LIKE_SLIP_M = 0.75  # the least that two bands can slip by alike: four cycles on L1, and three on L2
 _LEAST_SLACK_M, _FREE_M = 0.02, 10.0
+# The share of satellites that may fail at once, with a prediction this good and without.
+_SURE_M, _SURE_SHARE, _UNSURE_SHARE = 0.05, 0.75, 0.3
 
 
 class Screening(NamedTuple):
@@ -29,7 +33,7 @@ class Screening(NamedTuple):
 class _Explanation(NamedTuple):
     sound: Table
     cost: float
-    precisions: Floats  # of each phase against the others
+    unchecked: Table
     shift_ned_m: Floats
 
 
@@ -54,17 +58,16 @@ def screen(
         free = _explain(phases, innovations_m, spread, _FREE_M**2, core, core)
         if free.cost + _JUMP_COST < best.cost:
             best, slack_m2 = free, _FREE_M**2
-    has_failed = bool((core & ~best.sound).any())
-    unchecked = phases.wavelength_m**2 * best.precisions < _VISIBLE_SIGMAS**2
-    if 2 * best.sound.sum() < core.sum():  # so few may agree by chance
-        return Screening(carried, np.zeros(len(phases), bool), 0.0)
-    sound = best.sound & ~(unchecked & has_failed)  # the blame could as well have fallen on the unchecked
+    failed, tested = (len(set(phases.satellite[rows].tolist())) for rows in (core & ~best.sound, core))
+    if failed > 1 and failed > tested * (_SURE_SHARE if slack_m2 < _SURE_M**2 else _UNSURE_SHARE):
+        # The rest may agree by chance, and the filter may have followed them.
+        return Screening(carried, np.zeros(len(phases), bool), min(math.sqrt(slack_m2), 1.0))
+    sound, unchecked = best.sound, best.unchecked
+    if failed:  # the blame could as well have fallen on these
+        sound = sound & ~unchecked
     if (others := carried & ~core).any():
         wider = _explain(phases, innovations_m, spread, slack_m2, sound | others, others)
-        sound = wider.sound
-        unchecked = np.where(
-            others, phases.wavelength_m**2 * wider.precisions < _VISIBLE_SIGMAS**2, unchecked
-        )
+        sound, unchecked = wider.sound, np.where(others, wider.unchecked, unchecked)
 
     step = covariance[NOW, NOW] + covariance[THEN, THEN] - covariance[NOW, THEN] - covariance[THEN, NOW]
     jumped = best.shift_ned_m @ np.linalg.solve(step, best.shift_ned_m) > _SLIP_SIGMAS**2
@@ -106,4 +109,8 @@ def _explain(
                 column = weights[row] / weights[row, row]
                 cost -= pulls[row] ** 2 / weights[row, row]
                 pulls, weights = pulls - column * pulls[row], weights - np.outer(column, weights[row])
-    return _Explanation(sound, float(cost), weights.diagonal(), slack_m2 * gradient.T @ pulls)
+    bands = same(phases.satellite) & sound
+    least_tests = np.minimum(
+        phases.wavelength_m**2 * weights.diagonal(), _LIKE_SLIP_M**2 * (bands @ weights * bands).sum(axis=1)
+    )
+    return _Explanation(sound, float(cost), least_tests < _VISIBLE_SIGMAS**2, slack_m2 * gradient.T @ pulls)

@@ -9,8 +9,8 @@ from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, Band, System
 
 # What the broadcast and the models leave in a base's ranges, as σ. The last three are at the zenith.
-_SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.6, 0.3, 3.0
-_MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 1.5, 4.0, 0.15
+_SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.5, 0.3, 3.0
+_MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 0.6, 2.0, 0.15
 _DATUM_M = 0.6  # a network's coordinates are in its national frame
 _UNKNOWN_M = 100.0
 _AVERAGING_EPOCHS = 300
@@ -60,16 +60,21 @@ def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
         + np.diag(np.where(calibrated, _CODE_BIAS_M, _UNCALIBRATED_M) ** 2 + (_MULTIPATH_M * mapping) ** 2)
     )
     residuals_m = centred(rows["range_m"], groups)
-    weighted = np.linalg.solve(covariance, gradient)
+    solved = np.linalg.solve(covariance, np.column_stack([gradient, residuals_m]))
+    weighted = solved[:, :3]
     information, pull = (
         gradient.T @ weighted + np.eye(3) / (100.0 * _UNKNOWN_M) ** 2,
         weighted.T @ residuals_m,
     )
-    misfits_m = np.abs(centred(residuals_m - gradient @ np.linalg.solve(information, pull), groups))
+    offset_m = np.linalg.solve(information, pull)
+    misfits_m = np.abs(centred(residuals_m - gradient @ offset_m, groups))
     worst = int(misfits_m.argmax())
     if misfits_m[worst] > _FAULT_SIGMAS * _UNCALIBRATED_M and len(np.unique(satellite)) > _FEWEST_SATELLITES:
         return _normal_equations(rows[satellite != satellite[worst]])
-    return information, pull
+    # Ranges that fit worse than expected, as in a storm, say that much less of the position.
+    redundancy = len(rows) - 3 - len(set(groups.tolist()))
+    factor = max((residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1), 1.0)
+    return information / factor, pull / factor
 
 
 def antenna_shift_m(before: Table, after: Table) -> Floats:
