@@ -83,7 +83,8 @@ class ReceiverDriver(Driver):
 class ImuDriver(Driver):
     """Each cure is a sentence or two, said when the thing that it names is missing."""
 
-    encoder: Callable[[], ImuEncoder]  # for the simulator and the bench's faults
+    encoder: Callable[[], ImuEncoder]  # for the simulator
+    clock_tolerance: float = 1e-4  # how far its clock's rate may be from the host's: a crystal's by default
     inside_receiver: bool = False  # its messages are part of the stream of the receiver of the same name
 
     silence_check: str  # completes "Check the power, the cable, and ..."

@@ -19,7 +19,7 @@ class WeekKeeper:
         self.now_gps_s = near_gps_s
         self._stated = self._claimed = False  # it was stated and borne out; it was only stated
         self._last_stated_gps_s: float | None = None
-        self._witnesses: dict[int, tuple[float, bool]] = {}
+        self._toes: dict[int, tuple[float, bool]] = {}
         self._vote_due = False
 
     def state(self, gps_s: float) -> None:
@@ -37,10 +37,10 @@ class WeekKeeper:
             )
         self._last_stated_gps_s = gps_s
 
-    def witness(self, satellite: int, toe_gps_s: float, sure: bool = True) -> None:
-        """A witness that is not `sure` of its week only breaks a tie."""
+    def add_ephemeris(self, satellite: int, toe_gps_s: float, sure: bool = True) -> None:
+        """One that is not `sure` of its week only breaks a tie."""
         if is_plausible(toe_gps_s):
-            self._witnesses[satellite] = toe_gps_s, sure
+            self._toes[satellite] = toe_gps_s, sure
             self._vote_due = True
 
     def date(self, tow_s: float) -> float | None:
@@ -56,7 +56,7 @@ class WeekKeeper:
 
     def _vote(self, tow_s: float) -> None:
         votes: defaultdict[float, float] = defaultdict(float)
-        for toe_gps_s, sure in self._witnesses.values():
+        for toe_gps_s, sure in self._toes.values():
             gps_s = nearest(tow_s, toe_gps_s)
             may_be_stale = self._claimed and 0.0 < (self.now_gps_s or 0.0) - gps_s < _STALEST_S
             if abs(gps_s - toe_gps_s) <= CURRENT_WITHIN_S and not may_be_stale:

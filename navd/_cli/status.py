@@ -13,8 +13,8 @@ from navd_drivers._errors import UserError
 
 _EXIT_STATUS = {"fused": 0, "degraded": 0, "aligning": 0, "waiting": 4}
 _REDUCED, _WARNED = 3, 5
-_PATIENCE_S = 5.0
-_FIX_PATIENCE_S = 1.1
+_TIMEOUT_S = 5.0
+_FIX_TIMEOUT_S = 1.1
 
 
 @click.command("status")
@@ -67,9 +67,9 @@ def _ask(watcher: Watcher, wait_s: float, strict: bool) -> Status:
                 return
 
     listen(wait_s, until=lambda: watcher.status and _exit_status(watcher.status, strict) == 0)
-    listen(_PATIENCE_S, until=lambda: watcher.status or not watcher.connected)
+    listen(_TIMEOUT_S, until=lambda: watcher.status or not watcher.connected)
     if watcher.status and watcher.status.status != "waiting":
-        listen(_FIX_PATIENCE_S, until=lambda: watcher.fix)
+        listen(_FIX_TIMEOUT_S, until=lambda: watcher.fix)
     if watcher.status is None:
         raise UserError(watcher.trouble)
     return watcher.status

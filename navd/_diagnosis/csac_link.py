@@ -59,8 +59,8 @@ class CsacLink:
                 "the clock did not confirm that it had synchronised. Check the cable and try again."
             )
 
-    def _ask(self, command: bytes, patience_s: float, answered: Callable[[], object]) -> None:
-        deadline_s = time.monotonic() + patience_s
+    def _ask(self, command: bytes, timeout_s: float, answered: Callable[[], object]) -> None:
+        deadline_s = time.monotonic() + timeout_s
         try:
             self._port.write(command)
             while not answered() and time.monotonic() < deadline_s:

@@ -68,7 +68,7 @@ class Engine:
         )
         self._timeline = Timeline(config, self._navigator, self._warnings)
         imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
-        self._imu_clock = ImuClock(imu_driver.no_pulse_cure)
+        self._imu_clock = ImuClock(imu_driver.no_pulse_cure, imu_driver.clock_tolerance)
         self._health = HealthWarnings(self._navigator.filters[0], self._warnings)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)

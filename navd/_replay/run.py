@@ -12,6 +12,7 @@ from navd._replay.sources import find_imu_file, holds_imu, read_imu
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imus import IMUS
 from navd_drivers._records import Epoch, ImuSamples, Record, Table, TunnelledBytes
 
 
@@ -28,7 +29,8 @@ def replay_files(
     imu_path = imu_path or find_imu_file(engine.config, gnss_paths)
     imu_format = (imu_format or ImuFormat()).over(engine.config.imu.text_format)
     found = detect(imu_path) if imu_path else None
-    if imu_path and found and found is not Format.CAPTURE and not holds_imu(found, imu_path):
+    expected = (Format.CAPTURE.value, engine.config.imu.driver)
+    if imu_path and found and found.value not in expected and not holds_imu(found, imu_path):
         raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
     refuse_other_kinds(base_paths)
     merge = _Merge(
@@ -48,7 +50,19 @@ def replay_files(
                 yield from merge.samples(record)
             elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
                 yield engine.accept([record])
+        if found.carries_imu:
+            progress.warnings += _one_cable_warnings(imu_path, found, gnss_paths, progress)
     yield from merge.remaining_epochs()
+
+
+def _one_cable_warnings(
+    path: Path, found: Format, gnss_paths: Sequence[Path], progress: Progress
+) -> list[str]:
+    if not progress.samples.count and not progress.untimed_samples:
+        return [f"{path} holds no IMU samples. {IMUS[found.value].no_samples_cure}"]
+    if path in gnss_paths and any(other != path and detect(other) is found for other in gnss_paths):
+        return [f"IMU samples were read only from {path}. Join the pieces of a recording with `cat`."]
+    return []
 
 
 class _Merge:

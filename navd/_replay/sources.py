@@ -88,7 +88,7 @@ def find_imu_file(config: Config, gnss_paths: Sequence[Path]) -> Path | None:
     """Among the receiver's files, an IMU's stream, or one that the configuration says has the IMU inside."""
     for path in gnss_paths:
         found = detect(path)
-        if found.carries_receiver or (found.value == config.imu.driver and holds_imu(found, path)):
+        if found.carries_receiver or found.value == config.imu.driver:
             return path
     return None
 

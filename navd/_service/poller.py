@@ -20,9 +20,9 @@ class Poller:
         self._handlers: dict[int, Handler] = {}
         self._ranks: dict[int, int] = {}
         self._finished: deque[Callable[[], None]] = deque()
-        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        self._bell_lock = threading.Lock()  # a helper thread may outlast the bell
-        self.watch(self._bell, self._collect)
+        self._wake_up = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        self._wake_up_lock = threading.Lock()  # a helper thread may outlast the descriptor
+        self.watch(self._wake_up, self._collect)
 
     def watch(self, fd: int, handler: Handler, rank: int = 9) -> None:
         """Call `handler` when `fd` can be read. Of those ready together, the lowest rank goes first."""
@@ -53,20 +53,20 @@ class Poller:
                 self._finished.append(lambda: done(result))
             except Exception as error:
                 self._finished.append(_raiser(error))
-            with self._bell_lock:
+            with self._wake_up_lock:
                 if not self._epoll.closed:
-                    os.eventfd_write(self._bell, 1)
+                    os.eventfd_write(self._wake_up, 1)
 
         threading.Thread(target=run, daemon=True).start()
 
     def close(self) -> None:
-        with self._bell_lock:
+        with self._wake_up_lock:
             self._epoll.close()
-            os.close(self._bell)
+            os.close(self._wake_up)
 
     def _collect(self, _mask: int) -> None:
         with contextlib.suppress(BlockingIOError):
-            os.eventfd_read(self._bell)
+            os.eventfd_read(self._wake_up)
         while self._finished:
             self._finished.popleft()()
 

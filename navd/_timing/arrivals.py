@@ -6,7 +6,7 @@ streams the host's clock cancels, which leaves only the receiver's own latency u
 
 import math
 
-_CREEP = 1e-4  # the host's clock may gain this much on a device's
+CREEP = 1e-4  # the host's clock may gain this much on a device's
 _LOST_LAG_S, _LOST_AFTER_S = 2.5, 30.0
 _PAUSE_S = 0.03  # longer than a USB adapter's latency timer
 _GAP_S, _GAP_MISMATCH_S = 2.0, 1.0
@@ -15,7 +15,8 @@ _GAP_S, _GAP_MISMATCH_S = 2.0, 1.0
 class Envelope:
     """The lower envelope of arrival time minus measurement time."""
 
-    def __init__(self) -> None:
+    def __init__(self, creep: float = CREEP) -> None:
+        self.creep = creep
         self.lag_s = math.inf
         self.arrival_s = -math.inf
         self._previous_lag_s = math.inf
@@ -25,7 +26,7 @@ class Envelope:
         # The greater of two in a row, so that one wrong time cannot pull the envelope down.
         newest_lag_s = arrival_s - measured_s
         lag_s = newest_lag_s if newest_lag_s > self._previous_lag_s else self._previous_lag_s
-        crept_s = self.lag_s + _CREEP * abs(arrival_s - self.arrival_s)
+        crept_s = self.lag_s + self.creep * abs(arrival_s - self.arrival_s)
         self.lag_s = crept_s if crept_s < lag_s else lag_s  # min() is slow, and this runs for every sample
         if lag_s - self.lag_s < _LOST_LAG_S:
             self._touched_s = arrival_s
@@ -35,13 +36,13 @@ class Envelope:
 
 
 class Arrivals:
-    def __init__(self) -> None:
-        self._imu, self._receiver = Envelope(), Envelope()
+    def __init__(self, imu_creep: float = CREEP) -> None:
+        self._imu, self._receiver = Envelope(imu_creep), Envelope()
         self._device_s = math.inf
         self._burst_began_s = self._burst_ended_s = -math.inf
 
     def imu_restarted(self) -> None:
-        self._imu, self._device_s = Envelope(), math.inf
+        self._imu, self._device_s = Envelope(self._imu.creep), math.inf
 
     def contradict(self, device_s: float, arrival_s: float) -> bool:
         """Has the IMU's clock leapt by much more, or less, than the time that has really passed?"""

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from navd._model.messages import Notice
-from navd._timing.arrivals import Arrivals
+from navd._timing.arrivals import CREEP, Arrivals
 from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
 from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale
 from navd_drivers._records import Floats, ImuRestart, ImuTime, Pulse
 
 _STAMP_SIGMA_S = 0.002  # makers seldom say which instant of its interval a timestamp marks
 _SHORTEST_UPDATE_S = 0.5
-_YOUNG_S = 10.0  # so soon after a label, the filter has little to lose by another
+_NEW_LABEL_S = 10.0  # so soon after a label, the filter has little to lose by another
 _RELABEL_S, _LEAP_S = 0.3, 0.9
 _STEERED_RATE = 1e-6
 _UNNOTICED_S, _FASTEST_SLEW, _LONGEST_SLEW_S = 20e-6, 500e-6, 0.05
@@ -53,13 +53,13 @@ class Mapping:
 
 
 class ImuClock:
-    def __init__(self, no_pulse_cure: str = "") -> None:
+    def __init__(self, no_pulse_cure: str = "", tolerance: float = CREEP) -> None:
         self._no_pulse_cure = no_pulse_cure
         self.mapping: Mapping | None = None
         self.source = "none"
         self._scale: Timescale | None = None
         self._generation = 0
-        self._arrivals = Arrivals()
+        self._arrivals = Arrivals(tolerance)
         self._edges = Edges()
         self._train: Pulse | None = None  # the newest edge that completed a train
         self._now_s = self._published_s = self._unit_time_s = -math.inf
@@ -142,7 +142,7 @@ class ImuClock:
             scale.hand_over(now_s, ARRIVAL_SIGMA_S)
             scale.arrival.constant_s = latency_s
         scale.follow(scale.arrival, now_s, now_s + offset_s + scale.arrival.constant_s)
-        if now_s - scale.labelled_s > _YOUNG_S and "time_from_arrivals" not in self._noticed_s:
+        if now_s - scale.labelled_s > _NEW_LABEL_S and "time_from_arrivals" not in self._noticed_s:
             self._notice("time_from_arrivals", self._no_pulse_cure)
 
     # The unit's own time of day
@@ -229,8 +229,8 @@ class ImuClock:
 
     def _acquire(self, scale: Timescale, pulse: Pulse, moved_s: float) -> None:
         offset_s = self._arrivals.least_offset_s
-        young = not scale.from_unit and pulse.device_s - scale.labelled_s < _YOUNG_S
-        if young and scale.channel is None and offset_s is not None:
+        is_new = not scale.from_unit and pulse.device_s - scale.labelled_s < _NEW_LABEL_S
+        if is_new and scale.channel is None and offset_s is not None:
             self._label_by_arrivals(offset_s)
             return
         if pulse.channel == scale.channel:
@@ -265,7 +265,7 @@ class ImuClock:
             step_s = scale.drift.gps_s(device_s) - earlier.drift.gps_s(device_s)
             if abs(step_s) < GATE_S and scale.from_unit == earlier.from_unit:
                 return  # the same label again
-            if device_s - earlier.labelled_s > _YOUNG_S:
+            if device_s - earlier.labelled_s > _NEW_LABEL_S:
                 self._notice("time_stepped", step_s)
         self._generation += 1
         self._publish(scale, device_s, scale.drift.gps_s(device_s), scale.drift.rate)

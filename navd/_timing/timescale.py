@@ -9,7 +9,7 @@ from navd_drivers._records import Pulse
 EDGE_SIGMA_S = 2e-6
 ARRIVAL_SIGMA_S = 0.01
 GATE_S = 0.001
-FRESH_S = 3.5  # a reference may miss two beats
+FRESH_S = 3.5  # a reference may miss two of its seconds
 PERSISTENT_S = 5.0  # a disagreement that lasts this long is believed
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from navd._bench.player.fixtures import Drive
-from navd._bench.simulator import chunks, write_drive
+from navd._bench.simulator import chunks, config_for, write_drive
 from navd._diagnosis.doctor.checks import diagnose
 from navd._diagnosis.doctor.recording import examine_capture, examine_files
 from navd._diagnosis.inspect.files import inspect
@@ -14,8 +14,11 @@ from navd._model.config import Config, ImuConfig
 from navd._model.fixes import FUSED, join
 from navd._model.sources import Port
 from navd._replay.captures import replay_run
+from navd._replay.progress import Progress
 from navd._replay.run import replay_files
+from navd._timing.imu_clock import ImuClock
 from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._imus import IMUS
 from tests.service.rig import TOWN, Rig
 
 DRIVE = TOWN.vary(duration_s=30)
@@ -59,6 +62,28 @@ def test_one_loose_ublox_file_is_a_whole_rig(tmp_path):
     assert b"".join(chunk.data for chunk in played) == stream.read_bytes()
     assert {chunk.port for chunk in played} == {Port.GNSS}
     assert np.diff([chunk.arrival_s for chunk in played]).max() < 0.05
+
+
+def test_replay_says_when_the_configured_imu_is_not_in_the_stream(tmp_path):
+    scenario = ONE_CABLE.vary(duration_s=3)
+    (tmp_path / "rover.ubx").write_bytes(b"".join(data for *_, data in chunks(scenario) if data[2] != 0x10))
+    list(
+        replay_files(
+            Engine(config_for(scenario)), [tmp_path / "rover.ubx"], None, None, progress := Progress()
+        )
+    )
+    assert "Turn on ESF-RAW" in progress.warnings[0]
+
+
+@pytest.mark.parametrize("rate", [0.995, 1.005])
+def test_a_text_boards_clock_may_be_half_a_per_cent_out(rate):
+    clock = ImuClock(tolerance=IMUS["text"].clock_tolerance)
+    for tick in range(6000):
+        time_s = tick / 10
+        clock.samples_arrived(time_s * rate, time_s)
+        if tick % 10 == 1:
+            clock.epoch_arrived(1e9 + time_s - 0.1, time_s)
+    assert clock.mapping.to_gps_s(time_s * rate) - 1e9 == pytest.approx(time_s, abs=0.05)
 
 
 def test_the_player_sends_text_line_by_line_to_a_text_driver(tmp_path):

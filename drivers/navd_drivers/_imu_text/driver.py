@@ -27,6 +27,7 @@ TEXT = ImuDriver(
     stream="IMU text",
     decoder=_decoder,
     encoder=_encoder,
+    clock_tolerance=6e-3,  # many boards run on a ceramic resonator
     silence_check="that the board prints a line for each sample",
     no_samples_cure="Have it print a time and six values on each line, and check `imu.columns`.",
     no_wheel_speed_cure="Have it print one, and name that column `wheel` in `imu.columns`.",

@@ -60,7 +60,7 @@ _FIRST_WEEKS = {System.GALILEO: GALILEO_FIRST_WEEK, System.BEIDOU: BEIDOU_FIRST_
 
 @dataclass(frozen=True, slots=True)
 class UndatedEphemeris:
-    """A message's week is the one in which the sender last heard it, which need not be toe's, or this one."""
+    """A message's week is that in which the sender last received it, which need not be toe's, or this."""
 
     satellite: int
     terms: Mapping[str, float]
@@ -75,12 +75,14 @@ class UndatedEphemeris:
         ):
             toe_gps_s -= _ERA_S
         if system == System.GLONASS:
-            keeper.witness(self.satellite, toe_gps_s)
+            keeper.add_ephemeris(self.satellite, toe_gps_s)
             return
         weeks_on = round((tow_s - self.terms["toe_s"]) / WEEK_S)  # from the present week to toe's
         if tow_s < CURRENT_WITHIN_S and (weeks_on < 0 or self.terms["toe_s"] < 1800):
-            return  # it may have been heard before the week turned, or after
-        keeper.witness(self.satellite, toe_gps_s + weeks_on * WEEK_S, system in _FIRST_WEEKS and not weeks_on)
+            return  # it may have been received before the week turned, or after
+        keeper.add_ephemeris(
+            self.satellite, toe_gps_s + weeks_on * WEEK_S, system in _FIRST_WEEKS and not weeks_on
+        )
 
     def claimed_toe_gps_s(self, now_gps_s: float | None) -> float | None:
         """Taking the message's own date at its word, to within leap seconds."""

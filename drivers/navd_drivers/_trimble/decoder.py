@@ -99,5 +99,5 @@ class TrimbleDecoder:
         records = read_svdata(data, self._week.now_gps_s)
         for record in records:
             if isinstance(record, KeplerEphemeris | GlonassEphemeris):
-                self._week.witness(record.satellite, record.toe_gps_s)
+                self._week.add_ephemeris(record.satellite, record.toe_gps_s)
         return [*records]

@@ -20,6 +20,7 @@ from navd_drivers._csac.decoder import CsacDecoder
 from navd_drivers._detect import detect_stream
 from navd_drivers._imu_text.driver import TEXT
 from navd_drivers._imu_text.layout import looks_like_imu_text
+from navd_drivers._imus import IMUS
 from navd_drivers._records import (
     Acknowledgement,
     Broadcast,
@@ -83,7 +84,8 @@ class Evidence:
         self.config, self.has_arrivals, self.is_live = config, has_arrivals, is_live
         self.lines: dict[Port, Line] = {}
         self.remarks: list[str] = []  # what the readers had to leave out
-        self.imu, self.track, self.clock = ImuLog(), Track(config.gnss), ImuClock()
+        self.imu, self.track = ImuLog(), Track(config.gnss)
+        self.clock = ImuClock(tolerance=IMUS[config.imu.driver].clock_tolerance)
         self.time_sources: Counter[str] = Counter()  # samples timed by each
         self.time_sigma_s = 0.0
         self.latencies_s: list[float] = []  # of epochs, if the unit's time of day is right

@@ -31,7 +31,7 @@ _POLL_S = 0.005
 _READ_BYTES = 1 << 16
 _MOST_QUEUED = 1 << 16
 _TURN_S, _IDENTIFYING_TURNS = 1.0, 2
-_HOPELESS_AFTER_S = 7.0
+_GIVE_UP_AFTER_S = 7.0
 _HASTE_S = 3.0  # the doctor gives a receiver so much less time to start than the daemon does
 _EACH_BAUD_S = 1.3  # long enough for a receiver at 1 Hz
 
@@ -117,7 +117,7 @@ class _Listener:
                 self._receive(self._chunks.get(timeout=0.05))
             if (now_s := time.monotonic()) - sent_s >= _TURN_S and self._chunks.empty():
                 sent_s, turns = now_s, turns + 1
-                if turns * _TURN_S > _HOPELESS_AFTER_S and not any(line.is_understood for line in lines):
+                if turns * _TURN_S > _GIVE_UP_AFTER_S and not any(line.is_understood for line in lines):
                     return
                 self._send_commands(now_s, identified=turns > _IDENTIFYING_TURNS)
 

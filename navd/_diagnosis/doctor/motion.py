@@ -129,7 +129,7 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
             f"The IMU's data starts {timeline.gps_s[0] - track.first_gps_s:+.0f} s from the receiver's, and "
             "they never overlap. Check that they are of one drive, and the IMU's time zone and week.",
         )
-    if _is_lively(motion) and _UNEXPLAINED < _unexplained(motion, timeline, 0.0) < math.inf:
+    if _has_manoeuvres(motion) and _UNEXPLAINED < _unexplained(motion, timeline, 0.0) < math.inf:
         return fault(
             "motion_mismatch",
             f"The IMU does not feel what the receiver sees, at any time offset up to {_LAGS_S[-1]:.0f} s. "
@@ -138,7 +138,7 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
     return unchecked("time_offset", f"There is too little motion to compare the two clocks. {_DRIVE}")
 
 
-def _is_lively(motion: _Motion) -> bool:
+def _has_manoeuvres(motion: _Motion) -> bool:
     """Are both the turns and the changes of speed well above the receiver's noise?"""
     turns = (abs(motion.yaw_radps) > _TURNING_RADPS).sum() >= _FEWEST_TURNING
     return bool(
