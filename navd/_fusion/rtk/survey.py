@@ -73,7 +73,7 @@ def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
         return _normal_equations(rows[satellite != satellite[worst]])
     # Ranges that fit worse than expected, as in a storm, say that much less of the position.
     redundancy = len(rows) - 3 - len(set(groups.tolist()))
-    factor = max((residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1), 1.0)
+    factor = max(float(residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1), 1.0)
     return information / factor, pull / factor
 
 
