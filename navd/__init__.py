@@ -1,6 +1,37 @@
 """navd, a tightly coupled GNSS/INS navigation daemon. Whatever `__all__` does not name is private."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from navd._client import Client
+from navd._library.errors import Error, ReplayWarning
 from navd._model.messages import Fix, Health, Notice, Satellite, Sensor, Sky, Status
 
-__all__ = ["Client", "Fix", "Health", "Notice", "Satellite", "Sensor", "Sky", "Status"]
+__all__ = [
+    "Client",
+    "Error",
+    "Fix",
+    "Health",
+    "Navigator",
+    "Notice",
+    "ReplayWarning",
+    "Satellite",
+    "Sensor",
+    "Sky",
+    "Status",
+    "replay",
+]
+
+if TYPE_CHECKING:
+    from navd._library.navigator import Navigator
+    from navd._library.replay import replay
+else:
+
+    def __getattr__(name: str) -> object:
+        """These two need numpy and numba, so they are imported when they are first used."""
+        if name not in ("Navigator", "replay"):
+            raise AttributeError(f"module 'navd' has no attribute {name!r}")
+        return getattr(_import_module(f"navd._library.{name.lower()}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -8,6 +8,7 @@ import numpy as np
 
 from navd_drivers._records import IMU_SAMPLE, Counts, ImuRestart, ImuSamples, Record
 
+LARGEST_VALUE = 1e4  # m/s² or rad/s: no sensor's range, but what a lost decimal point can leave
 LONGEST_PERIOD_S = 0.25
 _USUAL_PERIODS = 2.5  # a step up to this is believed at once
 _LONGEST_WRAP_GAP_S = 2.0

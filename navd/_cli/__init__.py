@@ -6,6 +6,7 @@ import sys
 
 import click
 
+from navd._library.errors import describe
 from navd_drivers._errors import UserError
 
 _COMMANDS = {
@@ -47,7 +48,7 @@ class _Commands(click.Group):
         except UserError as error:
             message, status = str(error), error.exit_status
         except OSError as error:
-            message, status = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
+            message, status = describe(error), 1
         except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
         except Exception as error:

@@ -1,4 +1,4 @@
-"""What the commands that replay a drive share: its inputs, the overrides and the progress bar."""
+"""What the commands that replay a drive share: its inputs and the progress bar."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -7,9 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from msgspec.structs import replace
-
-from navd._model.config import Config, Mode
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _INPUTS = (
@@ -42,14 +39,6 @@ def require_one_kind(
         raise click.UsageError("A capture has its own corrections. --base goes with --gnss and --imu.")
     if bool(captures) == bool(gnss or imu):
         raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
-
-
-def override(config: Config, mode: Mode | None, rate_hz: float | None) -> Config:
-    return replace(
-        config,
-        filter=replace(config.filter, mode=mode or config.filter.mode),
-        output=replace(config.output, rate_hz=rate_hz or config.output.rate_hz),
-    )
 
 
 @contextmanager

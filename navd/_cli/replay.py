@@ -2,23 +2,16 @@
 
 import signal
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import click
-from msgspec.structs import replace
 
-from navd._cli._drive_options import drive_options, override, progress_bar, require_one_kind
+from navd._cli._drive_options import drive_options, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._model.config import Config, Mode
+from navd._model.config import Mode
 from navd._model.messages import Notice
 from navd_drivers._imu_text.format import ImuFormat
-
-if TYPE_CHECKING:
-    from navd._engine.engine import Engine
-    from navd._model.memory import Memory
 
 
 @click.command()
@@ -65,24 +58,19 @@ def command(
 
     config = load_config(config_path) if config_path else None
 
-    from navd._model.memory import Memory
-    from navd._replay.captures import open_run, replay_run
+    from navd._library.saved_state import engine_with_state
+    from navd._replay.drive import Drive
     from navd._replay.outputs import refuse_overwriting
-    from navd._replay.progress import Progress
-    from navd._replay.run import replay_files
     from navd._replay.write import write_fixes
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    started_s, progress = time.monotonic(), Progress()
+    started_s = time.monotonic()
     with progress_bar() as show_progress:
-        readers = open_run(captures, progress)
-        refuse_overwriting(out, [config_path, *gnss, imu, *base, *(reader.path for reader in readers)])
-        config = override(config or (readers[0].config if readers else Config()), mode, rate_hz)
-        with _engine(config, readers[0].memory if readers else Memory(), state_directory) as engine:
-            if readers:
-                tables = replay_run(engine, readers, progress)
-            else:
-                tables = replay_files(engine, gnss, imu, imu_format, progress, base)
+        drive = Drive(captures, gnss, imu, base, imu_format, config)
+        refuse_overwriting(out, [config_path, *drive.paths])
+        config = drive.config(mode, rate_hz)
+        with engine_with_state(config, drive.memory, state_directory, _warn, _announce_state) as engine:
+            tables, progress = drive.replay(engine)
             summary = write_fixes(engine, tables, progress, out, show_progress)
     status = engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):
@@ -91,27 +79,8 @@ def command(
         click.echo(f"warning: {warning}", err=True)
 
 
-@contextmanager
-def _engine(config: Config, memory: "Memory", state_directory: Path | None) -> Iterator["Engine"]:
-    """Saved state, if there is any, takes the place of `memory`."""
-    from navd._engine.engine import Engine
-
-    if state_directory is None:
-        yield Engine(config, memory)
-        return
-
-    from navd._service.state import StateFile
-
-    state = StateFile(state_directory, config, _warn)
-    saved = state.load()
-    if state.path.exists():
-        click.echo(f"Starting from the state saved in {state.path}", err=True)
-        memory = replace(saved, arrival_origin_gps_s=memory.arrival_origin_gps_s)
-    engine = Engine(config, memory)
-    try:
-        yield engine
-    finally:  # a drive that found no position may still have left the saved pose behind
-        state.save(engine.memory(), wait_s=None)
+def _announce_state(path: Path) -> None:
+    click.echo(f"Starting from the state saved in {path}", err=True)
 
 
 def _warn(notice: Notice) -> None:

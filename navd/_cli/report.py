@@ -7,9 +7,9 @@ from typing import get_args
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, drive_options, override, progress_bar, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, drive_options, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._model.config import Config, Mode
+from navd._model.config import Mode
 from navd_drivers._errors import UserError
 from navd_drivers._imu_text.format import ImuFormat
 
@@ -55,22 +55,15 @@ def command(
     from navd._engine.engine import Engine
     from navd._evaluation.fix_file import read_fixes
     from navd._formats.config_file import load_config
-    from navd._model.memory import Memory
-    from navd._replay.captures import open_run, replay_run
+    from navd._replay.drive import Drive
     from navd._replay.outputs import misleading_names, refuse_overwriting, replacing
-    from navd._replay.progress import Progress
-    from navd._replay.run import replay_files
     from navd._report.page import render
     from navd._report.run import RATE_HZ, Run, collect
 
-    opening = Progress()
-    readers = open_run(captures, opening)
-    refuse_overwriting(
-        [out], [config_path, *gnss, imu, *base, truth_path, *(reader.path for reader in readers)]
-    )
-    config = load_config(config_path) if config_path else readers[0].config if readers else Config()
+    drive = Drive(captures, gnss, imu, base, imu_format, load_config(config_path) if config_path else None)
+    refuse_overwriting([out], [config_path, truth_path, *drive.paths])
     truth = read_fixes(truth_path) if truth_path else None
-    modes = tuple(dict.fromkeys(modes or (config.filter.mode, *get_args(Mode))))
+    modes = tuple(dict.fromkeys(modes or (drive.config().filter.mode, *get_args(Mode))))
     named = next(filter(None, (*captures, *gnss, imu))).absolute()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
@@ -81,12 +74,8 @@ def command(
             show_progress((len(runs) + share) / len(modes))
 
         for mode in modes:
-            progress = Progress(warnings=list(opening.warnings))
-            engine = Engine(override(config, mode, RATE_HZ), readers[0].memory if readers else Memory())
-            if readers:
-                tables = replay_run(engine, readers, progress)
-            else:
-                tables = replay_files(engine, gnss, imu, imu_format, progress, base)
+            engine = Engine(drive.config(mode, RATE_HZ), drive.memory)
+            tables, progress = drive.replay(engine)
             runs.append(collect(engine, tables, progress, truth, show_share))
         file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, progress.inputs))
     for warning in runs[0].warnings:

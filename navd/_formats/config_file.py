@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,23 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     except _MistakeError as mistake:
         number = _line_of(text, mistake.keys)
         raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
+
+
+def config_from(document: Mapping[str, Any]) -> Config:
+    """As `load_config`, from a program's dict of sections, which may hold tuples, arrays and paths."""
+    try:
+        return _convert(json.loads(json.dumps(dict(document), default=_plain)))
+    except _MistakeError as mistake:
+        raise UsageError(str(mistake)) from None
+
+
+def setting(section: str, key: str, value: object) -> Any:
+    """A program's value for one key, checked and tidied as the file's would be."""
+    return getattr(getattr(config_from({section: {key: value}}), section), key)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _read(path: Path) -> str:

@@ -59,6 +59,13 @@ def json_lines(fixes: Table, detail: str = "basic") -> bytes:
     return bytes(Writer(JSON, detail).lines(fixes))
 
 
+def rounded(fixes: Table) -> Table:
+    """The values that their text would give back."""
+    values: Table = np.rint(fixes.view(np.float64).reshape(-1, _COLUMNS) * _SCALES) / _SCALES
+    values[:, _YAW_COLUMN] %= 360.0
+    return values.view(FIX)[:, 0]
+
+
 class Writer:
     """Keeps its buffer from call to call, which the live feed has no time to allocate."""
 

@@ -19,7 +19,7 @@ _CURE = "Add that day's RINEX navigation file with another --gnss, or record the
 
 class Summary:
     def __init__(self, progress: Progress) -> None:
-        self._progress = progress
+        self.progress = progress
         self.fixes = Span()
         self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
         self.solutions = np.zeros(len(SOLUTIONS), dtype=np.int64)
@@ -42,7 +42,7 @@ class Summary:
             self._notice_counts[notice.code] += 1
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
-        progress, fixes = self._progress, self.fixes
+        progress, fixes = self.progress, self.fixes
         has_base = status.corrections.state != "unused"
         digits = 2 if has_base else 1
         read = [
@@ -63,7 +63,7 @@ class Summary:
         return [f"{notice.message} [code={notice.code}]" for notice in self.notices(status)]
 
     def notices(self, status: Status) -> list[Notice]:
-        progress = self._progress
+        progress = self.progress
         found = [Notice("input_skipped", text) for text in progress.all_warnings()]
         for each in progress.inputs:
             if (damaged := each.log.counts.damaged) and not each.log.warnings:

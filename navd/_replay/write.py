@@ -36,19 +36,25 @@ def write_fixes(
         ]
         for file, form in outputs:
             file.write(form.head)
-        for fixes in batches(tables):
+        for fixes in summarised(engine, tables, summary):
             for file, form in outputs:
                 file.write(form.body(fixes))
-            summary.add(fixes, engine.take_notices())
             show_progress(progress.share_read())
-        if not summary.fixes.count:
-            status = engine.status()
-            lines = [f"no position was found. {why_no_position(progress, status)}", *summary.warnings(status)]
-            raise UserError("\nwarning: ".join(lines))
         for file, form in outputs:
             file.write(form.tail())
             file.flush()  # so that a full disk fails them all, before any is put in place
     return summary
+
+
+def summarised(engine: Engine, tables: Iterator[Table], summary: Summary) -> Iterator[Table]:
+    """The fixes in batches, each added to `summary`. At the end, raises UserError if there were none."""
+    for fixes in batches(tables):
+        summary.add(fixes, engine.take_notices())
+        yield fixes
+    if not summary.fixes.count:
+        status = engine.status()
+        cause = f"no position was found. {why_no_position(summary.progress, status)}"
+        raise UserError("\nwarning: ".join([cause, *summary.warnings(status)]))
 
 
 def batches(tables: Iterator[Table]) -> Iterator[Table]:

@@ -13,14 +13,13 @@ from navd_drivers._imu_text.ros import ROS1_HEADER
 from navd_drivers._imu_text.rows import ROWS_THAT_SHOW_A_STYLE, read_row
 from navd_drivers._imu_text.times import dated_gps_s, to_means
 from navd_drivers._records import Counts, ImuHealth, ImuRestart, ImuSamples, Record
-from navd_drivers._sequencer import LONGEST_PERIOD_S, Sample, Sequencer
+from navd_drivers._sequencer import LARGEST_VALUE, LONGEST_PERIOD_S, Sample, Sequencer
 from navd_drivers._text import LONGEST_LINE
 
 _ROWS_FOR_LAYOUT = 3  # alike and in a row, so that none of them is a cut line or part of a banner
 _MOST_MISFITS = 20  # rows in a row, after which the board evidently prints something else
 _COUNTER_BITS = (16, 24, 30, 31, 32)  # MicroPython's ticks have 30
 _FARTHEST_TOW_S = 60.0  # from the receiver's; any farther, and it is a counter
-_LARGEST_VALUE = 1e4  # m/s² or rad/s: no sensor's range, but what a lost decimal point can leave
 
 
 class TextDecoder:
@@ -89,7 +88,7 @@ class TextDecoder:
                 name: value * layout.scales[name] for name, value in zip(layout.columns, values, strict=True)
             }
             force, rate = [row[name] for name in FORCES], [row[name] for name in RATES]
-            if not math.hypot(*force, *rate) < _LARGEST_VALUE or self._lacks_digits(line):
+            if not math.hypot(*force, *rate) < LARGEST_VALUE or self._lacks_digits(line):
                 raise ValueError
             time_s, on_gps_time = self._time_s(layout, row)
         except ValueError:
@@ -97,7 +96,7 @@ class TextDecoder:
             return False
         self.counts.frames += 1
         wheel_mps = row.get("wheel", math.nan)
-        sample = Sample(time_s, force, rate, wheel_mps if abs(wheel_mps) < _LARGEST_VALUE else math.nan)
+        sample = Sample(time_s, force, rate, wheel_mps if abs(wheel_mps) < LARGEST_VALUE else math.nan)
         if on_gps_time is self._on_gps_time:
             self._other_clock = None
             self._sequencer.add(sample)

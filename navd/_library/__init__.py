@@ -1,0 +1,1 @@
+"""The Python library: thin fronts on the engine that the daemon and the commands drive."""

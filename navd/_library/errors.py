@@ -1,0 +1,41 @@
+"""The library's one exception and its one category of warning."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from navd._model.messages import Notice
+from navd_drivers._errors import UserError
+
+
+class Error(Exception):
+    """An argument, the configuration or an input is wrong. The message names the cause and the cure."""
+
+    __module__ = "navd"
+
+
+class ReplayWarning(UserWarning):
+    """Something in a replayed drive that a person should look into. `code` is for programs."""
+
+    __module__ = "navd"
+
+    def __init__(self, notice: Notice) -> None:
+        super().__init__(notice)
+        self.code, self.message = notice.code, notice.message
+
+    def __str__(self) -> str:
+        return f"{self.message} [code={self.code}]"
+
+
+def describe(error: UserError | OSError) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+@contextmanager
+def as_error() -> Iterator[None]:
+    """Whatever a command would print as one message is raised as Error."""
+    try:
+        yield
+    except (UserError, OSError) as error:
+        raise Error(describe(error)) from None

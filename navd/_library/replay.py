@@ -1,0 +1,105 @@
+"""`navd.replay`: the replay command, with an array in place of its output files."""
+
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navd._formats.config_file import setting
+from navd._formats.fix_text import rounded
+from navd._library.arguments import (
+    FileName,
+    FileNames,
+    Settings,
+    to_config,
+    to_directory,
+    to_imu_format,
+    to_paths,
+)
+from navd._library.errors import Error, ReplayWarning, as_error
+from navd._library.saved_state import engine_with_state
+from navd._model.config import Mode
+from navd._model.fixes import WORDS, join, keys_for
+from navd._model.messages import Notice
+from navd._replay.drive import Drive
+from navd._replay.summary import Summary
+from navd._replay.write import summarised
+from navd_drivers._records import Table
+
+_TYPES = {"gps_week": "i8", "satellites": "i8"} | {key: np.array(words).dtype for key, words in WORDS.items()}
+
+
+def replay(
+    capture: FileNames | None = None,
+    *,
+    gnss: FileNames | None = None,
+    imu: FileName | None = None,
+    base: FileNames | None = None,
+    config: Settings | None = None,
+    mode: Mode | None = None,
+    rate_hz: float | None = None,
+    state: FileName | None = None,
+    imu_columns: str | Sequence[str] | None = None,
+    imu_accel_unit: str | None = None,
+    imu_gyro_unit: str | None = None,
+    imu_increments: bool = False,
+    imu_time_unit: str | None = None,
+    imu_time_scale: str | None = None,
+    imu_week: int | None = None,
+    on_warning: Callable[[Notice], object] | None = None,
+) -> NDArray[np.void]:
+    """Navigate from a capture, or from `gnss` and `imu` files, as `navd replay` does.
+
+    Returns a structured array with the CSV's rows and columns. An unknown value is NaN. `config` is a TOML
+    file, or its content as a dict. Each warning goes to `on_warning`, or else is issued as a ReplayWarning.
+    Raises Error if an argument or an input is wrong, or if no position is found.
+    """
+    notices: list[Notice] = []
+    try:
+        with as_error():
+            captures, receivers = to_paths("capture", capture), to_paths("gnss", gnss)
+            imus, bases = to_paths("imu", imu), to_paths("base", base)
+            if bool(captures) == bool(receivers or imus) or (captures and bases):
+                raise Error("Give either a capture, or loose files with gnss=, imu= and base=.")
+            if len(imus) > 1:
+                raise Error(f"imu takes one file, not {len(imus)}. Join them first.")
+            if on_warning is not None and not callable(on_warning):
+                raise Error("on_warning takes a function, such as print or a list's append.")
+            imu_format = to_imu_format(
+                imu_week,
+                columns=imu_columns,
+                accel_unit=imu_accel_unit,
+                gyro_unit=imu_gyro_unit,
+                increments=imu_increments,
+                time_unit=imu_time_unit,
+                time_scale=imu_time_scale,
+            )
+            drive = Drive(
+                captures, receivers, imus[0] if imus else None, bases, imu_format, to_config(config)
+            )
+            chosen = drive.config(
+                None if mode is None else setting("filter", "mode", mode),
+                None if rate_hz is None else setting("output", "rate_hz", rate_hz),
+            )
+            directory = to_directory("state", state)
+            with engine_with_state(chosen, drive.memory, directory, notices.append) as engine:
+                tables, progress = drive.replay(engine)
+                summary = Summary(progress)
+                fixes = join(list(summarised(engine, tables, summary)))
+            notices += summary.notices(engine.status())
+        return _to_array(fixes, chosen.output.detail)
+    finally:
+        for notice in notices:
+            if on_warning:
+                on_warning(notice)
+            else:
+                warnings.warn(ReplayWarning(notice), stacklevel=2)
+
+
+def _to_array(fixes: Table, detail: str) -> NDArray[np.void]:
+    keys, values = keys_for(detail), rounded(fixes)
+    array = np.empty(len(fixes), [(key, _TYPES.get(key, "f8")) for key in keys])
+    for key in keys:
+        array[key] = np.array(WORDS[key])[values[key].astype(int)] if key in WORDS else values[key]
+    return array

@@ -1,0 +1,50 @@
+"""One drive's recordings, whether a capture or loose files, as every replay opens them."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from navd._engine.engine import Engine
+from navd._model.config import Config, Mode
+from navd._model.memory import Memory
+from navd._replay.captures import open_run, replay_run
+from navd._replay.progress import Progress
+from navd._replay.run import replay_files
+from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._records import Table
+
+
+class Drive:
+    def __init__(
+        self,
+        captures: Sequence[Path],
+        gnss: Sequence[Path],
+        imu: Path | None,
+        base: Sequence[Path],
+        imu_format: ImuFormat,
+        config: Config | None,
+    ) -> None:
+        """Without `config`, a capture has its own and loose files have the defaults."""
+        self._gnss, self._imu, self._base, self._imu_format = gnss, imu, base, imu_format
+        self._opening = Progress()
+        self._readers = readers = open_run(captures, self._opening)
+        self._config = config or (readers[0].config if readers else Config())
+        self.memory = readers[0].memory if readers else Memory()
+        self.paths = [*gnss, imu, *base, *(reader.path for reader in readers)]
+
+    def config(self, mode: Mode | None = None, rate_hz: float | None = None) -> Config:
+        """With these in place of `filter.mode` and `output.rate_hz`."""
+        config = self._config
+        return replace(
+            config,
+            filter=replace(config.filter, mode=mode or config.filter.mode),
+            output=replace(config.output, rate_hz=rate_hz or config.output.rate_hz),
+        )
+
+    def replay(self, engine: Engine) -> tuple[Iterator[Table], Progress]:
+        """The fixes, made as they are asked for, and what has been read so far."""
+        progress = Progress(warnings=list(self._opening.warnings))
+        if self._readers:
+            return replay_run(engine, self._readers, progress), progress
+        return replay_files(engine, self._gnss, self._imu, self._imu_format, progress, self._base), progress

@@ -1,0 +1,160 @@
+"""`navd.Navigator`, driven as a user's loop would drive it, and the manual's examples."""
+
+import io
+import math
+import re
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import navd
+from benchmarks.library import arrivals, navigate, separations_m
+from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
+from navd_drivers._ublox.driver import UBLOX
+from tests.support import ROOT
+
+DRIVE = ROOT / "hil_fixtures" / "drive"
+CONFIG = DRIVE / "navd.toml"
+FORCE, RATE = (0.0, 0.0, -9.8), (0.0, 0.0, 0.0)
+
+
+@pytest.fixture(scope="module")
+def calls():
+    """The drive's first 25 s, which end with a heading."""
+    return list(arrivals(DRIVE / "trimble.bin", DRIVE / "sbg.bin"))[:5000]
+
+
+@pytest.fixture(scope="module")
+def fixes(calls):
+    return navigate(navd.Navigator(CONFIG), calls)
+
+
+def test_it_follows_replay(fixes):
+    rows = navd.replay(gnss=DRIVE / "trimble.bin", imu=DRIVE / "sbg.bin", config=CONFIG)
+    assert fixes[-1].status == "fused"
+    assert len(fixes) > 2300
+    assert np.median(separations_m(fixes, rows)) < 0.1
+
+
+def test_neither_the_pieces_nor_the_types_nor_asking_changes_a_fix(calls, fixes):
+    navigator, again = navd.Navigator(str(CONFIG)), []
+    for data, (week, tow_s, force, rate) in calls:
+        for start in range(0, len(data), 7):
+            navigator.add_gnss(memoryview(data)[start : start + 7])
+            navigator.status(), navigator.sky(), navigator.take_warnings(), navigator.take_commands()
+        again.append(navigator.add_imu(np.float64(week), tow_s, np.array(force), tuple(rate)))
+    assert list(filter(None, again)) == fixes
+    status = navigator.status()
+    assert (status.status, status.gnss.state, status.imu.state) == ("fused", "ok", "ok")
+    assert (status.imu.frames, status.imu.withheld, status.warnings) == (len(calls), 0, ())
+    assert len(navigator.sky().satellites) > 10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((2400, 1e5, FORCE, RATE), "times must rise"),
+        ((352, 2e5, FORCE, RATE), "not a GPS time"),
+        ((2400.5, 2e5, FORCE, RATE), "not a GPS time"),
+        ((2400, math.nan, FORCE, RATE), "not a GPS time"),
+        ((2400, 1.7e9, FORCE, RATE), "not a GPS time"),
+        (("2400", None, FORCE, RATE), "not a GPS time"),
+        ((2400, 2e5, (0, math.nan, 0), RATE), "force_mps2"),
+        ((2400, 2e5, np.zeros((3, 1)), RATE), "force_mps2"),
+        ((2400, 2e5, "123", RATE), "force_mps2"),
+        ((2400, 2e5, FORCE, (0, 0)), "rate_radps"),
+        ((2400, 2e5, FORCE, (0, 0, math.inf)), "rate_radps"),
+        ((2400, 2e5, FORCE, 0.0), "rate_radps"),
+        ((2400, 2e5, FORCE, RATE, "fast"), "wheel_mps"),
+    ],
+)
+def test_a_wrong_sample_is_named_and_changes_nothing(calls, fixes, arguments, words):
+    navigator = navd.Navigator(CONFIG)
+    earlier = navigate(navigator, calls[:400])
+    with pytest.raises(navd.Error, match=words):
+        navigator.add_imu(*arguments)
+    both = earlier + navigate(navigator, calls[400:500])
+    assert both == fixes[: len(both)]
+    assert len(both) > len(earlier)
+
+
+def test_one_time_far_ahead_costs_only_its_sample(calls, fixes):
+    navigator = navd.Navigator(CONFIG)
+    earlier = navigate(navigator, calls[:4500])
+    assert navigator.add_imu(2401, 5.0, FORCE, RATE) is None
+    assert earlier + navigate(navigator, calls[4500:]) == fixes
+    assert navigator.status().imu.withheld == 1
+
+
+def test_without_samples_the_receiver_gives_the_fixes(calls):
+    navigator = navd.Navigator(CONFIG)
+    navigate(navigator, calls[:3000])
+    alone = [fix for data, _ in calls[3000:] if (fix := navigator.add_gnss(data))]
+    assert len(alone) >= 7
+    assert {fix.status for fix in alone} == {"gnss_only"}
+    assert navigator.status().imu.state == "silent"
+
+
+def test_an_imu_on_utc_is_reported_once(calls):
+    navigator = navd.Navigator(CONFIG)
+    on_utc = [(data, (week, tow_s - 18, *rest)) for data, (week, tow_s, *rest) in calls[:1500]]
+    assert navigate(navigator, on_utc) == []
+    (warning,) = navigator.take_warnings()
+    assert warning.code == "time_skew"
+    assert "imu.time_offset_s = 18" in warning.message
+    assert (navigator.take_warnings(), navigator.status().warnings) == ([], (warning,))
+
+
+def test_the_wrong_driver_shows_as_garbled_and_its_set_up_is_offered(calls):
+    navigator = navd.Navigator({"gnss": {"driver": "ublox", "configure": True}})
+    assert re.match(UBLOX.frame_start, navigator.take_commands())
+    assert navigator.take_commands() == b""
+    assert navigate(navigator, calls[:1000]) == []
+    assert navigator.status().gnss.state == "garbled"
+
+
+def test_text_and_a_missing_file_are_refused():
+    with pytest.raises(navd.Error, match="add_gnss takes bytes"):
+        navd.Navigator().add_gnss("$GNGGA")
+    with pytest.raises(navd.Error, match="cannot read the configuration"):
+        navd.Navigator("absent.toml")
+
+
+def test_corrections_are_used(tmp_path):
+    write_drive(SCENARIOS["moving"].vary(duration_s=6, base=BaseModel()), tmp_path)
+    navigator, base = navd.Navigator(tmp_path / "navd.toml"), (tmp_path / "base.rtcm3").read_bytes()
+    calls = list(arrivals(tmp_path / "trimble.bin", tmp_path / "sbg.bin"))
+    assert navigate(navigator, calls[:500])[-1].solution == "single"
+    navigator.add_corrections(base)
+    assert navigate(navigator, calls[500:])[-1].solution != "single"
+    assert navigator.status().corrections.state == "ok"
+
+
+def run_example(containing):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    exec(next(block for block in blocks if containing in block), {})
+
+
+def test_the_manual_plots_a_drive(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "drive").symlink_to(DRIVE)
+    run_example("navd.replay(")
+    assert (tmp_path / "track.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_navigates_with_the_users_own_imu(calls, fixes, monkeypatch, capsys):
+    pieces = (data for data, _ in calls)
+
+    class Receiver(io.BytesIO):
+        def read(self, _size):
+            return next(pieces)
+
+    monkeypatch.chdir(DRIVE)
+    monkeypatch.setattr("serial.Serial", lambda *_, **__: Receiver())
+    monkeypatch.setitem(sys.modules, "my_imu", SimpleNamespace(samples=lambda: (each for _, each in calls)))
+    run_example("navd.Navigator(")
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == len(fixes)
+    assert lines[-1].startswith(f"fused {fixes[-1].lat_deg} ")
