@@ -90,6 +90,7 @@ class Engine:
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
         self._now_s, self._timed_s = 0.0, -math.inf
         self._mapping: Mapping | None = None
+        self._samples_seen = 0  # at the last epoch
         self._full_detail = config.output.detail == "full"
         self._resumption: Resumption | None = None
         self._host_time: HostTime | None = None
@@ -101,10 +102,10 @@ class Engine:
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
         line.byte_count += len(data)
-        if arrival_s is not None:
-            line.bytes_s = arrival_s
-            if line is self._gnss and not self._one_cable:  # among samples, an epoch has no first byte
-                self._imu_clock.receiver_bytes_arrived(arrival_s)
+        line.bytes_s = self._now_s if arrival_s is None else arrival_s
+        # Among samples, an epoch has no first byte.
+        if line is self._gnss and arrival_s is not None and not self._one_cable:
+            self._imu_clock.receiver_bytes_arrived(arrival_s)
         if line is self._gnss and self._one_cable:
             records = self._decoders[Port.IMU].feed(data) + self._decoders[port].feed(data)
             return self.accept(records, arrival_s)
@@ -197,7 +198,10 @@ class Engine:
             self._set_imu_time(epoch.gps_s)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
         fixes = self._timeline.add_epoch(located, imu_silent)
-        lag_s = 0.0 if arrival_s is None or imu_silent else self._timeline.lag_s
+        # Without arrival times, only new samples show that the IMU has not stopped.
+        is_flowing = not imu_silent and (arrival_s is not None or self._imu.record_count > self._samples_seen)
+        self._samples_seen = self._imu.record_count
+        lag_s = self._timeline.lag_s if is_flowing else 0.0
         self._time_checks.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
         return fixes
 
@@ -273,7 +277,8 @@ class Engine:
         if is_open and port == Port.GNSS:
             self._control.reopened()
 
-    def commands(self, now_s: float) -> list[tuple[Port, bytes]]:
+    def commands(self, now_s: float | None = None) -> list[tuple[Port, bytes]]:
+        now_s = self._now_s if now_s is None else now_s
         wanted = self._ephemerides.wanted(self._epoch) if self._epoch else []
         commands = [(Port.GNSS, frame) for frame in self._control.commands(now_s, wanted)]
         for port, source in SOURCES.items():

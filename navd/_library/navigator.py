@@ -95,9 +95,7 @@ class Navigator:
 
     def take_commands(self) -> bytes:
         """What the daemon would now write to the receiver: its set-up, and requests for ephemerides."""
-        return b"".join(
-            frame for port, frame in self._engine.commands(self._newest_gps_s) if port is Port.GNSS
-        )
+        return b"".join(frame for port, frame in self._engine.commands() if port is Port.GNSS)
 
     def _feed(self, port: Port, data: object) -> Fix | None:
         if not isinstance(data, bytes | bytearray | memoryview):
