@@ -95,7 +95,7 @@ class Engine:
         self._resumption: Resumption | None = None
         self._host_time: HostTime | None = None
         if config.state.resume and (pose := memory.pose):
-            self._resumption = Resumption(pose, memory.calibration, config, self._timeline, self._warnings)
+            self._resumption = Resumption(pose, config, self._timeline, self._warnings)
             if memory.arrival_origin_gps_s is not None:
                 self._host_time = HostTime(memory.arrival_origin_gps_s, pose.gps_s)
 

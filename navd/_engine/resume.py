@@ -4,13 +4,15 @@ Samples are held until a stretch proves to be at rest, and the filter then start
 So its first fixes are late, but none is missing, and none comes from a pose that was left behind.
 """
 
+import math
+
 import numpy as np
 
 from navd._engine.timeline import Timeline
 from navd._fusion.integrity.first_rest import GLANCE_S, WATCH_S, FirstRest
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, join
-from navd._model.memory import Calibration, Pose
+from navd._model.memory import Pose
 from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
@@ -26,12 +28,10 @@ _FEWEST_SAMPLES = 5
 class Resumption:
     """It stands between the samples and the timeline until it is done."""
 
-    def __init__(
-        self, pose: Pose, learned: Calibration | None, config: Config, timeline: Timeline, warnings: Warnings
-    ) -> None:
+    def __init__(self, pose: Pose, config: Config, timeline: Timeline, warnings: Warnings) -> None:
         self.pose, self.is_done = pose, False
         self._config, self._timeline, self._warnings = config, timeline, warnings
-        self._rest = FirstRest(pose, learned, config.imu)
+        self._rest = FirstRest(pose, config)
         self._samples: Table = np.empty(0, IMU_SAMPLE)  # all so far
         self._released = self._reviews = 0
 
@@ -66,12 +66,18 @@ class Resumption:
         ):
             self.is_done = True
             fixes.append(self._release(first + 1, mapping))
-            self._timeline.resume(self.pose, float(np.median(np.diff(stretch["time_s"]))))
+            aged = self._rest.aged_pose(stretch, self._off_s(seen, mapping))
+            self._timeline.resume(aged, float(np.median(np.diff(stretch["time_s"]))))
         return fixes
 
+    def _off_s(self, seen: Table, mapping: Mapping) -> float:
+        """For how long navd was off; infinite if that is not known."""
+        if is_guess(mapping) or self.pose.gps_s is None:
+            return math.inf
+        return mapping.to_gps_s(float(seen["time_s"][0])) + self._config.imu.time_offset_s - self.pose.gps_s
+
     def _objection(self, seen: Table, mapping: Mapping) -> str | None:
-        first_gps_s = mapping.to_gps_s(seen["time_s"].item(0)) + self._config.imu.time_offset_s
-        if not is_guess(mapping) and first_gps_s < (self.pose.gps_s or 0.0) - 1.0:
+        if self._off_s(seen, mapping) < -1.0:
             return "it was saved after these samples were measured"
         if (
             self._config.vehicle.odometer and np.any(abs(seen["wheel_mps"]) > _ROLLING_MPS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
-from navd._frames.earth import ned_from_ecef, to_ecef, to_geodetic
+from navd._frames.earth import gravity_mps2, ned_from_ecef, to_ecef, to_geodetic
 from navd._fusion.gnss.checks.code_clock import follow_code_clocks
 from navd._fusion.gnss.checks.screen import CHECKS, check_observations
 from navd._fusion.gnss.checks.strength import STRENGTH, check_strengths
@@ -44,6 +44,7 @@ def warm_up() -> None:
     solve(lines_of_sight, 0.0, ephemerides.klobuchar, 0.0)
     to_geodetic(to_ecef(0.0, 0.0, 0.0))
     ned_from_ecef(0.0, 0.0)
+    gravity_mps2(0.0, 0.0)
     choose(ephemerides.orbits, 0, 0.0)
     locate_satellites(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), lines_of_sight)
 

@@ -174,7 +174,7 @@ class Navigator:
 
     def _update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
         if self._resumed and not self._resumed.is_position_tested:
-            if not self.is_genuine(epoch) or (fix := self._single_point(epoch)) is None:
+            if (fix := self._single_point(epoch)) is None:
                 return  # a few satellites could neither test the pose nor, with their clock unknown, aid it
             if not self._resumed.test_position(fix, epoch.gps_s):
                 self._start(epoch)
@@ -210,9 +210,10 @@ class Navigator:
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
 
     def _test_heading(self, resumed: ResumedPose, dt_s: float) -> None:
+        objection_ned_mps = self._snapshots[1]["fit"] if self._recovery.sees_motion else None
         if not self._f["aligned"]:
             self._resumed = None
-        elif not resumed.test_heading(self._recovery.sees_motion, dt_s):
+        elif not resumed.test_heading(objection_ned_mps, dt_s):
             self._resumed = None
             self._distrust_motion(_LOST_MPS, 10.0 * _LOST_MPS)
         elif resumed.is_proved:

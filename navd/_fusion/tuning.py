@@ -111,21 +111,25 @@ def calibration_prior(
     if config.vehicle.odometer:
         sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = odometer.SCALE_SIGMA, odometer.DELAY_SIGMA_S
     if learned is not None:
-        value[CALIBRATION] = (
-            *learned.gyro_bias_radps,
-            *learned.accel_bias_mps2,
-            *learned.gyro_scale,
-            *learned.accel_scale,
-            learned.mounting_pitch_rad,
-            learned.mounting_yaw_rad,
-            learned.axle_offset_m,
-            learned.odometer_scale,
-            learned.odometer_delay_s,
-        )
+        value[CALIBRATION] = from_calibration(learned)
         value[~(np.abs(value) < 8.0 * sigma)] = 0.0  # also where this mode has no such state
         # Biases are new at each turn-on, but the rest changes little. A zero was never learned.
         sigma[GYRO_SCALE:] *= np.where(value[GYRO_SCALE:] != 0.0, 0.25, 1.0)
     return value[CALIBRATION], sigma[CALIBRATION]
+
+
+def from_calibration(learned: Calibration) -> tuple[float, ...]:
+    return (
+        *learned.gyro_bias_radps,
+        *learned.accel_bias_mps2,
+        *learned.gyro_scale,
+        *learned.accel_scale,
+        learned.mounting_pitch_rad,
+        learned.mounting_yaw_rad,
+        learned.axle_offset_m,
+        learned.odometer_scale,
+        learned.odometer_delay_s,
+    )
 
 
 def to_calibration(value: Floats) -> Calibration:

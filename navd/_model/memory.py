@@ -27,7 +27,8 @@ class Pose(Struct, kw_only=True, frozen=True):
     ned_from_body: tuple[Triple, Triple, Triple]
     horizontal_sigma_m: float
     vertical_sigma_m: float
-    heading_sigma_rad: float
+    calibration: Calibration  # as it stood, settled or not
+    covariance: tuple[tuple[float, ...], ...]  # of the attitude's error in NED, and then the calibration's
 
 
 class Memory(Struct, kw_only=True, frozen=True):

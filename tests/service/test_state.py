@@ -41,7 +41,8 @@ POSE = Pose(
     ned_from_body=((0.6, -0.8, 0.0), (0.8, 0.6, 0.0), (0.0, 0.0, 1.0)),
     horizontal_sigma_m=1.25,
     vertical_sigma_m=2.5,
-    heading_sigma_rad=0.004,
+    calibration=CALIBRATION,
+    covariance=tuple(tuple(1e-6 * (row == column) for column in range(20)) for row in range(20)),
 )
 PARKED = replace(MEMORY, pose=POSE)
 

@@ -4,6 +4,7 @@ The vehicle may have been moved while navd was off. So the first fix from the sa
 pose, or widens its σ to the distance between them. The first motion under them tests the heading.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, TIME_OFFSET, VE
 from navd._fusion.initialisation import UNKNOWN_POSITION_M, align, forget, forget_ranges, start_clock
 from navd._fusion.ins.alignment import Alignment
 from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS
+from navd._fusion.tuning import CALIBRATION, from_calibration, to_calibration
 from navd._model.fixes import blank_fixes
 from navd._model.memory import Pose
 from navd._model.warnings import Warnings
@@ -23,12 +25,11 @@ from navd_drivers._records import Floats, Table, Triple
 
 _RESTING_MPS = 0.25
 _ROCKING_MPS = 0.03
-# Passengers and cargo change how the body sits on its springs.
-_LOADING_TILT_RAD, _LOADING_HEADING_RAD = math.radians(0.5), math.radians(0.1)
-_RANGE_SIGMA_M = 2.0
-_REFUTING_SIGMAS = 4.0
+_CARRIED = slice(ATTITUDE, CALIBRATION.stop)
+_REFUTING_SIGMAS, _REFLECTION_M = 4.0, 25.0  # a first fix between towers can be several times that far out
 _FEWEST_SATELLITES = 5  # for their velocity to be checked
 _DOUBTED_HEADING_RAD = math.radians(10.0)  # as much as the filter can correct by itself
+_REFUTING_TURN_RAD, _SURE_COURSE_MPS = math.radians(20.0), 0.5
 _PROVING_M = 30.0
 
 
@@ -61,7 +62,8 @@ def take_pose(filters: Table, gps_s: float | None) -> Pose | None:
         ned_from_body=(north, east, down),
         horizontal_sigma_m=math.sqrt(max((fix["hpl_m"] / PROTECTION_SIGMAS) ** 2 - floor_m**2, 1e-4)),
         vertical_sigma_m=math.sqrt(max((fix["vpl_m"] / PROTECTION_SIGMAS) ** 2 - 4.0 * floor_m**2, 1e-4)),
-        heading_sigma_rad=math.sqrt(f["covariance"][HEADING, HEADING]),
+        calibration=to_calibration(f["value"]),
+        covariance=tuple(map(tuple, f["covariance"][_CARRIED, _CARRIED].tolist())),
     )
 
 
@@ -79,7 +81,7 @@ class ResumedPose:
     def begin(self, located: bool) -> bool:
         """Put the filter at the pose, unless it has a position from the satellites that refutes it."""
         f, pose = self._f, self._pose
-        offset_ned_m = np.zeros(3)
+        offset_ned_m, sigma_m = np.zeros(3), math.inf
         if located:
             offset_ned_m = _offset_ned_m(pose.antenna_geodetic, to_ecef(*_geodetic(f)))
             sigma_m = math.sqrt(_level_variance(f, POSITION) + f["separation_sigma_m"] ** 2)
@@ -87,31 +89,41 @@ class ResumedPose:
                 return self._refute("see the vehicle moving")
             if not self._agrees(offset_ned_m, math.hypot(sigma_m, pose.horizontal_sigma_m)):
                 return False
-        f["lat_rad"], f["lon_rad"], f["height_m"] = pose.antenna_geodetic
+        if math.hypot(pose.horizontal_sigma_m, *offset_ned_m[:2]) < sigma_m:
+            f["lat_rad"], f["lon_rad"], f["height_m"] = pose.antenna_geodetic
+            forget_ranges(f, self._receiver, UNKNOWN_POSITION_M)
+            forget(f, POSITION, [pose.horizontal_sigma_m] * 2 + [pose.vertical_sigma_m])
+            self._widen(offset_ned_m)
         f["value"][VELOCITY : VELOCITY + 3] = 0.0
-        forget_ranges(f, self._receiver, UNKNOWN_POSITION_M)
-        forget(f, POSITION, [pose.horizontal_sigma_m] * 2 + [pose.vertical_sigma_m] + [_ROCKING_MPS] * 3)
-        self._widen(offset_ned_m)
+        forget(f, VELOCITY, [_ROCKING_MPS] * 3)
         align(self._filters, Alignment(np.array(pose.ned_from_body), np.zeros((3, 3)), np.zeros(3), 0.0, 0))
-        heading_sigma_rad = math.hypot(pose.heading_sigma_rad, _LOADING_HEADING_RAD)
-        forget(f, ATTITUDE, [_LOADING_TILT_RAD, _LOADING_TILT_RAD, heading_sigma_rad])
+        self._carry_calibration()
         f["still"] = f["use_zupt"]
         return True
+
+    def _carry_calibration(self) -> None:
+        """Of the states that both runs have, which depends on the configuration."""
+        value, p, saved = self._f["value"], self._f["covariance"], np.array(self._pose.covariance)
+        shared = (saved.diagonal() > 0.0) & (p.diagonal()[_CARRIED] > 0.0)
+        states = np.flatnonzero(shared) + _CARRIED.start
+        value[_CARRIED][shared] = np.r_[np.zeros(3), from_calibration(self._pose.calibration)][shared]
+        p[states, :] = p[:, states] = 0.0
+        p[np.ix_(states, states)] = saved[np.ix_(shared, shared)]
 
     def test_position(self, fix: PointFix, gps_s: float) -> bool:
         """Whether the position that was carried on from the pose survives the first fix."""
         f = self._f
         offset_ned_m = _offset_ned_m(_geodetic(f), fix.position_ecef_m)
         offset_ned_m -= f["ned_from_body"] @ f["lever_arm_body_m"]
-        sigma_m = fix.pdop * max(fix.residual_rms_m, _RANGE_SIGMA_M)
-        if not self._agrees(offset_ned_m, math.sqrt(sigma_m**2 + _level_variance(f, POSITION))):
+        sigma_m = math.sqrt((fix.pdop * fix.residual_rms_m) ** 2 + _level_variance(f, POSITION))
+        if not self._agrees(offset_ned_m, sigma_m):
             return False
         start_clock(f, self._receiver, fix, gps_s)
         self._widen(offset_ned_m)
         return True
 
-    def test_heading(self, contradicted: bool, dt_s: float) -> bool:
-        """After each epoch. False if the satellites see the vehicle go another way than the heading says."""
+    def test_heading(self, objection_ned_mps: Floats | None, dt_s: float) -> bool:
+        """After each epoch, with what Doppler would add to the velocity if it surely contradicts it."""
         f = self._f
         if f["satellites"] >= _FEWEST_SATELLITES and _speed_mps(f) > _RESTING_MPS:
             if not self._proved_m:
@@ -119,13 +131,21 @@ class ResumedPose:
                 turn[[VELOCITY, VELOCITY + 1, HEADING]] = -f["value"][VELOCITY + 1], f["value"][VELOCITY], 1.0
                 f["covariance"] += _DOUBTED_HEADING_RAD**2 * np.outer(turn, turn)
             self._proved_m += _speed_mps(f) * dt_s
-        return not (contradicted and self._proved_m) or self._refute("see the vehicle going another way")
+        if objection_ned_mps is None or not self._proved_m:
+            return True
+        own_mps = complex(*f["value"][VELOCITY : VELOCITY + 2])
+        seen_mps = own_mps + complex(*objection_ned_mps[:2])
+        is_turned = abs(cmath.phase(seen_mps * own_mps.conjugate())) > _REFUTING_TURN_RAD
+        return (
+            not is_turned
+            or abs(seen_mps) < _SURE_COURSE_MPS
+            or self._refute("see the vehicle going another way")
+        )
 
     def _agrees(self, offset_ned_m: Floats, sigma_m: float) -> bool:
         distance_m, self.is_position_tested = math.hypot(*offset_ned_m[:2]), True
-        return distance_m < _REFUTING_SIGMAS * sigma_m or self._refute(
-            f"put the vehicle {distance_m:.0f} m away"
-        )
+        agrees = distance_m < _REFUTING_SIGMAS * math.hypot(sigma_m, _REFLECTION_M)
+        return agrees or self._refute(f"put the vehicle {distance_m:.0f} m away")
 
     def _refute(self, evidence: str) -> bool:
         self._warnings.event(
