@@ -8,10 +8,10 @@ import msgspec
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from navd._engine.engine import Engine
 from navd._formats.fix_text import JSON, Writer
 from navd._library.arguments import Settings, to_config
 from navd._library.errors import Error, as_error
+from navd._library.paced_engine import PacedEngine
 from navd._model.config import Config
 from navd._model.messages import Fix, Notice, Sky, Status
 from navd._model.sources import Port
@@ -27,7 +27,7 @@ class Navigator:
     """The daemon's filter, with no I/O, clock or threads: its fixes depend only on the calls made to it.
 
     `config` is a TOML file, or its content as a dict. Give the receiver's bytes and the IMU's samples as they
-    come, within 2.5 s of each other. A call that raises Error changes nothing. Use it from one thread.
+    come. A call that raises Error changes nothing. Use it from one thread.
     """
 
     def __init__(self, config: Settings | None = None) -> None:
@@ -35,7 +35,7 @@ class Navigator:
             chosen = to_config(config) or Config()
         call_each_kernel(rtk=chosen.corrections.source is not None)
         # The caller has the ports, so neither stream comes inside the other.
-        self._engine = Engine(
+        self._engine = PacedEngine(
             replace(chosen, gnss=replace(chosen.gnss, port=None), imu=replace(chosen.imu, port=None))
         )
         self._writer = Writer(JSON, chosen.output.detail)
@@ -48,7 +48,7 @@ class Navigator:
         return self._feed(Port.GNSS, data)
 
     def add_corrections(self, data: bytes | bytearray | memoryview) -> None:
-        """Take a base station's RTCM 3, in pieces of any size."""
+        """Take a base station's RTCM 3 as it arrives, cut anywhere."""
         self._feed(Port.CORRECTIONS, data)
 
     def add_imu(
@@ -76,7 +76,7 @@ class Navigator:
         self._sequencer.add(Sample(gps_s, force, rate, wheel))
         # A time that leaps ahead is not believed until the next sample bears it out.
         self._newest_gps_s = gps_s if math.isnan(self._sequencer.newest_s) else self._sequencer.newest_s
-        return self._newest(self._engine.accept(self._sequencer.take()))
+        return self._newest(self._engine.accept_samples(self._sequencer.take(), self._newest_gps_s))
 
     def status(self) -> Status:
         """What the feed's STATUS would say, as of the newest data."""

@@ -80,6 +80,19 @@ def test_a_wrong_sample_is_named_and_changes_nothing(calls, fixes, arguments, wo
     assert len(both) > len(earlier)
 
 
+@pytest.mark.parametrize("piece_samples", [1000, 5000])
+def test_a_piece_of_many_seconds_waits_for_its_samples(calls, fixes, piece_samples):
+    navigator = navd.Navigator(CONFIG)
+    for start in range(0, len(calls), piece_samples):
+        part = calls[start : start + piece_samples]
+        navigator.add_gnss(b"".join(data for data, _ in part))
+        assert navigator.status().gps_tow_s == pytest.approx(part[-1][1][1], abs=1.1)
+        last = navigate(navigator, [(b"", sample) for _, sample in part])[-1]
+    assert last.status == "fused"
+    assert (last.lat_deg, last.lon_deg) == pytest.approx((fixes[-1].lat_deg, fixes[-1].lon_deg), abs=1e-6)
+    assert navigator.take_warnings() == []
+
+
 def test_one_time_far_ahead_costs_only_its_sample(calls, fixes):
     navigator = navd.Navigator(CONFIG)
     earlier = navigate(navigator, calls[:4500])
