@@ -2,7 +2,6 @@
 
 import difflib
 import json
-import math
 import os
 import re
 import tomllib
@@ -14,14 +13,11 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
+from navd._formats.config_rules import MistakeError, check_together, shown
 from navd._frames.axes import ALL_AXES
-from navd._model.caster import parse_caster
-from navd._model.config import Config, CorrectionsConfig
-from navd._model.sources import SOURCES
+from navd._model.config import Config
 from navd_drivers._errors import UsageError
 from navd_drivers._imu_text.format import parse_columns
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
 from navd_drivers._text import UNDECODABLE, at_line, decode
 
 _LARGEST_BYTES = 1 << 20
@@ -33,8 +29,6 @@ _SECTIONS = {
 _BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
 _MAY_HOLD_A_PASSWORD = re.compile("@|ntrip|pass", re.IGNORECASE)
-_MEANT_FOR_A_CASTER = re.compile(r"(ntrip|http)s?:|[^/]*(@|:\d)", re.IGNORECASE)
-_SURFACE_M = (6.35e6, 6.39e6)  # from the Earth's centre
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes: ".'),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point."),
@@ -43,12 +37,6 @@ _SYNTAX_HINTS = (
     (r"=\s*$", "Give it a value, or remove the line."),
     (r"^\s*(;|//)", "Start a comment with #."),
 )
-
-
-class _MistakeError(Exception):
-    def __init__(self, cause: str, *keys: str) -> None:
-        super().__init__(cause)
-        self.keys = keys  # the section, then the key
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
@@ -61,7 +49,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         raise UsageError(_explain_syntax(path, text, error)) from None
     except (RecursionError, ValueError):
         raise UsageError(f"{path}: a value is nested too deeply, or has too many digits.") from None
-    except _MistakeError as mistake:
+    except MistakeError as mistake:
         number = _line_of(text, mistake.keys)
         raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
 
@@ -70,7 +58,7 @@ def config_from(document: Mapping[str, Any]) -> Config:
     """As `load_config`, from a program's dict of sections, which may hold tuples, arrays and paths."""
     try:
         return _convert(json.loads(json.dumps(dict(document), default=_plain)))
-    except _MistakeError as mistake:
+    except MistakeError as mistake:
         raise UsageError(str(mistake)) from None
 
 
@@ -127,10 +115,9 @@ def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
 def _convert(document: dict[str, Any]) -> Config:
     sections = _lower_keys(document)
     if (version := sections.pop("version", 1)) != 1:
-        raise _MistakeError(f"this navd reads version 1, not {_shown(version)}. Upgrade navd.", "version")
+        raise MistakeError(f"this navd reads version 1, not {shown(version)}. Upgrade navd.", "version")
     config = msgspec.convert({name: _section(name, keys) for name, keys in sections.items()}, Config)
-    _check_together(config)
-    _check_corrections(config.corrections)
+    check_together(config)
     return config
 
 
@@ -138,7 +125,7 @@ def _lower_keys(table: dict[str, Any], *parents: str) -> dict[str, Any]:
     lowered = {}
     for key, value in table.items():
         if key.lower() in lowered:
-            raise _MistakeError(f"{key.lower()} is given twice; keep one.", *parents, key)
+            raise MistakeError(f"{key.lower()} is given twice; keep one.", *parents, key)
         lowered[key.lower()] = value
     return lowered
 
@@ -146,12 +133,10 @@ def _lower_keys(table: dict[str, Any], *parents: str) -> dict[str, Any]:
 def _section(name: str, table: Any) -> dict[str, Any]:
     if name not in _SECTIONS:
         if isinstance(table, dict):
-            raise _MistakeError(
-                f"unknown section [{name}]. Did you mean [{_nearest(name, _SECTIONS)}]?", name
-            )
+            raise MistakeError(f"unknown section [{name}]. Did you mean [{_nearest(name, _SECTIONS)}]?", name)
         raise _unknown_key(name)
     if not isinstance(table, dict):
-        raise _MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", name)
+        raise MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", name)
     return {key: _value(name, key, value) for key, value in _lower_keys(table, name).items()}
 
 
@@ -163,7 +148,7 @@ def _nearest(word: str, known: Collection[str]) -> str:
     )
 
 
-def _unknown_key(key: str, section: str | None = None) -> _MistakeError:
+def _unknown_key(key: str, section: str | None = None) -> MistakeError:
     own = _SECTIONS[section] if section else {}
     homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
     if homes and not difflib.get_close_matches(key, own, cutoff=0.8):
@@ -174,7 +159,7 @@ def _unknown_key(key: str, section: str | None = None) -> _MistakeError:
         everything = [f"{name}.{each}" for name, keys in _SECTIONS.items() for each in keys]
         cure = f"Did you mean {_nearest(key, ['version', *everything])}?"
     keys = (section, key) if section else (key,)
-    return _MistakeError(f"unknown key {'.'.join(keys)}. {cure}", *keys)
+    return MistakeError(f"unknown key {'.'.join(keys)}. {cure}", *keys)
 
 
 def _value(section: str, key: str, written: Any) -> Any:
@@ -187,14 +172,14 @@ def _value(section: str, key: str, written: Any) -> Any:
     if key == "columns" and isinstance(written, list):
         written = ",".join(map(str, written))
 
-    def mistake(cause: str) -> _MistakeError:
-        return _MistakeError(f"{section}.{key} {cause}", section, key)
+    def mistake(cause: str) -> MistakeError:
+        return MistakeError(f"{section}.{key} {cause}", section, key)
 
     is_free_text = key != "axes" and isinstance(kind, inspect.StrType)
     try:
         value = msgspec.convert(_tidy(written, lower=not is_free_text), annotation, strict=False)
     except msgspec.ValidationError:
-        raise mistake(f"must be {_describe(kind)}, not {_shown(written)}.") from None
+        raise mistake(f"must be {_describe(kind)}, not {shown(written)}.") from None
     if value in ("", ()):
         raise mistake("is empty. Give it a value, or remove the line.")
     if isinstance(value, str) and UNDECODABLE in value:
@@ -219,16 +204,10 @@ def _tidy(value: Any, lower: bool) -> Any:
     return value
 
 
-def _shown(value: Any) -> str:
-    text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
-    text = re.sub(":.*@", ":...@", text)  # an address may hold a password
-    return text if len(text) <= 60 else f"{text[:57]}..."
-
-
 def _describe(kind: inspect.Type) -> str:
     match kind:
         case inspect.LiteralType(values=values):
-            return f"one of {', '.join(map(_shown, values))}"
+            return f"one of {', '.join(map(shown, values))}"
         case inspect.BoolType():
             return "true or false"
         case inspect.IntType():
@@ -257,54 +236,3 @@ def _explain_axes(axes: str) -> str:
         "must be three letters that say where the sensor's x, y and z point, one each from "
         f'f or b (forward, back), r or l (right, left) and d or u (down, up), as in "frd"; not "{axes}".'
     )
-
-
-def _check_together(config: Config) -> None:
-    _check_one_cable(config)
-    _check_receiver_port(config)
-    owners: dict[str, str] = {}
-    for source in SOURCES.values():
-        section, key, port = source.name, source.address_key, source.address(config)
-        if port is not None and owners.setdefault(port, section) != section:
-            cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
-            if IMUS[config.imu.driver].inside_receiver:
-                cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
-            cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
-            raise _MistakeError(cause + (cure if section == "imu" else ""), section, key)
-
-
-def _check_receiver_port(config: Config) -> None:
-    port, driver = config.gnss.receiver_port, RECEIVERS[config.gnss.driver]
-    if isinstance(port, str) and driver.set_up_advice and port not in driver.port_names:
-        cause = f'gnss.receiver_port is "{port}", but on {driver.device} {driver.set_up_advice.ports}'
-        raise _MistakeError(cause, "gnss", "receiver_port")
-
-
-def _check_one_cable(config: Config) -> None:
-    imu = IMUS[config.imu.driver]
-    if config.gnss.port == "imu" and not imu.carries_receiver:
-        cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
-        raise _MistakeError(cause, "gnss", "port")
-    if config.imu.port == "gnss" and not (imu.inside_receiver and imu.name == config.gnss.driver):
-        names = " or ".join(_shown(name) for name, each in IMUS.items() if each.inside_receiver)
-        cause = f'imu.port is "gnss", which needs both imu.driver and gnss.driver to be {names}.'
-        raise _MistakeError(cause, "imu", "port")
-
-
-def _check_corrections(corrections: CorrectionsConfig) -> None:
-    source = corrections.source or ""
-    if _MEANT_FOR_A_CASTER.match(source) and not parse_caster(source):
-        # It is not quoted: there is no telling which part of it is a password.
-        raise _MistakeError(
-            'corrections.source must be "ntrip://USER@HOST:PORT/MOUNT", the same with ntrips:// for TLS, '
-            '"socket://HOST:PORT" for plain TCP, or a serial device.',
-            "corrections",
-            "source",
-        )
-    if (radius_m := math.hypot(*corrections.base_ecef_m)) and not _SURFACE_M[0] < radius_m < _SURFACE_M[1]:
-        raise _MistakeError(
-            "corrections.base_ecef_m is not on the Earth's surface. Give the antenna's Earth-centred x, y "
-            "and z in metres, not its latitude, longitude and height.",
-            "corrections",
-            "base_ecef_m",
-        )

@@ -31,6 +31,7 @@ _TICKS_A_SECOND = round(1 / _TICK_S)
 _TICKS_A_SAVE = 60 * _TICKS_A_SECOND
 # Periodic work that is due waits this long for an IMU sample, so as to run in the idle time after its fix.
 _IDLE_WAIT_S = 0.025
+_BACKLOG_WAIT_S = 0.012  # likewise each piece of corrections, so that at least 40 kB pass in a second
 _LAST_SAVE_WAIT_S = 2.0
 
 
@@ -76,7 +77,7 @@ class Daemon:
     def step(self, longest_wait_s: float = _TICK_S) -> None:
         corrections = self._corrections
         if corrections and corrections.backlog:
-            longest_wait_s = min(longest_wait_s, _IDLE_WAIT_S)
+            longest_wait_s = min(longest_wait_s, _BACKLOG_WAIT_S)
         wait_s = self._tick_due_s + _IDLE_WAIT_S - self._clock()  # min() and max() are slow on cold caches
         self._poller.poll(longest_wait_s if wait_s > longest_wait_s else wait_s if wait_s > 0.0 else 0.0)
         if (now_s := self._clock()) >= self._tick_due_s:

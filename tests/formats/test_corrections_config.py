@@ -46,6 +46,7 @@ def test_a_typed_password_is_used_but_is_no_part_of_the_configuration(tmp_path, 
         ('source = "http://me:hunter2@h:2101/M"', "USER@HOST"),
         ('source = "h:2101/M"', "USER@HOST"),
         ('source = "ntrip://h:99999/M"', "USER@HOST"),
+        ('[gnss]\nport = "ntrip://me:hunter2@h/M"', "corrections.source"),
         ("base_ecef_m = [35.6, 139.8, 40.0]", "not its latitude"),
     ],
 )
@@ -53,5 +54,5 @@ def test_a_mistake_has_its_line_and_its_cure_and_no_password(tmp_path, line, wor
     with pytest.raises(UsageError, match=words) as raised:
         loaded(tmp_path, line)
     message = str(raised.value).replace(str(tmp_path), "")
-    assert "2" in message.split(":")[0] + message.split(":")[1]
+    assert f"line {2 + line.count(chr(10))}:" in message
     assert "hunter2" not in message

@@ -157,7 +157,7 @@ def test_chunks_may_be_cut_anywhere(parts, size):
     assert dechunker.ended
 
 
-@pytest.mark.parametrize("rubbish", [b"xyz\r\n", b"1" * 999, b"-5\r\n"], ids=range(3))
+@pytest.mark.parametrize("rubbish", [b"xyz\r\n", b"1" * 999, b"-5\r\n", b"\n" * 9], ids=range(4))
 def test_broken_chunks_end_the_stream(rubbish):
     with (
         Caster(CHUNKED + rubbish) as caster,

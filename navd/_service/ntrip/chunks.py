@@ -12,6 +12,7 @@ class Dechunker:
     def __init__(self) -> None:
         self._line = b""
         self._left_bytes = 0
+        self._in_chunk = True  # an empty line ends each, and may come before the first
         self.ended = False  # by the last chunk, or by bytes that are not chunks
 
     def feed(self, data: bytes) -> bytes:
@@ -25,9 +26,11 @@ class Dechunker:
                 break
             else:
                 line, at = data[at:end].strip(), end + 1
-                if line:  # an empty one ends each chunk
+                if self._in_chunk and not line:
+                    self._in_chunk = False
+                else:
                     size = _SIZE_LINE.fullmatch(line)
                     self._left_bytes = int(size[1], 16) if size else 0
-                    self.ended = not self._left_bytes
+                    self._in_chunk, self.ended = True, not self._left_bytes
         self._line = b"" if self.ended else data[at:]
         return b"".join(pieces)

@@ -1,6 +1,7 @@
 """A caster's source table, and which of its mounts a user probably wants."""
 
 import difflib
+import io
 import math
 import re
 from typing import TypeAlias
@@ -9,17 +10,21 @@ Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
 
 # Only plain names are taken, since they go into the log.
-_STREAM = re.compile(rb"^STR;([\w.+-]{1,100});(?:(?:[^;\n]*;){7} *(-?\d+\.?\d*) *; *(-?\d+\.?\d*))?", re.M)
+_STREAM = re.compile(rb"STR;([\w.+-]{1,100});(?:(?:[^;\n]*;){7} *(-?\d+(?:\.\d*)?) *; *(-?\d+(?:\.\d*)?))?")
 _EARTH_RADIUS_KM = 6371.0
+_LONGEST_LINE_BYTES = 500
 _NAMED = 3
 
 
 def read_mounts(table: bytes) -> dict[str, Place | None]:
     """A network's virtual stations, and some small casters, give no place or give zeros."""
-    places = {name.decode(): (float(lat or 0), float(lon or 0)) for name, lat, lon in _STREAM.findall(table)}
-    return {
-        name: place if any(place) and max(map(abs, place)) <= 360 else None for name, place in places.items()
-    }
+    mounts: dict[str, Place | None] = {}
+    lines = io.BytesIO(table)
+    while line := lines.readline(_LONGEST_LINE_BYTES):  # one long search would keep the loop from running
+        if found := _STREAM.match(line):
+            place = float(found[2] or 0), float(found[3] or 0)
+            mounts[found[1].decode()] = place if any(place) and max(map(abs, place)) <= 360 else None
+    return mounts
 
 
 def suggest_mounts(wanted: str, mounts: dict[str, Place | None], vehicle: Place | None) -> str:

@@ -1,0 +1,83 @@
+"""What a configuration must satisfy beyond the type and the range of each key."""
+
+import json
+import math
+import re
+from typing import Any
+
+from navd._model.caster import parse_caster
+from navd._model.config import Config, CorrectionsConfig
+from navd._model.sources import SOURCES
+from navd_drivers._imus import IMUS
+from navd_drivers._receivers import RECEIVERS
+
+_MEANT_FOR_A_CASTER = re.compile(r"(ntrip|http)s?:|[^/]*(@|:\d)", re.IGNORECASE)
+_SURFACE_M = (6.35e6, 6.39e6)  # from the Earth's centre
+
+
+class MistakeError(Exception):
+    def __init__(self, cause: str, *keys: str) -> None:
+        super().__init__(cause)
+        self.keys = keys  # the section, then the key
+
+
+def shown(value: Any) -> str:
+    text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
+    text = re.sub(":.*@", ":...@", text)  # an address may hold a password
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def check_together(config: Config) -> None:
+    _check_corrections(config.corrections)
+    _check_one_cable(config)
+    _check_receiver_port(config)
+    owners: dict[str, str] = {}
+    for source in SOURCES.values():
+        section, key, port = source.name, source.address_key, source.address(config)
+        if section != "corrections" and (port or "").lower().startswith("ntrip"):
+            raise MistakeError(
+                f"{section}.{key} cannot be a caster. Give that as corrections.source.", section, key
+            )
+        if port is not None and owners.setdefault(port, section) != section:
+            cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
+            if IMUS[config.imu.driver].inside_receiver:
+                cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
+            cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
+            raise MistakeError(cause + (cure if section == "imu" else ""), section, key)
+
+
+def _check_receiver_port(config: Config) -> None:
+    port, driver = config.gnss.receiver_port, RECEIVERS[config.gnss.driver]
+    if isinstance(port, str) and driver.set_up_advice and port not in driver.port_names:
+        cause = f'gnss.receiver_port is "{port}", but on {driver.device} {driver.set_up_advice.ports}'
+        raise MistakeError(cause, "gnss", "receiver_port")
+
+
+def _check_one_cable(config: Config) -> None:
+    imu = IMUS[config.imu.driver]
+    if config.gnss.port == "imu" and not imu.carries_receiver:
+        cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
+        raise MistakeError(cause, "gnss", "port")
+    if config.imu.port == "gnss" and not (imu.inside_receiver and imu.name == config.gnss.driver):
+        names = " or ".join(shown(name) for name, each in IMUS.items() if each.inside_receiver)
+        cause = f'imu.port is "gnss", which needs both imu.driver and gnss.driver to be {names}.'
+        raise MistakeError(cause, "imu", "port")
+
+
+def _check_corrections(corrections: CorrectionsConfig) -> None:
+    source = corrections.source or ""
+    if _MEANT_FOR_A_CASTER.match(source) and not parse_caster(source):
+        # It is not quoted: there is no telling which part of it is a password.
+        raise MistakeError(
+            'corrections.source must be "ntrip://USER@HOST:PORT/MOUNT", the same with ntrips:// for TLS, '
+            '"socket://HOST:PORT" for plain TCP, or a serial device.',
+            "corrections",
+            "source",
+        )
+    if (radius_m := math.hypot(*corrections.base_ecef_m)) and not _SURFACE_M[0] < radius_m < _SURFACE_M[1]:
+        raise MistakeError(
+            "corrections.base_ecef_m is not on the Earth's surface. Give the antenna's Earth-centred x, y "
+            "and z in metres, not its latitude, longitude and height.",
+            "corrections",
+            "base_ecef_m",
+        )
