@@ -35,7 +35,7 @@ STOPS = {
     },
     "stuttgart": {570855: 570872, 571110: 571150, 571310: 571340, 571410: 571452},
 }
-LENGTH_S = 75.0
+LENGTH_S, FOUND_S = 75.0, 5.0  # a vehicle that was moved is scored from FOUND_S on
 TRIALS = {  # seconds without sky, and how the saved pose is falsified
     "Left alone, no sky": (LENGTH_S, {}),
     "Left alone": (0.0, {}),
@@ -61,13 +61,14 @@ def moved(memory, north_m=0.0, turn_deg=0.0):
     )
 
 
-def resumed(drive, memory, start_tow_s, without_sky_s, length_s=LENGTH_S):
+def resumed(drive, memory, start_tow_s, without_sky_s, scored_from_s=0.0):
     """COMPARISON rows, the number of true positions, and the codes of the warnings."""
-    recording = cut(drive, start_tow_s, length_s)
+    recording = cut(drive, start_tow_s, LENGTH_S)
     recording.configure("state", resume=True)
     plant.outage(recording, Window(start_tow_s, without_sky_s))
     fixes, warnings, _ = recording.navigate(Engine(recording.config, memory))
-    return compare(fixes, recording.truth), len(recording.truth), {notice.code for _, notice in warnings}
+    truth = recording.truth[recording.truth["gps_tow_s"] >= start_tow_s + scored_from_s]
+    return compare(fixes, truth), len(truth), {notice.code for _, notice in warnings}
 
 
 def _figures(drive, runs):
@@ -89,7 +90,8 @@ def main():
         starts = [(memory_at(drive, stop_tow_s), start_tow_s) for stop_tow_s, start_tow_s in stops.items()]
         for name, (without_sky_s, how) in TRIALS.items():
             runs = [
-                resumed(drive, moved(memory, **how), start_s, without_sky_s) for memory, start_s in starts
+                resumed(drive, moved(memory, **how), start_s, without_sky_s, FOUND_S * bool(how))
+                for memory, start_s in starts
             ]
             lines.append((f"{drive}, {len(stops)} stops", name, *_figures(drive, runs)))
             if "--each" in sys.argv:

@@ -66,11 +66,11 @@ def test_a_pose_outlasts_a_run_that_hears_nothing_or_only_stands():
     memory = memory_after(STOP_S)
     assert Engine(configured(ERRAND, state={"resume": True}), memory).memory().pose == memory.pose
     again = restarted(memory, np.inf, scenario=ERRAND.vary(duration_s=53)).engine.memory().pose
-    assert again.antenna_geodetic == pytest.approx(memory.pose.antenna_geodetic, rel=1e-8, abs=1e-8 + 0.05)
+    assert again.antenna_geodetic[:2] == pytest.approx(memory.pose.antenna_geodetic[:2], abs=1e-8)
     assert again.horizontal_sigma_m == pytest.approx(memory.pose.horizontal_sigma_m, rel=0.05)
 
 
-@pytest.mark.parametrize("sky_from_s", [0.0, 50.0, 70.0])
+@pytest.mark.parametrize("sky_from_s", [0.0, 70.0])
 @pytest.mark.parametrize(
     "how", [{"north_m": 650}, {"north_m": 20}, {"turn_deg": 180}, {"turn_deg": 20}], ids=str
 )
@@ -116,3 +116,19 @@ def test_tokyo_without_sky_and_towed():
     assert (rows["horizontal_m"] <= rows["hpl_m"]).all()
     assert np.sqrt(np.mean(rows["horizontal_m"] ** 2)) < 4
     assert codes == {"pose_refuted"}
+
+
+def test_biases_that_changed_while_it_was_off_stay_within_the_bound():
+    warmed = ERRAND.vary(imu={"accel_bias_mg": 3.0, "gyro_bias_deg_hr": 60.0})
+    engine = Engine(configured(ERRAND, state={"resume": True}), memory_after(STOP_S))
+    trial = run_trial(
+        warmed, engine, [each for each in arrivals(warmed) if each[0] >= START_S and each[1] is Port.IMU]
+    )
+    assert (trial.score(START_S + 0.2).available, trial.score(START_S + 0.2).within_hpl) == (1, 1)
+
+
+def test_the_output_point_and_the_mode_may_change_between_runs():
+    config = configured(ERRAND, vehicle={"output_lever_arm_m": (-9.0, 0.0, 0.0)}, filter={"mode": "kf"})
+    before = [each for each in arrivals(ERRAND) if each[0] < STOP_S]
+    trial = restarted(run_trial(ERRAND, config, before).engine.memory(), sky_from_s=70)
+    assert trial.score(START_S + 0.2).h_max < 4

@@ -131,7 +131,7 @@ class ResumedPose:
                 turn[[VELOCITY, VELOCITY + 1, HEADING]] = -f["value"][VELOCITY + 1], f["value"][VELOCITY], 1.0
                 f["covariance"] += _DOUBTED_HEADING_RAD**2 * np.outer(turn, turn)
             self._proved_m += _speed_mps(f) * dt_s
-        if objection_ned_mps is None or not self._proved_m:
+        if objection_ned_mps is None or _speed_mps(f) < _RESTING_MPS:
             return True
         own_mps = complex(*f["value"][VELOCITY : VELOCITY + 2])
         seen_mps = own_mps + complex(*objection_ned_mps[:2])
