@@ -3,6 +3,8 @@
 Those six numbers, in that order, are the antenna's *pair*.
 """
 
+import math
+
 import numpy as np
 
 from navd._frames.earth import to_ecef
@@ -33,6 +35,15 @@ def step_variance_m2(filters: Table) -> float:
         f.h[PREVIOUS_POSITION + axis] = -1.0
         worst = max(worst, project(f, f.h))
     return worst
+
+
+@kernel
+def horizontal_sigma_m(filters: Table) -> float:
+    f, worst = filters[0], 0.0
+    for axis in range(2):
+        see_antenna_axis(f, f.h, axis)
+        worst = max(worst, project(f, f.h))
+    return math.sqrt(worst)
 
 
 @kernel

@@ -76,6 +76,8 @@ class Base:
 
     def take(self, gps_s: float, health: Row, time_s: float) -> bool:
         """Move on to the newest epoch that is not after the rover's. True if there was one."""
+        if not self._waiting:
+            return False
         due = [epoch for epoch in self._waiting if epoch.gps_s <= gps_s + _SAME_INSTANT_S]
         if not due:
             return False

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from navd._fusion.core.solution import CORRECTION_LIFE_S
-from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, POSITION, PREVIOUS_POSITION, VELOCITY
+from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED
 from navd._fusion.integrity.health import CORRECTIONS_HEALTH
-from navd._fusion.rtk.antenna import locate_antenna, pair_moments, step_variance_m2, widen
+from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, step_variance_m2, widen
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
@@ -16,14 +16,15 @@ from navd._fusion.rtk.differences import Link, difference
 from navd._fusion.rtk.floor import Floor
 from navd._fusion.rtk.lever_arm import review_lever_arm, start_learning
 from navd._fusion.rtk.link_warnings import LinkWarnings
-from navd._fusion.rtk.ranges import RangeCorrections
+from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases, release_range_errors
 from navd._fusion.rtk.residuals import find_residuals
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._records import Table
 
-_PHASE_INTERVAL_S = 0.95  # in between, time-differenced phase carries the position
+# Phases are differenced with each base epoch, or about as often. In between, TDCP carries the position.
+_SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45
 _FARTHEST_PHASE_M = 100e3
 _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its corrections, lie from what went before
 _NO_IONOSPHERE = np.zeros(8)
@@ -41,7 +42,7 @@ class Ladder:
         self._generation = self._frame = (
             0  # of the base whose corrections are held, and whose frame we are in
         )
-        self._baseline_m = 0.0
+        self._baseline_m, self._is_fresh = 0.0, False
         self._corrected = 0  # satellites, in this epoch
         self._phase_rung, self._phased_gps_s = SINGLE, -math.inf
         self._step_variance_m2 = 0.0  # the worst since then
@@ -51,7 +52,8 @@ class Ladder:
         f = self._f
         if self._receiver["ranges_forgotten"]:
             self._forget_phases()
-        if self.base.take(gps_s, f["health"][CORRECTIONS_HEALTH], float(f["time_s"])):
+        self._is_fresh = self.base.take(gps_s, f["health"][CORRECTIONS_HEALTH], float(f["time_s"]))
+        if self._is_fresh:
             self._on_base_epoch(gps_s, lines_of_sight)
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
         self._step_variance_m2 = max(self._step_variance_m2, step_variance_m2(self._filters))
@@ -64,7 +66,7 @@ class Ladder:
         if epoch is None or gps_s - epoch.gps_s > CORRECTION_LIFE_S or self._receiver["ranges_forgotten"]:
             self._forget_phases()
             self._frame = 0  # uncorrected ranges draw the position out of it
-        elif self._use_phase and gps_s - self._phased_gps_s > _PHASE_INTERVAL_S:
+        elif self._use_phase and self._is_phase_due(gps_s - self._phased_gps_s, dt_s):
             self._phase_rung = self._update_phases(gps_s, epoch, lines_of_sight, arcs, doubted)
             self._phased_gps_s, self._step_variance_m2 = gps_s, 0.0
 
@@ -80,11 +82,14 @@ class Ladder:
             solution,
             base_sigma_m=self.base.sigma_m if self._corrected else 0.0,
             doubted_share=len(doubted) / max(int(np.count_nonzero(verdicts <= REJECTED)), 1),
-            sigma_m=math.sqrt(max(pair_moments(self._filters)[1].diagonal()[3:5].max(), 0.0)),
+            sigma_m=horizontal_sigma_m(self._filters),
             dt_s=dt_s,
         )
         unmatched = epoch is not None and f["satellites"] > 3 and not self._corrected
         self._link_warnings.review(self.base.lateness_s(gps_s), self._baseline_m, unmatched, dt_s)
+
+    def _is_phase_due(self, elapsed_s: float, dt_s: float) -> bool:
+        return elapsed_s > (_SOONEST_PHASE_S if self._is_fresh else _LATEST_PHASE_S - dt_s)
 
     def _solution(self) -> int:
         if self._phase_rung > DIFFERENTIAL:
@@ -106,9 +111,9 @@ class Ladder:
         if base.generation != self._frame:
             self._frame = base.generation
             widen(f, (POSITION, PREVIOUS_POSITION), math.hypot(_FRAME_M, self._floor.base_sigma_m))
+            release_range_errors(f, self._receiver)
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
-            biases = np.arange(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT)
-            f["covariance"][biases, biases] += _FRAME_M**2 * (self._receiver["owner"][biases] != 0)
+            loosen_code_biases(f, self._receiver, _FRAME_M)
 
     def _update_phases(
         self, gps_s: float, epoch: BaseEpoch, lines_of_sight: Table, arcs: Table, doubted: Table

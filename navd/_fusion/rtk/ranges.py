@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from navd._fusion.core.solution import CORRECTION_LIFE_S
+from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, RANGE_ERROR
 from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, group_medians, same, system_bands
-from navd_drivers._numba.kernel import kernel
+from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
 from navd_drivers._signals import PRN_SPAN, System
 
@@ -54,6 +55,19 @@ class RangeCorrections:
     def apply(self, signals: Table, gps_s: float, baseline_m: float) -> int:
         """Correct the SIGNAL rows that can be, and return for how many satellites."""
         return _apply(self._table, signals, float(gps_s), float(baseline_m))
+
+
+def release_range_errors(f: Row, receiver: Row) -> None:
+    """Corrected ranges need far fewer of these states, and an update's cost goes with the square."""
+    pool = slice(RANGE_ERROR, None)
+    f["covariance"][pool, :] = f["covariance"][:, pool] = f["value"][pool] = 0.0
+    receiver["owner"][pool] = receiver["used_gps_s"][pool] = 0
+    f["size"] = min(f["size"], RANGE_ERROR)
+
+
+def loosen_code_biases(f: Row, receiver: Row, sigma_m: float) -> None:
+    biases = np.arange(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT)
+    f["covariance"][biases, biases] += sigma_m**2 * (receiver["owner"][biases] != 0)
 
 
 @kernel

@@ -5,7 +5,14 @@ import numpy as np
 from navd._fusion.core.state import FILTER
 from navd._fusion.gnss.signals import SIGNAL
 from navd._fusion.integrity.health import HEALTH, judge
-from navd._fusion.rtk.antenna import locate_antenna, move_anchor, observe_pair, pair_moments, step_variance_m2
+from navd._fusion.rtk.antenna import (
+    horizontal_sigma_m,
+    locate_antenna,
+    move_anchor,
+    observe_pair,
+    pair_moments,
+    step_variance_m2,
+)
 from navd._fusion.rtk.integer_search import search_integers
 from navd._fusion.rtk.ranges import RangeCorrections
 from navd._fusion.rtk.residuals import find_residuals
@@ -16,6 +23,7 @@ def warm_up_rtk() -> None:
     filters = np.zeros(1, FILTER)
     locate_antenna(filters, 0.0)
     step_variance_m2(filters)
+    horizontal_sigma_m(filters)
     pair_moments(filters)
     observe_pair(filters, np.zeros((0, 7)))
     move_anchor(filters)
