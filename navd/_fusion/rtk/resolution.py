@@ -47,7 +47,9 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
             could_fit &= attempt == 0  # one bad phase is no evidence against the rest
             if (worst := _worst(to_cycles[:, loose], floats - found.integers, covariance)) is not None:
                 # Some subset always fits, so one that was chosen for its fit must prove more.
-                loose, least_margin = np.delete(loose, worst), least_margin + _LEAST_MARGIN * (not joining)
+                names = phases.key if joining else phases.satellite  # its other bands took the same path
+                loose = loose[names[loose] != names[loose[worst]]]
+                least_margin += _LEAST_MARGIN * (not joining)
                 continue
         loose = loose[: int(_KEPT_SHARE * len(loose))]
     return could_fit or joining
