@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from navd._fusion.rtk.residuals import BANDS, in_common, same, system_bands
+from navd._fusion.rtk.residuals import BANDS, in_common, same
 from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, System
 
@@ -120,7 +120,7 @@ def _groups(rover: Table, base: Table) -> Table:
     """Like with like: one system and band, and at each end one tracked code."""
     system, prn = np.divmod(rover["key"] // BANDS, PRN_SPAN)
     geostationary = (system == System.BEIDOU) & ((prn <= 5) | (prn >= 59))  # makes differ by half a cycle
-    kind = system_bands(rover["key"]) * 2 + geostationary
+    kind = (system * BANDS + rover["key"] % BANDS) * 2 + geostationary
     groups: Table = kind << 16 | rover["code"] << 8 | base["code"]
     return groups
 

@@ -1,5 +1,7 @@
 """Which ambiguities to fix, and whether to believe the integers found for them."""
 
+import math
+
 import numpy as np
 
 from navd._fusion.rtk.ambiguities import Ambiguities
@@ -10,8 +12,9 @@ from navd_drivers._records import Floats, Table
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
-_LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.8, 0.9999
+_LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
 _LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 14.0, 60.0
+_SCALE_FREEDOM = 6.0  # the covariance's scale is as sure as if so many residuals had given it
 _MISFIT_SIGMAS = 3.0
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
@@ -40,7 +43,7 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
         floats, covariance = to_cycles @ floats_m, to_cycles @ spread @ to_cycles.T
         least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
         found = search_integers(floats, covariance, least_rate)
-        if found and _fits(found) and _is_distinct(found, least_margin):
+        if found and _fits(found) and _is_distinct(found, least_margin, joining):
             _hold(filters, ambiguities, to_cycles, found.integers)
             return True
         if found and not _fits(found):
@@ -85,16 +88,22 @@ def _fits(found: Candidates) -> bool:
     return found.nearest < 1.5 * len(found.integers) + 4.0
 
 
-def _is_distinct(found: Candidates, least_margin: float) -> bool:
+def _is_distinct(found: Candidates, least_margin: float, joining: bool) -> bool:
     """The second best must fit much worse.
 
-    The margin between them is twice the logarithm of the odds, if the covariance is right. Their ratio needs
-    no such faith, but tends to one as the integers grow many; so a very wide margin may stand in for it.
+    The margin between them is twice the logarithm of the odds, if the covariance is right. For a first fix
+    its scale is in doubt, since ranges are far better in the open than in a street; then the odds are those
+    of Student's t. The ratio tends to one as the integers grow many, so a very wide margin stands in for it.
     """
-    margin = found.runner_up - found.nearest
-    return margin > least_margin and (
-        found.runner_up > _LEAST_RATIO * found.nearest or margin > _DECISIVE_MARGIN
-    )
+    nearest, runner_up, count = found.nearest, found.runner_up, len(found.integers)
+    margin = runner_up - nearest
+    if not (runner_up > _LEAST_RATIO * nearest or margin > _DECISIVE_MARGIN):
+        return False
+    if not joining and count >= _FEWEST_INTEGERS:
+        margin = (_SCALE_FREEDOM + count) * math.log(
+            (_SCALE_FREEDOM + runner_up) / (_SCALE_FREEDOM + nearest)
+        )
+    return margin > least_margin
 
 
 def _worst(columns: Floats, misfits: Floats, covariance: Floats) -> int | None:
