@@ -12,14 +12,16 @@ from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.signals import SIGNAL, TRACK, predict
 from navd._fusion.initialisation import extrapolate
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
+from navd._fusion.integrity.resets import RECOVERY, check_snapshots
 from navd._fusion.integrity.saved_pose import describe
-from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
+from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.tuning import Techniques, new_filter
 from navd._model.config import Config
 from navd._model.fixes import FIX
 from navd._satellites.ephemerides import Ephemerides, choose
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
+from navd_drivers._crc24q import crc24q
 from navd_drivers._driver import DecoderOptions
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
@@ -37,7 +39,6 @@ def warm_up() -> None:
     describe(filters, fixes)
     extrapolate(filters, 0.0, np.zeros(3))
     rejoin_subfilter(filters)
-    verify_outage(filters, 0.0)
 
     ephemerides, lines_of_sight = Ephemerides(), np.zeros(4, LINE_OF_SIGHT)
     lines_of_sight["satellite"], lines_of_sight["position_ecef_m"] = range(4), 2e7
@@ -58,7 +59,10 @@ def warm_up() -> None:
     predict(filters, receivers, lines_of_sight[:0], ephemerides.klobuchar, signals)
     tables = filters, receivers, signals, np.zeros((1, 2), TRACK), np.zeros(1, BATCH)
     published_epoch(*tables, True)
-    robust_epoch(*tables, np.zeros(2, SNAPSHOT_SOLUTION))
+    snapshots = np.zeros(2, SNAPSHOT_SOLUTION)
+    robust_epoch(*tables, snapshots)
+    check_snapshots(filters, np.zeros(1, RECOVERY), snapshots, 0.0, 0.0)
 
+    crc24q(b"")
     for driver in (*IMUS.values(), RECEIVERS["trimble"]):  # other receivers load their kernels when made
         driver.decoder(DecoderOptions()).feed(bytes(64))

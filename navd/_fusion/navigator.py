@@ -16,11 +16,18 @@ from navd._fusion.ins.alignment import Aligner, Motion, place_of
 from navd._fusion.ins.time_offset import TimeOffset
 from navd._fusion.integrity.fault_isolation import FaultIsolation
 from navd._fusion.integrity.gyro_bias import UNTESTED_SIGMA_RADPS
+from navd._fusion.integrity.health import DROPPED, IMU_HEALTH
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
-from navd._fusion.integrity.resets import Fault, Recovery
+from navd._fusion.integrity.resets import (
+    CLOCK_FAULT,
+    POSITION_FAULT,
+    RECOVERY,
+    VELOCITY_FAULT,
+    check_snapshots,
+)
 from navd._fusion.integrity.saved_pose import ResumedPose
-from navd._fusion.integrity.subfilter import rejoin_subfilter, verify_outage
+from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.tuning import (
     CALIBRATION,
     MG_MPS2,
@@ -75,7 +82,9 @@ class Navigator:
         self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
         self._batches, self._snapshots = np.zeros(1, BATCH), np.zeros(2, SNAPSHOT_SOLUTION)
         self._aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
-        self._recovery, self._fault_isolation = Recovery(), FaultIsolation(config.imu)
+        self._recoveries, self._fault_isolation = np.zeros(1, RECOVERY), FaultIsolation(config.imu)
+        self._recovery = self._recoveries[0]
+        self._rejection = self._recovery["rejection"]
         self.fault: Notice | None = None  # in the rig or its configuration
         self._interval_s = 1.0
         self._watched_gps_s = self._isolated_gps_s = 0.0
@@ -205,12 +214,10 @@ class Navigator:
         if self._ladder:
             self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals)
         self.time_offset.after_epoch()
-        if self._f["disputed"] or self._f["unverified_m"] > 0.0:
-            verify_outage(self.filters, dt_s)
         self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
 
     def _test_heading(self, resumed: ResumedPose, dt_s: float) -> None:
-        objection_ned_mps = self._snapshots[1]["fit"] if self._recovery.sees_motion else None
+        objection_ned_mps = self._snapshots[1]["fit"] if self._recovery["sees_motion"] else None
         if not self._f["aligned"]:
             self._resumed = None
         elif not resumed.test_heading(objection_ned_mps, dt_s):
@@ -235,7 +242,7 @@ class Navigator:
         variance = self._p[POSITION, POSITION] + self._p[POSITION + 1, POSITION + 1]
         if not (self.located and 0.0 < variance < _LOST_M**2):
             self._start(epoch)
-        elif self._recovery.rejects_every_range and self.is_genuine(epoch):
+        elif self._rejection["verdict"] == DROPPED and self.is_genuine(epoch):
             self._warnings.event("filter_restarted", "The filter refused every range, so it started again.")
             self._forget_calibration()
             self._start(epoch)
@@ -252,7 +259,8 @@ class Navigator:
         if (fix := self._single_point(epoch)) is not None:
             self._unalign()
             locate(self.filters, self._receiver, fix, epoch.gps_s)
-            self._recovery, self._resumed = Recovery(), None
+            self._recoveries[0] = self._f["health"][IMU_HEALTH] = 0
+            self._resumed = None
             self.located = True
 
     def _forget_calibration(self) -> None:
@@ -321,12 +329,11 @@ class Navigator:
 
     def _recover(self, outlier_share: float, dt_s: float) -> None:
         f, recovery = self._f, self._recovery
-        speed_mps = math.hypot(self._value.item(VELOCITY), self._value.item(VELOCITY + 1))
-        fault = recovery.test(self._snapshots, outlier_share, speed_mps, dt_s)
-        if recovery.sees_motion or self.fault is not None:
+        fault = check_snapshots(self.filters, self._recoveries, self._snapshots, outlier_share, dt_s)
+        if self.fault is not None:
             f["moving_until_s"] = max(f["moving_until_s"], f["time_s"] + 2.0)
-        if fault is Fault.VELOCITY:
-            error_mps = recovery.velocity.size
+        if fault == VELOCITY_FAULT:
+            error_mps = float(f["health"][IMU_HEALTH]["fault"])
             self._warnings.event(
                 "velocity_reset",
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
@@ -336,22 +343,20 @@ class Navigator:
                 self._expect_less_of_imu()
             if recurs or self.time_offset.is_strained:
                 self.time_offset.reopen()
-            self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery.position.size)
-        elif fault is Fault.POSITION:
-            error_m = recovery.position.size
+            self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery["position"]["fault"])
+        elif fault == POSITION_FAULT:
+            error_m = float(recovery["position"]["fault"])
             self._warnings.event(
                 "position_reset",
                 f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset.",
             )
             forget_ranges(f, self._receiver, 2.0 * error_m)
-            recovery.begin_again()
-        elif fault is Fault.CLOCK:
-            self._distrust_clock(recovery.clock.size, NEXT_WORSE.get(self.oscillator))
+        elif fault == CLOCK_FAULT:
+            self._distrust_clock(recovery["clock"]["fault"], NEXT_WORSE.get(self.oscillator))
         elif self.oscillator in GREATEST_DRIFT_MPS:
             least_mps = abs(self._value[DRIFT]) - 5.0 * math.sqrt(self._p[DRIFT, DRIFT])
             if least_mps > GREATEST_DRIFT_MPS[self.oscillator] and f["satellites"] > 4:
                 self._distrust_clock(0.5, "tcxo")
-        f["separation_sigma_m"] = recovery.separation_sigma_m
 
     def _expect_less_of_imu(self) -> None:
         self._config, self._learned = self._imu_grade.config, None

@@ -7,14 +7,14 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from navd._model.messages import Fix, Satellite, Sensor, Sky, Status
+from navd._model.messages import Fix, Health, Satellite, Sensor, Sky, Status
 from navd._model.sources import SOURCES, Port
 from navd_drivers._gpstime import from_week, is_plausible, to_utc
 
 _COLOURS = {
     **dict.fromkeys(("fused", "ok", "used"), "green"),
     **dict.fromkeys(("aligning", "degraded", "gnss_only", "deweighted"), "yellow"),
-    **dict.fromkeys(("waiting", "coasting", "silent", "garbled", "missing", "rejected"), "red"),
+    **dict.fromkeys(("waiting", "coasting", "silent", "garbled", "missing", "rejected", "dropped"), "red"),
 }
 _TIME_SOURCES = {
     "none": "IMU time not yet known",
@@ -78,7 +78,8 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
         place = f"{fix.lat_deg:.{7 + more}f}°, {fix.lon_deg:.{7 + more}f}°"
         yield "Position", f"{place}, {fix.height_m:.{2 + more}f} m above the ellipsoid"
         sigmas = f"{fix.sigma_n_m:.2f} north, {fix.sigma_e_m:.2f} east, {fix.sigma_d_m:.2f} down"
-        yield "Bound", f"{fix.hpl_m:.{1 + more}f} m horizontal; σ {sigmas}"
+        bounds = _joined(f"{fix.hpl_m:.{1 + more}f} m horizontal", _number("{:.1f} m vertical", fix.vpl_m))
+        yield "Bound", f"{bounds}; σ {sigmas}"
         yield "Motion", _motion(fix)
     yield "Time", _time(status)
     lock = {True: "locked", False: "unlocked", None: None}[status.clock_locked]
@@ -93,6 +94,8 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
             yield source.title, _sensor(sensor, details.get(port))
         elif port is Port.CLOCK:
             yield source.title, details[port]
+    if sources := [_health(each) for each in status.health if each.verdict != "unused"]:
+        yield "Health", Text(", ").join(sources)
     if learned := _learned(status):
         yield "Learned", learned
 
@@ -134,6 +137,12 @@ def _sensor(sensor: Sensor, detail: str | None = None) -> Text:
         f"{sensor.withheld} withheld" if sensor.withheld else None,
     )
     return Text.assemble((sensor.state, _COLOURS.get(sensor.state, "")), facts and f", {facts}")
+
+
+def _health(health: Health) -> Text:
+    verdict = None if health.verdict == "used" else health.verdict
+    words = health.source, _number("{:.1f}", health.test_ratio), verdict
+    return Text(" ".join(filter(None, words)), _COLOURS.get(health.verdict, ""))
 
 
 def _learned(status: Status) -> str:

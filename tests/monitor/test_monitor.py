@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from msgspec.structs import replace
 from rich.console import Console
 
-from navd import Notice, Sensor
+from navd import Health, Notice, Sensor
 from navd._cli import navd
 from navd._monitor.screen import picture
 from navd._monitor.watcher import FRESH_S, Watcher
@@ -136,3 +136,15 @@ def test_the_monitor_in_a_real_terminal(tmp_path):
         assert shows("exit 0")
     finally:
         tmux("kill-server")
+
+
+def test_status_shows_the_health_of_each_source_in_use():
+    health = (
+        Health("imu", "used", 0.1, 0.21),
+        Health("odometer", "dropped", 9.0, 14.0),
+        Health("nhc", "unused"),
+    )
+    with feed(lines(FIX, replace(STATUS, health=health))) as path:
+        output = status("--socket", path).output
+    assert "imu 0.2, odometer 14.0 dropped" in output
+    assert "nhc" not in output

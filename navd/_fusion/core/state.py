@@ -35,7 +35,7 @@ _NOISE = np.dtype(
     [
         ("density", "f8", 6),
         ("resting_density", "f8", 6),
-        ("at_rest", "?"),
+        ("speed_mps", "f8"),  # the vehicle's, with its uncertainty
         ("power", "f8", (6, NOISE_BANDS)),
         ("blocks", "i8"),
         ("transform", "f8", (6, 2 * NOISE_BANDS)),  # of the block so far

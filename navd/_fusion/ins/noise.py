@@ -19,8 +19,9 @@ _SLOT_S = 0.019  # faster samples are averaged, so the bands lie below any IMU's
 _BLOCK = 50  # slots in one transform: about a second, so that a band's number is about its frequency in Hz
 _SMOOTHING = 0.25  # the share of the newest block
 _QUIETEST_SHARE = 0.5  # of white noise's power, that chance leaves in the quietest of the smoothed bands
-_ROAD_MPS_RTS = 1.0 / 60.0  # a road's roughness truly moves the body this much, in every band
-_FORGET_REST_S = 120.0
+# A road's roughness truly moves the body, in every band, by this much for each √m travelled.
+_ROUGHNESS_MPS_RTM, _FASTEST_MPS = 0.008, 20.0
+_RESTING_MPS, _FORGET_REST_S = 0.7, 120.0
 
 _WINDOW = np.hanning(_BLOCK + 1)[:-1]
 _ANGLES = np.outer(np.arange(_BLOCK), 4 + 2 * np.arange(NOISE_BANDS)) * math.tau / _BLOCK
@@ -63,10 +64,10 @@ def _finish_block(noise: Row) -> None:
             seen = (parts[band] ** 2 + parts[NOISE_BANDS + band] ** 2) * noise.block_s / _BLOCK
             power[band] += share * (seen - power[band])
             quietest = min(quietest, power[band])
-        road = _ROAD_MPS_RTS if channel < GYRO and not noise.at_rest else 0.0
-        density = noise.density[channel] = math.sqrt(max(quietest / _QUIETEST_SHARE - road**2, 0.0))
+        road_power = _ROUGHNESS_MPS_RTM**2 * min(noise.speed_mps, _FASTEST_MPS) if channel < GYRO else 0.0
+        density = noise.density[channel] = math.sqrt(max(quietest / _QUIETEST_SHARE - road_power, 0.0))
         rise = density - noise.resting_density[channel]
-        is_quick = noise.at_rest or noise.blocks < 2.0 / _SMOOTHING
+        is_quick = noise.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
         noise.resting_density[channel] += rise * (
             _SMOOTHING if is_quick or rise < 0.0 else noise.block_s / _FORGET_REST_S
         )

@@ -27,15 +27,15 @@ HEALTH = np.dtype(
         ("failing_s", "f8"),  # rises while it fails, and falls while it agrees
         ("tested_s", "f8"),  # when
         ("dropped_s", "f8"),  # when it was last dropped
-        ("fault", "f8"),  # and its innovation then
+        ("fault", "f8"),  # its innovation when it last failed
     ],
     align=True,
 )
 
 
 @kernel
-def judge(
-    health: Row, time_s: float, innovation: float, sigma: float, patience_s: float, sharp: bool
+def judge_ratio(
+    health: Row, time_s: float, innovation: float, test_ratio: float, patience_s: float, sharp: bool
 ) -> bool:
     """Record one test, and return whether to use the measurement.
 
@@ -43,15 +43,28 @@ def judge(
     the test is `sharp` enough to have shown a fault: a dead odometer agrees with a parked car.
     """
     dt_s = min(max(time_s - health.tested_s, 0.0), patience_s / 3.0)  # so that no one test decides
-    sigmas = abs(innovation) / sigma
-    health.innovation, health.test_ratio, health.tested_s = innovation, sigmas / GATE_SIGMAS, time_s
-    passed = sigmas <= GATE_SIGMAS
+    health.innovation, health.test_ratio, health.tested_s = innovation, test_ratio, time_s
+    passed, agreed = test_ratio <= 1.0, test_ratio <= DEWEIGHT_SIGMAS / GATE_SIGMAS
     if not passed:
-        health.failing_s = min(health.failing_s + dt_s, patience_s)
-    elif health.verdict != DROPPED or (sharp and sigmas <= DEWEIGHT_SIGMAS):
+        health.failing_s, health.fault = min(health.failing_s + dt_s, patience_s), innovation
+    elif health.verdict != DROPPED or (sharp and agreed):
         health.failing_s = max(health.failing_s - dt_s / _READMISSION, 0.0)
     if health.verdict != DROPPED and health.failing_s > 0.999 * patience_s:
-        health.verdict, health.dropped_s, health.fault = DROPPED, time_s, innovation
+        health.verdict, health.dropped_s = DROPPED, time_s
     elif health.verdict != DROPPED or health.failing_s == 0.0:
-        health.verdict = USED if sigmas <= DEWEIGHT_SIGMAS else DEWEIGHTED
+        health.verdict = USED if agreed else DEWEIGHTED
     return bool(passed and health.verdict != DROPPED)
+
+
+@kernel
+def judge(
+    health: Row, time_s: float, innovation: float, sigma: float, patience_s: float, sharp: bool
+) -> bool:
+    """`judge_ratio`, for an innovation that should be Gaussian with this σ."""
+    return judge_ratio(health, time_s, innovation, abs(innovation) / (GATE_SIGMAS * sigma), patience_s, sharp)
+
+
+@kernel
+def readmit(health: Row) -> None:
+    """At once, because whatever it disagreed with has been reset."""
+    health.verdict, health.failing_s = UNUSED, 0.0

@@ -34,7 +34,6 @@ SNAPSHOT_SOLUTION = np.dtype(
     ],
     align=True,
 )
-SNAPSHOT_SUMMARY = ["offset", "log_odds", "clock_offset", "clock_sigmas", "agreeing"]
 _PASSES = 8
 _AGREEMENT_SIGMAS = 2.5
 

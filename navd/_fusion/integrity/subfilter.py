@@ -94,9 +94,8 @@ def rejoin_subfilter(filters: Table) -> None:
 
 
 @kernel
-def verify_outage(filters: Table, dt_s: float) -> None:
+def verify_outage(f: Row, dt_s: float) -> None:
     """After an epoch. With four satellites, their own tests answer for the position."""
-    f = filters[0]
     if f.satellites >= 4:
         f.unverified_m = max(f.unverified_m * math.exp(-dt_s / _VERIFY_S) - _VERIFIED_MPS * dt_s, 0.0)
         f.disputed = False

@@ -1,7 +1,7 @@
 """The non-holonomic constraint (NHC): the rear axle moves neither sideways nor up."""
 
-from navd._frames.vectors import cross, dot, load, norm, unrotate
-from navd._fusion.core.kalman import clear, correct, innovate, triple, update
+from navd._frames.vectors import add, cross, dot, load, norm, unrotate
+from navd._fusion.core.kalman import clear, correct, innovate, put, triple, update
 from navd._fusion.core.state import (
     ATTITUDE,
     AXLE_OFFSET,
@@ -9,6 +9,7 @@ from navd._fusion.core.state import (
     MOUNTING_YAW,
     VELOCITY,
 )
+from navd._fusion.ins.noise import GYRO, noise_density
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, judge
 from navd._fusion.vehicle.frame import observe_velocity, vehicle_axes, wheel_variance
 from navd_drivers._numba.kernel import Row, kernel
@@ -17,8 +18,19 @@ from navd_drivers._numba.kernel import Row, kernel
 # angle (rad) that grows with the acceleration (rad for each m/s²).
 _SLIP, _HEAVE = (0.07, 0.004, 0.006), (0.14, 0.005, 0.005)
 _PITCHING_M = 1.0  # on its springs, the body pitches about some point between the axles
+# A mount that shakes also flexes, by as much as the gyro's noise adds up to in this time; and it creeps.
+_FLEX_S, _CREEP_SHARE = 20.0, 0.3
+_PITCH_GYRO, _YAW_GYRO = GYRO + 1, GYRO + 2
 _PATIENCE_S = 1.0
 _ROAD_GRADE, _ROAD_GRADE_S, _BUMP_MPS = 0.05, 2.0, 0.1
+
+
+@kernel
+def _ignore_speed(f: Row, share: float) -> None:
+    """A slower vehicle would explain any error of angle better, so that share must not bear on the speed."""
+    across, velocity_mps = triple(f.h, VELOCITY), triple(f.value, VELOCITY)
+    along = dot(across, velocity_mps) / max(dot(velocity_mps, velocity_mps), 1e-6)
+    put(f.h, VELOCITY, add(across, velocity_mps, -share * along))
 
 
 @kernel
@@ -31,12 +43,16 @@ def _observe(f: Row, is_heave: bool) -> tuple[float, float]:
     swing_radps = dot(across, cross(load(f.rate_radps), forward))  # for each metre ahead of the axle
     residual_mps = f.value[AXLE_OFFSET] * swing_radps - observe_velocity(f, across)
     f.h[AXLE_OFFSET] = -swing_radps
-    if not is_heave:
+    if is_heave:
+        f.h[MOUNTING_PITCH] = -speed_mps
+        variance = wheel_variance(_HEAVE, speed_mps, acceleration_mps2[0])
+        variance += (_PITCHING_M * f.rate_radps[1]) ** 2
+    else:
         f.h[MOUNTING_YAW] = speed_mps
-        return residual_mps, wheel_variance(_SLIP, speed_mps, acceleration_mps2[1])
-    f.h[MOUNTING_PITCH] = -speed_mps
-    pitching_mps = _PITCHING_M * f.rate_radps[1]
-    return residual_mps, wheel_variance(_HEAVE, speed_mps, acceleration_mps2[0]) + pitching_mps**2
+        variance = wheel_variance(_SLIP, speed_mps, acceleration_mps2[1])
+    flex_variance = _FLEX_S * (speed_mps * noise_density(f, _PITCH_GYRO if is_heave else _YAW_GYRO)) ** 2
+    _ignore_speed(f, flex_variance / (variance + flex_variance))
+    return residual_mps, variance + flex_variance
 
 
 @kernel
@@ -56,6 +72,9 @@ def aid(f: Row, health: Row) -> None:
     if not (f.use_nhc and f.aligned) or f.still:
         return
     was_dropped, worst_mps, its_sigma_mps = health.verdict == DROPPED, 0.0, 1.0
+    for mounting, gyro in ((MOUNTING_YAW, _YAW_GYRO), (MOUNTING_PITCH, _PITCH_GYRO)):
+        if f.covariance[mounting, mounting] > 0.0:  # else it is not estimated
+            f.covariance[mounting, mounting] += (_CREEP_SHARE * f.noise.density[gyro]) ** 2 * f.tick_s
     for is_heave in (False, True):
         residual_mps, variance = _observe(f, is_heave)
         innovation_mps, sigma_mps = innovate(f, f.h, residual_mps, variance)

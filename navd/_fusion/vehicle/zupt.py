@@ -67,6 +67,8 @@ def _may_have_stopped(f: Row, variance: float) -> bool:
         return False
     if 0.0 < 0.5 * f.rolling_mps < speed_mps:  # and braking from a crawl is too gentle to feel: let it end
         f.moving_until_s = max(f.moving_until_s, f.time_s + _GENTLE_STOP_S)
+    elif variance > _UNSURE_MPS**2:  # it has slowed, however the estimate drifts from here
+        f.rolling_mps = 0.0
     return True
 
 
@@ -112,7 +114,7 @@ def _detect_standstill(f: Row, drift_radps: Triple) -> None:
     f.quiet_s = f.quiet_s + f.tick_s if quiet else 0.0
 
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
-    f.noise.at_rest = f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + variance < _UNSURE_MPS**2
+    f.noise.speed_mps = math.sqrt(f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + variance)
     slow, doubt = _may_have_stopped(f, variance), math.sqrt(variance) / _UNSURE_MPS
     settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * min(doubt, 1.0)
     still = quiet and f.use_zupt and slow and settled and f.time_s > f.moving_until_s

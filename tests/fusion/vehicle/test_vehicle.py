@@ -94,7 +94,8 @@ def test_what_it_learned_helps_a_start_somewhere_else(with_odometer):
     fresh = run_trial(scenario)
     taught = run_trial(scenario, Engine(config_for(scenario), with_odometer.engine.memory()))
     assert taught.score().within_hpl == 1
-    taught_m, fresh_m = (np.ptp(trial.between(37, 94)["hpl_m"]) for trial in (taught, fresh))
+    # σ, since `hpl_m` also allows for the odometer's failing, which no calibration makes less likely.
+    taught_m, fresh_m = (np.ptp(trial.between(37, 94)["sigma_horizontal_m"]) for trial in (taught, fresh))
     assert taught_m < 0.7 * fresh_m
 
 
