@@ -82,10 +82,10 @@ class Engine:
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
-        self._ephemerides = Ephemerides()
+        self.ephemerides = Ephemerides()
         leap = None if memory.leap_seconds is None else LeapSeconds(memory.leap_seconds)
-        self._ephemerides.restore(filter(None, (*memory.kepler, *memory.glonass, memory.ionosphere, leap)))
-        self._screen = Screen(config, self._ephemerides, self._navigator, self._warnings)
+        self.ephemerides.restore(filter(None, (*memory.kepler, *memory.glonass, memory.ionosphere, leap)))
+        self._screen = Screen(config, self.ephemerides, self._navigator, self._warnings)
         self._epoch: Epoch | None = None
         self._fixes, self._fixes_s = NO_FIXES, -math.inf  # the latest, and when they were made
         self._now_s, self._timed_s = 0.0, -math.inf
@@ -118,9 +118,9 @@ class Engine:
         """A base station's records make no fix. They wait for the receiver's next epoch."""
         for record in self._base_records.select(records, arrival_s):
             if isinstance(record, Broadcast):
-                self._ephemerides.add(record)
+                self.ephemerides.add(record)
             else:
-                self._navigator.add_base(record, self._ephemerides)
+                self._navigator.add_base(record, self.ephemerides)
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         fixes = []
@@ -143,12 +143,12 @@ class Engine:
             elif isinstance(record, Acknowledgement):
                 self._control.setup.answer_seen(self._now_s, record)
             elif isinstance(record, Broadcast):
-                self._ephemerides.add(record)
+                self.ephemerides.add(record)
         table = fixes[0] if len(fixes) == 1 else join(fixes)
         if len(table):
             self._fixes, self._fixes_s = table, self._now_s
             if self._full_detail:
-                add_utc_and_sea_level(table, self._ephemerides.leap_seconds)
+                add_utc_and_sea_level(table, self.ephemerides.leap_seconds)
         return table
 
     def _on_samples(self, samples: ImuSamples, arrival_s: float | None) -> Table:
@@ -247,13 +247,13 @@ class Engine:
         return np.asarray(p[np.ix_(used, used)])
 
     def memory(self) -> Memory:
-        records = self._ephemerides.records(self._navigator.epoch_gps_s or None)
+        records = self.ephemerides.records(self._navigator.epoch_gps_s or None)
         return Memory(
             calibration=self._navigator.calibration(),
             kepler=tuple(record for record in records if isinstance(record, KeplerEphemeris)),
             glonass=tuple(record for record in records if isinstance(record, GlonassEphemeris)),
-            ionosphere=self._ephemerides.ionosphere,
-            leap_seconds=self._ephemerides.leap_seconds,
+            ionosphere=self.ephemerides.ionosphere,
+            leap_seconds=self.ephemerides.leap_seconds,
             pose=self._pose(),
         )
 
@@ -279,7 +279,7 @@ class Engine:
 
     def commands(self, now_s: float | None = None) -> list[tuple[Port, bytes]]:
         now_s = self._now_s if now_s is None else now_s
-        wanted = self._ephemerides.wanted(self._epoch) if self._epoch else []
+        wanted = self.ephemerides.wanted(self._epoch) if self._epoch else []
         commands = [(Port.GNSS, frame) for frame in self._control.commands(now_s, wanted)]
         for port, source in SOURCES.items():
             if self._lines[port].used and (query := source.driver(self.config).query):
@@ -310,7 +310,7 @@ class Engine:
             mode=self.config.filter.mode,
             gps_week=week,
             gps_tow_s=tow_s,
-            leap_seconds=self._ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
+            leap_seconds=self.ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
             time_source="imu"
             if self._mapping is _ON_GPS_TIME
             else "host"
@@ -321,7 +321,7 @@ class Engine:
             oscillator=self._navigator.oscillator,
             clock_locked=telemetry.locked if telemetry else None,
             clock_phase_s=telemetry.phase_s if telemetry else None,
-            ephemerides=self._ephemerides.count(gps_s),
+            ephemerides=self.ephemerides.count(gps_s),
             warnings=self._warnings.active(),
             health=describe_health(f, self._navigator.fault is not None),
             **sensors,
@@ -348,7 +348,7 @@ class Engine:
         if not self._navigator.located:
             if self._epoch is None:
                 return "measurements from the receiver"
-            if self._ephemerides.count(self._epoch.gps_s) < 4:
+            if self.ephemerides.count(self._epoch.gps_s) < 4:
                 return "ephemerides for at least four satellites"
             return "four usable satellites"
         if self._gnss.is_silent(now_s) and not self._navigator.filters[0]["aligned"]:

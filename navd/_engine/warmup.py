@@ -4,9 +4,8 @@ import numpy as np
 
 from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
 from navd._frames.earth import gravity_mps2, ned_from_ecef, to_ecef, to_geodetic
-from navd._fusion.gnss.checks.code_clock import follow_code_clocks
-from navd._fusion.gnss.checks.screen import CHECKS, check_observations
-from navd._fusion.gnss.checks.strength import STRENGTH, check_strengths
+from navd._fusion.gnss.checks.code_clock import CODE_CLOCK, EVERY_SYSTEM, follow_code_clocks
+from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.signals import SIGNAL, TRACK, predict
@@ -26,7 +25,6 @@ from navd_drivers._driver import DecoderOptions
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION
-from navd_drivers._signals import System
 
 
 def warm_up() -> None:
@@ -49,10 +47,10 @@ def warm_up() -> None:
     choose(ephemerides.orbits, 0, 0.0)
     locate_satellites(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), lines_of_sight)
 
-    checks, observations = np.zeros(1, CHECKS), np.zeros(0, OBSERVATION)
-    check_strengths(np.zeros(len(System), STRENGTH), observations)
-    check_observations(checks, 0.0, observations)
-    follow_code_clocks(filters, receivers, checks[0]["clocks"].copy())
+    checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)
+    checks.read_strengths(observations)
+    checks.compare(0.0, observations)
+    follow_code_clocks(filters, receivers, np.zeros(EVERY_SYSTEM + 1, CODE_CLOCK))
 
     signals = np.zeros(0, SIGNAL)
     begin_epoch(filters, receivers, 0.0)

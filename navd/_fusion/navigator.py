@@ -64,6 +64,7 @@ class LocatedEpoch(NamedTuple):
     lines_of_sight: Table  # LINE_OF_SIGHT
     klobuchar: Floats
     code_clocks: Table | None = None  # CODE_CLOCK, while any has come loose from the carrier's
+    lag_error_mps: float = 0.0  # a σ for what its lag leaves in the Doppler
 
 
 class Navigator:
@@ -198,6 +199,7 @@ class Navigator:
         self._leave_outage(epoch)
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
+        self._receiver["lag_error_mps"] = epoch.lag_error_mps
         if epoch.code_clocks is not None:
             follow_code_clocks(self.filters, self._receivers, epoch.code_clocks)
         predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)

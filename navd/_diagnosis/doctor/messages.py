@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
-from navd._diagnosis.words import SYSTEM_NAMES
 from navd._model.sources import Port
+from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._driver import ImuDriver
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS

@@ -14,6 +14,7 @@ from navd._model.sources import SOURCES, Port
 from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled
 from navd_drivers._detect import Format, detect, detect_stream
 from navd_drivers._errors import UsageError
+from navd_drivers._gpstime import from_week
 from navd_drivers._imu_text.format import ImuFormat
 from navd_drivers._imus import IMUS
 from navd_drivers._receivers import RECEIVERS
@@ -24,6 +25,7 @@ from navd_drivers._records import (
     Counts,
     Decoder,
     Ephemeris,
+    Epoch,
     GnssRecord,
     Record,
     TunnelledBytes,
@@ -32,6 +34,7 @@ from navd_drivers._signals import System
 from navd_drivers._text import ReadLog
 
 _TUNNEL_HEAD_BYTES = 1 << 14
+_ANY_GPS_S = from_week(2300, 0.0)
 
 
 def inspect(
@@ -85,6 +88,11 @@ class _Inspector:
         self._take(read_as(found, path, log, imu_format, near_gps_s))
         self._counts[Port.IMU if found in IMU_FORMATS else Port.GNSS] = log.counts
         self._receiver = self._imu_driver = found.value
+        if found not in IMU_FORMATS and log.counts.withheld and not self._gnss.epochs:
+            # Its measurements can be compared with each other in any week.
+            for record in read_as(found, path, ReadLog(), near_gps_s=_ANY_GPS_S):
+                if isinstance(record, Epoch):
+                    self._gnss.check(record)
         if self._tunnel_head:
             self._take(read_tunnelled(found, path, log, near_gps_s))
             if inner := detect_stream(self._tunnel_head):

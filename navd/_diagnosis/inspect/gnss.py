@@ -8,6 +8,7 @@ import numpy as np
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Constellation, Gnss, Position
 from navd._frames.earth import to_geodetic
+from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._model.config import GnssConfig
 from navd._satellites import line_of_sight, single_point
 from navd._satellites.ephemerides import Ephemerides
@@ -34,6 +35,8 @@ class GnssSurvey:
         self.refused_ephemerides = 0
         self.station: BaseStation | None = None  # the last that was stated
         self.most_usable = 0  # satellites with a range and a current, healthy ephemeris, in one epoch
+        self.faults: dict[str, str] = {}  # messages, by warning code
+        self._checks = ObservationChecks()
         self._chosen = np.array([system in systems for system in System])
         self._ephemerides = Ephemerides()
         self._healthy: dict[int, bool] = {}
@@ -49,6 +52,7 @@ class GnssSurvey:
     def add(self, record: GnssRecord) -> None:
         if isinstance(record, Epoch):
             self._count(record)
+            self.check(record)
             if self.epochs % self._stride == 0:
                 self._attempt(record)
             self.epochs += 1
@@ -58,6 +62,13 @@ class GnssSurvey:
             self.refused_ephemerides += isinstance(record, KeplerEphemeris | GlonassEphemeris)
         elif isinstance(record, KeplerEphemeris | GlonassEphemeris):
             self._healthy[record.satellite] = record.healthy
+
+    def check(self, epoch: Epoch) -> None:
+        """The daemon's own tests, as far as they need no position."""
+        observations = epoch.observations.copy()
+        self._checks.read_strengths(observations)
+        self._checks.compare(epoch.gps_s, observations)
+        self.faults |= {code: message for code, message in self._checks.findings().items() if message}
 
     def _count(self, epoch: Epoch) -> None:
         rows = epoch.observations
@@ -76,8 +87,7 @@ class GnssSurvey:
 
     def _attempt(self, epoch: Epoch) -> None:
         rows = epoch.observations[self._chosen[epoch.observations["satellite"] // PRN_SPAN]]
-        lines_of_sight = np.zeros(len(rows), line_of_sight.LINE_OF_SIGHT)
-        line_of_sight.locate_satellites(self._ephemerides.orbits, epoch.gps_s, rows, lines_of_sight)
+        lines_of_sight = line_of_sight.locate(self._ephemerides.orbits, epoch.gps_s, rows)
         usable = set(lines_of_sight["satellite"][np.isfinite(lines_of_sight["range_m"])].tolist())
         self.most_usable = max(self.most_usable, len(usable))
         self._attempts.append(

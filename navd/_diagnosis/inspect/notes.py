@@ -49,6 +49,7 @@ def gnss_notes(driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss) -
         cause = "Too few satellites are high enough, or the ranges disagree with the ephemerides"
         yield Notice("no_position", f"{cause}. Check the file's date, and the antenna's view of the sky.")
 
+    yield from (Notice(code, message) for code, message in survey.faults.items())
     if found.doppler_fraction == 0 and found.phase_fraction == 0:
         yield Notice(
             "no_velocity", "There is neither Doppler nor phase, so velocity will be poor. Enable one."

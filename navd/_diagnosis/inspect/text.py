@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from navd._diagnosis.inspect.findings import Capture, Clock, Constellation, Gnss, Imu, Inspection, Timing
-from navd._diagnosis.words import SYSTEM_NAMES
+from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._detect import Format
 from navd_drivers._gpstime import from_week, is_plausible, to_calendar
 from navd_drivers._records import Counts, Triple

@@ -17,6 +17,7 @@ from navd._fusion.gnss.noise import (
     expect_ranges,
     expect_tdcp,
     follow_strength,
+    measure_range_noise,
 )
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
 from navd._fusion.gnss.receiver_clock import absorb_jump, advance_clock, part_clocks, renew_jitter
@@ -32,7 +33,9 @@ from navd_drivers._records import Table
 
 # Common jumps smaller than these could be reflections, or the filter's own error.
 _CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M = 100.0, 2.0, 0.5
-_PARTING_M_RTS = 0.1  # of the ranges' clock from the carrier's: what `checks.code_clock` might not notice
+# The ranges' clock may part from the carrier's too gently for `checks.code_clock` to notice. It is always
+# allowed a little of that, and more when even the best ranges strain against it.
+_PARTING_M_RTS, _STRAINED_RATIO = 0.1, 0.2
 
 
 @kernel
@@ -97,7 +100,9 @@ def robust_epoch(
     f, receiver, batch = filters[0], receivers[0], batches[0]
     dt_s = receiver.gps_s - receiver.previous_gps_s
     follow_strength(receiver, signals, dt_s)
-    part_clocks(f, 0.0, _PARTING_M_RTS**2 * dt_s)
+    health = f.health[RANGE_HEALTH]
+    strained_m = health.innovation if health.test_ratio > _STRAINED_RATIO else 0.0
+    part_clocks(f, 0.0, _PARTING_M_RTS**2 * dt_s + min(strained_m**2, _CLOCK_JUMP_M**2) * min(dt_s, 1.0))
     if receiver.ranges_forgotten:  # the filter was at fault, not the receiver
         for source in (RANGE_HEALTH, DOPPLER_HEALTH, PHASE_HEALTH):
             f.health[source].failing_s = 0.0
@@ -132,5 +137,7 @@ def robust_epoch(
             signal.verdict = USED if batch.inlier_probability[row] > 0.5 else DEWEIGHTED
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
+    measure_range_noise(f, receiver, signals, tracks, batch.column)
     _finish(f, receiver, signals, tracks)
-    return outlier_share / max(batch.count, 1)
+    # A noisy receiver's direct signals often look like outliers, so with it a minority of them means little.
+    return math.pow(outlier_share / max(batch.count, 1), max(receiver.range_noise, 1.0))

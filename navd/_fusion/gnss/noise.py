@@ -2,23 +2,28 @@
 
 import math
 
-from navd._fusion.core.kalman import fade
-from navd._fusion.core.state import RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
+from navd._frames.vectors import dot, load
+from navd._fusion.core.kalman import fade, triple
+from navd._fusion.core.state import CLOCK, POSITION, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
 from navd._fusion.gnss.observation_models import add_term, allocate_state
+from navd._fusion.gnss.order import insert, median
 from navd._satellites.atmosphere import ionosphere_obliquity
 from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
+from navd_drivers._records import Floats, Table
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
 # Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
 _RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.015), (0.005, 0.003)
 _PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors going by
 _SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
+_CORRECTED_SHARE = 0.2
 _GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
 _MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
 _SATELLITE_S, _SCATTER_S = 1800.0, 100.0
+
+_RANGE_NOISE_S, _FEWEST_CHANGES, _SIGMAS_A_MEDIAN = 30.0, 5, 1.48  # for measuring the ranges' noise
 
 # A reflection is about this much weaker than a direct signal, and about this much longer.
 _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
@@ -106,6 +111,8 @@ def _correlate(f: Row, receiver: Row, batch: Row, row: int, owner: int, sigma_m:
 @kernel
 def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int) -> None:
     """Their owners are negative numbers. Only two bands can tell the ionosphere from the rest."""
+    if signal.uncorrected < _CORRECTED_SHARE:
+        return  # a near base leaves less than the floor of the bound, and the filter is smaller without
     satellite, elevation_rad = signal.satellite, signal.elevation_rad
     sigma_m = (
         _SATELLITE_M
@@ -123,18 +130,44 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
 
 @kernel
 def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+    inflation = max(receiver.range_noise, 1.0)
     if not receiver.ranges_forgotten:
         batch.repeats = 1.0 + _multipath_s(f) / (receiver.gps_s - receiver.previous_gps_s)
     for row in range(batch.count):
         signal = signals[batch.signal[row]]
-        batch.variance[row] = _variance(receiver, signal, *_RANGE_M)
+        batch.variance[row] = inflation**2 * _variance(receiver, signal, *_RANGE_M)
         _expect_slow_errors(f, receiver, signal, batch, row)
         scatter_m = receiver.scatter_m[signal.satellite // PRN_SPAN]
-        multipath_m = math.sqrt(_variance(receiver, signal, *_MULTIPATH_M) + scatter_m**2)
+        multipath_m = math.sqrt(inflation**2 * _variance(receiver, signal, *_MULTIPATH_M) + scatter_m**2)
         _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
         chance = _nlos_probability(receiver, signal)
         batch.long_outlier_prior[row], batch.short_outlier_prior[row] = chance, _SHORT_CHANCE * (1.0 - chance)
-        batch.outlier_size[row] = _REFLECTION_M
+        batch.outlier_size[row] = inflation * _REFLECTION_M
+
+
+@kernel
+def measure_range_noise(f: Row, receiver: Row, signals: Table, tracks: Table, scratch: Floats) -> None:
+    """From how the residuals change between epochs, which a standing reflection does not affect.
+
+    The model is a floor: a phone's ranges are several times worse. Call it before the errors are applied.
+    """
+    dt_s, count = receiver.gps_s - receiver.previous_gps_s, 0
+    renewed = 1.0 - math.exp(-dt_s / _multipath_s(f))
+    for index in range(receiver.count):
+        signal = signals[index]
+        if math.isfinite(signal.range_m):
+            track = tracks[signal.satellite, signal.rank]
+            residual_m = signal.range_m + dot(load(signal.unit_ned), triple(f.error, POSITION))
+            residual_m -= f.value[CLOCK] + f.error[CLOCK]
+            if track.range_gps_s == receiver.previous_gps_s and not receiver.ranges_forgotten:
+                variance = _variance(receiver, signal, *_RANGE_M)
+                variance += renewed * _variance(receiver, signal, *_MULTIPATH_M)
+                count = insert(scratch, count, abs(residual_m - track.range_m) / math.sqrt(2.0 * variance))
+            track.range_gps_s, track.range_m = receiver.gps_s, residual_m
+    if count >= _FEWEST_CHANGES and dt_s < _BRIEFEST_MULTIPATH_S:
+        noise = min(_SIGMAS_A_MEDIAN * median(scratch, count), 2.0 * max(receiver.range_noise, 1.0))
+        receiver.range_noise_s = min(receiver.range_noise_s + dt_s, _RANGE_NOISE_S)
+        receiver.range_noise += (noise - receiver.range_noise) * dt_s / receiver.range_noise_s
 
 
 @kernel
@@ -148,6 +181,7 @@ def expect_dopplers(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
         signal = signals[batch.signal[row]]
         tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
         batch.variance[row] = repetition * _variance(receiver, signal, _RATE_MPS[0], tracking_mps)
+        batch.variance[row] += receiver.lag_error_mps**2
         chance = _nlos_probability(receiver, signal) * (0.3 + 0.7 * motion)
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.5 * chance
         batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f)

@@ -51,6 +51,8 @@ TRACK = np.dtype(
         ("phase_m", "f8"),  # that phase's residual
         ("band", "i8"),
         ("toe_gps_s", "f8"),
+        ("range_gps_s", "f8"),  # the same for its range
+        ("range_m", "f8"),
         # The paper's windows, for range and for rate
         ("filled", "i8", 2),
         ("observed", "f8", (2, WINDOW)),
@@ -78,6 +80,9 @@ RECEIVER = np.dtype(
         ("clock_walk_m2ps3", "f8"),
         ("clear_cn0_dbhz", "f8"),  # how strong a direct signal is with this antenna
         ("scatter_m", "f8", len(System)),  # how far a system's ranges stray, while their clock is loose
+        ("range_noise", "f8"),  # as a multiple of the model's
+        ("range_noise_s", "f8"),  # for how long that has been measured
+        ("lag_error_mps", "f8"),  # a σ for what its lag leaves in this epoch's Doppler
         # Sums over the epochs: how far each one revised the position at the one before, and each step's σ
         ("revised_ned_m", "f8", 3),
         ("steps_sigma_m", "f8"),

@@ -97,6 +97,13 @@ def check_carriers(changes: Row, carriers: Table) -> bool:
 
 
 @kernel
+def sign_of(carriers: Table, kind: int, change: Row) -> float:
+    """What to multiply a change by; NaN if it is not to be used."""
+    carrier = carriers[kind, change.system, change.band]
+    return math.nan if carrier.withheld or carrier.turned else -1.0 if carrier.reversed else 1.0
+
+
+@kernel
 def mend_carriers(carriers: Table, observations: Table) -> None:
     for row in range(len(observations)):
         seen = observations[row]

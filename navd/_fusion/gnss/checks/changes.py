@@ -15,6 +15,7 @@ from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Ba
 
 DOPPLER, PHASE = range(2)
 BRIEF_S = 2.5  # across more than this, Doppler gives only a rough distance and phase may have slipped unseen
+MEMORY_S = 10.0  # what "lately" means
 _LONGEST_S = 600.0
 _CLEAR_DBHZ = 38.0
 _BANDS, _GLONASS, _L2 = len(Band), int(System.GLONASS), int(Band.L2)
@@ -27,6 +28,7 @@ _SIGNAL = np.dtype(
         ("rate_mps", "f8"),
         ("phase_m", "f8"),
         ("divergence_m", "f8"),  # of its code from its carrier, lately
+        ("gained_mps", "f8"),  # how its rate has changed meanwhile
         ("followed_s", "f8"),  # how much time that spans
     ],
     align=True,
@@ -41,7 +43,9 @@ _CHANGE = np.dtype(
         ("code_m", "f8"),
         ("carrier_m", "f8", 2),  # by this epoch's Doppler alone, so that a fault shows at once; and by phase
         ("mean_doppler_m", "f8"),  # by the Doppler at both ends
-        ("exact", "?"),  # its wavelength is known
+        ("rate_mps", "f8"),  # the change in that
+        ("wavelength_m", "f8"),
+        ("exact", "?"),  # a GLONASS channel may not be known
         ("clear", "?"),  # it is too strong to be a reflection
         ("parting_m", "f8"),  # code minus carrier
     ],
@@ -92,6 +96,7 @@ def find_changes(changes: Row, gps_s: float, observations: Table) -> None:
             change.clear = not seen.cn0_dbhz < _CLEAR_DBHZ
             change.carrier_m[DOPPLER] = rate_mps * dt_s
             change.mean_doppler_m = 0.5 * (rate_mps + last.rate_mps) * dt_s
+            change.rate_mps, change.wavelength_m = rate_mps - last.rate_mps, wavelength_m
             unbroken = dt_s == changes.dt_s and dt_s < BRIEF_S and not seen.slipped
             change.carrier_m[PHASE] = phase_m - last.phase_m if unbroken else math.nan
         last.gps_s, last.range_m, last.rate_mps, last.phase_m = gps_s, seen.range_m, rate_mps, phase_m

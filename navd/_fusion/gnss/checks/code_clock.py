@@ -12,25 +12,26 @@ import math
 import numpy as np
 
 from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT
-from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, PHASE, without_milliseconds
+from navd._fusion.gnss.checks.carrier import sign_of
+from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, MEMORY_S, PHASE, without_milliseconds
 from navd._fusion.gnss.observation_models import clock_system, system_of_bias
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._fusion.gnss.receiver_clock import part_clocks
-from navd._fusion.integrity.health import HEALTH, judge
+from navd._fusion.integrity.health import DROPPED, HEALTH, judge
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
 from navd_drivers._signals import System
 
 EVERY_SYSTEM = len(System)  # the clock that they share comes after each one's own departure from it
-_MEMORY_S, _PATIENCE_S = 10.0, 10.0
-_FEWEST = 3
+_PATIENCE_S = 10.0
+_FEWEST = 4
 _FLOOR_M = 0.2  # the ionosphere parts code from carrier too
 _MEDIAN_SIGMA = 1.86  # of a median, in median deviations over √n
 _LOOSE_M_RTS, _WIDEST_M = 0.5, 1000.0
 
 CODE_CLOCK = np.dtype(
     [
-        ("health", HEALTH),  # of the tie; the innovation is the divergence of about the last _MEMORY_S
+        ("health", HEALTH),  # of the tie; the innovation is the divergence of about the last MEMORY_S
         ("loose", "?"),
         ("parted_m", "f8"),  # since it came loose
         ("step_m", "f8"),  # for the filter, at this epoch
@@ -44,28 +45,27 @@ CODE_CLOCK = np.dtype(
 @kernel
 def _carrier_m(change: Row, carriers: Table) -> float:
     """Doppler comes first, since phase has jumps of its own."""
-    for kind in (DOPPLER, PHASE):
-        carrier = carriers[kind, change.system, change.band]
-        distance_m = change.mean_doppler_m if kind == DOPPLER else change.carrier_m[PHASE]
-        if math.isfinite(distance_m) and not (carrier.withheld or carrier.turned):
-            return float(-distance_m if carrier.reversed else distance_m)
-    return math.nan
+    doppler_m = sign_of(carriers, DOPPLER, change) * change.mean_doppler_m
+    phase_m = sign_of(carriers, PHASE, change) * change.carrier_m[PHASE]
+    return float(doppler_m if math.isfinite(doppler_m) else phase_m)
 
 
 @kernel
 def _follow_signals(changes: Row, carriers: Table) -> float:
     """Update each signal's divergence. Returns the longest time that any spans."""
-    kept, longest_s = math.exp(-changes.dt_s / _MEMORY_S), 0.0
+    kept, longest_s = math.exp(-changes.dt_s / MEMORY_S), 0.0
     for index in range(changes.count):
         change = changes.rows[index]
         signal = changes.signals[change.satellite, change.band]
         change.parting_m = without_milliseconds(change.code_m - _carrier_m(change, carriers))
         if change.exact and change.dt_s == changes.dt_s < BRIEF_S and math.isfinite(change.parting_m):
             signal.divergence_m = kept * signal.divergence_m + change.parting_m
+            gained_mps = change.rate_mps if math.isfinite(change.rate_mps) else 0.0
+            signal.gained_mps = kept * signal.gained_mps + gained_mps
             signal.followed_s = kept * signal.followed_s + change.dt_s
             longest_s = max(longest_s, signal.followed_s)
         else:
-            signal.divergence_m = signal.followed_s = 0.0
+            signal.divergence_m = signal.gained_mps = signal.followed_s = 0.0
     return longest_s
 
 
@@ -110,15 +110,17 @@ def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
         if count >= _FEWEST:
             middle_m = median(changes.sorted, count)
             spread_m = deviation(changes.sorted, count, middle_m, (count + 1) // 2)
-            sigma_m = math.hypot(_FLOOR_M, _MEDIAN_SIGMA * spread_m / math.sqrt(count - 2))
+            sigma_m = math.hypot(_FLOOR_M, _MEDIAN_SIGMA * spread_m / math.sqrt(count - 3))
             divergence_m = middle_m - shared_m
             tied = judge(clock.health, changes.gps_s, divergence_m, sigma_m, _PATIENCE_S, True)
             clock.loose = not tied or clock.health.failing_s > 0.0
+        elif clock.health.verdict != DROPPED:
+            clock.loose = False
         if clock.loose:
             count = _gather(changes, system, 0.0, False)
             if count > 0:
                 step_m = median(changes.sorted, count) - shared_step_m
-            drifted_m = 2.0 * clock.health.innovation * changes.dt_s / _MEMORY_S
+            drifted_m = 2.0 * clock.health.innovation * changes.dt_s / MEMORY_S
             unseen_m = 0.0 if was_loose else divergence_m  # the filter has believed this much
             variance_m2 = step_m**2 + drifted_m**2 + unseen_m**2 + _LOOSE_M_RTS**2 * abs(changes.dt_s)
             clock.variance_m2 = min(variance_m2, _WIDEST_M**2)

@@ -113,10 +113,6 @@ class Dates:
                 rival = test(offset_s)
                 if rival.agreement.fits and rival.agreement.cost < needed:
                     return rival
-        if (
-            free.agreement.is_within(CLEAN)
-            and free.agreement.own_spare >= 2
-            and free.agreement.cost < needed - _DECISIVE
-        ):
+        if free.agreement.fits and free.agreement.own_spare >= 2 and free.agreement.cost < needed - _DECISIVE:
             return _Finding(found_s, free.agreement, exact=False)
         return standing

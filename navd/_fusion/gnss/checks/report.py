@@ -5,18 +5,22 @@ import numpy as np
 from navd._fusion.gnss.checks.carrier import PROOFS
 from navd._fusion.gnss.checks.changes import DOPPLER, PHASE
 from navd._fusion.gnss.checks.code_clock import EVERY_SYSTEM
+from navd._fusion.gnss.checks.doppler_lag import NEGLIGIBLE_S
 from navd._fusion.integrity.health import DROPPED
+from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds
+from navd_drivers._numba.kernel import Row
 from navd_drivers._records import Table
 from navd_drivers._signals import System
 
-_NAMES = ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS")
 _CURE = "Check the receiver's firmware, and any program that converts its output."
 _PARTED_M = 15.0  # reflections can part code from carrier by less
 
 
 def _named(systems: Table) -> str:
-    return ", ".join(_NAMES[system] for system in np.flatnonzero(systems[: len(System)]))
+    return ", ".join(
+        SYSTEM_NAMES[System(system)] for system in np.flatnonzero(systems[: len(System)]).tolist()
+    )
 
 
 def describe_carriers(carriers: Table) -> dict[str, str | None]:
@@ -37,13 +41,22 @@ def describe_carriers(carriers: Table) -> dict[str, str | None]:
 
 
 def describe_code_clocks(clocks: Table) -> str | None:
-    parted = np.abs(clocks["parted_m"]) > _PARTED_M
+    parted = (np.abs(clocks["parted_m"]) > _PARTED_M) & (clocks["health"]["verdict"] == DROPPED)
     if not parted.any():
         return None
     which = "" if parted[EVERY_SYSTEM] else f", for {_named(parted)}"
     return (
         f"The clock in the receiver's ranges drifts or steps apart from that in its carrier{which}. navd "
         "follows each separately, which costs some accuracy where there are few satellites."
+    )
+
+
+def describe_lag(lag: Row) -> str | None:
+    if lag["lag_s"] < max(2.0 * NEGLIGIBLE_S, 4.0 * lag["sigma_s"]):
+        return None
+    return (
+        f"The receiver's Doppler is about {lag['lag_s']:.1f} s older than its ranges, as when it is averaged "
+        "over the epoch. navd allows for that. Faster epochs would make it less."
     )
 
 

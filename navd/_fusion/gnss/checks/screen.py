@@ -6,11 +6,9 @@ import numpy as np
 
 from navd._fusion.gnss.checks import report
 from navd._fusion.gnss.checks.agreement import CLEAN, RangeTest
-from navd._fusion.gnss.checks.carrier import CARRIER, CARRIERS_SHAPE, check_carriers, mend_carriers
-from navd._fusion.gnss.checks.changes import CHANGES, find_changes
-from navd._fusion.gnss.checks.code_clock import CODE_CLOCK, EVERY_SYSTEM, check_code_clocks
 from navd._fusion.gnss.checks.dates import Dates
-from navd._fusion.gnss.checks.strength import STRENGTH, check_strengths, without_weak
+from navd._fusion.gnss.checks.observations import ObservationChecks
+from navd._fusion.gnss.checks.strength import without_weak
 from navd._fusion.gnss.signals import USED
 from navd._fusion.integrity.health import RANGE_HEALTH
 from navd._fusion.navigator import LocatedEpoch, Navigator
@@ -18,35 +16,14 @@ from navd._model.config import Config
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
-from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import Epoch, Table
-from navd_drivers._signals import LIGHT_SPEED_MPS, System
+from navd_drivers._signals import LIGHT_SPEED_MPS
 
 _PATTERN = 3  # epochs in a row; fewer may be a glitch
 _REVIEW_S = 0.99
 _WILD_M = 2000.0  # no reflection is so long
 _FEWEST_STRONG = 4  # satellites, which fix a position that the weak ones can be judged by
 _WEAK_SPARE, _WEAK_PRIOR_M, _WEAK_S = 3, 20.0, 10.0
-
-CHECKS = np.dtype(
-    [
-        ("changes", CHANGES),
-        ("carriers", CARRIER, CARRIERS_SHAPE),
-        ("clocks", CODE_CLOCK, (EVERY_SYSTEM + 1,)),
-    ],
-    align=True,
-)
-
-
-@kernel
-def check_observations(checks: Table, gps_s: float, observations: Table) -> tuple[bool, bool]:
-    """Mend Doppler and phase in place. Returns whether any needed it, and whether a code clock is loose."""
-    check = checks[0]
-    find_changes(check.changes, gps_s, observations)
-    faulty = check_carriers(check.changes, check.carriers)
-    if faulty:
-        mend_carriers(check.carriers, observations)
-    return faulty, check_code_clocks(check.changes, check.carriers, check.clocks)
 
 
 class Screen:
@@ -58,10 +35,9 @@ class Screen:
         self._test = RangeTest(ephemerides, navigator)
         self._range_health = navigator.filters[0]["health"][RANGE_HEALTH]
         self.dates = Dates(self._test)
-        self._checks, self._strengths = np.zeros(1, CHECKS), np.zeros(len(System), STRENGTH)
+        self._checks = ObservationChecks(with_lag=self._wary)
         self._is_first, self._misdated = True, 0  # epochs in a row
         self._reviewed_gps_s, self._weak_since_gps_s = 0.0, math.inf
-        self._found_fault = False
 
     def foresee(self, epoch: Epoch) -> float:
         """When an epoch that has yet to be admitted was really measured."""
@@ -69,13 +45,14 @@ class Screen:
 
     def admit(self, epoch: Epoch, imu_gps_s: float | None) -> LocatedEpoch | None:
         observations = epoch.observations.copy()
-        strong = check_strengths(self._strengths, observations)
+        strong = self._checks.read_strengths(observations)
         if (gps_s := self._date(epoch.gps_s, observations, imu_gps_s)) is None:
             return None
-        mended, loose = check_observations(self._checks, gps_s, observations)
+        code_clocks, lag_error_mps = self._checks.compare(gps_s, observations)
         if abs(gps_s - self._reviewed_gps_s) > _REVIEW_S:
             self._reviewed_gps_s = gps_s
-            self._report(mended or loose)
+            for code, message in self._checks.findings().items():
+                self._warnings.condition(code, message)
             self._doubt_ephemerides()
         if self._wary:
             if self._is_first and not self._predicts_ranges(gps_s, observations):
@@ -87,7 +64,8 @@ class Screen:
             gps_s,
             locate(self._ephemerides.orbits, gps_s, observations),
             self._ephemerides.klobuchar,
-            self._checks[0]["clocks"].copy() if loose and self._wary else None,
+            code_clocks if self._wary else None,
+            lag_error_mps,
         )
 
     def _date(self, tag_gps_s: float, observations: Table, imu_gps_s: float | None) -> float | None:
@@ -116,7 +94,7 @@ class Screen:
         agreeing = len(kept) == len(observations) or (
             self._test(observations, gps_s, _WEAK_PRIOR_M).is_within(CLEAN, _WEAK_SPARE)
         )
-        self._weak_since_gps_s = math.inf if agreeing else min(self._weak_since_gps_s, gps_s)
+        self._weak_since_gps_s = math.inf if agreeing or strong else min(self._weak_since_gps_s, gps_s)
         self._warnings.condition(
             "weak_signals",
             "Only a few weak signals are left, and they agree with nothing, so they are not used. "
@@ -133,13 +111,3 @@ class Screen:
         if wild.any() and (signals["verdict"] == USED).sum() > wild.sum():
             for satellite, toe_gps_s in signals[wild][["satellite", "toe_gps_s"]].tolist():
                 self._ephemerides.doubt(satellite, toe_gps_s)
-
-    def _report(self, faulty: bool) -> None:
-        faulty = faulty or bool(self._strengths["indexed"].any())
-        if faulty or self._found_fault:
-            found = report.describe_carriers(self._checks[0]["carriers"])
-            found["gnss_code_clock"] = report.describe_code_clocks(self._checks[0]["clocks"])
-            found["gnss_strength_index"] = report.describe_strengths(self._strengths)
-            for code, message in found.items():
-                self._warnings.condition(code, message)
-        self._found_fault = faulty

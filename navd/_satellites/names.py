@@ -1,4 +1,4 @@
-"""What `inspect` and `doctor` both say."""
+"""The constellations, as a person writes them."""
 
 from navd_drivers._signals import System
 
