@@ -13,6 +13,7 @@ from navd_drivers._numba.kernel import Row
 
 _NAMES = (*SOURCES, *(source.name for source in AIDING_SOURCES))
 _STALE_S = 3.0  # a source that has not been tested for so long is unused
+_HARMLESS_GAP_S = 0.4  # while there is no heading to lose
 _NOISY = 3.0  # times the configured noise
 
 _GAPS = {
@@ -73,7 +74,9 @@ class HealthWarnings:
         f, warnings = self._f, self._warnings
         if f["gap_end_s"] > self._gap_end_s:
             self._gap_end_s, cause = float(f["gap_end_s"]), int(f["gap_cause"])
-            warnings.event("imu_frozen" if cause == FROZEN else "imu_gap", describe_gap(cause, f["gap_s"]))
+            if cause != MISSING or f["aligned"] or f["gap_s"] > _HARMLESS_GAP_S:
+                code = "imu_frozen" if cause == FROZEN else "imu_gap"
+                warnings.event(code, describe_gap(cause, f["gap_s"]))
         if bias_radps := max(map(abs, f["excess_gyro_bias_radps"].tolist())):
             warnings.condition(
                 "imu_gyro_bias",

@@ -10,13 +10,13 @@ _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that i
 _WANDER_RTS = 0.003  # as a share of its first σ
 _LINEAR_S, _LEARNING_S = 0.015, 6.0
 _RESTAMP_S, _SETTLING_S = 0.05, 60.0
-_DOUBTED_S, _WILDEST_S = 0.5, 2.0
+_DOUBTED_S, _WILDEST_S, _STRAINED_SIGMAS = 0.5, 2.0, 4.0
 
 
 class TimeOffset:
     def __init__(self, f: Row, estimated: bool) -> None:
         self._f, self._value, self._p = f, f["value"], f["covariance"]
-        self._estimated = estimated
+        self._estimated, self._is_reopened = estimated, False
         self._first_sigma_s = self._least_variance = 0.0
         self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
 
@@ -40,12 +40,14 @@ class TimeOffset:
         if sigma_s is not None and self._estimated:
             self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S)
         self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
+        self._is_reopened = False
         forget(self._f, TIME_OFFSET, [self._first_sigma_s])
 
-    def reopen(self) -> None:
+    def reopen(self, sigma_s: float = _DOUBTED_S) -> None:
         """The label may be worse than it claims."""
+        self._is_reopened = True
         if self._estimated:
-            self._p[TIME_OFFSET, TIME_OFFSET] = max(self._p[TIME_OFFSET, TIME_OFFSET], _DOUBTED_S**2)
+            self._p[TIME_OFFSET, TIME_OFFSET] = max(self._p[TIME_OFFSET, TIME_OFFSET], sigma_s**2)
 
     def before_epoch(self, dt_s: float) -> None:
         variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
@@ -61,6 +63,8 @@ class TimeOffset:
             self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
         if abs(self._value[TIME_OFFSET]) > _WILDEST_S:  # it is explaining some other fault
             self.restart()
+        elif not self._is_reopened and abs(self._value[TIME_OFFSET]) > _STRAINED_SIGMAS * self._first_sigma_s:
+            self.reopen(min(5.0 * abs(self._value[TIME_OFFSET]), _DOUBTED_S))
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
         if abs(self._value[TIME_OFFSET] - self._f["stamp_offset_s"]) > _RESTAMP_S:
             self._f["stamp_offset_s"] = self._value[TIME_OFFSET]

@@ -9,7 +9,13 @@ from navd._fusion.tuning import MG_MPS2
 from navd._model.config import Config
 from navd._model.warnings import Warnings
 
-_FIGURES = ("gyro_noise_deg_rthr", "accel_noise_mps_rthr", "gyro_bias_deg_hr", "accel_bias_mg")
+# No figure is raised past a cheap MEMS unit's: noise and gyro bias beyond these are measured directly.
+_POOREST = {
+    "gyro_noise_deg_rthr": 3.0,
+    "accel_noise_mps_rthr": 1.0,
+    "gyro_bias_deg_hr": 1000.0,
+    "accel_bias_mg": 75.0,
+}
 _STEP, _WORST_FACTOR = 3, 30
 _RECURRENCE_S = 300.0
 _AVERAGING_S, _RESTING_MPS = 4.0, 0.3
@@ -50,12 +56,13 @@ class ImuGrade:
         if (step := min(step, _WORST_FACTOR // self._factor)) < 2:
             return False
         self._factor *= step
-        figures = {name: step * getattr(self.config.imu, name) for name in _FIGURES}
+        figures = {name: getattr(self.config.imu, name) for name in _POOREST}
+        figures = {name: max(min(step * now, _POOREST[name]), now) for name, now in figures.items()}
         self.config = replace(self.config, imu=replace(self.config.imu, **figures))
         self._warnings.condition("imu_degraded", None)
         self._warnings.condition(
             "imu_degraded",
-            "The IMU errs more than its noise and bias figures allow, so they are now taken as "
+            "The IMU errs more than its noise and bias figures allow, so they are now taken as up to "
             f"{self._factor} times larger. Correct them, and check its units and time with `navd doctor`.",
         )
         return True
