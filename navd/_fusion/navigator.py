@@ -185,7 +185,8 @@ class Navigator:
     def _update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
         if self._resumed and not self._resumed.is_position_tested:
             if (fix := self._single_point(epoch)) is None:
-                return  # a few satellites could neither test the pose nor, with their clock unknown, aid it
+                self._resumed.doubt_position(epoch.lines_of_sight)
+                return
             if not self._resumed.test_position(fix, epoch.gps_s):
                 self._start(epoch)
         self._start_if_lost(epoch)

@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.resume import memory_at, moved, resumed
-from navd._bench.simulator import SCENARIOS, records
+from navd._bench.simulator import SCENARIOS, Occlusion, records
 from navd._bench.trial import BURST_S, run_trial
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds
@@ -116,6 +116,14 @@ def test_tokyo_without_sky_and_towed():
     assert (rows["horizontal_m"] <= rows["hpl_m"]).all()
     assert np.sqrt(np.mean(rows["horizontal_m"] ** 2)) < 4
     assert codes == {"pose_refuted"}
+
+
+@pytest.mark.parametrize(("north_m", "widest_m"), [(0, 30), (650, 1e4)])
+def test_three_satellites_widen_the_bound_only_of_a_pose_that_is_far_out(north_m, widest_m):
+    scenario = ERRAND.vary(duration_s=65, occlusions=(Occlusion(START_S, 99, satellites=3),))
+    trial = restarted(moved(memory_after(STOP_S), north_m), 0.0, scenario=scenario)
+    assert trial.score(START_S + 2).within_hpl == 1
+    assert trial.fixes["hpl_m"].max() < widest_m
 
 
 def test_biases_that_changed_while_it_was_off_stay_within_the_bound():

@@ -110,9 +110,19 @@ class ResumedPose:
         p[states, :] = p[:, states] = 0.0
         p[np.ix_(states, states)] = saved[np.ix_(shared, shared)]
 
+    def doubt_position(self, lines_of_sight: Table) -> None:
+        """Too few satellites for a fix cannot aid the pose, but two can show that it is far out."""
+        ranged = lines_of_sight[np.isfinite(lines_of_sight["range_m"])]
+        if len(ranged) > 1:
+            distances_m = np.linalg.norm(ranged["position_ecef_m"] - to_ecef(*_geodetic(self._f)), axis=1)
+            misfit_m = np.ptp(ranged["range_m"] - distances_m)  # in which the receiver's clock cancels
+            is_far_out = misfit_m > _REFUTING_SIGMAS * _REFLECTION_M
+            self._f["separation_sigma_m"] = max(self._f["separation_sigma_m"], misfit_m * is_far_out)
+
     def test_position(self, fix: PointFix, gps_s: float) -> bool:
         """Whether the position that was carried on from the pose survives the first fix."""
         f = self._f
+        f["separation_sigma_m"] = 0.0
         offset_ned_m = _offset_ned_m(_geodetic(f), fix.position_ecef_m)
         offset_ned_m -= f["ned_from_body"] @ f["lever_arm_body_m"]
         sigma_m = math.sqrt((fix.pdop * fix.residual_rms_m) ** 2 + _level_variance(f, POSITION))
