@@ -5,7 +5,7 @@ from benchmarks.accuracy.drives import DRIVES
 from benchmarks.markdown import DOCS, fill
 
 TABLES = (
-    *(real.headline, real.modes, real.starts, real.constellations, real.outages),
+    *(real.headline, real.other_drives, real.modes, real.starts, real.constellations, real.outages),
     *(techniques.on_real_drives, techniques.in_simulation),
     *(simulated.paper, simulated.honesty, simulated.parked),
 )

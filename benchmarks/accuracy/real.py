@@ -3,9 +3,12 @@
 import numpy as np
 
 from benchmarks.accuracy.drives import CASES, measure
+from benchmarks.faults import recording
 from benchmarks.markdown import percent, table
+from navd._evaluation.accuracy import score
 
 MODES = ("kf", "akf", "robust")
+OTHER_DRIVES = {"Stuttgart, a phone": "stuttgart", "Riverside": "riverside", "I-280": "i280"}
 STARTS_S = (37, 95, 150, 215, 275, 330, 400, 470, 520, 610)
 OUTAGES_S = range(180, 720, 45)
 
@@ -13,25 +16,40 @@ OUTAGES_S = range(180, 720, 45)
 def headline():
     runs = {name: measure(case) for name, case in CASES.items()}
     runs["Tokyo, tunnels, with wheel speed"] = measure(CASES["Tokyo, tunnels"], odometer=True)
+    return _full_table(runs)
+
+
+def other_drives():
+    return _full_table({name: measure_other(name) for name in OTHER_DRIVES})
+
+
+def _full_table(scores):
     head = ["Drive", "Horizontal RMS", "Worst", "3D RMS", "Heading RMS (°)", "Median `hpl_m`", "Within it"]
     rows = [
         [
-            *(name, s.h_rms, s.h_max, s.rms_3d, s.yaw_rms_deg, s.hpl_p50),
-            *(percent(s.within_hpl), s.error_over_sigma, percent(s.available)),
+            *(name, s.h_rms, s.h_max, s.rms_3d, s.yaw_rms_deg, s.hpl_p50, percent(s.within_hpl)),
+            *(s.vpl_p50, percent(s.within_vpl), s.error_over_sigma, percent(s.available)),
         ]
-        for name, s in runs.items()
+        for name, s in scores.items()
     ]
-    return table([*head, "Error / σ", "Available"], rows)
+    return table([*head, "Median `vpl_m`", "Within it", "Error / σ", "Available"], rows)
+
+
+def measure_other(name, mode="robust"):
+    drive = recording.cut(OTHER_DRIVES[name])
+    drive.configure("filter", mode=mode)
+    drive.configure("vehicle", odometer="odometer" in recording.REAL_DRIVES[OTHER_DRIVES[name]].has)
+    return score(drive.navigate().fixes, drive.truth)
 
 
 def summary():
     """For the README."""
-    rows = []
-    for name, case in CASES.items():
-        paper, ours = measure(case, mode="akf"), measure(case)
-        rows.append(
-            [name, f"{ours.h_rms:.1f}", f"{ours.h_max:.1f}", percent(ours.within_hpl), f"{paper.h_rms:.1f}"]
-        )
+    runs = {name: (measure(case, mode="akf"), measure(case)) for name, case in CASES.items()}
+    runs |= {name: (measure_other(name, "akf"), measure_other(name)) for name in OTHER_DRIVES}
+    rows = [
+        [name, f"{ours.h_rms:.1f}", f"{ours.h_max:.1f}", percent(ours.within_hpl), f"{paper.h_rms:.1f}"]
+        for name, (paper, ours) in runs.items()
+    ]
     return table(
         ["Drive", "RMS", "Worst", "Within its bound", "RMS of the published filter that it builds on"], rows
     )

@@ -9,6 +9,7 @@ from navd._bench.simulator import SCENARIOS
 from navd._evaluation.accuracy import summarise
 from navd._fusion.tuning import Techniques
 
+_ACRONYMS = ("tdcp", "nhc", "zupt")
 _SHORT = {"duration_s": 200, "imu": {"rate_hz": 50}}
 _NO_PULSE = {"time_of_day": False, "pulse": False}
 _STORM = {"atmosphere_error": 1.0, "frequencies": 2, "satellites": 20}
@@ -23,7 +24,8 @@ SIMULATED = {
 def _variants():
     yield "Nothing", Techniques()
     for field in fields(Techniques):
-        yield field.name.replace("_", " ").capitalize(), Techniques(**{field.name: False})
+        name = field.name.upper() if field.name in _ACRONYMS else field.name.replace("_", " ").capitalize()
+        yield name, Techniques(**{field.name: False})
 
 
 def _row(name, scores):

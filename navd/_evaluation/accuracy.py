@@ -18,7 +18,7 @@ ERROR = np.dtype(
         (name, "f8")
         for name in (
             *("gps_s", "north_m", "east_m", "up_m", "horizontal_m", "yaw_deg"),  # the fix minus the truth
-            *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "satellites"),  # what the fix said
+            *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "vpl_m", "satellites"),  # what the fix said
         )
     ]
 )
@@ -41,6 +41,8 @@ class Score:
     error_over_sigma: float = math.nan
     yaw_known: float = math.nan
     yaw_rms_deg: float = math.nan
+    within_vpl: float = math.nan
+    vpl_p50: float = math.nan
 
 
 def gps_seconds(fixes: Table) -> Floats:
@@ -71,11 +73,9 @@ def errors(fixes: Table, truth: Table) -> Table:
     rows["horizontal_m"] = np.hypot(rows["north_m"], rows["east_m"])
     rows["yaw_deg"] = _wrapped(difference("yaw_deg", 360.0), 360.0)
     rows["sigma_horizontal_m"] = np.hypot(after["sigma_n_m"], after["sigma_e_m"])
-    rows["sigma_up_m"], rows["hpl_m"], rows["satellites"] = (
-        after["sigma_d_m"],
-        after["hpl_m"],
-        after["satellites"],
-    )
+    rows["sigma_up_m"] = after["sigma_d_m"]
+    for name in ("hpl_m", "vpl_m", "satellites"):
+        rows[name] = after[name]
 
     rows[np.maximum(abs(since_s), abs(until_s)) > _REACH_S] = np.nan
     rows["gps_s"] = truth_gps_s
@@ -98,6 +98,7 @@ def summarise(rows: Table) -> Score:
     if not len(covered):
         return Score(len(rows), 0.0)
     horizontal_m, yaw_deg = covered["horizontal_m"], covered["yaw_deg"][np.isfinite(covered["yaw_deg"])]
+    has_vpl = np.isfinite(covered["vpl_m"]).any()  # older files have none
     return Score(
         epochs=len(rows),
         available=len(covered) / len(rows),
@@ -112,6 +113,8 @@ def summarise(rows: Table) -> Score:
         error_over_sigma=_rms(horizontal_m / covered["sigma_horizontal_m"]),
         yaw_known=len(yaw_deg) / len(covered),
         yaw_rms_deg=_rms(yaw_deg),
+        within_vpl=float(np.mean(abs(covered["up_m"]) <= covered["vpl_m"])) if has_vpl else math.nan,
+        vpl_p50=float(np.median(covered["vpl_m"])),
     )
 
 
