@@ -69,10 +69,8 @@ class Base:
             )
 
     def lateness_s(self, gps_s: float) -> float:
-        """How long its next epoch is overdue at the rover's time. Negative if all have lain ahead of that."""
-        if self._taken_gps_s > 0.0:
-            return gps_s - self._taken_gps_s - min(self._intervals_s)
-        return gps_s - self._waiting[0].gps_s if self._waiting else 0.0
+        """How long its next epoch is overdue at the rover's time."""
+        return gps_s - self._taken_gps_s - min(self._intervals_s) if self._taken_gps_s > 0.0 else 0.0
 
     def take(self, gps_s: float, health: Row, time_s: float) -> bool:
         """Move on to the newest epoch that is not after the rover's. True if there was one."""

@@ -8,13 +8,13 @@ from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED
 from navd._fusion.integrity.health import CORRECTIONS_HEALTH
-from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, step_variance_m2, widen
+from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, move_anchor, step_variance_m2, widen
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
 from navd._fusion.rtk.floor import Floor
-from navd._fusion.rtk.lever_arm import review_lever_arm, start_learning
+from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases, release_range_errors
 from navd._fusion.rtk.residuals import find_residuals
@@ -128,7 +128,10 @@ class Ladder:
         phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
         if len(phases) < 2:
             return SINGLE
-        if not f["learns_lever_arm"]:
-            start_learning(f)
-        review_lever_arm(f, self._warnings)
-        return self._carrier.update(self._filters, phases, self._step_variance_m2)
+        learn_lever_arm(f, self._warnings)
+        try:
+            return self._carrier.update(self._filters, phases, self._step_variance_m2)
+        except np.linalg.LinAlgError:  # rounding, after absurd phases or a position that is all but unknown
+            move_anchor(self._filters)
+            self._carrier = Carrier()
+            return SINGLE

@@ -11,7 +11,7 @@ _NOTABLE_M, _NOTABLE_SIGMAS = 0.1, 3.0
 _STATES = slice(LEVER_ARM, LEVER_ARM + 3)
 
 
-def start_learning(f: Row) -> None:
+def _start(f: Row) -> None:
     """The antenna stays where it was believed to be, and the IMU becomes as unsure as the arm."""
     f["learns_lever_arm"] = True
     effect = np.zeros((len(f["covariance"]), 3))
@@ -22,7 +22,9 @@ def start_learning(f: Row) -> None:
     f["covariance"] += sigma_m**2 * effect @ effect.T
 
 
-def review_lever_arm(f: Row, warnings: Warnings) -> None:
+def learn_lever_arm(f: Row, warnings: Warnings) -> None:
+    if not f["covariance"][LEVER_ARM, LEVER_ARM]:
+        _start(f)
     error_m, sigma_m = f["value"][_STATES], np.sqrt(f["covariance"].diagonal()[_STATES])
     settled = sigma_m < _NOTABLE_M  # a level road says little of the height
     wrong = settled & (np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m)

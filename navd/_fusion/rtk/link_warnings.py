@@ -18,10 +18,6 @@ class LinkWarnings:
                 f"The base's next measurements are {lateness_s:.0f} s overdue. Corrections lose accuracy as "
                 f"they age, and are not used after {CORRECTION_LIFE_S:.0f} s. Check the link."
             )
-        elif lateness_s < -_STALE_S:
-            stale = (
-                f"The base's measurements are dated {-lateness_s:.0f} s after the receiver's. Check its time."
-            )
         if baseline_m > _FAR_M:
             far = (
                 f"The base is {baseline_m / 1e3:.0f} km away. Beyond {_FAR_M / 1e3:.0f} km the two see "

@@ -14,7 +14,7 @@ _MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 0.6, 2
 _DATUM_M = 0.6  # a network's coordinates are in its national frame
 _UNKNOWN_M = 100.0
 _AVERAGING_EPOCHS = 300
-_FAULT_SIGMAS = 5.0
+_FAULT_SIGMAS, _WORST_FACTOR = 5.0, 5.0
 _LEAST_SHIFT_M, _PHASE_FIT_M, _FEWEST_SATELLITES = 0.1, 0.015, 6
 
 
@@ -73,7 +73,8 @@ def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
         return _normal_equations(rows[satellite != satellite[worst]])
     # Ranges that fit worse than expected, as in a storm, say that much less of the position.
     redundancy = len(rows) - 3 - len(set(groups.tolist()))
-    factor = max(float(residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1), 1.0)
+    misfit = float(residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1)
+    factor = min(max(misfit, 1.0), _WORST_FACTOR)
     return information / factor, pull / factor
 
 

@@ -1,0 +1,1 @@
+"""navd with a base station, beside RTKLIB: `python -m benchmarks.rtk [TABLE ...]`."""

@@ -1,0 +1,248 @@
+"""The ladder on simulated drives, whose truth is exact."""
+
+import copy
+import dataclasses
+import functools
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.rtk.drives import slipper
+from benchmarks.rtk.scoring import score, seconds_to_fix
+from navd._bench import simulator
+from navd._bench.simulator import BaseModel
+from navd._bench.simulator.constellation import _continued
+from navd._bench.simulator.scenario import Occlusion
+from navd._engine.engine import Engine
+from navd._evaluation.accuracy import gps_seconds
+from navd._model.fixes import SOLUTIONS, join
+from navd._model.sources import Port
+from navd_drivers._records import BaseStation, Epoch, KeplerEphemeris
+from tests.fusion.rigs import configured
+
+TOWN = simulator.SCENARIOS["town"].vary(
+    duration_s=40.0,
+    route={"parked_s": 6.0},
+    imu={"rate_hz": 50.0},
+    receiver={"frequencies": 2, "satellites": 20},
+    base=BaseModel(receiver=dataclasses.replace(BaseModel().receiver, satellites=40)),
+)
+OTHER = dataclasses.replace(TOWN.base, number=2, offset_ned_m=(-2000.0, 500.0, 10.0))
+
+
+@functools.cache
+def arrivals(scenario):
+    return list(simulator.records(scenario, 0.5))
+
+
+class Drive:
+    """`rover` and `base` take a record and its time, and return the record, or None to lose it."""
+
+    def __init__(self, scenario=TOWN, rover=None, base=None, imu=True, stream=None, **sections):
+        self.engine, self.codes, tables = Engine(configured(scenario, **sections)), set(), []
+        for time_s, port, record in stream or arrivals(scenario):
+            alter = {Port.GNSS: rover if isinstance(record, Epoch) else None, Port.CORRECTIONS: base}.get(
+                port
+            )
+            if (record := alter(copy.deepcopy(record), time_s) if alter else record) is None:
+                continue
+            if port == Port.CORRECTIONS:
+                self.engine.accept_base([record], time_s)
+            elif imu or port == Port.GNSS:
+                tables.append(self.engine.accept([record], time_s))
+                self.codes |= {notice.code for notice in self.engine.take_notices()}
+        self.fixes, self._zero_gps_s = join(tables), scenario.start_gps_s
+        self.score = score(self.fixes, simulator.truth(scenario)[:-15])
+        assert (self.score.wrong_fixes, self.score.within_hpl) == (0, 1.0)
+
+    def between(self, start_s, end_s):
+        time_s = gps_seconds(self.fixes) - self._zero_gps_s
+        return self.fixes[(start_s <= time_s) & (time_s < end_s)]
+
+    def solutions(self, start_s=10.0, end_s=math.inf):
+        return {SOLUTIONS[int(each)] for each in self.between(start_s, end_s)["solution"]}
+
+    def wait_s(self, from_s):
+        return seconds_to_fix(self.fixes, self._zero_gps_s + from_s)
+
+
+def on_rows(alter, start_s=0.0):
+    def altered(record, time_s):
+        if isinstance(record, Epoch) and time_s >= start_s:
+            alter(record.observations)
+        return record
+
+    return altered
+
+
+def moved(by_m, approximate=False):
+    def altered(record, _):
+        if isinstance(record, BaseStation):
+            return BaseStation(
+                record.number, tuple(np.add(record.antenna_ecef_m, by_m).tolist()), approximate
+            )
+        return record
+
+    return altered
+
+
+@pytest.mark.parametrize("imu", [True, False])
+def test_it_is_fixed_to_centimetres_with_a_bound_under_half_a_metre(imu):
+    drive = Drive(imu=imu)
+    assert drive.score.h_rms < 0.03
+    assert drive.score.fixed > 0.9
+    assert drive.between(15, 39)["hpl_m"].max() < 0.5
+    assert 0.0 <= drive.fixes["correction_age_s"][-1] < 3.5
+    assert not drive.codes
+
+
+def test_ranges_alone_reach_differential_and_beat_no_base():
+    no_phase = on_rows(lambda rows: rows["phase_cycles"].fill(math.nan))
+    corrected, alone = Drive(rover=no_phase), Drive(rover=no_phase, base=lambda *_: None)
+    assert (corrected.solutions(), alone.solutions()) == ({"differential"}, {"single"})
+    assert corrected.score.h_rms < alone.score.h_rms
+    assert np.isnan(alone.fixes["correction_age_s"]).all()
+
+
+@pytest.mark.parametrize("imu", [True, False])
+def test_it_is_fixed_again_within_three_epochs_of_an_outage(imu):
+    assert Drive(TOWN.vary(occlusions=(Occlusion(25, 5),)), imu=imu).wait_s(30.1) < 3.0
+
+
+def test_three_satellites_hold_the_position_with_the_imu():
+    drive = Drive(TOWN.vary(occlusions=(Occlusion(22, 18, 3),)))
+    assert drive.solutions(25) == {"float"}
+    assert drive.score.h_rms < 0.1
+
+
+@pytest.mark.parametrize("imu", [True, False])
+@pytest.mark.parametrize("side", ["rover", "base"])
+def test_slips_that_are_not_flagged_are_found(imu, side):
+    assert Drive(imu=imu, **{side: on_rows(slipper(1, 0.04))}).score.fixed > 0.7
+
+
+def test_a_half_cycle_in_doubt_or_another_code_is_not_fixed_with_the_rest():
+    def alter(rows):
+        odd, second = rows["satellite"] % 2 == 1, rows["band"] > 1
+        rows["half_cycle"] = odd & ~second
+        rows["code"] = np.where(odd & second, ord("W"), ord("L"))
+        rows["phase_cycles"] += odd * np.where(second, 0.25, 0.5)
+
+    assert Drive(rover=on_rows(alter)).solutions(30) == {"fixed"}
+
+
+@pytest.mark.parametrize("arm_m", [(0.0, 0.0, 0.0), (1.8, -1.0, -1.1)])
+def test_a_guessed_lever_arm_warns_and_gives_no_wrong_fix(arm_m):
+    scenario = TOWN.vary(duration_s=70.0)
+    drive = Drive(scenario, vehicle={"antenna_lever_arm_m": arm_m})
+    assert drive.codes == {"imu_lever_arm"}
+    assert drive.score.fixed > 0.8
+
+
+def test_a_late_base_warns_and_is_still_used():
+    stream = sorted(
+        (
+            (time_s + 9.0 * (port == Port.CORRECTIONS), port, record)
+            for time_s, port, record in arrivals(TOWN)
+        ),
+        key=lambda arrival: arrival[0],
+    )
+    drive = Drive(stream=stream)
+    assert drive.codes == {"corrections_stale"}
+    assert "fixed" in drive.solutions(20)
+    assert drive.between(20, 39)["correction_age_s"].min() > 10.0
+
+
+def test_a_lost_base_wears_off_without_a_jump():
+    drive = Drive(TOWN.vary(duration_s=70.0), base=lambda record, time_s: record if time_s < 20 else None)
+    assert "corrections_stale" in drive.codes
+    assert drive.solutions(61) == {"single"}
+    assert drive.score.h_rms < 0.2
+    assert drive.fixes["hpl_m"][-1] > 1.0
+
+
+@pytest.mark.parametrize(
+    ("alter", "best"),
+    [
+        (moved((1.0, 0.5, 0.5), approximate=True), "fixed"),
+        (moved((4.5, 0, 0)), "float"),
+        (moved((0, 0, 40)), "single"),
+    ],
+)
+def test_a_misplaced_base_warns_and_the_bound_holds(alter, best, monkeypatch):
+    if best == "fixed":  # in the base's frame, which the bound covers
+        monkeypatch.setattr("benchmarks.rtk.scoring.WRONG_FIX_M", 2.0)
+    drive = Drive(base=alter, imu=False)
+    assert drive.codes == {"corrections_base_position"}
+    assert drive.solutions() == {best}
+    verdicts = {each.source: each.verdict for each in drive.engine.status().health}
+    assert verdicts["corrections"] == {"fixed": "used", "float": "deweighted", "single": "dropped"}[best]
+
+
+def handed_over(first, second, at_s, alter=lambda record: record):
+    before = [each for each in arrivals(TOWN.vary(base=first)) if each[0] < at_s]
+    return before + [
+        (time_s, port, alter(record) if port == Port.CORRECTIONS else record)
+        for time_s, port, record in arrivals(TOWN.vary(base=second))
+        if time_s >= at_s
+    ]
+
+
+def test_another_station_takes_over_once_its_position_is_known():
+    drive = Drive(stream=handed_over(TOWN.base, OTHER, 18.5))
+    assert drive.codes == {"corrections_base_changed"}
+    assert drive.solutions(30) == {"fixed"}
+
+
+@pytest.mark.parametrize("north_m", [1.0, 3000.0])
+def test_an_antenna_that_moves_unannounced_is_noticed(north_m):
+    north, east, down = TOWN.base.offset_ned_m
+    there = dataclasses.replace(TOWN.base, offset_ned_m=(north + north_m, east, down))
+    stream = handed_over(TOWN.base, there, 18.5, lambda record: record if isinstance(record, Epoch) else None)
+    drive = Drive(stream=stream)
+    assert "corrections_base_position" in drive.codes
+    assert "fixed" not in drive.solutions(21)
+
+
+def test_a_far_base_warns():
+    drive = Drive(TOWN.vary(base=dataclasses.replace(TOWN.base, offset_ned_m=(80e3, 0.0, 500.0))), imu=False)
+    assert drive.codes == {"corrections_far"}
+
+
+def test_a_base_with_no_position_or_no_common_signal_warns():
+    unplaced = Drive(base=lambda record, _: record if isinstance(record, Epoch) else None, imu=False)
+    assert (unplaced.codes, unplaced.solutions()) == ({"corrections_no_position"}, {"single"})
+    unlike = Drive(base=on_rows(lambda rows: rows["band"].fill(4)), imu=False)
+    assert (unlike.codes, unlike.solutions()) == ({"corrections_unmatched"}, {"single"})
+
+
+@pytest.mark.parametrize(
+    ("field", "size"),
+    [
+        ("range_m", 30.0),
+        ("range_m", 1e9),
+        ("phase_cycles", 30.0),
+        ("phase_cycles", 1e9),
+        ("carrier_hz", math.nan),
+    ],
+)
+def test_rubbish_from_the_base_gives_no_wrong_position(field, size):
+    random = np.random.default_rng(0)
+
+    def spoil(rows):
+        rows[field] += size * random.normal(size=len(rows))
+
+    assert Drive(base=on_rows(spoil, 18.0), imu=False).score.h_rms < 1.0
+
+
+def test_a_new_ephemeris_does_not_break_the_fix():
+    """The base's epoch is older than the rover's, so for a moment each would choose its own issue."""
+    scenario, stream = TOWN.vary(receiver={"systems": ("gps", "beidou")}), []
+    for time_s, port, record in arrivals(scenario):
+        stream.append((time_s, port, record))
+        if isinstance(record, KeplerEphemeris):  # another, 1.5 m apart, which is as near at 22.5 s
+            other = _continued(record, 2.0 * (scenario.start_gps_s + 22.5 - record.toe_gps_s))
+            other = dataclasses.replace(other, af0_s=other.af0_s + 5e-9 * (record.satellite % 3 - 1))
+            stream.append((time_s, port, other))
+    assert Drive(scenario, stream=stream, imu=False).solutions(15) == {"fixed"}
