@@ -34,7 +34,7 @@ CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
 # How far the gyros' and the accelerometers' biases wander in an hour, against their σ at turn-on: on a bench,
 # which is what the paper assumes, and in a car that warms up.
 _BENCH_WANDER, _WARMING_WANDER = (0.05, 0.05), (0.4, 0.2)
-_COMMON_ERROR_M = 0.5
+COMMON_ERROR_M = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +71,7 @@ def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     if config.vehicle.output_lever_arm_m is not None:
         f["has_output_arm"], f["output_arm_body_m"] = True, config.vehicle.output_lever_arm_m
     f["mask_rad"] = math.radians(config.gnss.elevation_mask_deg)
-    f["sigma_floor_m"] = _COMMON_ERROR_M if techniques.correlated_errors else 0.0
+    f["sigma_floor_m"] = COMMON_ERROR_M if techniques.correlated_errors else 0.0
     f["measure_noise"], f["on_wheels"] = techniques.measured_noise, config.vehicle.constraints
     f["use_nhc"] = techniques.nhc and config.vehicle.constraints
     f["use_zupt"] = techniques.zupt and config.vehicle.constraints

@@ -140,3 +140,9 @@ def test_the_output_point_and_the_mode_may_change_between_runs():
     before = [each for each in arrivals(ERRAND) if each[0] < STOP_S]
     trial = restarted(run_trial(ERRAND, config, before).engine.memory(), sky_from_s=70)
     assert trial.score(START_S + 0.2).h_max < 4
+
+
+def test_a_pose_keeps_the_doubt_about_a_base_that_the_next_run_will_not_have():
+    engine = run_trial(ERRAND, arrivals=[each for each in arrivals(ERRAND) if each[0] < STOP_S]).engine
+    engine._navigator.filters["sigma_floor_m"] = 9.0
+    assert engine.memory().pose.horizontal_sigma_m > 8.9

@@ -15,7 +15,7 @@ from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, TIME_OFFSET, VE
 from navd._fusion.initialisation import UNKNOWN_POSITION_M, align, forget, forget_ranges, start_clock
 from navd._fusion.ins.alignment import Alignment
 from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS
-from navd._fusion.tuning import CALIBRATION, from_calibration, to_calibration
+from navd._fusion.tuning import CALIBRATION, COMMON_ERROR_M, from_calibration, to_calibration
 from navd._model.fixes import blank_fixes
 from navd._model.memory import Pose
 from navd._model.warnings import Warnings
@@ -50,7 +50,7 @@ def take_pose(filters: Table, gps_s: float | None) -> Pose | None:
     f, fixes = filters[0], blank_fixes(1)
     if not (is_at_rest(f) and describe(filters, fixes)):
         return None
-    fix, floor_m = fixes[0], f["sigma_floor_m"]
+    fix, floor_m = fixes[0], min(f["sigma_floor_m"], COMMON_ERROR_M)  # a base may have added its own doubt
     geodetic = math.radians(fix["lat_deg"]), math.radians(fix["lon_deg"]), float(fix["height_m"])
     if f["has_output_arm"]:
         to_antenna_m = f["ned_from_body"] @ (f["lever_arm_body_m"] - f["output_arm_body_m"])
