@@ -5,7 +5,7 @@ import math
 from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
-from navd._fusion.integrity.protection_levels import major_sigma, protection_levels_m
+from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS, major_sigma, protection_levels_m
 from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FIXED, FLOAT, FUSED, GNSS_ONLY, SINGLE
 from navd_drivers._gpstime import WEEK_S
 from navd_drivers._numba.kernel import Row, kernel
@@ -49,7 +49,9 @@ def output_arm_ned_m(f: Row) -> Triple:
         return lever_arm_ned_m(f)
     if not f.aligned:
         return 0.0, 0.0, f.output_arm_body_m[2] - f.lever_arm_body_m[2]
-    return rotate(f.ned_from_body, load(f.output_arm_body_m))
+    # It keeps its configured offset from the antenna, unless that offset is known to be wrong.
+    learned_m = scale(triple(f.value, LEVER_ARM), 0.0 if f.lever_arm_refuted else 1.0)
+    return rotate(f.ned_from_body, add(load(f.output_arm_body_m), learned_m))
 
 
 @kernel
@@ -89,7 +91,8 @@ def _see_output_axis(f: Row, h: Floats, axis: int) -> None:
     see_antenna_axis(f, h, axis)
     if f.has_output_arm and f.aligned:
         put(h, ATTITUDE, cross(output_arm_ned_m(f), triple(h, POSITION)))
-        put(h, LEVER_ARM, (0.0, 0.0, 0.0))
+        if f.lever_arm_refuted:
+            put(h, LEVER_ARM, (0.0, 0.0, 0.0))
 
 
 @kernel
@@ -118,6 +121,7 @@ def output_covariance(f: Row, i: int, j: int) -> float:
 @kernel
 def _solution(f: Row, gps_s: float, variance_m2: float) -> int:
     """What the latest epoch used, for as long as its accuracy lasts."""
+    variance_m2 += (f.separation_m / PROTECTION_SIGMAS) ** 2
     coasted = gps_s > f.aided_until_s and variance_m2 > _WORN_OFF_SIGMA_M**2
     if coasted or gps_s - f.base_gps_s > CORRECTION_LIFE_S:
         return SINGLE

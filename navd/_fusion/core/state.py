@@ -110,6 +110,7 @@ _BASE = [
     ("solution", "i8"),  # what the latest epoch used: an index into SOLUTIONS
     ("base_gps_s", "f8"),  # the newest base epoch used, or 0
     ("learns_lever_arm", "?"),
+    ("lever_arm_refuted", "?"),  # the configured one
 ]
 _EARTH_HERE = [
     ("north_radius_m", "f8"),

@@ -29,6 +29,7 @@ def learn_lever_arm(f: Row, warnings: Warnings) -> None:
     settled = sigma_m < _NOTABLE_M  # a level road says little of the height
     wrong = settled & (np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m)
     if wrong.any():
+        f["lever_arm_refuted"] = True
         forward_m, right_m, down_m = f["lever_arm_body_m"] + error_m * (sigma_m < 3.0 * _NOTABLE_M)
         warnings.event(
             "imu_lever_arm",

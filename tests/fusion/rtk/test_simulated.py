@@ -140,6 +140,11 @@ def test_a_guessed_lever_arm_warns_and_gives_no_wrong_fix(arm_m):
     assert drive.score.fixed > 0.8
 
 
+def test_another_output_point_is_fixed_too():
+    antenna_m = configured(TOWN).vehicle.antenna_lever_arm_m  # so that the truth serves
+    assert Drive(vehicle={"output_lever_arm_m": antenna_m}).score.fixed > 0.9
+
+
 def test_a_late_base_warns_and_is_still_used():
     stream = sorted(
         (
