@@ -286,6 +286,36 @@ def test_other_time_offsets(driving, on_files, offset_s, words):
     assert words in sole(on_files(driving.shifted(offset_s)), "time_offset")
 
 
+def with_epochs(drive, change):
+    changed = (
+        change(each.gps_s, each.observations.copy()) if isinstance(each, Epoch) else each
+        for each in drive.gnss
+    )
+    return Drive(list(changed), drive.imu)
+
+
+def test_misdated_epochs_with_reversed_doppler_are_blamed_on_the_receiver_alone(driving, on_capture):
+    def spoil(gps_s, observations):
+        observations["doppler_hz"] *= -1
+        return Epoch(gps_s - 1, observations)
+
+    troubles, verdicts = on_capture(with_epochs(driving, spoil).chunks())
+    assert set(troubles) == {"gnss_time", "gnss_doppler_sign"}
+    assert verdicts["time_offset"] == verdicts["axes"] == "ok"
+
+
+def test_the_filters_verdict_on_the_odometer_is_the_doctors(shared, driving, on_files):
+    def in_kmh(run):
+        rows = run.rows.copy()
+        rows["wheel_mps"] *= 3.6
+        return ImuSamples(rows)
+
+    config = (
+        (shared / "drives/tokyo/navd.toml").read_text().replace("[vehicle]", "[vehicle]\nodometer = true")
+    )
+    sole(on_files(driving.with_imu(ImuSamples, in_kmh), None, config), "odometer_dropped")
+
+
 def test_an_imu_that_was_not_on_this_drive(tokyo, driving, on_files):
     elsewhere = Drive(driving.gnss, tokyo.cut(400, 580).shifted(-300).imu)
     assert "does not feel" in sole(on_files(elsewhere), "motion_mismatch")

@@ -6,6 +6,7 @@ from navd._diagnosis.doctor.findings import Finding, warning
 from navd._diagnosis.doctor.lines import check_line
 from navd._diagnosis.doctor.messages import check_clock, check_imu, check_receiver
 from navd._diagnosis.doctor.motion import check_motion
+from navd._diagnosis.doctor.trial import check_fusion, check_measurements
 from navd._model.sources import Port
 
 _CHECKS = {
@@ -23,6 +24,8 @@ def diagnose(evidence: Evidence) -> list[Finding]:
         findings += on_line
         if all(each.verdict != "fault" or each.code == "line_saturated" for each in on_line):
             findings += _CHECKS[port](evidence)
+    findings += list(check_measurements(evidence.track.trial, findings))
     if evidence.imu.samples:
         findings += check_motion(evidence)
+        findings += list(check_fusion(evidence.fused, findings))
     return findings + [warning("left_out", remark) for remark in evidence.remarks]

@@ -11,6 +11,8 @@ import numpy as np
 from navd._diagnosis.doctor.base import BaseTrial
 from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.track import Track
+from navd._diagnosis.doctor.trial import Trial
+from navd._engine.engine import Engine
 from navd._model.caster import parse_caster
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
@@ -96,6 +98,7 @@ class Evidence:
         self.restarts = 0
         self.telemetry: ClockTelemetry | None = None
         self.base: BaseTrial | None = None
+        self.fused = Trial(Engine(config))
         self._arrivals = Arrivals()
         self._decoders: dict[Port, Decoder] = {}
         self._first_arrival_s: dict[Port, float] = {}
@@ -142,6 +145,11 @@ class Evidence:
             self.base.add_base(records)
             return []
         self.accept(records, arrival_s)
+        self.fused.engine.accept(
+            [each for each in records if not isinstance(each, TunnelledBytes)], arrival_s
+        )
+        if port is Port.GNSS:
+            self.fused.listen()
         return records
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
@@ -183,7 +191,7 @@ class Evidence:
         self.imu.add(run.rows, gps_s + self.config.imu.time_offset_s)
 
     def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
-        self.track.add(epoch)
+        epoch = Epoch(self.track.add(epoch), epoch.observations)
         if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
             set_time(epoch.gps_s)
         self.clock.epoch_arrived(epoch.gps_s, arrival_s)

@@ -11,6 +11,7 @@ from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.captures import open_run
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Input, Progress
+from navd._replay.run import replay_files
 from navd._replay.sources import IMU_FORMATS, holds_imu, read_imu
 from navd_drivers._detect import Format, detect
 from navd_drivers._errors import UserError
@@ -25,7 +26,9 @@ def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
     readers = open_run(paths, progress)
     evidence = Evidence(config or readers[0].config, has_arrivals=True)
     memory = readers[0].memory
-    evidence.accept([*memory.kepler, *memory.glonass])
+    for ephemerides in (memory.kepler, memory.glonass):
+        evidence.accept(ephemerides)
+        evidence.fused.engine.accept(ephemerides)
     for port in evidence.configured_ports() or (Port.GNSS, Port.IMU):
         evidence.expect(port)
     for chunk in (chunk for reader in readers for chunk in reader):
@@ -54,8 +57,21 @@ def examine_files(
         imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
         _read_imu(evidence, imu_path, imu_format, progress)
+    if evidence.track.fixes and evidence.imu.samples:
+        _fuse(evidence, gnss_paths, imu_path, imu_format)
     evidence.remarks = progress.all_warnings()
     return evidence
+
+
+def _fuse(
+    evidence: Evidence, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
+) -> None:
+    """A replay of as much as has been read."""
+    fused, progress = evidence.fused, Progress()
+    for _ in replay_files(fused.engine, gnss_paths, imu_path, imu_format, progress):
+        fused.listen()
+        if progress.epochs.count > evidence.track.epochs:
+            return
 
 
 def _read_receiver(

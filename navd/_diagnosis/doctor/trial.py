@@ -1,0 +1,68 @@
+"""The engine itself, run on the evidence, so that the doctor and the daemon cannot disagree."""
+
+from collections.abc import Iterator, Sequence
+
+from navd._diagnosis.doctor.findings import Finding, ok, unchecked, warning
+from navd._engine.engine import Engine
+from navd._model.config import ImuConfig
+from navd._model.messages import Notice
+
+_OF_THE_RECEIVER = ("gnss_", "weak_signals")
+_OF_THE_RIG = ("imu_", "odometer_", "velocity_reset", "clock_degraded")
+_OF_THE_FIGURES = ("imu_degraded", "imu_gyro_bias", "velocity_reset")
+_OF_THE_LINES = ("_line_full", "_set_up")  # which the doctor has looked at more closely
+
+# What the doctor has a finding of its own for, from the lines or the messages.
+_SAID_BY = {
+    "imu_fault": ("imu_unhealthy",),
+    "imu_gap": ("samples_lost", "imu_interrupted", "imu_unhealthy"),
+    "imu_restarted": ("imu_interrupted",),
+}
+
+
+class Trial:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.notices: dict[str, Notice] = {}  # the last of each code
+
+    def listen(self) -> None:
+        self.notices |= {notice.code: notice for notice in self.engine.take_notices()}
+
+    def warnings(self, starts: tuple[str, ...], found: Sequence[Finding]) -> list[Finding]:
+        self.listen()
+        said = {each.code for each in found if each.verdict in ("warning", "fault")}
+        return [
+            warning(code, notice.message)
+            for code, notice in self.notices.items()
+            if code.startswith(starts)
+            and not code.endswith(_OF_THE_LINES)
+            and said.isdisjoint((code, *_SAID_BY.get(code, ())))
+        ]
+
+
+def check_measurements(alone: Trial, found: Sequence[Finding]) -> Iterator[Finding]:
+    """`alone` has run without the IMU."""
+    yield from (warnings := alone.warnings(_OF_THE_RECEIVER, found))
+    if alone.engine.epochs > 1 and not warnings:
+        yield ok("measurements", "The receiver's ranges, Doppler, phase and dates pass the daemon's checks.")
+
+
+def check_fusion(fused: Trial, found: Sequence[Finding]) -> Iterator[Finding]:
+    """After any fault in the rig, the filter's verdicts would only be its consequences."""
+    if fused.engine.epochs < 2 or any(each.verdict == "fault" for each in found):
+        return
+    warnings = fused.warnings(_OF_THE_RIG, found)
+    imu, default = fused.engine.config.imu, ImuConfig()
+    has_figures = (imu.gyro_bias_deg_hr, imu.accel_bias_mg) != (
+        default.gyro_bias_deg_hr,
+        default.accel_bias_mg,
+    )
+    for each in warnings:
+        if has_figures or each.code not in _OF_THE_FIGURES:
+            yield each
+        else:
+            yield unchecked(
+                each.code, f"The IMU's figures are not configured. By the defaults: {each.message}"
+            )
+    if not warnings:
+        yield ok("fusion", "The filter, run on this data, finds no other fault in the rig.")
