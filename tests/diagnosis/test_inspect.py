@@ -201,3 +201,8 @@ def test_jitter_is_not_a_gap():
         cadence.add(run)
     timing = cadence.timing(None)
     assert (round(timing.rate_hz), timing.gaps, round(timing.longest_gap_s / 0.005)) == (200, 2, 3)
+
+
+def test_doppler_of_the_opposite_sign_is_noted_even_with_no_week(shared):
+    found = inspect(shared / "captures/odd/f9t-msm7.rtcm3", "--json")
+    assert [code for code in codes(found) if code.startswith("gnss_")] == ["gnss_doppler_sign"]

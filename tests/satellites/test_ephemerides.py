@@ -106,3 +106,12 @@ def test_other_absurd_broadcasts_are_refused(issue):
     assert not ephemerides.add(LeapSeconds(0))
     assert not ephemerides.add(replace(IONOSPHERE, alpha=(1.0, 0, 0, 0)))
     assert not ephemerides.add(Ionosphere((0, 0, 0, 0), (0, 0, 0, 0)))
+
+
+def test_a_count_of_leap_seconds_that_is_news_must_come_twice():
+    assert holding(*map(LeapSeconds, (18, 40))).leap_seconds == 18
+    assert holding(LeapSeconds(40)).leap_seconds is None
+    assert holding(*map(LeapSeconds, (18, 19, 19))).leap_seconds == 19
+    restored = Ephemerides()
+    restored.restore([LeapSeconds(19)])
+    assert restored.leap_seconds == 19

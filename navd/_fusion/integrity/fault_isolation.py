@@ -23,6 +23,7 @@ _LONGEST_LAG_S = 40  # enough for UTC and for TAI
 _NEAR_S = 3
 _FEWEST_STEPS = 20
 _COURSE_MPS = 3.0  # slower than this, the course is noise or the vehicle may be reversing
+_VAGUE_MPS = 1.0  # with too few satellites, the velocity is a guess
 _LIVELY_MPS2 = 0.3
 _UNEXPLAINED = 0.4
 
@@ -45,7 +46,8 @@ class FaultIsolation:
         dt_s = motion.time_s - last.time_s
         before, after = (complex(*each.velocity_ned_mps[:2]) for each in (last, motion))
         seen_mps2 = complex(math.nan, math.nan)
-        if min(abs(before), abs(after), abs(before + after)) > _COURSE_MPS and dt_s < 1.5:
+        is_clear = max(last.velocity_sigma_mps, motion.velocity_sigma_mps) < _VAGUE_MPS and dt_s < 1.5
+        if is_clear and min(abs(before), abs(after), abs(before + after)) > _COURSE_MPS:
             seen_mps2 = (after - before) / dt_s / cmath.rect(1.0, cmath.phase(before + after))
         felt_mps2 = (motion.body_force_sum_mps - last.body_force_sum_mps) / dt_s
         self._steps.extend([(seen_mps2.real, seen_mps2.imag, *felt_mps2)] * min(round(dt_s), _HISTORY_S))
@@ -91,9 +93,11 @@ def _correlate(seen: Floats, felt: Floats) -> tuple[int, float] | None:
     products = np.correlate(felt, seen)
     energies = np.correlate(np.abs(felt) ** 2, known) * np.correlate(present, np.abs(seen) ** 2)
     unexplained = 1.0 - np.abs(products) ** 2 / (energies + 1e-9)
-    unexplained[np.correlate(present, known) < _FEWEST_STEPS] = 1.0
+    # Among so many distant lags, a brief stretch of driving finds its likeness by chance.
+    is_distant = np.abs(np.arange(len(products)) - _LONGEST_LAG_S) > _NEAR_S
+    unexplained[np.correlate(present, known) < _FEWEST_STEPS * (1 + is_distant)] = 1.0
     if unexplained[_LONGEST_LAG_S] < _UNEXPLAINED:  # then a distant match is only one stop resembling another
-        unexplained[: _LONGEST_LAG_S - _NEAR_S] = unexplained[_LONGEST_LAG_S + _NEAR_S + 1 :] = 1.0
+        unexplained[is_distant] = 1.0
     best = int(unexplained.argmin())
     if unexplained[best] > 0.5 * unexplained[_LONGEST_LAG_S]:  # a lag must do clearly better than none
         best = _LONGEST_LAG_S

@@ -34,6 +34,7 @@ CODE_CLOCK = np.dtype(
         ("health", HEALTH),  # of the tie; the innovation is the divergence of about the last MEMORY_S
         ("loose", "?"),
         ("parted_m", "f8"),  # since it came loose
+        ("unfollowed_s", "f8"),
         ("step_m", "f8"),  # for the filter, at this epoch
         ("variance_m2", "f8"),
         ("scatter_m", "f8"),
@@ -120,13 +121,16 @@ def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
             count = _gather(changes, system, 0.0, False)
             if count > 0:
                 step_m = median(changes.sorted, count) - shared_step_m
-            drifted_m = 2.0 * clock.health.innovation * changes.dt_s / MEMORY_S
+            # With no signal to follow, the drift adds up from one epoch to the next.
+            dt_s, drift_mps = abs(changes.dt_s), 2.0 * clock.health.innovation / MEMORY_S
+            drifted_m2 = drift_mps**2 * dt_s * (dt_s + 2.0 * clock.unfollowed_s)
+            clock.unfollowed_s = 0.0 if count > 0 else clock.unfollowed_s + dt_s
             unseen_m = 0.0 if was_loose else divergence_m  # the filter has believed this much
-            variance_m2 = step_m**2 + drifted_m**2 + unseen_m**2 + _LOOSE_M_RTS**2 * abs(changes.dt_s)
+            variance_m2 = step_m**2 + drifted_m2 + unseen_m**2 + _LOOSE_M_RTS**2 * dt_s
             clock.variance_m2 = min(variance_m2, _WIDEST_M**2)
             clock.step_m, clock.parted_m, any_loose = step_m, clock.parted_m + step_m, True
         else:
-            clock.step_m = clock.variance_m2 = clock.parted_m = 0.0
+            clock.step_m = clock.variance_m2 = clock.parted_m = clock.unfollowed_s = 0.0
         if system == EVERY_SYSTEM:
             shared_m, shared_step_m = divergence_m, step_m
     if any_loose:

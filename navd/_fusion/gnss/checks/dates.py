@@ -6,6 +6,7 @@ and while the filter rejects the ranges.
 """
 
 import math
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from navd._fusion.gnss.checks.agreement import CLEAN, Agreement, RangeTest
@@ -17,6 +18,7 @@ _JITTER_S = 0.02  # receivers step their clocks by a few milliseconds
 _RETEST_S = 0.99
 _LEAP_S, _FOLLOWING_S = 2.5, 60.0
 _RESOLUTION_S = 0.05  # of a time found from ranges, between towers
+_FEWEST_STRONG, _ENOUGH_STRONG = 3, 8  # satellites
 _DECISIVE = 9.0  # by how much less another time must cost
 
 
@@ -24,6 +26,7 @@ class _Finding(NamedTuple):
     offset_s: float  # to add to the epoch's own time
     agreement: Agreement
     exact: bool = True  # otherwise the time is wrong, but by no amount that is sure enough to add
+    contested: bool = False  # another time fits better, though not decisively
 
 
 class Dates:
@@ -32,14 +35,14 @@ class Dates:
         self.refused_s: float | None = None  # the error for which epochs are being refused
         self.ever_confirmed = False
         self._test = test
-        self._confirmed = False
+        self._confirmed = self._contested = False
         self._last_gps_s = self._tested_gps_s = self._stray_gps_s = -math.inf
         self._steps_s = (math.inf, math.inf)  # the last two
 
     def foresee(self, tag_gps_s: float, observations: Table) -> float:
         """The time that `settle` is likely to give. Nothing changes."""
         gps_s = tag_gps_s + self.offset_s
-        if gps_s - self._last_gps_s < min(self._steps_s) + _LEAP_S / 2.0:
+        if gps_s - self._last_gps_s - _LEAP_S / 2.0 < min(self._steps_s) < math.inf:
             return gps_s
         return tag_gps_s + self._search(tag_gps_s, observations).offset_s
 
@@ -60,11 +63,14 @@ class Dates:
         if gps_s > self._last_gps_s:
             self._steps_s = self._steps_s[1], gps_s - self._last_gps_s
         self._last_gps_s = gps_s
-        return gps_s if self.refused_s is None else None
+        return None if self.refused_s is not None or self._contested else gps_s
 
     def _adopt(self, finding: _Finding) -> None:
-        self._confirmed = finding.agreement.fits and finding.exact and finding.agreement.own_spare >= 2
+        agreement = finding.agreement
+        is_sure = agreement.own_spare >= (2 if agreement.is_within(CLEAN) else 4)
+        self._confirmed = agreement.fits and is_sure and finding.exact and not finding.contested
         self.ever_confirmed |= self._confirmed
+        self._contested = finding.contested and not self.ever_confirmed  # so there is no first fix yet
         if not finding.exact:
             self.refused_s = finding.offset_s
         elif self._confirmed or finding.offset_s != self.offset_s:
@@ -80,39 +86,52 @@ class Dates:
         return not agreement.is_bad and min(step_s, abs(gps_s - (imu_gps_s or 0.0))) < _LEAP_S
 
     def _search(self, tag_gps_s: float, observations: Table) -> _Finding:
-        strong = without_weak(observations)
+        # Weak signals may be false locks, which would fit some time by chance, unless strong ones hold them.
+        strong = len(set(without_weak(observations)["satellite"].tolist()))
+        if not _FEWEST_STRONG <= strong < _ENOUGH_STRONG:
+            observations = without_weak(observations)
 
-        def test(offset_s: float, free_time: bool = False) -> _Finding:
+        def test(offset_s: float, free_time: bool) -> _Finding:
             if not is_plausible(tag_gps_s + offset_s):
                 return _Finding(offset_s, Agreement())
             widest_m = math.inf if self.ever_confirmed else 0.0
-            return _Finding(offset_s, self._test(strong, tag_gps_s + offset_s, widest_m, free_time))
+            return _Finding(offset_s, self._test(observations, tag_gps_s + offset_s, widest_m, free_time))
 
-        standing = test(self.offset_s)
-        if standing.agreement.is_within(CLEAN) or len(strong) < 2:
+        standing = test(self.offset_s, False)
+        if standing.agreement.is_within(CLEAN) or strong < 2:
             return standing
+        measured = _measure(test, standing)
         unbroken_s = round(self._last_gps_s + min(self._steps_s) - tag_gps_s, 3)
-        offsets_s = [0.0, unbroken_s]
-        free = _Finding(self.offset_s, Agreement())
-        for _ in range(4 * (standing.agreement.spare >= 2)):
-            free = test(free.offset_s + free.agreement.time_error_s, free_time=True)
-            if abs(free.agreement.time_error_s) < 1.0:
-                break
-        found_s = free.offset_s + free.agreement.time_error_s
-        if free.agreement.fits:
-            if abs(found_s - self.offset_s) < _RESOLUTION_S:
-                return standing
-            near = (round(found_s), 0.2), (unbroken_s, _RESOLUTION_S), (round(found_s, 1), 0.015)
-            offsets_s = [float(each_s) for each_s, reach_s in near if abs(each_s - found_s) < reach_s]
-        elif standing.agreement.spare:  # too few satellites to measure it, but enough to try the usual errors
-            offsets_s += [sign * each_s for each_s in (1.0, leap_seconds(tag_gps_s)) for sign in (1.0, -1.0)]
+        if not measured.agreement.fits:  # too few satellites, but perhaps enough to try the usual errors
+            leap_s = float(leap_seconds(tag_gps_s))
+            offsets_s = [0.0, unbroken_s, *([1.0, -1.0, leap_s, -leap_s] if standing.agreement.spare else [])]
+        elif abs((found_s := measured.offset_s) - self.offset_s) > _RESOLUTION_S:
+            near = (round(found_s, 0), 0.2), (unbroken_s, _RESOLUTION_S), (round(found_s, 1), 0.015)
+            offsets_s = [each_s for each_s, reach_s in near if abs(each_s - found_s) < reach_s]
+        else:
+            return standing
+        rivals = (test(each_s, False) for each_s in dict.fromkeys(offsets_s) if each_s != self.offset_s)
+        return _choose(standing, rivals, measured)
 
-        needed = standing.agreement.cost - _DECISIVE
-        for offset_s in dict.fromkeys(offsets_s):
-            if offset_s != self.offset_s and math.isfinite(offset_s):
-                rival = test(offset_s)
-                if rival.agreement.fits and rival.agreement.cost < needed:
-                    return rival
-        if free.agreement.fits and free.agreement.own_spare >= 2 and free.agreement.cost < needed - _DECISIVE:
-            return _Finding(found_s, free.agreement, exact=False)
-        return standing
+
+def _measure(test: Callable[[float, bool], _Finding], standing: _Finding) -> _Finding:
+    """The offset as a fifth unknown."""
+    offset_s, agreement = standing.offset_s, Agreement()
+    for _ in range(4 if standing.agreement.spare >= 2 else 0):
+        agreement = test(offset_s, True).agreement
+        offset_s += agreement.time_error_s
+        if abs(agreement.time_error_s) < 1.0:
+            break
+    return _Finding(offset_s, agreement, exact=False)
+
+
+def _choose(standing: _Finding, rivals: Iterable[_Finding], measured: _Finding) -> _Finding:
+    needed = standing.agreement.cost - _DECISIVE
+    for rival in rivals:
+        if rival.agreement.fits and rival.agreement.cost < needed:
+            return rival
+        if rival.agreement.is_within(CLEAN) and rival.agreement.cost < standing.agreement.cost:
+            standing = standing._replace(contested=True)
+    agreement = measured.agreement
+    is_decisive = agreement.fits and agreement.own_spare >= 2 and agreement.cost < needed - _DECISIVE
+    return measured if is_decisive else standing
