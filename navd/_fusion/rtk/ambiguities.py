@@ -27,6 +27,7 @@ class Ambiguities:
         self.held: Table = np.zeros(0, bool)  # these differ by known integers, within a group
         self.carried: Table = np.zeros(0, bool)  # these go on from the last update
         self._names = np.zeros(0, np.int64)
+        self._ionosphere = slice(0)
         self._last: Differences | None = None
 
     def advance(self, phases: Differences) -> None:
@@ -53,6 +54,7 @@ class Ambiguities:
             self.covariance[:count, :count] += bias_growth(phases, phases.link.gps_s - last.link.gps_s)
         self._names, self._last, self.carried = names, phases, kept[:count] > 0.0
 
+        self._ionosphere = slice(2 * count, 2 * count + len(satellites))
         self.design = design = np.zeros((count, len(names)))
         design[each, each], design[each, count + each] = 1.0, phases.multipath_m
         design[each, 2 * count + place] = -phases.ionosphere_m
@@ -86,6 +88,13 @@ class Ambiguities:
         return self.mean[:count] + slope @ mean, self.covariance[
             :count, :count
         ] + slope @ covariance @ slope.T
+
+    def ionosphere_power(self, filters: Table) -> float:
+        """The expected mean square of the ionosphere's states, which is 1 if their σ is right."""
+        states, (mean, covariance) = self._ionosphere, pair_moments(filters)
+        slope = self.slope[states]
+        variances = self.covariance.diagonal()[states] + (slope @ covariance * slope).sum(axis=1)
+        return float(np.mean((self.mean[states] + slope @ mean) ** 2 + variances))
 
     def observe(self, filters: Table, design: Floats, on_pair: Floats, values: Floats, noise: Floats) -> None:
         """Update these states and the filter's with: values = design · states + on_pair · u + noise."""

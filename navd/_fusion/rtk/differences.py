@@ -39,6 +39,7 @@ class Link:
     baseline_m: float
     rise_m: float
     speed_mps: float
+    activity: float  # of the ionosphere, against the usual
 
     @property
     def age_s(self) -> float:
@@ -94,7 +95,7 @@ def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differe
     noise_m, multipath_m = np.hypot(_errors_m(rover), _errors_m(base))
     order = np.lexsort((multipath_m, group))
     rover, base, sin_elevation = rover.take(order), base.take(order), sin_elevation[order]
-    ionosphere_m = math.hypot(_IONOSPHERE * link.baseline_m, _IONOSPHERE_MPS * link.age_s)
+    ionosphere_m = link.activity * math.hypot(_IONOSPHERE * link.baseline_m, _IONOSPHERE_MPS * link.age_s)
     troposphere_m = math.hypot(_TROPOSPHERE * link.baseline_m, _TROPOSPHERE_PER_HEIGHT * link.rise_m)
     glonass = rover["key"] // (BANDS * PRN_SPAN) == System.GLONASS
     return Differences(

@@ -122,7 +122,8 @@ class Ladder:
         if self._baseline_m > _FARTHEST_PHASE_M or not np.isfinite(lines_of_sight["phase_m"]).any():
             return SINGLE
         speed_mps = math.hypot(*f["value"][VELOCITY : VELOCITY + 2])
-        link = Link(gps_s, epoch.gps_s, self._baseline_m, float(f["height_m"]) - base.height_m, speed_mps)
+        rise_m = float(f["height_m"]) - base.height_m
+        link = Link(gps_s, epoch.gps_s, self._baseline_m, rise_m, speed_mps, self._carrier.activity)
         antenna_ecef_m = locate_antenna(self._filters, gps_s)
         rover = find_residuals(lines_of_sight, arcs, antenna_ecef_m, gps_s, _NO_IONOSPHERE, f["mask_rad"])
         phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
