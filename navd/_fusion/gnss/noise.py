@@ -17,6 +17,7 @@ _RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.0
 _PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors going by
 _SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
 _CORRECTED_SHARE = 0.2
+_QZSS_BIAS_M = 1.0  # it shares the code bias of GPS, but a base of another make delays the two differently
 _GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
@@ -30,7 +31,7 @@ _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
 _SHORT_CHANCE = 0.01
 _OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
 
-_GLONASS, _BANDS = int(System.GLONASS), len(Band)
+_GLONASS, _QZSS, _BANDS = int(System.GLONASS), int(System.QZSS), len(Band)
 
 
 @kernel
@@ -111,6 +112,8 @@ def _correlate(f: Row, receiver: Row, batch: Row, row: int, owner: int, sigma_m:
 @kernel
 def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int) -> None:
     """Their owners are negative numbers. Only two bands can tell the ionosphere from the rest."""
+    if signal.uncorrected != 1.0 and signal.satellite // PRN_SPAN == _QZSS:
+        _correlate(f, receiver, batch, row, -1 - 2 * SATELLITE_COUNT - signal.band, _QZSS_BIAS_M, 1.0)
     if signal.uncorrected < _CORRECTED_SHARE:
         return  # a near base leaves less than the floor of the bound, and the filter is smaller without
     satellite, elevation_rad = signal.satellite, signal.elevation_rad

@@ -13,7 +13,7 @@ from navd_drivers._records import Floats, Table
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
 _LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
-_LEAST_RATIO, _LEAST_MARGIN, _DECISIVE_MARGIN = 2.5, 14.0, 60.0
+_LEAST_RATIO, _RATIO_INTEGERS, _LEAST_MARGIN = 2.5, 20.0, 14.0
 _SCALE_FREEDOM = 6.0  # the covariance's scale is as sure as if so many residuals had given it
 _MISFIT_SIGMAS = 3.0
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
@@ -93,11 +93,11 @@ def _is_distinct(found: Candidates, least_margin: float, joining: bool) -> bool:
 
     The margin between them is twice the logarithm of the odds, if the covariance is right. For a first fix
     its scale is in doubt, since ranges are far better in the open than in a street; then the odds are those
-    of Student's t. The ratio tends to one as the integers grow many, so a very wide margin stands in for it.
+    of Student's t. Their ratio needs no scale, but tends to one as the integers grow many.
     """
     nearest, runner_up, count = found.nearest, found.runner_up, len(found.integers)
     margin = runner_up - nearest
-    if not (runner_up > _LEAST_RATIO * nearest or margin > _DECISIVE_MARGIN):
+    if runner_up < min(_LEAST_RATIO, 1.0 + _RATIO_INTEGERS / count) * nearest:
         return False
     if not joining and count >= _FEWEST_INTEGERS:
         margin = (_SCALE_FREEDOM + count) * math.log(
