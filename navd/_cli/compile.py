@@ -15,7 +15,7 @@ def command() -> None:
     Run it after each install or upgrade, as the user who runs navd. The kernels go to $NAVD_CACHE_DIR, or
     else to ~/.cache/navd.
     """
-    from navd_drivers._numba.kernel import cache_directory
+    from navd_drivers._numba.cache import cache_directory
 
     if (directory := cache_directory()).name != "kernels":  # it has fallen back on a temporary one
         raise UserError(

@@ -6,10 +6,8 @@ the filter goes back to a snapshot and runs forward again, ending exactly as if 
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from navd._engine.health import describe_gap
 from navd._engine.samples import (
@@ -22,6 +20,7 @@ from navd._engine.samples import (
     publish_epoch,
     repeat,
 )
+from navd._engine.snapshots import FilterMemory, Snapshot
 from navd._frames.axes import body_from_sensor
 from navd._fusion.core.state import SAMPLE_TIMES
 from navd._fusion.ins.screening import MISSING
@@ -33,6 +32,7 @@ from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE, Table
+from navd_drivers._tables import attributes
 
 LATEST_S = 2.5  # how late an epoch may be, and how early
 _SNAPSHOT_S = 1.25
@@ -41,30 +41,24 @@ _QUEUE_LIMIT = 256
 _BLOCK_FIXES = 256
 
 
-class _Snapshot(NamedTuple):
-    samples: int  # taken in so far
-    gps_s: float
-    memory: NDArray[np.uint8]
-
-
 class Timeline:
     def __init__(self, config: Config, navigator: Navigator, warnings: Warnings) -> None:
         self.dropped_epochs = 0
         self.lag_s = 0.0  # of the last epoch behind the newest sample
         self._navigator, self._warnings = navigator, warnings
-        self._filter = navigator.filters[0]
-        self._filter_memory = navigator.filters.view(np.uint8).reshape(2, -1)
+        self._filter, self._memory = attributes(navigator.filters), FilterMemory(navigator.filters)
         self._time_offset_s = config.imu.time_offset_s
         self._mapping: Mapping | None = None
         self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
+        self._ring_times_s = self._ring["time_s"]
         self._run_start = 0  # the first sample since the last gap
         self._cursors = np.zeros(1, CURSOR)
-        self._cursor = self._cursors[0]
-        self._cursor["body_from_sensor"] = body_from_sensor(config.imu.axes)
-        self._cursor["period_s"] = 1.0 / config.output.rate_hz
-        self._cursor["full_detail"] = config.output.detail == "full"
-        self._cursor["pause_gps_s"] = math.inf
-        self._snapshots: deque[_Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
+        self._cursor = attributes(self._cursors)
+        self._cursors["body_from_sensor"] = body_from_sensor(config.imu.axes)
+        self._cursor.period_s = 1.0 / config.output.rate_hz
+        self._cursor.full_detail = config.output.detail == "full"
+        self._cursor.pause_gps_s = math.inf
+        self._snapshots: deque[Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
         self._queue: deque[LocatedEpoch] = deque()
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
@@ -73,7 +67,7 @@ class Timeline:
 
     @property
     def imu_gps_s(self) -> float | None:
-        return float(self._cursor["newest_gps_s"]) or None
+        return self._cursor.newest_gps_s or None
 
     @property
     def engaged(self) -> bool:
@@ -82,7 +76,7 @@ class Timeline:
 
     def add_samples(self, rows: Table, mapping: Mapping) -> Table:
         if mapping is not self._mapping:
-            self._remap(mapping, rows["time_s"][0])
+            self._remap(mapping, rows)
         if self._handed_out + (count := len(rows)) > len(self._block):
             self._block, self._handed_out = blank_fixes(max(count, _BLOCK_FIXES)), 0
         filters, block = self._navigator.filters, self._block
@@ -121,27 +115,28 @@ class Timeline:
     def resume(self, pose: Pose, interval_s: float) -> None:
         """Start from a saved pose at the newest sample, with no epoch to confirm its time."""
         if not self.engaged:
-            self._navigator.gain_imu(self._ring[(self._cursor["count"] - 1) % RING_SIZE], interval_s)
+            self._navigator.gain_imu(self._ring[(self._cursor.count - 1) % RING_SIZE], interval_s)
         self._navigator.resume(pose)
-        self._cursor["engaged"] = True
+        self._cursor.engaged = True
         self._begin_snapshots()
 
     def _allow_earlier_fixes(self) -> None:
-        self._cursor["published_gps_s"] = self._cursor["due_gps_s"] = 0.0
+        self._cursor.published_gps_s = self._cursor.due_gps_s = 0.0
 
-    def _remap(self, mapping: Mapping, next_sample_s: float) -> None:
+    def _remap(self, mapping: Mapping, rows: Table) -> None:
         old, self._mapping = self._mapping, mapping
         cursor = self._cursor
-        cursor["origin_s"], cursor["clock_rate"] = mapping.device_s, mapping.rate
-        cursor["origin_gps_s"] = mapping.gps_s + self._time_offset_s
+        cursor.origin_s, cursor.clock_rate = mapping.device_s, mapping.rate
+        cursor.origin_gps_s = mapping.gps_s + self._time_offset_s
         if old is not None and old.generation == mapping.generation:
             return
+        next_sample_s = rows["time_s"][0]
         step_s = math.inf if old is None else mapping.to_gps_s(next_sample_s) - old.to_gps_s(next_sample_s)
         self._navigator.time_offset.restart(mapping.sigma_s)
         if is_guess(old) and step_s < -LONGEST_GAP_S:
             self._allow_earlier_fixes()
         if self.engaged and (abs(step_s) < LONGEST_GAP_S or is_guess(old)):
-            cursor["newest_gps_s"] += step_s
+            cursor.newest_gps_s += step_s
             for times_s in (self._navigator.filters[name] for name in SAMPLE_TIMES):
                 times_s[times_s != 0.0] += step_s
             self._begin_snapshots()
@@ -150,41 +145,41 @@ class Timeline:
 
     def _cross_gap(self, next_gps_s: float) -> None:
         """Bridge it, unless the epochs say that no such time has passed. In an outage they cannot."""
-        newest_gps_s, navigator = float(self._cursor["newest_gps_s"]), self._navigator
+        newest_gps_s, navigator = self._cursor.newest_gps_s, self._navigator
         epoch_gps_s = self._queue[-1].gps_s if self._queue else navigator.epoch_gps_s
         gap_s = next_gps_s - newest_gps_s
         if gap_s > 0.0 and navigator.located:
             self._warnings.event("imu_gap", describe_gap(MISSING, gap_s))
-        was_engaged = navigator.located and abs(self._filter["sound_s"] - newest_gps_s) < LONGEST_GAP_S
+        was_engaged = navigator.located and abs(self._filter.sound_s - newest_gps_s) < LONGEST_GAP_S
         is_step = abs(epoch_gps_s - newest_gps_s) < LATEST_S < next_gps_s - epoch_gps_s - LATEST_S
         is_current = epoch_gps_s < next_gps_s + LATEST_S
         if (self.engaged or was_engaged) and is_current and not is_step and 0.0 < gap_s < LONGEST_BRIDGE_S:
-            self._cursor["newest_gps_s"] = next_gps_s - float(self._filter["interval_s"])
+            self._cursor.newest_gps_s = next_gps_s - self._filter.interval_s
             if not self.engaged:
-                self._cursor["engaged"] = True
+                self._cursor.engaged = True
                 self._begin_snapshots()
         else:
             self._break_run()
 
     def _begin_snapshots(self) -> None:
         self._snapshots.clear()
-        self._snapshot(int(self._cursor["count"]))
+        self._snapshots.append(self._memory.take(self._cursor.count))
         self._plan_pause()
 
     def _break_run(self) -> None:
         self._disengage()
-        self._cursor["newest_gps_s"] = 0.0
-        self._run_start = int(self._cursor["count"])
+        self._cursor.newest_gps_s = 0.0
+        self._run_start = self._cursor.count
 
     def _disengage(self) -> None:
         if self.engaged:
             self._navigator.lose_imu()
         self._snapshots.clear()
-        self._cursor["engaged"] = False
+        self._cursor.engaged = False
 
     def _drain(self, imu_silent: bool) -> Table:
         """Apply each queued epoch that the IMU has reached, or evidently never will."""
-        newest_gps_s, fixes = float(self._cursor["newest_gps_s"]), []
+        newest_gps_s, fixes = self._cursor.newest_gps_s, []
         while self._queue:
             epoch = self._queue[0]
             lag_s = newest_gps_s - self._due_gps_s(epoch)
@@ -202,7 +197,7 @@ class Timeline:
             else:
                 fixes.append(self._apply_alone(epoch, since_used_s))
         if self.engaged and newest_gps_s >= self._snapshots[-1].gps_s + _SNAPSHOT_S:
-            self._snapshot(int(self._cursor["count"]))
+            self._snapshots.append(self._memory.take(self._cursor.count))
         self._plan_pause()
         return join(fixes)
 
@@ -212,34 +207,30 @@ class Timeline:
         return epoch.gps_s - self._late_since_gps_s < _PATIENCE_S
 
     def _due_gps_s(self, epoch: LocatedEpoch) -> float:
-        return epoch.gps_s - float(self._filter["stamp_offset_s"]) - 1e-6
+        return epoch.gps_s - float(self._filter.stamp_offset_s) - 1e-6
 
     def _plan_pause(self) -> None:
         snapshot_gps_s = self._snapshots[-1].gps_s + _SNAPSHOT_S if self.engaged else math.inf
         epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
-        self._cursor["pause_gps_s"] = min(snapshot_gps_s, epoch_gps_s)
-
-    def _snapshot(self, count: int) -> None:
-        memory = self._filter_memory[: 2 if self._filter["has_subfilter"] else 1].copy()
-        self._snapshots.append(_Snapshot(count, float(self._filter["time_s"]), memory))
+        self._cursor.pause_gps_s = min(snapshot_gps_s, epoch_gps_s)
 
     def _rewind(self, epoch: LocatedEpoch) -> bool:
-        due_gps_s, count = self._due_gps_s(epoch), int(self._cursor["count"])
-        is_past = self._filter["time_s"] > due_gps_s + 2.0 * self._filter["interval_s"]  # after a gap
-        if is_past or self._ring["time_s"][(count - 2) % RING_SIZE] >= due_gps_s:
+        due_gps_s, count = self._due_gps_s(epoch), self._cursor.count
+        is_past = self._filter.time_s > due_gps_s + 2.0 * self._filter.interval_s  # after a gap
+        if is_past or self._ring_times_s.item((count - 2) % RING_SIZE) >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
             while len(self._snapshots) > 1 and self._snapshots[-1].gps_s >= due_gps_s:
                 self._snapshots.pop()
             snapshot = self._snapshots[-1]
             if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.samples >= RING_SIZE:
                 return False
-            self._filter_memory[: len(snapshot.memory)] = snapshot.memory
+            self._memory.restore(snapshot)
             count = repeat(self._navigator.filters, self._ring, snapshot.samples, count, due_gps_s)
         self._apply(epoch, count)
         return True
 
     def _engage(self, epoch: LocatedEpoch) -> bool:
-        end = int(self._cursor["count"])
+        end = self._cursor.count
         kept = self._ring[np.arange(max(self._run_start, end - RING_SIZE), end) % RING_SIZE]
         first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
         if first == 0 or kept["time_s"][first] - epoch.gps_s > 0.1:
@@ -252,12 +243,13 @@ class Timeline:
     def _apply(self, epoch: LocatedEpoch, count: int) -> None:
         """The filter stands at the epoch, `count` samples in. Update it, and bring it back to the present."""
         self._late_since_gps_s = math.inf
-        self._navigator.update(epoch, float(self._cursor["newest_gps_s"]))
+        self._navigator.update(epoch, self._cursor.newest_gps_s)
         self._snapshots.clear()
-        self._cursor["engaged"] = self._navigator.located
+        self._cursor.engaged = self._navigator.located
         if self._navigator.located:
-            self._snapshot(count)
-            repeat(self._navigator.filters, self._ring, count, int(self._cursor["count"]), math.inf)
+            self._snapshots.append(self._memory.take(count))
+            if count < self._cursor.count:
+                repeat(self._navigator.filters, self._ring, count, self._cursor.count, math.inf)
 
     def _apply_alone(self, epoch: LocatedEpoch, interval_s: float) -> Table:
         self._disengage()

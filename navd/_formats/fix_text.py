@@ -52,11 +52,11 @@ def csv_header(detail: str = "basic") -> bytes:
 
 
 def csv_lines(fixes: Table, detail: str = "basic") -> bytes:
-    return bytes(Writer(_CSV, detail).lines(fixes))
+    return bytes(Writer(_CSV, detail).lines(np.ascontiguousarray(fixes)))
 
 
 def json_lines(fixes: Table, detail: str = "basic") -> bytes:
-    return bytes(Writer(JSON, detail).lines(fixes))
+    return bytes(Writer(JSON, detail).lines(np.ascontiguousarray(fixes)))
 
 
 def rounded(fixes: Table) -> Table:
@@ -74,25 +74,25 @@ class Writer:
         self._buffer, self._room = bytearray(), 0
 
     def lines(self, fixes: Table) -> bytearray:
+        """Of a contiguous table."""
         if len(fixes) > self._room:
             self._buffer, self._room = bytearray(len(fixes) * _LINE_BYTES), len(fixes)
-        # Plain buffers cost less than arrays, and give the kernel one signature however `fixes` was sliced.
-        return self._buffer[: self._write(fixes.tobytes(), self._form, self._columns, self._buffer)]
+        return self._buffer[: self._write(fixes, self._form, self._columns, self._buffer)]
 
 
 @functools.cache
-def _direct_write_lines() -> Callable[[bytes, int, int, bytearray], int]:
-    return direct(_write_lines, b"", _CSV, _COLUMNS, bytearray())
+def _direct_write_lines() -> Callable[[Table, int, int, bytearray], int]:
+    return direct(_write_lines, np.empty(4, FIX)[::2], _CSV, _COLUMNS, bytearray())  # it refuses a stride
 
 
 @kernel
-def _write_lines(fixes: bytes, form: int, columns: int, buffer: bytearray) -> int:
-    values, words, text = np.frombuffer(fixes, np.float64), _FORMATS[form], np.frombuffer(buffer, np.uint8)
-    end = 0
-    for first in range(0, len(values), _COLUMNS):
+def _write_lines(fixes: Table, form: int, columns: int, text: bytearray) -> int:
+    words, end = _FORMATS[form], 0
+    for row in range(len(fixes)):
+        values = fixes[row : row + 1].view(np.float64)
         for column in range(columns):
             end = _write_word(words, column, text, end)
-            value = values[first + column]
+            value = values[column]
             units = np.rint(value * _SCALES[column])
             if not abs(units) < 10.0**_MOST_DIGITS:  # NaN too
                 end = _write_word(words, _UNKNOWN, text, end)
@@ -109,7 +109,7 @@ def _write_lines(fixes: bytes, form: int, columns: int, buffer: bytearray) -> in
 
 
 @kernel
-def _write_word(words: _Bytes, word: int, text: _Bytes, end: int) -> int:
+def _write_word(words: _Bytes, word: int, text: bytearray, end: int) -> int:
     length = 0
     while words[word, length]:
         text[end + length] = words[word, length]
@@ -118,7 +118,7 @@ def _write_word(words: _Bytes, word: int, text: _Bytes, end: int) -> int:
 
 
 @kernel
-def _write_number(units: int, decimals: int, text: _Bytes, end: int) -> int:
+def _write_number(units: int, decimals: int, text: bytearray, end: int) -> int:
     """Write `units` / 10**`decimals`, from its last digit back."""
     if units < 0:
         text[end] = _MINUS

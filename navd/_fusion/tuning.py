@@ -26,6 +26,7 @@ from navd._model.config import Config, ImuConfig
 from navd._model.memory import Calibration
 from navd_drivers._numba.kernel import Row
 from navd_drivers._records import Floats, Table
+from navd_drivers._tables import aligned_zeros
 
 DEG_HR_RADPS = math.radians(1.0) / 3600.0
 MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0
@@ -64,7 +65,7 @@ class Techniques:
 
 def new_filter(config: Config, techniques: Techniques) -> tuple[Table, Table]:
     """A FILTER, with room for its subfilter, and its RECEIVER. Their settings are filled in."""
-    filters, receivers = np.zeros(2, FILTER), np.zeros(1, RECEIVER)
+    filters, receivers = aligned_zeros(2, FILTER), np.zeros(1, RECEIVER)
     f, receiver = filters[0], receivers[0]
     set_imu_noise(f, config.imu, techniques)
     f["lever_arm_body_m"] = config.vehicle.antenna_lever_arm_m

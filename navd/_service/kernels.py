@@ -14,7 +14,7 @@ from navd._formats.fix_text import json_lines
 from navd._model.fixes import FIX
 from navd._service.log import log
 from navd._service.notify import Notifier
-from navd_drivers._numba.kernel import cache_directory
+from navd_drivers._numba.cache import cache_directory
 
 _PR_SET_PDEATHSIG = 1
 

@@ -21,7 +21,7 @@ from navd._bench.simulator import chunks
 from navd._formats.capture import CaptureReader
 from navd._model.sources import Port
 from navd._service.kernels import call_each_kernel
-from navd_drivers._numba.kernel import _digest, cache_directory
+from navd_drivers._numba.cache import _digest, cache_directory
 from tests.service.bench import Device, Reader, free_address, until
 from tests.service.rig import BURST_S, TOWN
 from tests.support import ENVIRONMENT, NAVD, ROOT, run_navd

@@ -75,21 +75,28 @@ CLOCK_MASK, CLOCK_FREE, CLOCK_VALID = 0x01E, 0x002, 0x006
 DATE_MASK, DATE_VALID = 0x3E0, 0x0A0  # aligned to the pulse, and with leap seconds known
 
 
-def _crc_of_byte(value: int) -> int:
-    for _ in range(8):
+def _crc_of_byte(value: int, zeros_after: int) -> int:
+    for _ in range(8 * (1 + zeros_after)):
         value = (value >> 1) ^ (0x8408 if value & 1 else 0)
     return value
 
 
-_CRC_TABLE = np.array([_crc_of_byte(value) for value in range(256)], dtype=np.uint16)
+_CRC_STEP = 4
+_CRC_TABLES = np.array(
+    [[_crc_of_byte(n, zeros) for n in range(256)] for zeros in range(_CRC_STEP)], np.uint16
+)
 
 
 @kernel
 def crc(data: Octets, start: int, stop: int) -> int:
-    """CRC-16/KERMIT."""
-    value = 0
-    for at in range(start, stop):
-        value = (value >> 8) ^ _CRC_TABLE[(value ^ data[at]) & 0xFF]
+    """CRC-16/KERMIT. It is taken a word at a time, so that each look-up need not wait for the one before."""
+    value, rest = 0, stop - (stop - start) % _CRC_STEP
+    for at in range(start, rest, _CRC_STEP):
+        word, value = value ^ read_u32(data, at), 0
+        for byte in range(_CRC_STEP):
+            value ^= _CRC_TABLES[_CRC_STEP - 1 - byte, word >> 8 * byte & 0xFF]
+    for at in range(rest, stop):
+        value = (value >> 8) ^ _CRC_TABLES[0, (value ^ data[at]) & 0xFF]
     return value
 
 

@@ -14,6 +14,7 @@ from navd_drivers._records import (
     KeplerEphemeris,
     Record,
 )
+from navd_drivers._tables import copy_rows
 from navd_drivers._trimble import rt27, scanner, wire
 from navd_drivers._trimble.gsof import GsofReader
 from navd_drivers._trimble.rt17 import Rt17Reader
@@ -74,11 +75,7 @@ class TrimbleDecoder:
             return []
         self._week.state(gps_s)
         self._last_rt27_gps_s = gps_s
-        # numpy copies a structured array field by field, which takes longer than decoding it did.
-        rows = np.frombuffer(
-            bytearray(self._rows.view(np.uint8)[: count * OBSERVATION.itemsize]), OBSERVATION
-        )
-        return [Epoch(gps_s, rows)]
+        return [Epoch(gps_s, copy_rows(self._rows[:count]))]
 
     def _rt17_epoch(self, size: int) -> list[Record]:
         tow_s, rows = self._rt17.read(

@@ -4,7 +4,7 @@ import math
 
 from navd._frames.vectors import Vector, add, cross, load, store, turn
 from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, STATE_COUNT, VELOCITY
-from navd_drivers._numba.kernel import Row, kernel
+from navd_drivers._numba.kernel import Row, kernel, summing_kernel
 from navd_drivers._records import Floats, Triple
 
 _LINEAR_HEADING_RAD = math.radians(1.0)
@@ -26,29 +26,33 @@ def clear(row: Floats) -> None:
         row[i] = 0.0
 
 
+@summing_kernel
+def inner(f: Row, a: Floats, b: Floats) -> float:
+    """The dot product of two rows, over the states in use."""
+    total = 0.0
+    for i in range(f.size):
+        total += a[i] * b[i]
+    return total
+
+
 @kernel
 def project(f: Row, h: Floats) -> float:
     """Leave P hᵀ in `f.gain`, and return h P hᵀ."""
     p, gain = f.covariance, f.gain
-    clear(gain)
+    for j in range(f.size):
+        gain[j] = 0.0
     for i in range(f.size):
         weight = h[i]
         if weight != 0.0:
             for j in range(f.size):
                 gain[j] += weight * p[i, j]
-    variance = 0.0
-    for i in range(f.size):
-        variance += h[i] * gain[i]
-    return variance
+    return inner(f, h, gain)
 
 
 @kernel
 def explained(f: Row, h: Floats) -> float:
     """The part of a residual that the errors found so far account for."""
-    total = 0.0
-    for i in range(f.size):
-        total += h[i] * f.error[i]
-    return total
+    return inner(f, h, f.error)
 
 
 @kernel
@@ -62,12 +66,12 @@ def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: f
     """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there."""
     total = project(f, h) + variance
     innovation = residual - explained(f, h)
-    sigmas = abs(innovation) / total**0.5
+    sigmas = abs(innovation) / math.sqrt(total)
     if not sigmas < 1e12:  # also NaN
         return
     if sigmas > soften_sigmas:
         total *= (sigmas / soften_sigmas) ** 2
-    p, gain, root = f.covariance, f.gain, total**-0.5
+    p, gain, root = f.covariance, f.gain, 1.0 / math.sqrt(total)
     for i in range(f.size):
         gain[i] *= root  # splitting the division keeps P exactly symmetric
     for i in range(f.size):
@@ -91,10 +95,11 @@ def fade(f: Row, kept: Floats, steady_sigma: Floats) -> None:
     """One step of independent Gauss-Markov processes. A state that is `kept` whole does not change."""
     p = f.covariance
     for i in range(f.size):
+        share = kept[i]
         for j in range(f.size):
-            p[i, j] *= kept[i] * kept[j]
-        p[i, i] += (1.0 - kept[i] ** 2) * steady_sigma[i] ** 2
-        f.value[i] *= kept[i]
+            p[i, j] *= share * kept[j]
+        p[i, i] += (1.0 - share**2) * steady_sigma[i] ** 2
+        f.value[i] *= share
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The filter's memory. It is one flat record, so kernels take one argument and a snapshot is one copy.
+"""The filter's memory. It is one flat record, so kernels take one argument.
 
 An error is the truth minus the estimate. For attitude, true ned_from_body = (I + [error×]) ned_from_body.
 """
@@ -6,6 +6,7 @@ An error is the truth minus the estimate. For attitude, true ned_from_body = (I 
 import numpy as np
 
 from navd._fusion.integrity.health import HEALTH, MOST_SOURCES
+from navd_drivers._tables import whole_cache_lines
 
 # Where each state sits in `value`, `error` and `covariance`. These have three components each.
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
@@ -65,8 +66,16 @@ _SETTINGS = [
     ("use_zupt", "?"),
     ("use_odometer", "?"),
 ]
-_ESTIMATE = [
+# These come first, so that the long rows start on cache lines. All but the covariance are scratch.
+_MATRICES = [
     ("covariance", "f8", (STATE_COUNT, STATE_COUNT)),
+    ("h", "f8", STATE_COUNT),
+    ("gain", "f8", STATE_COUNT),
+    ("product", "f8", (MOVING_STATES, STATE_COUNT)),
+    ("dynamics", "f8", (MOVING_STATES, INERTIAL_STATES)),
+    ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
+]
+_ESTIMATE = [
     ("value", "f8", STATE_COUNT),  # but for position and attitude, which do not add
     ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
     ("size", "i8"),  # states from here on are unused
@@ -153,17 +162,10 @@ _VEHICLE = [
     ("holding", "?"),  # it has stood so long that the published position is pinned
     ("held_ned_m", "f8", 3),  # the published position minus the estimate
 ]
-_SCRATCH = [
-    ("h", "f8", STATE_COUNT),
-    ("gain", "f8", STATE_COUNT),
-    ("dynamics", "f8", (MOVING_STATES, INERTIAL_STATES)),
-    ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
-    ("product", "f8", (MOVING_STATES, STATE_COUNT)),
-]
 
 # Times on the IMU's clock, where 0 means never
 SAMPLE_TIMES = ("time_s", "sound_s", "gap_end_s", "moving_until_s", "wheel_time_s")
-FILTER = np.dtype(
-    [*_ESTIMATE, *_SETTINGS, *_BASE, *_INTEGRITY, *_SCREENING, *_EARTH_HERE, *_MOTION, *_VEHICLE, *_SCRATCH],
-    align=True,
+FILTER = whole_cache_lines(
+    [*_MATRICES, *_ESTIMATE, *_SETTINGS, *_BASE, *_INTEGRITY, *_SCREENING, *_EARTH_HERE, *_MOTION, *_VEHICLE]
 )
+MATRIX_BYTES = np.dtype(_MATRICES).itemsize

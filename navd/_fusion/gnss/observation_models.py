@@ -172,14 +172,19 @@ def _note_step(f: Row, receiver: Row) -> None:
 
 
 @kernel
+def _remember_position(f: Row, axis: int) -> float:
+    """Returns how far the errors found will move the antenna along this axis."""
+    see_antenna_axis(f, f.h, axis)
+    shift_m = explained(f, f.h)
+    copy_error(f, PREVIOUS_POSITION + axis, f.h)
+    return shift_m
+
+
+@kernel
 def remember_phases(f: Row, receiver: Row, signals: Table, tracks: Table) -> None:
     """Keep this epoch's phases and errors for the next. Call it when the errors are found but not applied."""
     _note_step(f, receiver)
-    shift_m = np.empty(3)
-    for axis in range(3):
-        see_antenna_axis(f, f.h, axis)
-        shift_m[axis] = explained(f, f.h)
-        copy_error(f, PREVIOUS_POSITION + axis, f.h)
+    shift_m = _remember_position(f, 0), _remember_position(f, 1), _remember_position(f, 2)
     clear(f.h)
     f.h[CLOCK] = 1.0
     copy_error(f, PREVIOUS_CLOCK, f.h)
@@ -188,6 +193,6 @@ def remember_phases(f: Row, receiver: Row, signals: Table, tracks: Table) -> Non
         if math.isfinite(signal.phase_m):
             track = tracks[signal.satellite, signal.rank]
             track.phase_m = (
-                signal.phase_m + dot(load(signal.unit_ned), load(shift_m)) - f.value[CLOCK] - f.error[CLOCK]
+                signal.phase_m + dot(load(signal.unit_ned), shift_m) - f.value[CLOCK] - f.error[CLOCK]
             )
             track.phase_gps_s, track.band, track.toe_gps_s = receiver.gps_s, signal.band, signal.toe_gps_s

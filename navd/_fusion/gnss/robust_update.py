@@ -6,7 +6,7 @@ estimate as far as the two cases would on average. That changes the others' pred
 
 import math
 
-from navd._fusion.core.kalman import explained, project, update
+from navd._fusion.core.kalman import explained, inner, project, update
 from navd._fusion.gnss.order import insert
 from navd._fusion.integrity.health import DROPPED, GATE_SIGMAS, judge
 from navd_drivers._numba.kernel import Row, kernel
@@ -26,10 +26,7 @@ def _predict_together(f: Row, batch: Row) -> None:
         batch.mean[row] = batch.precision[row] = 0.0
         project(f, batch.h[row])
         for other in range(row + 1):
-            total = 0.0
-            for state in range(f.size):
-                total += batch.h[other, state] * f.gain[state]
-            spread[row, other] = spread[other, row] = total
+            spread[row, other] = spread[other, row] = inner(f, batch.h[other], f.gain)
 
 
 @kernel

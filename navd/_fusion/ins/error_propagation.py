@@ -1,7 +1,7 @@
 """How errors grow between measurements. Only nine states move, so only their rows are touched."""
 
-from navd._frames.vectors import add, cross, load, rotate, scale, turn
-from navd._fusion.core.kalman import clear
+from navd._frames.vectors import add, cross, dot, load, rotate, scale, turn
+from navd._fusion.core.kalman import clear, triple
 from navd._fusion.core.state import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -78,15 +78,20 @@ def _transform(f: Row) -> None:
             if weight != 0.0:
                 for j in range(INERTIAL_STATES):
                     phi[i, j] += weight * a[k, j]
-        clear(product[i])
-        for k in range(INERTIAL_STATES):
-            weight = phi[i, k]
-            if weight != 0.0:
+        for j in range(f.size):
+            product[i, j] = 0.0
+        for k in range(0, INERTIAL_STATES, 3):  # Φ is made of 3 by 3 blocks, and many are zero
+            weights = triple(phi[i], k)
+            if weights != (0.0, 0.0, 0.0):
                 for j in range(f.size):
-                    product[i, j] += weight * p[k, j]
+                    product[i, j] += dot(weights, (p[k, j], p[k + 1, j], p[k + 2, j]))
+    for j in range(f.size):
+        for i in range(MOVING_STATES):
+            p[j, i] = product[i, j]
     for i in range(MOVING_STATES):
-        for j in range(MOVING_STATES, f.size):
-            p[i, j] = p[j, i] = product[i, j]
+        for j in range(f.size):
+            p[i, j] = product[i, j]
+    for i in range(MOVING_STATES):
         for j in range(i + 1):
             total = 0.0
             for k in range(INERTIAL_STATES):
