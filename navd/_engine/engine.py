@@ -209,8 +209,7 @@ class Engine:
         earlier, self._rig.telemetry, self._clock.records_s = self._rig.telemetry, telemetry, self._now_s
         self._clock.record_count += 1
         if telemetry.locked != (earlier is None or earlier.locked):
-            self._navigator.model_clock(self.config.clock.oscillator if telemetry.locked else "tcxo")
-            self._warnings.condition("clock_degraded", None)
+            self._navigator.oscillator.assume(self.config.clock.oscillator if telemetry.locked else "tcxo")
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -303,6 +302,7 @@ class Engine:
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
         f, guessed = self._navigator.filters[0], is_guess(self._mapping)
         timed = self._mapping is not None and not guessed
+        time_source = "host" if guessed else self._imu_clock.source
         telemetry = None if self._clock.is_silent(now_s) else self._rig.telemetry
         return Status(
             status=STATUSES[int(self._fixes[-1]["status"])] if is_current else "waiting",
@@ -311,14 +311,10 @@ class Engine:
             gps_week=week,
             gps_tow_s=tow_s,
             leap_seconds=self.ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
-            time_source="imu"
-            if self._mapping is _ON_GPS_TIME
-            else "host"
-            if guessed
-            else self._imu_clock.source,
+            time_source="imu" if self._mapping is _ON_GPS_TIME else time_source,
             time_sigma_s=round(self._navigator.time_offset.sigma_s, 6) if timed else None,
             time_offset_s=round(float(f["value"][TIME_OFFSET]), 6) if timed else None,
-            oscillator=self._navigator.oscillator,
+            oscillator=self._navigator.oscillator.kind,
             clock_locked=telemetry.locked if telemetry else None,
             clock_phase_s=telemetry.phase_s if telemetry else None,
             ephemerides=self.ephemerides.count(gps_s),

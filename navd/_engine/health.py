@@ -14,6 +14,7 @@ from navd_drivers._numba.kernel import Row
 _NAMES = (*SOURCES, *(source.name for source in AIDING_SOURCES))
 _STALE_S = 3.0  # a source that has not been tested for so long is unused
 _HARMLESS_GAP_S = 0.4  # while there is no heading to lose
+_SURE_OF_BIAS_S = 15.0
 _NOISY = 3.0  # times the configured noise
 
 _GAPS = {
@@ -62,7 +63,7 @@ class HealthWarnings:
 
     def __init__(self, f: Row, warnings: Warnings) -> None:
         self._f, self._warnings = f, warnings
-        self._gap_end_s = 0.0
+        self._gap_end_s, self._biased_since_s = 0.0, math.inf
         self._watched = [
             (f"{source.name}_dropped", source.dropped_message, f["health"][len(SOURCES) + index])
             for index, source in enumerate(AIDING_SOURCES)
@@ -77,17 +78,24 @@ class HealthWarnings:
             if cause != MISSING or f["aligned"] or f["gap_s"] > _HARMLESS_GAP_S:
                 code = "imu_frozen" if cause == FROZEN else "imu_gap"
                 warnings.event(code, describe_gap(cause, f["gap_s"]))
-        if bias_radps := max(map(abs, f["excess_gyro_bias_radps"].tolist())):
-            warnings.condition(
-                "imu_gyro_bias",
-                f"A gyro's bias is {math.degrees(bias_radps) * 3600:.0f} °/h, far more than "
-                "`imu.gyro_bias_deg_hr` allows. navd has learned it; raise the figure to match.",
-            )
-        else:
-            warnings.condition("imu_gyro_bias", None)
+        self._review_gyro_bias()
         for code, message, record in self._watched:
             if record["dropped_s"] > self._dropped_s[code]:
                 self._dropped_s[code] = float(record["dropped_s"])
                 warnings.condition(code, message.format(fault=record["fault"]))
             if record["verdict"] != DROPPED:
                 warnings.condition(code, None)
+
+    def _review_gyro_bias(self) -> None:
+        """A bad alignment looks the same for a few seconds, until it is reset."""
+        f = self._f
+        bias_radps = max(map(abs, f["excess_gyro_bias_radps"].tolist()))
+        self._biased_since_s = min(self._biased_since_s, f["time_s"]) if bias_radps else math.inf
+        if not bias_radps:
+            self._warnings.condition("imu_gyro_bias", None)
+        elif f["time_s"] - self._biased_since_s > _SURE_OF_BIAS_S:
+            self._warnings.condition(
+                "imu_gyro_bias",
+                f"A gyro's bias is {math.degrees(bias_radps) * 3600:.0f} °/h, far more than "
+                "`imu.gyro_bias_deg_hr` allows. navd has learned it; raise the figure to match.",
+            )

@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from navd._fusion.core.state import CLOCK, DRIFT, GYRO_BIAS, HEADING, POSITION, TICK_S, TIME_OFFSET, VELOCITY
+from navd._fusion.core.state import HEADING, POSITION, TICK_S, TIME_OFFSET, VELOCITY
 from navd._fusion.gnss.checks.code_clock import follow_code_clocks
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.gnss.observation_models import BATCH
-from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
+from navd._fusion.gnss.oscillator import OscillatorModel
 from navd._fusion.gnss.signals import MOST_SIGNALS, SIGNAL, TRACK, TRACKS_SHAPE, predict
 from navd._fusion.initialisation import align, extrapolate, forget, forget_ranges, locate, unalign
 from navd._fusion.ins.alignment import Aligner, Motion, place_of
 from navd._fusion.ins.time_offset import TimeOffset
 from navd._fusion.integrity.fault_isolation import FaultIsolation
-from navd._fusion.integrity.gyro_bias import UNTESTED_SIGMA_RADPS
 from navd._fusion.integrity.health import DROPPED, IMU_HEALTH
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.integrity.raim import SNAPSHOT_SOLUTION
@@ -29,15 +28,12 @@ from navd._fusion.integrity.resets import (
 from navd._fusion.integrity.saved_pose import ResumedPose
 from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.tuning import (
-    CALIBRATION,
     MG_MPS2,
     Techniques,
-    calibration_prior,
     new_filter,
-    set_imu_noise,
     to_calibration,
 )
-from navd._model.config import Config, Oscillator
+from navd._model.config import Config
 from navd._model.memory import Calibration, Pose
 from navd._model.messages import Notice
 from navd._model.warnings import Warnings
@@ -75,7 +71,6 @@ class Navigator:
         self.located = False
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
-        self._learned = learned
         self._f, self._receiver = self.filters[0], self._receivers[0]
         self._value, self._p = self._f["value"], self._f["covariance"]
         self.time_offset = TimeOffset(self._f, techniques.time_offset)
@@ -90,23 +85,17 @@ class Navigator:
         self._interval_s = 1.0
         self._watched_gps_s = self._isolated_gps_s = 0.0
         self._aligned_gps_s = math.inf
-        self._imu_grade = ImuGrade(config, warnings)
+        self._imu_grade = ImuGrade(self._f, config, techniques, learned, warnings)
         self._ladder: Ladder | None = None  # until a base station is heard
         self._resumed: ResumedPose | None = None  # until the satellites have proved or refuted it
-        self.oscillator: Oscillator = "tcxo"
-        self.model_clock(config.clock.oscillator)
-        self._forget_calibration()
+        self.oscillator = OscillatorModel(self._f, self._receiver, config.clock.oscillator, warnings)
 
     @property
     def signals(self) -> Table:
         return self._signals[: self._receiver["count"]]
 
     def calibration(self) -> Calibration | None:
-        return to_calibration(self._value) if self._is_settled() else self._learned
-
-    def model_clock(self, oscillator: Oscillator) -> None:
-        self.oscillator = oscillator
-        self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(oscillator)
+        return to_calibration(self._value) if self._is_settled() else self._imu_grade.learned
 
     def add_base(self, record: BaseStation | Epoch, ephemerides: Ephemerides) -> None:
         if self._ladder is None:
@@ -131,7 +120,7 @@ class Navigator:
 
     def lose_imu(self) -> None:
         """The gap will be bridged, but what comes back may have been restarted or moved."""
-        self._learned = self.calibration()
+        self._imu_grade.learned = self.calibration()
         self._aligned_gps_s = max(self._aligned_gps_s, self.epoch_gps_s)
         self._restart_watch()
 
@@ -144,7 +133,7 @@ class Navigator:
         """The epochs so far were misdated, so whatever came of them is void."""
         if self.epochs:
             self.located = False
-            self._forget_calibration()
+            self._imu_grade.forget_calibration()
             self._restart_watch()
 
     def is_genuine(self, epoch: LocatedEpoch) -> bool:
@@ -247,7 +236,7 @@ class Navigator:
             self._start(epoch)
         elif self._rejection["verdict"] == DROPPED and self.is_genuine(epoch):
             self._warnings.event("filter_restarted", "The filter refused every range, so it started again.")
-            self._forget_calibration()
+            self._imu_grade.forget_calibration()
             self._start(epoch)
 
     def _start(self, epoch: LocatedEpoch) -> None:
@@ -257,7 +246,7 @@ class Navigator:
             self._f["covariance"] = self._f["value"] = self._f["force_sum_mps"] = 0.0
             self._f["aligned"] = self._f["body_force_sum_mps"] = 0
             self._f["ned_from_body"] = np.eye(3)
-            self._forget_calibration()
+            self._imu_grade.forget_calibration()
             self.time_offset.restart()
         if (fix := self._single_point(epoch)) is not None:
             self._unalign()
@@ -265,16 +254,6 @@ class Navigator:
             self._recoveries[0] = self._f["health"][IMU_HEALTH] = 0
             self._resumed = None
             self.located = True
-
-    def _forget_calibration(self) -> None:
-        self._value[CALIBRATION], sigmas = calibration_prior(self._config, self._techniques, self._learned)
-        gyros = self._value[GYRO_BIAS : GYRO_BIAS + 3]
-        is_tested = self._learned is not None and gyros.all() and not self.located
-        self._f["untested_gyros"] = untested = self._techniques.recovery and not is_tested
-        if untested:
-            gyros[:] = self._f["excess_gyro_bias_radps"]
-            sigmas[:3] = np.maximum(sigmas[:3], UNTESTED_SIGMA_RADPS)
-        forget(self._f, CALIBRATION.start, sigmas)
 
     def _unalign(self) -> None:
         unalign(self.filters)
@@ -299,12 +278,8 @@ class Navigator:
             self._restart_watch()
         self._watched_gps_s = gps_s
         self._fault_isolation.observe(motion)
-        if (
-            self._techniques.recovery
-            and not f["aligned"]
-            and self._imu_grade.check_gravity(motion, f["gravity_mps2"])
-        ):
-            self._expect_less_of_imu()
+        if self._techniques.recovery and not f["aligned"]:
+            self._imu_grade.check_gravity(motion)
         if self._config.vehicle.constraints and gps_s - self._isolated_gps_s > _ISOLATE_S:
             self._isolated_gps_s = gps_s
             self._report_fault(self._fault_isolation.isolate(gps_s, time_sigma_s))
@@ -326,7 +301,7 @@ class Navigator:
 
     def _distrust_motion(self, velocity_sigma_mps: float, position_sigma_m: float) -> None:
         self._unalign()
-        self._forget_calibration()
+        self._imu_grade.forget_calibration()
         forget(self._f, VELOCITY, [velocity_sigma_mps] * 3)
         forget_ranges(self._f, self._receiver, position_sigma_m)
 
@@ -342,9 +317,7 @@ class Navigator:
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
                 "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
-            if recurs := self._imu_grade.velocity_was_wrong(self.epoch_gps_s):
-                self._expect_less_of_imu()
-            if recurs or self.time_offset.is_strained:
+            if self._imu_grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained:
                 self.time_offset.reopen()
             self._distrust_motion(2.0 * error_mps, 10.0 + 10.0 * error_mps + recovery["position"]["fault"])
         elif fault == POSITION_FAULT:
@@ -355,25 +328,6 @@ class Navigator:
             )
             forget_ranges(f, self._receiver, 2.0 * error_m)
         elif fault == CLOCK_FAULT:
-            self._distrust_clock(recovery["clock"]["fault"], NEXT_WORSE.get(self.oscillator))
-        elif self.oscillator in GREATEST_DRIFT_MPS:
-            least_mps = abs(self._value[DRIFT]) - 5.0 * math.sqrt(self._p[DRIFT, DRIFT])
-            if least_mps > GREATEST_DRIFT_MPS[self.oscillator] and f["satellites"] > 4:
-                self._distrust_clock(0.5, "tcxo")
-
-    def _expect_less_of_imu(self) -> None:
-        self._config, self._learned = self._imu_grade.config, None
-        set_imu_noise(self._f, self._config.imu, self._techniques)
-        self._forget_calibration()
-
-    def _distrust_clock(self, error_mps: float, worse: Oscillator | None) -> None:
-        self._p[DRIFT, DRIFT] += (2.0 * error_mps) ** 2
-        self._p[CLOCK, CLOCK] += (10.0 * error_mps) ** 2
-        if worse is not None:
-            self.model_clock(worse)
-            self._warnings.condition("clock_degraded", None)
-            self._warnings.condition(
-                "clock_degraded",
-                f"The receiver's clock wanders more than `clock.oscillator` allows, so it is now modelled as "
-                f"{worse.upper()}. Check that the receiver is using its 10 MHz input.",
-            )
+            self.oscillator.drift_was_wrong(recovery["clock"]["fault"])
+        else:
+            self.oscillator.check_frequency()

@@ -27,6 +27,7 @@ from navd._fusion.ins.error_propagation import propagate
 from navd._fusion.ins.mechanisation import refresh_earth
 from navd._fusion.integrity.health import DOPPLER_HEALTH, PHASE_HEALTH, RANGE_HEALTH
 from navd._fusion.integrity.raim import separate_solution
+from navd._fusion.integrity.subfilter import note_correction
 from navd._fusion.vehicle.nhc import update_road_grade
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
@@ -138,6 +139,7 @@ def robust_epoch(
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
     measure_range_noise(f, receiver, signals, tracks, batch.column)
+    note_correction(f)
     _finish(f, receiver, signals, tracks)
     # A noisy receiver's direct signals often look like outliers, so with it a minority of them means little.
     return math.pow(outlier_share / max(batch.count, 1), max(receiver.range_noise, 1.0))

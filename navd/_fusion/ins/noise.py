@@ -17,6 +17,7 @@ ACCEL, GYRO = 0, 3  # the first of each sensor's three channels
 
 _SLOT_S = 0.019  # faster samples are averaged, so the bands lie below any IMU's own low-pass filter
 _BLOCK = 50  # slots in one transform: about a second, so that a band's number is about its frequency in Hz
+_SLOW_BLOCK_S = 1.9
 _SMOOTHING = 0.25  # the share of the newest block
 _QUIETEST_SHARE = 0.5  # of white noise's power, that chance leaves in the quietest of the smoothed bands
 # A road's roughness truly moves the body, in every band, by this much for each √m travelled.
@@ -55,22 +56,33 @@ def restart_block(noise: Row) -> None:
 
 
 @kernel
+def _quietest_power(noise: Row, channel: int) -> float:
+    """All of a slow IMU's bands hold the body's sway, so its quietest axis stands for the others."""
+    is_slow, quietest = noise.block_s > _SLOW_BLOCK_S, math.inf
+    first = channel - channel % 3 if is_slow else channel
+    for each in range(first, first + 3 if is_slow else first + 1):
+        for band in range(NOISE_BANDS):
+            quietest = min(quietest, noise.power[each, band])
+    return quietest
+
+
+@kernel
 def _finish_block(noise: Row) -> None:
     noise.blocks += 1
     share = max(_SMOOTHING, 1.0 / noise.blocks)
     for channel in range(6):
-        parts, power, quietest = noise.transform[channel], noise.power[channel], math.inf
+        parts, power = noise.transform[channel], noise.power[channel]
         for band in range(NOISE_BANDS):
             seen = (parts[band] ** 2 + parts[NOISE_BANDS + band] ** 2) * noise.block_s / _BLOCK
             power[band] += share * (seen - power[band])
-            quietest = min(quietest, power[band])
-        road_power = _ROUGHNESS_MPS_RTM**2 * min(noise.speed_mps, _FASTEST_MPS) if channel < GYRO else 0.0
-        density = noise.density[channel] = math.sqrt(max(quietest / _QUIETEST_SHARE - road_power, 0.0))
-        rise = density - noise.resting_density[channel]
-        is_quick = noise.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
-        noise.resting_density[channel] += rise * (
-            _SMOOTHING if is_quick or rise < 0.0 else noise.block_s / _FORGET_REST_S
-        )
+    is_quick = noise.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
+    road_power = _ROUGHNESS_MPS_RTM**2 * min(noise.speed_mps, _FASTEST_MPS)
+    for channel in range(6):
+        white_power = _quietest_power(noise, channel) / _QUIETEST_SHARE - road_power * (channel < GYRO)
+        noise.density[channel] = math.sqrt(max(white_power, 0.0))
+        rise = noise.density[channel] - noise.resting_density[channel]
+        share = _SMOOTHING if is_quick or rise < 0.0 else noise.block_s / _FORGET_REST_S
+        noise.resting_density[channel] += share * rise
     restart_block(noise)
 
 

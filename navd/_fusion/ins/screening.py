@@ -14,8 +14,8 @@ _JUMP = (8.0, 0.5)  # between samples: more than a bump gives, over and above th
 _IMPOSSIBLE = (50.0, 6.0)  # for a road vehicle
 _ABSURD = (400.0, 70.0)  # even in the wrong unit, which must get through before alignment to be diagnosed
 _JUMP_SIGMAS, _VIBRATION_SHARE = 6.0, 0.02
-_TURNING_RADPS = 0.02
-_FROZEN_S = 0.2
+_TURNING_RADPS, _DRIVING_MPS = 0.05, 2.0
+_FROZEN_S = 0.3
 # How far a car's motion strays from a straight line drawn across missing samples: at once, and each second.
 _UNSEEN_FORCE_MPS2 = (0.3, 1.0)
 _UNSEEN_RATE_RADPS = (math.radians(1.0), math.radians(4.0))
@@ -46,10 +46,12 @@ def _screen_sensor(f: Row, sensor: int, reading: Floats, change: Triple, dt_s: f
     size_sq, change_sq = dot(now, now), dot(change, change)
     if not size_sq < (_IMPOSSIBLE if f.aligned else _ABSURD)[sensor] ** 2:
         return RAILED
-    # A gyro with a dead band reads zero at rest, but it does not get there from a turn in one sample.
-    if size_sq == 0.0 and (sensor == 0 or change_sq > _TURNING_RADPS**2):
+    # A coarse gyro, or one with a dead band, can read zero or stay the same; but not in a turn or at speed.
+    is_driving = f.aligned and f.noise.speed_mps > _DRIVING_MPS
+    if size_sq == 0.0 and (sensor == 0 or (is_driving and change_sq > _TURNING_RADPS**2)):
         return RAILED
-    is_repeated = now == before and f.aligned and not f.still
+    is_telling = sensor == 0 or is_driving or size_sq > _TURNING_RADPS**2
+    is_repeated = now == before and f.aligned and not f.still and is_telling
     f.frozen_s[sensor] = f.frozen_s[sensor] + dt_s if is_repeated else 0.0
     if f.frozen_s[sensor] > _FROZEN_S:
         return FROZEN

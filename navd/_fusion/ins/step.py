@@ -59,7 +59,8 @@ def _step_filter(f: Row, sample: Row) -> bool:
     last_force_mps2, last_rate_radps = load(f.last_force_mps2), load(f.last_rate_radps)
     dt_s, fault = sample.time_s - f.time_s, screen(f, sample, force_mps2, rate_radps)
     is_long = is_long_gap(f, sample.time_s)
-    if fault > SPIKE or (is_long and dt_s > _LATE * f.interval_s):
+    is_run = fault > SPIKE and sample.time_s - f.sound_s > _LATE * f.interval_s  # one could be a pothole
+    if is_run or (is_long and dt_s > _LATE * f.interval_s):
         f.gap_cause, f.gap_s = fault if fault > SPIKE else MISSING, sample.time_s - f.sound_s
         f.gap_end_s = sample.time_s
     if f.use_odometer and math.isfinite(sample.wheel_mps):

@@ -10,13 +10,14 @@ _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that i
 _WANDER_RTS = 0.003  # as a share of its first σ
 _LINEAR_S, _LEARNING_S = 0.015, 6.0
 _RESTAMP_S, _SETTLING_S = 0.05, 60.0
-_DOUBTED_S, _WILDEST_S, _STRAINED_SIGMAS = 0.5, 2.0, 4.0
+_DOUBTED_S, _WILDEST_S = 0.5, 2.0
+_STRAINED_SIGMAS, _STRAINED_S = 4.0, 20.0  # an error too large to follow brings a reset sooner than this
 
 
 class TimeOffset:
     def __init__(self, f: Row, estimated: bool) -> None:
         self._f, self._value, self._p = f, f["value"], f["covariance"]
-        self._estimated, self._is_reopened = estimated, False
+        self._estimated, self._is_reopened, self._strained_s = estimated, False, 0.0
         self._first_sigma_s = self._least_variance = 0.0
         self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
 
@@ -53,6 +54,8 @@ class TimeOffset:
         variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
         self._p[TIME_OFFSET, TIME_OFFSET] = variance
         self._steady_s += dt_s
+        is_far = abs(self._value.item(TIME_OFFSET)) > _STRAINED_SIGMAS * self._first_sigma_s
+        self._strained_s = self._strained_s + dt_s if is_far and self._f["aligned"] else 0.0
         if abs(self._value.item(TIME_OFFSET) - self._anchor_s) > _LINEAR_S:
             self._anchor_s, self._steady_s = self._value.item(TIME_OFFSET), 0.0
         # A large offset is not linear, so one epoch knows less about it than it claims.
@@ -63,7 +66,7 @@ class TimeOffset:
             self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
         if abs(self._value[TIME_OFFSET]) > _WILDEST_S:  # it is explaining some other fault
             self.restart()
-        elif not self._is_reopened and abs(self._value[TIME_OFFSET]) > _STRAINED_SIGMAS * self._first_sigma_s:
+        elif self._strained_s > _STRAINED_S and not self._is_reopened:
             self.reopen(min(5.0 * abs(self._value[TIME_OFFSET]), _DOUBTED_S))
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
         if abs(self._value[TIME_OFFSET] - self._f["stamp_offset_s"]) > _RESTAMP_S:

@@ -16,6 +16,7 @@ from navd_drivers._records import Table, Triple
 
 _FAULTED_SIGMAS = 3.0  # fewer than for the main filter, since a fault is unlikely to begin with
 _BLUNT_MPS = 0.7  # with its velocity less sure than this, the subfilter can no longer test an odometer
+_LARGE_CORRECTION_M = 5.0
 _VERIFY_S, _VERIFIED_MPS = 5.0, 0.2  # how soon satellites take over from an outage's part of the bound
 
 
@@ -91,6 +92,14 @@ def rejoin_subfilter(filters: Table) -> None:
             f.covariance[POSITION + axis, POSITION + axis] += apart_m[axis] ** 2
             f.covariance[VELOCITY + axis, VELOCITY + axis] += apart_mps[axis] ** 2
     _drop_subfilter(f)
+
+
+@kernel
+def note_correction(f: Row) -> None:
+    """Before an epoch's errors are applied. One epoch that moves the position far may be the one in error."""
+    jump_m = math.hypot(f.error[POSITION], f.error[POSITION + 1])
+    if jump_m > _LARGE_CORRECTION_M:
+        f.unverified_m = max(f.unverified_m, 0.5 * jump_m)
 
 
 @kernel
