@@ -50,7 +50,7 @@ class RangeTest:
     ) -> Agreement:
         """The filter's position takes part if its σ is under `widest_prior_m`."""
         rows = locate(self._ephemerides.orbits, gps_s, observations)
-        prior = self._prior_at(gps_s)
+        prior = self.prior_at(gps_s)
         few = len(set(rows["satellite"][np.isfinite(rows["range_m"])].tolist())) < _SELF_SUFFICIENT
         prior = prior if few and prior and prior.sigma_m < widest_prior_m else None
         fit = fit_ranges(rows, gps_s, self._ephemerides.klobuchar, self._f["mask_rad"], prior, free_time)
@@ -60,7 +60,7 @@ class RangeTest:
         cost = np.log1p((fit.sigmas / 2.0) ** 2).clip(max=_DEAREST).sum()
         return Agreement(float(cost), spare, spare - 3 * (prior is not None), fit.time_error_s)
 
-    def _prior_at(self, gps_s: float) -> Prior | None:
+    def prior_at(self, gps_s: float) -> Prior | None:
         """Where the filter has the antenna, allowing for any motion between its time and this."""
         f, position = self._f, slice(POSITION, POSITION + 3)
         if not self._navigator.located:

@@ -44,7 +44,8 @@ class Screen:
         return self.dates.foresee(epoch.gps_s, epoch.observations)
 
     def admit(self, epoch: Epoch, imu_gps_s: float | None) -> LocatedEpoch | None:
-        observations = epoch.observations.copy()
+        # numpy would copy it field by field, which takes longer than the checks.
+        observations = np.frombuffer(bytearray(epoch.observations.tobytes()), epoch.observations.dtype)
         strong = self._checks.read_strengths(observations)
         if (gps_s := self._date(epoch.gps_s, observations, imu_gps_s)) is None:
             return None
@@ -90,7 +91,7 @@ class Screen:
 
     def _screen_weak(self, gps_s: float, observations: Table, strong: int) -> Table:
         """Weak signals may be false locks, so they must agree with something: the filter, or many others."""
-        kept = observations if strong >= _FEWEST_STRONG else without_weak(observations)
+        kept = observations if self._can_judge_weak(gps_s, strong) else without_weak(observations)
         agreeing = len(kept) == len(observations) or (
             self._test(observations, gps_s, _WEAK_PRIOR_M).is_within(CLEAN, _WEAK_SPARE)
         )
@@ -104,10 +105,19 @@ class Screen:
         )
         return observations if agreeing else kept
 
+    def _can_judge_weak(self, gps_s: float, strong: int) -> bool:
+        """Whether the filter can be left to: two strong satellites will do while it knows its position."""
+        if strong >= _FEWEST_STRONG:
+            return True
+        prior = self._test.prior_at(gps_s) if strong >= 2 else None
+        return prior is not None and prior.sigma_m < 2.0 * _WEAK_PRIOR_M
+
     def _doubt_ephemerides(self) -> None:
         """One range that is far out, where the rest agree, may have an ephemeris with a false date."""
         signals = self._navigator.signals
+        if not any(abs(each_m) > _WILD_M for each_m in signals["innovation_m"].tolist()):
+            return
         wild = np.abs(signals["innovation_m"]) > _WILD_M
-        if wild.any() and (signals["verdict"] == USED).sum() > wild.sum():
+        if (signals["verdict"] == USED).sum() > wild.sum():
             for satellite, toe_gps_s in signals[wild][["satellite", "toe_gps_s"]].tolist():
                 self._ephemerides.doubt(satellite, toe_gps_s)
