@@ -18,6 +18,7 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
 from navd_drivers._records import Epoch, Table
 from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._tables import copy_rows
 
 _PATTERN = 3  # epochs in a row; fewer may be a glitch
 _REVIEW_S = 0.99
@@ -44,8 +45,7 @@ class Screen:
         return self.dates.foresee(epoch.gps_s, epoch.observations)
 
     def admit(self, epoch: Epoch, imu_gps_s: float | None) -> LocatedEpoch | None:
-        # numpy would copy it field by field, which takes longer than the checks.
-        observations = np.frombuffer(bytearray(epoch.observations.tobytes()), epoch.observations.dtype)
+        observations = copy_rows(epoch.observations)
         strong = self._checks.read_strengths(observations)
         if (gps_s := self._date(epoch.gps_s, observations, imu_gps_s)) is None:
             return None
