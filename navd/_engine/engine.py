@@ -52,6 +52,7 @@ from navd_drivers._records import (
 )
 from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
 
+_ImuClockRecord = ImuTime | Pulse | ImuRestart
 _TIMING_S = 0.03
 _BLANK = Memory()
 _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generation=-1)
@@ -131,7 +132,7 @@ class Engine:
                 fixes.append(self._on_samples(record, arrival_s))
             elif isinstance(record, Epoch):
                 fixes.append(self._on_epoch(record, arrival_s))
-            elif isinstance(record, ImuTime | Pulse | ImuRestart):
+            elif isinstance(record, _ImuClockRecord):
                 self._imu_clock.observe(record)
             elif isinstance(record, TunnelledBytes):
                 if self.config.gnss.port == "imu":

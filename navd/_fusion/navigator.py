@@ -41,6 +41,7 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.single_point import PointFix, solve
 from navd_drivers._numba.kernel import Row
 from navd_drivers._records import BaseStation, Epoch, Floats, Table
+from navd_drivers._tables import attributes
 
 if TYPE_CHECKING:
     from navd._fusion.rtk.ladder import Ladder
@@ -72,15 +73,16 @@ class Navigator:
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
         self._f, self._receiver = self.filters[0], self._receivers[0]
+        self._fields, self._receiver_fields = attributes(self.filters), attributes(self._receivers)
         self._value, self._p = self._f["value"], self._f["covariance"]
-        self.time_offset = TimeOffset(self._f, techniques.time_offset)
+        self.time_offset = TimeOffset(self.filters, techniques.time_offset)
         self._config, self._techniques, self._warnings = config, techniques, warnings
         self._signals, self._tracks = np.zeros(MOST_SIGNALS, SIGNAL), np.zeros(TRACKS_SHAPE, TRACK)
         self._batches, self._snapshots = np.zeros(1, BATCH), np.zeros(2, SNAPSHOT_SOLUTION)
         self._aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
         self._recoveries, self._fault_isolation = np.zeros(1, RECOVERY), FaultIsolation(config.imu)
         self._recovery = self._recoveries[0]
-        self._rejection = self._recovery["rejection"]
+        self._rejection = attributes(self._recoveries).rejection
         self.fault: Notice | None = None  # in the rig or its configuration
         self._interval_s = 1.0
         self._watched_gps_s = self._isolated_gps_s = 0.0
@@ -92,7 +94,7 @@ class Navigator:
 
     @property
     def signals(self) -> Table:
-        return self._signals[: self._receiver["count"]]
+        return self._signals[: self._receiver_fields.count]
 
     def calibration(self) -> Calibration | None:
         return to_calibration(self._value) if self._is_settled() else self._imu_grade.learned
@@ -189,7 +191,7 @@ class Navigator:
         self._leave_outage(epoch)
         self.time_offset.before_epoch(dt_s)
         begin_epoch(self.filters, self._receivers, epoch.gps_s)
-        self._receiver["lag_error_mps"] = epoch.lag_error_mps
+        self._receiver_fields.lag_error_mps = epoch.lag_error_mps
         if epoch.code_clocks is not None:
             follow_code_clocks(self.filters, self._receivers, epoch.code_clocks)
         predict(self.filters, self._receivers, epoch.lines_of_sight, epoch.klobuchar, self._signals)
@@ -206,7 +208,7 @@ class Navigator:
         if self._ladder:
             self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals)
         self.time_offset.after_epoch()
-        self._f["aided_until_s"] = now_gps_s + 1.5 * self._interval_s + 0.5
+        self._fields.aided_until_s = now_gps_s + 1.5 * self._interval_s + 0.5
 
     def _test_heading(self, resumed: ResumedPose, dt_s: float) -> None:
         objection_ned_mps = self._snapshots[1]["fit"] if self._recovery["sees_motion"] else None
@@ -220,21 +222,21 @@ class Navigator:
 
     def _leave_outage(self, epoch: LocatedEpoch) -> None:
         """Prepare for satellites a filter that may have gone without them, or without the IMU."""
-        f, p = self._f, self._p
-        if f["has_subfilter"] and np.isfinite(epoch.lines_of_sight["range_m"]).any():
+        f, p = self._fields, self._p
+        if f.has_subfilter and np.isfinite(epoch.lines_of_sight["range_m"]).any():
             rejoin_subfilter(self.filters)
-        if f["bridging"] and f["time_s"] - f["sound_s"] > LONGEST_BRIDGE_S:
+        if f.bridging and f.time_s - f.sound_s > LONGEST_BRIDGE_S:
             self._unalign()
-        elif p[HEADING, HEADING] > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
+        elif p.item(HEADING, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
             for first in (POSITION, VELOCITY):  # a turned path is an arc, which no ellipse follows
                 p[first, first] = p[first + 1, first + 1] = p[first, first] + p[first + 1, first + 1]
             self._unalign()
 
     def _start_if_lost(self, epoch: LocatedEpoch) -> None:
-        variance = self._p[POSITION, POSITION] + self._p[POSITION + 1, POSITION + 1]
+        variance = self._p.item(POSITION, POSITION) + self._p.item(POSITION + 1, POSITION + 1)
         if not (self.located and 0.0 < variance < _LOST_M**2):
             self._start(epoch)
-        elif self._rejection["verdict"] == DROPPED and self.is_genuine(epoch):
+        elif self._rejection.verdict == DROPPED and self.is_genuine(epoch):
             self._warnings.event("filter_restarted", "The filter refused every range, so it started again.")
             self._imu_grade.forget_calibration()
             self._start(epoch)

@@ -49,7 +49,7 @@ def replay_files(
             if isinstance(record, ImuSamples):
                 yield from merge.samples(record)
             elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
-                yield engine.accept([record])
+                engine.accept([record])  # its time and health make no fix
         if found.carries_imu:
             progress.warnings += _one_cable_warnings(imu_path, found, gnss_paths, progress)
     yield from merge.remaining_epochs()

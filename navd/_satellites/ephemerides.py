@@ -62,6 +62,8 @@ class Ephemerides:
 
     def add(self, record: Broadcast) -> bool:
         """False if the record is absurd, and so refused."""
+        if isinstance(record, Ephemeris) and self._holds(record):
+            return True
         if not _is_sane(record):
             return False
         if isinstance(record, Ionosphere):
@@ -125,13 +127,15 @@ class Ephemerides:
             self.leap_seconds = count
         self._announced_leap_seconds = count
 
+    def _holds(self, record: Ephemeris) -> bool:
+        issue = self._issues.get(record.satellite, {}).get(record.toe_gps_s, ())
+        return record in issue or record == self._fnav.get((record.satellite, record.toe_gps_s))
+
     def _add_ephemeris(self, record: Ephemeris) -> None:
         issues = self._issues.setdefault(record.satellite, {})
         key = record.satellite, record.toe_gps_s
         if record.toe_gps_s in issues:
             column, held = issues[record.toe_gps_s]
-            if record in (held, self._fnav.get(key)):
-                return
             if (
                 isinstance(record, KeplerEphemeris)
                 and isinstance(held, KeplerEphemeris)

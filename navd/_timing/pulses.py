@@ -16,24 +16,25 @@ LATENCY_SIGMA_S = (_MOST_LATENCY_S - USUAL_LATENCY_S) / _SIGMAS_TO_THE_EXTREME
 
 
 class Edges:
-    """The recent edges on each input."""
+    """The recent edges on each input, newest first."""
 
     def __init__(self) -> None:
         self._times_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED_EDGES))
 
     def completes_train(self, pulse: Pulse) -> bool:
         """Remember an edge. Is it the third in a row a second apart, on an input with no faster rhythm?"""
-        times_s = self._times_s[pulse.channel]
-
-        def follows_one(time_s: float, period_s: int) -> bool:
-            tolerance_s = period_s * _PERIOD_TOLERANCE_S
-            return any(abs(time_s - period_s - earlier_s) < tolerance_s for earlier_s in times_s)
-
-        between_s = [time_s for time_s in times_s if 0.01 < pulse.device_s - time_s < 0.99]
-        regular = follows_one(pulse.device_s, 1) and follows_one(pulse.device_s, 2)
-        regular = regular and not any(follows_one(time_s, 1) for time_s in between_s)
-        times_s.append(pulse.device_s)
+        times_s, now_s = self._times_s[pulse.channel], pulse.device_s
+        regular = _follows_one(times_s, now_s, 1) and _follows_one(times_s, now_s, 2)
+        for time_s in times_s:
+            if 0.01 < now_s - time_s < 0.99 and _follows_one(times_s, time_s, 1):
+                regular = False
+        times_s.appendleft(now_s)
         return regular
+
+
+def _follows_one(times_s: deque[float], time_s: float, period_s: int) -> bool:
+    tolerance_s = period_s * _PERIOD_TOLERANCE_S
+    return any(abs(time_s - period_s - earlier_s) < tolerance_s for earlier_s in times_s)
 
 
 def label(earliest_gps_s: float) -> tuple[float, float]:

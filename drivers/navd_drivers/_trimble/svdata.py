@@ -1,5 +1,6 @@
 """RETSVDATA: ephemerides, ionosphere and UTC. Layouts start after the subtype and the satellite number."""
 
+import functools
 import math
 from struct import Struct
 
@@ -47,6 +48,11 @@ _OLD_GLONASS_NUMBER_OFFSET = 51
 
 def read_svdata(data: bytes, now_gps_s: float | None) -> list[Broadcast]:
     """Raises ValueError or struct.error for a malformed packet. Almanacs and the like give nothing."""
+    return [*_read(data, None if now_gps_s is None else round(now_gps_s, -3))]
+
+
+@functools.lru_cache(maxsize=256)  # receivers repeat themselves
+def _read(data: bytes, now_gps_s: float | None) -> list[Broadcast]:
     subtype, number = data[:2]
     if subtype == IONOSPHERE_SUBTYPE:
         return _ionosphere(data[2:])

@@ -2,7 +2,7 @@
 
 import math
 
-from navd._fusion.core.kalman import explained, project, update
+from navd._fusion.core.kalman import defer_update, explained, finish_updates, project
 from navd._fusion.gnss.signals import DEWEIGHTED, USED, WINDOW
 from navd_drivers._numba.kernel import Row, kernel
 from navd_drivers._records import Table
@@ -44,4 +44,5 @@ def update_as_published(f: Row, batch: Row, signals: Table, tracks: Table, chann
             signal.innovation_m, signal.factor = innovation, factor
             signal.verdict = DEWEIGHTED if factor > 2.0 else USED
     for row in range(batch.count):
-        update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+        defer_update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+    finish_updates(f)

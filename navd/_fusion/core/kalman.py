@@ -3,7 +3,7 @@
 import math
 
 from navd._frames.vectors import Vector, add, cross, load, store, turn
-from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, STATE_COUNT, VELOCITY
+from navd._fusion.core.state import ATTITUDE, HEADING, MOST_DEFERRED, POSITION, STATE_COUNT, VELOCITY
 from navd_drivers._numba.kernel import Row, kernel, summing_kernel
 from navd_drivers._records import Floats, Triple
 
@@ -36,16 +36,22 @@ def inner(f: Row, a: Floats, b: Floats) -> float:
 
 
 @kernel
-def project(f: Row, h: Floats) -> float:
-    """Leave P hᵀ in `f.gain`, and return h P hᵀ."""
-    p, gain = f.covariance, f.gain
-    for j in range(f.size):
-        gain[j] = 0.0
+def _add_row(f: Row, target: Floats, row: Floats, times: float) -> None:
     for i in range(f.size):
-        weight = h[i]
-        if weight != 0.0:
-            for j in range(f.size):
-                gain[j] += weight * p[i, j]
+        target[i] += times * row[i]
+
+
+@kernel
+def project(f: Row, h: Floats) -> float:
+    """Leave P hᵀ in `f.gain`, and return h P hᵀ. Both allow for deferred updates."""
+    gain = f.gain
+    for i in range(f.size):
+        gain[i] = 0.0
+    for i in range(f.size):
+        if h[i] != 0.0:
+            _add_row(f, gain, f.covariance[i], h[i])
+    for k in range(f.deferred):
+        _add_row(f, gain, f.deferred_gains[k], -inner(f, h, f.deferred_gains[k]))
     return inner(f, h, gain)
 
 
@@ -64,22 +70,45 @@ def innovate(f: Row, h: Floats, residual: float, variance: float) -> tuple[float
 @kernel
 def update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> None:
     """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there."""
-    total = project(f, h) + variance
-    innovation = residual - explained(f, h)
-    sigmas = abs(innovation) / math.sqrt(total)
+    defer_update(f, h, residual, variance, soften_sigmas)
+    finish_updates(f)
+
+
+@kernel
+def defer_update(f: Row, h: Floats, residual: float, variance: float, soften_sigmas: float) -> None:
+    """`update`, but the covariance waits for `finish_updates`: it is too large to pass over for each."""
+    innovation, sigma = innovate(f, h, residual, variance)
+    defer_innovation(f, innovation, sigma, soften_sigmas)
+
+
+@kernel
+def defer_innovation(f: Row, innovation: float, sigma: float, soften_sigmas: float) -> None:
+    """`defer_update`, straight after `innovate`."""
+    sigmas = abs(innovation) / sigma
     if not sigmas < 1e12:  # also NaN
         return
-    if sigmas > soften_sigmas:
-        total *= (sigmas / soften_sigmas) ** 2
-    p, gain, root = f.covariance, f.gain, 1.0 / math.sqrt(total)
+    gain, root = f.deferred_gains[f.deferred], 1.0 / (sigma * max(sigmas / soften_sigmas, 1.0))
     for i in range(f.size):
-        gain[i] *= root  # splitting the division keeps P exactly symmetric
+        gain[i] = root * f.gain[i]  # splitting the division keeps P exactly symmetric
+    _add_row(f, f.error, gain, root * innovation)
+    f.deferred += 1
+    if f.deferred == MOST_DEFERRED:
+        finish_updates(f)
+
+
+@kernel
+def finish_updates(f: Row) -> None:
+    """P -= g gᵀ for each deferred gain g. Taking them in pairs halves the stores."""
+    p, gains = f.covariance, f.deferred_gains
+    if f.deferred % 2:
+        clear(gains[f.deferred])
     for i in range(f.size):
-        weight = gain[i]
-        if weight != 0.0:
-            f.error[i] += weight * root * innovation
-            for j in range(f.size):
-                p[i, j] -= weight * gain[j]
+        for k in range(0, f.deferred, 2):
+            first, second = gains[k, i], gains[k + 1, i]
+            if first != 0.0 or second != 0.0:
+                for j in range(f.size):
+                    p[i, j] -= first * gains[k, j] + second * gains[k + 1, j]
+    f.deferred = 0
 
 
 @kernel

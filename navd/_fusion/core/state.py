@@ -30,6 +30,7 @@ STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
 TICK_S = 0.1  # how often the covariance moves on and the vehicle's constraints are applied
 SMOOTHING_S = 0.03  # of rate and acceleration: takes out vibration, but not the vehicle's own motion
 NOISE_BANDS = 11
+MOST_DEFERRED = 16  # an even number
 
 # For each of the three accelerometers and then the three gyros
 _NOISE = np.dtype(
@@ -71,6 +72,7 @@ _MATRICES = [
     ("covariance", "f8", (STATE_COUNT, STATE_COUNT)),
     ("h", "f8", STATE_COUNT),
     ("gain", "f8", STATE_COUNT),
+    ("deferred_gains", "f8", (MOST_DEFERRED, STATE_COUNT)),
     ("product", "f8", (MOVING_STATES, STATE_COUNT)),
     ("dynamics", "f8", (MOVING_STATES, INERTIAL_STATES)),
     ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
@@ -78,6 +80,7 @@ _MATRICES = [
 _ESTIMATE = [
     ("value", "f8", STATE_COUNT),  # but for position and attitude, which do not add
     ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
+    ("deferred", "i8"),  # updates that have yet to reach the covariance
     ("size", "i8"),  # states from here on are unused
     ("time_s", "f8"),  # as the IMU's samples bear it
     ("lat_rad", "f8"),  # the IMU's position once `aligned`; until then the antenna's

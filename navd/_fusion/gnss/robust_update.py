@@ -6,7 +6,7 @@ estimate as far as the two cases would on average. That changes the others' pred
 
 import math
 
-from navd._fusion.core.kalman import explained, inner, project, update
+from navd._fusion.core.kalman import defer_update, explained, finish_updates, inner, project
 from navd._fusion.gnss.order import insert
 from navd._fusion.integrity.health import DROPPED, GATE_SIGMAS, judge
 from navd_drivers._numba.kernel import Row, kernel
@@ -124,7 +124,8 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool, hea
     if not robust:  # only to measure what the robust update is worth
         for row in range(batch.count):
             batch.inlier_probability[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
-            update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+            defer_update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+        finish_updates(f)
         return
     # Begin by trusting each no more than its chance of being an outlier allows.
     for row in range(batch.count):
@@ -145,6 +146,7 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool, hea
             # Whatever might be an outlier will be so again, and its repeats are not independent.
             outlier_variance = 1.0 / batch.precision[row] - batch.variance[row]
             variance = batch.variance[row] + batch.repeats * outlier_variance
-            update(f, batch.h[row], batch.residual[row], variance, math.inf)
+            defer_update(f, batch.h[row], batch.residual[row], variance, math.inf)
         else:
             batch.precision[row] = 0.0
+    finish_updates(f)

@@ -4,7 +4,8 @@ import math
 
 from navd._fusion.core.state import TIME_OFFSET
 from navd._fusion.initialisation import forget
-from navd_drivers._numba.kernel import Row
+from navd_drivers._records import Table
+from navd_drivers._tables import attributes
 
 _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 _WANDER_RTS = 0.003  # as a share of its first σ
@@ -15,8 +16,9 @@ _STRAINED_SIGMAS, _STRAINED_S = 4.0, 20.0  # an error too large to follow brings
 
 
 class TimeOffset:
-    def __init__(self, f: Row, estimated: bool) -> None:
-        self._f, self._value, self._p = f, f["value"], f["covariance"]
+    def __init__(self, filters: Table, estimated: bool) -> None:
+        self._f, self._fields = filters[0], attributes(filters)
+        self._value, self._p = self._f["value"], self._f["covariance"]
         self._estimated, self._is_reopened, self._strained_s = estimated, False, 0.0
         self._first_sigma_s = self._least_variance = 0.0
         self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
@@ -40,7 +42,7 @@ class TimeOffset:
         """Forget the estimate. `sigma_s` is that of a new label for the IMU's clock, if it has one."""
         if sigma_s is not None and self._estimated:
             self._first_sigma_s = math.hypot(sigma_s, _LATENCY_S)
-        self._value[TIME_OFFSET] = self._f["stamp_offset_s"] = 0.0
+        self._value[TIME_OFFSET] = self._fields.stamp_offset_s = 0.0
         self._is_reopened = False
         forget(self._f, TIME_OFFSET, [self._first_sigma_s])
 
@@ -55,7 +57,7 @@ class TimeOffset:
         self._p[TIME_OFFSET, TIME_OFFSET] = variance
         self._steady_s += dt_s
         is_far = abs(self._value.item(TIME_OFFSET)) > _STRAINED_SIGMAS * self._first_sigma_s
-        self._strained_s = self._strained_s + dt_s if is_far and self._f["aligned"] else 0.0
+        self._strained_s = self._strained_s + dt_s if is_far and self._fields.aligned else 0.0
         if abs(self._value.item(TIME_OFFSET) - self._anchor_s) > _LINEAR_S:
             self._anchor_s, self._steady_s = self._value.item(TIME_OFFSET), 0.0
         # A large offset is not linear, so one epoch knows less about it than it claims.
@@ -64,10 +66,11 @@ class TimeOffset:
     def after_epoch(self) -> None:
         if self._p.item(TIME_OFFSET, TIME_OFFSET) < self._least_variance:
             self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
-        if abs(self._value[TIME_OFFSET]) > _WILDEST_S:  # it is explaining some other fault
+        size_s = abs(self._value.item(TIME_OFFSET))
+        if size_s > _WILDEST_S:  # it is explaining some other fault
             self.restart()
         elif self._strained_s > _STRAINED_S and not self._is_reopened:
-            self.reopen(min(5.0 * abs(self._value[TIME_OFFSET]), _DOUBTED_S))
+            self.reopen(min(5.0 * size_s, _DOUBTED_S))
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
-        if abs(self._value[TIME_OFFSET] - self._f["stamp_offset_s"]) > _RESTAMP_S:
-            self._f["stamp_offset_s"] = self._value[TIME_OFFSET]
+        if abs(self._value.item(TIME_OFFSET) - self._fields.stamp_offset_s) > _RESTAMP_S:
+            self._fields.stamp_offset_s = self._value[TIME_OFFSET]

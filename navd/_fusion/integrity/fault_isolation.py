@@ -44,12 +44,12 @@ class FaultIsolation:
         if last is None:
             return
         dt_s = motion.time_s - last.time_s
-        before, after = (complex(*each.velocity_ned_mps[:2]) for each in (last, motion))
+        before, after = (complex(*each.velocity_ned_mps[:2].tolist()) for each in (last, motion))
         seen_mps2 = complex(math.nan, math.nan)
         is_clear = max(last.velocity_sigma_mps, motion.velocity_sigma_mps) < _VAGUE_MPS and dt_s < 1.5
         if is_clear and min(abs(before), abs(after), abs(before + after)) > _COURSE_MPS:
             seen_mps2 = (after - before) / dt_s / cmath.rect(1.0, cmath.phase(before + after))
-        felt_mps2 = (motion.body_force_sum_mps - last.body_force_sum_mps) / dt_s
+        felt_mps2 = ((motion.body_force_sum_mps - last.body_force_sum_mps) / dt_s).tolist()
         self._steps.extend([(seen_mps2.real, seen_mps2.imag, *felt_mps2)] * min(round(dt_s), _HISTORY_S))
 
     def isolate(self, gps_s: float, time_sigma_s: float) -> Notice | None:
@@ -63,7 +63,7 @@ class FaultIsolation:
             return Notice("imu_units", message)
 
         to_sensor = np.array(body_from_sensor(self._config.axes)).T
-        candidates = upright_axes(-to_sensor @ up_mps2)
+        candidates = upright_axes((-to_sensor @ up_mps2).tolist())
         level = np.array(body_from_sensor(candidates[0])) @ to_sensor
         felt = steps[:, 2:] @ level[:2].T
         match = _correlate(steps[:, 0] + 1j * steps[:, 1], felt[:, 0] + 1j * felt[:, 1])

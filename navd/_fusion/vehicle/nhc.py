@@ -1,7 +1,16 @@
 """The non-holonomic constraint (NHC): the rear axle moves neither sideways nor up."""
 
 from navd._frames.vectors import add, cross, dot, load, norm, unrotate
-from navd._fusion.core.kalman import clear, correct, innovate, put, triple, update
+from navd._fusion.core.kalman import (
+    clear,
+    correct,
+    defer_innovation,
+    finish_updates,
+    innovate,
+    put,
+    triple,
+    update,
+)
 from navd._fusion.core.state import (
     ATTITUDE,
     AXLE_OFFSET,
@@ -81,7 +90,8 @@ def aid(f: Row, health: Row) -> None:
         if abs(innovation_mps) * its_sigma_mps >= abs(worst_mps) * sigma_mps:
             worst_mps, its_sigma_mps = innovation_mps, sigma_mps
         if not was_dropped:
-            update(f, f.h, residual_mps, variance, DEWEIGHT_SIGMAS)
+            defer_innovation(f, innovation_mps, sigma_mps, DEWEIGHT_SIGMAS)
+    finish_updates(f)
     judge(health, f.time_s, worst_mps, its_sigma_mps, _PATIENCE_S, True)
     if health.verdict == DROPPED and health.test_ratio > 1.0:
         _cover_both(f, abs(worst_mps))

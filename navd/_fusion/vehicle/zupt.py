@@ -7,7 +7,7 @@ within its uncertainty too, and neither the satellites nor the wheels may object
 import math
 
 from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
-from navd._fusion.core.kalman import clear, project, put, triple, update
+from navd._fusion.core.kalman import clear, defer_update, finish_updates, project, put, triple
 from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING, VELOCITY
 from navd._fusion.ins.noise import ACCEL, GYRO, resting_density
 from navd._fusion.integrity.health import judge
@@ -155,12 +155,13 @@ def _update(f: Row, health: Row, drift_radps: Triple) -> None:
         f.h[HEADING] = (
             f.aligned * (velocity_mps[1], -velocity_mps[0], 0.0)[axis]
         )  # zero is zero on any heading
-        update(f, f.h, -velocity_mps[axis], variance, 3.0)
+        defer_update(f, f.h, -velocity_mps[axis], variance, 3.0)
         clear(f.h)
         f.h[GYRO_BIAS + axis] = 1.0
         rocking_radps = 0.0 if axis == 2 else _IDLE_RATE_RADPS / 4.0
         rate_variance = resting_density(f, GYRO + axis) ** 2 / f.tick_s + rocking_radps**2
-        update(f, f.h, drift_radps[axis], rate_variance, 2.0)
+        defer_update(f, f.h, drift_radps[axis], rate_variance, 2.0)
+    finish_updates(f)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from navd._fusion.core.adaptive_filter import adaptive_factor
+from navd._fusion.core.state import MOST_DEFERRED
 from navd._fusion.gnss.observation_models import BATCH
 from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.signals import TRACK, WINDOW
@@ -18,12 +19,12 @@ STATES, ROWS = 4, 12
 
 def problem(residual_m):
     """Ranges from a spread of satellites, with a vague prior."""
-    random = np.random.default_rng(1)
-    directions = random.normal(size=(ROWS, 3))
-    h = np.c_[directions / np.linalg.norm(directions, axis=1)[:, None], np.ones(ROWS)]
+    random, rows = np.random.default_rng(1), len(residual_m)
+    directions = random.normal(size=(rows, 3))
+    h = np.c_[directions / np.linalg.norm(directions, axis=1)[:, None], np.ones(rows)]
     f, batch = new_filter(Config(), Techniques())[0][0], np.zeros(1, BATCH)[0]
     f["covariance"][:STATES, :STATES] = 400 * np.eye(STATES)
-    batch["count"], batch["h"][:ROWS, :STATES], batch["residual"][:ROWS] = ROWS, h, residual_m
+    batch["count"], batch["h"][:rows, :STATES], batch["residual"][:rows] = rows, h, residual_m
     batch["variance"], batch["outlier_size"], batch["long_outlier_prior"], batch["short_outlier_prior"] = (
         1,
         20,
@@ -34,8 +35,9 @@ def problem(residual_m):
     return f, batch, h
 
 
-def test_scalar_updates_in_turn_equal_the_matrix_update():
-    residual_m = np.random.default_rng(2).normal(size=ROWS)
+@pytest.mark.parametrize("rows", [1, ROWS, MOST_DEFERRED, 2 * MOST_DEFERRED + 3])
+def test_scalar_updates_in_turn_equal_the_matrix_update(rows):
+    residual_m = np.random.default_rng(2).normal(size=rows)
     f, batch, h = problem(residual_m)
     update_robustly(f, batch, 800.0, False, f["health"][RANGE_HEALTH])
     covariance = np.linalg.inv(np.eye(STATES) / 400 + h.T @ h)

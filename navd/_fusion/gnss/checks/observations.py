@@ -57,7 +57,7 @@ class ObservationChecks:
     def findings(self) -> dict[str, str | None]:
         """By warning code: a message, or None once it has passed. Empty for as long as all is well."""
         was_suspect = self._was_suspect
-        self._was_suspect = self._is_suspect or bool(self._strengths["indexed"].any())
+        self._was_suspect = self._is_suspect or any(self._strengths["indexed"].tolist())
         if not (was_suspect or self._was_suspect):
             return {}
         check = self._checks[0]

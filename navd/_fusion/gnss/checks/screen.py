@@ -18,7 +18,7 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
 from navd_drivers._records import Epoch, Table
 from navd_drivers._signals import LIGHT_SPEED_MPS
-from navd_drivers._tables import copy_rows
+from navd_drivers._tables import attributes, copy_rows
 
 _PATTERN = 3  # epochs in a row; fewer may be a glitch
 _REVIEW_S = 0.99
@@ -34,7 +34,7 @@ class Screen:
         self._ephemerides, self._navigator, self._warnings = ephemerides, navigator, warnings
         self._wary = config.filter.mode == "robust"  # the paper's filters get whatever can be read
         self._test = RangeTest(ephemerides, navigator)
-        self._range_health = navigator.filters[0]["health"][RANGE_HEALTH]
+        self._range_health = attributes(navigator.filters).health[RANGE_HEALTH]
         self.dates = Dates(self._test)
         self._checks = ObservationChecks(with_lag=self._wary)
         self._is_first, self._misdated = True, 0  # epochs in a row
@@ -72,7 +72,7 @@ class Screen:
     def _date(self, tag_gps_s: float, observations: Table, imu_gps_s: float | None) -> float | None:
         dates = self.dates
         trusted, offset_s = dates.ever_confirmed, dates.offset_s
-        gps_s = dates.settle(tag_gps_s, observations, imu_gps_s, self._range_health["test_ratio"] > 1.0)
+        gps_s = dates.settle(tag_gps_s, observations, imu_gps_s, self._range_health.test_ratio > 1.0)
         error_s = dates.refused_s or dates.offset_s
         if error_s != offset_s and not trusted:
             self._navigator.start_again()
@@ -115,9 +115,7 @@ class Screen:
     def _doubt_ephemerides(self) -> None:
         """One range that is far out, where the rest agree, may have an ephemeris with a false date."""
         signals = self._navigator.signals
-        if not any(abs(each_m) > _WILD_M for each_m in signals["innovation_m"].tolist()):
-            return
-        wild = np.abs(signals["innovation_m"]) > _WILD_M
-        if (signals["verdict"] == USED).sum() > wild.sum():
+        wild = [row for row, size_m in enumerate(signals["innovation_m"].tolist()) if abs(size_m) > _WILD_M]
+        if wild and (signals["verdict"] == USED).sum() > len(wild):
             for satellite, toe_gps_s in signals[wild][["satellite", "toe_gps_s"]].tolist():
                 self._ephemerides.doubt(satellite, toe_gps_s)
