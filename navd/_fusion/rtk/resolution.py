@@ -15,7 +15,7 @@ _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
 _LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
 _LEAST_RATIO, _RATIO_INTEGERS, _LEAST_MARGIN = 2.5, 20.0, 14.0
 _SCALE_FREEDOM = 6.0  # the covariance's scale is as sure as if so many residuals had given it
-_MISFIT_SIGMAS = 3.0
+_MISFIT_SIGMAS, _NEWCOMER_M = 3.0, 0.01
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
 
@@ -29,8 +29,8 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
     if not len(loose):
         return True
     floats_m, spread = ambiguities.floats_m(filters)
-    if joining := _is_enough(phases, held):  # a newcomer's multipath has not averaged out
-        spread[loose, loose] += phases.multipath_m[loose] ** 2
+    if joining := _is_enough(phases, held):
+        spread += _allowance(phases, ambiguities.held)
     loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
     could_fit, least_margin = True, _LEAST_MARGIN
     for attempt in range(_MOST_TRIES):
@@ -68,8 +68,15 @@ def dissenters(filters: Table, ambiguities: Ambiguities, phases: Differences, vo
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
     misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
-    variance_m2 = (between @ spread * between).sum(axis=1) + phases.multipath_m[signal] ** 2
+    variance_m2 = (between @ (spread + _allowance(phases, ambiguities.held)) * between).sum(axis=1)
     return len(set(phases.satellite[signal][misfit_m**2 > _MISFIT_SIGMAS**2 * variance_m2].tolist()))
+
+
+def _allowance(phases: Differences, held: Table) -> Floats:
+    """A covariance for what a newcomer's errors have yet to average out. Real ones have long tails."""
+    covariance = np.diag(phases.multipath_m**2) + _NEWCOMER_M**2 * same(phases.satellite)
+    allowance: Floats = covariance * np.outer(~held, ~held)
+    return allowance
 
 
 def satellites_among(phases: Differences, rows: Table) -> int:
