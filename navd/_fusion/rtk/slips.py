@@ -19,6 +19,7 @@ _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found
 _JUMP_COST = 40.0  # as χ², of supposing that the prediction is wrong; that of a slip is _SLIP_SIGMAS²
 _LIKE_SLIP_M = 0.75  # the least that two bands can slip by alike: four cycles on L1, and three on L2
+_FEWEST_WITNESSES, _SHORT_JUMP_M = 6, 0.5
 _LEAST_SLACK_M, _FREE_M = 0.02, 10.0
 # The share of satellites that may fail at once, with a prediction this good and without.
 _SURE_M, _SURE_SHARE, _UNSURE_SHARE = 0.05, 0.75, 0.3
@@ -56,7 +57,10 @@ def screen(
     best = _explain(phases, innovations_m, spread, slack_m2, core, core)
     if best.cost > _JUMP_COST:
         free = _explain(phases, innovations_m, spread, _FREE_M**2, core, core)
-        if free.cost + _JUMP_COST < best.cost:
+        # Any four phases fit some position, so a long jump needs witnesses.
+        witnesses = len(set(phases.satellite[free.sound & ~free.unchecked].tolist()))
+        is_credible = witnesses >= _FEWEST_WITNESSES or math.hypot(*free.shift_ned_m) < _SHORT_JUMP_M
+        if is_credible and free.cost + _JUMP_COST < best.cost:
             best, slack_m2 = free, _FREE_M**2
     failed, tested = (len(set(phases.satellite[rows].tolist())) for rows in (core & ~best.sound, core))
     if failed > 1 and failed > tested * (_SURE_SHARE if slack_m2 < _SURE_M**2 else _UNSURE_SHARE):
