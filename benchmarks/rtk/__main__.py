@@ -16,9 +16,8 @@ from navd._bench.trial import BURST_S, run_trial
 from navd._model.fixes import FIX, FIXED
 from navd._model.sources import Port
 
-_RTKLIB_OPTIONS = (
-    "pos1-navsys=57\n"  # all but GLONASS, which makes it worse, and which `-sys` cannot turn off
-)
+# Every system but GLONASS, which makes it worse, and which `-sys` cannot turn off
+_RTKLIB_OPTIONS = "pos1-navsys=57\nout-timeform=tow\n"
 _SEEDS = range(4)
 _OUTAGE_ENDS_S = range(95, 295, 25)
 

@@ -14,7 +14,7 @@ from navd_drivers._records import Table
 
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
 _FIXED_SATELLITES = 4
-_ACTIVITY_STEP, _MOST_ACTIVITY, _ACTIVITY_RATE, _CALMING = 1.7, 6.0, 0.02, 0.6
+_ACTIVITY_STEP, _MOST_ACTIVITY, _LEARNING_RATE, _CALMING = 1.7, 6.0, 0.02, 0.6
 _DISSENTING_SHARE, _DISPUTED_UPDATES, _DISPUTED_M = 0.3, 3, 2.0
 
 
@@ -49,14 +49,17 @@ class Carrier:
         is_disputed = dissenting >= max(2.0, _DISSENTING_SHARE * agreeing) or not could_fit
         self._disputed = self._disputed + 1 if is_disputed else max(self._disputed - 1, 0)
         # Held integers show how active the ionosphere is. Without them, the estimate returns to the usual.
-        change = ambiguities.ionosphere_power(filters) if agreeing else _CALMING
-        self.activity = min(max(self.activity * change**_ACTIVITY_RATE, 1.0), _MOST_ACTIVITY)
+        power = ambiguities.ionosphere_power(filters) if agreeing else _CALMING
+        self._scale_activity(power**_LEARNING_RATE)
         ambiguities.anchor(filters)
         if self._disputed >= _DISPUTED_UPDATES:
             self._ambiguities, self._disputed = Ambiguities(), 0
-            self.activity = min(_ACTIVITY_STEP * self.activity, _MOST_ACTIVITY)  # either may be at fault
+            self._scale_activity(_ACTIVITY_STEP)  # it may be at fault, or the position may
             widen(f, (POSITION, PREVIOUS_POSITION), _DISPUTED_M)
             return DIFFERENTIAL
         if agreeing >= _FIXED_SATELLITES and not is_disputed:
             return FIXED
         return FLOAT if ambiguities.carried.sum() > 1 else DIFFERENTIAL
+
+    def _scale_activity(self, factor: float) -> None:
+        self.activity = min(max(factor * self.activity, 1.0), _MOST_ACTIVITY)
