@@ -325,6 +325,13 @@ def test_half_a_minute_of_driving_is_not_matched_to_another_by_chance(tokyo, on_
     assert on_files(Drive(tokyo.cut(420, 455).gnss, tokyo.cut(370, 500).imu)) == {}
 
 
+def test_an_imu_file_that_ends_early_is_not_matched_by_chance(tmp_path, on_files):
+    drive = tmp_path / "drive"
+    CliRunner().invoke(navd, ["simulate", "--duration=90", f"--out={drive}"])
+    gnss, imu = ((drive / name).read_bytes() for name in ("trimble.bin", "sbg.bin"))
+    assert on_files(gnss, imu[: len(imu) // 3], (drive / "navd.toml").read_text()) == {}
+
+
 def test_the_real_unit_that_was_upside_down_on_an_overloaded_port(shared):
     troubles, _ = doctor("--imu", shared / "captures/sbg/real/ellipse_coremarine_logs.bin")
     assert set(troubles) == {"axes", "line_saturated"}

@@ -109,7 +109,8 @@ def _find_lag(motion: _Motion, timeline: Timeline) -> float | None:
     # Noise can move a flat minimum, so any lag must do clearly better than none.
     lag_s: float = best_s if share < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
     # Among so many lags, a brief stretch of driving finds its likeness by chance.
-    return lag_s if abs(lag_s) < _LAG_RESOLUTION_S or len(motion.yaw_radps) >= 2 * _FEWEST_STEPS else None
+    steps = np.isfinite(timeline.means(motion.start_gps_s + lag_s, motion.end_gps_s + lag_s)[:, 0]).sum()
+    return lag_s if abs(lag_s) < _LAG_RESOLUTION_S or steps >= 2 * _FEWEST_STEPS else None
 
 
 def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: float | None) -> Finding:
