@@ -22,6 +22,7 @@ _TIME_SOURCES = {
     "pulse": "from the pulse",
     "holdover": "in holdover",
     "arrival": "from arrival times",
+    "host": "from this computer's clock",
 }
 _SHORT_VERDICTS = {"deweighted": "reduced", "unhealthy": "unwell", "no_ephemeris": "no eph"}
 _SKY_HEADING = "sat  el  az C/N0  innov factor verdict "

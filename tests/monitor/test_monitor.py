@@ -75,6 +75,11 @@ def test_status_says_what_is_wrong_word_for_word():
     assert "missing" in output
 
 
+def test_status_says_when_the_time_is_only_the_computers():
+    with feed(lines(FIX, replace(STATUS, time_source="host"))) as path:
+        assert "from this computer's clock" in status("--socket", path).output
+
+
 def test_status_waits_for_navigation_and_prints_json(tmp_path):
     with feed(lines(WAITING), lines(WAITING, WAITING, STATUS, FIX)) as path:
         (tmp_path / "navd.toml").write_text(f'[output]\nsocket = "{path}"')
