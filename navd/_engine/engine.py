@@ -328,7 +328,7 @@ class Engine:
     def _review(self) -> None:
         for notice in self._imu_clock.take_notices():
             self._warnings.event(notice.code, notice.message)
-        self._rig.review(self._warnings)
+        self._rig.review(self._warnings, self._decoders[Port.GNSS].counts)
         self._warnings.condition("gnss_set_up", self._control.setup.problem(self._warnings.now_s))
         self._base_records.review(self._warnings)
         self._health.review()

@@ -11,9 +11,10 @@ from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd_drivers._imus import IMUS
 from navd_drivers._numba.kernel import Row
-from navd_drivers._records import ClockTelemetry, ImuHealth
+from navd_drivers._records import ClockTelemetry, Counts, ImuHealth
 
 _WHEEL_SILENCE_S = 10.0
+_UNREADABLE_BYTES = 4096  # more than any frame, even one that was joined in the middle
 
 
 class Rig:
@@ -27,8 +28,14 @@ class Rig:
         self.health = ImuHealth(())
         self.telemetry: ClockTelemetry | None = None
         self._wired = [source for source in SOURCES.values() if source.carrier(config) is None]
+        self._unreadable = (
+            f'The receiver\'s bytes do not fit `gnss.driver = "{config.gnss.driver}"`. Check that key and '
+            "the baud, and that the receiver sends more than NMEA. `navd doctor` tells these apart."
+        )
 
-    def review(self, warnings: Warnings) -> None:
+    def review(self, warnings: Warnings, receiver: Counts) -> None:
+        is_unreadable = not receiver.frames and receiver.skipped_bytes > _UNREADABLE_BYTES
+        warnings.condition("gnss_unreadable", self._unreadable if is_unreadable else None)
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
         warnings.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")
         cause = self.health.unreadable

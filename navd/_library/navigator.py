@@ -13,6 +13,7 @@ from navd._library.arguments import Settings, to_config
 from navd._library.errors import Error, as_error
 from navd._library.paced_engine import PacedEngine
 from navd._model.config import Config
+from navd._model.fixes import join
 from navd._model.messages import Fix, Notice, Sky, Status
 from navd._model.sources import Port
 from navd._service.kernels import call_each_kernel
@@ -21,6 +22,7 @@ from navd_drivers._records import Counts, Table, Triple
 from navd_drivers._sequencer import LARGEST_VALUE, Sample, Sequencer
 
 _FIX_DECODER = msgspec.json.Decoder(Fix)
+_READ_BYTES = 512  # the engine takes a read's samples before its epochs, which a long read would make late
 
 
 class Navigator:
@@ -34,17 +36,18 @@ class Navigator:
         with as_error():
             chosen = to_config(config) or Config()
         call_each_kernel(rtk=chosen.corrections.source is not None)
-        # The caller has the ports, so neither stream comes inside the other.
-        self._engine = PacedEngine(
-            replace(chosen, gnss=replace(chosen.gnss, port=None), imu=replace(chosen.imu, port=None))
-        )
+        self._engine = PacedEngine(replace(chosen, gnss=replace(chosen.gnss, port=None)))
+        self._one_cable = chosen.imu.port == "gnss"  # the receiver's bytes hold the samples too
         self._writer = Writer(JSON, chosen.output.detail)
         self._counts = Counts()
         self._sequencer = Sequencer(self._counts, on_gps_time=True)
         self._newest_gps_s = 0.0
 
     def add_gnss(self, data: bytes | bytearray | memoryview) -> Fix | None:
-        """Take the receiver's bytes, in pieces of any size. They give a fix only while the IMU gives none."""
+        """Take the receiver's bytes, in pieces of any size.
+
+        Returns their newest fix. They give one only if the IMU is inside them, or while it gives no samples.
+        """
         return self._feed(Port.GNSS, data)
 
     def add_corrections(self, data: bytes | bytearray | memoryview) -> None:
@@ -63,6 +66,11 @@ class Navigator:
 
         Returns its fix, or None if there is no position yet or `output.rate_hz` has none due.
         """
+        if self._one_cable:
+            raise Error(
+                'imu.port is "gnss", so add_gnss takes the samples from the receiver\'s bytes. '
+                "To give your own, leave imu.port out."
+            )
         gps_s = _to_gps_s(gps_week, gps_tow_s)
         force, rate = _to_triple("force_mps2", force_mps2), _to_triple("rate_radps", rate_radps)
         wheel = math.nan if wheel_mps is None else _to_speed(wheel_mps)
@@ -81,6 +89,8 @@ class Navigator:
     def status(self) -> Status:
         """What the feed's STATUS would say, as of the newest data."""
         status = self._engine.status()
+        if self._one_cable:
+            return status
         return replace(
             status, imu=replace(status.imu, frames=self._counts.frames, withheld=self._counts.withheld)
         )
@@ -102,7 +112,11 @@ class Navigator:
             raise Error(
                 f"add_{port.name.lower()} takes bytes, not {reprlib.repr(data)}. Read in binary mode."
             )
-        return self._newest(self._engine.feed(port, bytes(data))) if data else None
+        piece = bytes(data)
+        if not self._one_cable:
+            return self._newest(self._engine.feed(port, piece)) if piece else None
+        reads = (piece[at : at + _READ_BYTES] for at in range(0, len(piece), _READ_BYTES))
+        return self._newest(join([self._engine.feed(port, read) for read in reads]))
 
     def _newest(self, fixes: Table) -> Fix | None:
         """The feed's compiled formatter is the quickest way to a Fix, and gives it the feed's digits."""

@@ -31,6 +31,8 @@ class PacedEngine(Engine):
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         """`feed` calls this with the records of one piece."""
+        if self.config.imu.port == "gnss":  # its samples came with it
+            return super().accept(records)
         fixes = [super().accept(self._take_waiting(math.inf))]
         self._waiting += records
         first_gps_s = next((each.gps_s for each in self._waiting if isinstance(each, Epoch)), None)

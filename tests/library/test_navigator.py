@@ -8,10 +8,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import navd
 from benchmarks.library import arrivals, navigate, separations_m
 from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
+from navd._cli import navd as command
 from navd_drivers._ublox.driver import UBLOX
 from tests.support import ROOT
 
@@ -124,8 +126,27 @@ def test_the_wrong_driver_shows_as_garbled_and_its_set_up_is_offered(calls):
     navigator = navd.Navigator({"gnss": {"driver": "ublox", "configure": True}})
     assert re.match(UBLOX.frame_start, navigator.take_commands())
     assert navigator.take_commands() == b""
-    assert navigate(navigator, calls[:1000]) == []
+    assert navigate(navigator, calls[:2000]) == []
     assert navigator.status().gnss.state == "garbled"
+    (warning,) = navigator.take_warnings()
+    assert warning.code == "gnss_unreadable"
+    assert 'gnss.driver = "ublox"' in warning.message
+
+
+def test_one_cable_is_fused_from_the_receivers_bytes_alone(tmp_path):
+    simulated = CliRunner().invoke(
+        command, ["simulate", "moving", "--duration=20", "--imu-driver=ublox", f"--out={tmp_path}"]
+    )
+    assert simulated.exit_code == 0, simulated.output
+    data, config = (tmp_path / "ublox.bin").read_bytes(), tmp_path / "navd.toml"
+    row = navd.replay(gnss=tmp_path / "ublox.bin", config=config)[-1:]
+    for size in (100, len(data)):
+        navigator = navd.Navigator(config)
+        fixes = [fix for at in range(0, len(data), size) if (fix := navigator.add_gnss(data[at : at + size]))]
+        assert (fixes[-1].status, navigator.status().imu.state) == ("fused", "ok")
+        assert abs(fixes[-1].lat_deg - row["lat_deg"]) + abs(fixes[-1].lon_deg - row["lon_deg"]) < 2e-5
+    with pytest.raises(navd.Error, match=r"leave imu\.port out"):
+        navigator.add_imu(2400, 2e5, FORCE, RATE)
 
 
 def test_text_and_a_missing_file_are_refused():
