@@ -155,6 +155,8 @@ def _unknown_key(key: str, section: str | None = None) -> MistakeError:
         cure = f"It belongs under {' or '.join(homes)}."
     elif section:
         cure = f"Did you mean {_nearest(key, own)}?"
+    elif (parts := key.split(".", 1))[0] in _SECTIONS:
+        cure = f"A section holds its keys, so put {parts[1]} inside {parts[0]}."
     else:
         everything = [f"{name}.{each}" for name, keys in _SECTIONS.items() for each in keys]
         cure = f"Did you mean {_nearest(key, ['version', *everything])}?"

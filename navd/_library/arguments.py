@@ -26,6 +26,8 @@ def to_path(name: str, value: object) -> Path:
 
 def to_paths(name: str, value: FileNames | None) -> tuple[Path, ...]:
     """Of one file, or of any number. Each must exist."""
+    if getattr(value, "ndim", 1) > 1:
+        raise Error(f"{name} takes the name of a file, not a table. Save it as CSV, or use a Navigator.")
     is_many = (
         isinstance(value, Iterable) and not isinstance(value, str | bytes) and not hasattr(value, "read")
     )

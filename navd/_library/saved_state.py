@@ -10,6 +10,7 @@ from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.messages import Notice
+from navd._replay.write import NoPositionError
 
 
 @contextmanager
@@ -20,7 +21,10 @@ def engine_with_state(
     warn: Callable[[Notice], None],
     on_loaded: Callable[[Path], None] = lambda _path: None,
 ) -> Iterator[Engine]:
-    """Saved state, if `directory` has any, takes the place of `memory`."""
+    """Saved state, if `directory` has any, takes the place of `memory`.
+
+    It is saved only if the drive is read to its end, so that a replay that broke off can be run again.
+    """
     if directory is None:
         yield Engine(config, memory)
         return
@@ -35,5 +39,7 @@ def engine_with_state(
     engine = Engine(config, memory)
     try:
         yield engine
-    finally:  # a drive that found no position may still have left the saved pose behind
+    except NoPositionError:  # such a drive may still have left the saved pose behind
         state.save(engine.memory(), wait_s=None)
+        raise
+    state.save(engine.memory(), wait_s=None)

@@ -14,6 +14,7 @@ from navd_drivers._gpstime import from_week
 from navd_drivers._records import Table
 
 _EPHEMERIS_REACH_S = 4 * 3600
+_EARLY_END_S = 30.0  # two loggers are seldom stopped together
 _CURE = "Add that day's RINEX navigation file with another --gnss, or record the receiver's ephemerides."
 
 
@@ -71,9 +72,9 @@ class Summary:
                 found.append(Notice("input_damaged", message))
         for source in SOURCES.values():
             if (sensor := getattr(status, source.name)) and sensor.damaged:
-                message = f"{_counted(sensor.damaged, 'damaged frame')} from the {source.noun} left out."
+                message = f"{_counted(sensor.damaged, 'damaged frame')} left out of the {source.noun}'s data."
                 found.append(Notice("input_damaged", message))
-        unused = _imu_warnings(progress)
+        unused = _imu_warnings(progress) or _imu_end_warnings(status)
         found += [Notice("imu_unused", text) for text in unused]
         found += [Notice("corrections_unused", text) for text in _base_warnings(progress)]
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
@@ -132,6 +133,16 @@ def _imu_warnings(progress: Progress) -> list[str]:
     else:
         cause = "it holds no usable samples. `navd inspect` says what it does hold."
     return [f"{imu.path} was not used: {cause}"]
+
+
+def _imu_end_warnings(status: Status) -> list[str]:
+    """The statuses' shares hide this, since the receiver alone gives so few fixes."""
+    if (age_s := status.imu.age_s or 0.0) < _EARLY_END_S or status.status != "gnss_only":
+        return []
+    return [
+        f"The IMU's samples end {age_s:.0f} s before the recording does, so the last fixes are from the "
+        "receiver alone. Check that its file is whole, and its power and cable."
+    ]
 
 
 def _base_warnings(progress: Progress) -> list[str]:

@@ -19,6 +19,10 @@ _BATCH_BYTES = 1 << 18
 _BATCH_TABLES = 500
 
 
+class NoPositionError(UserError):
+    """The replay ran to its end, and gave no fix."""
+
+
 def write_fixes(
     engine: Engine,
     tables: Iterator[Table],
@@ -47,14 +51,14 @@ def write_fixes(
 
 
 def summarised(engine: Engine, tables: Iterator[Table], summary: Summary) -> Iterator[Table]:
-    """The fixes in batches, each added to `summary`. At the end, raises UserError if there were none."""
+    """The fixes in batches, each added to `summary`. At the end, raises if there were none."""
     for fixes in batches(tables):
         summary.add(fixes, engine.take_notices())
         yield fixes
     if not summary.fixes.count:
         status = engine.status()
         cause = f"no position was found. {why_no_position(summary.progress, status)}"
-        raise UserError("\nwarning: ".join([cause, *summary.warnings(status)]))
+        raise NoPositionError("\nwarning: ".join([cause, *summary.warnings(status)]))
 
 
 def batches(tables: Iterator[Table]) -> Iterator[Table]:

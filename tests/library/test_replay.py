@@ -1,5 +1,6 @@
 """`navd.replay` against the command whose work it shares."""
 
+import gzip
 import io
 import shutil
 import subprocess
@@ -67,6 +68,22 @@ def test_saved_state_is_written_and_read(tmp_path):
     assert second.tobytes() != first.tobytes()
 
 
+def test_a_replay_that_breaks_off_saves_no_state(tmp_path):
+    packed = gzip.compress(FILES["imu"].read_bytes() * 4, 1)
+    (tmp_path / "imu.gz").write_bytes(packed[:-8] + bytes(8))  # its checksum comes last
+    with pytest.raises(navd.Error, match="damaged"):
+        navd.replay(**FILES | {"imu": tmp_path / "imu.gz"}, rate_hz=1, state=tmp_path, on_warning=print)
+    assert not (tmp_path / "state.json").exists()
+
+
+@pytest.mark.parametrize(("share", "warnings"), [(0.4, 1), (0.9, 0)])
+def test_an_imu_that_ends_long_before_the_receiver_is_reported(tmp_path, share, warnings):
+    data, notices = FILES["imu"].read_bytes(), []
+    (tmp_path / "sbg.bin").write_bytes(data[: int(share * len(data))])
+    navd.replay(**FILES | {"imu": tmp_path / "sbg.bin"}, rate_hz=1, on_warning=notices.append)
+    assert sum(each.code == "imu_unused" and "samples end 3" in each.message for each in notices) == warnings
+
+
 def test_imu_text_is_described_as_on_the_command_line(tmp_path):
     rows = [f"0,0,0,0,0,-1,{194400000 + 20 * n}\n" for n in range(500)]
     (imu := tmp_path / "imu.txt").write_text("".join(rows))
@@ -118,6 +135,8 @@ def test_a_failure_has_the_commands_message(given):
         ({"gnss": b"\x02\0"}, "gnss takes the name of a file"),
         ({"gnss": io.BytesIO(b"a\nb")}, "gnss takes the name of a file"),
         ({"imu": np.zeros((5, 7))}, "imu takes the name of a file"),
+        ({"imu": pandas.DataFrame({"tow": [1.0]})}, "not a table"),
+        ({"config": {"imu.axes": "frd"}}, "put axes inside imu"),
         ({"imu": [FILES["imu"]] * 2}, "one file"),
         ({"config": 3}, "config takes"),
         ({"config": {"imu": {"axis": "frd"}}}, "Did you mean axes"),
