@@ -10,12 +10,12 @@ from navd._frames.earth import ned_from_ecef, to_geodetic
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, UNUSED, judge
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.residuals import find_residuals
-from navd._fusion.rtk.survey import Survey, antenna_shift_m
+from navd._fusion.rtk.survey import Survey, antenna_shift_m, fits_some_place, stood_still
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd_drivers._numba.kernel import Row
-from navd_drivers._records import BaseStation, Epoch, Floats, Table
+from navd_drivers._records import BaseStation, Epoch, Floats, Table, Triple
 
 _SAME_INSTANT_S = 0.05  # two receivers' tags for one second differ by their clocks' errors
 _SHORTEST_INTERVAL_S = 0.9  # corrections change too slowly for more to be worth their cost
@@ -28,6 +28,7 @@ _ACQUITTAL = 0.6  # the share of the limit that a contradicted position must com
 _APPROXIMATE_SIGMA_M = 1.0  # of a position that a receiver found for itself, horizontally
 _UNPLACED_S = 35.0  # stations send their position at least every 30 s
 _FOLLOWING_S = 2.5
+_UNFIT_EPOCHS = 3
 
 
 class BaseEpoch(NamedTuple):
@@ -52,7 +53,8 @@ class Base:
         self._last: BaseEpoch | None = None  # that had a position
         self._last_residuals: Table = np.empty(0)
         self._shift_ned_m = np.zeros(3)  # since the position was stated
-        self._intervals_s = deque([1.0], maxlen=2)
+        self._intervals_s = deque([_LONGEST_INTERVAL_S], maxlen=2)
+        self._unfit = 0  # epochs in a row
         self._taken_gps_s = self._placed_gps_s = -math.inf
 
     def add(self, record: BaseStation | Epoch) -> None:
@@ -95,18 +97,33 @@ class Base:
             if epoch.gps_s - self._placed_gps_s > _UNPLACED_S
             else None,
         )
-        if epoch.station is not None:
-            self.epoch = epoch if self._check(epoch, epoch.station, health, time_s) else None
-        return epoch.station is not None
+        if epoch.station is None:
+            return False
+        residuals = self._residuals_at(epoch.station.antenna_ecef_m, epoch)
+        self._unfit = 0 if fits_some_place(residuals, self._unfit > 0) else self._unfit + 1
+        self._warnings.condition(
+            "corrections_ranges",
+            "The base's ranges fit no place on Earth, so they are not used. Its epochs are probably "
+            "misdated: check that they are in GPS time, not UTC."
+            if self._unfit >= _UNFIT_EPOCHS
+            else None,
+        )
+        if not self._unfit:
+            self.epoch = epoch if self._check(epoch, epoch.station, residuals, health, time_s) else None
+        return not self._unfit
 
-    def residuals(self, epoch: BaseEpoch, rover: Table | None = None) -> Table:
+    def residuals(self, epoch: BaseEpoch, rover: Table) -> Table:
         """An epoch's RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""
+        return self._residuals_at(self.ecef_m, epoch, rover)
+
+    def _residuals_at(self, ecef_m: Triple, epoch: BaseEpoch, rover: Table | None = None) -> Table:
         orbits, seen = self._ephemerides.orbits, np.empty(len(epoch.observations), LINE_OF_SIGHT)
         locate_satellites(orbits, epoch.gps_s, epoch.observations, seen)
         if rover is not None:
             self._match_issues(epoch, seen, rover)
+        x_m, y_m, z_m = map(float, ecef_m)
         klobuchar = self._ephemerides.klobuchar
-        return find_residuals(seen, epoch.arcs, self.ecef_m, epoch.gps_s, klobuchar, _MASK_RAD)
+        return find_residuals(seen, epoch.arcs, (x_m, y_m, z_m), epoch.gps_s, klobuchar, _MASK_RAD)
 
     def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> None:
         """An ephemeris's error cancels only if both sides use the same one, and the base's epoch is older."""
@@ -128,11 +145,14 @@ class Base:
         known = station is not None and (None in (number, station.number) or number == station.number)
         return station if known else None
 
-    def _check(self, epoch: BaseEpoch, station: BaseStation, health: Row, time_s: float) -> bool:
+    def _check(
+        self, epoch: BaseEpoch, station: BaseStation, residuals: Table, health: Row, time_s: float
+    ) -> bool:
         """Test the station's position against this epoch's measurements. True if the epoch may be used."""
         last, self._last = self._last, epoch
         moved_m = math.dist(station.antenna_ecef_m, self.ecef_m)
         if last is None or moved_m > _SAME_PLACE_M or epoch.number != last.number:
+            self._shift_ned_m = self._shift_after_change(last, epoch, station)
             if last is not None:
                 self._warnings.event(
                     "corrections_base_changed",
@@ -142,9 +162,8 @@ class Base:
             x_m, y_m, z_m = map(float, station.antenna_ecef_m)
             self.ecef_m, self.generation = (x_m, y_m, z_m), self.generation + 1
             self.height_m = to_geodetic(station.antenna_ecef_m)[2]
-            self._survey, self._shift_ned_m, last = Survey(), np.zeros(3), None
+            self._survey, last = Survey(), None
             health["verdict"], health["failing_s"], self._contradicted = UNUSED, 0.0, False
-        residuals = self.residuals(epoch)
         if last is not None and epoch.gps_s - last.gps_s < _FOLLOWING_S:
             shift_m = antenna_shift_m(self._last_residuals, residuals)
             self._shift_ned_m, self.generation = self._shift_ned_m + shift_m, self.generation + any(shift_m)
@@ -154,8 +173,9 @@ class Base:
         offset_m, sigmas = self._survey.offset_ned_m, self._survey.sigmas / _SURVEY_MARGIN
         size_m = max(math.hypot(*offset_m), 1e-3)
         usable = judge(health, time_s, size_m, size_m / max(sigmas, 1e-3), _PATIENCE_S, True)
-        limit = DEWEIGHT_SIGMAS * (_ACQUITTAL if self._contradicted else 1.0)
-        self._contradicted = contradicted = sigmas > limit or health["verdict"] == DROPPED
+        doubt = max(sigmas / DEWEIGHT_SIGMAS, self._survey.grossness)
+        limit = _ACQUITTAL if self._contradicted else 1.0
+        self._contradicted = contradicted = doubt > limit or health["verdict"] == DROPPED
         self.is_misplaced = contradicted or math.hypot(*self._shift_ned_m) > 0.1
         self.sigma_m = max(
             _as_sigma_m(offset_m) if contradicted or station.approximate else 0.0,
@@ -165,24 +185,40 @@ class Base:
         self._warnings.condition("corrections_base_position", self._complaint(station, contradicted))
         return usable
 
+    def _shift_after_change(self, last: BaseEpoch | None, epoch: BaseEpoch, station: BaseStation) -> Floats:
+        """If the same antenna is given another position, either may be wrong, unless one was refuted."""
+        if last is None or self._contradicted:
+            return np.zeros(3)
+        as_before = self._residuals_at(self.ecef_m, epoch)
+        if not stood_still(self._last_residuals, as_before, epoch.gps_s - last.gps_s):
+            return np.zeros(3)
+        step_ned_m: Floats = _to_ned(self.ecef_m) @ np.subtract(station.antenna_ecef_m, self.ecef_m)
+        return self._shift_ned_m - step_ned_m
+
     def _complaint(self, station: BaseStation, contradicted: bool) -> str | None:
         cure = "Set `corrections.base_ecef_m` to its antenna's surveyed position."
         if contradicted:
             offset_m = self._survey.offset_ned_m
-            to_ned = np.array(ned_from_ecef(*to_geodetic(station.antenna_ecef_m)[:2]))
-            x_m, y_m, z_m = to_ned.T @ offset_m + self.ecef_m
+            x_m, y_m, z_m = _to_ned(self.ecef_m).T @ offset_m + self.ecef_m
             return (
                 f"The base's own ranges put it {math.hypot(*offset_m):.0f} m from where it is said to be, "
                 f"near [{x_m:.0f}, {y_m:.0f}, {z_m:.0f}], so it is trusted less or not at all. {cure}"
             )
         if self.is_misplaced:
-            return f"The base's antenna has moved by {math.hypot(*self._shift_ned_m):.1f} m. {cure}"
+            return (
+                f"The base's antenna or its stated position has moved by {math.hypot(*self._shift_ned_m):.1f}"
+                f" m without the other. {cure}"
+            )
         if station.approximate:
             return (
                 "The base's position comes from a RINEX header, which can be metres out. Every fix moves "
                 f"with it, and the bounds allow for that. {cure}"
             )
         return None
+
+
+def _to_ned(ecef_m: Triple) -> Floats:
+    return np.array(ned_from_ecef(*to_geodetic(ecef_m)[:2]))
 
 
 def _as_sigma_m(offset_ned_m: Floats) -> float:

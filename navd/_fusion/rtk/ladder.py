@@ -16,6 +16,7 @@ from navd._fusion.rtk.differences import Link, difference
 from navd._fusion.rtk.floor import Floor
 from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
+from navd._fusion.rtk.misses import Misses
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases, release_range_errors
 from navd._fusion.rtk.residuals import find_residuals
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
@@ -38,7 +39,7 @@ class Ladder:
         self._filters, self._f, self._receiver = filters, filters[0], receivers[0]
         self._warnings, self._link_warnings, self._use_phase = warnings, LinkWarnings(warnings), use_phase
         self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(), Arcs()
-        self._floor = Floor(float(self._f["sigma_floor_m"]))
+        self._floor, self._misses = Floor(float(self._f["sigma_floor_m"])), Misses()
         self._generation = self._frame = (
             0  # of the base whose corrections are held, and whose frame we are in
         )
@@ -56,7 +57,10 @@ class Ladder:
         if self._is_fresh:
             self._on_base_epoch(gps_s, lines_of_sight)
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
-        self._step_variance_m2 = max(self._step_variance_m2, step_variance_m2(self._filters))
+        variance_m2 = step_variance_m2(self._filters)
+        self._step_variance_m2 = max(self._step_variance_m2, variance_m2)
+        if self._phase_rung == FIXED and f["aligned"]:
+            self._misses.expect(locate_antenna(self._filters, gps_s), variance_m2)
 
     def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> None:
         """After it has."""
@@ -75,6 +79,8 @@ class Ladder:
             f["held_ned_m"] = 0.0
         if solution == FIXED:  # integers that fit are better evidence than any snapshot of the ranges
             f["separation_sigma_m"] = 0.0
+        self._misses.follow(locate_antenna(self._filters, gps_s), dt_s)
+        f["separation_sigma_m"] = max(f["separation_sigma_m"], self._misses.sigma_m)
         if epoch is not None and self._corrected:
             f["base_gps_s"] = epoch.gps_s
         f["solution"] = solution

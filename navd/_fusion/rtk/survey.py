@@ -15,7 +15,11 @@ _DATUM_M = 0.6  # a network's coordinates are in its national frame
 _UNKNOWN_M = 100.0
 _AVERAGING_EPOCHS = 300
 _FAULT_SIGMAS, _WORST_FACTOR = 5.0, 5.0
+_GROSS_M, _GROSS_SIGMAS = 7.0, 2.5  # one band gives a poor height, but so costly an error needs less proof
 _LEAST_SHIFT_M, _PHASE_FIT_M, _FEWEST_SATELLITES = 0.1, 0.015, 6
+_WILD_M = 20.0  # a median range residual; a second's error in time leaves hundreds of metres
+_NEAREST_SATELLITE_M = 2e7
+_STILL_M, _STILL_MPS, _FEWEST_STILL = 0.02, 0.001, 4  # a median change of phase, and what time adds to it
 
 
 class Survey:
@@ -24,6 +28,7 @@ class Survey:
     def __init__(self) -> None:
         self.offset_ned_m = np.zeros(3)  # from the stated position
         self.sigmas = 0.0  # its size, against what is expected of it
+        self.grossness = 0.0  # over 1 if it is both large and unlikely
         self._information, self._pull, self._epochs = np.zeros((3, 3)), np.zeros(3), 0
 
     def add(self, residuals: Table) -> None:
@@ -40,6 +45,9 @@ class Survey:
         covariance = np.linalg.inv(self._information)
         self.offset_ned_m = offset_m = covariance @ self._pull
         self.sigmas = math.sqrt(offset_m @ np.linalg.solve(covariance + _DATUM_M**2 * np.eye(3), offset_m))
+        size_m = math.hypot(*offset_m)
+        along_sigmas = size_m**2 / math.sqrt(offset_m @ covariance @ offset_m + 1e-9)
+        self.grossness = min(size_m / _GROSS_M, along_sigmas / _GROSS_SIGMAS)
 
 
 def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
@@ -76,6 +84,36 @@ def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
     misfit = float(residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1)
     factor = min(max(misfit, 1.0), _WORST_FACTOR)
     return information / factor, pull / factor
+
+
+def fits_some_place(residuals: Table, doubted: bool) -> bool:
+    """A misplaced base's ranges agree on another place, and a misdated epoch's on none.
+
+    Few satellites always agree on some place, so they do not clear a base that is already `doubted`.
+    """
+    rows = residuals[np.isfinite(residuals["range_m"])]
+    groups = system_bands(rows["key"])
+    ranges_m = centred(rows["range_m"], groups)
+    if 2 * np.count_nonzero(np.abs(ranges_m) > _WILD_M) <= len(rows):
+        return True
+    if len(np.unique(rows["key"] // BANDS)) < _FEWEST_SATELLITES:
+        return not doubted
+    design = np.column_stack([rows["gradient_ned"], groups[:, None] == np.unique(groups)])
+    fit = np.linalg.lstsq(design, ranges_m, rcond=None)[0]
+    curvature_m = fit[:3] @ fit[:3] / _NEAREST_SATELLITE_M  # what a linear fit leaves of a large offset
+    return bool(np.median(np.abs(ranges_m - design @ fit)) < _WILD_M + curvature_m)
+
+
+def stood_still(before: Table, after: Table, dt_s: float) -> bool:
+    """Whether two epochs' RESIDUAL rows, for one position, are of one antenna that has not moved.
+
+    No other receiver has the same ambiguities, so this needs neither the slip flags nor the station's number.
+    """
+    before, after = in_common(before, after)
+    if len(np.unique(after["key"] // BANDS)) < _FEWEST_STILL:
+        return False
+    change_m = after["phase_m"] - before["phase_m"]
+    return bool(np.median(np.abs(change_m - np.median(change_m))) < _STILL_M + _STILL_MPS * dt_s)
 
 
 def antenna_shift_m(before: Table, after: Table) -> Floats:

@@ -251,3 +251,46 @@ def test_a_new_ephemeris_does_not_break_the_fix():
             other = dataclasses.replace(other, af0_s=other.af0_s + 5e-9 * (record.satellite % 3 - 1))
             stream.append((time_s, port, other))
     assert Drive(scenario, stream=stream, imu=False).solutions(15) == {"fixed"}
+
+
+@pytest.mark.parametrize("renumbered", [False, True])
+def test_an_antenna_that_is_given_another_position_is_not_trusted_in_either(renumbered):
+    step = moved((0.7, 0.0, 0.0))
+
+    def alter(record, time_s):
+        if time_s < 18.5:
+            return record
+        field = "station" if isinstance(record, Epoch) else "number"
+        return dataclasses.replace(step(record, time_s), **({field: 77} if renumbered else {}))
+
+    drive = Drive(base=alter, imu=False)
+    assert drive.codes == {"corrections_base_changed", "corrections_base_position"}
+    assert drive.solutions(28) == {"float"}
+
+
+def test_a_refuted_position_that_is_put_right_is_trusted():
+    wrong = moved((0, 0, 40))
+    drive = Drive(base=lambda record, time_s: wrong(record, time_s) if time_s < 15 else record, imu=False)
+    assert drive.solutions(30) == {"fixed"}
+
+
+@pytest.mark.parametrize(
+    ("span_s", "codes", "solution"), [((20, 21), set(), "fixed"), ((0, 99), {"corrections_ranges"}, "single")]
+)
+def test_a_misdated_base_is_not_called_misplaced(span_s, codes, solution):
+    def alter(record, time_s):
+        misdated = isinstance(record, Epoch) and span_s[0] <= time_s < span_s[1]
+        return dataclasses.replace(record, gps_s=record.gps_s + 1.0) if misdated else record
+
+    drive = Drive(base=alter, imu=False)
+    assert (drive.codes, drive.solutions(15)) == (codes, {solution})
+
+
+def test_a_base_logged_every_thirty_seconds_is_not_overdue():
+    def thinned(record, _):
+        is_kept = not isinstance(record, Epoch) or round(record.gps_s - TOWN.start_gps_s) % 30 == 2
+        return record if is_kept else None
+
+    drive = Drive(base=thinned, imu=False)
+    assert not drive.codes
+    assert "single" not in drive.solutions()
