@@ -12,7 +12,7 @@ def _replay_rows():
     def against(us, ratio):
         return f"{ratio:.1f} times the strapdown; {us:.1f} µs a sample"
 
-    yield "Replay, 1 Hz output", against(s.thinned_us, s.thinned_ratio), "4 times", s.thinned_ratio <= 4
+    yield "Replay, 1 Hz output", against(s.thinned_us, s.thinned_ratio), "2 times", s.thinned_ratio <= 2
     yield "Replay, 100 Hz CSV", against(s.full_us, s.full_ratio), "7 times", s.full_ratio <= 7
     yield "Ten times the drive: time", f"{s.long_ratio:.1f} times", "11 times", s.long_ratio <= 11
     memory = f"{s.long_mb:.0f} MB against {s.short_mb:.0f}"

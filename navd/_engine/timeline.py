@@ -46,7 +46,8 @@ class Timeline:
         self.dropped_epochs = 0
         self.lag_s = 0.0  # of the last epoch behind the newest sample
         self._navigator, self._warnings = navigator, warnings
-        self._filter, self._memory = attributes(navigator.filters), FilterMemory(navigator.filters)
+        self._filters = navigator.filters
+        self._filter, self._memory = attributes(self._filters), FilterMemory(self._filters)
         self._time_offset_s = config.imu.time_offset_s
         self._mapping: Mapping | None = None
         self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
@@ -79,12 +80,12 @@ class Timeline:
             self._remap(mapping, rows)
         if self._handed_out + (count := len(rows)) > len(self._block):
             self._block, self._handed_out = blank_fixes(max(count, _BLOCK_FIXES)), 0
-        filters, block = self._navigator.filters, self._block
+        advance, block = self._advance, self._block
         earlier: list[Table] = []
         start, first = 0, self._handed_out
         while start < count:
-            start, self._handed_out, stop = self._advance(
-                filters, self._cursors, self._ring, rows, start, block, self._handed_out
+            start, self._handed_out, stop = advance(
+                self._filters, self._cursors, self._ring, rows, start, block, self._handed_out
             )
             if stop == JUMPED:
                 self._cross_gap(mapping.to_gps_s(rows["time_s"][start]) + self._time_offset_s)
@@ -137,7 +138,7 @@ class Timeline:
             self._allow_earlier_fixes()
         if self.engaged and (abs(step_s) < LONGEST_GAP_S or is_guess(old)):
             cursor.newest_gps_s += step_s
-            for times_s in (self._navigator.filters[name] for name in SAMPLE_TIMES):
+            for times_s in (self._filters[name] for name in SAMPLE_TIMES):
                 times_s[times_s != 0.0] += step_s
             self._begin_snapshots()
         else:
@@ -225,7 +226,7 @@ class Timeline:
             if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.samples >= RING_SIZE:
                 return False
             self._memory.restore(snapshot)
-            count = repeat(self._navigator.filters, self._ring, snapshot.samples, count, due_gps_s)
+            count = repeat(self._filters, self._ring, snapshot.samples, count, due_gps_s)
         self._apply(epoch, count)
         return True
 
@@ -249,16 +250,14 @@ class Timeline:
         if self._navigator.located:
             self._snapshots.append(self._memory.take(count))
             if count < self._cursor.count:
-                repeat(self._navigator.filters, self._ring, count, self._cursor.count, math.inf)
+                repeat(self._filters, self._ring, count, self._cursor.count, math.inf)
 
     def _apply_alone(self, epoch: LocatedEpoch, interval_s: float) -> Table:
         self._disengage()
         if not self._navigator.update_alone(epoch):
             return NO_FIXES
         fixes = blank_fixes(1)
-        if not publish_epoch(
-            self._navigator.filters, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes
-        ):
+        if not publish_epoch(self._filters, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes):
             return NO_FIXES
         fixes["status"] = GNSS_ONLY
         return fixes

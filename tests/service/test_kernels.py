@@ -42,6 +42,8 @@ def test_a_change_two_imports_away_is_compiled_afresh(folder):
     assert answer_and_cache_hits() == ["21", "1"]
     (package / "constants.py").write_text("FACTOR = 3")
     assert answer_and_cache_hits() == ["31", "0"]
+    (package / "caller.py").write_text(CALLER.replace("+ 1", "+ 2"))  # linked with the callee from the cache
+    assert answer_and_cache_hits() == ["32", "0"]
 
 
 COMPILED_AHEAD = """
