@@ -179,6 +179,15 @@ def test_the_wrong_driver(parked, on_capture):
     assert 'gnss.driver = "trimble"' in sole(troubles, "wrong_driver")
 
 
+def test_text_that_holds_no_rows_is_not_blamed_on_the_baud(parked, on_capture):
+    chunks = [
+        (arrival_s, port, b"0.01,0.02,9.81,0.0,0.0,0.0\r\n" * 5 if port is Port.IMU else data)
+        for arrival_s, port, data in parked.chunks()
+    ]
+    troubles, _ = on_capture(chunks, '[imu]\ndriver = "text"')
+    assert "a time and six numbers" in sole(troubles, "imu_unreadable")
+
+
 def test_a_line_too_slow_for_its_messages(parked, on_files):
     assert "`imu.baud` to 115200" in sole(on_files(parked, None, "[imu]\nbaud = 38400"), "line_saturated")
     assert "`gnss.baud` to" in sole(on_files(parked, None, "[gnss]\nbaud = 2400"), "line_saturated")

@@ -145,6 +145,25 @@ def test_lines_that_cannot_be_read_name_the_key(stated, cure):
     assert cure in health.unreadable
 
 
+@pytest.mark.parametrize(
+    "line", ["0.01,0.02,9.81,0.0,0.0,0.0", "t:5,ax:0.1,ay:0.2,az:9.8,gx:0,gy:0,gz:0", "\x80\xf8x\x1e" * 9]
+)
+def test_a_board_that_prints_no_rows_is_reported_until_it_does(line):
+    assert decode(lines([line] * 20)) == []
+    records = decode(lines([line] * 400 + ROWS))
+    first, second = (each.unreadable for each in records if isinstance(each, ImuHealth))
+    assert "a time and six numbers" in first
+    assert not second
+    assert isinstance(records[-1], ImuSamples)
+
+
+@pytest.mark.parametrize(("heading", "step"), [("millis()", 20), ("Micros", 20_000)])
+def test_a_header_may_name_arduinos_counters(heading, step):
+    rows = counted(range(0, step * COUNT, step))
+    (samples,) = decode(lines([f"{heading},{','.join(SIX)}", *rows]))
+    assert np.diff(samples.rows["time_s"]) == pytest.approx(0.02)
+
+
 @settings(max_examples=60, deadline=None)
 @given(st.lists(st.sampled_from([*ROWS[:8], HEADER]) | st.text('0123456789,.;e- "\tinfa\xff', max_size=60)))
 def test_no_text_raises_or_gives_a_bad_sample(rows):

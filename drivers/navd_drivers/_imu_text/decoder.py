@@ -20,6 +20,11 @@ _ROWS_FOR_LAYOUT = 3  # alike and in a row, so that none of them is a cut line o
 _MOST_MISFITS = 20  # rows in a row, after which the board evidently prints something else
 _COUNTER_BITS = (16, 24, 30, 31, 32)  # MicroPython's ticks have 30
 _FARTHEST_TOW_S = 60.0  # from the receiver's; any farther, and it is a counter
+_LONGEST_BANNER_BYTES = 8192
+_NO_ROWS = (
+    "no line holds a time and six numbers. Have the board print bare numbers, its counter among them, "
+    "and check imu.baud and imu.driver."
+)
 
 
 class TextDecoder:
@@ -80,6 +85,8 @@ class TextDecoder:
                 self._candidates.clear()
         elif len(self._header) == 1 and self._layout is None and not self._candidates:
             self._header.append(line)
+        elif not self.counts.frames and self.counts.skipped_bytes > _LONGEST_BANNER_BYTES:
+            self._report(_NO_ROWS)
 
     def _take_row(self, layout: Layout, line: str) -> bool:
         try:
@@ -188,7 +195,9 @@ class TextDecoder:
         raise LayoutError(0, f"its rows are {step * layout.scales[name]:.3g} s apart. Check --imu-time-unit.")
 
     def _report(self, cause: str) -> None:
-        if bool(cause) != bool(self._health.unreadable):
+        """The first cause stands, unless it is only that there were no rows."""
+        standing = self._health.unreadable
+        if bool(cause) != bool(standing) or standing == _NO_ROWS != cause:
             self._collect()
             self._health = ImuHealth((), unreadable=cause)
             self._records.append(self._health)

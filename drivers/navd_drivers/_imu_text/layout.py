@@ -45,6 +45,7 @@ _SPELLINGS = {
     **dict.fromkeys(("sec", "seconds"), "s"),
     "degh": "deghr",
 }
+_COUNTERS = {"millis": "time_ms", "micros": "time_us"}  # Arduino's, which serve if there is no other time
 _WHEEL_UNITS = {"mps": 1.0, "ms": 1.0, "kmh": 1 / 3.6}
 _SAY_COLUMNS = f"Say what the columns are, as in --imu-columns {','.join(STANDARD_COLUMNS)}."
 
@@ -140,6 +141,8 @@ def _find_header(above: list[str], separator: str | None) -> tuple[int, list[str
     for index in reversed(range(len(above))):
         if is_header(above[index], (separator,)):
             headings = _headings(above[index], separator)
+            if {"tow", "time"}.isdisjoint(map(_name, headings)):
+                headings = [_COUNTERS.get(_plain(heading), heading) for heading in headings]
             below = _headings(above[index + 1], separator) if index + 1 < len(above) else []
             is_units = len(below) == len(headings) and not count_numbers(below)
             return index, headings, below if is_units else []

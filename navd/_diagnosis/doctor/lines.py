@@ -33,6 +33,7 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     wanted = SOURCES[port].driver(config).name
     if port is Port.CORRECTIONS and line.device and not line.working_baud:
         return  # a file, which says nothing of a line
+    is_text = port is Port.IMU and evidence.imu_unreadable and line.head.isascii()  # so the baud is right
     if line.error:
         yield fault("port_unusable", line.error)
     elif port is Port.GNSS and evidence.set_up_problem:
@@ -45,7 +46,7 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault(
             "wrong_format", f"{line.name} carries bytes that are not RTCM 3. Choose a stream that is."
         )
-    elif (found := line.device or (wanted if line.is_understood else identify(line.head))) is None:
+    elif (found := line.device or (wanted if line.is_understood or is_text else identify(line.head))) is None:
         yield fault("wrong_baud", _garbage(line, section))
     elif (
         port is Port.IMU
