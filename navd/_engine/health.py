@@ -63,7 +63,7 @@ class HealthWarnings:
 
     def __init__(self, f: Row, warnings: Warnings) -> None:
         self._f, self._warnings = f, warnings
-        self._gap_end_s, self._biased_since_s = 0.0, math.inf
+        self._gap_end_s = 0.0
         self._watched = [
             (f"{source.name}_dropped", source.dropped_message, f["health"][len(SOURCES) + index])
             for index, source in enumerate(AIDING_SOURCES)
@@ -90,10 +90,9 @@ class HealthWarnings:
         """A bad alignment looks the same for a few seconds, until it is reset."""
         f = self._f
         bias_radps = max(map(abs, f["excess_gyro_bias_radps"].tolist()))
-        self._biased_since_s = min(self._biased_since_s, f["time_s"]) if bias_radps else math.inf
         if not bias_radps:
             self._warnings.condition("imu_gyro_bias", None)
-        elif f["time_s"] - self._biased_since_s > _SURE_OF_BIAS_S:
+        elif f["excess_gyro_age_s"] > _SURE_OF_BIAS_S:
             self._warnings.condition(
                 "imu_gyro_bias",
                 f"A gyro's bias is {math.degrees(bias_radps) * 3600:.0f} °/h, far more than "

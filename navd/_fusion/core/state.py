@@ -97,6 +97,7 @@ _INTEGRITY = [
     ("health", HEALTH, (MOST_SOURCES,)),
     ("untested_gyros", "u1", 3),  # their biases may yet prove larger than configured
     ("excess_gyro_bias_radps", "f8", 3),  # those that have; else 0
+    ("excess_gyro_age_s", "f8"),  # since the latest was found
     ("has_subfilter", "?"),
     ("is_subfilter", "?"),
     ("wheel_aided", "?"),  # these two call for a subfilter
@@ -154,6 +155,7 @@ _MOTION = [
 _VEHICLE = [
     ("steady_force_mps2", "f8", 3),  # the mean of about the last second
     ("quiet_s", "f8"),  # for how long the IMU has felt no change
+    ("slowest_mps", "f8"),  # the least speed, with its uncertainty, in that time
     ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
     ("still", "?"),
     ("rolling_mps", "f8"),  # how fast it was last known to go, since it stood

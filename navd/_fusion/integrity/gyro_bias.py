@@ -17,6 +17,7 @@ _SURE_RADPS = math.radians(0.02)
 
 @kernel
 def admit_gyro_figure(f: Row) -> None:
+    f.excess_gyro_age_s += f.tick_s
     for axis in range(3):
         state, figure_radps = GYRO_BIAS + axis, f.gyro_bias_sigma_radps
         if f.untested_gyros[axis] and f.covariance[state, state] < max(figure_radps, _SURE_RADPS) ** 2:
@@ -28,4 +29,4 @@ def admit_gyro_figure(f: Row) -> None:
                 f.excess_gyro_bias_radps[axis] = 0.0
                 update(f, f.h, -f.value[state], figure_radps**2, math.inf)
             else:
-                f.excess_gyro_bias_radps[axis] = -innovation_radps
+                f.excess_gyro_bias_radps[axis], f.excess_gyro_age_s = -innovation_radps, 0.0

@@ -91,12 +91,9 @@ def _is_force_quiet(f: Row) -> bool:
 @kernel
 def _is_rate_quiet(f: Row, drift_radps: Triple) -> bool:
     for axis in range(3):
-        variance = (
-            resting_density(f, GYRO + axis) ** 2 / f.tick_s + f.covariance[GYRO_BIAS + axis, GYRO_BIAS + axis]
-        )
-        if abs(drift_radps[axis]) > (_IDLE_TURN_RADPS if axis == 2 else _IDLE_RATE_RADPS) + 4.0 * math.sqrt(
-            variance
-        ):
+        bias, idle_radps = GYRO_BIAS + axis, _IDLE_TURN_RADPS if axis == 2 else _IDLE_RATE_RADPS
+        variance = resting_density(f, GYRO + axis) ** 2 / f.tick_s + f.covariance[bias, bias]
+        if abs(drift_radps[axis]) > idle_radps + 4.0 * math.sqrt(variance):
             return False
     return True
 
@@ -115,7 +112,10 @@ def _detect_standstill(f: Row, drift_radps: Triple) -> None:
 
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
     f.noise.speed_mps = math.sqrt(f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + variance)
-    slow, doubt = _may_have_stopped(f, variance), math.sqrt(variance) / _UNSURE_MPS
+    f.slowest_mps = min(f.slowest_mps, f.noise.speed_mps) if f.quiet_s > f.tick_s else f.noise.speed_mps
+    slow, doubt = _may_have_stopped(f, variance), min(math.sqrt(variance), f.slowest_mps) / _UNSURE_MPS
+    if f.is_subfilter and f.quiet_s > _PARKED_S:  # no road is so smooth for so long
+        doubt = 1.0
     settled = f.still or f.quiet_s >= _SETTLE_S + _UNSURE_SETTLE_S * min(doubt, 1.0)
     still = quiet and f.use_zupt and slow and settled and f.time_s > f.moving_until_s
     f.stop_unsure = still and doubt > 1.0 and f.aligned

@@ -112,3 +112,10 @@ def test_without_constraints_the_imu_may_point_anywhere():
     score = run_trial(scenario, configured(scenario, vehicle={"constraints": False})).score(100)
     assert score.h_rms < 2.5
     assert score.yaw_rms_deg < 1
+
+
+def test_parked_after_a_doubtful_stop_in_a_garage_the_bound_stops_growing():
+    noisy = {"rate_hz": 50, "gyro_noise_deg_rthr": 8.0}
+    trial = run_trial(SCENARIOS["parked"].vary(duration_s=500, imu=noisy, occlusions=(Occlusion(170, 330),)))
+    assert trial.score().within_hpl == 1
+    assert trial.between(490, 499)["hpl_m"].max() < 1.1 * trial.between(290, 299)["hpl_m"].max()
