@@ -5,7 +5,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Reco
 from navd_drivers._text import ReadLog
 
 _EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
-_STRAY_S = 2.0
+_STRAY_S, _STRAY_FIRST_S = 2.0, 86400.0
 SAME_INSTANT_S = 1e-6  # GPS seconds round more finely than this
 
 
@@ -48,8 +48,9 @@ class GnssFile:
 
     def __iter__(self) -> Iterator[tuple[Step, "GnssFile"]]:
         """One epoch dated far ahead would hold up all that follow it, so it is left out."""
-        held, previous_gps_s = self.first, -math.inf
-        for step in self._steps:
+        steps, previous_gps_s = self._from_a_sound_start(), -math.inf
+        held = next(steps, None)
+        for step in steps:
             assert held is not None
             if previous_gps_s < step.gps_s < held.gps_s - _STRAY_S:
                 self.log.warn(f"{self.path}: an epoch is dated after those that follow it, and was left out.")
@@ -61,6 +62,15 @@ class GnssFile:
         if held:
             yield held, self
         self.ended = True
+
+    def _from_a_sound_start(self) -> Iterator[Step]:
+        """The first epoch gives other files their week, so it must not lie days before the next two."""
+        start = [self.first, *islice(self._steps, 2)] if self.first else []
+        if len(start) == 3 and start[0].gps_s + _STRAY_FIRST_S < start[1].gps_s < start[2].gps_s:
+            self.log.warn(f"{self.path}: its first epoch is dated days before the rest, and was left out.")
+            stray = start.pop(0)
+            start[0].records[:0] = stray.records[:-1]
+        return chain(start, self._steps)
 
     def _read(self, records: Iterator[Record]) -> Iterator[Step]:
         for record in records:

@@ -7,6 +7,7 @@ from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Progress
 from navd_drivers._errors import UsageError
+from navd_drivers._receivers import RECEIVERS
 from navd_drivers._records import OBSERVATION, BaseStation, Epoch
 from navd_drivers._rtcm.encoder import RtcmEncoder
 from navd_drivers._signals import PRN_SPAN, Band, System, carrier_hz
@@ -29,6 +30,16 @@ def test_a_stream_is_dated_by_the_rover_and_never_gives_the_future():
     assert times_s(base.until(rover(2))) == [1, 2]
     assert times_s(base.until(rover(2.999))) == []
     assert times_s(base.until(rover(5))) == [3, 4, 5]
+
+
+def test_a_first_epoch_of_another_week_does_not_date_the_base(tmp_path):
+    steps = list(gnss_steps([DRIVE / "trimble.bin"], Progress()))[:5]
+    records = [record for step in steps for record in step.records]
+    records[len(steps[0].records) - 1] = Epoch(steps[0].gps_s - 604800, steps[0].epoch.observations)
+    (tmp_path / "rover").write_bytes(b"".join(map(RECEIVERS["trimble"].encoder().encode, records)))
+    kept = list(gnss_steps([tmp_path / "rover"], Progress()))
+    assert [step.gps_s for step in kept] == [step.gps_s for step in steps[1:]]
+    assert len(kept[0].records) == len(steps[0].records) + len(steps[1].records) - 1  # with its ephemerides
 
 
 def test_what_long_precedes_the_drive_gives_only_its_position():
