@@ -67,7 +67,9 @@ class Ladder:
         f, epoch, arcs = self._f, self.base.epoch, self._arcs.follow(lines_of_sight)
         verdicts = signals["verdict"]
         doubted = signals["satellite"][(verdicts == DEWEIGHTED) | (verdicts == REJECTED)]
-        if epoch is None or gps_s - epoch.gps_s > CORRECTION_LIFE_S or self._receiver["ranges_forgotten"]:
+        if epoch is not None and gps_s - epoch.gps_s >= CORRECTION_LIFE_S:
+            epoch = None
+        if epoch is None or self._receiver["ranges_forgotten"]:
             self._forget_phases()
             self._frame = 0  # uncorrected ranges draw the position out of it
         elif self._use_phase and self._is_phase_due(gps_s - self._phased_gps_s, dt_s):

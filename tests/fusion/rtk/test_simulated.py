@@ -275,15 +275,15 @@ def test_a_refuted_position_that_is_put_right_is_trusted():
 
 
 @pytest.mark.parametrize(
-    ("span_s", "codes", "solution"), [((20, 21), set(), "fixed"), ((0, 99), {"corrections_ranges"}, "single")]
+    ("span_s", "codes", "solution"), [((20, 21), set(), "fixed"), ((8, 99), {"corrections_ranges"}, "single")]
 )
 def test_a_misdated_base_is_not_called_misplaced(span_s, codes, solution):
     def alter(record, time_s):
         misdated = isinstance(record, Epoch) and span_s[0] <= time_s < span_s[1]
         return dataclasses.replace(record, gps_s=record.gps_s + 1.0) if misdated else record
 
-    drive = Drive(base=alter, imu=False)
-    assert (drive.codes, drive.solutions(15)) == (codes, {solution})
+    drive = Drive(TOWN.vary(duration_s=70.0), base=alter, imu=False)
+    assert (drive.codes, drive.solutions(50)) == (codes, {solution})
 
 
 def test_a_base_logged_every_thirty_seconds_is_not_overdue():
