@@ -22,7 +22,7 @@ def fixes():
     rows, random = truth(SCENARIO, rate_hz=37), np.random.default_rng(0)
     for name, sigma in (("lat_deg", 2e-5), ("lon_deg", 1e-5), ("height_m", 3.0)):
         rows[name] += random.normal(0, sigma, len(rows))
-    rows["status"], rows["satellites"], rows["hpl_m"] = 1, 9, 3.0
+    rows["status"], rows["satellites"], rows["hpl_m"], rows["vpl_m"] = 1, 9, 3.0, 4.0
     rows["sigma_n_m"] = rows["sigma_e_m"] = rows["sigma_d_m"] = 1.5
     rows["yaw_deg"][:500] = np.nan
     return np.delete(rows, slice(900, 1000))
@@ -32,12 +32,14 @@ def fixes():
 def test_the_score_is_that_of_the_reference_scorer(shared, tmp_path, fixes, windows):
     truth_csv, fixes_csv = write_drive(SCENARIO, tmp_path)[3], tmp_path / "fixes.csv"
     fixes_csv.write_bytes(csv_header() + csv_lines(fixes))
-    command = [sys.executable, shared / "score.py", fixes_csv, truth_csv, *(f"{a}:{b}" for a, b in windows)]
+    spans = (f"{a}:{b}" for a, b in windows)
+    command = [sys.executable, shared / "score.py", "--all", fixes_csv, truth_csv, *spans]
     expected = json.loads(subprocess.check_output(command))
     found = asdict(score(read_fixes(fixes_csv), read_fixes(truth_csv), windows))
     # It takes the next fix's heading, where navd interpolates.
     assert found.pop("yaw_rms_deg") <= expected.pop("yaw_rms_deg") + 1e-3
-    assert found == pytest.approx(expected, abs=3e-3)
+    assert len(found) == 14
+    assert found == pytest.approx({name: expected[name] for name in found}, abs=3e-3)
 
 
 def test_errors_are_right_across_the_date_line():
