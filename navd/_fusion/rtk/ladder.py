@@ -26,6 +26,7 @@ from navd_drivers._records import Table
 
 # Phases are differenced with each base epoch, or about as often. In between, TDCP carries the position.
 _SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45
+_UNBROKEN_S = 2.5
 _FARTHEST_PHASE_M = 100e3
 _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its corrections, lie from what went before
 _NO_IONOSPHERE = np.zeros(8)
@@ -59,7 +60,8 @@ class Ladder:
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
         variance_m2 = step_variance_m2(self._filters)
         self._step_variance_m2 = max(self._step_variance_m2, variance_m2)
-        if self._phase_rung == FIXED and f["aligned"]:
+        is_unbroken = gps_s - self._phased_gps_s < _UNBROKEN_S  # an outage's miss says little of a second's
+        if self._phase_rung == FIXED and f["aligned"] and is_unbroken:
             self._misses.expect(locate_antenna(self._filters, gps_s), variance_m2)
 
     def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> None:

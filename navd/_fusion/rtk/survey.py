@@ -47,7 +47,8 @@ class Survey:
         self.sigmas = math.sqrt(offset_m @ np.linalg.solve(covariance + _DATUM_M**2 * np.eye(3), offset_m))
         size_m = math.hypot(*offset_m)
         along_sigmas = size_m**2 / math.sqrt(offset_m @ covariance @ offset_m + 1e-9)
-        self.grossness = min(size_m / _GROSS_M, along_sigmas / _GROSS_SIGMAS)
+        has_first_band = (rows["key"] % BANDS <= Band.L1).any()  # which the broadcast's models are made for
+        self.grossness = min(size_m / _GROSS_M, along_sigmas / _GROSS_SIGMAS) if has_first_band else 0.0
 
 
 def _normal_equations(rows: Table) -> tuple[Floats, Floats]:

@@ -40,6 +40,8 @@ def test_no_fix_is_wrong_after_a_late_start_slips_a_late_base_or_an_outage():
         assert (got.wrong_fixes, got.within_hpl) == (0, 1.0), case
         assert got.fixed > 0.5, case
     assert seconds_to_fix(run[0], drives.first_gps_s("riverside") + 65.1) < 3.0
+    early, _ = drives.run("riverside", (0, 30), outage_s=(16, 21))  # the IMU's errors are not yet learned
+    assert seconds_to_fix(early, drives.first_gps_s("riverside") + 21.1) < 3.0
 
 
 @pytest.mark.usefixtures("shared")
