@@ -31,6 +31,7 @@ CURSOR = np.dtype(
         ("stamps", STAMPS),
         ("count", "i8"),  # samples so far; the nth is kept at n % RING_SIZE
         ("newest_gps_s", "f8"),
+        ("stray_gps_s", "f8"),  # the previous sample's time, if it jumped: the next must confirm that
         ("engaged", "?"),  # the samples drive the filter
         ("pause_gps_s", "f8"),  # `advance` returns after the first sample at or past this
         ("period_s", "f8"),  # between fixes
@@ -66,7 +67,12 @@ def advance(
         row = rows[index]
         gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
         if cursor.newest_gps_s > 0.0 and abs(gps_s - cursor.newest_gps_s) > LONGEST_GAP_S:
-            return index, written, JUMPED
+            is_confirmed = 0.0 < gps_s - cursor.stray_gps_s < LONGEST_GAP_S
+            cursor.stray_gps_s = gps_s
+            if is_confirmed:
+                return index, written, JUMPED
+            continue
+        cursor.stray_gps_s = 0.0
         if gps_s <= cursor.newest_gps_s or gps_s == cursor.stamps.stamp_s:
             continue
         gps_s = max(even_out(cursor.stamps, gps_s), min(cursor.newest_gps_s + 1e-4, gps_s))

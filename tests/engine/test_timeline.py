@@ -14,7 +14,7 @@ from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import COASTING, FUSED, GNSS_ONLY
 from navd._model.sources import Port
 from navd_drivers._gpstime import from_week
-from navd_drivers._records import Epoch
+from navd_drivers._records import Epoch, ImuSamples
 from tests.fusion.rigs import configured
 from tests.support import ENVIRONMENT
 
@@ -144,3 +144,21 @@ def test_warming_up_leaves_nothing_to_compile_on_the_road():
         subprocess.check_output([sys.executable, "-c", LATE_KERNELS], env=ENVIRONMENT, text=True)
         == "fused []\n"
     )
+
+
+@pytest.mark.parametrize("error_s", [-2000, 30, 1e6])
+def test_one_falsely_dated_sample_in_an_outage_costs_only_itself(error_s):
+    scenario = TOWN.vary(imu={"rate_hz": 50}, occlusions=(Occlusion(70, 30),))
+
+    def on_gps_time():
+        for arrival_s, port, record in records(scenario, BURST_S):
+            if isinstance(record, ImuSamples):
+                record.rows["time_s"] += scenario.start_gps_s + arrival_s - record.rows["time_s"][-1]
+                record.rows["time_s"][0] += error_s * (80 < arrival_s < 80 + BURST_S)
+                yield arrival_s, port, ImuSamples(record.rows, on_gps_time=True)
+            elif port == Port.GNSS:
+                yield arrival_s, port, record
+
+    trial = run_trial(scenario, arrivals=on_gps_time())
+    assert trial.score(70).available == trial.score(70).yaw_known == trial.score(70).within_hpl == 1
+    assert trial.notices == {}

@@ -20,6 +20,8 @@ def admit_gyro_figure(f: Row) -> None:
     f.excess_gyro_age_s += f.tick_s
     for axis in range(3):
         state, figure_radps = GYRO_BIAS + axis, f.gyro_bias_sigma_radps
+        if f.excess_gyro_bias_radps[axis] != 0.0 and abs(f.value[state]) < max(figure_radps, _SURE_RADPS):
+            f.untested_gyros[axis] = True  # the excess was only a poor alignment settling
         if f.untested_gyros[axis] and f.covariance[state, state] < max(figure_radps, _SURE_RADPS) ** 2:
             f.untested_gyros[axis] = False
             clear(f.h)
