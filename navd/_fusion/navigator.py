@@ -333,3 +333,4 @@ class Navigator:
             self.oscillator.drift_was_wrong(recovery["clock"]["fault"])
         else:
             self.oscillator.check_frequency()
+            self.time_offset.reopen_if_dragged()

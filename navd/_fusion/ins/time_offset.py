@@ -52,6 +52,10 @@ class TimeOffset:
         if self._estimated:
             self._p[TIME_OFFSET, TIME_OFFSET] = max(self._p[TIME_OFFSET, TIME_OFFSET], sigma_s**2)
 
+    def reopen_if_dragged(self) -> None:
+        if self._strained_s > _STRAINED_S and not self._is_reopened:
+            self.reopen(min(5.0 * abs(self._value[TIME_OFFSET]), _DOUBTED_S))
+
     def before_epoch(self, dt_s: float) -> None:
         variance = self._p.item(TIME_OFFSET, TIME_OFFSET) + (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s
         self._p[TIME_OFFSET, TIME_OFFSET] = variance
@@ -66,11 +70,8 @@ class TimeOffset:
     def after_epoch(self) -> None:
         if self._p.item(TIME_OFFSET, TIME_OFFSET) < self._least_variance:
             self._p[TIME_OFFSET, TIME_OFFSET] = self._least_variance
-        size_s = abs(self._value.item(TIME_OFFSET))
-        if size_s > _WILDEST_S:  # it is explaining some other fault
+        if abs(self._value.item(TIME_OFFSET)) > _WILDEST_S:  # it is explaining some other fault
             self.restart()
-        elif self._strained_s > _STRAINED_S and not self._is_reopened:
-            self.reopen(min(5.0 * size_s, _DOUBTED_S))
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
         if abs(self._value.item(TIME_OFFSET) - self._fields.stamp_offset_s) > _RESTAMP_S:
             self._fields.stamp_offset_s = self._value[TIME_OFFSET]
