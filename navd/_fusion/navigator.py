@@ -51,7 +51,7 @@ _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
 _ISOLATE_S = 5.0
 _LOST_MPS = 3.0
-_LOST_HEADING_RAD = math.radians(20.0)  # beyond this σ the filter is far from linear, and aligns again
+_LOST_HEADING_RAD = math.radians(12.0)  # beyond this σ the filter is far from linear, and aligns again
 _BROKEN_S = 0.2  # a gap across which the sums of the samples cannot be compared
 LONGEST_BRIDGE_S = 60.0
 

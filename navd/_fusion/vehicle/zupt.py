@@ -21,6 +21,7 @@ _IDLE_FORCE_MPS2, _IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
 _ROCKING_MPS = 0.015
 _UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
+_HIDDEN_RTS = 8.0  # the speed that can be gained unnoticed, against the noise density that hides it
 _PATIENCE_S = 1.0
 _PARKED_S, _HOLD_M, _REJOIN_M = 20.0, 6.0, 5.0
 
@@ -99,6 +100,18 @@ def _is_rate_quiet(f: Row, drift_radps: Triple) -> bool:
 
 
 @kernel
+def _allow_for_start(f: Row) -> None:
+    """It began to roll before we noticed. If shaking hid that for long, some of it was taken for tilt."""
+    p, pitch_gyro = f.covariance, GYRO + 1
+    shaking_variance = _level_accel_density(f) ** 2 - f.accel_noise_mps_rts**2
+    shaking_variance += f.gravity_mps2**2 * (resting_density(f, pitch_gyro) ** 2 - f.gyro_noise_rad_rts**2)
+    hidden_mps = _HIDDEN_RTS * math.sqrt(max(shaking_variance, 0.0)) * f.aligned
+    for axis in range(2):
+        p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2 + hidden_mps**2
+        p[ATTITUDE + axis, ATTITUDE + axis] += (hidden_mps / (f.gravity_mps2 * 2.0 * _CREEP_S)) ** 2
+
+
+@kernel
 def _detect_standstill(f: Row, drift_radps: Triple) -> None:
     p = f.covariance
     quiet = _is_force_quiet(f) and _is_rate_quiet(f, drift_radps)
@@ -112,7 +125,8 @@ def _detect_standstill(f: Row, drift_radps: Triple) -> None:
 
     variance = p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1]
     f.noise.speed_mps = math.sqrt(f.value[VELOCITY] ** 2 + f.value[VELOCITY + 1] ** 2 + variance)
-    f.slowest_mps = min(f.slowest_mps, f.noise.speed_mps) if f.quiet_s > f.tick_s else f.noise.speed_mps
+    is_settling = f.tick_s < f.quiet_s <= _SETTLE_S + _UNSURE_SETTLE_S
+    f.slowest_mps = min(f.slowest_mps, f.noise.speed_mps) if is_settling else f.noise.speed_mps
     slow, doubt = _may_have_stopped(f, variance), min(math.sqrt(variance), f.slowest_mps) / _UNSURE_MPS
     if f.is_subfilter and f.quiet_s > _PARKED_S:  # no road is so smooth for so long
         doubt = 1.0
@@ -120,9 +134,8 @@ def _detect_standstill(f: Row, drift_radps: Triple) -> None:
     still = quiet and f.use_zupt and slow and settled and f.time_s > f.moving_until_s
     f.stop_unsure = still and doubt > 1.0 and f.aligned
     still = still and (doubt <= 1.0 or (f.stop_unsure and f.has_subfilter))
-    if f.still and not still:  # it began to roll before we noticed
-        for axis in range(2):
-            p[VELOCITY + axis, VELOCITY + axis] += (2.0 * _ROCKING_MPS) ** 2
+    if f.still and not still:
+        _allow_for_start(f)
     f.still = still
 
 
