@@ -34,9 +34,9 @@ from navd._bench.simulator import SCENARIOS, BaseModel, chunks, config_for
 from navd._formats.config_text import config_text
 from navd._model.config import CorrectionsConfig, OutputConfig, RecordConfig
 from navd._model.sources import Port
-from navd_drivers._gpstime import WEEK_S
+from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._records import ImuSamples
-from navd_drivers._sbg.decoder import SbgDecoder
+from navd_drivers._records.gpstime import WEEK_S
 
 RATE_HZ = 200.0
 USUAL = SCENARIOS["town"].vary(route={"parked_s": 3.0}, imu={"rate_hz": RATE_HZ})

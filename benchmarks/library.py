@@ -9,9 +9,9 @@ import navd
 from benchmarks.accuracy.drives import DRIVES
 from navd._frames.earth import to_ecef
 from navd._replay.sources import read_records
-from navd_drivers._gpstime import to_week
+from navd_drivers._devices.trimble.decoder import TrimbleDecoder
 from navd_drivers._records import Epoch, ImuSamples, ImuTime
-from navd_drivers._trimble.decoder import TrimbleDecoder
+from navd_drivers._records.gpstime import to_week
 
 _PIECE_BYTES = 32
 _LATENCY_S = 0.06

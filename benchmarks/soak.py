@@ -28,7 +28,7 @@ from navd._evaluation.accuracy import errors, gps_seconds
 from navd._formats.capture import Chunk
 from navd._model.fixes import FIX, STATUSES
 from navd._model.messages import Status
-from navd_drivers._gpstime import from_week
+from navd_drivers._records.gpstime import from_week
 
 HOUR_S = 3600
 FAULT_EVERY_S, LONGEST_FAULT_S = 1200, 300

@@ -2,9 +2,9 @@
 
 import pyrtklib5 as rtk
 
-from navd_drivers._gpstime import BEIDOU_LAG_S, WEEK_S, from_week, to_week
 from navd_drivers._records import GlonassEphemeris, KeplerEphemeris
-from navd_drivers._signals import System, satellite_name, system_of
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, WEEK_S, from_week, to_week
+from navd_drivers._records.signals import System, satellite_name, system_of
 
 _KEPLER_NAMES = {
     "af0_s": "f0",

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from benchmarks.faults.draw import Run
 from benchmarks.faults.recording import RATE_HZ, REAL_DRIVES
 from navd._evaluation.accuracy import SETTLE_S, gps_seconds
 from navd._frames.earth import radii_m
 from navd._model.fixes import NO_FIXES
-from navd_drivers._records import Table
 
 SENSORS = ("gnss", "imu", "odometer")
 COMPARISON = np.dtype(

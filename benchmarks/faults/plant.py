@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.faults.recording import Delivery
 from navd_drivers._records import Epoch, ImuSamples, KeplerEphemeris
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 # The IMU
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from _navd_kernels.tables import Table
 from benchmarks.accuracy.drives import DRIVES
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds
@@ -19,8 +20,8 @@ from navd._model.fixes import join
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.sources import read_records
-from navd_drivers._gpstime import WEEK_S
-from navd_drivers._records import Epoch, ImuSamples, ImuTime, Table
+from navd_drivers._records import Epoch, ImuSamples, ImuTime
+from navd_drivers._records.gpstime import WEEK_S
 
 RATE_HZ = 10.0  # of fixes
 _BURST_S = 1.0  # the most that one delivery of samples spans

@@ -16,7 +16,7 @@ from navd._model.config import Config
 from navd._model.fixes import join
 from navd._replay.run import replay_files
 from navd_drivers._records import Epoch, ImuSamples
-from navd_drivers._signals import SATELLITE_COUNT, Band
+from navd_drivers._records.signals import SATELLITE_COUNT, Band
 
 BASES_ECEF_M = {
     "tokyo": (-3961905.010, 3348993.780, 3698211.820),

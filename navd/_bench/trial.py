@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from _navd_kernels.tables import Table
 from navd._bench import simulator
 from navd._engine.engine import Engine
 from navd._evaluation import accuracy
@@ -10,7 +11,7 @@ from navd._model.config import Config
 from navd._model.fixes import join
 from navd._model.messages import Notice
 from navd._model.sources import Port
-from navd_drivers._records import Record, Table
+from navd_drivers._records import Record
 
 BURST_S = 0.1
 

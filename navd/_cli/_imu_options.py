@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from navd_drivers._imu_text.format import (
+from navd_drivers._devices.imu_text.format import (
     ACCEL_UNITS,
     GYRO_UNITS,
     STANDARD_COLUMNS,

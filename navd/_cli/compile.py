@@ -5,7 +5,7 @@ import time
 
 import click
 
-from navd_drivers._errors import UserError
+from navd_drivers._records.errors import UserError
 
 
 @click.command()
@@ -15,7 +15,7 @@ def command() -> None:
     Run it after each install or upgrade, as the user who runs navd. The kernels go to $NAVD_CACHE_DIR, or
     else to ~/.cache/navd.
     """
-    from navd_drivers._numba.cache import cache_directory
+    from _navd_kernels.cache import cache_directory
 
     if (directory := cache_directory()).name != "kernels":  # it has fallen back on a temporary one
         raise UserError(

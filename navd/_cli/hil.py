@@ -10,7 +10,7 @@ from navd._cli._drive_options import INPUT_FILE, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
-from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._devices.imu_text.format import ImuFormat
 
 _SLOWEST, _FASTEST = 0.01, 1000.0
 _NOTABLY_LATE_S = 0.25

@@ -8,8 +8,8 @@ import msgspec
 from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
 from navd._model.config import SystemName
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._signals import System
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._records.signals import System
 
 
 @click.command("inspect")

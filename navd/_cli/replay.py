@@ -11,7 +11,7 @@ from navd._cli._drive_options import drive_options, progress_bar, require_one_ki
 from navd._cli._imu_options import imu_options
 from navd._model.config import Mode
 from navd._model.messages import Notice
-from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._devices.imu_text.format import ImuFormat
 
 
 @click.command()

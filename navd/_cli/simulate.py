@@ -8,8 +8,8 @@ from typing import Any, get_args
 import click
 
 from navd._model.config import Oscillator, SystemName
-from navd_drivers._gpstime import WEEK_S, from_week, is_plausible
-from navd_drivers._imus import IMUS
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._records.gpstime import WEEK_S, from_week, is_plausible
 
 # The catalogue's names. Importing it would load numba, and `--help` should be quick.
 _SCENARIOS = (

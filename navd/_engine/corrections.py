@@ -7,10 +7,10 @@ from navd._engine.sensors import Line
 from navd._model.config import CorrectionsConfig
 from navd._model.sources import Port
 from navd._model.warnings import Warnings
-from navd_drivers._gpstime import is_plausible
+from navd_drivers._devices.rtcm.channels import glonass_channels
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
 from navd_drivers._records import BaseStation, Broadcast, Decoder, Epoch, Record
-from navd_drivers._rtcm.channels import glonass_channels
-from navd_drivers._rtcm.decoder import RtcmDecoder
+from navd_drivers._records.gpstime import is_plausible
 
 NO_OBSERVATIONS = (
     "The base sends RTCM 3, but no observations that navd can use. Choose a mount, or set the base to send, "

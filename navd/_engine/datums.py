@@ -1,8 +1,8 @@
 """Unix time and sea level, which the filter knows nothing of."""
 
+from _navd_kernels.tables import Table
 from navd._frames.geoid import geoid_height_m
-from navd_drivers._gpstime import from_week, leap_seconds, to_calendar
-from navd_drivers._records import Table
+from navd_drivers._records.gpstime import from_week, leap_seconds, to_calendar
 
 _GPS_ORIGIN_UNIX_S = to_calendar(0.0).timestamp()
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._engine.corrections import BaseRecords
 from navd._engine.datums import add_utc_and_sea_level
 from navd._engine.health import HealthWarnings, describe_health
@@ -30,14 +31,12 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._timing.host_time import HostTime, is_guess
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
-from navd_drivers._gpstime import is_plausible, leap_seconds, to_week
-from navd_drivers._imus import IMUS
+from navd_drivers._devices.imus import IMUS
 from navd_drivers._records import (
     Acknowledgement,
     Broadcast,
     ClockTelemetry,
     Epoch,
-    Floats,
     GlonassEphemeris,
     ImuHealth,
     ImuRestart,
@@ -47,10 +46,10 @@ from navd_drivers._records import (
     LeapSeconds,
     Pulse,
     Record,
-    Table,
     TunnelledBytes,
 )
-from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
+from navd_drivers._records.gpstime import is_plausible, leap_seconds, to_week
+from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System
 
 _ImuClockRecord = ImuTime | Pulse | ImuRestart
 _TIMING_S = 0.03

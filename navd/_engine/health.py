@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Row
 from navd._fusion.aiding import AIDING_SOURCES
 from navd._fusion.ins.screening import FROZEN, MISSING, RAILED
 from navd._fusion.integrity.health import DEWEIGHTED, DROPPED, IMU_HEALTH, SOURCES, UNUSED, USED, VERDICTS
 from navd._model.messages import Health
 from navd._model.warnings import Warnings
-from navd_drivers._numba.kernel import Row
 
 _NAMES = (*SOURCES, *(source.name for source in AIDING_SOURCES))
 _STALE_S = 3.0  # a source that has not been tested for so long is unused

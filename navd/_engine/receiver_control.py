@@ -4,9 +4,9 @@ import math
 
 from navd._engine.receiver_setup import ReceiverSetup
 from navd._model.config import GnssConfig
-from navd_drivers._driver import Driver
-from navd_drivers._receivers import RECEIVERS
-from navd_drivers._signals import HIGHEST_PRN, PRN_SPAN, System
+from navd_drivers._devices.driver import Driver
+from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._records.signals import HIGHEST_PRN, PRN_SPAN, System
 
 _TICK_S = 0.9  # callers tick once a second, with jitter
 _ASK_AGAIN_S = 10.0

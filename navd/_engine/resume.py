@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._engine.timeline import Timeline
 from navd._fusion.integrity.first_rest import GLANCE_S, WATCH_S, FirstRest
 from navd._model.config import Config
@@ -16,7 +17,7 @@ from navd._model.memory import Pose
 from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
-from navd_drivers._records import IMU_SAMPLE, Table
+from navd_drivers._records import IMU_SAMPLE
 
 _REVIEW_S = GLANCE_S / 2.0
 _PATIENCE_S = 20.0  # for doors to shut and the engine to start

@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from _navd_kernels.direct import direct
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._engine.stamps import STAMPS, even_out
 from navd._frames.vectors import load, rotate, store
 from navd._fusion.core.detail import write_detail
@@ -14,9 +17,7 @@ from navd._fusion.core.state import FILTER
 from navd._fusion.ins.bridge import bridge
 from navd._fusion.ins.step import is_long_gap, step
 from navd._model.fixes import FIX
-from navd_drivers._numba.direct import direct
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import IMU_SAMPLE, Table
+from navd_drivers._records import IMU_SAMPLE
 
 RING_SIZE = 4096  # four seconds even at 1 kHz
 LONGEST_GAP_S = 1.5  # a longer one may be a step in the IMU's clock

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._fusion.gnss.signals import DEWEIGHTED, VERDICTS
 from navd._model.messages import Satellite, Sky
-from navd_drivers._gpstime import to_week
-from navd_drivers._records import Table
-from navd_drivers._signals import satellite_name
+from navd_drivers._records.gpstime import to_week
+from navd_drivers._records.signals import satellite_name
 
 _COLUMNS = ("satellite", "elevation_rad", "azimuth_rad", "cn0_dbhz", "innovation_m", "factor", "verdict")
 

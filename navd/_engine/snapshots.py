@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _navd_kernels.tables import Floats, Table, attributes
 from navd._fusion.core.state import MATRIX_BYTES
-from navd_drivers._records import Floats, Table
-from navd_drivers._tables import attributes
 
 
 class Snapshot(NamedTuple):

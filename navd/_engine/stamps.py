@@ -6,7 +6,8 @@ and never placed after their stamps. Times that do not come in bursts are left a
 
 import numpy as np
 
-from navd_drivers._numba.kernel import Row, kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 
 STAMPS = np.dtype(
     [

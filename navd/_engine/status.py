@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
+from _navd_kernels.tables import Row
 from navd._engine.health import measured_noise
 from navd._engine.sensors import Line
 from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, to_calibration
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
-from navd_drivers._imus import IMUS
-from navd_drivers._numba.kernel import Row
+from navd_drivers._devices.imus import IMUS
 from navd_drivers._records import ClockTelemetry, Counts, ImuHealth
 
 _WHEEL_SILENCE_S = 10.0

@@ -9,6 +9,7 @@ from collections import deque
 
 import numpy as np
 
+from _navd_kernels.tables import Table, attributes
 from navd._engine.health import describe_gap
 from navd._engine.samples import (
     CURSOR,
@@ -31,8 +32,7 @@ from navd._model.memory import Pose
 from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
-from navd_drivers._records import IMU_SAMPLE, Table
-from navd_drivers._tables import attributes
+from navd_drivers._records import IMU_SAMPLE
 
 LATEST_S = 2.5  # how late an epoch may be, and how early
 _SNAPSHOT_S = 1.25

@@ -20,10 +20,10 @@ from navd._model.fixes import FIX
 from navd._satellites.ephemerides import Ephemerides, choose
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
-from navd_drivers._crc24q import crc24q
-from navd_drivers._driver import DecoderOptions
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._frames.earth import radii_m
-from navd_drivers._gpstime import WEEK_S
-from navd_drivers._records import Floats, Table
+from navd_drivers._records.gpstime import WEEK_S
 
 SETTLE_S = 10.0
 _REACH_S = 0.15  # a true position counts as covered if there is a fix this near on each side

@@ -8,8 +8,8 @@ from typing import Any
 from navd._model.caster import parse_caster
 from navd._model.config import Config, CorrectionsConfig
 from navd._model.sources import SOURCES
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
 
 _MEANT_FOR_A_CASTER = re.compile(r"(ntrip|http)s?:|[^/]*(@|:\d)", re.IGNORECASE)
 _SURFACE_M = (6.35e6, 6.39e6)  # from the Earth's centre

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from _navd_kernels.direct import direct
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Table
 from navd._model.fixes import FIX, SOLUTIONS, STATUSES, keys_for
-from navd_drivers._numba.direct import direct
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Table
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 

@@ -2,9 +2,9 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Triple
 from navd._frames.vectors import Rows, Vector
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Triple
 
 SEMI_MAJOR_AXIS_M = 6378137.0
 ECCENTRICITY_SQ = 6.69437999014e-3

@@ -3,8 +3,8 @@
 import math
 from typing import TypeAlias
 
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats, Triple
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Triple
 
 Vector: TypeAlias = Triple | Floats
 Rows: TypeAlias = tuple[Triple, Triple, Triple]

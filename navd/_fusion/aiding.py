@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from _navd_kernels.kernel import kernel, uncached_kernel
+from _navd_kernels.tables import Row
 from navd._fusion.integrity.health import SOURCES
 from navd._fusion.vehicle import nhc, odometer, zupt
-from navd_drivers._numba.kernel import Row, kernel, uncached_kernel
 
 
 class AidingSource(NamedTuple):

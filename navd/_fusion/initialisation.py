@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_geodetic
 from navd._frames.vectors import load
 from navd._fusion.core.kalman import move
@@ -26,8 +28,6 @@ from navd._fusion.ins.bridge import bridge
 from navd._fusion.ins.error_propagation import propagate
 from navd._fusion.ins.mechanisation import refresh_earth
 from navd._satellites.single_point import PointFix
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
 
 UNKNOWN_POSITION_M, _UNKNOWN_VELOCITY_MPS, _UNKNOWN_DRIFT_MPS = 100.0, 20.0, 1500.0  # a crystal, 5 ppm out
 _SETTLING_RAD = math.radians(2.0)  # an alignment's errors that its own fit cannot see

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Row, Table, attributes
 from navd._fusion.core.state import HEADING, POSITION, TICK_S, TIME_OFFSET, VELOCITY
 from navd._fusion.gnss.checks.code_clock import follow_code_clocks
 from navd._fusion.gnss.epoch import begin_epoch, published_epoch, robust_epoch
@@ -39,9 +40,7 @@ from navd._model.messages import Notice
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.single_point import PointFix, solve
-from navd_drivers._numba.kernel import Row
-from navd_drivers._records import BaseStation, Epoch, Floats, Table
-from navd_drivers._tables import attributes
+from navd_drivers._records import BaseStation, Epoch
 
 if TYPE_CHECKING:
     from navd._fusion.rtk.ladder import Ladder

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Row, Table, aligned_zeros
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._fusion.core.state import (
     ACCEL_BIAS,
@@ -24,9 +25,6 @@ from navd._fusion.gnss.signals import RECEIVER
 from navd._fusion.vehicle import odometer
 from navd._model.config import Config, ImuConfig
 from navd._model.memory import Calibration
-from navd_drivers._numba.kernel import Row
-from navd_drivers._records import Floats, Table
-from navd_drivers._tables import aligned_zeros
 
 DEG_HR_RADPS = math.radians(1.0) / 3600.0
 MG_MPS2 = STANDARD_GRAVITY_MPS2 / 1000.0

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 from navd._formats.config_file import config_from, load_config, setting
 from navd._library.errors import Error
 from navd._model.config import Config, ImuConfig
-from navd_drivers._gpstime import WEEK_S, is_plausible
-from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._records.gpstime import WEEK_S, is_plausible
 
 FileName: TypeAlias = str | os.PathLike[str]
 FileNames: TypeAlias = FileName | Iterable[FileName]

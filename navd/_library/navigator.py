@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
+from _navd_kernels.tables import Table, Triple
 from navd._formats.fix_text import JSON, Writer
 from navd._library.arguments import Settings, to_config
 from navd._library.errors import Error, as_error
@@ -17,9 +18,9 @@ from navd._model.fixes import join
 from navd._model.messages import Fix, Notice, Sky, Status
 from navd._model.sources import Port
 from navd._service.kernels import call_each_kernel
-from navd_drivers._gpstime import WEEK_S, from_week, is_plausible, to_week
-from navd_drivers._records import Counts, Table, Triple
-from navd_drivers._sequencer import LARGEST_VALUE, Sample, Sequencer
+from navd_drivers._reading.sequencer import LARGEST_VALUE, Sample, Sequencer
+from navd_drivers._records import Counts
+from navd_drivers._records.gpstime import WEEK_S, from_week, is_plausible, to_week
 
 _FIX_DECODER = msgspec.json.Decoder(Fix)
 _READ_BYTES = 512  # the engine takes a read's samples before its epochs, which a long read would make late

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._model.messages import Status
-from navd_drivers._gpstime import to_week
-from navd_drivers._records import Epoch, Record, Table
+from navd_drivers._records import Epoch, Record
+from navd_drivers._records.gpstime import to_week
 
 _LEAD_S = 1.0  # well within what the timeline lets an epoch be early
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from _navd_kernels.tables import Table
 from navd._formats.config_file import setting
 from navd._formats.fix_text import rounded
 from navd._library.arguments import (
@@ -25,7 +26,6 @@ from navd._model.messages import Notice
 from navd._replay.drive import Drive
 from navd._replay.summary import Summary
 from navd._replay.write import summarised
-from navd_drivers._records import Table
 
 _TYPES = {"gps_week": "i8", "satellites": "i8"} | {key: np.array(words).dtype for key, words in WORDS.items()}
 

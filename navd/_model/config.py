@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import force_setattr
 
 from navd._model.caster import split_password
-from navd_drivers._imu_text.format import (
+from navd_drivers._devices.imu_text.format import (
     ACCEL_UNITS,
     GYRO_UNITS,
     TIME_SCALES,
@@ -14,8 +14,8 @@ from navd_drivers._imu_text.format import (
     ImuFormat,
     parse_columns,
 )
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
 
 if TYPE_CHECKING:
     _ReceiverName: TypeAlias = str

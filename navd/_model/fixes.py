@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from msgspec.structs import asdict
 
+from _navd_kernels.tables import Table
 from navd._model.messages import Fix
-from navd_drivers._records import Table
 
 STATUSES = ("aligning", "fused", "degraded", "coasting", "gnss_only")
 ALIGNING, FUSED, DEGRADED, COASTING, GNSS_ONLY = range(len(STATUSES))

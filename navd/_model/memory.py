@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris, Triple
+from _navd_kernels.tables import Triple
+from navd_drivers._records import GlonassEphemeris, Ionosphere, KeplerEphemeris
 
 
 class Calibration(Struct, kw_only=True, frozen=True):

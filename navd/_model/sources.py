@@ -6,10 +6,10 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from navd._model.config import Config
-from navd_drivers._csac.driver import CSAC
-from navd_drivers._driver import DecoderOptions, Driver
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.csac.driver import CSAC
+from navd_drivers._devices.driver import DecoderOptions, Driver
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder

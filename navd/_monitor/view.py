@@ -9,7 +9,7 @@ from rich.text import Text
 
 from navd._model.messages import Fix, Health, Satellite, Sensor, Sky, Status
 from navd._model.sources import SOURCES, Port
-from navd_drivers._gpstime import from_week, is_plausible, to_utc
+from navd_drivers._records.gpstime import from_week, is_plausible, to_utc
 
 _COLOURS = {
     **dict.fromkeys(("fused", "ok", "used"), "green"),

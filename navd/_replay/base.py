@@ -6,12 +6,12 @@ from pathlib import Path
 from navd._replay.gnss import END, SAME_INSTANT_S, GnssFile, merge_files
 from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS, read_as
-from navd_drivers._detect import Format, detect
-from navd_drivers._errors import UsageError
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.rtcm.channels import glonass_channels
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Epoch, Record
-from navd_drivers._rtcm.channels import glonass_channels
-from navd_drivers._rtcm.decoder import RtcmDecoder
-from navd_drivers._text import ReadLog, read_chunks
+from navd_drivers._records.errors import UsageError
 
 RTCM = Format("rtcm")
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._formats.capture import SUFFIX, CaptureReader
 from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS
-from navd_drivers._detect import Format, detect
-from navd_drivers._errors import UsageError, UserError
-from navd_drivers._records import Table
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._records.errors import UsageError, UserError
 
 _RUNS_LISTED = 10
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._model.config import Config, Mode
 from navd._model.memory import Memory
 from navd._replay.captures import open_run, replay_run
 from navd._replay.progress import Progress
 from navd._replay.run import replay_files
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._records import Table
+from navd_drivers._devices.imu_text.format import ImuFormat
 
 
 class Drive:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from _navd_kernels.tables import Table
 from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, STATUSES
 from navd._replay.outputs import format_suffix
-from navd_drivers._gpstime import from_week, to_utc
-from navd_drivers._records import Table
+from navd_drivers._records.gpstime import from_week, to_utc
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _POS_QUALITIES: dict[float, int] = {FIXED: 1, FLOAT: 2, DIFFERENTIAL: 4}

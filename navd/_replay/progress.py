@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from navd_drivers._detect import Format
-from navd_drivers._gpstime import to_calendar
-from navd_drivers._text import ReadLog
+from navd_drivers._devices.detect import Format
+from navd_drivers._reading.text import ReadLog
+from navd_drivers._records.gpstime import to_calendar
 
 
 @dataclass(slots=True)

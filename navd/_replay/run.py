@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._engine.timeline import LATEST_S
 from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.sources import find_imu_file, holds_imu, read_imu
-from navd_drivers._detect import Format, detect
-from navd_drivers._errors import UsageError
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._imus import IMUS
-from navd_drivers._records import Epoch, ImuSamples, Record, Table, TunnelledBytes
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
+from navd_drivers._records.errors import UsageError
 
 
 def replay_files(

@@ -5,17 +5,17 @@ from itertools import chain
 from pathlib import Path
 
 from navd._model.config import Config
-from navd_drivers._detect import Format, detect, detect_stream, stream_decoder
-from navd_drivers._driver import DecoderOptions
-from navd_drivers._errors import UsageError, UserError
-from navd_drivers._imu_text.decoder import TextDecoder
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._imu_text.reader import read_imu_text
-from navd_drivers._imus import IMUS
+from navd_drivers._devices.detect import Format, detect, detect_stream, stream_decoder
+from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.imu_text.decoder import TextDecoder
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.imu_text.reader import read_imu_text
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.rinex.navigation import read_navigation
+from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._reading.text import ReadLog, read_chunks, read_head
 from navd_drivers._records import Decoder, ImuSamples, Record, TunnelledBytes
-from navd_drivers._rinex.navigation import read_navigation
-from navd_drivers._rinex.observations import read_observations
-from navd_drivers._text import ReadLog, read_chunks, read_head
+from navd_drivers._records.errors import UsageError, UserError
 
 IMU_FORMATS = tuple(
     found for found in Format if found is Format.IMU_TEXT or (found.value in IMUS and not found.carries_imu)

@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SOLUTIONS, STATUSES
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
 from navd._replay.sources import IMU_FORMATS
-from navd_drivers._detect import Format
-from navd_drivers._gpstime import from_week
-from navd_drivers._records import Table
+from navd_drivers._devices.detect import Format
+from navd_drivers._records.gpstime import from_week
 
 _EPHEMERIS_REACH_S = 4 * 3600
 _EARLY_END_S = 30.0  # two loggers are seldom stopped together

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._model.fixes import FIX
 from navd._replay.formats import SUFFIXES, format_for
 from navd._replay.outputs import misleading_names, replacing
 from navd._replay.progress import Progress
 from navd._replay.summary import Summary, why_no_position
-from navd_drivers._errors import UserError
-from navd_drivers._records import Table
+from navd_drivers._records.errors import UserError
 
 _BATCH_BYTES = 1 << 18
 _BATCH_TABLES = 500

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
+from _navd_kernels.tables import Floats, Table
 from navd._frames.earth import ned_from_ecef, to_ecef
 from navd._model.fixes import WORDS
 from navd._report.run import Run
@@ -21,7 +22,6 @@ from navd._report.style import (
     canvas,
     legend_above,
 )
-from navd_drivers._records import Floats, Table
 
 _MOST_TRUTH = 3000
 _LEAST_SPAN_M = 10.0

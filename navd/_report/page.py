@@ -9,13 +9,13 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.figure import Figure
 
+from _navd_kernels.tables import Table
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import FIXED, FUSED
 from navd._replay.progress import Input, Span
 from navd._report import maps, series
 from navd._report.run import Run
 from navd._report.style import styled, to_svg
-from navd_drivers._records import Table
 
 # The page needs nothing from outside itself, and this holds it to that.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
 from navd._model.fixes import FIX, SINGLE, STATUSES
@@ -12,8 +13,7 @@ from navd._model.messages import Sky, Status
 from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary, why_no_position
 from navd._replay.write import batches
-from navd_drivers._errors import UserError
-from navd_drivers._records import Floats, Table
+from navd_drivers._records.errors import UserError
 
 RATE_HZ = 20.0  # a straight line between fixes this close is good to a millimetre
 _MOST_FIXES = 6000

@@ -9,13 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from _navd_kernels.tables import Floats, Table
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import SOLUTIONS
 from navd._report import style
 from navd._report.run import Run
 from navd._report.style import canvas, legend_above
-from navd_drivers._gpstime import from_week
-from navd_drivers._records import Floats, Table
+from navd_drivers._records.gpstime import from_week
 
 _WIDE_IN = 11.6
 _MOST_POINTS = 3000

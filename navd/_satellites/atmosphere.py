@@ -2,10 +2,10 @@
 
 import math
 
-from navd_drivers._gpstime import DAY_S
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats
+from navd_drivers._records.gpstime import DAY_S
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 _NIGHT_DELAY_S = 5e-9
 _PEAK_LOCAL_TIME_S = 50400.0

@@ -5,21 +5,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Table
 from navd._satellites.orbits import ORBIT, to_orbit
-from navd_drivers._gpstime import DAY_S, LATEST_GPS_S, is_plausible, leap_seconds
-from navd_drivers._numba.kernel import kernel
 from navd_drivers._records import (
     Broadcast,
     Ephemeris,
     Epoch,
-    Floats,
     GlonassEphemeris,
     Ionosphere,
     KeplerEphemeris,
     LeapSeconds,
-    Table,
 )
-from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System, prn_of, satellite_id, system_of
+from navd_drivers._records.gpstime import DAY_S, LATEST_GPS_S, is_plausible, leap_seconds
+from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System, prn_of, satellite_id, system_of
 
 ISSUES = 160  # kept for each satellite: a day of Galileo's, which change fastest
 _REMEMBERED_ISSUES = 2

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table, Triple
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.vectors import add, cross, dot, load, norm, scale, store
 from navd._satellites.ephemerides import choose
 from navd._satellites.orbits import as_earth_turns, clock_polynomial, state
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System, carrier_hz
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System, carrier_hz
 
 USABLE, NO_EPHEMERIS, UNHEALTHY = range(3)
 MOST_OBSERVATIONS = 384  # that are read of one epoch

@@ -1,5 +1,5 @@
 """The constellations, as a person writes them."""
 
-from navd_drivers._signals import System
+from navd_drivers._records.signals import System
 
 SYSTEM_NAMES = dict(zip(System, ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS"), strict=True))

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table, Triple
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.vectors import add, dot, load, scale
-from navd_drivers._gpstime import BEIDOU_LAG_S, WEEK_S
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Ephemeris, GlonassEphemeris, KeplerEphemeris, Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, prn_of, system_of
+from navd_drivers._records import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, WEEK_S
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, prn_of, system_of
 
 _BROADCAST_TERMS = (
     *("toc_gps_s", "af0_s", "af1", "af2_per_s", "group_delay_s"),

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Table, Triple
 from navd._frames.earth import SEMI_MAJOR_AXIS_M, ned_from_ecef, to_geodetic
 from navd._frames.vectors import rotate
 from navd._satellites.atmosphere import klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, azimuth_elevation_rad, geometry
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats, Table, Triple
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _ZENITH_SIGMA_M = 2.0
 _CLEAR_CN0_DBHZ = 40.0  # a weaker signal has probably been reflected

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 
+from _navd_kernels.tables import Table
 from navd._model.caster import PASSWORD_IN_ADDRESS, parse_caster
 from navd._model.config import CorrectionsConfig
 from navd._model.messages import Sensor
@@ -14,8 +15,7 @@ from navd._service.ntrip.login import MountError, RefusedError, log_in, read_pas
 from navd._service.ntrip.position import POSITION_EVERY_S, Position, position_for_caster
 from navd._service.ntrip.stream import READ_BYTES, Stream
 from navd._service.poller import Poller
-from navd_drivers._errors import UserError
-from navd_drivers._records import Table
+from navd_drivers._records.errors import UserError
 
 _PIECE_BYTES = 512  # about one message
 _RETRY_S = (1.0, 10.0)  # the first wait and the longest; each is twice the one before

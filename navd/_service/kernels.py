@@ -9,12 +9,12 @@ import signal
 import numpy as np
 from numba.core import event
 
+from _navd_kernels.cache import cache_directory
 from navd._engine.warmup import warm_up
 from navd._formats.fix_text import json_lines
 from navd._model.fixes import FIX
 from navd._service.log import log
 from navd._service.notify import Notifier
-from navd_drivers._numba.cache import cache_directory
 
 _PR_SET_PDEATHSIG = 1
 

@@ -16,7 +16,7 @@ from navd._model.memory import Memory
 from navd._model.messages import Notice
 from navd._service.disk import replace_file
 from navd._service.log import log
-from navd_drivers._gpstime import DAY_S
+from navd_drivers._records.gpstime import DAY_S
 
 VERSION = 2  # it added the pose
 STALE_DAYS = 30

@@ -1,7 +1,7 @@
 """A time for the samples from the computer's calendar, for a start with no satellites or time of day."""
 
 from navd._timing.imu_clock import Mapping
-from navd_drivers._gpstime import EARLIEST_GPS_S
+from navd_drivers._records.gpstime import EARLIEST_GPS_S
 
 _GENERATION = -2
 _WAIT_S = 2.2  # for a true time, which takes one message from the IMU or two epochs

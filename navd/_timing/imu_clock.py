@@ -9,11 +9,12 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
+from _navd_kernels.tables import Floats
 from navd._model.messages import Notice
 from navd._timing.arrivals import CREEP, Arrivals
 from navd._timing.pulses import LATENCY_SIGMA_S, USUAL_LATENCY_S, Edges, label
 from navd._timing.timescale import ARRIVAL_SIGMA_S, EDGE_SIGMA_S, FRESH_S, GATE_S, PERSISTENT_S, Timescale
-from navd_drivers._records import Floats, ImuRestart, ImuTime, Pulse
+from navd_drivers._records import ImuRestart, ImuTime, Pulse
 
 _STAMP_SIGMA_S = 0.002  # makers seldom say which instant of its interval a timestamp marks
 _SHORTEST_UPDATE_S = 0.5

@@ -1,6 +1,6 @@
 """Words for an IMU whose times are plainly wrong."""
 
-from navd_drivers._gpstime import leap_seconds
+from navd_drivers._records.gpstime import leap_seconds
 
 
 def describe_time_error(ahead_s: float, gps_s: float, configured_offset_s: float) -> str:

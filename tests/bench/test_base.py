@@ -10,7 +10,7 @@ from navd._frames.earth import to_ecef
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, geometry, locate_satellites
 from navd_drivers._records import BaseStation, Epoch
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System
 
 STANDING = SCENARIOS["standing"].vary(duration_s=4, street={"skyline_deg": 0.0}, receiver={"satellites": 40})
 

@@ -7,8 +7,8 @@ from navd._bench.player.fixtures import FIXTURES
 from navd._bench.player.sources import open_files
 from navd._formats.capture import Chunk
 from navd._model.sources import Port
+from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._records import ImuRestart, ImuSamples, ImuTime, Pulse
-from navd_drivers._sbg.decoder import SbgDecoder
 
 CHUNKS = [Chunk(port, tick / 4, bytes([tick]) * 100) for tick in range(40) for port in (Port.GNSS, Port.IMU)]
 

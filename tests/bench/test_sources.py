@@ -15,11 +15,11 @@ from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd._replay.progress import Progress
 from navd._replay.sources import read_records
-from navd_drivers._errors import UserError
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.decoder import TrimbleDecoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Epoch, ImuSamples, ImuTime
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.decoder import TrimbleDecoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
+from navd_drivers._records.errors import UserError
 
 GNSS, IMU = FIXTURES / "drive/trimble.bin", FIXTURES / "drive/sbg.bin"
 

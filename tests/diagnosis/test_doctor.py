@@ -13,11 +13,11 @@ from navd._formats.capture import encode_chunk, encode_header
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import Port
+from navd_drivers._devices.sbg.decoder import SbgDecoder
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.decoder import TrimbleDecoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Epoch, ImuHealth, ImuSamples, ImuTime, Pulse, TunnelledBytes
-from navd_drivers._sbg.decoder import SbgDecoder
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.decoder import TrimbleDecoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
 from tests.diagnosis.uart import misheard
 
 START_GPS_S, START_DEVICE_S = 1288588532, 120

@@ -13,10 +13,10 @@ from navd._formats.capture import encode_chunk, encode_header
 from navd._model.config import Config, GnssConfig
 from navd._model.memory import Memory
 from navd._model.sources import Port
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Counts, Ephemeris, Epoch, TunnelledBytes
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._signals import System
-from navd_drivers._trimble.encoder import TrimbleEncoder
+from navd_drivers._records.signals import System
 from tests.drivers.receivers import rtklib
 from tests.drivers.receivers.support import NETR9, decode_file, of_type, times
 

@@ -8,8 +8,8 @@ import pytest
 from navd._bench.simulator import SCENARIOS, chunks, config_for
 from navd._engine.engine import Engine
 from navd._model.sources import Port
-from navd_drivers._sbg.encoder import frame as sbg_frame
-from navd_drivers._trimble.wire import frame as trimble_frame
+from navd_drivers._devices.sbg.encoder import frame as sbg_frame
+from navd_drivers._devices.trimble.wire import frame as trimble_frame
 from tests.drivers.absurd import with_absurd_values
 
 TOWN = SCENARIOS["town"]

@@ -11,12 +11,12 @@ import hatanaka
 import ncompress
 import pytest
 
-from navd_drivers import _archives
-from navd_drivers._detect import Format, detect
-from navd_drivers._errors import UserError
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._reading import archives
+from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Epoch
-from navd_drivers._rinex.observations import read_observations
-from navd_drivers._text import ReadLog, read_chunks
+from navd_drivers._records.errors import UserError
 from tests.drivers.test_rinex import G05, TYPES, contents, epoch, header, sighted
 
 EPOCHS = (epoch(n, G05, sighted("G07", 2.2e7 + n**3, 1e8 - n)) for n in range(40))
@@ -74,7 +74,7 @@ def test_a_real_station_as_an_archive_gives_it(shared, save):
 
 @pytest.mark.parametrize("layers", ["gz", "bz2", "xz", "Z", "zip", "gz.gz", "gz.zip"])
 def test_a_file_beyond_the_limit_is_refused_before_much_of_it_is_read(save, monkeypatch, layers):
-    monkeypatch.setattr(_archives, "FLOOR_BYTES", 3_000_000)
+    monkeypatch.setattr(archives, "FLOOR_BYTES", 3_000_000)
     assert sum(map(len, read_chunks(save(packed(b"\n" * 2_900_000, layers)), ReadLog()))) == 2_900_000
     given = []
     with pytest.raises(UserError, match="more than the limit: 100 times its size, or 3 MB"):
@@ -84,7 +84,7 @@ def test_a_file_beyond_the_limit_is_refused_before_much_of_it_is_read(save, monk
 
 @pytest.mark.parametrize("layers", ["gz", "Z", "zip", "crx.gz"])
 def test_real_data_may_unpack_to_any_size(save, monkeypatch, layers):
-    monkeypatch.setattr(_archives, "FLOOR_BYTES", 100)
+    monkeypatch.setattr(archives, "FLOOR_BYTES", 100)
     assert len(epochs_of(save(packed(RINEX, layers)))) == 40
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from navd_drivers._csac import commands
-from navd_drivers._csac.decoder import CsacDecoder
+from navd_drivers._devices.csac import commands
+from navd_drivers._devices.csac.decoder import CsacDecoder
 from navd_drivers._records import ClockTelemetry
 from tests.csac_mock import HEADER, LOCKED, WARMING, summed
 

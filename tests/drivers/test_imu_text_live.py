@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from navd_drivers._imu_text.decoder import TextDecoder
-from navd_drivers._imu_text.format import ImuFormat
+from navd_drivers._devices.imu_text.decoder import TextDecoder
+from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._records import ImuHealth, ImuRestart, ImuSamples
 from tests.drivers.test_imu_text import CLEAN, COUNT, FORCE, GPS_S, HEADER, RATE, ROWS, SIX, assert_holds
 

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from navd_drivers._gpstime import WEEK_S, from_week
+from navd_drivers._devices.sbg.decoder import SbgDecoder
+from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._records import (
     IMU_SAMPLE,
     ImuHealth,
@@ -21,8 +22,7 @@ from navd_drivers._records import (
     Pulse,
     TunnelledBytes,
 )
-from navd_drivers._sbg.decoder import SbgDecoder
-from navd_drivers._sbg.encoder import SbgEncoder
+from navd_drivers._records.gpstime import WEEK_S, from_week
 
 seeded = settings(derandomize=True, database=None, deadline=None)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from _navd_kernels.tables import aligned_zeros, attributes, copy_rows
 from navd._fusion.core.state import FILTER, MATRIX_BYTES
 from navd_drivers._records import OBSERVATION
-from navd_drivers._tables import aligned_zeros, attributes, copy_rows
 
 
 def test_a_copy_is_equal_and_separate_even_if_strided_or_empty():

@@ -11,9 +11,9 @@ from pyubx2 import GET, SET, UBXMessage, UBXReader
 from navd._diagnosis.inspect.files import inspect
 from navd._engine.engine import Engine
 from navd._model.config import Config, GnssConfig, ImuConfig
+from navd_drivers._devices.ublox_imu.decoder import UbloxImuDecoder
+from navd_drivers._devices.ublox_imu.encoder import EsfEncoder
 from navd_drivers._records import IMU_SAMPLE, ImuRestart, ImuSamples, ImuTime
-from navd_drivers._ublox_imu.decoder import UbloxImuDecoder
-from navd_drivers._ublox_imu.encoder import EsfEncoder
 from tests.support import SHARED
 
 FOLDER = SHARED / "captures" / "ublox"

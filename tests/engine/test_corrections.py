@@ -10,9 +10,9 @@ from navd._engine.status import Rig
 from navd._model.config import Config, CorrectionsConfig
 from navd._model.sources import Port
 from navd._model.warnings import Warnings
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._records import OBSERVATION, BaseStation, Broadcast, Epoch
-from navd_drivers._rtcm.decoder import RtcmDecoder
-from navd_drivers._rtcm.encoder import RtcmEncoder
 
 HERE, THERE = (6378137.0, 0.0, 0.0), (6378137.0, 9.0, 0.0)
 EPOCH = Epoch(1.4e9, np.zeros(0, OBSERVATION), station=1)

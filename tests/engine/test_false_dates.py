@@ -11,11 +11,11 @@ from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import FUSED, GNSS_ONLY, join
 from navd._model.sources import Port
 from navd._replay.run import replay_files
-from navd_drivers._gpstime import WEEK_S
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._reading.week import WeekKeeper
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, KeplerEphemeris
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
-from navd_drivers._week import WeekKeeper
+from navd_drivers._records.gpstime import WEEK_S
 
 DRIVE = SCENARIOS["moving"].vary(duration_s=24, imu={"rate_hz": 50})
 

@@ -3,7 +3,7 @@ import sys
 
 from navd._engine.receiver_control import ReceiverControl
 from navd._model.config import GnssConfig
-from navd_drivers._signals import System, satellite_id
+from navd_drivers._records.signals import System, satellite_id
 from tests.support import ENVIRONMENT
 
 IONOSPHERE = bytes.fromhex("02 00 54 03 03 00 00 5A 03")
@@ -78,7 +78,7 @@ def test_a_trimble_loads_no_other_receivers_library():
 import sys
 from navd._model.config import GnssConfig
 from navd._engine.receiver_control import ReceiverControl
-from navd_drivers._receivers import receiver_decoder
+from navd_drivers._devices.receivers import receiver_decoder
 ReceiverControl(GnssConfig(configure=True)), receiver_decoder("trimble")
 print(sorted({"pyubx2", "pyrtcm"} & sys.modules.keys()))
 """

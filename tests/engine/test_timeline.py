@@ -13,8 +13,8 @@ from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import COASTING, FUSED, GNSS_ONLY
 from navd._model.sources import Port
-from navd_drivers._gpstime import from_week
 from navd_drivers._records import Epoch, ImuSamples
+from navd_drivers._records.gpstime import from_week
 from tests.fusion.rigs import configured
 from tests.support import ENVIRONMENT
 

@@ -14,7 +14,7 @@ import navd
 from benchmarks.library import arrivals, navigate, separations_m
 from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
 from navd._cli import navd as command
-from navd_drivers._ublox.driver import UBLOX
+from navd_drivers._devices.ublox.driver import UBLOX
 from tests.support import ROOT
 
 DRIVE = ROOT / "hil_fixtures" / "drive"

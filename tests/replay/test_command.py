@@ -21,10 +21,10 @@ from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd._replay.sources import read_records
+from navd_drivers._devices.sbg.decoder import SbgDecoder
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Epoch, ImuSamples, TunnelledBytes
-from navd_drivers._sbg.decoder import SbgDecoder
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
 from tests.support import ROOT
 
 START_GPS_S = 2130 * 604800 + 364532

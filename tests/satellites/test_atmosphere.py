@@ -7,7 +7,7 @@ import pytest
 
 from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
 from navd._satellites.ephemerides import Ephemerides
-from navd_drivers._gpstime import from_week
+from navd_drivers._records.gpstime import from_week
 from tests.rtklib import doubles, time
 
 COEFFICIENTS = (1.1176e-8, 7.4506e-9, -5.9605e-8, -5.9605e-8, 90112.0, 16384.0, -196608.0, -65536.0)

@@ -6,9 +6,9 @@ import pytest
 
 from navd._bench.simulator.constellation import Constellation
 from navd._satellites.ephemerides import ISSUES, Ephemerides, choose
-from navd_drivers._gpstime import from_week
 from navd_drivers._records import OBSERVATION, Epoch, Ionosphere, LeapSeconds
-from navd_drivers._signals import System, satellite_id
+from navd_drivers._records.gpstime import from_week
+from navd_drivers._records.signals import System, satellite_id
 from tests import rtklib
 
 TOE_GPS_S = from_week(2400, 7200)

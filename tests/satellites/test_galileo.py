@@ -8,7 +8,7 @@ import pytest
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import UNHEALTHY, USABLE, locate
 from navd_drivers._records import OBSERVATION, KeplerEphemeris
-from navd_drivers._signals import Band, System, carrier_hz, satellite_id
+from navd_drivers._records.signals import Band, System, carrier_hz, satellite_id
 from tests.drivers.receivers.support import NETR9, decode_file, of_type
 
 E03, E18 = (satellite_id(System.GALILEO, prn) for prn in (3, 18))

@@ -18,7 +18,7 @@ from navd._satellites.line_of_sight import (
 )
 from navd._satellites.single_point import solve
 from navd_drivers._records import Epoch, ImuRecord
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, System
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, System
 
 EXACT = SCENARIOS["open-sky"].vary(
     duration_s=1.5,

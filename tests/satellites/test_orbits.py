@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from navd._satellites.orbits import state, to_orbit
-from navd_drivers._signals import LIGHT_SPEED_MPS, System, satellite_name, system_of
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, System, satellite_name, system_of
 from tests import rtklib
 
 

@@ -10,10 +10,10 @@ import pytest
 
 from navd._bench.simulator import records
 from navd._model.sources import Port
-from navd_drivers._gpstime import WEEK_S
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, KeplerEphemeris, Pulse
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
+from navd_drivers._records.gpstime import WEEK_S
 from tests.service.bench import Reader, free_address
 from tests.service.rig import BURST_S, TOWN, Rig
 

@@ -9,7 +9,7 @@ from navd._engine.engine import Engine
 from navd._formats.capture import CaptureReader
 from navd._formats.fix_text import json_lines
 from navd._model.sources import Port
-from navd_drivers._csac.commands import TELEMETRY_QUERY
+from navd_drivers._devices.csac.commands import TELEMETRY_QUERY
 from tests.service.bench import Reader, codes, free_address, until
 from tests.service.rig import BURST_S, TOWN, Rig
 

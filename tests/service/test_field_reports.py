@@ -8,10 +8,10 @@ import pytest
 
 from navd._bench.simulator import SCENARIOS, Occlusion, chunks, records
 from navd._model.sources import Port
-from navd_drivers._gpstime import WEEK_S
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import Epoch, ImuSamples, ImuTime, Pulse
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
+from navd_drivers._records.gpstime import WEEK_S
 from tests.service.rig import BURST_S, TOWN, Rig
 
 pytestmark = pytest.mark.usefixtures("logs")

@@ -6,7 +6,7 @@ import sys
 from tests.support import ENVIRONMENT, NAVD
 
 CALLER = """
-from navd_drivers._numba.kernel import kernel
+from _navd_kernels.kernel import kernel
 from navd_upgraded.callee import scaled
 
 @kernel
@@ -14,7 +14,7 @@ def outer(x):
     return scaled(x) + 1
 """
 CALLEE = """
-from navd_drivers._numba.kernel import kernel
+from _navd_kernels.kernel import kernel
 from navd_upgraded.constants import FACTOR
 
 @kernel

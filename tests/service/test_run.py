@@ -17,11 +17,11 @@ from pathlib import Path
 
 import pytest
 
+from _navd_kernels.cache import _digest, cache_directory
 from navd._bench.simulator import chunks
 from navd._formats.capture import CaptureReader
 from navd._model.sources import Port
 from navd._service.kernels import call_each_kernel
-from navd_drivers._numba.cache import _digest, cache_directory
 from tests.service.bench import Device, Reader, free_address, until
 from tests.service.rig import BURST_S, TOWN
 from tests.support import ENVIRONMENT, NAVD, ROOT, run_navd
@@ -168,7 +168,7 @@ def test_no_kernel_is_compiled_or_loaded_after_ready():
 @pytest.mark.skipif(os.geteuid() != 0 or not SYSTEM_PYTHON.exists(), reason="needs root and a system Python")
 def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(process, folder):
     install, cache = folder / "install", folder / "cache"
-    for package in (ROOT / "navd", ROOT / "drivers" / "navd_drivers"):
+    for package in (ROOT / "navd", ROOT / "drivers" / "navd_drivers", ROOT / "_navd_kernels"):
         shutil.copytree(package, install / package.name)
     libraries = Path(sysconfig.get_path("purelib"))
     if not all(parent.stat().st_mode & 1 for parent in (libraries, *libraries.parents)):

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd._timing.imu_clock import ImuClock
-from navd_drivers._gpstime import from_week
+from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._records import ImuHealth, ImuRestart, ImuSamples, ImuTime, Pulse
-from navd_drivers._sbg.decoder import SbgDecoder
+from navd_drivers._records.gpstime import from_week
 
 START_GPS_S = from_week(2303, 604700)  # the week rolls over in most stories
 

@@ -7,11 +7,11 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias
 import numpy as np
 from msgspec import Meta
 
+from _navd_kernels.tables import Floats, Table
 from navd._bench.player.faults import Window
 from navd._evaluation.accuracy import errors, gps_seconds
 from navd._model.fixes import FIX, SOLUTIONS, STATUSES, to_values
 from navd._model.messages import Fix, Sky, Status
-from navd_drivers._records import Floats, Table
 
 _Limit: TypeAlias = Annotated[float, Meta(ge=0)]
 _SensorState: TypeAlias = Literal["ok", "silent", "garbled", "missing", "unused"]

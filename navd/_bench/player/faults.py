@@ -13,10 +13,10 @@ from msgspec import Meta, Struct
 from navd._formats.capture import Chunk
 from navd._model.config import ImuConfig
 from navd._model.sources import SOURCES, Port
+from navd_drivers._devices.sbg.decoder import SbgDecoder
+from navd_drivers._devices.sbg.driver import SBG
+from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._records import ImuRecord, ImuSamples, ImuTime, Pulse
-from navd_drivers._sbg.decoder import SbgDecoder
-from navd_drivers._sbg.driver import SBG
-from navd_drivers._sbg.encoder import SbgEncoder
 
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0)]
 _Lag: TypeAlias = Annotated[float, Meta(gt=0, le=60)]  # bounded, because late bytes wait in memory

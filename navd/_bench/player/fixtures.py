@@ -9,6 +9,7 @@ from typing import Literal, Self
 import msgspec
 
 import navd
+from _navd_kernels.tables import Table
 from navd._bench.player.criteria import Expectation
 from navd._bench.player.faults import Fault
 from navd._bench.player.sources import open_files
@@ -17,9 +18,8 @@ from navd._evaluation.fix_file import read_fixes
 from navd._formats.capture import Chunk
 from navd._formats.config_file import load_config
 from navd._model.config import Config
-from navd_drivers._errors import UsageError
-from navd_drivers._records import Table
-from navd_drivers._text import decode, read_head
+from navd_drivers._reading.text import decode, read_head
+from navd_drivers._records.errors import UsageError
 
 _PACKAGE = Path(navd.__file__).parent
 _IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "_hil_fixtures", _PACKAGE.parent / "hil_fixtures"

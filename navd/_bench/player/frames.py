@@ -6,12 +6,9 @@ from pathlib import Path
 
 from navd._formats.capture import Chunk
 from navd._model.sources import Port
-from navd_drivers._detect import STREAMS
-from navd_drivers._records import (
-    Decoder,
-    Record,
-)
-from navd_drivers._text import ReadLog, read_chunks
+from navd_drivers._devices.detect import STREAMS
+from navd_drivers._reading.text import ReadLog, read_chunks
+from navd_drivers._records import Decoder, Record
 
 # Or after a line. It matches in many other places too, which is harmless.
 _BEFORE_A_FRAME = re.compile(

@@ -10,21 +10,15 @@ from navd._model.config import ImuConfig
 from navd._model.sources import Port
 from navd._replay.progress import Progress
 from navd._replay.sources import holds_imu, read_as
-from navd_drivers._detect import Format, detect
-from navd_drivers._driver import DecoderOptions
-from navd_drivers._errors import UsageError
-from navd_drivers._imu_text.driver import TEXT
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._imus import IMUS
-from navd_drivers._records import (
-    ImuRestart,
-    ImuSamples,
-    ImuTime,
-    Pulse,
-    Record,
-)
-from navd_drivers._sbg.encoder import SbgEncoder
-from navd_drivers._text import ReadLog
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.imu_text.driver import TEXT
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._reading.text import ReadLog
+from navd_drivers._records import ImuRestart, ImuSamples, ImuTime, Pulse, Record
+from navd_drivers._records.errors import UsageError
 
 _IMU_LATENCY_S = 0.002
 _LARGEST_DRIFT_S = 2.0

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from _navd_kernels.tables import Table
 from navd._bench.player.criteria import Transcript
 from navd._bench.player.faults import Event, Plug
 from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.messages import Status
-from navd_drivers._records import Table
 
 
 def publications(engine: Engine, events: Iterable[Event]) -> Iterator[tuple[float, Table | Status]]:

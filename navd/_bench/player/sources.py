@@ -20,20 +20,14 @@ from navd._replay.captures import open_run
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.sources import holds_imu
-from navd_drivers._detect import Format, detect, stream_decoder
-from navd_drivers._errors import UserError
-from navd_drivers._gpstime import to_calendar
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._receivers import RECEIVERS
-from navd_drivers._records import (
-    BaseStation,
-    Broadcast,
-    Ephemeris,
-    Epoch,
-    Record,
-)
-from navd_drivers._rtcm.encoder import RtcmEncoder
-from navd_drivers._trimble.encoder import TrimbleEncoder
+from navd_drivers._devices.detect import Format, detect, stream_decoder
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.rtcm.encoder import RtcmEncoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
+from navd_drivers._records.errors import UserError
+from navd_drivers._records.gpstime import to_calendar
 
 _RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]
 _GNSS_LATENCY_S = 0.05

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from _navd_kernels.tables import Table, Triple
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.receiver import Receiver
 from navd._bench.simulator.scenario import BaseModel, Route, Scenario, Street
 from navd._frames.earth import ned_from_ecef, to_ecef, to_geodetic
 from navd._satellites.line_of_sight import L1_HZ
-from navd_drivers._records import BaseStation, Epoch, Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
+from navd_drivers._records import BaseStation, Epoch
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
 
 _SHARED = ("signal_in_space_m", "atmosphere_error")  # the sky is as the rover's model has it
 _POSITION_EVERY_S = 10.0

@@ -9,9 +9,9 @@ import numpy as np
 from navd._bench.simulator.noise import generator
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._satellites.orbits import state, to_orbit
-from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds
 from navd_drivers._records import Ephemeris, GlonassEphemeris, KeplerEphemeris
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _SYNCHRONOUS_M = 42164e3
 _MU_M3PS2 = 3.986004418e14

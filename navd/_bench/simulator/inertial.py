@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.scenario import Scenario
 from navd._frames.axes import body_from_sensor
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
-from navd_drivers._records import IMU_SAMPLE, Floats, ImuHealth, ImuRecord, ImuSamples, ImuTime, Pulse, Table
+from navd_drivers._records import IMU_SAMPLE, ImuHealth, ImuRecord, ImuSamples, ImuTime, Pulse
 
 _BLOCK_S = 10.0
 _DRIFT_TIME_S = 600.0

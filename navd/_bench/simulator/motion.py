@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._bench.simulator.route import Leg, legs
 from navd._bench.simulator.scenario import Scenario
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2, radii_m
 from navd._frames.vectors import Rows, add, cross, load, rotate, scale, store, unrotate
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table, Triple
 
 MOTION = np.dtype(
     [

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from navd_drivers._records import Floats
+from _navd_kernels.tables import Floats
 
 _TONES = 6
 

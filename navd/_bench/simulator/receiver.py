@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._bench.simulator.constellation import Constellation
 from navd._bench.simulator.motion import Car
 from navd._bench.simulator.noise import Wander, generator
@@ -14,9 +15,9 @@ from navd._bench.simulator.sky import PATH, trace
 from navd._bench.simulator.street import Buildings, Reception
 from navd._satellites.line_of_sight import L1_HZ, group_delay_factor
 from navd._satellites.orbits import ORBIT, to_orbit
-from navd_drivers._gpstime import leap_seconds
-from navd_drivers._records import OBSERVATION, Broadcast, Epoch, GnssRecord, Ionosphere, LeapSeconds, Table
-from navd_drivers._signals import (
+from navd_drivers._records import OBSERVATION, Broadcast, Epoch, GnssRecord, Ionosphere, LeapSeconds
+from navd_drivers._records.gpstime import leap_seconds
+from navd_drivers._records.signals import (
     LIGHT_SPEED_MPS,
     PRN_SPAN,
     SATELLITE_COUNT,

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
+from _navd_kernels.tables import Triple
 from navd._model.config import (
     ClockConfig,
     Config,
@@ -13,9 +14,8 @@ from navd._model.config import (
     SystemName,
     VehicleConfig,
 )
-from navd_drivers._gpstime import from_week
-from navd_drivers._imus import IMUS
-from navd_drivers._records import Triple
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._records.gpstime import from_week
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import ned_from_ecef, to_ecef
 from navd._frames.vectors import load, rotate, store, unrotate
 from navd._satellites.atmosphere import klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import azimuth_elevation_rad, geometry
 from navd._satellites.orbits import state
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 PATH = np.dtype(
     [

@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._bench.simulator.base import Base
 from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
@@ -16,11 +17,11 @@ from navd._bench.simulator.receiver import Receiver
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._model.fixes import FIX
 from navd._model.sources import Port
-from navd_drivers._gpstime import WEEK_S, to_week
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
-from navd_drivers._records import BaseStation, Epoch, Record, Table
-from navd_drivers._rtcm.encoder import RtcmEncoder
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.rtcm.encoder import RtcmEncoder
+from navd_drivers._records import BaseStation, Epoch, Record
+from navd_drivers._records.gpstime import WEEK_S, to_week
 
 _Item = TypeVar("_Item")
 _Timed: TypeAlias = Iterator[tuple[float, _Item]]

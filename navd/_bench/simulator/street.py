@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _navd_kernels.tables import Floats, Table
 from navd._bench.simulator.noise import Wander, generator
 from navd._bench.simulator.scenario import Scenario
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import SATELLITE_COUNT
+from navd_drivers._records.signals import SATELLITE_COUNT
 
 # The scene changes over this distance, or over this time as the satellites move.
 _SCENE_M = 60.0

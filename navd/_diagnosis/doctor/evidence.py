@@ -18,11 +18,13 @@ from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
-from navd_drivers._csac.decoder import CsacDecoder
-from navd_drivers._detect import detect_stream
-from navd_drivers._imu_text.driver import TEXT
-from navd_drivers._imu_text.layout import looks_like_imu_text
-from navd_drivers._imus import IMUS
+from navd_drivers._devices.csac.decoder import CsacDecoder
+from navd_drivers._devices.detect import detect_stream
+from navd_drivers._devices.imu_text.driver import TEXT
+from navd_drivers._devices.imu_text.layout import looks_like_imu_text
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._reading.text import LONGEST_LINE
 from navd_drivers._records import (
     Acknowledgement,
     Broadcast,
@@ -38,8 +40,6 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
-from navd_drivers._rtcm.decoder import RtcmDecoder
-from navd_drivers._text import LONGEST_LINE
 
 HEAD_BYTES = 1 << 16
 _MOST_LATENCIES = 600

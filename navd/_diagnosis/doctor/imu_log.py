@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from navd_drivers._records import Floats, Table
+from _navd_kernels.tables import Floats, Table
 
 _KEPT_HZ = 20
 _LONGEST_S = 3600

@@ -6,9 +6,9 @@ from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
 from navd._model.caster import parse_caster
 from navd._model.sources import SOURCES, Port
-from navd_drivers._csac.driver import CSAC
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.csac.driver import CSAC
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
 
 BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 _BITS_A_BYTE = 10

@@ -6,9 +6,9 @@ from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
 from navd._model.sources import Port
 from navd._satellites.names import SYSTEM_NAMES
-from navd_drivers._driver import ImuDriver
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.driver import ImuDriver
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30

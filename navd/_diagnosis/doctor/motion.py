@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Triple
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked
 from navd._diagnosis.doctor.imu_log import Timeline
@@ -13,7 +14,6 @@ from navd._frames.axes import body_from_sensor, upright_axes
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._timing.offsets import describe_time_error
 from navd._timing.pulses import USUAL_LATENCY_S
-from navd_drivers._records import Floats, Triple
 
 _STEP_EPOCHS, _LONGEST_STEP_S = 3, 6.5  # long enough to average Doppler's noise, and shorter than a turn
 _COURSE_MPS = 2.0  # slower than this, noise decides the course

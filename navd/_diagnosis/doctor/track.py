@@ -5,12 +5,13 @@ from collections import Counter
 
 import numpy as np
 
+from _navd_kernels.tables import Table, Triple
 from navd._diagnosis.doctor.trial import Trial
 from navd._engine.engine import Engine
 from navd._model.config import Config, GnssConfig
 from navd._satellites.line_of_sight import NO_EPHEMERIS, locate
-from navd_drivers._records import Epoch, Table, Triple
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records import Epoch
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _INTERVAL_S = 0.95
 _MOST_EXAMINED = 3600

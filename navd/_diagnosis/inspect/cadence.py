@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Floats
 from navd._diagnosis.inspect.findings import Timing
-from navd_drivers._gpstime import to_week
-from navd_drivers._records import Floats
+from navd_drivers._records.gpstime import to_week
 
 _EDGES_S = np.geomspace(1e-5, 1e7, 2778)  # 1% apart
 _GAP_RATIO = 1.5

@@ -12,12 +12,11 @@ from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
 from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled
-from navd_drivers._detect import Format, detect, detect_stream
-from navd_drivers._errors import UsageError
-from navd_drivers._gpstime import from_week
-from navd_drivers._imu_text.format import ImuFormat
-from navd_drivers._imus import IMUS
-from navd_drivers._receivers import RECEIVERS
+from navd_drivers._devices.detect import Format, detect, detect_stream
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import (
     BaseStation,
     Broadcast,
@@ -30,8 +29,9 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
-from navd_drivers._signals import System
-from navd_drivers._text import ReadLog
+from navd_drivers._records.errors import UsageError
+from navd_drivers._records.gpstime import from_week
+from navd_drivers._records.signals import System
 
 _TUNNEL_HEAD_BYTES = 1 << 14
 _ANY_GPS_S = from_week(2300, 0.0)

@@ -2,8 +2,9 @@
 
 from msgspec import Struct
 
+from _navd_kernels.tables import Triple
 from navd._model.messages import Notice
-from navd_drivers._records import Counts, Triple
+from navd_drivers._records import Counts
 
 
 class _Findings(Struct, kw_only=True, frozen=True, omit_defaults=True):

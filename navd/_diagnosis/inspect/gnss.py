@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from _navd_kernels.tables import Triple
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Constellation, Gnss, Position
 from navd._frames.earth import to_geodetic
@@ -20,9 +21,8 @@ from navd_drivers._records import (
     GlonassEphemeris,
     GnssRecord,
     KeplerEphemeris,
-    Triple,
 )
-from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System, satellite_name, system_of
+from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, Band, System, satellite_name, system_of
 
 _MOST_ATTEMPTS = 2048
 _MASK_RAD = math.radians(GnssConfig().elevation_mask_deg)

@@ -2,19 +2,10 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Triple
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Imu
-from navd_drivers._records import (
-    Counts,
-    Floats,
-    ImuHealth,
-    ImuRecord,
-    ImuRestart,
-    ImuSamples,
-    ImuTime,
-    Pulse,
-    Triple,
-)
+from navd_drivers._records import Counts, ImuHealth, ImuRecord, ImuRestart, ImuSamples, ImuTime, Pulse
 
 
 def _triple(values: Floats) -> Triple:

@@ -6,7 +6,7 @@ from navd._diagnosis.inspect.findings import Gnss, Imu
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._model.messages import Notice
-from navd_drivers._driver import ImuDriver, ReceiverDriver
+from navd_drivers._devices.driver import ImuDriver, ReceiverDriver
 
 _NAVIGATION_FILE = (
     "a RINEX navigation file for that day: with --nav here, or as another --gnss to navd replay"

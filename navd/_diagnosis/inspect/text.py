@@ -4,12 +4,13 @@ import textwrap
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from _navd_kernels.tables import Triple
 from navd._diagnosis.inspect.findings import Capture, Clock, Constellation, Gnss, Imu, Inspection, Timing
 from navd._satellites.names import SYSTEM_NAMES
-from navd_drivers._detect import Format
-from navd_drivers._gpstime import from_week, is_plausible, to_calendar
-from navd_drivers._records import Counts, Triple
-from navd_drivers._signals import System
+from navd_drivers._devices.detect import Format
+from navd_drivers._records import Counts
+from navd_drivers._records.gpstime import from_week, is_plausible, to_calendar
+from navd_drivers._records.signals import System
 
 _Rows: TypeAlias = Iterator[tuple[str, str]]
 

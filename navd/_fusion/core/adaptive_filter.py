@@ -2,10 +2,10 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.core.kalman import defer_update, explained, finish_updates, project
 from navd._fusion.gnss.signals import DEWEIGHTED, USED, WINDOW
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
 
 RANGE_SIGMA_M, RATE_SIGMA_MPS = 3.0, 0.3
 RANGES, RATES = range(2)

@@ -2,12 +2,12 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, project, put
 from navd._fusion.core.solution import output_arm_ned_m, output_covariance, unplaced_arm_m
 from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, SMOOTHING_S, TIME_OFFSET, VELOCITY
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 _MISSED_INTERVALS = 2.5
 _TURNING_RADPS = 0.3  # of a car in town, where no gyro can say

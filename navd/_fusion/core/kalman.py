@@ -2,10 +2,10 @@
 
 import math
 
+from _navd_kernels.kernel import kernel, summing_kernel
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import Vector, add, cross, load, store, turn
 from navd._fusion.core.state import ATTITUDE, HEADING, MOST_DEFERRED, POSITION, STATE_COUNT, VELOCITY
-from navd_drivers._numba.kernel import Row, kernel, summing_kernel
-from navd_drivers._records import Floats, Triple
 
 _LINEAR_HEADING_RAD = math.radians(1.0)
 

@@ -2,14 +2,14 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY
 from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS, major_sigma, protection_levels_m
 from navd._model.fixes import ALIGNING, COASTING, DEGRADED, FIXED, FLOAT, FUSED, GNSS_ONLY, SINGLE
-from navd_drivers._gpstime import WEEK_S
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Triple
+from navd_drivers._records.gpstime import WEEK_S
 
 _NO_IMU_S = 1.5
 _TILT_RAD = 0.1  # of a vehicle whose attitude is not known

@@ -5,8 +5,8 @@ An error is the truth minus the estimate. For attitude, true ned_from_body = (I 
 
 import numpy as np
 
+from _navd_kernels.tables import whole_cache_lines
 from navd._fusion.integrity.health import HEALTH, MOST_SOURCES
-from navd_drivers._tables import whole_cache_lines
 
 # Where each state sits in `value`, `error` and `covariance`. These have three components each.
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)

@@ -2,6 +2,8 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.core.adaptive_filter import (
     RANGE_SIGMA_M,
     RANGES,
@@ -29,8 +31,6 @@ from navd._fusion.integrity.health import DOPPLER_HEALTH, PHASE_HEALTH, RANGE_HE
 from navd._fusion.integrity.raim import separate_solution
 from navd._fusion.integrity.subfilter import note_correction
 from navd._fusion.vehicle.nhc import update_road_grade
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
 
 # Common jumps smaller than these could be reflections, or the filter's own error.
 _CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M = 100.0, 2.0, 0.5

@@ -2,15 +2,15 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.vectors import dot, load
 from navd._fusion.core.kalman import fade, triple
 from navd._fusion.core.state import CLOCK, POSITION, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
 from navd._fusion.gnss.observation_models import add_term, allocate_state
 from navd._fusion.gnss.order import insert, median
 from navd._satellites.atmosphere import ionosphere_obliquity
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, Band, System
+from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
 # Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
 _RANGE_M, _MULTIPATH_M, _RATE_MPS, _PHASE_M = (0.3, 0.3), (0.8, 0.4), (0.05, 0.015), (0.005, 0.003)

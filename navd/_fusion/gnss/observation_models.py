@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._frames.vectors import cross, dot, load, rotate, scale, unrotate
 from navd._fusion.core.kalman import clear, copy_error, explained, put, restart
 from navd._fusion.core.solution import lever_arm_ned_m, see_antenna, see_antenna_axis
@@ -23,9 +25,7 @@ from navd._fusion.core.state import (
     VELOCITY,
 )
 from navd._fusion.gnss.signals import MOST_SIGNALS
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, Band, System
+from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 BATCH = np.dtype(
     [

@@ -1,7 +1,7 @@
 """Order statistics of one epoch's measurements, which are few."""
 
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 import math
 
+from _navd_kernels.tables import Row
 from navd._fusion.core.state import CLOCK, DRIFT
 from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
 from navd._model.config import Oscillator
 from navd._model.warnings import Warnings
-from navd_drivers._numba.kernel import Row
 
 _OFF_FREQUENCY_SIGMAS, _OFF_FREQUENCY_MPS = 5.0, 0.5
 

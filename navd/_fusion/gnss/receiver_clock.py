@@ -2,12 +2,13 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 from navd._fusion.core.kalman import explained, project, restart
 from navd._fusion.core.state import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
 from navd._fusion.gnss.order import insert
 from navd._model.config import Oscillator
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 # The white and random-walk frequency noise, h₀ and h₋₂. A vehicle shakes and warms a crystal, so the OCXO's
 # are those of a poor one. The SA.45s's h₀ follows from its Allan deviation of 3e-10 at one second.

@@ -6,10 +6,11 @@ estimate as far as the two cases would on average. That changes the others' pred
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 from navd._fusion.core.kalman import defer_update, explained, finish_updates, inner, project
 from navd._fusion.gnss.order import insert
 from navd._fusion.integrity.health import DROPPED, GATE_SIGMAS, judge
-from navd_drivers._numba.kernel import Row, kernel
 
 _SWEEPS = 6
 _SETTLED = 0.1  # the relative change in a weight

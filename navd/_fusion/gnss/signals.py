@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import ned_from_ecef, to_ecef
 from navd._frames.vectors import load, rotate, store, unrotate
 from navd._fusion.core.solution import antenna_at
 from navd._fusion.core.state import CLOCK, STATE_COUNT
 from navd._satellites.atmosphere import klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, NO_EPHEMERIS, USABLE, azimuth_elevation_rad, geometry
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import LIGHT_SPEED_MPS, SATELLITE_COUNT, System
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, SATELLITE_COUNT, System
 
 MOST_SIGNALS = 128
 WINDOW = 5  # epochs: the paper's shortest, since a satellite is trusted blindly until its window is full

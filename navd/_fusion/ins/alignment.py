@@ -15,10 +15,9 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.earth import SEMI_MAJOR_AXIS_M
 from navd._fusion.core.state import POSITION
-from navd_drivers._numba.kernel import Row
-from navd_drivers._records import Floats, Triple
 
 _WINDOW_S = 8.0  # short, so that the gyros' bias does not matter
 _GOOD_HEADING_RAD = math.radians(4.0)

@@ -6,6 +6,8 @@ samples after the gap measure them, and that update bends the bridged path to fi
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, dot, load, rotate, scale, store, turn
 from navd._fusion.core.kalman import (
     clear,
@@ -31,8 +33,6 @@ from navd._fusion.core.state import (
 from navd._fusion.ins.error_propagation import propagate, walk_biases
 from navd._fusion.ins.mechanisation import refresh_earth
 from navd._fusion.ins.noise import ACCEL, GYRO, noise_density, restart_block
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 # A driver's manoeuvres, as a σ and how long they last.
 _TURN_RATE_RADPS, _ACCELERATION_MPS2, _MANOEUVRE_S = math.radians(8.0), 1.2, 4.0

@@ -1,5 +1,7 @@
 """How errors grow between measurements. Only nine states move, so only their rows are touched."""
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, turn
 from navd._fusion.core.kalman import clear, triple
 from navd._fusion.core.state import (
@@ -15,8 +17,6 @@ from navd._fusion.core.state import (
     VELOCITY,
 )
 from navd._fusion.ins.noise import ACCEL, GYRO, noise_density
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Triple
 
 # Without a heading the IMU cannot say how velocity changes, so it is taken as a random walk (m/s/√s).
 _DRIVING_WALK, _CLIMBING_WALK, _RESTING_WALK, _STANDING_WALK = 1.5, 0.4, 0.08, 0.003

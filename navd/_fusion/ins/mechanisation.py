@@ -2,12 +2,12 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2, radii_m
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, store, turn, unrotate
 from navd._fusion.core.kalman import move, put, triple
 from navd._fusion.core.state import SMOOTHING_S, VELOCITY
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 
 @kernel

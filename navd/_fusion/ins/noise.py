@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._fusion.core.kalman import clear
 from navd._fusion.core.state import NOISE_BANDS
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 ACCEL, GYRO = 0, 3  # the first of each sensor's three channels
 

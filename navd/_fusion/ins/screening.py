@@ -2,10 +2,10 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, dot, load, store
 from navd._fusion.core.state import ATTITUDE, VELOCITY
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Triple
 
 SOUND, SPIKE, RAILED, FROZEN, MISSING = range(5)
 

@@ -2,6 +2,8 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.vectors import add, load, scale, store
 from navd._fusion.aiding import apply_aiding
 from navd._fusion.core.kalman import clear, correct_about_heading, triple
@@ -13,8 +15,6 @@ from navd._fusion.ins.noise import measure_noise
 from navd._fusion.ins.screening import MISSING, SOUND, SPIKE, allow_for_unseen, screen
 from navd._fusion.integrity.gyro_bias import admit_gyro_figure
 from navd._fusion.integrity.subfilter import compare_subfilter, fork_subfilter
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table, Triple
 
 _SHORT_GAP_S = 0.11  # up to this, the neighbouring samples say more than a model of the vehicle does
 _LATE = 1.7  # intervals, after which a sample is missing

@@ -2,10 +2,9 @@
 
 import math
 
+from _navd_kernels.tables import Table, attributes
 from navd._fusion.core.state import TIME_OFFSET
 from navd._fusion.initialisation import forget
-from navd_drivers._records import Table
-from navd_drivers._tables import attributes
 
 _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 _WANDER_RTS = 0.003  # as a share of its first σ

@@ -10,13 +10,13 @@ from collections import deque
 
 import numpy as np
 
+from _navd_kernels.tables import Floats
 from navd._frames.axes import body_from_sensor, upright_axes
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._fusion.ins.alignment import Motion
 from navd._model.config import ImuConfig
 from navd._model.messages import Notice
 from navd._timing.offsets import describe_time_error
-from navd_drivers._records import Floats
 
 _HISTORY_S = 120
 _LONGEST_LAG_S = 40  # enough for UTC and for TAI

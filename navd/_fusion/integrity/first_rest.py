@@ -9,12 +9,12 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from _navd_kernels.tables import Floats, Table
 from navd._frames.axes import body_from_sensor
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2
 from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, Techniques, calibration_prior
 from navd._model.config import Config
 from navd._model.memory import Pose
-from navd_drivers._records import Floats, Table
 
 # Each pair is for the accelerometers and the gyros. These are RMS sways, in m/s and rad.
 GLANCE_S, _DEAD_STILL = 0.6, np.array([0.0006, math.radians(0.001)])

@@ -6,10 +6,11 @@ begins with a wide σ, and the configured figure is applied as a measurement onc
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 from navd._fusion.core.kalman import clear, innovate, update
 from navd._fusion.core.state import GYRO_BIAS
 from navd._fusion.integrity.health import GATE_SIGMAS
-from navd_drivers._numba.kernel import Row, kernel
 
 UNTESTED_SIGMA_RADPS = math.radians(2.0)
 _SURE_RADPS = math.radians(0.02)

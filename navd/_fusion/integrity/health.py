@@ -7,7 +7,8 @@ and is readmitted once it has agreed for three times as long.
 
 import numpy as np
 
-from navd_drivers._numba.kernel import Row, kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 
 SOURCES = ("imu", "ranges", "doppler", "phase", "corrections")  # the aiding sources follow these
 IMU_HEALTH, RANGE_HEALTH, DOPPLER_HEALTH, PHASE_HEALTH, CORRECTIONS_HEALTH = range(len(SOURCES))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from _navd_kernels.tables import Row
 from navd._fusion.core.state import GYRO_BIAS
 from navd._fusion.initialisation import forget
 from navd._fusion.ins.alignment import Motion
@@ -13,7 +14,6 @@ from navd._fusion.tuning import CALIBRATION, MG_MPS2, Techniques, calibration_pr
 from navd._model.config import Config
 from navd._model.memory import Calibration
 from navd._model.warnings import Warnings
-from navd_drivers._numba.kernel import Row
 
 # No figure is raised past a cheap MEMS unit's: noise and gyro bias beyond these are measured directly.
 _POOREST = {

@@ -2,7 +2,8 @@
 
 import math
 
-from navd_drivers._numba.kernel import Row, kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 
 # A Gaussian error would pass this many σ once in ten million; the margin is for reflections, which are not.
 PROTECTION_SIGMAS = 5.33

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.vectors import dot
 from navd._fusion.core.kalman import clear, triple
 from navd._fusion.core.state import DRIFT, JITTER, RANGE_ERROR
 from navd._fusion.gnss.robust_update import densities
 from navd._fusion.gnss.signals import MOST_SIGNALS
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
 
 SNAPSHOT_SOLUTION = np.dtype(
     [

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.core.state import VELOCITY
 from navd._fusion.integrity.health import DROPPED, HEALTH, IMU_HEALTH, judge_ratio, readmit
 from navd._fusion.integrity.subfilter import verify_outage
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
 
 NO_FAULT, VELOCITY_FAULT, POSITION_FAULT, CLOCK_FAULT = range(4)
 

@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.earth import ned_from_ecef, to_ecef, to_geodetic
 from navd._fusion.core.solution import write_fix
 from navd._fusion.core.state import ATTITUDE, HEADING, POSITION, TIME_OFFSET, VELOCITY
@@ -20,8 +22,6 @@ from navd._model.fixes import blank_fixes
 from navd._model.memory import Pose
 from navd._model.warnings import Warnings
 from navd._satellites.single_point import PointFix
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table, Triple
 
 _RESTING_MPS = 0.25
 _ROCKING_MPS = 0.03

@@ -7,12 +7,12 @@ at fault the subfilter takes over, which undoes it. The next epoch ends the sepa
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table, Triple
 from navd._frames.vectors import add
 from navd._fusion.core.kalman import triple
 from navd._fusion.core.state import CLOCK, POSITION, VELOCITY
 from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS, major_sigma
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table, Triple
 
 _FAULTED_SIGMAS = 3.0  # fewer than for the main filter, since a fault is unlikely to begin with
 _BLUNT_MPS = 0.7  # with its velocity less sure than this, the subfilter can no longer test an odometer

@@ -9,10 +9,10 @@ updated. The filter keeps that as its ANCHOR, and here they are a Gaussian given
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_moments
 from navd._fusion.rtk.differences import Differences, bias_growth, correlations
 from navd._fusion.rtk.residuals import KEY_COUNT
-from navd_drivers._records import Floats, Table
 
 _KINDS = 5  # an ambiguity, and the four errors of `correlations`, each of which has a σ of one
 _UNKNOWN_M = 30.0

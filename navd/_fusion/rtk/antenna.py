@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.earth import to_ecef
 from navd._fusion.core.kalman import clear, copy_error, correct, explained, project, update
 from navd._fusion.core.solution import antenna_at, see_antenna, see_antenna_axis
 from navd._fusion.core.state import ANCHOR, CLOCK, PREVIOUS_POSITION
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 THEN, NOW = slice(0, 3), slice(3, 6)
 

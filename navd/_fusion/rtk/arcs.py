@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._fusion.rtk.residuals import KEY_COUNT, signal_keys
-from navd_drivers._records import Table
 
 
 class Arcs:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.earth import ned_from_ecef, to_geodetic
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, UNUSED, judge
 from navd._fusion.rtk.arcs import Arcs
@@ -14,8 +15,7 @@ from navd._fusion.rtk.survey import Survey, antenna_shift_m, fits_some_place, st
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
-from navd_drivers._numba.kernel import Row
-from navd_drivers._records import BaseStation, Epoch, Floats, Table, Triple
+from navd_drivers._records import BaseStation, Epoch
 
 _SAME_INSTANT_S = 0.05  # two receivers' tags for one second differ by their clocks' errors
 _SHORTEST_INTERVAL_S = 0.9  # corrections change too slowly for more to be worth their cost

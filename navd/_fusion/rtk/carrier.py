@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, widen
@@ -10,7 +11,6 @@ from navd._fusion.rtk.resolution import dissenters, resolve, satellites_among
 from navd._fusion.rtk.slips import screen
 from navd._fusion.rtk.trust import Trust
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT
-from navd_drivers._records import Table
 
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
 _FIXED_SATELLITES = 4

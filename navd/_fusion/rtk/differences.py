@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.residuals import BANDS, in_common, same
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _LOOP_HZ, _LEAST_NOISE_M = 15.0, 0.0015  # a phase-locked loop's bandwidth, and what no strength removes
 _HORIZON_DBHZ, _ZENITH_GAIN_DB = 37.0, 11.0  # a typical antenna's

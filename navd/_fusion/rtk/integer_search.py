@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats
 
 _MOST_STEPS = 20_000  # a search that needs more has no clear answer, and would hold up a fix
 

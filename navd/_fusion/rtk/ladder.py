@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
 from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED
@@ -22,7 +23,6 @@ from navd._fusion.rtk.residuals import find_residuals
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
-from navd_drivers._records import Table
 
 # Phases are differenced with each base epoch, or about as often. In between, TDCP carries the position.
 _SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Row
 from navd._fusion.core.state import LEVER_ARM, POSITION
 from navd._model.warnings import Warnings
-from navd_drivers._numba.kernel import Row
 
 _MEASURED_SIGMA_M, _UNMEASURED_SIGMA_M = 0.5, 1.0  # the default of zero says that nobody measured it
 _NOTABLE_M, _NOTABLE_SIGMAS = 0.1, 3.0

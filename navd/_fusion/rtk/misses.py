@@ -6,7 +6,7 @@ But the fixes between epochs rest on the IMU alone, and are out by as much as th
 
 import math
 
-from navd_drivers._records import Triple
+from _navd_kernels.tables import Triple
 
 _ALLOWED_SIGMAS, _PHASE_SIGMA_M = 3.0, 0.02
 _COVERING_SIGMAS = 3.0  # so that the bound has room for a miss that is nearly twice the last

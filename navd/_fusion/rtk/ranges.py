@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.core.solution import CORRECTION_LIFE_S
 from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, RANGE_ERROR
 from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, group_medians, same, system_bands
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _CORRECTION = np.dtype([("range_m", "f8"), ("toe_gps_s", "f8"), ("base_gps_s", "f8")], align=True)
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Table, Triple
 from navd._frames.earth import ned_from_ecef, to_geodetic
 from navd._frames.vectors import add, rotate, scale, store
 from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, USABLE, azimuth_elevation_rad, geometry
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Floats, Table, Triple
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
 
 BANDS = len(Band)
 KEY_COUNT = SATELLITE_COUNT * BANDS

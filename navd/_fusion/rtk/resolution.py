@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
 from navd._fusion.rtk.residuals import same
-from navd_drivers._records import Floats, Table
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences, clock_free
 from navd._fusion.rtk.residuals import same
-from navd_drivers._records import Floats, Table
 
 _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found

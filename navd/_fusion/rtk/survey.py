@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.residuals import BANDS, centred, in_common, same, system_bands
-from navd_drivers._records import Floats, Table
-from navd_drivers._signals import PRN_SPAN, Band, System
+from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 # What the broadcast and the models leave in a base's ranges, as σ. The last three are at the zenith.
 _SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.5, 0.3, 3.0

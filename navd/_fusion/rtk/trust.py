@@ -6,9 +6,9 @@ reflected, and could outvote the rest. So a phase must look direct, or else have
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._fusion.rtk.differences import Differences
 from navd._fusion.rtk.residuals import KEY_COUNT
-from navd_drivers._records import Table
 
 _REFLECTION_DB = 7.0
 _PROBATION = 3  # updates

@@ -2,6 +2,8 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import cross, dot, rotate
 from navd._fusion.core.kalman import clear, put, triple
 from navd._fusion.core.state import (
@@ -10,8 +12,6 @@ from navd._fusion.core.state import (
     MOUNTING_YAW,
     VELOCITY,
 )
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The non-holonomic constraint (NHC): the rear axle moves neither sideways nor up."""
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 from navd._frames.vectors import add, cross, dot, load, norm, unrotate
 from navd._fusion.core.kalman import (
     clear,
@@ -21,7 +23,6 @@ from navd._fusion.core.state import (
 from navd._fusion.ins.noise import GYRO, noise_density
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, judge
 from navd._fusion.vehicle.frame import observe_velocity, vehicle_axes, wheel_variance
-from navd_drivers._numba.kernel import Row, kernel
 
 # Tyres slip in a bend, and the body dives under braking. The σ of each constraint is a speed (m/s), and an
 # angle (rad) that grows with the acceleration (rad for each m/s²).

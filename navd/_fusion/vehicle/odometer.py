@@ -2,12 +2,13 @@
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
 from navd._frames.vectors import dot, load
 from navd._fusion.core.kalman import innovate, update
 from navd._fusion.core.state import ODOMETER_DELAY, ODOMETER_SCALE, TICK_S
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, judge
 from navd._fusion.vehicle.frame import observe_velocity, vehicle_axes, wheel_variance
-from navd_drivers._numba.kernel import Row, kernel
 
 SCALE_SIGMA, DELAY_SIGMA_S = 0.03, 0.4  # a car's own speed signal is smoothed, and most of a second old
 DROPPED_MESSAGE = (

@@ -6,13 +6,13 @@ within its uncertainty too, and neither the satellites nor the wheels may object
 
 import math
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
 from navd._fusion.core.kalman import clear, defer_update, finish_updates, project, put, triple
 from navd._fusion.core.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING, VELOCITY
 from navd._fusion.ins.noise import ACCEL, GYRO, resting_density
 from navd._fusion.integrity.health import judge
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Triple
 
 _STEADY_S, _CREEP_S = 1.0, 2.0
 _SETTLE_S, _UNSURE_SETTLE_S, _GENTLE_STOP_S = 0.5, 3.0, 4.0

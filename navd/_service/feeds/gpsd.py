@@ -4,6 +4,7 @@ import socket
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 
+from _navd_kernels.tables import Table
 from navd._model.messages import Sky, Status
 from navd._service.feeds import gpsd_reports
 from navd._service.feeds.gpsd_reports import DEVICE, Object, timestamp
@@ -13,7 +14,6 @@ from navd._service.feeds.nmea import sentences, sky_sentences
 from navd._service.feeds.report import RATE_HZ, Reporter
 from navd._service.feeds.server import Client, Feed
 from navd._service.poller import Poller
-from navd_drivers._records import Table
 
 # Clients compare `release` with their own, so it names the gpsd whose protocol this is.
 _VERSION = {"class": "VERSION", "release": "3.22", "rev": "navd", "proto_major": 3, "proto_minor": 14}

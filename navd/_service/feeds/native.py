@@ -4,11 +4,11 @@ import socket
 
 import msgspec
 
+from _navd_kernels.tables import Table
 from navd._formats.fix_text import JSON, Writer
 from navd._model.messages import Sky, Status
 from navd._service.feeds.server import Feed
 from navd._service.poller import Poller
-from navd_drivers._records import Table
 
 _ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # the hook takes numpy's scalars
 

@@ -4,11 +4,11 @@ import socket
 
 from pynmeagps import GET, NMEAMessage
 
+from _navd_kernels.tables import Table
 from navd._model.messages import Satellite, Sky, Status
 from navd._service.feeds.report import Report, Reporter, is_used
 from navd._service.feeds.server import Feed
 from navd._service.poller import Poller
-from navd_drivers._records import Table
 
 _KNOTS_PER_MPS = 3600 / 1852
 # As in NMEA 4.11: each system's ID in GSA, its talker in GSV, and what is added to its satellites' numbers.

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 
+from _navd_kernels.tables import Table
 from navd._frames.geoid import geoid_height_m
 from navd._model.fixes import to_message
 from navd._model.messages import Fix, Satellite, Sky, Status
-from navd_drivers._gpstime import from_week, leap_seconds, to_utc
-from navd_drivers._records import Table
+from navd_drivers._records.gpstime import from_week, leap_seconds, to_utc
 
 RATE_HZ = 10
 

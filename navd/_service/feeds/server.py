@@ -4,10 +4,10 @@ import os
 import select
 import socket
 
+from _navd_kernels.tables import Table
 from navd._model.messages import Sky, Status
 from navd._service.log import log
 from navd._service.poller import Poller
-from navd_drivers._records import Table
 
 MOST_CLIENTS = 64
 MOST_UNSENT_BYTES = 512 * 1024

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from _navd_kernels.tables import Table
 from navd._service.feeds.nmea import gga_for_caster
 from navd._service.feeds.report import Reporter
 from navd._service.ntrip.mounts import Place
-from navd_drivers._records import Table
 
 POSITION_EVERY_S = 5.0  # virtual stations want one at least every ten
 

@@ -8,7 +8,7 @@ import pyrtklib5 as rtk
 import pytest
 
 from navd_drivers._records import GlonassEphemeris
-from navd_drivers._signals import Band, System, system_of
+from navd_drivers._records.signals import Band, System, system_of
 from tests.rtklib import SATELLITES, gps_s_of, time, to_record
 
 SYSTEMS = {

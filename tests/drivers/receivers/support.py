@@ -8,10 +8,10 @@ from dataclasses import astuple
 import numpy as np
 from hypothesis import HealthCheck, settings
 
-from navd_drivers._gpstime import is_plausible
-from navd_drivers._receivers import receiver_decoder
+from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._records import OBSERVATION, Acknowledgement, Epoch
-from navd_drivers._signals import prn_of, satellite_id, system_of
+from navd_drivers._records.gpstime import is_plausible
+from navd_drivers._records.signals import prn_of, satellite_id, system_of
 
 NETR9 = "captures/trimble/real-rtcm3/netr9_msm4_eph_weekrollover.rtcm3"
 

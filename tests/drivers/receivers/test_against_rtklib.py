@@ -5,9 +5,9 @@ import math
 
 import pytest
 
-from navd_drivers._gpstime import from_week
 from navd_drivers._records import Ephemeris, Epoch
-from navd_drivers._signals import System, satellite_name, system_of
+from navd_drivers._records.gpstime import from_week
+from navd_drivers._records.signals import System, satellite_name, system_of
 from tests.drivers.receivers import rtklib
 from tests.drivers.receivers.support import NETR9, decode_file, of_type, rows_by_signal
 

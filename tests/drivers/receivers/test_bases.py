@@ -9,11 +9,11 @@ import pytest
 from pyrtcm import RTCMReader, crc2bytes
 
 from navd._diagnosis.inspect.files import inspect
-from navd_drivers._codes import BANDS
-from navd_drivers._gpstime import DAY_S, WEEK_S, from_calendar, from_week
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
 from navd_drivers._records import BaseStation, Epoch
-from navd_drivers._rtcm.decoder import RtcmDecoder
-from navd_drivers._signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, satellite_id, system_of
+from navd_drivers._records.codes import BANDS
+from navd_drivers._records.gpstime import DAY_S, WEEK_S, from_calendar, from_week
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, satellite_id, system_of
 from tests.drivers.receivers.support import content, decode, of_type, rows_by_signal, times
 from tests.drivers.receivers.test_rtcm import number_of, with_field
 

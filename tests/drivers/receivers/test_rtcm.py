@@ -5,10 +5,10 @@ import math
 import pytest
 from pyrtcm import crc2bytes
 
-from navd_drivers._gpstime import WEEK_S, from_week, to_week
-from navd_drivers._receivers import receiver_decoder
+from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._records import Ephemeris, Epoch, LeapSeconds
-from navd_drivers._signals import Band, System, system_of
+from navd_drivers._records.gpstime import WEEK_S, from_week, to_week
+from navd_drivers._records.signals import Band, System, system_of
 from tests.drivers.receivers.support import (
     NETR9,
     content,

@@ -8,10 +8,10 @@ from pyrtcm import RTCMReader
 
 from navd._bench.simulator import BaseModel, Scenario
 from navd._bench.simulator.base import Base
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._records import Epoch
-from navd_drivers._rtcm.decoder import RtcmDecoder
-from navd_drivers._rtcm.encoder import RtcmEncoder
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 SCENARIO = Scenario(duration_s=6)
 

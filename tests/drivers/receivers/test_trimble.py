@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from navd_drivers._gpstime import WEEK_S, from_week
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._devices.trimble.wire import frame
 from navd_drivers._records import (
     OBSERVATION,
     Acknowledgement,
@@ -20,7 +21,8 @@ from navd_drivers._records import (
     KeplerEphemeris,
     LeapSeconds,
 )
-from navd_drivers._signals import (
+from navd_drivers._records.gpstime import WEEK_S, from_week
+from navd_drivers._records.signals import (
     HIGHEST_PRN,
     SYSTEM_LETTERS,
     Band,
@@ -29,8 +31,6 @@ from navd_drivers._signals import (
     satellite_id,
     system_of,
 )
-from navd_drivers._trimble.encoder import TrimbleEncoder
-from navd_drivers._trimble.wire import frame
 from tests.drivers.receivers import rtklib
 from tests.drivers.receivers.support import (
     NETR9,

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage, UBXReader, calc_checksum
 
-from navd_drivers._crc24q import crc24q
-from navd_drivers._gpstime import from_week
+from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._records import Acknowledgement, Ephemeris, Epoch, Ionosphere, LeapSeconds
-from navd_drivers._signals import Band
+from navd_drivers._records.gpstime import from_week
+from navd_drivers._records.signals import Band
 from tests.drivers.receivers import rtklib
 from tests.drivers.receivers.support import decode, decode_file, of_type, times
 

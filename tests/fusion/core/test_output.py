@@ -12,7 +12,7 @@ from navd._evaluation.accuracy import errors, gps_seconds
 from navd._frames.geoid import geoid_height_m
 from navd._model.fixes import ALIGNING, GNSS_ONLY, keys_for
 from navd._model.sources import Port
-from navd_drivers._gpstime import to_utc
+from navd_drivers._records.gpstime import to_utc
 from tests.fusion.rigs import configured
 
 DRIVE = SCENARIOS["town"].vary(duration_s=100, imu={"rate_hz": 100}, occlusions=(Occlusion(70, 15),))

@@ -13,7 +13,7 @@ from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._model.fixes import FUSED
 from navd._model.sources import Port
 from navd_drivers._records import Epoch
-from navd_drivers._signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 DRIVE = SCENARIOS["moving"].vary(duration_s=70, imu={"rate_hz": 50})
 WHOLE, MIDDLE = (0, math.inf), (20, 45)

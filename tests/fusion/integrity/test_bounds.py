@@ -8,7 +8,7 @@ import pytest
 from navd._bench.simulator import SCENARIOS, Occlusion
 from navd._bench.trial import run_trial
 from navd._model.fixes import DEGRADED
-from navd_drivers._signals import LIGHT_SPEED_MPS
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 from tests.fusion.rigs import altered_epochs, altered_samples, configured
 
 TOWN = SCENARIOS["town"].vary(duration_s=240, imu={"rate_hz": 100})

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _navd_kernels.tables import Table
 from navd._frames.earth import to_ecef
 from navd._fusion.core.state import POSITION
 from navd._fusion.navigator import Navigator
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
 from navd._satellites.single_point import Prior, fit_ranges
-from navd_drivers._records import Table
 
 _DEAREST = 6.0  # the cost of any gross error, so that one such does not outweigh the rest
 _SELF_SUFFICIENT = 8  # satellites; so many are judged alone, in case the filter is wrong

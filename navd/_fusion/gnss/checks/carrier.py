@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.checks.changes import DOPPLER, PHASE, without_milliseconds
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, GATE_SIGMAS, HEALTH, judge
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, Band, System
+from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 PROOFS = 3  # epochs that must show a sign to be reversed before a person is told
 _PATIENCE_S = 3.0

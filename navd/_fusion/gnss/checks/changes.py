@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.receiver_clock import MILLISECOND_M
 from navd._satellites.line_of_sight import MOST_OBSERVATIONS
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System, carrier_hz
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System, carrier_hz
 
 DOPPLER, PHASE = range(2)
 BRIEF_S = 2.5  # across more than this, Doppler gives only a rough distance and phase may have slipped unseen

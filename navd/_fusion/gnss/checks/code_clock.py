@@ -11,6 +11,8 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Table
 from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT
 from navd._fusion.gnss.checks.carrier import sign_of
 from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, MEMORY_S, PHASE, without_milliseconds
@@ -18,9 +20,7 @@ from navd._fusion.gnss.observation_models import clock_system, system_of_bias
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._fusion.gnss.receiver_clock import part_clocks
 from navd._fusion.integrity.health import DROPPED, HEALTH, judge
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import System
+from navd_drivers._records.signals import System
 
 EVERY_SYSTEM = len(System)  # the clock that they share comes after each one's own departure from it
 _PATIENCE_S = 10.0

@@ -9,10 +9,10 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from _navd_kernels.tables import Table
 from navd._fusion.gnss.checks.agreement import CLEAN, Agreement, RangeTest
 from navd._fusion.gnss.checks.strength import without_weak
-from navd_drivers._gpstime import DAY_S, is_plausible, leap_seconds
-from navd_drivers._records import Table
+from navd_drivers._records.gpstime import DAY_S, is_plausible, leap_seconds
 
 _JITTER_S = 0.02  # receivers step their clocks by a few milliseconds
 _RETEST_S = 0.99

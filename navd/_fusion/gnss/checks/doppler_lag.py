@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.gnss.checks.carrier import sign_of
 from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, MEMORY_S, PHASE, without_milliseconds
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._satellites.line_of_sight import MOST_OBSERVATIONS
-from navd_drivers._numba.kernel import Row, kernel
-from navd_drivers._records import Floats, Table
 
 _SHARE_OF_INTERVAL = 0.3  # its σ at first; a mean over the whole interval is half of it old
 NEGLIGIBLE_S, _SUREST_S = 0.1, 0.02

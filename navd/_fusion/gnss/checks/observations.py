@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Table
 from navd._fusion.gnss.checks import report
 from navd._fusion.gnss.checks.carrier import CARRIER, CARRIERS_SHAPE, check_carriers, mend_carriers
 from navd._fusion.gnss.checks.changes import CHANGES, find_changes
 from navd._fusion.gnss.checks.code_clock import CODE_CLOCK, EVERY_SYSTEM, check_code_clocks
 from navd._fusion.gnss.checks.doppler_lag import DOPPLER_LAG, check_lag
 from navd._fusion.gnss.checks.strength import STRENGTH, check_strengths
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import System
+from navd_drivers._records.signals import System
 
 _CHECKS = np.dtype(
     [

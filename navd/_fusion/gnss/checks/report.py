@@ -2,16 +2,15 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.checks.carrier import PROOFS
 from navd._fusion.gnss.checks.changes import DOPPLER, PHASE
 from navd._fusion.gnss.checks.code_clock import EVERY_SYSTEM
 from navd._fusion.gnss.checks.doppler_lag import NEGLIGIBLE_S
 from navd._fusion.integrity.health import DROPPED
 from navd._satellites.names import SYSTEM_NAMES
-from navd_drivers._gpstime import BEIDOU_LAG_S, leap_seconds
-from navd_drivers._numba.kernel import Row
-from navd_drivers._records import Table
-from navd_drivers._signals import System
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
+from navd_drivers._records.signals import System
 
 _CURE = "Check the receiver's firmware, and any program that converts its output."
 _PARTED_M = 15.0  # reflections can part code from carrier by less

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from _navd_kernels.tables import Table, attributes, copy_rows
 from navd._fusion.gnss.checks import report
 from navd._fusion.gnss.checks.agreement import CLEAN, RangeTest
 from navd._fusion.gnss.checks.dates import Dates
@@ -16,9 +17,8 @@ from navd._model.config import Config
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
-from navd_drivers._records import Epoch, Table
-from navd_drivers._signals import LIGHT_SPEED_MPS
-from navd_drivers._tables import attributes, copy_rows
+from navd_drivers._records import Epoch
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 _PATTERN = 3  # epochs in a row; fewer may be a glitch
 _REVIEW_S = 0.99

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from navd_drivers._numba.kernel import kernel
-from navd_drivers._records import Table
-from navd_drivers._signals import PRN_SPAN, SATELLITE_COUNT, System
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Table
+from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System
 
 # A strong GPS signal's cross-correlation peaks are 21 to 24 dB below it, and a receiver can lock on to one.
 WEAK_DBHZ = 28.0

@@ -1,0 +1,46 @@
+"""Structured arrays, and quick ways to handle them from Python, where numpy's own take microseconds."""
+
+import ctypes
+import functools
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Triple: TypeAlias = tuple[float, float, float]
+Table: TypeAlias = NDArray[Any]
+"""A one-dimensional structured array; its dtype is named where the table is declared."""
+Row: TypeAlias = Any
+"""One element of a structured array. Kernels read its fields as attributes, which mypy cannot follow."""
+
+_LINE_BYTES = 64  # of the processor's cache
+
+
+def copy_rows(table: Table) -> Table:
+    """numpy would copy them field by field."""
+    return np.frombuffer(bytearray(table.tobytes()), table.dtype)
+
+
+def whole_cache_lines(fields: list[Any]) -> np.dtype[np.void]:
+    """A record that is padded so that, in a table of `aligned_zeros`, every row is aligned."""
+    padding = -np.dtype(fields, align=True).itemsize % _LINE_BYTES or _LINE_BYTES
+    return np.dtype([*fields, ("padding", "u1", (padding,))], align=True)
+
+
+def aligned_zeros(count: int, dtype: np.dtype[np.void]) -> Table:
+    """A table that starts on a cache line. Vector instructions that straddle two take twice as long."""
+    size = count * dtype.itemsize
+    memory = np.zeros(size + _LINE_BYTES, np.uint8)
+    return memory[-memory.ctypes.data % _LINE_BYTES :][:size].view(dtype)
+
+
+def attributes(table: Table) -> Any:
+    """A view of the first row, whose fields are attributes as in a kernel, and hold Python's own numbers."""
+    return _structure(table.dtype).from_buffer(table.view(np.uint8).data)
+
+
+@functools.cache
+def _structure(dtype: np.dtype[np.void]) -> type[ctypes.Structure]:
+    fields = np.ctypeslib.as_ctypes_type(dtype)._fields_  # type: ignore[arg-type, attr-defined]
+    return type("Row", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})

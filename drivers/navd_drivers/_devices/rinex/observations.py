@@ -1,0 +1,208 @@
+"""Reads a RINEX observation file, an epoch at a time."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from _navd_kernels.tables import Triple
+from navd_drivers._devices.rinex.file import (
+    Header,
+    Lines,
+    calendar_s,
+    header_entry,
+    number,
+    parse_satellite,
+    read_header,
+    whole_number,
+)
+from navd_drivers._devices.rinex.signals import Signal, signals_by_band
+from navd_drivers._reading.text import ReadLog
+from navd_drivers._records import OBSERVATION, BaseStation, Epoch
+from navd_drivers._records.errors import UserError
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
+from navd_drivers._records.signals import SYSTEM_LETTERS, Band, System, carrier_hz, system_of
+from navd_drivers._records.station import antenna_ecef_m, is_on_earth
+
+_FIELD_WIDTH, _NUMBER_WIDTH = 16, 14  # a number, then the loss-of-lock and strength digits
+_V2_FIELDS_A_LINE, _V2_SATELLITES_A_LINE = 5, 12
+_POWER_FAILED, _SLIP_RECORDS = 1, 6  # epoch flags; those between introduce header lines
+_LOST_LOCK, _HALF_CYCLE = 1, 2
+_TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
+_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{2}\d[.,]\d{7}  [016]| {28}[2-5][ \d]{2}\d$")
+
+_Row = tuple[int, int, float, float, float, float, float, bool, bool, int, float]
+
+
+def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation]:
+    """The header's position, if it gives one, comes before the first epoch."""
+    lines = Lines(path, log)
+    reader, station = _Reader(lines, read_header(lines)), None
+    for epoch in lines.records("epoch", reader.read_epoch, reader.begins_epoch):
+        if reader.station is not None and reader.station != station:
+            station = reader.station
+            yield station
+        yield epoch
+
+
+def _triple(content: str) -> Triple:
+    """Writers do not keep to the columns here. Zeros if it cannot be read."""
+    try:
+        first, second, third = map(float, re.findall(r"[-+]?\d+\.?\d*", content.replace(",", "."))[:3])
+    except ValueError:
+        return 0.0, 0.0, 0.0
+    return first, second, third
+
+
+class _Reader:
+    def __init__(self, lines: Lines, header: Header) -> None:
+        self._lines, self._version = lines, header.version
+        stated = next(header.find("TIME OF FIRST OBS"), "")[48:51].strip()
+        self._time_scale = stated or {"R": "GLO", "C": "BDT"}.get(header.system_letter, "GPS")
+        self._codes: dict[str, list[str]] = {}  # by system letter
+        self._divisors: dict[tuple[str, str], float] = {}  # by system letter and code; "" is every code
+        self._channels: dict[int | None, int] = {}
+        self._signals: dict[System, list[tuple[Band, list[Signal]]]] = {}
+        self._column_divisors: dict[System, list[float]] = {}
+        self._phases: dict[tuple[int, Band], tuple[int | None, int]] = {}  # tracked at the previous epoch
+        self._marker_ecef_m = self._antenna_hen_m = (0.0, 0.0, 0.0)
+        self.station: BaseStation | None = None
+        self._apply(header.entries)
+        if not any(self._signals.values()):
+            raise UserError(
+                f"{lines.path}: the header lists no pseudorange for GPS, GLONASS, Galileo, BeiDou or QZSS. "
+                "Convert the recording again, with them."
+            )
+
+    def _apply(self, entries: list[tuple[str, str]]) -> None:
+        """Take in header lines, which may also come in mid-file. Lines that begin blank continue a list."""
+        letter, divisor = "", 1.0
+        for label, content in entries:
+            if label in _TYPE_LABELS:
+                if content[:6].strip():
+                    letter = content[0].strip()  # none in version 2, where one list serves every system
+                    self._codes[letter] = []
+                self._codes.setdefault(letter, []).extend(content[6:].split())
+            elif label == "SYS / SCALE FACTOR":
+                if found := re.match(r"(\w) +(10*)\b", content):
+                    letter, divisor = found[1], float(found[2])
+                self._divisors |= {(letter, code): divisor for code in content[10:].split() or [""]}
+            elif label == "GLONASS SLOT / FRQ #":
+                for name, channel in re.findall(r"(R[ \d]\d) +(-?\d)\b", content):
+                    self._channels[parse_satellite(name)] = int(channel)
+            elif label == "APPROX POSITION XYZ":
+                self._marker_ecef_m = _triple(content)
+            elif label == "ANTENNA: DELTA H/E/N":
+                self._antenna_hen_m = _triple(content)
+        if is_on_earth(ecef_m := antenna_ecef_m(self._marker_ecef_m, *self._antenna_hen_m)):
+            self.station = BaseStation(None, ecef_m, approximate=True)
+        for system, letter in zip(System, SYSTEM_LETTERS, strict=True):
+            codes = self._codes.get(letter) or self._codes.get("", [])
+            self._signals[system] = signals_by_band(system, codes, self._version)
+            common = self._divisors.get((letter, ""), 1.0)
+            self._column_divisors[system] = [self._divisors.get((letter, code), common) for code in codes]
+
+    def begins_epoch(self, line: str) -> bool:
+        return line.startswith(">") if self._version >= 3 else bool(_V2_EPOCH.match(line))
+
+    def read_epoch(self, line: str) -> Epoch | None:
+        """Read the record that starts with `line`; None if it is an event, or has nothing of use."""
+        earlier, self._phases = self._phases, {}  # an epoch that is lost may have flagged a slip
+        if self._version >= 3 and line[0] != ">":
+            raise ValueError("an epoch should begin here, with '>'")
+        flag_column = 31 if self._version >= 3 else 28
+        flag = whole_number(line[flag_column : flag_column + 1].strip() or "0")
+        count = whole_number(line[flag_column + 1 : flag_column + 4])
+        if flag > _POWER_FAILED:
+            self._phases = earlier
+        if _POWER_FAILED < flag < _SLIP_RECORDS:
+            self._apply([header_entry(self._take(count)) for _ in range(count)])
+            return None
+        gps_s = self._to_gps_s(calendar_s(line[1 : flag_column - 2]))
+        satellites = self._satellites(count) if self._version >= 3 else self._v2_satellites(line, count)
+        if flag == _SLIP_RECORDS:
+            list(satellites)
+            return None
+        rows: dict[int, list[_Row]] = {}
+        for name, fields in satellites:
+            try:
+                if (satellite := parse_satellite(name)) is not None and satellite not in rows:
+                    rows[satellite] = list(self._rows(satellite, fields, {} if flag else earlier))
+            except ValueError as error:
+                if self._lines.at_end():
+                    raise
+                self._lines.leave_out("satellite", error)
+                self._phases = {key: phase for key, phase in self._phases.items() if key[0] in rows}
+        observations = np.array([row for each in rows.values() for row in each], dtype=OBSERVATION)
+        return Epoch(gps_s, observations) if len(observations) else None
+
+    def _to_gps_s(self, seconds: float) -> float:
+        if self._time_scale in ("GLO", "UTC"):
+            return seconds + leap_seconds(seconds + leap_seconds(seconds))
+        return seconds + BEIDOU_LAG_S if self._time_scale == "BDT" else seconds
+
+    def _take(self, count: int) -> str:
+        """The next line of an epoch, which must not be the start of another."""
+        if self.begins_epoch(line := self._lines.take()):
+            self._lines.put_back(line)
+            self._phases = {}
+            raise ValueError(f"the epoch has fewer than its {count} satellites")
+        return line
+
+    def _satellites(self, count: int) -> Iterator[tuple[str, str]]:
+        for _ in range(count):
+            while not (line := self._take(count)):
+                pass
+            yield line[:3], line[3:]
+
+    def _v2_satellites(self, line: str, count: int) -> Iterator[tuple[str, str]]:
+        names = line[32:68]
+        for _ in range((count - 1) // _V2_SATELLITES_A_LINE):
+            names += self._take(count)[32:68]
+        line_count = math.ceil(len(self._codes.get("", [])) / _V2_FIELDS_A_LINE)
+        for start in range(0, 3 * count, 3):
+            parts = (self._take(count).ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count))
+            yield names[start : start + 3], "".join(parts).rstrip()
+
+    def _rows(
+        self, satellite: int, fields: str, earlier: dict[tuple[int, Band], tuple[int | None, int]]
+    ) -> Iterator[_Row]:
+        system = system_of(satellite)
+        divisors = self._column_divisors[system]
+
+        def value(index: int | None) -> float:
+            return (
+                math.nan
+                if index is None
+                else number(fields, index * _FIELD_WIDTH, _NUMBER_WIDTH) / divisors[index]
+            )
+
+        for band, signals in self._signals[system]:
+            for signal in signals:
+                if (range_m := value(signal.range)) > 0:  # zero, like blank, is RINEX for missing
+                    break
+            else:
+                continue
+            phase_cycles, slipped, lock = value(signal.phase) or math.nan, False, 0
+            if signal.phase is not None and not math.isnan(phase_cycles):
+                column = signal.phase * _FIELD_WIDTH + _NUMBER_WIDTH
+                lock = whole_number(fields[column : column + 1].strip() or "0")
+                # The phase also jumps when the signal changes, and when a half cycle is resolved.
+                self._phases[satellite, band] = tracking = (signal.phase, lock & _HALF_CYCLE)
+                slipped = bool(lock & _LOST_LOCK) or earlier.get((satellite, band)) != tracking
+            channel = self._channels.get(satellite) if system == System.GLONASS else 0
+            frequency_hz = math.nan if channel is None else carrier_hz(system, band, channel)
+            doppler_hz, cn0_dbhz = value(signal.doppler) or math.nan, value(signal.cn0) or math.nan
+            measured = range_m, phase_cycles, doppler_hz, cn0_dbhz
+            yield (
+                satellite,
+                band,
+                frequency_hz,
+                *measured,
+                slipped,
+                bool(lock & _HALF_CYCLE),
+                signal.code,
+                0.0,
+            )

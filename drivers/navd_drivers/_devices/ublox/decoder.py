@@ -1,0 +1,99 @@
+"""A u-blox receiver's output, as records."""
+
+import struct
+from collections import deque
+
+from navd_drivers._devices.ublox import generation6, rawx, sfrbx
+from navd_drivers._devices.ublox.framing import RAW, RAWX, SFRB, SFRBX, UbxFrames
+from navd_drivers._reading.crc24q import crc24q
+from navd_drivers._reading.tracking import Signal, Tracker
+from navd_drivers._records import Acknowledgement, LeapSeconds, Record
+from navd_drivers._records.gpstime import (
+    WEEK_S,
+    from_calendar,
+    from_week,
+    is_plausible,
+    leap_seconds,
+    nearest,
+)
+
+_NAK, _ACK, _NAV_PVT, _NAV_TIMEGPS = b"\x05\x00", b"\x05\x01", b"\x01\x07", b"\x01\x20"
+_PVT_TIME = struct.Struct("<IH5BB")  # millisecond of the week, UTC's year to second, validity
+_TIMEGPS = struct.Struct("<I4xhxB")  # millisecond of the week, week, validity
+_DATE_AND_TIME_VALID = 0x03
+_LEAP_KNOWN = 0x01
+_UNDATED_PAGES = 1000
+
+
+def _solution_gps_s(kind: bytes, payload: bytes) -> float:
+    """Zero while the receiver does not know the date."""
+    tow_ms, *date, validity = (_TIMEGPS if kind == _NAV_TIMEGPS else _PVT_TIME).unpack_from(payload)
+    if validity & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
+        return 0.0
+    if kind == _NAV_TIMEGPS:
+        return from_week(date[0], tow_ms / 1000)
+    return nearest(tow_ms / 1000, from_calendar(*date))
+
+
+class UbloxDecoder(UbxFrames):
+    def __init__(self) -> None:
+        super().__init__()
+        self._tracker = Tracker()
+        self._sfrbx = sfrbx.SfrbxReader()
+        self.stated_gps_s: float | None = None  # the latest time that the receiver gave
+        self.now_gps_s: float | None = None  # dates the pages; the caller may set it from another source
+        self._leap_s: int | None = None
+        self._pages: deque[bytes] = deque(maxlen=_UNDATED_PAGES)
+        crc24q(b"")  # load the kernel now, not in the middle of the stream
+
+    def read(self, frame: bytes) -> list[Record]:
+        kind, payload = frame[2:4], frame[6:-2]
+        records: list[Record] = []
+        if kind in (SFRBX, SFRB):
+            self._pages.append(payload if kind == SFRBX else generation6.as_sfrbx(payload))
+        elif kind == RAWX:
+            records = self._rawx(payload)
+        elif kind == RAW:
+            tow_ms, week, _ = generation6.HEAD.unpack_from(payload)
+            records = self._epoch(
+                week, tow_ms / 1000, generation6.read_signals(payload[generation6.HEAD.size :])
+            )
+        elif kind in (_ACK, _NAK):
+            records = [Acknowledgement(kind == _ACK, int.from_bytes(payload[:2]))]
+        elif kind in (_NAV_PVT, _NAV_TIMEGPS):
+            self._state_time(_solution_gps_s(kind, payload))
+        return self._broadcasts() + records
+
+    def _state_time(self, gps_s: float) -> bool:
+        if plausible := is_plausible(gps_s):
+            self.stated_gps_s = self.now_gps_s = gps_s
+        return plausible
+
+    def _rawx(self, payload: bytes) -> list[Record]:
+        tow_s, week, leap_s, count, status = rawx.HEAD.unpack_from(payload)
+        if len(payload) != rawx.HEAD.size + count * rawx.MEASUREMENT.size:
+            raise ValueError("an impossible epoch")
+        epoch = self._epoch(week, tow_s, rawx.read_signals(payload[rawx.HEAD.size :]))
+        if epoch and status & _LEAP_KNOWN and leap_s != self._leap_s:
+            self._leap_s = leap_s
+            return [LeapSeconds(leap_s), *epoch]
+        return epoch
+
+    def _epoch(self, week: int, tow_s: float, signals: list[Signal]) -> list[Record]:
+        if not -1 <= tow_s <= WEEK_S + 1:
+            raise ValueError("an impossible epoch")
+        if self._state_time(gps_s := from_week(week, tow_s)):
+            return [self._tracker.epoch(gps_s, signals)]
+        self.counts.withheld += 1
+        return []
+
+    def _broadcasts(self) -> list[Record]:
+        """Pages do not give the whole date, so they wait for an epoch that does."""
+        records: list[Record] = []
+        while self._pages and self.now_gps_s is not None:
+            leap_s = self._leap_s or leap_seconds(self.now_gps_s)
+            try:
+                records += self._sfrbx.read(self._pages.popleft(), self.now_gps_s, leap_s)
+            except (ValueError, struct.error):
+                self.counts.damaged += 1
+        return records
