@@ -1,7 +1,5 @@
 """Structured arrays, and quick ways to handle them from Python, where numpy's own take microseconds."""
 
-import ctypes
-import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,14 +31,3 @@ def aligned_zeros(count: int, dtype: np.dtype[np.void]) -> Table:
     size = count * dtype.itemsize
     memory = np.zeros(size + _LINE_BYTES, np.uint8)
     return memory[-memory.ctypes.data % _LINE_BYTES :][:size].view(dtype)
-
-
-def attributes(table: Table) -> Any:
-    """A view of the first row, whose fields are attributes as in a kernel, and hold Python's own numbers."""
-    return _structure(table.dtype).from_buffer(table.view(np.uint8).data)
-
-
-@functools.cache
-def _structure(dtype: np.dtype[np.void]) -> type[ctypes.Structure]:
-    fields = np.ctypeslib.as_ctypes_type(dtype)._fields_  # type: ignore[arg-type, attr-defined]
-    return type("Row", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})

@@ -8,7 +8,6 @@ import pytest
 
 import navd
 from navd._cli import navd as commands
-from navd._fusion.aiding import AIDING_SOURCES
 from navd._model.sources import SOURCES
 from tests.support import ROOT
 
@@ -33,7 +32,7 @@ def written_codes():
 
 
 def test_every_warning_code_has_a_row():
-    codes = set(written_codes()) | {f"{each.name}_dropped" for each in AIDING_SOURCES if each.dropped_message}
+    codes = set(written_codes())
     codes |= {
         f"{each.name}_port_{event}" for each in SOURCES.values() for event in ("missing", "lost", "silent")
     }

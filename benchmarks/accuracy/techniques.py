@@ -7,7 +7,7 @@ from benchmarks.accuracy.simulated import pooled_errors
 from benchmarks.markdown import percent, table
 from navd._bench.simulator import SCENARIOS
 from navd._evaluation.accuracy import summarise
-from navd._fusion.tuning import Techniques
+from navd._fusion.settings import Techniques
 
 _ACRONYMS = ("tdcp", "nhc", "zupt")
 _SHORT = {"duration_s": 200, "imu": {"rate_hz": 50}}

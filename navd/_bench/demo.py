@@ -15,7 +15,7 @@ from navd._bench.player.rig import Rig, open_rig
 from navd._evaluation.accuracy import SETTLE_S, gps_seconds, score
 from navd._monitor.screen import REDRAW_S, picture
 from navd._monitor.view import one_line
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 TUNNEL = Silence(port="gnss", from_s=35.0, to_s=45.0)
 

@@ -7,7 +7,7 @@ import sys
 import click
 
 from navd._library.errors import describe
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _COMMANDS = {
     "run": "Run the daemon: serial ports in, feeds out.",

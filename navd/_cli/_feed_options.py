@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from navd._client import DEFAULT_SOCKET
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 socket_option = click.option("--socket", metavar="PATH", help=f"The feed.  [default: {DEFAULT_SOCKET}]")
 config_option = click.option(

@@ -5,7 +5,7 @@ import time
 
 import click
 
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 
 @click.command()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 
 @click.group()

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from navd._model.config import ClockConfig
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 _DISCIPLINE = {"0": "acquiring", "1": "locked to its input pulse", "2": "holding over"}
 _DETAILS = (("SN", "Serial", ""), ("Ver", "Firmware", ""), ("Temp", "Temperature", " °C"))

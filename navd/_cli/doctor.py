@@ -7,7 +7,7 @@ from navd._cli._drive_options import INPUT_FILE
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 _COLOURS = {"ok": "green", "unchecked": None, "warning": "yellow", "fault": "red"}
 _INDENT = " " * 11

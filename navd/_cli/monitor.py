@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from navd._cli._feed_options import config_option, feed_path, socket_option
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 
 @click.command("monitor")

@@ -11,7 +11,7 @@ from navd._cli._drive_options import INPUT_FILE, drive_options, progress_bar, re
 from navd._cli._imu_options import imu_options
 from navd._model.config import Mode
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 
 @click.command()

@@ -9,7 +9,7 @@ import msgspec
 from navd._cli._feed_options import config_option, feed_path, socket_option
 from navd._model.messages import Status
 from navd._monitor.watcher import Watcher
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _EXIT_STATUS = {"fused": 0, "degraded": 0, "aligning": 0, "waiting": 4}
 _REDUCED, _WARNED = 3, 5

@@ -7,8 +7,8 @@ import serial
 
 from navd_drivers._devices.csac import commands
 from navd_drivers._devices.csac.decoder import CsacDecoder
+from navd_drivers._errors import UserError
 from navd_drivers._records import ClockTelemetry
-from navd_drivers._records.errors import UserError
 
 _TRIES = 3
 _REPLY_S = 1.0

@@ -9,18 +9,23 @@ import numpy as np
 from _navd_kernels.tables import Floats, Table
 from navd._engine.corrections import BaseRecords
 from navd._engine.datums import add_utc_and_sea_level
-from navd._engine.health import HealthWarnings, describe_health
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.resume import Resumption
 from navd._engine.sky import describe_sky
-from navd._engine.status import Rig, calibration_keys, review_filter
+from navd._engine.status import Rig
 from navd._engine.time_checks import TimeChecks
 from navd._engine.timeline import Timeline
-from navd._fusion.core.state import TIME_OFFSET
-from navd._fusion.gnss.checks.screen import Screen
-from navd._fusion.integrity.saved_pose import is_at_rest, take_pose
-from navd._fusion.navigator import Navigator
-from navd._fusion.tuning import Techniques
+from navd._fusion.navigator.modes import Mode
+from navd._fusion.navigator.navigator import Navigator
+from navd._fusion.navigator.report import (
+    HealthWarnings,
+    describe_calibration,
+    describe_covariance,
+    describe_health,
+)
+from navd._fusion.navigator.saved_pose import is_at_rest, take_pose
+from navd._fusion.navigator.screen import Screen
+from navd._fusion.settings import Techniques
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
 from navd._model.memory import Memory, Pose
@@ -69,7 +74,7 @@ class Engine:
         self._timeline = Timeline(config, self._navigator, self._warnings)
         imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
         self._imu_clock = ImuClock(imu_driver.no_pulse_cure, imu_driver.clock_tolerance)
-        self._health = HealthWarnings(self._navigator.filters[0], self._warnings)
+        self._health = HealthWarnings(self._navigator.memory, self._warnings, imu_driver.no_wheel_speed_cure)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
@@ -240,10 +245,7 @@ class Engine:
         return describe_sky(self._navigator.epoch_gps_s, self._navigator.signals) if self.epochs else None
 
     def covariance(self) -> Floats:
-        """Of the states in use."""
-        p: Floats = self._navigator.filters[0]["covariance"]
-        used = p.diagonal() != 0.0
-        return np.asarray(p[np.ix_(used, used)])
+        return describe_covariance(self._navigator.memory)
 
     def memory(self) -> Memory:
         records = self.ephemerides.records(self._navigator.epoch_gps_s or None)
@@ -259,7 +261,7 @@ class Engine:
     @property
     def has_pose(self) -> bool:
         """Whether `memory` would hold one. This is far cheaper."""
-        return bool(self._untried_pose) or is_at_rest(self._navigator.filters[0])
+        return bool(self._untried_pose) or is_at_rest(self._navigator.memory)
 
     @property
     def _untried_pose(self) -> Pose | None:
@@ -267,7 +269,7 @@ class Engine:
 
     def _pose(self) -> Pose | None:
         gps_s = None if self._host_time else self.imu_gps_s
-        return self._untried_pose or take_pose(self._navigator.filters, gps_s)
+        return self._untried_pose or take_pose(self._navigator.memory, gps_s)
 
     def port_changed(self, port: Port, is_open: bool) -> None:
         for each, source in SOURCES.items():
@@ -300,7 +302,7 @@ class Engine:
         is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
         gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
-        f, guessed = self._navigator.filters[0], is_guess(self._mapping)
+        navigator, guessed = self._navigator, is_guess(self._mapping)
         timed = self._mapping is not None and not guessed
         time_source = "host" if guessed else self._imu_clock.source
         telemetry = None if self._clock.is_silent(now_s) else self._rig.telemetry
@@ -313,15 +315,15 @@ class Engine:
             leap_seconds=self.ephemerides.leap_seconds or (leap_seconds(gps_s) if week else None),
             time_source="imu" if self._mapping is _ON_GPS_TIME else time_source,
             time_sigma_s=round(self._navigator.time_offset.sigma_s, 6) if timed else None,
-            time_offset_s=round(float(f["value"][TIME_OFFSET]), 6) if timed else None,
+            time_offset_s=round(navigator.time_offset.value_s, 6) if timed else None,
             oscillator=self._navigator.oscillator.kind,
             clock_locked=telemetry.locked if telemetry else None,
             clock_phase_s=telemetry.phase_s if telemetry else None,
             ephemerides=self.ephemerides.count(gps_s),
             warnings=self._warnings.active(),
-            health=describe_health(f, self._navigator.fault is not None),
+            health=describe_health(navigator.memory, navigator.mode is Mode.FAULTED),
             **sensors,
-            **calibration_keys(f),
+            **describe_calibration(navigator.memory),
         )
 
     def _review(self) -> None:
@@ -331,7 +333,6 @@ class Engine:
         self._warnings.condition("gnss_set_up", self._control.setup.problem(self._warnings.now_s))
         self._base_records.review(self._warnings)
         self._health.review()
-        review_filter(self._navigator.filters[0], self.config, self._warnings)
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s
             self._warnings.event(
@@ -347,7 +348,7 @@ class Engine:
             if self.ephemerides.count(self._epoch.gps_s) < 4:
                 return "ephemerides for at least four satellites"
             return "four usable satellites"
-        if self._gnss.is_silent(now_s) and not self._navigator.filters[0]["aligned"]:
+        if self._gnss.is_silent(now_s) and not self._navigator.aligned:
             return "measurements from the receiver"
         if self._imu.is_silent(now_s):
             return "data from the IMU"
@@ -355,8 +356,8 @@ class Engine:
             return self._imu_clock.waiting_for
         if not self._timeline.engaged:
             return "an epoch that matches the IMU's time"
-        if self._navigator.fault is not None:
+        if self._navigator.mode is Mode.FAULTED:
             return "the IMU to agree with the satellites"
-        if not self._navigator.filters[0]["aligned"]:
+        if not self._navigator.aligned:
             return "the vehicle to move, which gives the heading"
         return None

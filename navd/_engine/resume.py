@@ -10,7 +10,7 @@ import numpy as np
 
 from _navd_kernels.tables import Table
 from navd._engine.timeline import Timeline
-from navd._fusion.integrity.first_rest import GLANCE_S, WATCH_S, FirstRest
+from navd._fusion.ins.first_rest import GLANCE_S, WATCH_S, FirstRest
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, join
 from navd._model.memory import Pose

@@ -9,13 +9,13 @@ import numpy as np
 from _navd_kernels.direct import direct
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
+from _navd_kernels.views import new_record
 from navd._engine.stamps import STAMPS, even_out
 from navd._frames.vectors import load, rotate, store
-from navd._fusion.core.detail import write_detail
-from navd._fusion.core.solution import write_fix
-from navd._fusion.core.state import FILTER
-from navd._fusion.ins.bridge import bridge
-from navd._fusion.ins.step import is_long_gap, step
+from navd._fusion.navigator.memory import MEMORY
+from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s, step, step_towards
+from navd._fusion.output.detail import write_detail
+from navd._fusion.output.fixes import write_fix
 from navd._model.fixes import FIX
 from navd_drivers._records import IMU_SAMPLE
 
@@ -45,14 +45,14 @@ CURSOR = np.dtype(
 
 
 @kernel
-def _publish(f: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> bool:
+def _publish(m: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> bool:
     """Thin to the output rate, taking the sample nearest to each multiple of its period."""
     reach_gps_s = gps_s + 0.5 * interval_s
     thinned = cursor.period_s > 1.1 * interval_s and reach_gps_s < cursor.due_gps_s
-    if thinned or gps_s < cursor.published_gps_s + 1e-4 or not write_fix(f, gps_s, fix):
+    if thinned or gps_s < cursor.published_gps_s + 1e-4 or not write_fix(m, gps_s, fix):
         return False
     if cursor.full_detail:
-        write_detail(f, fix)
+        write_detail(m, fix)
     cursor.due_gps_s = (math.floor(reach_gps_s / cursor.period_s) + 1.0) * cursor.period_s
     cursor.published_gps_s = gps_s
     return True
@@ -60,10 +60,10 @@ def _publish(f: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> 
 
 @kernel
 def advance(
-    filters: Table, cursors: Table, ring: Table, rows: Table, start: int, fixes: Table, written: int
+    m: Row, cursors: Table, ring: Table, rows: Table, start: int, fixes: Table, written: int
 ) -> tuple[int, int, int]:
     """Take `rows` from `start`. Returns the next row, the fixes written so far, and why it stopped."""
-    f, cursor = filters[0], cursors[0]
+    cursor = cursors[0]
     for index in range(start, len(rows)):
         row = rows[index]
         gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
@@ -84,8 +84,8 @@ def advance(
         cursor.count += 1
         cursor.newest_gps_s = gps_s
         if cursor.engaged:
-            step(filters, sample)
-            written += _publish(f, cursor, gps_s + f.stamp_offset_s, f.interval_s, fixes[written])
+            step(m, sample)
+            written += _publish(m, cursor, gps_s + stamp_offset_s(m), sample_interval_s(m), fixes[written])
         if gps_s >= cursor.pause_gps_s:
             return index + 1, written, PAUSED
     return len(rows), written, FINISHED
@@ -93,25 +93,25 @@ def advance(
 
 @functools.cache
 def direct_advance() -> Callable[..., tuple[int, int, int]]:
-    filters, cursors, ring, fixes = (np.empty(4, dtype) for dtype in (FILTER, CURSOR, IMU_SAMPLE, FIX))
-    return direct(advance, filters, cursors, ring, ring[::2], 0, fixes, 0)  # `rows` may have any stride
+    cursors, ring, fixes = (np.empty(4, dtype) for dtype in (CURSOR, IMU_SAMPLE, FIX))
+    return direct(
+        advance, new_record(MEMORY), cursors, ring, ring[::2], 0, fixes, 0
+    )  # `rows` may have any stride
 
 
 @kernel
-def repeat(filters: Table, ring: Table, start: int, end: int, until_gps_s: float) -> int:
+def repeat(m: Row, ring: Table, start: int, end: int, until_gps_s: float) -> int:
     """Integrate kept samples again, until the filter reaches a time. Returns the next sample's number."""
-    f = filters[0]
-    while start < end and f.time_s < until_gps_s:
-        sample = ring[start % RING_SIZE]
-        if sample.time_s > until_gps_s + f.interval_s and is_long_gap(f, sample.time_s):
-            bridge(f, until_gps_s)
-            break
-        step(filters, sample)
+    while (
+        start < end
+        and filter_time_s(m) < until_gps_s
+        and step_towards(m, ring[start % RING_SIZE], until_gps_s)
+    ):
         start += 1
     return start
 
 
 @kernel
-def publish_epoch(filters: Table, cursors: Table, gps_s: float, interval_s: float, fixes: Table) -> bool:
+def publish_epoch(m: Row, cursors: Table, gps_s: float, interval_s: float, fixes: Table) -> bool:
     """A fix with no sample behind it."""
-    return _publish(filters[0], cursors[0], gps_s, interval_s, fixes[0])
+    return _publish(m, cursors[0], gps_s, interval_s, fixes[0])

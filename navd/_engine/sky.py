@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from _navd_kernels.tables import Table
-from navd._fusion.gnss.signals import DEWEIGHTED, VERDICTS
+from navd._fusion.gnss.state import DEWEIGHTED, VERDICTS
 from navd._model.messages import Satellite, Sky
 from navd_drivers._records.gpstime import to_week
 from navd_drivers._records.signals import satellite_name

@@ -1,19 +1,11 @@
-"""The STATUS message, and the warnings about the rig that go in it."""
+"""The warnings about the rig: its devices and their lines."""
 
-import math
-from typing import Any
-
-from _navd_kernels.tables import Row
-from navd._engine.health import measured_noise
 from navd._engine.sensors import Line
-from navd._fusion.tuning import DEG_HR_RADPS, MG_MPS2, to_calibration
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
-from navd_drivers._devices.imus import IMUS
 from navd_drivers._records import ClockTelemetry, Counts, ImuHealth
 
-_WHEEL_SILENCE_S = 10.0
 _UNREADABLE_BYTES = 4096  # more than any frame, even one that was joined in the middle
 
 
@@ -51,29 +43,3 @@ class Rig:
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."
             warnings.condition("clock_unlocked", None if telemetry.locked else unlocked)
             warnings.condition("clock_alarm", alarms and f"The atomic clock reports: {alarms}.")
-
-
-def review_filter(f: Row, config: Config, warnings: Warnings) -> None:
-    no_wheels = f["wheel_silent_s"] > _WHEEL_SILENCE_S
-    cure = IMUS[config.imu.driver].no_wheel_speed_cure
-    message = f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {cure}"
-    warnings.condition("odometer_silent", message if no_wheels else None)
-
-
-def calibration_keys(f: Row) -> dict[str, Any]:
-    """What the filter has learned, in the feed's units. It means little until there is a heading."""
-    if not f["aligned"]:
-        return {}
-    learned = to_calibration(f["value"])
-    keys: dict[str, Any] = {
-        "gyro_bias_deg_hr": tuple(round(bias / DEG_HR_RADPS, 2) for bias in learned.gyro_bias_radps),
-        "accel_bias_mg": tuple(round(bias / MG_MPS2, 3) for bias in learned.accel_bias_mps2),
-    }
-    if f["measure_noise"]:
-        keys["accel_noise_mps_rthr"], keys["gyro_noise_deg_rthr"] = (round(x, 3) for x in measured_noise(f))
-    if f["use_nhc"]:
-        keys["mounting_pitch_deg"] = round(math.degrees(learned.mounting_pitch_rad), 2)
-        keys["mounting_yaw_deg"] = round(math.degrees(learned.mounting_yaw_rad), 2)
-    if f["use_odometer"]:
-        keys["odometer_scale"] = round(learned.odometer_scale, 4)
-    return keys

@@ -1,7 +1,7 @@
 """The time-aligned buffer: it gives the filter each measurement at its own time, whenever it arrived.
 
 The filter always stands at the newest sample, so a fix never waits. An early epoch is queued. For a late one
-the filter goes back to a snapshot and runs forward again, ending exactly as if the epoch had been on time.
+the filter goes back to a checkpoint and runs forward again, ending exactly as if the epoch had been on time.
 """
 
 import math
@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 
-from _navd_kernels.tables import Table, attributes
-from navd._engine.health import describe_gap
+from _navd_kernels.tables import Table
+from _navd_kernels.views import view
 from navd._engine.samples import (
     CURSOR,
     JUMPED,
@@ -21,11 +21,14 @@ from navd._engine.samples import (
     publish_epoch,
     repeat,
 )
-from navd._engine.snapshots import FilterMemory, Snapshot
 from navd._frames.axes import body_from_sensor
-from navd._fusion.core.state import SAMPLE_TIMES
 from navd._fusion.ins.screening import MISSING
-from navd._fusion.navigator import LONGEST_BRIDGE_S, LocatedEpoch, Navigator
+from navd._fusion.navigator.epoch import LocatedEpoch
+from navd._fusion.navigator.memory import Checkpoint
+from navd._fusion.navigator.modes import Cause
+from navd._fusion.navigator.navigator import LONGEST_BRIDGE_S, Navigator
+from navd._fusion.navigator.report import describe_gap
+from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
 from navd._model.memory import Pose
@@ -35,7 +38,7 @@ from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE
 
 LATEST_S = 2.5  # how late an epoch may be, and how early
-_SNAPSHOT_S = 1.25
+_CHECKPOINT_S = 1.25
 _PATIENCE_S = 10.0  # with epochs that are all too late, before the IMU's time is distrusted
 _QUEUE_LIMIT = 256
 _BLOCK_FIXES = 256
@@ -46,20 +49,19 @@ class Timeline:
         self.dropped_epochs = 0
         self.lag_s = 0.0  # of the last epoch behind the newest sample
         self._navigator, self._warnings = navigator, warnings
-        self._filters = navigator.filters
-        self._filter, self._memory = attributes(self._filters), FilterMemory(self._filters)
+        self._memory = navigator.memory
         self._time_offset_s = config.imu.time_offset_s
         self._mapping: Mapping | None = None
         self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
         self._ring_times_s = self._ring["time_s"]
         self._run_start = 0  # the first sample since the last gap
         self._cursors = np.zeros(1, CURSOR)
-        self._cursor = attributes(self._cursors)
+        self._cursor = view(self._cursors)
         self._cursors["body_from_sensor"] = body_from_sensor(config.imu.axes)
         self._cursor.period_s = 1.0 / config.output.rate_hz
         self._cursor.full_detail = config.output.detail == "full"
         self._cursor.pause_gps_s = math.inf
-        self._snapshots: deque[Snapshot] = deque(maxlen=4)  # empty unless the IMU is engaged
+        self._checkpoints: deque[Checkpoint] = deque(maxlen=4)  # empty unless the IMU is engaged
         self._queue: deque[LocatedEpoch] = deque()
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
@@ -73,7 +75,7 @@ class Timeline:
     @property
     def engaged(self) -> bool:
         """Whether the IMU drives the filter. It begins to when an epoch confirms its time."""
-        return bool(self._snapshots)
+        return bool(self._checkpoints)
 
     def add_samples(self, rows: Table, mapping: Mapping) -> Table:
         if mapping is not self._mapping:
@@ -85,7 +87,7 @@ class Timeline:
         start, first = 0, self._handed_out
         while start < count:
             start, self._handed_out, stop = advance(
-                self._filters, self._cursors, self._ring, rows, start, block, self._handed_out
+                self._memory, self._cursors, self._ring, rows, start, block, self._handed_out
             )
             if stop == JUMPED:
                 self._cross_gap(mapping.to_gps_s(rows["time_s"][start]) + self._time_offset_s)
@@ -99,7 +101,8 @@ class Timeline:
         if is_guess(self._mapping):
             if not imu_silent:
                 return NO_FIXES  # by the next, arrival times will have labelled the IMU's clock
-            self._navigator.located, self._mapping = False, None
+            self._navigator.reset(Cause.TIME_UNKNOWN)
+            self._mapping = None
             self._break_run()
             self._allow_earlier_fixes()
         self.lag_s = (self.imu_gps_s or epoch.gps_s) - epoch.gps_s
@@ -119,7 +122,7 @@ class Timeline:
             self._navigator.gain_imu(self._ring[(self._cursor.count - 1) % RING_SIZE], interval_s)
         self._navigator.resume(pose)
         self._cursor.engaged = True
-        self._begin_snapshots()
+        self._begin_checkpoints()
 
     def _allow_earlier_fixes(self) -> None:
         self._cursor.published_gps_s = self._cursor.due_gps_s = 0.0
@@ -138,9 +141,8 @@ class Timeline:
             self._allow_earlier_fixes()
         if self.engaged and (abs(step_s) < LONGEST_GAP_S or is_guess(old)):
             cursor.newest_gps_s += step_s
-            for times_s in (self._filters[name] for name in SAMPLE_TIMES):
-                times_s[times_s != 0.0] += step_s
-            self._begin_snapshots()
+            self._navigator.shift_time(step_s)
+            self._begin_checkpoints()
         else:
             self._break_run()
 
@@ -151,20 +153,20 @@ class Timeline:
         gap_s = next_gps_s - newest_gps_s
         if gap_s > 0.0 and navigator.located:
             self._warnings.event("imu_gap", describe_gap(MISSING, gap_s))
-        was_engaged = navigator.located and abs(self._filter.sound_s - newest_gps_s) < LONGEST_GAP_S
+        was_engaged = navigator.located and abs(navigator.last_sound_sample_s - newest_gps_s) < LONGEST_GAP_S
         is_step = abs(epoch_gps_s - newest_gps_s) < LATEST_S < next_gps_s - epoch_gps_s - LATEST_S
         is_current = epoch_gps_s < next_gps_s + LATEST_S
         if (self.engaged or was_engaged) and is_current and not is_step and 0.0 < gap_s < LONGEST_BRIDGE_S:
-            self._cursor.newest_gps_s = next_gps_s - self._filter.interval_s
+            self._cursor.newest_gps_s = next_gps_s - sample_interval_s(self._memory)
             if not self.engaged:
                 self._cursor.engaged = True
-                self._begin_snapshots()
+                self._begin_checkpoints()
         else:
             self._break_run()
 
-    def _begin_snapshots(self) -> None:
-        self._snapshots.clear()
-        self._snapshots.append(self._memory.take(self._cursor.count))
+    def _begin_checkpoints(self) -> None:
+        self._checkpoints.clear()
+        self._checkpoints.append(Checkpoint(self._memory, self._cursor.count))
         self._plan_pause()
 
     def _break_run(self) -> None:
@@ -175,7 +177,7 @@ class Timeline:
     def _disengage(self) -> None:
         if self.engaged:
             self._navigator.lose_imu()
-        self._snapshots.clear()
+        self._checkpoints.clear()
         self._cursor.engaged = False
 
     def _drain(self, imu_silent: bool) -> Table:
@@ -197,8 +199,8 @@ class Timeline:
                 self.dropped_epochs += 1
             else:
                 fixes.append(self._apply_alone(epoch, since_used_s))
-        if self.engaged and newest_gps_s >= self._snapshots[-1].gps_s + _SNAPSHOT_S:
-            self._snapshots.append(self._memory.take(self._cursor.count))
+        if self.engaged and newest_gps_s >= self._checkpoints[-1].time_s + _CHECKPOINT_S:
+            self._checkpoints.append(Checkpoint(self._memory, self._cursor.count))
         self._plan_pause()
         return join(fixes)
 
@@ -208,25 +210,27 @@ class Timeline:
         return epoch.gps_s - self._late_since_gps_s < _PATIENCE_S
 
     def _due_gps_s(self, epoch: LocatedEpoch) -> float:
-        return epoch.gps_s - float(self._filter.stamp_offset_s) - 1e-6
+        return epoch.gps_s - stamp_offset_s(self._memory) - 1e-6
 
     def _plan_pause(self) -> None:
-        snapshot_gps_s = self._snapshots[-1].gps_s + _SNAPSHOT_S if self.engaged else math.inf
+        checkpoint_gps_s = self._checkpoints[-1].time_s + _CHECKPOINT_S if self.engaged else math.inf
         epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
-        self._cursor.pause_gps_s = min(snapshot_gps_s, epoch_gps_s)
+        self._cursor.pause_gps_s = min(checkpoint_gps_s, epoch_gps_s)
 
     def _rewind(self, epoch: LocatedEpoch) -> bool:
         due_gps_s, count = self._due_gps_s(epoch), self._cursor.count
-        is_past = self._filter.time_s > due_gps_s + 2.0 * self._filter.interval_s  # after a gap
+        is_past = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(
+            self._memory
+        )  # after a gap
         if is_past or self._ring_times_s.item((count - 2) % RING_SIZE) >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
-            while len(self._snapshots) > 1 and self._snapshots[-1].gps_s >= due_gps_s:
-                self._snapshots.pop()
-            snapshot = self._snapshots[-1]
-            if snapshot.gps_s > due_gps_s + 0.1 or count - snapshot.samples >= RING_SIZE:
+            while len(self._checkpoints) > 1 and self._checkpoints[-1].time_s >= due_gps_s:
+                self._checkpoints.pop()
+            checkpoint = self._checkpoints[-1]
+            if checkpoint.time_s > due_gps_s + 0.1 or count - checkpoint.samples >= RING_SIZE:
                 return False
-            self._memory.restore(snapshot)
-            count = repeat(self._filters, self._ring, snapshot.samples, count, due_gps_s)
+            checkpoint.restore()
+            count = repeat(self._memory, self._ring, checkpoint.samples, count, due_gps_s)
         self._apply(epoch, count)
         return True
 
@@ -245,19 +249,19 @@ class Timeline:
         """The filter stands at the epoch, `count` samples in. Update it, and bring it back to the present."""
         self._late_since_gps_s = math.inf
         self._navigator.update(epoch, self._cursor.newest_gps_s)
-        self._snapshots.clear()
+        self._checkpoints.clear()
         self._cursor.engaged = self._navigator.located
         if self._navigator.located:
-            self._snapshots.append(self._memory.take(count))
+            self._checkpoints.append(Checkpoint(self._memory, count))
             if count < self._cursor.count:
-                repeat(self._filters, self._ring, count, self._cursor.count, math.inf)
+                repeat(self._memory, self._ring, count, self._cursor.count, math.inf)
 
     def _apply_alone(self, epoch: LocatedEpoch, interval_s: float) -> Table:
         self._disengage()
         if not self._navigator.update_alone(epoch):
             return NO_FIXES
         fixes = blank_fixes(1)
-        if not publish_epoch(self._filters, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes):
+        if not publish_epoch(self._memory, self._cursors, epoch.gps_s, min(interval_s, 1.0), fixes):
             return NO_FIXES
         fixes["status"] = GNSS_ONLY
         return fixes

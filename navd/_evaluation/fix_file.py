@@ -11,8 +11,8 @@ import numpy as np
 from _navd_kernels.tables import Table
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import FIX, WORDS
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog, at_line, read_blocks
-from navd_drivers._records.errors import UserError
 from navd_drivers._records.gpstime import EARLIEST_GPS_S, LATEST_GPS_S
 
 _REQUIRED = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m")

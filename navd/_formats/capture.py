@@ -14,7 +14,7 @@ from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd_drivers._devices.detect import CAPTURE_MAGIC
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 MAGIC = CAPTURE_MAGIC
 SUFFIX = ".navcap"

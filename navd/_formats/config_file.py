@@ -17,8 +17,8 @@ from navd._formats.config_rules import MistakeError, check_together, shown
 from navd._frames.axes import ALL_AXES
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import parse_columns
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import UNDECODABLE, at_line, decode
-from navd_drivers._records.errors import UsageError
 
 _LARGEST_BYTES = 1 << 20
 _SECTIONS = {

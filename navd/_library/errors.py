@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from navd._model.messages import Notice
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 
 class Error(Exception):

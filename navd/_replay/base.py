@@ -9,9 +9,9 @@ from navd._replay.sources import IMU_FORMATS, read_as
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.rtcm.channels import glonass_channels
 from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Epoch, Record
-from navd_drivers._records.errors import UsageError
 
 RTCM = Format("rtcm")
 

@@ -10,7 +10,7 @@ from navd._formats.capture import SUFFIX, CaptureReader
 from navd._replay.progress import Progress
 from navd._replay.sources import IMU_FORMATS
 from navd_drivers._devices.detect import Format, detect
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 
 _RUNS_LISTED = 10
 

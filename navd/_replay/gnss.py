@@ -12,9 +12,9 @@ from typing import NamedTuple
 from navd._replay.progress import Progress
 from navd._replay.sources import read_as, read_tunnelled
 from navd_drivers._devices.detect import Format, detect
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
-from navd_drivers._records.errors import UsageError
 
 _EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
 _STRAY_S, _STRAY_FIRST_S = 2.0, 86400.0

@@ -12,7 +12,7 @@ from typing import BinaryIO, cast
 
 from navd._model.messages import Notice
 from navd._replay.recordings import may_be_recording
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 
 STANDARD_OUTPUT = Path("-")
 

@@ -13,8 +13,8 @@ from navd._replay.sources import find_imu_file, holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
+from navd_drivers._errors import UsageError
 from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
-from navd_drivers._records.errors import UsageError
 
 
 def replay_files(

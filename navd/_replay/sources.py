@@ -13,9 +13,9 @@ from navd_drivers._devices.imu_text.reader import read_imu_text
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.rinex.navigation import read_navigation
 from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog, read_chunks, read_head
 from navd_drivers._records import Decoder, ImuSamples, Record, TunnelledBytes
-from navd_drivers._records.errors import UsageError, UserError
 
 IMU_FORMATS = tuple(
     found for found in Format if found is Format.IMU_TEXT or (found.value in IMUS and not found.carries_imu)

@@ -13,7 +13,7 @@ from navd._replay.formats import SUFFIXES, format_for
 from navd._replay.outputs import misleading_names, replacing
 from navd._replay.progress import Progress
 from navd._replay.summary import Summary, why_no_position
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _BATCH_BYTES = 1 << 18
 _BATCH_TABLES = 500

@@ -13,7 +13,7 @@ from navd._model.messages import Sky, Status
 from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary, why_no_position
 from navd._replay.write import batches
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 RATE_HZ = 20.0  # a straight line between fixes this close is good to a millimetre
 _MOST_FIXES = 6000

@@ -15,7 +15,7 @@ from navd._service.ntrip.login import MountError, RefusedError, log_in, read_pas
 from navd._service.ntrip.position import POSITION_EVERY_S, Position, position_for_caster
 from navd._service.ntrip.stream import READ_BYTES, Stream
 from navd._service.poller import Poller
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _PIECE_BYTES = 512  # about one message
 _RETRY_S = (1.0, 10.0)  # the first wait and the longest; each is twice the one before

@@ -47,12 +47,7 @@ def load_kernels(notifier: Notifier, rtk: bool) -> None:
 
 
 def call_each_kernel(rtk: bool = False) -> None:
-    """Only a rig with a base station pays the memory for the kernels that use one."""
-    warm_up()
-    if rtk:
-        from navd._fusion.rtk.warmup import warm_up_rtk
-
-        warm_up_rtk()
+    warm_up(rtk)
     json_lines(np.zeros(1, FIX))
 
 

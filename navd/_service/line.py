@@ -16,7 +16,7 @@ from navd._model.sources import SOURCES, Port
 from navd._service.log import log
 from navd._service.poller import Poller
 from navd._service.ports import PortBusyError, open_port
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 
 _READ_BYTES = 8192
 _RETRY_S = (0.25, 2.0)  # the first wait and the longest; each is twice the one before

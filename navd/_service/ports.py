@@ -12,7 +12,7 @@ import serial
 
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 
 _PTY_MAJORS = range(136, 144)
 

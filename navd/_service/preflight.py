@@ -9,7 +9,7 @@ from navd._model.caster import PASSWORD_IN_ADDRESS, parse_caster
 from navd._model.config import Config, CorrectionsConfig
 from navd._service.feeds.listeners import check_socket_path, tcp_address
 from navd._service.ports import named_ports, unopened_port
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 
 def check_ports(config: Config) -> None:

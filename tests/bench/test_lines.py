@@ -12,7 +12,7 @@ from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
 from navd._formats.capture import Chunk
 from navd._model.sources import Port
 from navd._service.ports import open_port
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 EVERY_BYTE = bytes(range(256))
 

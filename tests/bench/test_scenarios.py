@@ -12,7 +12,7 @@ from navd._bench.player.simulated import run_simulated
 from navd._cli import navd
 from navd._evaluation.accuracy import score
 from navd._model.fixes import to_message
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 from tests.support import ROOT
 
 SAMPLE = str(ROOT / "tests/samples/scenario-version-1.toml")

@@ -32,8 +32,8 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.orbits import state, to_orbit
 from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._devices.trimble.decoder import TrimbleDecoder
+from navd_drivers._errors import UsageError
 from navd_drivers._records import Ephemeris, Epoch, ImuSamples, ImuTime, Ionosphere, Pulse
-from navd_drivers._records.errors import UsageError
 from navd_drivers._records.gpstime import from_week
 from navd_drivers._records.signals import LIGHT_SPEED_MPS, System, system_of
 from tests import rtklib

@@ -18,8 +18,8 @@ from navd._replay.sources import read_records
 from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._devices.trimble.decoder import TrimbleDecoder
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._errors import UserError
 from navd_drivers._records import Epoch, ImuSamples, ImuTime
-from navd_drivers._records.errors import UserError
 
 GNSS, IMU = FIXTURES / "drive/trimble.bin", FIXTURES / "drive/sbg.bin"
 

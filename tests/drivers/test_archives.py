@@ -13,10 +13,10 @@ import pytest
 
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._errors import UserError
 from navd_drivers._reading import archives
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Epoch
-from navd_drivers._records.errors import UserError
 from tests.drivers.test_rinex import G05, TYPES, contents, epoch, header, sighted
 
 EPOCHS = (epoch(n, G05, sighted("G07", 2.2e7 + n**3, 1e8 - n)) for n in range(40))

@@ -7,7 +7,7 @@ from navd._formats.capture import encode_header
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd_drivers._devices.detect import Format, detect
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 GGA = b"$GPGGA,051514.00,3540.0544,N,13947.4644,E,1,12,0.8,2.5,M,37.0,M,,*6B\r\n"
 FILES = {

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imu_text.reader import read_imu_text
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.errors import UserError
 
 HEADER = "gps_week,gps_tow_s,ax_mps2,ay_mps2,az_mps2,gx_radps,gy_radps,gz_radps"
 WEEK, COUNT, PERIOD_S = 2130, 40, 0.02

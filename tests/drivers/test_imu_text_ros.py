@@ -6,8 +6,8 @@ import pytest
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imu_text.reader import read_imu_text
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.errors import UserError
 from tests.drivers.test_imu_text import FORCE, RATE, assert_holds
 from tests.drivers.test_imu_text_live import decode, lines, rows_of
 

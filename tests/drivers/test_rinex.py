@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from navd_drivers._devices.rinex.navigation import read_navigation
 from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Epoch, Ionosphere, KeplerEphemeris, LeapSeconds
-from navd_drivers._records.errors import UserError
 from navd_drivers._records.signals import SATELLITE_COUNT, Band, satellite_name
 from tests import rtklib
 

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog, read_blocks
-from navd_drivers._records.errors import UserError
 
 LINES = [f"row {index} at 20 °C" for index in range(9000)]  # several chunks
 

@@ -9,8 +9,8 @@ from navd._engine.receiver_control import ReceiverControl
 from navd._formats.config_file import load_config
 from navd._model.config import Config, GnssConfig
 from navd._model.sources import Port
+from navd_drivers._errors import UsageError
 from navd_drivers._records import OBSERVATION, Acknowledgement, Epoch
-from navd_drivers._records.errors import UsageError
 
 RT27_AT_1_HZ = bytes.fromhex("02 00 64 0F 00 00 00 03 00 01 00 07 06 04 00 03 00 07 01 93 03")
 ONE_EPOCH = bytes.fromhex("02 00 56 03 00 00 01 5A 03")

@@ -10,7 +10,7 @@ from navd._bench.simulator import Scenario, truth, write_drive
 from navd._evaluation.accuracy import errors, score
 from navd._evaluation.fix_file import read_fixes
 from navd._formats.fix_text import csv_header, csv_lines
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 SCENARIO = Scenario(duration_s=60)
 HEADER = "gps_week,gps_tow_s,lat_deg,lon_deg,height_m\n"

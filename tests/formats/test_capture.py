@@ -12,8 +12,8 @@ from navd._formats.capture import LONGEST_CHUNK, MAGIC, CaptureReader, Chunk, en
 from navd._model.config import Config, ImuConfig
 from navd._model.memory import Memory
 from navd._model.sources import Port
+from navd_drivers._errors import UserError
 from navd_drivers._records import GlonassEphemeris, Ionosphere
-from navd_drivers._records.errors import UserError
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "version-1.navcap"
 CONFIG = Config(imu=ImuConfig(port="/dev/imu", axes="flu"))

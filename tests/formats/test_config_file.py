@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from navd._formats.config_file import load_config
 from navd._model.config import Config
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 from tests.support import ROOT
 
 SAMPLE = ROOT / "tests" / "samples" / "config-v1.toml"

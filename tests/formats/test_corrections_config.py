@@ -6,7 +6,7 @@ import pytest
 from navd._formats.config_file import load_config
 from navd._formats.config_text import config_text
 from navd._model.caster import Caster, parse_caster
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 
 def loaded(folder, line):

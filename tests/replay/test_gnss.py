@@ -7,8 +7,8 @@ from navd._replay.progress import Progress
 from navd._replay.sources import read_records
 from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._errors import UserError
 from navd_drivers._records import Ephemeris, Epoch, TunnelledBytes
-from navd_drivers._records.errors import UserError
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 
 from navd._replay.formats import SUFFIXES, format_for
 from navd._replay.outputs import misleading_names, refuse_overwriting, replacing
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 from tests.support import ROOT
 
 

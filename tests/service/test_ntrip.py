@@ -17,7 +17,7 @@ from navd._service.ntrip import stream as stream_module
 from navd._service.ntrip.chunks import Dechunker
 from navd._service.ntrip.login import LoginError, MountError, RefusedError, log_in, read_password
 from navd._service.ntrip.position import Position
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 from tests.service.bench import free_address, until
 from tests.service.caster import TABLE, Caster, chunk
 

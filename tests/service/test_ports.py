@@ -7,7 +7,7 @@ import pytest
 import serial
 
 from navd._service.ports import PortBusyError, open_port
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 
 
 @pytest.fixture

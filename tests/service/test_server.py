@@ -8,7 +8,7 @@ import pytest
 from navd._service.feeds import server
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
-from navd_drivers._records.errors import UsageError, UserError
+from navd_drivers._errors import UsageError, UserError
 from tests.service.bench import Reader, codes, free_address, until
 
 LINE = b"x" * 999 + b"\n"

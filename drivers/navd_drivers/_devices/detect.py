@@ -9,10 +9,10 @@ from navd_drivers._devices.imu_text.layout import LINES_FOR_LAYOUT, looks_like_i
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rinex.file import VERSION_LABEL, tidied
+from navd_drivers._errors import UserError
 from navd_drivers._reading.foreign import name_foreign_file, name_foreign_stream
 from navd_drivers._reading.text import LONGEST_LINE, decode, read_head, refuse_long_lines
 from navd_drivers._records import Decoder
-from navd_drivers._records.errors import UserError
 
 CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
 

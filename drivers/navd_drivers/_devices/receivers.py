@@ -6,7 +6,7 @@ from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.rtcm.driver import RTCM
 from navd_drivers._devices.trimble.driver import TRIMBLE
 from navd_drivers._devices.ublox.driver import UBLOX
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder

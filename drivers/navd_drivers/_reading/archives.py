@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Protocol
 
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 # Real data packs by 3 to 20 times. A file may unpack to so many times its size, or to the floor if more.
 MOST_RATIO, FLOOR_BYTES = 100, 64_000_000

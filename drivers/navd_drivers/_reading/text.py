@@ -8,9 +8,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from navd_drivers._errors import UserError
 from navd_drivers._reading.archives import unpack
 from navd_drivers._records import Counts
-from navd_drivers._records.errors import UserError
 
 LONGEST_LINE = 10_000
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"

@@ -18,8 +18,8 @@ from navd._evaluation.fix_file import read_fixes
 from navd._formats.capture import Chunk
 from navd._formats.config_file import load_config
 from navd._model.config import Config
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import decode, read_head
-from navd_drivers._records.errors import UsageError
 
 _PACKAGE = Path(navd.__file__).parent
 _IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "_hil_fixtures", _PACKAGE.parent / "hil_fixtures"

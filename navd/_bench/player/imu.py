@@ -16,9 +16,9 @@ from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.sbg.encoder import SbgEncoder
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import ImuRestart, ImuSamples, ImuTime, Pulse, Record
-from navd_drivers._records.errors import UsageError
 
 _IMU_LATENCY_S = 0.002
 _LARGEST_DRIFT_S = 2.0

@@ -15,7 +15,7 @@ import serial
 from navd._bench.player.faults import Event, Plug
 from navd._model.sources import Port
 from navd._service.ports import open_port
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _STALL_S = 1.0  # how long a full line may hold the others up
 _SETTLE_S = 0.5  # a program that opens a port first empties it; one that reads it needs time to finish

@@ -20,7 +20,7 @@ from navd._formats.config_text import config_text
 from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
 from navd._model.sources import SOURCES, Port
 from navd._monitor.watcher import Watcher
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _SERVICE_VARIABLES = ("NOTIFY_SOCKET", "STATE_DIRECTORY")
 _LONGEST_START_S, _LONGEST_STOP_S = 900.0, 20.0

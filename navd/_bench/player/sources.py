@@ -25,8 +25,8 @@ from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._errors import UserError
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
-from navd_drivers._records.errors import UserError
 from navd_drivers._records.gpstime import to_calendar
 
 _RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]

@@ -16,7 +16,7 @@ from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import Port
 from navd._replay.outputs import replacing
-from navd_drivers._records.errors import UsageError
+from navd_drivers._errors import UsageError
 
 CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
 BASE = "base.rtcm3"

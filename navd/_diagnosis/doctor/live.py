@@ -22,8 +22,8 @@ from navd._service.ntrip.stream import Stream
 from navd._service.ports import open_port
 from navd_drivers._devices.csac.commands import TELEMETRY_QUERY
 from navd_drivers._devices.imus import IMUS
+from navd_drivers._errors import UsageError, UserError
 from navd_drivers._records import Acknowledgement, Epoch
-from navd_drivers._records.errors import UsageError, UserError
 
 _Device: TypeAlias = serial.SerialBase | Stream
 

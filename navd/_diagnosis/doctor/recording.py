@@ -16,8 +16,8 @@ from navd._replay.sources import IMU_FORMATS, holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import read_head
-from navd_drivers._records.errors import UserError
 
 
 def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:

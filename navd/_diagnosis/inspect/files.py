@@ -16,6 +16,7 @@ from navd_drivers._devices.detect import Format, detect, detect_stream
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import (
     BaseStation,
@@ -29,7 +30,6 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
-from navd_drivers._records.errors import UsageError
 from navd_drivers._records.gpstime import from_week
 from navd_drivers._records.signals import System
 

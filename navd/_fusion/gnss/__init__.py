@@ -1,1 +1,1 @@
-"""Aiding from satellites: observation models, noise, the receiver's clock and the robust update."""
+"""Layer 2: the receiver. Its signals, their models and checks, and its clock."""

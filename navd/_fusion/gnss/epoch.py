@@ -1,18 +1,9 @@
-"""Everything that one epoch does to the filter."""
+"""Fusing an epoch's signals: Doppler first, then the change in phase, then the ranges."""
 
 import math
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Table
-from navd._fusion.core.adaptive_filter import (
-    RANGE_SIGMA_M,
-    RANGES,
-    RATE_SIGMA_MPS,
-    RATES,
-    update_as_published,
-)
-from navd._fusion.core.kalman import correct
-from navd._fusion.core.state import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
+from _navd_kernels.tables import Row
 from navd._fusion.gnss.noise import (
     age_range_errors,
     expect_dopplers,
@@ -22,15 +13,15 @@ from navd._fusion.gnss.noise import (
     measure_range_noise,
 )
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
+from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
+from navd._fusion.gnss.raim import separate_solution
 from navd._fusion.gnss.receiver_clock import absorb_jump, advance_clock, part_clocks, renew_jitter
 from navd._fusion.gnss.robust_update import update_robustly
-from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED, USED
-from navd._fusion.ins.error_propagation import propagate
-from navd._fusion.ins.mechanisation import refresh_earth
-from navd._fusion.integrity.health import DOPPLER_HEALTH, PHASE_HEALTH, RANGE_HEALTH
-from navd._fusion.integrity.raim import separate_solution
-from navd._fusion.integrity.subfilter import note_correction
-from navd._fusion.vehicle.nhc import update_road_grade
+from navd._fusion.gnss.state import DEWEIGHTED, REJECTED, USED
+from navd._fusion.ins.pose import correct
+from navd._fusion.kalman.covariance import level_variance
+from navd._fusion.kalman.health import pardon
+from navd._fusion.kalman.states import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
 
 # Common jumps smaller than these could be reflections, or the filter's own error.
 _CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M = 100.0, 2.0, 0.5
@@ -40,27 +31,24 @@ _PARTING_M_RTS, _STRAINED_RATIO = 0.1, 0.2
 
 
 @kernel
-def begin_epoch(filters: Table, receivers: Table, gps_s: float) -> None:
-    """Bring the covariance and the receiver's states up to the epoch."""
-    f, receiver = filters[0], receivers[0]
-    receiver.previous_gps_s, receiver.gps_s = receiver.gps_s, gps_s
-    propagate(f)
-    refresh_earth(f)
-    advance_clock(f, receiver, gps_s - receiver.previous_gps_s)
+def advance_receiver(f: Row, receiver: Row, gps_s: float, lag_error_mps: float) -> None:
+    """Bring the receiver's states up to the epoch."""
+    receiver.previous_gps_s, receiver.gps_s, receiver.lag_error_mps = receiver.gps_s, gps_s, lag_error_mps
+    advance_clock(f.kalman, receiver, gps_s - receiver.previous_gps_s)
     age_range_errors(f, receiver, gps_s - receiver.previous_gps_s)
-    if f.use_nhc and not f.aligned:
-        update_road_grade(f, gps_s - receiver.previous_gps_s)
 
 
 @kernel
-def _finish(f: Row, receiver: Row, signals: Table, tracks: Table) -> None:
-    remember_phases(f, receiver, signals, tracks)
+def finish_epoch(f: Row, receiver: Row, aided_until_s: float) -> None:
+    """Apply the errors that the epoch has found."""
+    remember_phases(f, receiver)
     correct(f)
-    receiver.ranges_forgotten = False
-    f.satellites, counted = 0, -1
+    receiver.ranges_forgotten, receiver.aided_until_s = False, aided_until_s
+    receiver.satellites, counted = 0, -1
     for index in range(receiver.count):
-        if signals[index].verdict <= DEWEIGHTED and signals[index].satellite != counted:
-            f.satellites, counted = f.satellites + 1, signals[index].satellite
+        signal = receiver.signals[index]
+        if signal.verdict <= DEWEIGHTED and signal.satellite != counted:
+            receiver.satellites, counted = receiver.satellites + 1, signal.satellite
 
 
 @kernel
@@ -70,76 +58,67 @@ def _fill(batch: Row, variance: float) -> None:
 
 
 @kernel
-def published_epoch(
-    filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, adapt: bool
-) -> None:
-    f, receiver, batch = filters[0], receivers[0], batches[0]
-    list_ranges(f, receiver, signals, batch)
+def fuse_as_published(f: Row, receiver: Row, adapt: bool) -> None:
+    batch = receiver.batch
+    list_ranges(f, receiver, batch)
     _fill(batch, RANGE_SIGMA_M**2)
     absorb_jump(f, batch, CLOCK, 10.0 * _CLOCK_JUMP_M)
-    update_as_published(f, batch, signals, tracks, RANGES, adapt)
-    list_dopplers(f, receiver, signals, batch)
+    update_as_published(f, receiver, batch, RANGES, adapt)
+    list_dopplers(f, receiver, batch)
     _fill(batch, RATE_SIGMA_MPS**2)
-    update_as_published(f, batch, signals, tracks, RATES, adapt)
-    list_tdcp(f, receiver, signals, tracks, batch, False)
+    update_as_published(f, receiver, batch, RATES, adapt)
+    list_tdcp(f, receiver, batch, False)
     _fill(batch, (RATE_SIGMA_MPS * (receiver.gps_s - receiver.previous_gps_s)) ** 2)
     absorb_jump(f, batch, PREVIOUS_CLOCK, 10.0 * _PHASE_JUMP_M)
-    update_as_published(f, batch, signals, tracks, RATES, adapt)
-    _finish(f, receiver, signals, tracks)
+    update_as_published(f, receiver, batch, RATES, adapt)
 
 
 @kernel
-def _spread(f: Row, first: int) -> float:
-    return float(f.covariance[first, first] + f.covariance[first + 1, first + 1])
-
-
-@kernel
-def robust_epoch(
-    filters: Table, receivers: Table, signals: Table, tracks: Table, batches: Table, snapshots: Table
-) -> float:
-    """Leaves snapshot solutions of position and velocity. Returns the share of ranges that it distrusted."""
-    f, receiver, batch = filters[0], receivers[0], batches[0]
+def fuse_robustly(f: Row, receiver: Row) -> None:
+    """Leaves snapshot solutions of position and velocity."""
+    batch = receiver.batch
     dt_s = receiver.gps_s - receiver.previous_gps_s
-    follow_strength(receiver, signals, dt_s)
-    health = f.health[RANGE_HEALTH]
+    follow_strength(receiver, dt_s)
+    health = receiver.range_health
     strained_m = health.innovation if health.test_ratio > _STRAINED_RATIO else 0.0
-    part_clocks(f, 0.0, _PARTING_M_RTS**2 * dt_s + min(strained_m**2, _CLOCK_JUMP_M**2) * min(dt_s, 1.0))
+    part_clocks(
+        f.kalman, 0.0, _PARTING_M_RTS**2 * dt_s + min(strained_m**2, _CLOCK_JUMP_M**2) * min(dt_s, 1.0)
+    )
     if receiver.ranges_forgotten:  # the filter was at fault, not the receiver
-        for source in (RANGE_HEALTH, DOPPLER_HEALTH, PHASE_HEALTH):
-            f.health[source].failing_s = 0.0
+        pardon(receiver.range_health)
+        pardon(receiver.doppler_health)
+        pardon(receiver.phase_health)
 
-    list_ranges(f, receiver, signals, batch)
-    expect_ranges(f, receiver, signals, batch)
+    list_ranges(f, receiver, batch)
+    expect_ranges(f, receiver, batch)
     absorb_jump(f, batch, CLOCK, _CLOCK_JUMP_M)
-    separate_solution(f, receiver, signals, batch, POSITION, snapshots[0])
+    separate_solution(f, receiver, batch, POSITION, receiver.on_position)
 
-    renew_jitter(f, receiver)
-    list_dopplers(f, receiver, signals, batch)
-    expect_dopplers(f, receiver, signals, batch)
+    renew_jitter(f.kalman, receiver)
+    list_dopplers(f, receiver, batch)
+    expect_dopplers(f, receiver, batch)
     absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
-    separate_solution(f, receiver, signals, batch, VELOCITY, snapshots[1])
-    update_robustly(f, batch, _spread(f, VELOCITY), receiver.use_mixture, f.health[DOPPLER_HEALTH])
+    separate_solution(f, receiver, batch, VELOCITY, receiver.on_velocity)
+    update_robustly(f, batch, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
 
-    list_tdcp(f, receiver, signals, tracks, batch, receiver.use_phase)
-    expect_tdcp(f, receiver, signals, batch)
+    list_tdcp(f, receiver, batch, f.settings.tdcp)
+    expect_tdcp(f, receiver, batch)
     absorb_jump(f, batch, PREVIOUS_CLOCK, _PHASE_JUMP_M)
-    update_robustly(f, batch, 0.0, receiver.use_mixture, f.health[PHASE_HEALTH])
+    update_robustly(f, batch, 0.0, receiver.phase_health)
 
-    list_ranges(f, receiver, signals, batch)
-    expect_ranges(f, receiver, signals, batch)
-    update_robustly(f, batch, _spread(f, POSITION), receiver.use_mixture, f.health[RANGE_HEALTH])
-    outlier_share = 0
+    list_ranges(f, receiver, batch)
+    expect_ranges(f, receiver, batch)
+    update_robustly(f, batch, level_variance(f.kalman, POSITION), receiver.range_health)
+    outliers = 0
     for row in range(batch.count):
-        signal = signals[batch.signal[row]]
-        outlier_share += batch.inlier_probability[row] <= 0.5
+        signal = receiver.signals[batch.signal[row]]
+        outliers += batch.inlier_probability[row] <= 0.5
         signal.innovation_m = batch.innovation[row]
         if batch.precision[row] > 0.0:
             signal.factor = 1.0 / (batch.precision[row] * batch.variance[row])
             signal.verdict = USED if batch.inlier_probability[row] > 0.5 else DEWEIGHTED
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
-    measure_range_noise(f, receiver, signals, tracks, batch.column)
-    note_correction(f)
-    _finish(f, receiver, signals, tracks)
+    measure_range_noise(f, receiver)
     # A noisy receiver's direct signals often look like outliers, so with it a minority of them means little.
-    return math.pow(outlier_share / max(batch.count, 1), max(receiver.range_noise, 1.0))
+    receiver.outlier_share = math.pow(outliers / max(batch.count, 1), max(receiver.range_noise, 1.0))

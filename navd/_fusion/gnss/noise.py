@@ -3,12 +3,13 @@
 import math
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row, Table
+from _navd_kernels.tables import Row
 from navd._frames.vectors import dot, load
-from navd._fusion.core.kalman import fade, triple
-from navd._fusion.core.state import CLOCK, POSITION, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, VELOCITY
-from navd._fusion.gnss.observation_models import add_term, allocate_state
+from navd._fusion.gnss.observation_models import add_term, borrow
 from navd._fusion.gnss.order import insert, median
+from navd._fusion.ins.pose import level_speed_mps
+from navd._fusion.kalman.covariance import fade
+from navd._fusion.kalman.states import CLOCK, POSITION, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, triple
 from navd._satellites.atmosphere import ionosphere_obliquity
 from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
@@ -35,42 +36,37 @@ _GLONASS, _QZSS, _BANDS = int(System.GLONASS), int(System.QZSS), len(Band)
 
 
 @kernel
-def _speed_mps(f: Row) -> float:
-    return math.hypot(f.value[VELOCITY], f.value[VELOCITY + 1])
-
-
-@kernel
 def _motion(f: Row) -> float:
     """0 at rest, and 1 from a jogging pace."""
-    return min(_speed_mps(f) / 3.0, 1.0)
+    return min(level_speed_mps(f) / 3.0, 1.0)
 
 
 @kernel
-def _cn0_dbhz(receiver: Row, signal: Row) -> float:
-    known = receiver.use_strength and math.isfinite(signal.cn0_dbhz)
+def _cn0_dbhz(f: Row, receiver: Row, signal: Row) -> float:
+    known = f.settings.strength_weights and math.isfinite(signal.cn0_dbhz)
     return float(signal.cn0_dbhz if known else receiver.clear_cn0_dbhz - 8.0)
 
 
 @kernel
-def _variance(receiver: Row, signal: Row, steady: float, tracking: float) -> float:
-    return steady**2 + tracking**2 * math.pow(10.0, (45.0 - _cn0_dbhz(receiver, signal)) / 10.0)
+def _variance(f: Row, receiver: Row, signal: Row, steady: float, tracking: float) -> float:
+    return steady**2 + tracking**2 * math.pow(10.0, (45.0 - _cn0_dbhz(f, receiver, signal)) / 10.0)
 
 
 @kernel
-def _nlos_probability(receiver: Row, signal: Row) -> float:
+def _nlos_probability(f: Row, receiver: Row, signal: Row) -> float:
     """Non-line-of-sight (NLOS) reception is likelier for a weak signal, and a little for a low one."""
-    loss_db = receiver.clear_cn0_dbhz - _cn0_dbhz(receiver, signal)
+    loss_db = receiver.clear_cn0_dbhz - _cn0_dbhz(f, receiver, signal)
     margin_db = _REFLECTION_DB + 3.0 * (math.sin(signal.elevation_rad) - 0.7) - loss_db
     return 0.02 + 0.9 / (1.0 + math.exp(margin_db / _REFLECTION_SPREAD_DB))
 
 
 @kernel
-def follow_strength(receiver: Row, signals: Table, dt_s: float) -> None:
+def follow_strength(receiver: Row, dt_s: float) -> None:
     """Antennas and cables differ by 10 dB, so strength is judged against the best seen lately."""
     best_dbhz = 0.0
     for index in range(receiver.count):
-        if signals[index].cn0_dbhz > best_dbhz:
-            best_dbhz = signals[index].cn0_dbhz
+        if receiver.signals[index].cn0_dbhz > best_dbhz:
+            best_dbhz = receiver.signals[index].cn0_dbhz
     if best_dbhz > 0.0:
         lag_s = 2.0 if best_dbhz > receiver.clear_cn0_dbhz else 120.0
         share = dt_s / (dt_s + lag_s) if receiver.clear_cn0_dbhz > 0.0 else 1.0
@@ -81,7 +77,9 @@ def follow_strength(receiver: Row, signals: Table, dt_s: float) -> None:
 
 @kernel
 def _multipath_s(f: Row) -> float:
-    return 1.0 / (1.0 / _MULTIPATH_S + min(_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S))
+    return 1.0 / (
+        1.0 / _MULTIPATH_S + min(level_speed_mps(f) / _MULTIPATH_PATH_M, 1.0 / _BRIEFEST_MULTIPATH_S)
+    )
 
 
 @kernel
@@ -89,8 +87,8 @@ def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
     multipath, slow = math.exp(-dt_s / _multipath_s(f)), math.exp(-dt_s / _SATELLITE_S)
     for state in range(STATE_COUNT):
         pooled = state >= RANGE_ERROR
-        receiver.kept[state] = 1.0 if not pooled else slow if receiver.owner[state] < 0 else multipath
-    fade(f, receiver.kept, receiver.steady_sigma_m)
+        receiver.kept[state] = 1.0 if not pooled else slow if receiver.slots.owner[state] < 0 else multipath
+    fade(f.kalman, receiver.kept, receiver.steady_sigma_m)
     for system in range(len(receiver.scatter_m)):
         receiver.scatter_m[system] *= math.exp(-dt_s / _SCATTER_S)
 
@@ -98,10 +96,10 @@ def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
 @kernel
 def _correlate(f: Row, receiver: Row, batch: Row, row: int, owner: int, sigma_m: float, times: float) -> None:
     """Carry an error as a state; or, with no state to spare, as noise that is too large to average away."""
-    if not receiver.use_correlation:
+    if not f.settings.correlated_errors:
         batch.variance[row] += (times * sigma_m) ** 2
         return
-    state = allocate_state(f, receiver, RANGE_ERROR, RANGE_ERROR_COUNT, owner, sigma_m)
+    state = borrow(f, receiver, (RANGE_ERROR, RANGE_ERROR_COUNT), owner, sigma_m)
     if state < 0:
         batch.variance[row] += (5.0 * times * sigma_m) ** 2
     else:
@@ -123,7 +121,7 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
         / math.sin(elevation_rad)
     )
     ionosphere_m = _IONOSPHERE_M * ionosphere_obliquity(elevation_rad)
-    if receiver.has_second_band and receiver.use_ionosphere:
+    if receiver.has_second_band and f.settings.ionosphere:
         times = signal.uncorrected * signal.dispersion
         _correlate(f, receiver, batch, row, -1 - SATELLITE_COUNT - satellite, ionosphere_m, times)
     else:
@@ -132,39 +130,39 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
 
 
 @kernel
-def expect_ranges(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+def expect_ranges(f: Row, receiver: Row, batch: Row) -> None:
     inflation = max(receiver.range_noise, 1.0)
     if not receiver.ranges_forgotten:
         batch.repeats = 1.0 + _multipath_s(f) / (receiver.gps_s - receiver.previous_gps_s)
     for row in range(batch.count):
-        signal = signals[batch.signal[row]]
-        batch.variance[row] = inflation**2 * _variance(receiver, signal, *_RANGE_M)
+        signal = receiver.signals[batch.signal[row]]
+        batch.variance[row] = inflation**2 * _variance(f, receiver, signal, *_RANGE_M)
         _expect_slow_errors(f, receiver, signal, batch, row)
         scatter_m = receiver.scatter_m[signal.satellite // PRN_SPAN]
-        multipath_m = math.sqrt(inflation**2 * _variance(receiver, signal, *_MULTIPATH_M) + scatter_m**2)
+        multipath_m = math.sqrt(inflation**2 * _variance(f, receiver, signal, *_MULTIPATH_M) + scatter_m**2)
         _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
-        chance = _nlos_probability(receiver, signal)
+        chance = _nlos_probability(f, receiver, signal)
         batch.long_outlier_prior[row], batch.short_outlier_prior[row] = chance, _SHORT_CHANCE * (1.0 - chance)
         batch.outlier_size[row] = inflation * _REFLECTION_M
 
 
 @kernel
-def measure_range_noise(f: Row, receiver: Row, signals: Table, tracks: Table, scratch: Floats) -> None:
+def measure_range_noise(f: Row, receiver: Row) -> None:
     """From how the residuals change between epochs, which a standing reflection does not affect.
 
     The model is a floor: a phone's ranges are several times worse. Call it before the errors are applied.
     """
-    dt_s, count = receiver.gps_s - receiver.previous_gps_s, 0
+    dt_s, scratch, count = receiver.gps_s - receiver.previous_gps_s, receiver.batch.column, 0
     renewed = 1.0 - math.exp(-dt_s / _multipath_s(f))
     for index in range(receiver.count):
-        signal = signals[index]
+        signal = receiver.signals[index]
         if math.isfinite(signal.range_m):
-            track = tracks[signal.satellite, signal.rank]
-            residual_m = signal.range_m + dot(load(signal.unit_ned), triple(f.error, POSITION))
-            residual_m -= f.value[CLOCK] + f.error[CLOCK]
+            track = receiver.tracks[signal.satellite, signal.rank]
+            residual_m = signal.range_m + dot(load(signal.unit_ned), triple(f.kalman.error, POSITION))
+            residual_m -= f.kalman.value[CLOCK] + f.kalman.error[CLOCK]
             if track.range_gps_s == receiver.previous_gps_s and not receiver.ranges_forgotten:
-                variance = _variance(receiver, signal, *_RANGE_M)
-                variance += renewed * _variance(receiver, signal, *_MULTIPATH_M)
+                variance = _variance(f, receiver, signal, *_RANGE_M)
+                variance += renewed * _variance(f, receiver, signal, *_MULTIPATH_M)
                 count = insert(scratch, count, abs(residual_m - track.range_m) / math.sqrt(2.0 * variance))
             track.range_gps_s, track.range_m = receiver.gps_s, residual_m
     if count >= _FEWEST_CHANGES and dt_s < _BRIEFEST_MULTIPATH_S:
@@ -174,31 +172,31 @@ def measure_range_noise(f: Row, receiver: Row, signals: Table, tracks: Table, sc
 
 
 @kernel
-def expect_dopplers(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
     motion = _motion(f)
     repetition = 1.0 / math.sqrt(
         min(receiver.gps_s - receiver.previous_gps_s, 1.0)
     )  # fast epochs share noise
     for row in range(batch.count):
-        signal = signals[batch.signal[row]]
+        signal = receiver.signals[batch.signal[row]]
         tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
-        batch.variance[row] = repetition * _variance(receiver, signal, _RATE_MPS[0], tracking_mps)
+        batch.variance[row] = repetition * _variance(f, receiver, signal, _RATE_MPS[0], tracking_mps)
         batch.variance[row] += receiver.lag_error_mps**2
-        chance = _nlos_probability(receiver, signal) * (0.3 + 0.7 * motion)
+        chance = _nlos_probability(f, receiver, signal) * (0.3 + 0.7 * motion)
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.5 * chance
-        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f)
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * level_speed_mps(f)
 
 
 @kernel
-def expect_tdcp(f: Row, receiver: Row, signals: Table, batch: Row) -> None:
+def expect_tdcp(f: Row, receiver: Row, batch: Row) -> None:
     """A slip that the receiver did not flag is an outlier of a wavelength or more."""
     dt_s = receiver.gps_s - receiver.previous_gps_s
     passing_variance = (_PASSING_PHASE_M_RTS * _motion(f)) ** 2 * dt_s
     for row in range(batch.count):
-        signal = signals[batch.signal[row]]
-        batch.variance[row] = _variance(receiver, signal, *_PHASE_M) + passing_variance
+        signal = receiver.signals[batch.signal[row]]
+        batch.variance[row] = _variance(f, receiver, signal, *_PHASE_M) + passing_variance
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.02 + 0.25 * _nlos_probability(
-            receiver, signal
+            f, receiver, signal
         )
-        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f) * dt_s
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * level_speed_mps(f) * dt_s

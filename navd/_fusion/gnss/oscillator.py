@@ -3,8 +3,9 @@
 import math
 
 from _navd_kernels.tables import Row
-from navd._fusion.core.state import CLOCK, DRIFT
 from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
+from navd._fusion.kalman.covariance import inflate, variance
+from navd._fusion.kalman.states import CLOCK, DRIFT
 from navd._model.config import Oscillator
 from navd._model.warnings import Warnings
 
@@ -13,12 +14,12 @@ _OFF_FREQUENCY_SIGMAS, _OFF_FREQUENCY_MPS = 5.0, 0.5
 
 class OscillatorModel:
     def __init__(self, f: Row, receiver: Row, kind: Oscillator, warnings: Warnings) -> None:
-        self._f, self._receiver, self._warnings = f, receiver, warnings
+        self._k, self._receiver, self._warnings = f.kalman, receiver, warnings
         self.assume(kind)
 
     def assume(self, kind: Oscillator) -> None:
         self.kind = kind
-        self._receiver["clock_white_m2ps"], self._receiver["clock_walk_m2ps3"] = noise_densities(kind)
+        self._receiver.clock_white_m2ps, self._receiver.clock_walk_m2ps3 = noise_densities(kind)
         self._warnings.condition("clock_degraded", None)
 
     def drift_was_wrong(self, error_mps: float) -> None:
@@ -26,17 +27,15 @@ class OscillatorModel:
 
     def check_frequency(self) -> None:
         if self.kind in GREATEST_DRIFT_MPS:
-            f = self._f
-            least_mps = abs(f["value"][DRIFT]) - _OFF_FREQUENCY_SIGMAS * math.sqrt(
-                f["covariance"][DRIFT, DRIFT]
+            least_mps = abs(self._k.value[DRIFT]) - _OFF_FREQUENCY_SIGMAS * math.sqrt(
+                variance(self._k, DRIFT)
             )
-            if least_mps > GREATEST_DRIFT_MPS[self.kind] and f["satellites"] > 4:
+            if least_mps > GREATEST_DRIFT_MPS[self.kind] and self._receiver.satellites > 4:
                 self._distrust(_OFF_FREQUENCY_MPS, "tcxo")
 
     def _distrust(self, error_mps: float, worse: Oscillator | None) -> None:
-        p = self._f["covariance"]
-        p[DRIFT, DRIFT] += (2.0 * error_mps) ** 2
-        p[CLOCK, CLOCK] += (10.0 * error_mps) ** 2
+        inflate(self._k, DRIFT, (2.0 * error_mps) ** 2)
+        inflate(self._k, CLOCK, (10.0 * error_mps) ** 2)
         if worse is not None:
             self.assume(worse)
             self._warnings.condition(

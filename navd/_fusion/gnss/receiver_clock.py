@@ -4,9 +4,18 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._fusion.core.kalman import explained, project, restart
-from navd._fusion.core.state import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
 from navd._fusion.gnss.order import insert
+from navd._fusion.kalman.covariance import (
+    explained,
+    inflate,
+    inflate_pair,
+    inflate_together,
+    project,
+    reset,
+    shear,
+    shift,
+)
+from navd._fusion.kalman.states import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
 from navd._model.config import Oscillator
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
@@ -31,32 +40,26 @@ def noise_densities(oscillator: Oscillator) -> tuple[float, float]:
 
 
 @kernel
-def advance_clock(f: Row, receiver: Row, dt_s: float) -> None:
-    p = f.covariance
-    f.value[CLOCK] += f.value[DRIFT] * dt_s
-    for i in range(f.size):
-        p[CLOCK, i] += dt_s * p[DRIFT, i]
-    for i in range(f.size):
-        p[i, CLOCK] += dt_s * p[i, DRIFT]
+def advance_clock(k: Row, receiver: Row, dt_s: float) -> None:
+    shift(k, CLOCK, k.value[DRIFT] * dt_s)
+    shear(k, CLOCK, DRIFT, dt_s)
     growth = receiver.clock_walk_m2ps3 * dt_s
-    p[CLOCK, CLOCK] += receiver.clock_white_m2ps * dt_s + growth * dt_s * dt_s / 3.0
-    p[CLOCK, DRIFT] = p[DRIFT, CLOCK] = p[CLOCK, DRIFT] + growth * dt_s / 2.0
-    p[DRIFT, DRIFT] += growth
+    inflate(k, CLOCK, receiver.clock_white_m2ps * dt_s + growth * dt_s * dt_s / 3.0)
+    inflate_pair(k, CLOCK, DRIFT, growth * dt_s / 2.0)
+    inflate(k, DRIFT, growth)
 
 
 @kernel
-def part_clocks(f: Row, step_m: float, variance_m2: float) -> None:
+def part_clocks(k: Row, step_m: float, variance_m2: float) -> None:
     """Move the ranges' clock, and leave the carrier's: phase sees only CLOCK minus PREVIOUS_CLOCK."""
-    for i in (CLOCK, PREVIOUS_CLOCK):
-        f.value[i] += step_m
-        for j in (CLOCK, PREVIOUS_CLOCK):
-            f.covariance[i, j] += variance_m2
+    shift(k, CLOCK, step_m)
+    shift(k, PREVIOUS_CLOCK, step_m)
+    inflate_together(k, CLOCK, PREVIOUS_CLOCK, variance_m2)
 
 
 @kernel
-def renew_jitter(f: Row, receiver: Row) -> None:
-    restart(f, JITTER, math.sqrt(receiver.clock_white_m2ps / _DOPPLER_S))
-    f.value[JITTER] = 0.0
+def renew_jitter(k: Row, receiver: Row) -> None:
+    reset(k, JITTER, 0.0, math.sqrt(receiver.clock_white_m2ps / _DOPPLER_S))
 
 
 @kernel
@@ -65,11 +68,11 @@ def _common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
     values, count = batch.column, batch.count
     least_variance = math.inf
     for row in range(count):
-        value = batch.residual[row] - explained(f, batch.h[row])
+        value = batch.residual[row] - explained(f.kalman, batch.h[row])
         least_variance = min(least_variance, batch.variance[row])
         insert(values, row, value)
     median = values[(count - 1) // 2]
-    sigma = math.sqrt(project(f, batch.h[0]) + least_variance)
+    sigma = math.sqrt(project(f.kalman, batch.h[0]) + least_variance)
     close = 0
     for row in range(count):
         close += abs(values[row] - median) < abs(median) / 3.0
@@ -91,7 +94,7 @@ def absorb_jump(f: Row, batch: Row, state: int, least: float) -> None:
     if stepped:  # by whole milliseconds, as receivers do to stay near GPS time: nothing is lost
         jump = whole_m
     else:
-        f.covariance[state, state] += min(abs(jump), 1e3) ** 2
-    f.value[state] += jump * batch.h[0, state]
+        inflate(f.kalman, state, min(abs(jump), 1e3) ** 2)
+    shift(f.kalman, state, jump * batch.h[0, state])
     for row in range(batch.count):
         batch.residual[row] -= jump

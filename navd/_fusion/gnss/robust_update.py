@@ -8,9 +8,9 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._fusion.core.kalman import defer_update, explained, finish_updates, inner, project
 from navd._fusion.gnss.order import insert
-from navd._fusion.integrity.health import DROPPED, GATE_SIGMAS, judge
+from navd._fusion.kalman.covariance import explained, finish_updates, project, shared, update
+from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, judge
 
 _SWEEPS = 6
 _SETTLED = 0.1  # the relative change in a weight
@@ -23,11 +23,11 @@ def _predict_together(f: Row, batch: Row) -> None:
     """The innovations, and the covariance H P Hᵀ of their predictions."""
     count, spread = batch.count, batch.spread
     for row in range(count):
-        batch.innovation[row] = batch.residual[row] - explained(f, batch.h[row])
+        batch.innovation[row] = batch.residual[row] - explained(f.kalman, batch.h[row])
         batch.mean[row] = batch.precision[row] = 0.0
-        project(f, batch.h[row])
+        project(f.kalman, batch.h[row])
         for other in range(row + 1):
-            spread[row, other] = spread[other, row] = inner(f, batch.h[other], f.gain)
+            spread[row, other] = spread[other, row] = shared(f.kalman, batch.h[other])
 
 
 @kernel
@@ -110,23 +110,23 @@ def _is_healthy(f: Row, batch: Row, health: Row) -> bool:
                 break
             misfit, predicted = _without(batch, row)
             sigma = math.sqrt(predicted + batch.variance[row])
-            return judge(health, f.time_s, misfit, sigma, _PATIENCE_S, True)
+            return judge(health, f.pose.time_s, misfit, sigma, _PATIENCE_S, True)
     return bool(health.verdict != DROPPED)
 
 
 @kernel
-def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool, health: Row) -> None:
+def update_robustly(f: Row, batch: Row, prior_variance: float, health: Row) -> None:
     """Leaves each row's `innovation`, `inlier_probability` and `precision`, which is 0 if it was rejected.
 
     Where `prior_variance` is wide, the first few measurements that happened to agree would win, so the
     weighing begins lenient and tightens.
     """
     _predict_together(f, batch)
-    if not robust:  # only to measure what the robust update is worth
+    if not f.settings.robust_update:  # only to measure what the robust update is worth
         for row in range(batch.count):
             batch.inlier_probability[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
-            defer_update(f, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
-        finish_updates(f)
+            update(f.kalman, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
+        finish_updates(f.kalman)
         return
     # Begin by trusting each no more than its chance of being an outlier allows.
     for row in range(batch.count):
@@ -147,7 +147,7 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, robust: bool, hea
             # Whatever might be an outlier will be so again, and its repeats are not independent.
             outlier_variance = 1.0 / batch.precision[row] - batch.variance[row]
             variance = batch.variance[row] + batch.repeats * outlier_variance
-            defer_update(f, batch.h[row], batch.residual[row], variance, math.inf)
+            update(f.kalman, batch.h[row], batch.residual[row], variance, math.inf)
         else:
             batch.precision[row] = 0.0
-    finish_updates(f)
+    finish_updates(f.kalman)

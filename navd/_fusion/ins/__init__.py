@@ -1,1 +1,1 @@
-"""The inertial navigation system (INS): mechanisation, error propagation, alignment and screening."""
+"""Layer 1: the inertial navigation system (INS). It carries the pose from one IMU sample to the next."""

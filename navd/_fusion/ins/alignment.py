@@ -15,9 +15,8 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Row, Triple
+from _navd_kernels.tables import Floats, Triple
 from navd._frames.earth import SEMI_MAJOR_AXIS_M
-from navd._fusion.core.state import POSITION
 
 _WINDOW_S = 8.0  # short, so that the gyros' bias does not matter
 _GOOD_HEADING_RAD = math.radians(4.0)
@@ -41,16 +40,6 @@ class Place:
         north_rad, east_rad, up_m = np.subtract(self.geodetic, start.geodetic).tolist()
         east_rad = math.remainder(east_rad, math.tau) * math.cos(self.geodetic[0])
         return np.array([SEMI_MAJOR_AXIS_M * north_rad, SEMI_MAJOR_AXIS_M * east_rad, -up_m])
-
-
-def place_of(f: Row, receiver: Row) -> Place:
-    p = f["covariance"]
-    return Place(
-        geodetic=(float(f["lat_rad"]), float(f["lon_rad"]), float(f["height_m"])),
-        sigma_m=math.sqrt(max(p[POSITION, POSITION], p[POSITION + 1, POSITION + 1])),
-        revised_ned_m=receiver["revised_ned_m"].copy(),
-        steps_sigma_m=float(receiver["steps_sigma_m"]),
-    )
 
 
 @dataclass(frozen=True, slots=True)

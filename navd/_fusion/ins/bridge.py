@@ -9,30 +9,30 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, dot, load, rotate, scale, store, turn
-from navd._fusion.core.kalman import (
-    clear,
-    decay,
+from navd._fusion.ins.error_propagation import clear_sum, propagate_errors, walk_biases
+from navd._fusion.ins.noise import ACCEL, GYRO, noise_density, restart_block
+from navd._fusion.ins.pose import (
+    level_speed_mps,
     move,
-    put,
-    restart,
-    shear,
+    refresh_earth,
     tie_to_heading,
-    triple,
+    turn_body,
     turn_errors,
-    update,
+    velocity_ned_mps,
 )
-from navd._fusion.core.state import (
+from navd._fusion.ins.rest import end_rest
+from navd._fusion.ins.state import TICK_S
+from navd._fusion.kalman.covariance import assign, assign_triple, inflate, level_variance, reset, shear
+from navd._fusion.kalman.gate import fuse
+from navd._fusion.kalman.states import (
     ATTITUDE,
     GAP_ACCELERATION,
     GAP_TURN_RATE,
     HEADING,
     POSITION,
-    TICK_S,
     VELOCITY,
+    clear,
 )
-from navd._fusion.ins.error_propagation import propagate, walk_biases
-from navd._fusion.ins.mechanisation import refresh_earth
-from navd._fusion.ins.noise import ACCEL, GYRO, noise_density, restart_block
 
 # A driver's manoeuvres, as a σ and how long they last.
 _TURN_RATE_RADPS, _ACCELERATION_MPS2, _MANOEUVRE_S = math.radians(8.0), 1.2, 4.0
@@ -47,97 +47,107 @@ _SWAY_RADPS, _SWAY_MPS2 = math.radians(0.4), 0.15  # of one tick's mean about th
 @kernel
 def _manoeuvre(f: Row) -> tuple[float, float]:
     """The turn rate and the forward acceleration of the last whole tick."""
-    c = f.ned_from_body
-    return dot(load(c[2]), load(f.mean_rate_radps)), f.mean_force_mps2[0] + f.gravity_mps2 * c[2, 0]
+    c = f.pose.ned_from_body
+    return dot(load(c[2]), load(f.imu.mean_rate_radps)), f.imu.mean_force_mps2[0] + f.pose.gravity_mps2 * c[
+        2, 0
+    ]
 
 
 @kernel
 def _manoeuvre_sigmas(f: Row) -> tuple[float, float]:
     return (
-        math.hypot(_SWAY_RADPS, noise_density(f, GYRO + 2) / math.sqrt(TICK_S)),
-        math.hypot(_SWAY_MPS2, noise_density(f, ACCEL) / math.sqrt(TICK_S)),
+        math.hypot(_SWAY_RADPS, noise_density(f.noise, GYRO + 2) / math.sqrt(TICK_S)),
+        math.hypot(_SWAY_MPS2, noise_density(f.noise, ACCEL) / math.sqrt(TICK_S)),
     )
 
 
 @kernel
 def _begin(f: Row) -> None:
-    f.bridging = True
+    f.imu.bridging = True
     values, sigmas = _manoeuvre(f), _manoeuvre_sigmas(f)
     for which in range(2):
-        f.value[GAP_TURN_RATE + which] = values[which]
-        restart(f, GAP_TURN_RATE + which, sigmas[which])
+        reset(f.kalman, GAP_TURN_RATE + which, values[which], sigmas[which])
 
 
 @kernel
 def end_bridge(f: Row) -> None:
     """Call it at the first tick after the gap."""
-    f.bridging = False
-    if f.aligned:
+    f.imu.bridging = False
+    if f.pose.aligned:
         values, sigmas = _manoeuvre(f), _manoeuvre_sigmas(f)
         for which in range(2):
             clear(f.h)
             f.h[GAP_TURN_RATE + which] = 1.0
-            update(f, f.h, values[which] - f.value[GAP_TURN_RATE + which], sigmas[which] ** 2, math.inf)
+            fuse(
+                f.kalman,
+                f.h,
+                values[which] - f.kalman.value[GAP_TURN_RATE + which],
+                sigmas[which] ** 2,
+                math.inf,
+            )
+
+
+@kernel
+def _decay(k: Row, state: int, kept: float, steady_sigma: float) -> None:
+    shear(k, state, state, kept - 1.0)
+    inflate(k, state, (1.0 - kept**2) * steady_sigma**2)
+    assign(k, state, k.value[state] * kept)
 
 
 @kernel
 def _spread_errors(f: Row, forward: Triple, turn_rad: float, dt_s: float) -> None:
-    p, velocity_mps, gain_mps = f.covariance, triple(f.value, VELOCITY), f.value[GAP_ACCELERATION] * dt_s
-    turn_errors(f, VELOCITY, turn_rad)
-    turn_errors(f, ATTITUDE, turn_rad)
-    tie_to_heading(f, VELOCITY, GAP_TURN_RATE, velocity_mps, dt_s)
-    tie_to_heading(f, VELOCITY, HEADING, forward, gain_mps)
-    shear(f, HEADING, GAP_TURN_RATE, dt_s)
+    k, on_wheels, speed_mps = f.kalman, f.settings.on_wheels, level_speed_mps(f)
+    turn_errors(k, VELOCITY, turn_rad)
+    turn_errors(k, ATTITUDE, turn_rad)
+    tie_to_heading(k, VELOCITY, GAP_TURN_RATE, velocity_ned_mps(f), dt_s)
+    tie_to_heading(k, VELOCITY, HEADING, forward, k.value[GAP_ACCELERATION] * dt_s)
+    shear(k, HEADING, GAP_TURN_RATE, dt_s)
 
-    speed_mps = math.hypot(velocity_mps[0], velocity_mps[1])
-    tilt_variance = (_TILT_RAD_RTS**2 + _TILT_RAD_RTM**2 * speed_mps) if f.on_wheels else _FREE_RAD_RTS**2
-    slip_variance = (_SLIP_MPS_RTS if f.on_wheels else _FREE_MPS_RTS) ** 2
+    tilt_variance = (_TILT_RAD_RTS**2 + _TILT_RAD_RTM**2 * speed_mps) if on_wheels else _FREE_RAD_RTS**2
+    slip_variance = (_SLIP_MPS_RTS if on_wheels else _FREE_MPS_RTS) ** 2
     for axis in range(3):
-        shear(f, VELOCITY + axis, GAP_ACCELERATION, forward[axis] * dt_s)
-        shear(f, POSITION + axis, VELOCITY + axis, dt_s)
-        p[VELOCITY + axis, VELOCITY + axis] += slip_variance * dt_s
-        p[ATTITUDE + axis, ATTITUDE + axis] += (tilt_variance + noise_density(f, GYRO + axis) ** 2) * dt_s
-    p[VELOCITY + 2, VELOCITY + 2] += tilt_variance * speed_mps**2 * dt_s
+        shear(k, VELOCITY + axis, GAP_ACCELERATION, forward[axis] * dt_s)
+        shear(k, POSITION + axis, VELOCITY + axis, dt_s)
+        inflate(k, VELOCITY + axis, slip_variance * dt_s)
+        inflate(k, ATTITUDE + axis, (tilt_variance + noise_density(f.noise, GYRO + axis) ** 2) * dt_s)
+    inflate(k, VELOCITY + 2, tilt_variance * speed_mps**2 * dt_s)
     walk_biases(f, dt_s)
 
     kept = math.exp(-dt_s / _MANOEUVRE_S)
-    fastest_mps = speed_mps + 2.0 * math.sqrt(p[VELOCITY, VELOCITY] + p[VELOCITY + 1, VELOCITY + 1])
-    steering_radps = fastest_mps / _TURN_RADIUS_M if f.on_wheels else math.inf
-    decay(f, GAP_TURN_RATE, kept, min(_TURN_RATE_RADPS, steering_radps, _CORNERING_MPS2 / speed_mps))
-    decay(f, GAP_ACCELERATION, kept, _ACCELERATION_MPS2)
+    fastest_mps = speed_mps + 2.0 * math.sqrt(level_variance(k, VELOCITY))
+    steering_radps = fastest_mps / _TURN_RADIUS_M if on_wheels else math.inf
+    _decay(k, GAP_TURN_RATE, kept, min(_TURN_RATE_RADPS, steering_radps, _CORNERING_MPS2 / speed_mps))
+    _decay(k, GAP_ACCELERATION, kept, _ACCELERATION_MPS2)
 
 
 @kernel
 def _drive(f: Row, dt_s: float) -> None:
-    turn_rad, before_mps = (0.0, 0.0, f.value[GAP_TURN_RATE] * dt_s), triple(f.value, VELOCITY)
-    for axis in range(3):
-        column = f.ned_from_body[:, axis]
-        store(column, turn((column[0], column[1], column[2]), turn_rad))
-    forward = rotate(f.ned_from_body, (1.0, 0.0, 0.0))
-    after_mps = add(turn(before_mps, turn_rad), forward, f.value[GAP_ACCELERATION] * dt_s)
-    put(f.value, VELOCITY, after_mps)
-    move(f, scale(add(before_mps, after_mps), 0.5 * dt_s))
-    store(f.rate_radps, scale(load(f.ned_from_body[2]), f.value[GAP_TURN_RATE]))
-    store(f.acceleration_ned_mps2, scale(add(after_mps, before_mps, -1.0), 1.0 / dt_s))
+    k, pose = f.kalman, f.pose
+    turn_rad, before_mps = (0.0, 0.0, k.value[GAP_TURN_RATE] * dt_s), velocity_ned_mps(f)
+    turn_body(pose, turn_rad)
+    forward = rotate(pose.ned_from_body, (1.0, 0.0, 0.0))
+    after_mps = add(turn(before_mps, turn_rad), forward, k.value[GAP_ACCELERATION] * dt_s)
+    assign_triple(k, VELOCITY, after_mps)
+    move(pose, scale(add(before_mps, after_mps), 0.5 * dt_s))
+    store(pose.rate_radps, scale(load(pose.ned_from_body[2]), k.value[GAP_TURN_RATE]))
+    store(pose.acceleration_ned_mps2, scale(add(after_mps, before_mps, -1.0), 1.0 / dt_s))
     _spread_errors(f, forward, turn_rad[2], dt_s)
 
 
 @kernel
 def bridge(f: Row, time_s: float) -> None:
     """Move on to a time that no sample reaches. Without a heading, the last velocity is all there is."""
-    propagate(f)
-    gap_s, f.time_s = time_s - f.time_s, time_s
-    f.still = f.holding = False
-    f.tick_s = f.quiet_s = 0.0
-    clear(f.tick_force_mps)
-    clear(f.tick_turn_rad)
+    propagate_errors(f)
+    gap_s, f.pose.time_s = time_s - f.pose.time_s, time_s
+    end_rest(f.rest)
+    clear_sum(f.imu.tick)
     restart_block(f.noise)
-    if not f.aligned:
-        move(f, scale(triple(f.value, VELOCITY), gap_s))
-        f.span_s = abs(gap_s)
-        propagate(f)
+    if not f.pose.aligned:
+        move(f.pose, scale(velocity_ned_mps(f), gap_s))
+        f.imu.span.time_s = abs(gap_s)
+        propagate_errors(f)
     elif gap_s > 0.0:
-        if not f.bridging:
+        if not f.imu.bridging:
             _begin(f)
         steps = math.ceil(gap_s / (0.5 * TICK_S))
         for _ in range(steps):

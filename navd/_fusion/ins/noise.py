@@ -10,11 +10,13 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
-from navd._fusion.core.kalman import clear
-from navd._fusion.core.state import NOISE_BANDS
+from navd._fusion.kalman.states import clear
+from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2
+from navd._model.config import ImuConfig
 
 ACCEL, GYRO = 0, 3  # the first of each sensor's three channels
 
+_BANDS = 11
 _SLOT_S = 0.019  # faster samples are averaged, so the bands lie below any IMU's own low-pass filter
 _BLOCK = 50  # slots in one transform: about a second, so that a band's number is about its frequency in Hz
 _SLOW_BLOCK_S = 1.9
@@ -24,26 +26,52 @@ _QUIETEST_SHARE = 0.5  # of white noise's power, that chance leaves in the quiet
 _ROUGHNESS_MPS_RTM, _FASTEST_MPS = 0.008, 20.0
 _RESTING_MPS, _FORGET_REST_S = 0.7, 120.0
 
+# How far the gyros' and the accelerometers' biases wander in an hour, against their σ at turn-on: on a bench,
+# which is what the paper assumes, and in a car that warms up.
+_BENCH_WANDER, _WARMING_WANDER = (0.05, 0.05), (0.4, 0.2)
+
 _WINDOW = np.hanning(_BLOCK + 1)[:-1]
-_ANGLES = np.outer(np.arange(_BLOCK), 4 + 2 * np.arange(NOISE_BANDS)) * math.tau / _BLOCK
+_ANGLES = np.outer(np.arange(_BLOCK), 4 + 2 * np.arange(_BANDS)) * math.tau / _BLOCK
 _BASIS = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * (_WINDOW / np.linalg.norm(_WINDOW))[:, None]
 
+# Each six are the three accelerometers and then the three gyros. A density is in m/s/√s or rad/√s.
+NOISE = np.dtype(
+    [
+        ("configured_density", "f8", 6),
+        ("gyro_walk_radps_rts", "f8"),  # of the biases
+        ("accel_walk_mps2_rts", "f8"),
+        ("density", "f8", 6),
+        ("resting_density", "f8", 6),
+        ("power", "f8", (6, _BANDS)),
+        ("blocks", "i8"),
+        ("transform", "f8", (6, 2 * _BANDS)),  # of the block so far
+        ("block_s", "f8"),
+        ("slots", "i8"),
+        ("slot_sum", "f8", 6),
+        ("slot_s", "f8"),
+        ("slot_samples", "i8"),
+    ],
+    align=True,
+)
+
+
+def configure_noise(noise: Row, imu: ImuConfig, is_warming: bool) -> None:
+    noise.configured_density[ACCEL:GYRO] = imu.accel_noise_mps_rthr / 60.0
+    noise.configured_density[GYRO:] = math.radians(imu.gyro_noise_deg_rthr) / 60.0
+    gyro_wander, accel_wander = _WARMING_WANDER if is_warming else _BENCH_WANDER
+    noise.gyro_walk_radps_rts = gyro_wander * imu.gyro_bias_deg_hr * DEG_HR_RADPS / 60.0
+    noise.accel_walk_mps2_rts = accel_wander * imu.accel_bias_mg * MG_MPS2 / 60.0
+
 
 @kernel
-def _configured(f: Row, channel: int) -> float:
-    return float(f.accel_noise_mps_rts if channel < GYRO else f.gyro_noise_rad_rts)
+def noise_density(noise: Row, channel: int) -> float:
+    return float(max(noise.configured_density[channel], noise.density[channel]))
 
 
 @kernel
-def noise_density(f: Row, channel: int) -> float:
-    """In m/s/√s or rad/√s."""
-    return max(_configured(f, channel), float(f.noise.density[channel]))
-
-
-@kernel
-def resting_density(f: Row, channel: int) -> float:
+def resting_density(noise: Row, channel: int) -> float:
     """The same while the vehicle stands, when the road does not shake it."""
-    return max(_configured(f, channel), float(f.noise.resting_density[channel]))
+    return float(max(noise.configured_density[channel], noise.resting_density[channel]))
 
 
 @kernel
@@ -61,22 +89,22 @@ def _quietest_power(noise: Row, channel: int) -> float:
     is_slow, quietest = noise.block_s > _SLOW_BLOCK_S, math.inf
     first = channel - channel % 3 if is_slow else channel
     for each in range(first, first + 3 if is_slow else first + 1):
-        for band in range(NOISE_BANDS):
+        for band in range(_BANDS):
             quietest = min(quietest, noise.power[each, band])
     return quietest
 
 
 @kernel
-def _finish_block(noise: Row) -> None:
+def _finish_block(noise: Row, rest: Row) -> None:
     noise.blocks += 1
     share = max(_SMOOTHING, 1.0 / noise.blocks)
     for channel in range(6):
         parts, power = noise.transform[channel], noise.power[channel]
-        for band in range(NOISE_BANDS):
-            seen = (parts[band] ** 2 + parts[NOISE_BANDS + band] ** 2) * noise.block_s / _BLOCK
+        for band in range(_BANDS):
+            seen = (parts[band] ** 2 + parts[_BANDS + band] ** 2) * noise.block_s / _BLOCK
             power[band] += share * (seen - power[band])
-    is_quick = noise.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
-    road_power = _ROUGHNESS_MPS_RTM**2 * min(noise.speed_mps, _FASTEST_MPS)
+    is_quick = rest.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
+    road_power = _ROUGHNESS_MPS_RTM**2 * min(rest.speed_mps, _FASTEST_MPS)
     for channel in range(6):
         white_power = _quietest_power(noise, channel) / _QUIETEST_SHARE - road_power * (channel < GYRO)
         noise.density[channel] = math.sqrt(max(white_power, 0.0))
@@ -87,7 +115,7 @@ def _finish_block(noise: Row) -> None:
 
 
 @kernel
-def measure_noise(noise: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> None:
+def measure_noise(noise: Row, rest: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> None:
     noise.slot_s += dt_s
     for axis in range(3):
         noise.slot_sum[ACCEL + axis] += force_mps2[axis]
@@ -97,10 +125,10 @@ def measure_noise(noise: Row, force_mps2: Triple, rate_radps: Triple, dt_s: floa
         return
     for channel in range(6):
         mean = noise.slot_sum[channel] / noise.slot_samples
-        for part in range(2 * NOISE_BANDS):
+        for part in range(2 * _BANDS):
             noise.transform[channel, part] += mean * _BASIS[noise.slots, part]
         noise.slot_sum[channel] = 0.0
     noise.slots, noise.block_s = noise.slots + 1, noise.block_s + noise.slot_s
     noise.slot_s, noise.slot_samples = 0.0, 0
     if noise.slots == _BLOCK:
-        _finish_block(noise)
+        _finish_block(noise, rest)

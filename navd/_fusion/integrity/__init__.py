@@ -1,1 +1,1 @@
-"""Consistency tests, fault isolation, resets and protection levels."""
+"""Layer 4: the bound, and the tests of the filter itself. They give verdicts, and never reset it."""

@@ -7,104 +7,142 @@ at fault the subfilter takes over, which undoes it. The next epoch ends the sepa
 
 import math
 
+import numpy as np
+
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Table, Triple
+from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add
-from navd._fusion.core.kalman import triple
-from navd._fusion.core.state import CLOCK, POSITION, VELOCITY
-from navd._fusion.integrity.protection_levels import PROTECTION_SIGMAS, major_sigma
+from navd._fusion.aiding.odometer import is_wheel_aided
+from navd._fusion.ins.pose import velocity_ned_mps
+from navd._fusion.integrity.ledger import (
+    PROTECTION_SIGMAS,
+    SUBFILTER_APART,
+    UNVERIFIED,
+    major_sigma,
+    post,
+    restate,
+)
+from navd._fusion.kalman.covariance import covariance, inflate, release, splice, variance
+from navd._fusion.kalman.health import DROPPED, keep_worse
+from navd._fusion.kalman.states import CLOCK, POSITION, VELOCITY
 
 _FAULTED_SIGMAS = 3.0  # fewer than for the main filter, since a fault is unlikely to begin with
 _BLUNT_MPS = 0.7  # with its velocity less sure than this, the subfilter can no longer test an odometer
 _LARGE_CORRECTION_M = 5.0
 _VERIFY_S, _VERIFIED_MPS = 5.0, 0.2  # how soon satellites take over from an outage's part of the bound
 
-
-@kernel
-def fork_subfilter(filters: Table) -> None:
-    filters[1] = filters[0]
-    filters[0].has_subfilter = filters[1].is_subfilter = True
-    filters[1].size = CLOCK  # no epoch reaches it, so it needs none of the receiver's states
-
-
-@kernel
-def _separation_m(f: Row, sub: Row) -> Triple:
-    north_m, east_m = (
-        (sub.lat_rad - f.lat_rad) * f.north_radius_m,
-        (sub.lon_rad - f.lon_rad) * f.east_radius_m,
-    )
-    return north_m, east_m, f.height_m - sub.height_m
+SEPARATION = np.dtype(
+    [
+        ("running", "?"),  # the subfilter
+        ("disputed", "?"),  # it took over, and no satellite has yet said that it was right
+        ("wheel_tested_s", "f8"),
+    ],
+    align=True,
+)
 
 
 @kernel
-def _sigma(f: Row, first: int) -> float:
-    p = f.covariance
-    return major_sigma(p[first, first], p[first + 1, first + 1], p[first, first + 1])
+def fork_subfilter(m: Row) -> None:
+    """If it is needed, and is not running."""
+    if not m.separation.running and (is_wheel_aided(m.main) or (m.main.pose.aligned and m.main.rest.unsure)):
+        m.sub, m.separation.running = m.main, True
+        release(m.sub.kalman, CLOCK)  # no epoch reaches it, so it needs none of the receiver's states
 
 
 @kernel
-def _take_over(filters: Table) -> None:
+def _apart_m(main: Row, sub: Row) -> Triple:
+    north_m = (sub.lat_rad - main.lat_rad) * main.north_radius_m
+    return north_m, (sub.lon_rad - main.lon_rad) * main.east_radius_m, main.height_m - sub.height_m
+
+
+@kernel
+def _sigma(k: Row, north: int) -> float:
+    return major_sigma(variance(k, north), variance(k, north + 1), covariance(k, north, north + 1))
+
+
+@kernel
+def _is_in_outage(m: Row) -> bool:
+    return bool(m.receiver.satellites == 0 or m.main.pose.time_s > m.receiver.aided_until_s)
+
+
+@kernel
+def _take_over(m: Row) -> None:
     """The receiver's states stay the main filter's, but their ties to the others are lost."""
-    f, sub = filters[0], filters[1]
-    for i in range(CLOCK, f.size):
-        sub.value[i] = f.value[i]
-        for j in range(f.size):
-            sub.covariance[i, j] = sub.covariance[j, i] = f.covariance[i, j] if j >= CLOCK else 0.0
-    for source in range(len(f.health)):
-        if f.health[source].failing_s > sub.health[source].failing_s:
-            sub.health[source] = f.health[source]
-    sub.size, sub.is_subfilter, sub.disputed = f.size, False, True
-    sub.satellites, sub.aided_until_s, sub.unverified_m = f.satellites, f.aided_until_s, f.unverified_m
-    filters[0] = filters[1]
+    splice(m.sub.kalman, m.main.kalman)
+    keep_worse(m.sub.zupt.health, m.main.zupt.health)
+    keep_worse(m.sub.nhc.health, m.main.nhc.health)
+    keep_worse(m.sub.odometer.health, m.main.odometer.health)
+    m.main, m.separation.disputed = m.sub, True
 
 
 @kernel
-def _drop_subfilter(f: Row) -> None:
-    f.unverified_m += f.separation_m
-    f.has_subfilter, f.separation_m = False, 0.0
+def drop_subfilter(m: Row) -> None:
+    restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + m.ledger.metres[SUBFILTER_APART])
+    restate(m.ledger, SUBFILTER_APART, 0.0)
+    m.separation.running = False
 
 
 @kernel
-def compare_subfilter(filters: Table) -> None:
+def abandon_subfilter(m: Row) -> None:
+    m.separation.running = False
+
+
+@kernel
+def _follow_dispute(m: Row) -> None:
+    """The IMU outvoted the odometer, but may be the one that is wrong."""
+    health, before_s = m.main.odometer.health, m.separation.wheel_tested_s
+    m.separation.wheel_tested_s = health.tested_s
+    if m.separation.disputed and health.verdict == DROPPED and health.dropped_s < health.tested_s:
+        apart_m = abs(health.innovation) * min(health.tested_s - before_s, 1.0)
+        restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + apart_m)
+
+
+@kernel
+def compare_subfilter(m: Row) -> None:
     """After each tick."""
-    f, sub = filters[0], filters[1]
-    if f.aiding_failed or sub.aiding_failed:
-        f.aiding_failed = sub.aiding_failed = False
-        if f.satellites == 0 or f.time_s > f.aided_until_s:
-            _take_over(filters)
-        f.has_subfilter, f.separation_m = False, 0.0
+    main, sub = m.main, m.sub
+    _follow_dispute(m)
+    if not m.separation.running:
         return
-    north_m, east_m, _ = _separation_m(f, sub)
-    faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub, POSITION)
-    f.separation_m = max(faulted_m - PROTECTION_SIGMAS * _sigma(f, POSITION), 0.0)
-    if f.wheel_aided and _sigma(sub, VELOCITY) > _BLUNT_MPS:
-        _drop_subfilter(f)
+    if main.pose.time_s in (main.odometer.health.dropped_s, sub.odometer.health.dropped_s):
+        if _is_in_outage(m):
+            _take_over(m)
+        restate(m.ledger, SUBFILTER_APART, 0.0)
+        drop_subfilter(m)
+        return
+    north_m, east_m, _ = _apart_m(main.pose, sub.pose)
+    faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub.kalman, POSITION)
+    restate(
+        m.ledger, SUBFILTER_APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0)
+    )
+    if is_wheel_aided(main) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
+        drop_subfilter(m)
 
 
 @kernel
-def rejoin_subfilter(filters: Table) -> None:
+def rejoin_subfilter(m: Row) -> None:
     """Before an epoch: widen the covariance to both answers, so that the satellites can choose."""
-    f, sub = filters[0], filters[1]
-    if f.has_subfilter and (f.satellites == 0 or f.time_s > f.aided_until_s):
-        apart_m = _separation_m(f, sub)
-        apart_mps = add(triple(sub.value, VELOCITY), triple(f.value, VELOCITY), -1.0)
+    if m.separation.running and _is_in_outage(m):
+        apart_m = _apart_m(m.main.pose, m.sub.pose)
+        apart_mps = add(velocity_ned_mps(m.sub), velocity_ned_mps(m.main), -1.0)
         for axis in range(3):
-            f.covariance[POSITION + axis, POSITION + axis] += apart_m[axis] ** 2
-            f.covariance[VELOCITY + axis, VELOCITY + axis] += apart_mps[axis] ** 2
-    _drop_subfilter(f)
+            inflate(m.main.kalman, POSITION + axis, apart_m[axis] ** 2)
+            inflate(m.main.kalman, VELOCITY + axis, apart_mps[axis] ** 2)
+    drop_subfilter(m)
 
 
 @kernel
-def note_correction(f: Row) -> None:
+def note_correction(m: Row) -> None:
     """Before an epoch's errors are applied. One epoch that moves the position far may be the one in error."""
-    jump_m = math.hypot(f.error[POSITION], f.error[POSITION + 1])
+    jump_m = math.hypot(m.main.kalman.error[POSITION], m.main.kalman.error[POSITION + 1])
     if jump_m > _LARGE_CORRECTION_M:
-        f.unverified_m = max(f.unverified_m, 0.5 * jump_m)
+        post(m.ledger, UNVERIFIED, 0.5 * jump_m)
 
 
 @kernel
-def verify_outage(f: Row, dt_s: float) -> None:
+def verify_outage(m: Row, dt_s: float) -> None:
     """After an epoch. With four satellites, their own tests answer for the position."""
-    if f.satellites >= 4:
-        f.unverified_m = max(f.unverified_m * math.exp(-dt_s / _VERIFY_S) - _VERIFIED_MPS * dt_s, 0.0)
-        f.disputed = False
+    if m.receiver.satellites >= 4:
+        left_m = m.ledger.metres[UNVERIFIED] * math.exp(-dt_s / _VERIFY_S) - _VERIFIED_MPS * dt_s
+        restate(m.ledger, UNVERIFIED, max(left_m, 0.0))
+        m.separation.disputed = False

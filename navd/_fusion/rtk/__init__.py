@@ -1,1 +1,1 @@
-"""Real-time kinematic positioning (RTK): corrections from a base station, and integer ambiguities."""
+"""Layer 3: a base station's corrections, and the ambiguities of carrier phase."""

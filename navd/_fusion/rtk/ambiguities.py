@@ -9,7 +9,7 @@ updated. The filter keeps that as its ANCHOR, and here they are a Gaussian given
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Table
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_moments
 from navd._fusion.rtk.differences import Differences, bias_growth, correlations
 from navd._fusion.rtk.residuals import KEY_COUNT
@@ -81,22 +81,22 @@ class Ambiguities:
         self.covariance[rows, rows] += sigmas_m[rows] ** 2
         self.held = self.held & ~which
 
-    def floats_m(self, filters: Table) -> tuple[Floats, Floats]:
+    def floats_m(self, f: Row) -> tuple[Floats, Floats]:
         """The ambiguities and their covariance, given all that the filter knows."""
-        count, (mean, covariance) = len(self.held), pair_moments(filters)
+        count, (mean, covariance) = len(self.held), pair_moments(f)
         slope = self.slope[:count]
         return self.mean[:count] + slope @ mean, self.covariance[
             :count, :count
         ] + slope @ covariance @ slope.T
 
-    def ionosphere_power(self, filters: Table) -> float:
+    def ionosphere_power(self, f: Row) -> float:
         """The expected mean square of the ionosphere's states, which is 1 if their σ is right."""
-        states, (mean, covariance) = self._ionosphere, pair_moments(filters)
+        states, (mean, covariance) = self._ionosphere, pair_moments(f)
         slope = self.slope[states]
         variances = self.covariance.diagonal()[states] + (slope @ covariance * slope).sum(axis=1)
         return float(np.mean((self.mean[states] + slope @ mean) ** 2 + variances))
 
-    def observe(self, filters: Table, design: Floats, on_pair: Floats, values: Floats, noise: Floats) -> None:
+    def observe(self, f: Row, design: Floats, on_pair: Floats, values: Floats, noise: Floats) -> None:
         """Update these states and the filter's with: values = design · states + on_pair · u + noise."""
         shared = design @ self.covariance
         root = np.linalg.cholesky(shared @ design.T + noise)
@@ -107,15 +107,15 @@ class Ambiguities:
         self.slope -= gain @ rest[:, :6]
         self.mean += gain @ rest[:, 6]
         # However many measurements there are, six rows say all that they say about the pair.
-        observe_pair(filters, np.ascontiguousarray(np.linalg.qr(rest, mode="r")[:6]))
+        observe_pair(f, np.ascontiguousarray(np.linalg.qr(rest, mode="r")[:6]))
 
-    def anchor(self, filters: Table) -> None:
+    def anchor(self, f: Row) -> None:
         """End the epoch: make the states depend on the antenna's present position alone."""
-        mean, covariance = pair_moments(filters)
+        mean, covariance = pair_moments(f)
         regression = np.linalg.solve(covariance[NOW, NOW], covariance[NOW, THEN]).T
         on_then = self.slope[:, THEN].copy()
         self.mean += on_then @ (mean[THEN] - regression @ mean[NOW])
         added = on_then @ (covariance[THEN, THEN] - regression @ covariance[NOW, THEN]) @ on_then.T
         self.covariance += 0.5 * (added + added.T)
         self.slope[:, THEN], self.slope[:, NOW] = self.slope[:, NOW] + on_then @ regression, 0.0
-        move_anchor(filters)
+        move_anchor(f)

@@ -8,41 +8,42 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row, Table, Triple
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.earth import to_ecef
-from navd._fusion.core.kalman import clear, copy_error, correct, explained, project, update
-from navd._fusion.core.solution import antenna_at, see_antenna, see_antenna_axis
-from navd._fusion.core.state import ANCHOR, CLOCK, PREVIOUS_POSITION
-from navd_drivers._records.signals import LIGHT_SPEED_MPS
+from navd._fusion.gnss.signals import antenna_at
+from navd._fusion.ins.antenna import see_antenna, see_antenna_axis
+from navd._fusion.ins.pose import correct
+from navd._fusion.kalman.covariance import clone, explained, inflate_together, project, set_error
+from navd._fusion.kalman.gate import fuse
+from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, clear
 
 THEN, NOW = slice(0, 3), slice(3, 6)
 
 
 @kernel
-def locate_antenna(filters: Table, epoch_gps_s: float) -> Triple:
-    """In ECEF, at the instant that the receiver's clock gave that time."""
-    f = filters[0]
-    (lat_rad, lon_rad, height_m), _ = antenna_at(f, epoch_gps_s - f.value[CLOCK] / LIGHT_SPEED_MPS)
+def locate_antenna(f: Row, epoch_gps_s: float) -> Triple:
+    """In ECEF."""
+    (lat_rad, lon_rad, height_m), _ = antenna_at(f, epoch_gps_s)
     return to_ecef(lat_rad, lon_rad, height_m)
 
 
 @kernel
-def step_variance_m2(filters: Table) -> float:
+def step_variance_m2(f: Row) -> float:
     """How unsure the antenna's move since the last epoch is, along the worst axis."""
-    f, worst = filters[0], 0.0
+    worst = 0.0
     for axis in range(3):
         see_antenna_axis(f, f.h, axis)
         f.h[PREVIOUS_POSITION + axis] = -1.0
-        worst = max(worst, project(f, f.h))
+        worst = max(worst, project(f.kalman, f.h))
     return worst
 
 
 @kernel
-def horizontal_sigma_m(filters: Table) -> float:
-    f, worst = filters[0], 0.0
+def horizontal_sigma_m(f: Row) -> float:
+    worst = 0.0
     for axis in range(2):
         see_antenna_axis(f, f.h, axis)
-        worst = max(worst, project(f, f.h))
+        worst = max(worst, project(f.kalman, f.h))
     return math.sqrt(worst)
 
 
@@ -54,53 +55,53 @@ def _see_pair(f: Row, weights: Floats) -> float:
     known = 0.0
     for axis in range(3):
         f.h[ANCHOR + axis] = weights[axis]
-        known += weights[axis] * f.value[ANCHOR + axis]
+        known += weights[axis] * f.kalman.value[ANCHOR + axis]
     return known
 
 
 @kernel
-def _fill_moments(filters: Table, axes: Floats, mean: Floats, covariance: Floats) -> None:
-    f = filters[0]
+def _fill_moments(f: Row, axes: Floats, mean: Floats, covariance: Floats) -> None:
     for i in range(6):
-        mean[i] = _see_pair(f, axes[i]) + explained(f, f.h)
-        project(f, f.h)
+        mean[i] = _see_pair(f, axes[i]) + explained(f.kalman, f.h)
+        project(f.kalman, f.h)
         for j in range(i + 1):
             _see_pair(f, axes[j])
             total = 0.0
-            for state in range(f.size):
-                total += f.h[state] * f.gain[state]
+            for state in range(f.kalman.used):
+                total += f.h[state] * f.kalman.gain[state]
             covariance[i, j] = covariance[j, i] = total
 
 
-def pair_moments(filters: Table) -> tuple[Floats, Floats]:
+def pair_moments(f: Row) -> tuple[Floats, Floats]:
     """The pair's mean and covariance."""
     mean, covariance = np.empty(6), np.empty((6, 6))
-    _fill_moments(filters, np.eye(6), mean, covariance)
+    _fill_moments(f, np.eye(6), mean, covariance)
     return mean, covariance
 
 
 @kernel
-def observe_pair(filters: Table, rows: Floats) -> None:
+def observe_pair(f: Row, rows: Floats) -> None:
     """Update the filter. Each row is six weights and a residual, whitened to a variance of one."""
-    f = filters[0]
     for row in range(len(rows)):
         known = _see_pair(f, rows[row])
-        update(f, f.h, rows[row, 6] - known, 1.0, np.inf)
+        fuse(f.kalman, f.h, rows[row, 6] - known, 1.0, np.inf)
 
 
 @kernel
-def move_anchor(filters: Table) -> None:
+def _anchor_axis(f: Row, axis: int) -> float:
+    see_antenna_axis(f, f.h, axis)
+    clone(f.kalman, ANCHOR + axis, f.h)
+    return explained(f.kalman, f.h)
+
+
+@kernel
+def move_anchor(f: Row) -> None:
     """Make the present the anchor, and apply the errors found."""
-    f = filters[0]
-    for axis in range(3):
-        see_antenna_axis(f, f.h, axis)
-        copy_error(f, ANCHOR + axis, f.h)
-        f.error[ANCHOR + axis] = explained(f, f.h)
+    set_error(f.kalman, ANCHOR, (_anchor_axis(f, 0), _anchor_axis(f, 1), _anchor_axis(f, 2)))
     correct(f)
 
 
-def widen(f: Row, firsts: tuple[int, ...], sigma: float) -> None:
-    """Add one and the same unknown vector to each of these triples of states."""
-    for row in firsts:
-        for column in firsts:
-            f["covariance"][row : row + 3, column : column + 3] += sigma**2 * np.eye(3)
+def widen_position(f: Row, sigma_m: float) -> None:
+    """The place is in doubt, but not the step that led to it."""
+    for axis in range(3):
+        inflate_together(f.kalman, POSITION + axis, PREVIOUS_POSITION + axis, sigma_m**2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.earth import ned_from_ecef, to_geodetic
-from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, UNUSED, judge
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, judge, readmit
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.residuals import find_residuals
 from navd._fusion.rtk.survey import Survey, antenna_shift_m, fits_some_place, stood_still
@@ -163,7 +163,8 @@ class Base:
             self.ecef_m, self.generation = (x_m, y_m, z_m), self.generation + 1
             self.height_m = to_geodetic(station.antenna_ecef_m)[2]
             self._survey, last = Survey(), None
-            health["verdict"], health["failing_s"], self._contradicted = UNUSED, 0.0, False
+            self._contradicted = False
+            readmit(health)
         if last is not None and epoch.gps_s - last.gps_s < _FOLLOWING_S:
             shift_m = antenna_shift_m(self._last_residuals, residuals)
             self._shift_ned_m, self.generation = self._shift_ned_m + shift_m, self.generation + any(shift_m)
@@ -175,7 +176,7 @@ class Base:
         usable = judge(health, time_s, size_m, size_m / max(sigmas, 1e-3), _PATIENCE_S, True)
         doubt = max(sigmas / DEWEIGHT_SIGMAS, self._survey.grossness)
         limit = _ACQUITTAL if self._contradicted else 1.0
-        self._contradicted = contradicted = doubt > limit or health["verdict"] == DROPPED
+        self._contradicted = contradicted = doubt > limit or health.verdict == DROPPED
         self.is_misplaced = contradicted or math.hypot(*self._shift_ned_m) > 0.1
         self.sigma_m = max(
             _as_sigma_m(offset_m) if contradicted or station.approximate else 0.0,

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from _navd_kernels.tables import Table
-from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
+from _navd_kernels.tables import Row
+from navd._fusion.kalman.covariance import inflate
+from navd._fusion.kalman.states import VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
-from navd._fusion.rtk.antenna import NOW, widen
+from navd._fusion.rtk.antenna import NOW, widen_position
 from navd._fusion.rtk.differences import Differences, clock_free
 from navd._fusion.rtk.resolution import dissenters, resolve, satellites_among
 from navd._fusion.rtk.slips import screen
@@ -24,38 +25,39 @@ class Carrier:
         self._ambiguities, self._trust = Ambiguities(), Trust()
         self._disputed = 0  # for how many updates sound phases have contradicted the position
 
-    def update(self, filters: Table, phases: Differences, step_variance_m2: float) -> int:
+    def update(self, f: Row, phases: Differences, step_variance_m2: float) -> int:
         """Returns the rung of the ladder that the phases reach."""
-        f, ambiguities, trust = filters[0], self._ambiguities, self._trust
+        ambiguities, trust = self._ambiguities, self._trust
         ambiguities.advance(phases)
         trusted = ambiguities.held | trust.trusted(phases)
-        slipped, unchecked, jump_m = screen(filters, ambiguities, phases, trusted, step_variance_m2)
+        slipped, unchecked, jump_m = screen(f, ambiguities, phases, trusted, step_variance_m2)
         trust.record(phases, ambiguities.carried & ~slipped & ~unchecked, slipped)
         ambiguities.restart(phases, slipped | ~trusted)  # so one that is not trusted only ever takes the test
         ambiguities.loosen(unchecked, _UNSEEN_SLIP_CYCLES * phases.wavelength_m)
         if jump_m:
-            widen(f, (POSITION, PREVIOUS_POSITION), jump_m)
-            widen(f, (VELOCITY,), min(jump_m, 1.0))
+            widen_position(f, jump_m)
+            for axis in range(3):
+                inflate(f.kalman, VELOCITY + axis, min(jump_m, 1.0) ** 2)
 
         between = clock_free(np.ones(len(phases), bool))
         on_pair = np.zeros((len(between), 6))
         on_pair[:, NOW] = between @ phases.gradient_ned
         noise = between * phases.noise_m**2 @ between.T
-        ambiguities.observe(filters, between @ ambiguities.design, on_pair, between @ phases.phase_m, noise)
-        could_fit = resolve(filters, ambiguities, phases, phases.whole & trust.trusted(phases))
+        ambiguities.observe(f, between @ ambiguities.design, on_pair, between @ phases.phase_m, noise)
+        could_fit = resolve(f, ambiguities, phases, phases.whole & trust.trusted(phases))
 
         agreeing = satellites_among(phases, np.flatnonzero(ambiguities.held))
-        dissenting = dissenters(filters, ambiguities, phases, phases.whole & trust.clear(phases))
+        dissenting = dissenters(f, ambiguities, phases, phases.whole & trust.clear(phases))
         is_disputed = dissenting >= max(2.0, _DISSENTING_SHARE * agreeing) or not could_fit
         self._disputed = self._disputed + 1 if is_disputed else max(self._disputed - 1, 0)
         # Held integers show how active the ionosphere is. Without them, the estimate returns to the usual.
-        power = ambiguities.ionosphere_power(filters) if agreeing else _CALMING
+        power = ambiguities.ionosphere_power(f) if agreeing else _CALMING
         self._scale_activity(power**_LEARNING_RATE)
-        ambiguities.anchor(filters)
+        ambiguities.anchor(f)
         if self._disputed >= _DISPUTED_UPDATES:
             self._ambiguities, self._disputed = Ambiguities(), 0
             self._scale_activity(_ACTIVITY_STEP)  # it may be at fault, or the position may
-            widen(f, (POSITION, PREVIOUS_POSITION), _DISPUTED_M)
+            widen_position(f, _DISPUTED_M)
             return DIFFERENTIAL
         if agreeing >= _FIXED_SATELLITES and not is_disputed:
             return FIXED

@@ -1,15 +1,22 @@
 """When the base's measurements are used, and which rung they reach: single, differential, float or fixed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Table
-from navd._fusion.core.solution import CORRECTION_LIFE_S
-from navd._fusion.core.state import POSITION, PREVIOUS_POSITION, VELOCITY
-from navd._fusion.gnss.signals import DEWEIGHTED, REJECTED
-from navd._fusion.integrity.health import CORRECTIONS_HEALTH
-from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, move_anchor, step_variance_m2, widen
+from _navd_kernels.tables import Row, Table
+from navd._fusion.gnss.state import DEWEIGHTED, REJECTED
+from navd._fusion.ins.pose import level_speed_mps
+from navd._fusion.kalman.slots import take_back
+from navd._fusion.kalman.states import RANGE_ERROR
+from navd._fusion.rtk.antenna import (
+    horizontal_sigma_m,
+    locate_antenna,
+    move_anchor,
+    step_variance_m2,
+    widen_position,
+)
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
@@ -18,8 +25,9 @@ from navd._fusion.rtk.floor import Floor
 from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
 from navd._fusion.rtk.misses import Misses
-from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases, release_range_errors
+from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases
 from navd._fusion.rtk.residuals import find_residuals
+from navd._fusion.settings import CORRECTION_LIFE_S, common_error_m
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
@@ -32,15 +40,21 @@ _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its correcti
 _NO_IONOSPHERE = np.zeros(8)
 
 
+class Outcome(NamedTuple):
+    is_better: bool  # carrier phase has reached a higher rung
+    floor_m: float
+    miss_m: float
+
+
 class Ladder:
     def __init__(
-        self, filters: Table, receivers: Table, ephemerides: Ephemerides, warnings: Warnings, use_phase: bool
+        self, f: Row, receiver: Row, rung: Row, ephemerides: Ephemerides, warnings: Warnings, use_phase: bool
     ) -> None:
         self.base = Base(ephemerides, warnings)
-        self._filters, self._f, self._receiver = filters, filters[0], receivers[0]
+        self._f, self._receiver, self._rung = f, receiver, rung
         self._warnings, self._link_warnings, self._use_phase = warnings, LinkWarnings(warnings), use_phase
         self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(), Arcs()
-        self._floor, self._misses = Floor(float(self._f["sigma_floor_m"])), Misses()
+        self._floor, self._misses = Floor(common_error_m(f.settings)), Misses()
         self._generation = self._frame = (
             0  # of the base whose corrections are held, and whose frame we are in
         )
@@ -52,26 +66,26 @@ class Ladder:
     def correct_ranges(self, gps_s: float, lines_of_sight: Table, signals: Table) -> None:
         """Before the filter takes an epoch."""
         f = self._f
-        if self._receiver["ranges_forgotten"]:
+        if self._receiver.ranges_forgotten:
             self._forget_phases()
-        self._is_fresh = self.base.take(gps_s, f["health"][CORRECTIONS_HEALTH], float(f["time_s"]))
+        self._is_fresh = self.base.take(gps_s, self._rung.health, f.pose.time_s)
         if self._is_fresh:
             self._on_base_epoch(gps_s, lines_of_sight)
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
-        variance_m2 = step_variance_m2(self._filters)
+        variance_m2 = step_variance_m2(self._f)
         self._step_variance_m2 = max(self._step_variance_m2, variance_m2)
         is_unbroken = gps_s - self._phased_gps_s < _UNBROKEN_S  # an outage's miss says little of a second's
-        if self._phase_rung == FIXED and f["aligned"] and is_unbroken:
-            self._misses.expect(locate_antenna(self._filters, gps_s), variance_m2)
+        if self._phase_rung == FIXED and f.pose.aligned and is_unbroken:
+            self._misses.expect(locate_antenna(self._f, gps_s), variance_m2)
 
-    def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> None:
+    def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> Outcome:
         """After it has."""
         f, epoch, arcs = self._f, self.base.epoch, self._arcs.follow(lines_of_sight)
         verdicts = signals["verdict"]
         doubted = signals["satellite"][(verdicts == DEWEIGHTED) | (verdicts == REJECTED)]
         if epoch is not None and gps_s - epoch.gps_s >= CORRECTION_LIFE_S:
             epoch = None
-        if epoch is None or self._receiver["ranges_forgotten"]:
+        if epoch is None or self._receiver.ranges_forgotten:
             self._forget_phases()
             self._frame = 0  # uncorrected ranges draw the position out of it
         elif self._use_phase and self._is_phase_due(gps_s - self._phased_gps_s, dt_s):
@@ -79,24 +93,21 @@ class Ladder:
             self._phased_gps_s, self._step_variance_m2 = gps_s, 0.0
 
         solution = self._solution()
-        if solution > min(f["solution"], DIFFERENTIAL):  # a parked car's pinned position is the worse one now
-            f["held_ned_m"] = 0.0
-        if solution == FIXED:  # integers that fit are better evidence than any snapshot of the ranges
-            f["separation_sigma_m"] = 0.0
-        self._misses.follow(locate_antenna(self._filters, gps_s), dt_s)
-        f["separation_sigma_m"] = max(f["separation_sigma_m"], self._misses.sigma_m)
+        is_better = solution > min(self._rung.solution, DIFFERENTIAL)
+        self._misses.follow(locate_antenna(f, gps_s), dt_s)
         if epoch is not None and self._corrected:
-            f["base_gps_s"] = epoch.gps_s
-        f["solution"] = solution
-        f["sigma_floor_m"] = self._floor.follow(
+            self._rung.base_gps_s = epoch.gps_s
+        self._rung.solution = solution
+        floor_m = self._floor.follow(
             solution,
             base_sigma_m=self.base.sigma_m if self._corrected else 0.0,
             doubted_share=len(doubted) / max(int(np.count_nonzero(verdicts <= REJECTED)), 1),
-            sigma_m=horizontal_sigma_m(self._filters),
+            sigma_m=horizontal_sigma_m(self._f),
             dt_s=dt_s,
         )
-        unmatched = epoch is not None and f["satellites"] > 3 and not self._corrected
+        unmatched = epoch is not None and self._receiver.satellites > 3 and not self._corrected
         self._link_warnings.review(self.base.lateness_s(gps_s), self._baseline_m, unmatched, dt_s)
+        return Outcome(is_better, floor_m, self._misses.sigma_m)
 
     def _is_phase_due(self, elapsed_s: float, dt_s: float) -> bool:
         return elapsed_s > (_SOONEST_PHASE_S if self._is_fresh else _LATEST_PHASE_S - dt_s)
@@ -104,7 +115,7 @@ class Ladder:
     def _solution(self) -> int:
         if self._phase_rung > DIFFERENTIAL:
             return FLOAT if self.base.is_misplaced else self._phase_rung
-        return DIFFERENTIAL if 2 * self._corrected >= max(self._f["satellites"], 1) else SINGLE
+        return DIFFERENTIAL if 2 * self._corrected >= max(self._receiver.satellites, 1) else SINGLE
 
     def _forget_phases(self) -> None:
         if self._phased_gps_s > 0.0:
@@ -112,7 +123,7 @@ class Ladder:
 
     def _on_base_epoch(self, gps_s: float, lines_of_sight: Table) -> None:
         f, base = self._f, self.base
-        self._baseline_m = math.dist(locate_antenna(self._filters, gps_s), base.ecef_m)
+        self._baseline_m = math.dist(locate_antenna(self._f, gps_s), base.ecef_m)
         if base.epoch is None or base.generation != self._generation:
             self._ranges, self._generation = RangeCorrections(), base.generation
             self._forget_phases()
@@ -120,10 +131,10 @@ class Ladder:
             return
         if base.generation != self._frame:
             self._frame = base.generation
-            widen(f, (POSITION, PREVIOUS_POSITION), math.hypot(_FRAME_M, self._floor.base_sigma_m))
-            release_range_errors(f, self._receiver)
+            widen_position(f, math.hypot(_FRAME_M, self._floor.base_sigma_m))
+            take_back(f.kalman, self._receiver.slots, RANGE_ERROR)  # corrected ranges need far fewer
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
-            loosen_code_biases(f, self._receiver, _FRAME_M)
+            loosen_code_biases(f.kalman, self._receiver.slots, _FRAME_M)
 
     def _update_phases(
         self, gps_s: float, epoch: BaseEpoch, lines_of_sight: Table, arcs: Table, doubted: Table
@@ -131,18 +142,20 @@ class Ladder:
         f, base = self._f, self.base
         if self._baseline_m > _FARTHEST_PHASE_M or not np.isfinite(lines_of_sight["phase_m"]).any():
             return SINGLE
-        speed_mps = math.hypot(*f["value"][VELOCITY : VELOCITY + 2])
-        rise_m = float(f["height_m"]) - base.height_m
+        speed_mps = level_speed_mps(f)
+        rise_m = f.pose.height_m - base.height_m
         link = Link(gps_s, epoch.gps_s, self._baseline_m, rise_m, speed_mps, self._carrier.activity)
-        antenna_ecef_m = locate_antenna(self._filters, gps_s)
-        rover = find_residuals(lines_of_sight, arcs, antenna_ecef_m, gps_s, _NO_IONOSPHERE, f["mask_rad"])
+        antenna_ecef_m = locate_antenna(self._f, gps_s)
+        rover = find_residuals(
+            lines_of_sight, arcs, antenna_ecef_m, gps_s, _NO_IONOSPHERE, f.settings.mask_rad
+        )
         phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
         if len(phases) < 2:
             return SINGLE
-        learn_lever_arm(f, self._warnings)
+        learn_lever_arm(f, self._rung, self._warnings)
         try:
-            return self._carrier.update(self._filters, phases, self._step_variance_m2)
+            return self._carrier.update(self._f, phases, self._step_variance_m2)
         except np.linalg.LinAlgError:  # rounding, after absurd phases or a position that is all but unknown
-            move_anchor(self._filters)
+            move_anchor(self._f)
             self._carrier = Carrier()
             return SINGLE

@@ -3,7 +3,9 @@
 import numpy as np
 
 from _navd_kernels.tables import Row
-from navd._fusion.core.state import LEVER_ARM, POSITION
+from navd._fusion.ins.antenna import learns_lever_arm
+from navd._fusion.kalman.covariance import block, inflate_along
+from navd._fusion.kalman.states import LEVER_ARM, POSITION, STATE_COUNT
 from navd._model.warnings import Warnings
 
 _MEASURED_SIGMA_M, _UNMEASURED_SIGMA_M = 0.5, 1.0  # the default of zero says that nobody measured it
@@ -13,24 +15,23 @@ _STATES = slice(LEVER_ARM, LEVER_ARM + 3)
 
 def _start(f: Row) -> None:
     """The antenna stays where it was believed to be, and the IMU becomes as unsure as the arm."""
-    f["learns_lever_arm"] = True
-    effect = np.zeros((len(f["covariance"]), 3))
+    effect = np.zeros((STATE_COUNT, 3))
     effect[_STATES] = np.eye(3)
-    if f["aligned"]:
-        effect[POSITION : POSITION + 3] = -f["ned_from_body"]
-    sigma_m = _MEASURED_SIGMA_M if f["lever_arm_body_m"].any() else _UNMEASURED_SIGMA_M
-    f["covariance"] += sigma_m**2 * effect @ effect.T
+    if f.pose.aligned:
+        effect[POSITION : POSITION + 3] = -f.pose.ned_from_body
+    sigma_m = _MEASURED_SIGMA_M if f.settings.lever_arm_body_m.any() else _UNMEASURED_SIGMA_M
+    inflate_along(f.kalman, effect, sigma_m**2)
 
 
-def learn_lever_arm(f: Row, warnings: Warnings) -> None:
-    if not f["covariance"][LEVER_ARM, LEVER_ARM]:
+def learn_lever_arm(f: Row, rung: Row, warnings: Warnings) -> None:
+    if not learns_lever_arm(f):
         _start(f)
-    error_m, sigma_m = f["value"][_STATES], np.sqrt(f["covariance"].diagonal()[_STATES])
+    error_m, sigma_m = f.kalman.value[_STATES], np.sqrt(block(f.kalman, _STATES).diagonal())
     settled = sigma_m < _NOTABLE_M  # a level road says little of the height
     wrong = settled & (np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m)
     if wrong.any():
-        f["lever_arm_refuted"] = True
-        forward_m, right_m, down_m = f["lever_arm_body_m"] + error_m * (sigma_m < 3.0 * _NOTABLE_M)
+        rung.lever_arm_refuted = True
+        forward_m, right_m, down_m = f.settings.lever_arm_body_m + error_m * (sigma_m < 3.0 * _NOTABLE_M)
         warnings.event(
             "imu_lever_arm",
             f"Carrier phase puts the antenna about [{forward_m:.2f}, {right_m:.2f}, {down_m:.2f}] m from "

@@ -1,6 +1,6 @@
 """Warnings about a base that is sound in itself, but of little use to this rover now."""
 
-from navd._fusion.core.solution import CORRECTION_LIFE_S
+from navd._fusion.settings import CORRECTION_LIFE_S
 from navd._model.warnings import Warnings
 
 _STALE_S, _FAR_M, _UNMATCHED_S = 5.0, 30e3, 10.0

@@ -10,9 +10,11 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
-from navd._fusion.core.solution import CORRECTION_LIFE_S
-from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT, RANGE_ERROR
+from navd._fusion.gnss.signals import correct_range
+from navd._fusion.kalman.covariance import inflate
+from navd._fusion.kalman.states import CODE_BIAS, CODE_BIAS_COUNT
 from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, group_medians, same, system_bands
+from navd._fusion.settings import CORRECTION_LIFE_S
 from navd_drivers._records.signals import PRN_SPAN, System
 
 _CORRECTION = np.dtype([("range_m", "f8"), ("toe_gps_s", "f8"), ("base_gps_s", "f8")], align=True)
@@ -57,17 +59,10 @@ class RangeCorrections:
         return _apply(self._table, signals, float(gps_s), float(baseline_m))
 
 
-def release_range_errors(f: Row, receiver: Row) -> None:
-    """Corrected ranges need far fewer of these states, and an update's cost goes with the square."""
-    pool = slice(RANGE_ERROR, None)
-    f["covariance"][pool, :] = f["covariance"][:, pool] = f["value"][pool] = 0.0
-    receiver["owner"][pool] = receiver["used_gps_s"][pool] = 0
-    f["size"] = min(f["size"], RANGE_ERROR)
-
-
-def loosen_code_biases(f: Row, receiver: Row, sigma_m: float) -> None:
-    biases = np.arange(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT)
-    f["covariance"][biases, biases] += sigma_m**2 * (receiver["owner"][biases] != 0)
+def loosen_code_biases(k: Row, slots: Row, sigma_m: float) -> None:
+    for bias in range(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT):
+        if slots.owner[bias]:
+            inflate(k, bias, sigma_m**2)
 
 
 @kernel
@@ -82,7 +77,6 @@ def _apply(corrections: Table, signals: Table, gps_s: float, baseline_m: float) 
         if age_s < CORRECTION_LIFE_S and correction.toe_gps_s == signal.toe_gps_s:
             least = _GLONASS_SHARE if signal.satellite // PRN_SPAN == _GLONASS else _LEAST_SHARE
             share_sq = least**2 + 2.0 * age_s / _CORRELATION_S + (baseline_m / _CORRELATION_M) ** 2
-            signal.range_m -= correction.range_m
-            signal.uncorrected = math.sqrt(min(share_sq, 2.0))
+            correct_range(signal, correction.range_m, math.sqrt(min(share_sq, 2.0)))
             satellites, counted = satellites + (signal.satellite != counted), signal.satellite
     return satellites

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Table
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
@@ -20,7 +20,7 @@ _KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
 
 
-def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> bool:
+def resolve(f: Row, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> bool:
     """Fix and hold all the `eligible` ambiguities, or else as many of the better ones as can be.
 
     False if no integers fit them, which says that the float solution is further out than it believes.
@@ -28,7 +28,7 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
     loose, held = np.flatnonzero(eligible & ~ambiguities.held), np.flatnonzero(ambiguities.held)
     if not len(loose):
         return True
-    floats_m, spread = ambiguities.floats_m(filters)
+    floats_m, spread = ambiguities.floats_m(f)
     if joining := _is_enough(phases, held):
         spread += _allowance(phases, ambiguities.held)
     loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
@@ -44,7 +44,7 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
         least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
         found = search_integers(floats, covariance, least_rate)
         if found and _fits(found) and _is_distinct(found, least_margin, joining):
-            _hold(filters, ambiguities, to_cycles, found.integers)
+            _hold(f, ambiguities, to_cycles, found.integers)
             return True
         if found and not _fits(found):
             could_fit &= attempt == 0  # one bad phase is no evidence against the rest
@@ -58,12 +58,12 @@ def resolve(filters: Table, ambiguities: Ambiguities, phases: Differences, eligi
     return could_fit or joining
 
 
-def dissenters(filters: Table, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
+def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
     """How many satellites have a phase among the `voters` that is plainly not whole cycles from the held."""
     held, loose = np.flatnonzero(ambiguities.held), np.flatnonzero(voters & ~ambiguities.held)
     if not (len(held) and len(loose)):
         return 0
-    floats_m, spread = ambiguities.floats_m(filters)
+    floats_m, spread = ambiguities.floats_m(f)
     between = second_differences(phases.group, np.concatenate([held, loose]))
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
@@ -120,9 +120,9 @@ def _worst(columns: Floats, misfits: Floats, covariance: Floats) -> int | None:
     return int(tests.argmax()) if tests.max() > _MISFIT_SIGMAS**2 else None
 
 
-def _hold(filters: Table, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) -> None:
+def _hold(f: Row, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) -> None:
     count, phases = to_cycles.shape
     design = np.zeros((count, len(ambiguities.mean)))
     design[:, :phases] = to_cycles
-    ambiguities.observe(filters, design, np.zeros((count, 6)), integers, _HELD_CYCLES**2 * np.eye(count))
+    ambiguities.observe(f, design, np.zeros((count, 6)), integers, _HELD_CYCLES**2 * np.eye(count))
     ambiguities.held = ambiguities.held | to_cycles.any(axis=0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Table
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences, clock_free
@@ -39,13 +39,13 @@ class _Explanation(NamedTuple):
 
 
 def screen(
-    filters: Table, ambiguities: Ambiguities, phases: Differences, trusted: Table, step_variance_m2: float
+    f: Row, ambiguities: Ambiguities, phases: Differences, trusted: Table, step_variance_m2: float
 ) -> Screening:
     """The `trusted` phases are tested among themselves, and the rest against them.
 
     The filter has already used these phases' changes, so it is believed no more than it was before that.
     """
-    mean, covariance = pair_moments(filters)
+    mean, covariance = pair_moments(f)
     design, carried = ambiguities.design, ambiguities.carried
     on_pair = design @ ambiguities.slope
     on_pair[:, NOW] += phases.gradient_ned

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from navd._fusion.core.state import FILTER
-from navd._fusion.gnss.signals import SIGNAL
-from navd._fusion.integrity.health import HEALTH, judge
+from _navd_kernels.tables import Row
+from navd._fusion.gnss.state import SIGNAL
 from navd._fusion.rtk.antenna import (
     horizontal_sigma_m,
     locate_antenna,
@@ -19,15 +18,13 @@ from navd._fusion.rtk.residuals import find_residuals
 from navd._satellites.line_of_sight import LINE_OF_SIGHT
 
 
-def warm_up_rtk() -> None:
-    filters = np.zeros(1, FILTER)
-    locate_antenna(filters, 0.0)
-    step_variance_m2(filters)
-    horizontal_sigma_m(filters)
-    pair_moments(filters)
-    observe_pair(filters, np.zeros((0, 7)))
-    move_anchor(filters)
-    judge(np.zeros(1, HEALTH)[0], 0.0, 0.0, 1.0, 1.0, True)
+def warm_up_rtk(f: Row) -> None:
+    locate_antenna(f, 0.0)
+    step_variance_m2(f)
+    horizontal_sigma_m(f)
+    pair_moments(f)
+    observe_pair(f, np.zeros((0, 7)))
+    move_anchor(f)
     find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
     RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
     search_integers(np.zeros(2), 0.01 * np.eye(2), 0.0)

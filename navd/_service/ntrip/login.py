@@ -12,7 +12,7 @@ from navd._model.config import CorrectionsConfig
 from navd._service.ntrip.mounts import Place, read_mounts, suggest_mounts
 from navd._service.ntrip.position import Position
 from navd._service.ntrip.stream import Stream
-from navd_drivers._records.errors import UserError
+from navd_drivers._errors import UserError
 
 _LONGEST_PASSWORD_BYTES = 1024
 _OLD_CASTERS_SAY = (400, 501, 505)  # to a request in version 2, if they say anything

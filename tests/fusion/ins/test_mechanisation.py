@@ -8,9 +8,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from navd._engine.samples import repeat
-from navd._fusion.core.state import ATTITUDE, INERTIAL_STATES, MOVING_STATES, VELOCITY
-from navd._fusion.initialisation import extrapolate
-from navd._fusion.tuning import Techniques, new_filter
+from navd._fusion.ins.attitude import catch_up
+from navd._fusion.kalman.states import ATTITUDE, INERTIAL_STATES, MOVING_STATES, VELOCITY
+from navd._fusion.navigator.memory import new_memory
+from navd._fusion.settings import Techniques
 from navd._model.config import Config
 from navd_drivers._records import IMU_SAMPLE
 
@@ -38,32 +39,29 @@ def attitude(pose):
 def coast(pose, samples, error=None, variance=None):
     """Integrate from a pose that is off by `error`, or whose covariance is `variance`."""
     error = np.zeros(INERTIAL_STATES) if error is None else error
-    filters, _ = new_filter(Config(), Techniques.for_mode("kf"))
-    f = filters[0]
-    f["gyro_noise_rad_rts"] = f["accel_noise_mps_rts"] = f["gyro_walk_radps_rts"] = f[
-        "accel_walk_mps2_rts"
-    ] = 0
-    f["lat_rad"], f["lon_rad"], f["height_m"] = math.radians(pose.lat), math.radians(pose.lon), pose.alt
-    f["value"][VELOCITY:INERTIAL_STATES] = error[VELOCITY:]
-    f["value"][VELOCITY:ATTITUDE] += pose[VELOCITY_COLUMNS].to_numpy()
-    f["ned_from_body"] = (Rotation.from_rotvec(error[ATTITUDE:MOVING_STATES]) * attitude(pose)).as_matrix()
-    f["aligned"], f["interval_s"] = True, samples["time_s"][1]
-    f["last_force_mps2"], f["last_rate_radps"] = samples[0]["force_mps2"], samples[0]["rate_radps"]
-    extrapolate(filters, 0.0, error[:VELOCITY].copy())
+    m = new_memory(Config(), Techniques.for_mode("kf"))  # whose noise is not yet set
+    f = m.main
+    f.pose.lat_rad, f.pose.lon_rad, f.pose.height_m = math.radians(pose.lat), math.radians(pose.lon), pose.alt
+    f.kalman.value[VELOCITY:INERTIAL_STATES] = error[VELOCITY:]
+    f.kalman.value[VELOCITY:ATTITUDE] += pose[VELOCITY_COLUMNS].to_numpy()
+    f.pose.ned_from_body = (Rotation.from_rotvec(error[ATTITUDE:MOVING_STATES]) * attitude(pose)).as_matrix()
+    f.pose.aligned, f.imu.interval_s = True, samples["time_s"][1]
+    f.imu.last_force_mps2, f.imu.last_rate_radps = samples[0]["force_mps2"], samples[0]["rate_radps"]
+    catch_up(f, error[:VELOCITY].copy())
     if variance is not None:
-        f["covariance"][:INERTIAL_STATES, :INERTIAL_STATES] = variance
+        f.kalman.covariance[:INERTIAL_STATES, :INERTIAL_STATES] = variance
     for start in range(0, len(samples), 4096):
         part = samples[start : start + 4096].copy()
-        repeat(filters, part, 0, len(part), math.inf)
+        repeat(m, part, 0, len(part), math.inf)
     return f
 
 
 def difference(f, lla, velocity_mps, rotation):
-    here = [math.degrees(f["lat_rad"]), math.degrees(f["lon_rad"]), f["height_m"]]
+    here = [math.degrees(f.pose.lat_rad), math.degrees(f.pose.lon_rad), f.pose.height_m]
     return np.r_[
         pyins.transform.compute_lla_difference(here, lla),
-        f["value"][VELOCITY:ATTITUDE] - velocity_mps,
-        (Rotation.from_matrix(f["ned_from_body"]) * rotation.inv()).as_rotvec(),
+        f.kalman.value[VELOCITY:ATTITUDE] - velocity_mps,
+        (Rotation.from_matrix(f.pose.ned_from_body) * rotation.inv()).as_rotvec(),
     ]
 
 

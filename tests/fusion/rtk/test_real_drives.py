@@ -70,5 +70,6 @@ def test_a_base_with_one_band_whose_height_is_nine_metres_out_is_doubted(monkeyp
 
 
 def test_a_run_without_a_base_loads_none_of_it():
-    script = "import sys, navd._engine.engine, navd._engine.warmup; print('navd._fusion.rtk' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True) == "False\n"
+    script = "import sys, navd._engine.engine, navd._engine.warmup; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True).split()
+    assert [name for name in loaded if name.startswith("navd._fusion.rtk.")] == ["navd._fusion.rtk.state"]

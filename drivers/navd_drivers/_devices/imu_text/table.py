@@ -9,8 +9,8 @@ from _navd_kernels.tables import Floats
 from navd_drivers._devices.imu_text.cells import ending, is_remark
 from navd_drivers._devices.imu_text.layout import Layout
 from navd_drivers._devices.imu_text.rows import ROWS_THAT_SHOW_A_STYLE, read_row
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import Block, ReadLog, at_line
-from navd_drivers._records.errors import UserError
 
 
 class TableReader:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from navd_drivers._devices.rinex import hatanaka
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog, at_line, read_blocks, split_lines
-from navd_drivers._records.errors import UserError
 from navd_drivers._records.gpstime import from_calendar, is_plausible
 from navd_drivers._records.signals import SYSTEM_LETTERS, System, satellite_id
 

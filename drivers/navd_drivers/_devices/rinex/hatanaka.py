@@ -14,9 +14,9 @@ from itertools import islice, repeat
 from pathlib import Path
 from subprocess import PIPE
 
+from navd_drivers._errors import UserError
 from navd_drivers._reading.archives import CHUNK_BYTES, within_limit
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.errors import UserError
 
 LABEL = "CRINEX VERS"
 

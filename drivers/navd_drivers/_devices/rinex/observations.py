@@ -19,9 +19,9 @@ from navd_drivers._devices.rinex.file import (
     whole_number,
 )
 from navd_drivers._devices.rinex.signals import Signal, signals_by_band
+from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import OBSERVATION, BaseStation, Epoch
-from navd_drivers._records.errors import UserError
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
 from navd_drivers._records.signals import SYSTEM_LETTERS, Band, System, carrier_hz, system_of
 from navd_drivers._records.station import antenna_ecef_m, is_on_earth

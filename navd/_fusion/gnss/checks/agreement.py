@@ -1,21 +1,18 @@
 """How well an epoch's ranges agree with each other, and with where the antenna is known to be."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from _navd_kernels.tables import Table
-from navd._frames.earth import to_ecef
-from navd._fusion.core.state import POSITION
-from navd._fusion.navigator import Navigator
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import locate
 from navd._satellites.single_point import Prior, fit_ranges
 
 _DEAREST = 6.0  # the cost of any gross error, so that one such does not outweigh the rest
 _SELF_SUFFICIENT = 8  # satellites; so many are judged alone, in case the filter is wrong
-_BRISK_MPS, _LEVER_ARM_M = 20.0, 2.0
 
 # The cost for each spare range is about 0.1 under an open sky, and up to 2 between towers. It is 3 to 6 for
 # an epoch that is dated a second out.
@@ -42,30 +39,22 @@ class Agreement(NamedTuple):
 
 
 class RangeTest:
-    def __init__(self, ephemerides: Ephemerides, navigator: Navigator) -> None:
-        self._ephemerides, self._navigator, self._f = ephemerides, navigator, navigator.filters[0]
+    def __init__(
+        self, ephemerides: Ephemerides, mask_rad: float, prior_at: Callable[[float], Prior | None]
+    ) -> None:
+        self._ephemerides, self._mask_rad, self._prior_at = ephemerides, mask_rad, prior_at
 
     def __call__(
         self, observations: Table, gps_s: float, widest_prior_m: float, free_time: bool = False
     ) -> Agreement:
         """The filter's position takes part if its σ is under `widest_prior_m`."""
         rows = locate(self._ephemerides.orbits, gps_s, observations)
-        prior = self.prior_at(gps_s)
+        prior = self._prior_at(gps_s)
         few = len(set(rows["satellite"][np.isfinite(rows["range_m"])].tolist())) < _SELF_SUFFICIENT
         prior = prior if few and prior and prior.sigma_m < widest_prior_m else None
-        fit = fit_ranges(rows, gps_s, self._ephemerides.klobuchar, self._f["mask_rad"], prior, free_time)
+        fit = fit_ranges(rows, gps_s, self._ephemerides.klobuchar, self._mask_rad, prior, free_time)
         if fit is None:
             return Agreement()
         spare = fit.fix.redundancy + fit.fix.dropped
         cost = np.log1p((fit.sigmas / 2.0) ** 2).clip(max=_DEAREST).sum()
         return Agreement(float(cost), spare, spare - 3 * (prior is not None), fit.time_error_s)
-
-    def prior_at(self, gps_s: float) -> Prior | None:
-        """Where the filter has the antenna, allowing for any motion between its time and this."""
-        f, position = self._f, slice(POSITION, POSITION + 3)
-        if not self._navigator.located:
-            return None
-        sigma_m = math.sqrt(abs(f["covariance"][position, position].trace())) + f["separation_sigma_m"]
-        sigma_m += _LEVER_ARM_M + _BRISK_MPS * abs(gps_s - f["time_s"])
-        position_m = to_ecef(float(f["lat_rad"]), float(f["lon_rad"]), float(f["height_m"]))
-        return Prior(position_m, sigma_m) if math.isfinite(sum(position_m)) else None

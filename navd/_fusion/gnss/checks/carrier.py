@@ -12,7 +12,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.checks.changes import DOPPLER, PHASE, without_milliseconds
 from navd._fusion.gnss.order import deviation, insert, median
-from navd._fusion.integrity.health import DEWEIGHT_SIGMAS, DROPPED, GATE_SIGMAS, HEALTH, judge
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, GATE_SIGMAS, HEALTH, judge
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 PROOFS = 3  # epochs that must show a sign to be reversed before a person is told

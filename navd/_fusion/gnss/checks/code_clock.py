@@ -13,13 +13,14 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
-from navd._fusion.core.state import CODE_BIAS, CODE_BIAS_COUNT
 from navd._fusion.gnss.checks.carrier import sign_of
 from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, MEMORY_S, PHASE, without_milliseconds
 from navd._fusion.gnss.observation_models import clock_system, system_of_bias
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._fusion.gnss.receiver_clock import part_clocks
-from navd._fusion.integrity.health import DROPPED, HEALTH, judge
+from navd._fusion.kalman.covariance import inflate_pair, shift
+from navd._fusion.kalman.health import DROPPED, HEALTH, judge
+from navd._fusion.kalman.states import CODE_BIAS, CODE_BIAS_COUNT
 from navd_drivers._records.signals import System
 
 EVERY_SYSTEM = len(System)  # the clock that they share comes after each one's own departure from it
@@ -41,6 +42,7 @@ CODE_CLOCK = np.dtype(
     ],
     align=True,
 )
+NO_CLOCKS = np.zeros(0, CODE_CLOCK)
 
 
 @kernel
@@ -140,18 +142,17 @@ def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
 
 
 @kernel
-def follow_code_clocks(filters: Table, receivers: Table, clocks: Table) -> None:
-    f, receiver = filters[0], receivers[0]
-    part_clocks(f, clocks[EVERY_SYSTEM].step_m, clocks[EVERY_SYSTEM].variance_m2)
+def follow_code_clocks(k: Row, receiver: Row, clocks: Table) -> None:
+    part_clocks(k, clocks[EVERY_SYSTEM].step_m, clocks[EVERY_SYSTEM].variance_m2)
     largest_m = 0.0  # a lag is of the order of the divergence; anything more is a reflection
     for system in range(len(clocks)):
         largest_m = max(largest_m, 2.0 * abs(clocks[system].health.innovation))
     for system in range(EVERY_SYSTEM):
         receiver.scatter_m[system] = max(receiver.scatter_m[system], min(clocks[system].scatter_m, largest_m))
     for i in range(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT):
-        if receiver.owner[i] != 0:
-            system = system_of_bias(receiver.owner[i])
-            f.value[i] += clocks[system].step_m
-            for j in range(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT):
-                if receiver.owner[j] != 0 and system_of_bias(receiver.owner[j]) == system:
-                    f.covariance[i, j] += clocks[system].variance_m2
+        if receiver.slots.owner[i] != 0:
+            system = system_of_bias(receiver.slots.owner[i])
+            shift(k, i, clocks[system].step_m)
+            for j in range(CODE_BIAS, i + 1):
+                if receiver.slots.owner[j] != 0 and system_of_bias(receiver.slots.owner[j]) == system:
+                    inflate_pair(k, i, j, clocks[system].variance_m2)

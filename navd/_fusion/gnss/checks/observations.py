@@ -7,7 +7,7 @@ from _navd_kernels.tables import Table
 from navd._fusion.gnss.checks import report
 from navd._fusion.gnss.checks.carrier import CARRIER, CARRIERS_SHAPE, check_carriers, mend_carriers
 from navd._fusion.gnss.checks.changes import CHANGES, find_changes
-from navd._fusion.gnss.checks.code_clock import CODE_CLOCK, EVERY_SYSTEM, check_code_clocks
+from navd._fusion.gnss.checks.code_clock import CODE_CLOCK, EVERY_SYSTEM, NO_CLOCKS, check_code_clocks
 from navd._fusion.gnss.checks.doppler_lag import DOPPLER_LAG, check_lag
 from navd._fusion.gnss.checks.strength import STRENGTH, check_strengths
 from navd_drivers._records.signals import System
@@ -48,11 +48,11 @@ class ObservationChecks:
         """Returns how many satellites are not weak."""
         return check_strengths(self._strengths, observations)
 
-    def compare(self, gps_s: float, observations: Table) -> tuple[Table | None, float]:
+    def compare(self, gps_s: float, observations: Table) -> tuple[Table, float]:
         """Returns the code clocks if any is loose, and a σ for what Doppler's lag leaves in it."""
         faulty, loose, lag_error_mps = _compare(self._checks, float(gps_s), observations, self._with_lag)
         self._is_suspect = faulty or loose or lag_error_mps > 0.0
-        return self._checks[0]["clocks"].copy() if loose else None, lag_error_mps
+        return self._checks[0]["clocks"].copy() if loose else NO_CLOCKS, lag_error_mps
 
     def findings(self) -> dict[str, str | None]:
         """By warning code: a message, or None once it has passed. Empty for as long as all is well."""

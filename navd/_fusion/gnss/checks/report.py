@@ -7,7 +7,7 @@ from navd._fusion.gnss.checks.carrier import PROOFS
 from navd._fusion.gnss.checks.changes import DOPPLER, PHASE
 from navd._fusion.gnss.checks.code_clock import EVERY_SYSTEM
 from navd._fusion.gnss.checks.doppler_lag import NEGLIGIBLE_S
-from navd._fusion.integrity.health import DROPPED
+from navd._fusion.kalman.health import DROPPED
 from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
 from navd_drivers._records.signals import System

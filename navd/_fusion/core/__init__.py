@@ -1,1 +1,0 @@
-"""The state, the Kalman algebra, the published kf and akf, and the solution."""

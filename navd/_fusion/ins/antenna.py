@@ -1,0 +1,74 @@
+"""From the IMU, at the time that its samples bear, to the antenna at a GPS time."""
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Triple
+from _navd_kernels.views import light_kernel
+from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
+from navd._fusion.ins.pose import offset_geodetic, velocity_ned_mps
+from navd._fusion.kalman.covariance import variance
+from navd._fusion.kalman.states import (
+    ATTITUDE,
+    LEVER_ARM,
+    POSITION,
+    TIME_OFFSET,
+    VELOCITY,
+    clear,
+    put,
+    triple,
+)
+
+
+@light_kernel
+def learns_lever_arm(f: Row) -> bool:
+    return variance(f.kalman, LEVER_ARM) > 0.0
+
+
+@kernel
+def lever_arm_ned_m(f: Row) -> Triple:
+    if not f.pose.aligned:
+        return 0.0, 0.0, 0.0
+    return rotate(f.pose.ned_from_body, add(f.settings.lever_arm_body_m, triple(f.kalman.value, LEVER_ARM)))
+
+
+@kernel
+def _swing_mps(pose: Row, arm_ned_m: Triple) -> Triple:
+    return cross(rotate(pose.ned_from_body, load(pose.rate_radps)), arm_ned_m)
+
+
+@kernel
+def point_at(f: Row, gps_s: float, arm_ned_m: Triple) -> tuple[Triple, Triple]:
+    """A point's geodetic position and NED velocity, at a time within a few samples of the filter's."""
+    pose = f.pose
+    ahead_s = gps_s - pose.time_s - f.kalman.value[TIME_OFFSET]
+    velocity_mps, acceleration_mps2 = velocity_ned_mps(f), load(pose.acceleration_ned_mps2)
+    if pose.aligned:
+        velocity_mps = add(velocity_mps, _swing_mps(pose, arm_ned_m))
+    offset_m = add(arm_ned_m, scale(add(velocity_mps, acceleration_mps2, 0.5 * ahead_s), ahead_s))
+    return offset_geodetic(pose, offset_m), add(velocity_mps, acceleration_mps2, ahead_s)
+
+
+@kernel
+def see_antenna(f: Row, h: Floats, direction_ned: Triple) -> None:
+    """Make `h` see the antenna's position along a direction."""
+    put(h, POSITION, direction_ned)
+    if f.pose.aligned:
+        put(h, ATTITUDE, cross(lever_arm_ned_m(f), direction_ned))
+        h[TIME_OFFSET] = -dot(direction_ned, velocity_ned_mps(f))
+        if learns_lever_arm(f):
+            put(h, LEVER_ARM, unrotate(f.pose.ned_from_body, direction_ned))
+
+
+@kernel
+def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
+    """Make `h` see nothing but the antenna's position to the north, east or down."""
+    clear(h)
+    see_antenna(f, h, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
+
+
+@kernel
+def see_velocity(f: Row, h: Floats, arm_ned_m: Triple, direction_ned: Triple) -> None:
+    """Make `h` see a point's velocity along a direction."""
+    put(h, VELOCITY, direction_ned)
+    if f.pose.aligned:
+        put(h, ATTITUDE, cross(_swing_mps(f.pose, arm_ned_m), direction_ned))
+        h[TIME_OFFSET] = -dot(direction_ned, load(f.pose.acceleration_ned_mps2))

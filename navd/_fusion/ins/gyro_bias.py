@@ -1,0 +1,56 @@
+"""Testing the configured gyro bias before it is relied on.
+
+A gyro that was never calibrated can be degrees a second out, whatever its data sheet says. So each bias
+begins with a wide σ, and the configured figure is applied as a measurement once the estimate can test it.
+"""
+
+import math
+
+import numpy as np
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
+from navd._fusion.kalman.covariance import reset, variance
+from navd._fusion.kalman.gate import fuse, innovate
+from navd._fusion.kalman.health import GATE_SIGMAS
+from navd._fusion.kalman.states import GYRO_BIAS, clear
+
+_UNTESTED_SIGMA_RADPS = math.radians(2.0)
+_SURE_RADPS = math.radians(0.02)
+
+GYROS = np.dtype(
+    [
+        ("figure_radps", "f8"),  # the configured σ of each bias
+        ("untested", "u1", 3),  # their biases may yet prove larger than that
+        ("excess_radps", "f8", 3),  # those that have; else 0
+        ("excess_age_s", "f8"),  # since the latest was found
+    ],
+    align=True,
+)
+
+
+def begin_gyro_test(f: Row, figure_radps: float, is_needed: bool) -> None:
+    gyros = f.gyros
+    gyros.figure_radps, gyros.untested = figure_radps, is_needed
+    for axis in range(3 * is_needed):
+        reset(f.kalman, GYRO_BIAS + axis, gyros.excess_radps[axis], max(figure_radps, _UNTESTED_SIGMA_RADPS))
+
+
+@kernel
+def admit_gyro_figure(f: Row) -> None:
+    k, gyros = f.kalman, f.gyros
+    gyros.excess_age_s += f.imu.tick.time_s
+    for axis in range(3):
+        state, sure_radps = GYRO_BIAS + axis, max(gyros.figure_radps, _SURE_RADPS)
+        if gyros.excess_radps[axis] != 0.0 and abs(k.value[state]) < sure_radps:
+            gyros.untested[axis] = True  # the excess was only a poor alignment settling
+        if gyros.untested[axis] and variance(k, state) < sure_radps**2:
+            gyros.untested[axis] = False
+            clear(f.h)
+            f.h[state] = 1.0
+            innovation_radps, sigma_radps = innovate(k, f.h, -k.value[state], gyros.figure_radps**2)
+            if abs(innovation_radps) < GATE_SIGMAS * sigma_radps:
+                gyros.excess_radps[axis] = 0.0
+                fuse(k, f.h, -k.value[state], gyros.figure_radps**2, math.inf)
+            else:
+                gyros.excess_radps[axis], gyros.excess_age_s = -innovation_radps, 0.0

@@ -1,0 +1,361 @@
+"""The states' values and their covariance P. Nothing else writes either.
+
+P changes in six ways: `propagate`, `update`, `inflate`, `shear` (or its kin `fade`), `clone` and `reset`.
+A measurement's row `h` is mostly zeros, and only the states in use are passed over.
+"""
+
+import math
+
+import numpy as np
+
+from _navd_kernels.kernel import kernel, summing_kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple
+from _navd_kernels.views import light_kernel
+from navd._frames.vectors import dot
+from navd._fusion.kalman.states import (
+    ATTITUDE,
+    INERTIAL_STATES,
+    MOVING_STATES,
+    STATE_COUNT,
+    VELOCITY,
+    clear,
+    triple,
+)
+
+MOST_DEFERRED = 16  # an even number
+
+KALMAN = np.dtype(
+    [
+        ("covariance", "f8", (STATE_COUNT, STATE_COUNT)),
+        # Scratch. The long rows come first, so that they start on cache lines.
+        ("gain", "f8", STATE_COUNT),
+        ("deferred_gains", "f8", (MOST_DEFERRED, STATE_COUNT)),
+        ("product", "f8", (MOVING_STATES, STATE_COUNT)),
+        ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
+        # The estimate
+        ("value", "f8", STATE_COUNT),  # but for position and attitude, which do not add
+        ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
+        ("deferred", "i8"),  # updates that have yet to reach the covariance
+        ("used", "i8"),  # states from here on are zero, and so is their covariance
+    ],
+    align=True,
+)
+
+
+# Reading
+
+
+@light_kernel
+def variance(k: Row, state: int) -> float:
+    return float(k.covariance[state, state])
+
+
+@light_kernel
+def covariance(k: Row, first: int, second: int) -> float:
+    return float(k.covariance[first, second])
+
+
+@light_kernel
+def level_variance(k: Row, north: int) -> float:
+    """The sum of a pair of north and east variances."""
+    return variance(k, north) + variance(k, north + 1)
+
+
+@light_kernel
+def level_sigma(k: Row, north: int) -> float:
+    """The greater σ of such a pair."""
+    return math.sqrt(max(variance(k, north), variance(k, north + 1), 0.0))
+
+
+def is_finite(k: Row) -> bool:
+    return bool(np.isfinite(k.value).all() and np.isfinite(k.covariance).all())
+
+
+def block(k: Row, states: slice) -> Floats:
+    return np.array(k.covariance[states, states])
+
+
+@summing_kernel
+def _inner(k: Row, a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(k.used):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _add_row(k: Row, target: Floats, row: Floats, times: float) -> None:
+    for i in range(k.used):
+        target[i] += times * row[i]
+
+
+@kernel
+def project(k: Row, h: Floats) -> float:
+    """h P hᵀ, allowing for deferred updates. It leaves P hᵀ for `shared` and `update`."""
+    gain = k.gain
+    for i in range(k.used):
+        gain[i] = 0.0
+    for i in range(k.used):
+        if h[i] != 0.0:
+            _add_row(k, gain, k.covariance[i], h[i])
+    for i in range(k.deferred):
+        _add_row(k, gain, k.deferred_gains[i], -_inner(k, h, k.deferred_gains[i]))
+    return _inner(k, h, gain)
+
+
+@kernel
+def shared(k: Row, h: Floats) -> float:
+    """The covariance between what this row sees and what the last one given to `project` does."""
+    return _inner(k, h, k.gain)
+
+
+@kernel
+def between(k: Row, a: Floats, b: Floats, count: int) -> float:
+    """a P bᵀ, for two rows that see only the first `count` states. It is quicker than `project`."""
+    total = 0.0
+    for i in range(count):
+        if a[i] != 0.0:
+            for j in range(count):
+                total += a[i] * k.covariance[i, j] * b[j]
+    return total
+
+
+@kernel
+def explained(k: Row, h: Floats) -> float:
+    """The part of a residual that the errors found so far account for."""
+    return _inner(k, h, k.error)
+
+
+# Values
+
+
+@light_kernel
+def assign(k: Row, state: int, value: float) -> None:
+    k.value[state] = value
+
+
+@light_kernel
+def shift(k: Row, state: int, by: float) -> None:
+    k.value[state] += by
+
+
+@light_kernel
+def assign_triple(k: Row, first: int, v: Triple) -> None:
+    k.value[first], k.value[first + 1], k.value[first + 2] = v
+
+
+@kernel
+def apply_errors(k: Row) -> None:
+    """Add each error to its value, and forget it. Those of position and attitude must have been taken."""
+    for i in range(VELOCITY, k.used):
+        if not ATTITUDE <= i < MOVING_STATES:
+            k.value[i] += k.error[i]
+    clear(k.error)
+
+
+# Propagate
+
+
+@kernel
+def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
+    """P = Φ P Φᵀ, with Φ = I + A dt + (A dt)² / 2. A has rows only for the moving states."""
+    a, phi, p, product = dynamics, k.transition, k.covariance, k.product
+    for i in range(MOVING_STATES):
+        for j in range(INERTIAL_STATES):
+            phi[i, j] = a[i, j] * dt_s
+        phi[i, i] += 1.0
+        for n in range(MOVING_STATES):
+            weight = 0.5 * dt_s * dt_s * a[i, n]
+            if weight != 0.0:
+                for j in range(INERTIAL_STATES):
+                    phi[i, j] += weight * a[n, j]
+        for j in range(k.used):
+            product[i, j] = 0.0
+        for n in range(0, INERTIAL_STATES, 3):  # Φ is made of 3 by 3 blocks, and many are zero
+            weights = triple(phi[i], n)
+            if weights != (0.0, 0.0, 0.0):
+                for j in range(k.used):
+                    product[i, j] += dot(weights, (p[n, j], p[n + 1, j], p[n + 2, j]))
+    for j in range(k.used):
+        for i in range(MOVING_STATES):
+            p[j, i] = product[i, j]
+    for i in range(MOVING_STATES):
+        for j in range(k.used):
+            p[i, j] = product[i, j]
+    for i in range(MOVING_STATES):
+        for j in range(i + 1):
+            total = 0.0
+            for n in range(INERTIAL_STATES):
+                total += product[i, n] * phi[j, n]
+            p[i, j] = p[j, i] = total
+
+
+# Update. Only the gate calls these.
+
+
+@kernel
+def update(k: Row, h: Floats, residual: float, noise_variance: float, soften_sigmas: float) -> None:
+    """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there.
+
+    P waits for `finish_updates`, since it is too large to pass over for each.
+    """
+    innovation, sigma = residual - explained(k, h), math.sqrt(project(k, h) + noise_variance)
+    sigmas = abs(innovation) / sigma
+    if not sigmas < 1e12:  # also NaN
+        return
+    gain, root = k.deferred_gains[k.deferred], 1.0 / (sigma * max(sigmas / soften_sigmas, 1.0))
+    for i in range(k.used):
+        gain[i] = root * k.gain[i]  # splitting the division keeps P exactly symmetric
+    _add_row(k, k.error, gain, root * innovation)
+    k.deferred += 1
+    if k.deferred == MOST_DEFERRED:
+        finish_updates(k)
+
+
+@kernel
+def finish_updates(k: Row) -> None:
+    """P -= g gᵀ for each deferred gain g. Taking them in pairs halves the stores."""
+    p, gains = k.covariance, k.deferred_gains
+    if k.deferred % 2:
+        clear(gains[k.deferred])
+    for i in range(k.used):
+        for n in range(0, k.deferred, 2):
+            first, second = gains[n, i], gains[n + 1, i]
+            if first != 0.0 or second != 0.0:
+                for j in range(k.used):
+                    p[i, j] -= first * gains[n, j] + second * gains[n + 1, j]
+    k.deferred = 0
+
+
+# Inflate
+
+
+@light_kernel
+def inflate(k: Row, state: int, added: float) -> None:
+    k.covariance[state, state] += added
+
+
+@light_kernel
+def inflate_pair(k: Row, first: int, second: int, added: float) -> None:
+    """One element of the covariance of some added noise, and its mirror. The caller adds the rest."""
+    k.covariance[first, second] += added
+    k.covariance[second, first] = k.covariance[first, second]
+
+
+@light_kernel
+def inflate_together(k: Row, first: int, second: int, added: float) -> None:
+    """Add one and the same error to two states."""
+    inflate(k, first, added)
+    inflate(k, second, added)
+    inflate_pair(k, first, second, added)
+
+
+def inflate_along(k: Row, directions: Floats, added: float) -> None:
+    """Add independent errors of this variance, each of which moves the states by one column."""
+    k.covariance += added * directions @ directions.T
+
+
+# Transform
+
+
+@kernel
+def shear(k: Row, state: int, source: int, times: float) -> None:
+    """Let one state's error gain a multiple of another's."""
+    p = k.covariance
+    for i in range(k.used):
+        p[state, i] += times * p[source, i]
+    for i in range(k.used):
+        p[i, state] += times * p[i, source]
+
+
+@kernel
+def fade(k: Row, kept: Floats, steady_sigma: Floats) -> None:
+    """One step of independent Gauss-Markov processes. A state that is `kept` whole does not change."""
+    p = k.covariance
+    for i in range(k.used):
+        share = kept[i]
+        for j in range(k.used):
+            p[i, j] *= share * kept[j]
+        p[i, i] += (1.0 - share**2) * steady_sigma[i] ** 2
+        k.value[i] *= share
+
+
+def transform(k: Row, change: Floats) -> None:
+    changed = change @ k.covariance @ change.T
+    k.covariance = 0.5 * (changed + changed.T)
+
+
+def set_block(k: Row, states: slice, matrix: Floats) -> None:
+    k.covariance[states, states] = matrix
+
+
+@kernel
+def set_error(k: Row, first: int, v: Triple) -> None:
+    k.error[first], k.error[first + 1], k.error[first + 2] = v
+
+
+# Clone
+
+
+@kernel
+def clone(k: Row, state: int, h: Floats) -> None:
+    """Make `state` stand for the present value of h · error."""
+    its_variance = project(k, h)
+    for i in range(k.used):
+        k.covariance[state, i] = k.covariance[i, state] = k.gain[i]
+    k.covariance[state, state] = its_variance
+    k.value[state] = k.error[state] = 0.0
+
+
+# Reset
+
+
+@kernel
+def reset(k: Row, state: int, value: float, sigma: float) -> None:
+    """Forget what was known about one state, and begin it again."""
+    k.used = max(k.used, state + 1)
+    for i in range(k.used):
+        k.covariance[state, i] = k.covariance[i, state] = 0.0
+    k.covariance[state, state], k.value[state], k.error[state] = sigma * sigma, value, 0.0
+
+
+def forget(k: Row, first: int, *sigmas: float) -> None:
+    """The same for a run of states, which keep their values."""
+    for state, sigma in enumerate(sigmas, first):
+        reset(k, state, k.value[state], float(sigma))
+
+
+def reset_together(k: Row, states: Table, values: Floats, matrix: Floats) -> None:
+    """The same for several, which begin with this covariance among them."""
+    k.covariance[states, :] = k.covariance[:, states] = 0.0
+    k.covariance[np.ix_(states, states)], k.value[states] = matrix, values
+
+
+@kernel
+def release(k: Row, first: int) -> None:
+    """Keep only the states before this one. An update's cost goes with the square of their number."""
+    for state in range(first, k.used):
+        reset(k, state, 0.0, 0.0)
+    k.used = first
+
+
+@kernel
+def splice(k: Row, other: Row) -> None:
+    """Take another filter's states beyond those in use here. Their ties to the earlier ones are lost."""
+    for i in range(k.used, other.used):
+        k.value[i] = other.value[i]
+        for j in range(k.used, other.used):
+            k.covariance[i, j] = other.covariance[i, j]
+    k.used = other.used
+
+
+# Snapshots
+
+
+def copy_covariance(k: Row) -> Floats:
+    return block(k, slice(k.used))
+
+
+def restore_covariance(k: Row, copy: Floats) -> None:
+    """States are lent and released only at epochs, and no snapshot outlasts one."""
+    k.covariance[: len(copy), : len(copy)] = copy

@@ -1,0 +1,1 @@
+"""Layer 6: what happens at each sample and each epoch, in which mode, and the only resets."""

@@ -1,0 +1,63 @@
+"""What happens at each epoch. A base station's corrections come between its two halves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
+from navd._fusion.aiding.nhc import update_road_grade
+from navd._fusion.gnss.checks.code_clock import NO_CLOCKS, follow_code_clocks
+from navd._fusion.gnss.epoch import advance_receiver, finish_epoch, fuse_as_published, fuse_robustly
+from navd._fusion.gnss.signals import predict
+from navd._fusion.ins.error_propagation import propagate_errors
+from navd._fusion.ins.pose import refresh_earth
+from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots
+from navd._fusion.integrity.subfilter import note_correction, verify_outage
+
+
+class LocatedEpoch(NamedTuple):
+    gps_s: float
+    lines_of_sight: Table  # LINE_OF_SIGHT
+    klobuchar: Floats
+    code_clocks: Table = NO_CLOCKS  # none, unless one has come loose from the carrier's
+    lag_error_mps: float = 0.0  # a σ for what its lag leaves in the Doppler
+
+    @property
+    def has_ranges(self) -> bool:
+        return bool(np.isfinite(self.lines_of_sight["range_m"]).any())
+
+
+@kernel
+def begin_epoch(
+    m: Row, gps_s: float, lines_of_sight: Table, klobuchar: Floats, code_clocks: Table, lag_error_mps: float
+) -> None:
+    """Bring the filter up to a LocatedEpoch, and predict its signals."""
+    f, receiver = m.main, m.receiver
+    propagate_errors(f)
+    refresh_earth(f)
+    advance_receiver(f, receiver, gps_s, lag_error_mps)
+    if f.settings.nhc and not f.pose.aligned:
+        update_road_grade(f, gps_s - receiver.previous_gps_s)
+    if len(code_clocks):
+        follow_code_clocks(f.kalman, receiver, code_clocks)
+    predict(f, receiver, lines_of_sight, klobuchar)
+
+
+@kernel
+def robust_epoch(m: Row, dt_s: float, aided_until_s: float) -> int:
+    """Returns the monitor's verdict."""
+    f, receiver = m.main, m.receiver
+    fuse_robustly(f, receiver)
+    note_correction(m)
+    finish_epoch(f, receiver, aided_until_s)
+    if not f.settings.recovery:
+        return NO_FAULT
+    verify_outage(m, dt_s)
+    return check_snapshots(f, receiver, m.monitor, m.ledger, dt_s)
+
+
+@kernel
+def published_epoch(m: Row, adapt: bool, aided_until_s: float) -> None:
+    fuse_as_published(m.main, m.receiver, adapt)
+    finish_epoch(m.main, m.receiver, aided_until_s)

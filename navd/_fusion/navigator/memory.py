@@ -1,0 +1,97 @@
+"""The estimator's memory: one buffer of records, each of which only its owner writes.
+
+Kernels are given `m`, the whole MEMORY; `f`, one FILTER; or `k`, a filter's KALMAN record.
+"""
+
+import numpy as np
+
+from _navd_kernels.tables import Row, whole_cache_lines
+from _navd_kernels.views import new_record
+from navd._fusion.aiding.nhc import NHC
+from navd._fusion.aiding.odometer import ODOMETER
+from navd._fusion.aiding.zupt import ZUPT
+from navd._fusion.gnss.state import RECEIVER
+from navd._fusion.ins.attitude import start_blank
+from navd._fusion.ins.gyro_bias import GYROS
+from navd._fusion.ins.noise import NOISE
+from navd._fusion.ins.rest import REST
+from navd._fusion.ins.screening import SCREENING
+from navd._fusion.ins.state import IMU, POSE
+from navd._fusion.integrity.ledger import COMMON, LEDGER, restate
+from navd._fusion.integrity.monitor import MONITOR
+from navd._fusion.integrity.subfilter import SEPARATION
+from navd._fusion.kalman.covariance import KALMAN, copy_covariance, restore_covariance
+from navd._fusion.kalman.states import MOVING_STATES, STATE_COUNT
+from navd._fusion.output.pin import PIN
+from navd._fusion.rtk.state import RUNG
+from navd._fusion.settings import SETTINGS, Techniques, common_error_m, configure
+from navd._model.config import Config
+
+FILTER = whole_cache_lines(
+    [
+        # Scratch, for whichever kernel is running. Each is whole cache lines, so that `kalman` starts on one.
+        ("h", "f8", STATE_COUNT),
+        ("other_h", "f8", STATE_COUNT),
+        ("dynamics", "f8", (MOVING_STATES, 24)),
+        ("kalman", KALMAN),
+        ("settings", SETTINGS),
+        ("pose", POSE),
+        ("imu", IMU),
+        ("noise", NOISE),
+        ("screening", SCREENING),
+        ("rest", REST),
+        ("gyros", GYROS),
+        ("zupt", ZUPT),
+        ("nhc", NHC),
+        ("odometer", ODOMETER),
+    ]
+)
+MEMORY = whole_cache_lines(
+    [
+        ("sub", FILTER),
+        ("main", FILTER),
+        ("separation", SEPARATION),
+        ("ledger", LEDGER),
+        ("pin", PIN),
+        # Only epochs change these.
+        ("monitor", MONITOR),
+        ("rung", RUNG),
+        ("receiver", RECEIVER),
+    ]
+)
+
+
+def new_memory(config: Config, techniques: Techniques) -> Row:
+    m = new_record(MEMORY)
+    configure(m.main.settings, config, techniques)
+    start_blank(m.main)
+    restate(m.ledger, COMMON, common_error_m(m.main.settings))
+    return m
+
+
+def _offset(dtype: np.dtype[np.void], *names: str) -> int:
+    return int(dtype.fields[names[0]][1]) + _offset(dtype[names[0]], *names[1:]) if names else 0  # type: ignore[index]
+
+
+# All that samples change, but for the covariances: most of those is room for states that are not in use.
+_SUB = slice(_offset(MEMORY, "sub", "kalman", "value"), _offset(MEMORY, "main"))
+_MAIN = slice(_offset(MEMORY, "main", "kalman", "value"), _offset(MEMORY, "monitor"))
+
+
+class Checkpoint:
+    """A copy to go back to when an epoch comes late. It is good until the next epoch is applied."""
+
+    __slots__ = ("_m", "_parts", "samples", "time_s")
+
+    def __init__(self, m: Row, samples: int) -> None:
+        self.samples, self.time_s = samples, float(m.main.pose.time_s)  # taken in so far, and the last one's
+        filters = [(m.main, _MAIN), (m.sub, _SUB)][: 1 + m.separation.running]
+        self._m = m
+        self._parts = [
+            (f.kalman, copy_covariance(f.kalman), span, bytes(m.data[span])) for f, span in filters
+        ]
+
+    def restore(self) -> None:
+        for k, matrix, span, rest in self._parts:
+            restore_covariance(k, matrix)
+            self._m.data[span] = rest

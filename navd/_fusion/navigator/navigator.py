@@ -1,0 +1,341 @@
+"""When the filter does what: it finds a position, then a heading, and starts again when it proves wrong."""
+
+import math
+from typing import TYPE_CHECKING
+
+from _navd_kernels.tables import Row, Table
+from navd._frames.earth import to_geodetic
+from navd._fusion.aiding.odometer import drop_wheel
+from navd._fusion.gnss.oscillator import OscillatorModel
+from navd._fusion.gnss.start import fix_sigma_m, forget_ranges, start_clock
+from navd._fusion.ins.alignment import Motion
+from navd._fusion.ins.attitude import (
+    align,
+    set_time,
+    shift_time,
+    start_at,
+    start_blank,
+    start_samples,
+    unalign,
+)
+from navd._fusion.ins.calibration import forget_calibration, to_calibration
+from navd._fusion.ins.rest import object_to_rest, restart_quiet
+from navd._fusion.ins.state import TICK_S
+from navd._fusion.ins.time_offset import TimeOffset
+from navd._fusion.integrity.ledger import COMMON, DOUBT, post, restate
+from navd._fusion.integrity.monitor import CLOCK_FAULT, POSITION_FAULT, VELOCITY_FAULT, restart_monitor
+from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
+from navd._fusion.kalman.covariance import forget, inflate, is_finite, level_variance, variance
+from navd._fusion.kalman.health import DROPPED
+from navd._fusion.kalman.states import HEADING, POSITION, VELOCITY
+from navd._fusion.navigator.epoch import LocatedEpoch, begin_epoch, published_epoch, robust_epoch
+from navd._fusion.navigator.memory import new_memory
+from navd._fusion.navigator.modes import FORGOTTEN, TRANSITIONS, Cause, Event, Forgotten, Mode
+from navd._fusion.navigator.saved_pose import ResumedPose
+from navd._fusion.navigator.step import extrapolate, filter_time_s
+from navd._fusion.navigator.watch import Watch
+from navd._fusion.output.pin import move_pin
+from navd._fusion.settings import Techniques
+from navd._model.config import Config
+from navd._model.fixes import FIXED
+from navd._model.memory import Calibration, Pose
+from navd._model.warnings import Warnings
+from navd._satellites.ephemerides import Ephemerides
+from navd._satellites.single_point import PointFix, solve
+from navd_drivers._records import BaseStation, Epoch
+
+if TYPE_CHECKING:
+    from navd._fusion.rtk.ladder import Ladder, Outcome
+
+_LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
+_SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
+_LOST_MPS = 3.0
+_LOST_HEADING_RAD = math.radians(12.0)  # beyond this σ the filter is far from linear, and aligns again
+LONGEST_BRIDGE_S = 60.0
+
+
+class Navigator:
+    def __init__(
+        self, config: Config, learned: Calibration | None, warnings: Warnings, techniques: Techniques
+    ) -> None:
+        self.memory = self._m = m = new_memory(config, techniques)
+        self.mode = Mode.SEARCHING
+        self.epoch_gps_s = 0.0  # of the last epoch applied
+        self.epochs = 0
+        self.time_offset = TimeOffset(m.main)
+        self.oscillator = OscillatorModel(m.main, m.receiver, config.clock.oscillator, warnings)
+        self._f, self._k, self._receiver = m.main, m.main.kalman, m.receiver
+        self._method, self._techniques, self._warnings = config.filter.mode, techniques, warnings
+        self._watch = Watch(m, config, learned, warnings)
+        self._interval_s = 1.0
+        self._aligned_gps_s = math.inf
+        self._ladder: Ladder | None = None  # until a base station is heard
+        self._resumed: ResumedPose  # in the modes RESUMED and PROVING
+        forget_calibration(self._f, config, techniques, learned, trust_gyros=True)
+
+    @property
+    def located(self) -> bool:
+        return self.mode is not Mode.SEARCHING
+
+    @property
+    def aligned(self) -> bool:
+        return self.mode in (Mode.RESUMED, Mode.PROVING, Mode.NAVIGATING)
+
+    @property
+    def signals(self) -> Table:
+        signals: Table = self._receiver.signals[: self._receiver.count]
+        return signals
+
+    @property
+    def last_sound_sample_s(self) -> float:
+        return float(self._f.imu.sound_s)
+
+    def calibration(self) -> Calibration | None:
+        return to_calibration(self._k.value) if self._is_settled() else self._watch.grade.learned
+
+    def reset(
+        self, cause: Cause, position_sigma_m: float = 10.0 * _LOST_MPS, velocity_sigma_mps: float = _LOST_MPS
+    ) -> None:
+        """Give up what the cause puts in doubt. The σ are for a position and a velocity that are kept."""
+        f, grade, forgotten = self._f, self._watch.grade, FORGOTTEN[cause]
+        if Forgotten.NUMBERS in forgotten:
+            start_blank(f)
+            self.time_offset.restart()
+        if Forgotten.CALIBRATION in forgotten and Forgotten.PLACE in forgotten:
+            forget_calibration(f, grade.config, self._techniques, grade.learned)
+        if Forgotten.HEADING in forgotten:
+            unalign(f)
+            drop_subfilter(self._m)
+            self._watch.aligner.restart()
+            self._aligned_gps_s = math.inf
+            self._go(Event.HEADING_LOST)
+        if Forgotten.CALIBRATION in forgotten and Forgotten.PLACE not in forgotten:
+            forget_calibration(f, grade.config, self._techniques, grade.learned)
+        if Forgotten.VELOCITY in forgotten:
+            forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
+        if Forgotten.RANGES in forgotten:
+            forget_ranges(self._k, self._receiver, position_sigma_m)
+            move_pin(f, self._m.pin, False)
+            restart_quiet(f.rest)
+        if Forgotten.HISTORY in forgotten:
+            self._watch.restart()
+        if Forgotten.PLACE in forgotten:
+            self._go(Event.PLACE_LOST)
+
+    def _go(self, event: Event) -> None:
+        self.mode = TRANSITIONS.get((self.mode, event), self.mode)
+
+    def _is_settled(self) -> bool:
+        return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
+
+    # The IMU
+
+    def gain_imu(self, sample: Row, interval_s: float) -> None:
+        self._extrapolate_to(float(sample["time_s"]))
+        start_samples(self._f, sample, interval_s)
+
+    def lose_imu(self) -> None:
+        """The gap will be bridged, but what comes back may have been restarted or moved."""
+        self._watch.grade.learned = self.calibration()
+        self._aligned_gps_s = max(self._aligned_gps_s, self.epoch_gps_s)
+        self._watch.restart()
+
+    def shift_time(self, step_s: float) -> None:
+        """The IMU's clock has been given a new label."""
+        for f in (self._m.main, self._m.sub):
+            shift_time(f, step_s)
+            drop_wheel(f.odometer)
+
+    def resume(self, pose: Pose) -> None:
+        """Start from a saved pose. The vehicle is at rest, and the filter stands at the newest sample."""
+        resumed = ResumedPose(self._m, pose, self._warnings)
+        if (self.mode, Event.POSE_RESUMED) in TRANSITIONS and resumed.begin(self.located):
+            self._resumed = resumed
+            self._go(Event.POSE_RESUMED)
+
+    def _extrapolate_to(self, time_s: float) -> None:
+        behind_s = filter_time_s(self._m) - time_s
+        if behind_s > TICK_S:
+            self.reset(Cause.TIME_UNKNOWN if behind_s >= 3.0 else Cause.IMU_TIME_WRONG)
+        if self.located:
+            extrapolate(self._m, time_s)
+        else:
+            set_time(self._f, time_s)
+
+    # The receiver
+
+    def add_base(self, record: BaseStation | Epoch, ephemerides: Ephemerides) -> None:
+        if self._ladder is None:
+            from navd._fusion.rtk.ladder import Ladder  # a run without a base loads none of it
+
+            records = self._f, self._receiver, self._m.rung
+            self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust")
+        self._ladder.base.add(record)
+
+    def is_genuine(self, epoch: LocatedEpoch) -> bool:
+        """Ranges fit together only at their true time, though a chosen few might at any."""
+        fix = self._single_point(epoch)
+        return fix is not None and (
+            fix.dropped == 0 or (fix.redundancy > 1 and 2 * fix.dropped < fix.satellites)
+        )
+
+    def update_alone(self, epoch: LocatedEpoch) -> bool:
+        """Apply an epoch that no IMU samples reach. True if that gave a position."""
+        if not epoch.has_ranges:
+            return False
+        self._extrapolate_to(epoch.gps_s - self.time_offset.value_s)
+        if self._prepare(epoch):
+            self._fuse(epoch, epoch.gps_s)
+        return self.located and self._receiver.satellites > 0
+
+    def update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
+        """Apply an epoch, with the filter standing at its time."""
+        if self._prepare(epoch):
+            self._fuse(epoch, now_gps_s)
+        if self.located and not self._is_settled() and (motion := self._watch.observe(epoch.gps_s)):
+            self._follow(motion)
+
+    def _single_point(self, epoch: LocatedEpoch) -> PointFix | None:
+        return solve(epoch.lines_of_sight, epoch.gps_s, epoch.klobuchar, self._f.settings.mask_rad)
+
+    def _prepare(self, epoch: LocatedEpoch) -> bool:
+        """Make the filter fit to take an epoch, however long it has gone without. False if it cannot be."""
+        if self.mode is Mode.RESUMED and not self._test_position(epoch):
+            return False
+        if self.located:
+            self._give_up_if_lost(epoch)
+        if not self.located and (fix := self._single_point(epoch)) is not None:
+            self._start(fix, epoch.gps_s)
+        if self.located:
+            self._leave_outage(epoch)
+        return self.located
+
+    def _test_position(self, epoch: LocatedEpoch) -> bool:
+        """False if there are too few satellites to."""
+        if (fix := self._single_point(epoch)) is None:
+            self._resumed.doubt_position(epoch.lines_of_sight)
+        elif self._resumed.test_position(fix, epoch.gps_s):
+            self._go(Event.POSITION_PROVED)
+        else:
+            self.reset(Cause.SAVED_POSITION_REFUTED)
+        return fix is not None
+
+    def _give_up_if_lost(self, epoch: LocatedEpoch) -> None:
+        if 0.0 < level_variance(self._k, POSITION) < _LOST_M**2:
+            if self._m.monitor.rejection.verdict == DROPPED and self.is_genuine(epoch):
+                self._warnings.event(
+                    "filter_restarted", "The filter refused every range, so it started again."
+                )
+                self.reset(Cause.RANGES_REFUSED)
+        elif not is_finite(self._k):
+            self._warnings.event("filter_restarted", "The filter's numbers broke down, so it started again.")
+            self.reset(Cause.NUMBERS_BROKEN)
+        elif self._single_point(epoch) is not None:
+            self.reset(Cause.POSITION_TOO_VAGUE)
+
+    def _start(self, fix: PointFix, gps_s: float) -> None:
+        start_at(self._f, to_geodetic(fix.position_ecef_m))
+        forget_ranges(self._k, self._receiver, fix_sigma_m(fix))
+        start_clock(self._k, self._receiver, fix, gps_s)
+        restart_monitor(self._m.monitor)
+        restate(self._m.ledger, DOUBT, 0.0)
+        move_pin(self._f, self._m.pin, False)
+        self._go(Event.LOCATED)
+        self._go(Event.FAULT_FOUND if self._watch.fault else Event.FAULT_CLEARED)
+
+    def _leave_outage(self, epoch: LocatedEpoch) -> None:
+        f, k = self._f, self._k
+        if self._m.separation.running and epoch.has_ranges:
+            rejoin_subfilter(self._m)
+        if f.imu.bridging and f.pose.time_s - f.imu.sound_s > LONGEST_BRIDGE_S:
+            self.reset(Cause.BRIDGE_TOO_LONG)
+        elif variance(k, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
+            for north in (POSITION, VELOCITY):  # a turned path is an arc, which no ellipse follows
+                along, across = variance(k, north), variance(k, north + 1)
+                inflate(k, north, across)
+                inflate(k, north + 1, along)
+            self.reset(Cause.HEADING_TOO_VAGUE)
+
+    def _fuse(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
+        m, elapsed_s = self._m, epoch.gps_s - self.epoch_gps_s
+        dt_s = min(elapsed_s, 1.0)
+        self._interval_s += 0.2 * (min(elapsed_s, 2.0 * self._interval_s) - self._interval_s)
+        self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
+        aided_until_s = now_gps_s + 1.5 * self._interval_s + 0.5
+        self.time_offset.before_epoch(dt_s)
+        begin_epoch(m, *epoch)
+        if self._ladder:
+            self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
+        if self._method != "robust":
+            published_epoch(m, self._method == "akf", aided_until_s)
+        else:
+            fault = robust_epoch(m, dt_s, aided_until_s)
+            if self._techniques.recovery:
+                self._recover(fault)
+        if self.mode is Mode.PROVING:
+            self._test_heading(dt_s)
+        if self._ladder:
+            self._post(self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals))
+        self.time_offset.after_epoch()
+
+    def _post(self, outcome: "Outcome") -> None:
+        m = self._m
+        if outcome.is_better:  # a parked car's pinned position is the worse one now
+            move_pin(self._f, m.pin, True)
+        if m.rung.solution == FIXED:  # integers that fit are better evidence than any snapshot of the ranges
+            restate(m.ledger, DOUBT, 0.0)
+        post(m.ledger, DOUBT, outcome.miss_m)
+        restate(m.ledger, COMMON, outcome.floor_m)
+
+    def _recover(self, fault: int) -> None:
+        monitor = self._m.monitor
+        if self.mode is Mode.FAULTED:
+            object_to_rest(self._f, 2.0)
+        if fault == VELOCITY_FAULT:
+            error_mps = monitor.velocity.fault
+            self._warnings.event(
+                "velocity_reset",
+                f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
+                "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
+            )
+            if self._watch.grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained:
+                self.time_offset.reopen()
+            self.reset(
+                Cause.VELOCITY_CONTRADICTED, 10.0 + 10.0 * error_mps + monitor.position.fault, 2.0 * error_mps
+            )
+        elif fault == POSITION_FAULT:
+            error_m = monitor.position.fault
+            self._warnings.event(
+                "position_reset",
+                f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset.",
+            )
+            self.reset(Cause.POSITION_CONTRADICTED, 2.0 * error_m)
+        elif fault == CLOCK_FAULT:
+            self.oscillator.drift_was_wrong(monitor.clock.fault)
+        else:
+            self.oscillator.check_frequency()
+            self.time_offset.reopen_if_dragged()
+
+    def _test_heading(self, dt_s: float) -> None:
+        objection_ned_mps = self._receiver.on_velocity.fit if self._m.monitor.sees_motion else None
+        if not self._resumed.test_heading(objection_ned_mps, dt_s):
+            self.reset(Cause.SAVED_HEADING_REFUTED)
+        elif self._resumed.is_proved:
+            self._aligned_gps_s = self.epoch_gps_s
+            self._go(Event.HEADING_PROVED)
+
+    def _follow(self, motion: Motion) -> None:
+        """Until well after an alignment."""
+        watch, gravity_mps2, time_sigma_s = self._watch, self._f.pose.gravity_mps2, self.time_offset.sigma_s
+        if self._techniques.recovery and not self.aligned and watch.grade.check_gravity(motion, gravity_mps2):
+            self.reset(Cause.IMU_DEGRADED)
+        watch.isolate(motion.time_s, time_sigma_s)
+        if watch.fault and self.aligned:
+            self.reset(Cause.RIG_FAULT)
+        self._go(Event.FAULT_FOUND if watch.fault else Event.FAULT_CLEARED)
+        if self.mode is Mode.ALIGNING and (
+            found := watch.aligner.observe(motion, gravity_mps2, time_sigma_s)
+        ):
+            align(self._f, found)
+            self._aligned_gps_s = motion.time_s
+            self._go(Event.ALIGNED)

@@ -1,0 +1,148 @@
+"""What STATUS says of the filter, and the warnings that follow from its sources' health."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from _navd_kernels.tables import Floats, Row
+from navd._fusion.ins.calibration import to_calibration
+from navd._fusion.ins.screening import FROZEN, MISSING, RAILED
+from navd._fusion.kalman.covariance import copy_covariance
+from navd._fusion.kalman.health import DEWEIGHTED, DROPPED, UNUSED, USED, VERDICTS
+from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2
+from navd._model.messages import Health
+from navd._model.warnings import Warnings
+
+_STALE_S = 3.0  # a source that has not been tested for so long is unused
+_HARMLESS_GAP_S = 0.4  # while there is no heading to lose
+_SURE_OF_BIAS_S = 15.0
+_WHEEL_SILENCE_S = 10.0
+_NOISY = 3.0  # times the configured noise
+
+_GAPS = {
+    MISSING: "The IMU gave no samples for {:.2g} s. Check its cable, its power and the line's speed.",
+    RAILED: "The IMU's samples were zero or at full scale for {:.2g} s. Check its power and its range.",
+    FROZEN: "The IMU has sent the same sample for {:.2g} s. Check it, and cycle its power.",
+}
+
+
+def describe_gap(cause: int, gap_s: float) -> str:
+    return f"{_GAPS[cause].format(gap_s)} navd bridges the gap, with a wider bound."
+
+
+def describe_covariance(m: Row) -> Floats:
+    """Of the states in use."""
+    p = copy_covariance(m.main.kalman)
+    used = p.diagonal() != 0.0
+    return np.asarray(p[np.ix_(used, used)])
+
+
+def describe_calibration(m: Row) -> dict[str, Any]:
+    """What the filter has learned, in the feed's units. It means little until there is a heading."""
+    f = m.main
+    if not f.pose.aligned:
+        return {}
+    learned = to_calibration(f.kalman.value)
+    keys: dict[str, Any] = {
+        "gyro_bias_deg_hr": tuple(round(bias / DEG_HR_RADPS, 2) for bias in learned.gyro_bias_radps),
+        "accel_bias_mg": tuple(round(bias / MG_MPS2, 3) for bias in learned.accel_bias_mps2),
+    }
+    if f.settings.measured_noise:  # of the noisiest of each three
+        accel, gyro = (60.0 * f.noise.density.reshape(2, 3).max(axis=1)).tolist()
+        keys["accel_noise_mps_rthr"], keys["gyro_noise_deg_rthr"] = (
+            round(accel, 3),
+            round(math.degrees(gyro), 3),
+        )
+    if f.settings.nhc:
+        keys["mounting_pitch_deg"] = round(math.degrees(learned.mounting_pitch_rad), 2)
+        keys["mounting_yaw_deg"] = round(math.degrees(learned.mounting_yaw_rad), 2)
+    if f.settings.odometer:
+        keys["odometer_scale"] = round(learned.odometer_scale, 4)
+    return keys
+
+
+def describe_health(m: Row, imu_unused: bool) -> tuple[Health, ...]:
+    f, described = m.main, []
+    records = {
+        "imu": m.monitor.velocity,
+        "ranges": m.receiver.range_health,
+        "doppler": m.receiver.doppler_health,
+        "phase": m.receiver.phase_health,
+        "corrections": m.rung.health,
+        "zupt": f.zupt.health,
+        "nhc": f.nhc.health,
+        "odometer": f.odometer.health,
+    }
+    for name, health in records.items():
+        verdict, is_tested = health.verdict, f.pose.time_s - health.tested_s < _STALE_S
+        if name == "imu":
+            verdict = _imu_verdict(f, imu_unused, verdict if is_tested else USED)
+        elif not is_tested and verdict != DROPPED:
+            verdict = UNUSED
+        innovation, ratio = round(health.innovation, 3), round(health.test_ratio, 3)
+        is_known = is_tested and health.tested_s > 0.0 and math.isfinite(innovation + ratio)
+        described.append(Health(name, VERDICTS[verdict], *((innovation, ratio) if is_known else ())))
+    return tuple(described)
+
+
+def _imu_verdict(f: Row, is_dropped: bool, tested: int) -> int:
+    """Doppler tests it, but it is also screened and measured by itself."""
+    if is_dropped or f.imu.bridging:
+        return DROPPED
+    if not f.pose.aligned:
+        return UNUSED
+    return max(tested, DEWEIGHTED if (f.noise.density > _NOISY * f.noise.configured_density).any() else USED)
+
+
+class HealthWarnings:
+    """The filter notes when each thing happened, so none is missed between two reviews."""
+
+    def __init__(self, m: Row, warnings: Warnings, no_wheel_speed_cure: str) -> None:
+        self._f, self._warnings = m.main, warnings
+        self._no_wheels = (
+            f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {no_wheel_speed_cure}"
+        )
+        self._gap_end_s = self._dropped_s = 0.0
+
+    def review(self) -> None:
+        self._review_gaps()
+        self._review_gyro_bias()
+        self._review_odometer()
+
+    def _review_gaps(self) -> None:
+        imu = self._f.imu
+        if imu.gap_end_s > self._gap_end_s:
+            self._gap_end_s = imu.gap_end_s
+            if imu.gap_cause != MISSING or self._f.pose.aligned or imu.gap_s > _HARMLESS_GAP_S:
+                code = "imu_frozen" if imu.gap_cause == FROZEN else "imu_gap"
+                self._warnings.event(code, describe_gap(imu.gap_cause, imu.gap_s))
+
+    def _review_gyro_bias(self) -> None:
+        """A bad alignment looks the same for a few seconds, until it is reset."""
+        gyros = self._f.gyros
+        bias_radps = max(map(abs, gyros.excess_radps.tolist()))
+        if not bias_radps:
+            self._warnings.condition("imu_gyro_bias", None)
+        elif gyros.excess_age_s > _SURE_OF_BIAS_S:
+            self._warnings.condition(
+                "imu_gyro_bias",
+                f"A gyro's bias is {math.degrees(bias_radps) * 3600:.0f} °/h, far more than "
+                "`imu.gyro_bias_deg_hr` allows. navd has learned it; raise the figure to match.",
+            )
+
+    def _review_odometer(self) -> None:
+        odometer, health = self._f.odometer, self._f.odometer.health
+        if health.dropped_s > self._dropped_s:
+            self._dropped_s = health.dropped_s
+            self._warnings.condition(
+                "odometer_dropped",
+                f"The odometer's speed was {health.fault:+.1f} m/s from the vehicle's, so it is not used "
+                "until it agrees again. Unless a wheel was slipping, check its wiring, and that it gives "
+                "metres a second.",
+            )
+        if health.verdict != DROPPED:
+            self._warnings.condition("odometer_dropped", None)
+        self._warnings.condition(
+            "odometer_silent", self._no_wheels if odometer.silent_s > _WHEEL_SILENCE_S else None
+        )

@@ -1,0 +1,96 @@
+"""What happens at each IMU sample."""
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
+from _navd_kernels.views import light_kernel
+from navd._fusion.aiding.nhc import aid_nhc
+from navd._fusion.aiding.odometer import aid_odometer, drop_wheel, note_wheel
+from navd._fusion.aiding.zupt import aid_zupt
+from navd._fusion.ins.bridge import bridge, end_bridge
+from navd._fusion.ins.error_propagation import propagate_errors
+from navd._fusion.ins.gyro_bias import admit_gyro_figure
+from navd._fusion.ins.pose import refresh_earth
+from navd._fusion.ins.rest import detect_rest
+from navd._fusion.ins.step import end_tick, is_long_gap, take_sample
+from navd._fusion.integrity.subfilter import abandon_subfilter, compare_subfilter, fork_subfilter
+from navd._fusion.output.pin import follow_pin, update_pin
+from navd._fusion.settings import ALONE, SUBFILTER
+
+
+@light_kernel
+def filter_time_s(m: Row) -> float:
+    """Where the filter stands, by the times that the samples bear."""
+    return float(m.main.pose.time_s)
+
+
+@light_kernel
+def sample_interval_s(m: Row) -> float:
+    return float(m.main.imu.interval_s)
+
+
+@light_kernel
+def stamp_offset_s(m: Row) -> float:
+    """What a fix's time adds to its sample's."""
+    return float(m.main.pose.stamp_offset_s)
+
+
+@kernel
+def _aid(f: Row, role: int) -> None:
+    detect_rest(f, role)
+    aid_zupt(f)
+    aid_nhc(f)
+    aid_odometer(f, role)
+    admit_gyro_figure(f)
+
+
+@kernel
+def _step_filter(m: Row, role: int, sample: Row) -> bool:
+    """True if the sample ended a tick."""
+    f = m.sub if role == SUBFILTER else m.main
+    note_wheel(f, sample)
+    if not take_sample(f, sample):
+        return False
+    if f.imu.bridging:  # this correction can be large, so the aiding waits for a better point to linearise at
+        end_bridge(f)
+    elif role == SUBFILTER:
+        _aid(f, role)
+    else:
+        follow_pin(f, m.pin)
+        _aid(f, role)
+        update_pin(f, m.pin)
+    end_tick(f)
+    drop_wheel(f.odometer)
+    return True
+
+
+@kernel
+def step(m: Row, sample: Row) -> None:
+    """Take an IMU_SAMPLE in body axes and GPS time."""
+    if sample.time_s <= filter_time_s(m):
+        return
+    fork_subfilter(m)
+    ticked = False
+    for role in range(SUBFILTER * m.separation.running, ALONE - (not m.separation.running), -1):
+        ticked = _step_filter(m, role, sample)
+    if ticked:
+        compare_subfilter(m)
+
+
+@kernel
+def step_towards(m: Row, sample: Row, until_s: float) -> bool:
+    """`step`; but if that time is in a gap before the sample, bridge to it and return False."""
+    if sample.time_s > until_s + sample_interval_s(m) and is_long_gap(m.main.imu, sample.time_s):
+        bridge(m.main, until_s)
+        return False
+    step(m, sample)
+    return True
+
+
+@kernel
+def extrapolate(m: Row, time_s: float) -> None:
+    """Move on to a time with no IMU."""
+    refresh_earth(m.main)
+    propagate_errors(m.main)
+    if time_s != filter_time_s(m):
+        bridge(m.main, time_s)
+        abandon_subfilter(m)

@@ -1,0 +1,40 @@
+"""Compiling or loading each of the estimator's kernels that Python calls."""
+
+import numpy as np
+
+from navd._fusion.gnss.checks.observations import ObservationChecks
+from navd._fusion.ins.attitude import catch_up
+from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
+from navd._fusion.kalman.covariance import reset
+from navd._fusion.kalman.states import POSITION
+from navd._fusion.navigator.epoch import LocatedEpoch, begin_epoch, published_epoch, robust_epoch
+from navd._fusion.navigator.memory import new_memory
+from navd._fusion.navigator.step import extrapolate
+from navd._fusion.output.fixes import write_fix
+from navd._fusion.settings import Techniques
+from navd._model.config import Config
+from navd._model.fixes import FIX
+from navd._satellites.line_of_sight import LINE_OF_SIGHT
+from navd_drivers._records import OBSERVATION
+
+
+def warm_up_navigator(rtk: bool) -> None:
+    """Only a rig with a base station pays the memory for the kernels that use one."""
+    m, lines_of_sight = new_memory(Config(), Techniques()), np.zeros(0, LINE_OF_SIGHT)
+    write_fix(m, 0.0, np.zeros(1, FIX)[0])
+    extrapolate(m, 0.0)
+    catch_up(m.main, np.zeros(3))
+    reset(m.main.kalman, POSITION, 0.0, 0.0)
+    rejoin_subfilter(m)
+    drop_subfilter(m)
+    begin_epoch(m, *LocatedEpoch(0.0, lines_of_sight, np.zeros(8)))
+    published_epoch(m, True, 0.0)
+    robust_epoch(m, 0.0, 0.0)
+
+    checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)
+    checks.read_strengths(observations)
+    checks.compare(0.0, observations)
+    if rtk:
+        from navd._fusion.rtk.warmup import warm_up_rtk
+
+        warm_up_rtk(m.main)

@@ -1,0 +1,67 @@
+"""Watching the vehicle's motion once a second: for the heading, and for a fault in the rig."""
+
+import numpy as np
+
+from _navd_kernels.tables import Row
+from navd._fusion.ins.alignment import Aligner, Motion, Place
+from navd._fusion.ins.pose import geodetic, velocity_ned_mps
+from navd._fusion.integrity.fault_isolation import FaultIsolation
+from navd._fusion.integrity.imu_grade import ImuGrade
+from navd._fusion.kalman.covariance import level_sigma
+from navd._fusion.kalman.states import POSITION, VELOCITY
+from navd._fusion.settings import MG_MPS2
+from navd._model.config import Config
+from navd._model.memory import Calibration
+from navd._model.messages import Notice
+from navd._model.warnings import Warnings
+
+_ISOLATE_S = 5.0
+_BROKEN_S = 0.2  # a gap across which the sums of the samples cannot be compared
+
+
+class Watch:
+    def __init__(self, m: Row, config: Config, learned: Calibration | None, warnings: Warnings) -> None:
+        self.aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
+        self.grade = ImuGrade(config, learned, warnings)
+        self.fault: Notice | None = None  # in the rig or its configuration
+        self._f, self._receiver, self._warnings = m.main, m.receiver, warnings
+        self._isolation = FaultIsolation(config.imu)
+        self._watched_gps_s = self._isolated_gps_s = 0.0
+
+    def restart(self) -> None:
+        self.aligner.restart()
+        self._isolation.restart()
+        self.grade.restart()
+
+    def observe(self, gps_s: float) -> Motion | None:
+        """The motion at an epoch that has just been applied; None if it is not yet due."""
+        if not gps_s - self._watched_gps_s > 0.99:
+            return None
+        k, pose, imu, receiver = self._f.kalman, self._f.pose, self._f.imu, self._receiver
+        if imu.gap_end_s > self._watched_gps_s and imu.gap_s > _BROKEN_S:
+            self.restart()
+        self._watched_gps_s = gps_s
+        steps = receiver.revised_ned_m.copy(), receiver.steps_sigma_m
+        motion = Motion(
+            time_s=gps_s,
+            sample_time_s=pose.time_s,
+            velocity_ned_mps=np.array(velocity_ned_mps(self._f)),
+            velocity_sigma_mps=level_sigma(k, VELOCITY),
+            frame_from_body=pose.ned_from_body.copy(),
+            force_sum_mps=imu.force_sum_mps.copy(),
+            body_force_sum_mps=imu.body_force_sum_mps + imu.tick.force_mps,
+            place=None if pose.aligned else Place(geodetic(pose), level_sigma(k, POSITION), *steps),
+        )
+        self._isolation.observe(motion)
+        return motion
+
+    def isolate(self, gps_s: float, time_sigma_s: float) -> None:
+        """Every few seconds, find whether a `fault` stands."""
+        if not (self._f.settings.on_wheels and gps_s - self._isolated_gps_s > _ISOLATE_S):
+            return
+        self._isolated_gps_s, fault = gps_s, self._isolation.isolate(gps_s, time_sigma_s)
+        if self.fault is not None and fault != self.fault:
+            self._warnings.condition(self.fault.code, None)
+        if fault is not None:
+            self._warnings.condition(fault.code, fault.message)
+        self.fault = fault
