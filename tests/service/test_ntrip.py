@@ -20,6 +20,7 @@ from navd._service.ntrip.position import Position
 from navd_drivers._errors import UserError
 from tests.service.bench import free_address, until
 from tests.service.caster import TABLE, Caster, chunk
+from tests.service.loopback_only import has_only_loopback, run_with_only_loopback
 
 PASSWORD = "s3cret:@/é"
 HERE = Position((34.26, 108.95), b"$GPGGA,here*00\r\n")
@@ -178,6 +179,13 @@ def test_the_password_file_may_be_untidy_or_missing(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("str2str"), reason="needs Debian's rtklib")
 def test_rtklibs_caster():
+    """str2str listens on every interface, whatever address it is given."""
+    result = run_with_only_loopback("tests.service.test_ntrip", "log_in_to_rtklibs_caster")
+    assert result.returncode == 0, result.stderr
+
+
+def log_in_to_rtklibs_caster():
+    assert has_only_loopback()
     address = free_address()
     with socket.create_server(("127.0.0.1", 0)) as station:
         source = f"tcpcli://127.0.0.1:{station.getsockname()[1]}"
