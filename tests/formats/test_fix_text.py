@@ -78,6 +78,11 @@ def test_empty_and_strided_tables():
     assert csv_lines(fixes[::2]) == csv_lines(fixes[:2])
 
 
+def test_a_table_with_its_fields_in_another_order_gives_the_same_text():
+    reordered = np.array([tuple(ROW)[::-1]], FIX.descr[::-1])
+    assert csv_lines(reordered) == csv_lines(np.array([ROW], FIX))
+
+
 def test_a_writer_grows_and_leaves_earlier_results_alone():
     fixes, writer = np.array([ROW] * 5, FIX), Writer(JSON)
     fixes["satellites"] = range(8, 13)
