@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest test-vm lint clean
+.PHONY: demo test test-bounds test-lowest test-vm lint clean
 
 demo: .venv/run.stamp
 	$(BIN)/navd demo
 
 test: .venv/dev.stamp
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The filter's tests, with every index checked. The first run compiles for some minutes.
+test-bounds: .venv/dev.stamp
+	NAVD_KERNELS=checked $(BIN)/pytest -q -n 2 --dist loadfile tests/fusion tests/engine
 
 # Each dependency at the lowest version that pyproject.toml allows. Another numba needs its own kernels.
 test-lowest: build/lowest/stamp

@@ -5,7 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from _navd_kernels.linking import Program
+from _navd_kernels import mode
+from _navd_kernels.plain import plain
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -25,5 +26,15 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, cached=True, fastmath={"reassoc"})
 
 
-def _compiled(function: _Function, **options: Any) -> _Function:
-    return function if numba.config.DISABLE_JIT else cast(_Function, Program(function, **options))
+def _compiled(function: _Function, cached: bool, **options: Any) -> _Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    if mode.current() != mode.LINKED:
+        return cast(_Function, plain(function, cached, **options))
+    try:
+        from _navd_kernels.linking import Program
+
+        return cast(_Function, Program(function, cached, **options))
+    except Exception as error:
+        with mode.falling_back(error):
+            return cast(_Function, plain(function, cached, **options))

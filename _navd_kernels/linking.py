@@ -4,20 +4,25 @@ Left to itself, numba optimises each function and makes machine code of it, and 
 each caller, and each caller's caller. Here a kernel that another calls is only a *part*, which stays LLVM
 code until it is linked into a *program*, the kernel that Python calls. Only programs are optimised.
 
-This subclasses numba's compiler, of which not all is public. `make test-lowest` tries the oldest version.
+This subclasses numba's compiler, of which not all is public. Where it fails, plain.py takes over.
+`make test-lowest` tries the oldest version.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, Self, cast
 
 import llvmlite.binding as llvm
-from numba import types
+from numba import typeof, types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 
-from _navd_kernels.cache import Locator
+from _navd_kernels import mode
+from _navd_kernels.cache import folder_for, make_folder
+from _navd_kernels.plain import plain
 
 # Without numba's runtime a kernel cannot allocate, and so it counts no references either.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -29,15 +34,72 @@ class Program(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], cached: bool, **options: Any) -> None:
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=_ProgramCompiler)
         self._part: _Part | None = None
-        self._is_cached = cached
-        if cached:
-            self._cache = _ProgramCache(function)
+        self._make_plain = functools.partial(plain, function, cached, **options)
+        self._is_cached = cached and folder_for(function.__module__, mode.LINKED) is not None
+        if self._is_cached:
+            _keep_in(_ProgramCache, self)
+
+    @functools.cached_property
+    def _plain(self) -> Any:
+        return self._make_plain()
 
     @property
     def _numba_type_(self) -> Any:
         """What a kernel that names this one gets."""
+        if mode.current() != mode.LINKED:
+            return typeof(self._plain)
         self._part = self._part or _Part(self.py_func, self._is_cached, self.targetoptions)
         return types.Dispatcher(self._part)
+
+    def compile(self, signature: Any) -> Any:
+        if mode.current() == mode.LINKED:
+            try:
+                return super().compile(signature)
+            except Exception as error:
+                with mode.falling_back(error):
+                    self._plain.compile(signature)
+        entry = self._plain.compile(signature)
+        self.__class__ = _Replaced
+        return entry
+
+
+class _Replaced(Program):
+    """Other modules hold the program already, so it stays and passes their calls on."""
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self._plain(*args, **keywords)
+
+
+class _Locator:
+    """numba's cache-locator protocol."""
+
+    def __init__(self, function: Any) -> None:
+        self._folder = cast(Path, folder_for(function.__module__, mode.LINKED))
+        self._line: int = function.__code__.co_firstlineno
+        self._py_file: str = function.__code__.co_filename
+
+    @classmethod
+    def from_function(cls, function: Any, _file: str) -> Self:
+        return cls(function)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def ensure_cache_path(self) -> None:
+        make_folder(self._folder)
+
+
+def _keep_in(cache_class: type, dispatcher: Any) -> None:
+    """A numba that ignored the locator would raise nothing, and its own cache would go stale."""
+    dispatcher._cache = cache_class(dispatcher.py_func)
+    if dispatcher.stats.cache_path != _Locator(dispatcher.py_func).get_cache_path():
+        raise RuntimeError("numba chose another folder for the cache")
 
 
 class _ProgramCompiler(Compiler):  # type: ignore[misc]
@@ -63,7 +125,7 @@ class _ProgramLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _ProgramFormat(CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (Locator,)
+    _locator_classes = (_Locator,)
 
 
 class _ProgramCache(FunctionCache):  # type: ignore[misc]
@@ -81,7 +143,7 @@ class _Part(CPUDispatcher):  # type: ignore[misc]
         options = options | {"no_cpython_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=_PartCompiler)
         if cached:
-            self._cache = _PartCache(function)
+            _keep_in(_PartCache, self)
 
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result

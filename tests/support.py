@@ -8,6 +8,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
+# The fallback would hide a kernel that allocates, or a numba that linking.py must be adapted to.
+os.environ.setdefault("NAVD_KERNELS", "linked")
+
 NAVD = [sys.executable, "-m", "navd"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": f"{ROOT}:{ROOT / 'drivers'}"}
 

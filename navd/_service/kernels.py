@@ -1,15 +1,15 @@
 """Getting every kernel ready before the first byte is read, so that none compiles while a fix waits."""
 
-import contextlib
 import ctypes
 import gc
+import logging
 import os
 import signal
 
 import numpy as np
-from numba.core import event
 
 from _navd_kernels.cache import cache_directory
+from _navd_kernels.loading import runs_without_compiling
 from navd._engine.warmup import warm_up
 from navd._formats.fix_text import json_lines
 from navd._model.fixes import FIX
@@ -19,23 +19,8 @@ from navd._service.notify import Notifier
 _PR_SET_PDEATHSIG = 1
 
 
-class _NotCachedError(Exception):
-    pass
-
-
-class _NoCompiling(event.Listener):  # type: ignore[misc]
-    """numba tells a listener of each compilation, but not of a load from the cache."""
-
-    def on_start(self, _event: object) -> None:
-        raise _NotCachedError
-
-    def on_end(self, _event: object) -> None:
-        pass
-
-
 def load_kernels(notifier: Notifier, rtk: bool) -> None:
-    with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _NoCompiling()):
-        call_each_kernel(rtk)
+    if runs_without_compiling(lambda: call_each_kernel(rtk)):
         return
     notifier.status("Compiling kernels")
     log.info(
@@ -58,6 +43,7 @@ def _fill_cache_in_child(rtk: bool) -> None:
         return
     try:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        logging.disable()  # if numba needs the fallback, the parent will say so
         gc.set_threshold(100_000)  # the compiler leaves much garbage, but collecting it often is slow
         gc.enable()
         call_each_kernel(rtk)

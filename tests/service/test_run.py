@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from _navd_kernels.cache import _digest, cache_directory
+from _navd_kernels.cache import cache_directory, folder_for
 from navd._bench.simulator import chunks
 from navd._formats.capture import CaptureReader
 from navd._model.sources import Port
@@ -175,7 +175,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
         libraries = shutil.copytree(libraries, folder / "libraries")
     call_each_kernel()
     for module in {path.name.partition("-")[0] for path in cache_directory().iterdir()}:
-        compiled = module.startswith("navd") and cache_directory() / f"{module}-{_digest(module)}"
+        compiled = module.startswith("navd") and folder_for(module, "linked")
         if compiled and compiled.exists():
             shutil.copytree(compiled, cache / "kernels" / compiled.name)
     # A power cut has spoiled one module's kernels, which gives the start something short to compile.
