@@ -47,8 +47,9 @@ def direct(kernel: _Kernel, *examples: object) -> _Kernel:
 
 
 def _fits(at: int, example: Any) -> str:
-    """Most tables are the same from call to call, and their shape is looked at only once."""
-    shape = f"a{at}.ndim == {example.ndim}"
-    if example.ndim and example.flags.forc:
-        shape += f" and a{at}.flags.{'f' if example.flags.fnc else 'c'}_contiguous"
-    return f"a{at}.dtype is dtype{at} and (a{at} is last{at} or {shape} and (last{at} := a{at}) is a{at})"
+    """A strided argument is a new view at each call. The others seldom change, so they are checked once."""
+    fits = f"a{at}.dtype is dtype{at} and a{at}.ndim == {example.ndim}"
+    if not example.ndim or not example.flags.forc:
+        return fits
+    fits += f" and a{at}.flags.{'f' if example.flags.fnc else 'c'}_contiguous"
+    return f"(a{at} is last{at} or {fits} and (last{at} := a{at}) is a{at})"
