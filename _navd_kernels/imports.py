@@ -12,7 +12,8 @@ import sys
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from typing import Any, NamedTuple
 
-_KNOWN_BY_VERSION = ("llvmlite", "numba", "numpy")
+# These import whatever optional packages they find, so installing one would force a compilation.
+_KNOWN_BY_VERSION = ("llvmlite", "msgspec", "numba", "numpy")
 _COMMENT = re.compile(r"#.*")
 _FROM = re.compile(r"(?:^|[;:])\s*from\b\s*(\.*)\s*([\w.]*)\s*$")
 _IMPORT = re.compile(r"import\b[ \t]*(\((?:[^)#]|#.*\n)*\)|[^\n;#]*)")

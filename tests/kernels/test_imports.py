@@ -81,7 +81,7 @@ def test_a_zipped_package_is_followed(write, tmp_path, monkeypatch):
     assert digest("zipped") != before
 
 
-@pytest.mark.parametrize("library", ["llvmlite", "numba", "numpy"])
+@pytest.mark.parametrize("library", ["llvmlite", "msgspec", "numba", "numpy"])
 def test_a_library_counts_by_its_version(write, monkeypatch, library):
     before = digest("lone")
     monkeypatch.setattr(f"{library}.__version__", "99")
