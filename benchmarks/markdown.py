@@ -4,7 +4,7 @@ import math
 import re
 from pathlib import Path
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
+BENCHMARKS = Path(__file__).resolve().parent
 
 
 def table(head, rows):
@@ -17,8 +17,8 @@ def percent(share):
 
 
 def fill(page, name, text):
-    """Replace the table that follows `<!-- name -->`."""
-    path = DOCS / page
+    """Replace the table that follows `<!-- name -->`, in a page whose path starts from this folder."""
+    path = BENCHMARKS / page
     pattern = re.compile(rf"(<!-- {re.escape(name)} -->\n)(\|.*\n)*")
     filled, count = pattern.subn(lambda found: f"{found[1]}{text}\n", path.read_text(encoding="utf-8"))
     if count != 1:

@@ -1,4 +1,4 @@
-"""Rewrites the table of docs/performance.md: `python -m benchmarks.performance`."""
+"""Rewrites the table of speeds in benchmarks/README.md: `python -m benchmarks.performance`."""
 
 import sys
 
@@ -45,5 +45,5 @@ if __name__ == "__main__":
         ["Measure", "Result", "Budget", "Met"], [(*row, "yes" if met else "**no**") for *row, met in rows]
     )
     print(text)
-    fill("performance.md", "figures", text)
+    fill("README.md", "figures", text)
     sys.exit(not all(met for *_, met in rows))

@@ -100,7 +100,7 @@ def main():
     head = ("Drive", "While navd was off", "Available", "Horizontal RMS", "Worst: median / of all")
     print(text := table((*head, "Within `hpl_m`", "Refuted"), lines))
     if "--publish" in sys.argv:
-        fill("accuracy.md", "resume", text)
+        fill("README.md", "resume", text)
 
 
 if __name__ == "__main__":

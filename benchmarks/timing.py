@@ -1,9 +1,9 @@
-"""How well navd finds the time of an IMU that does not know it: the figures of docs/timing.md.
+"""How well navd finds the time of an IMU that does not know it. It rewrites two tables of the README here.
 
-    python benchmarks/timing.py [FOLDER]
+    python -m benchmarks.timing [FOLDER]
 
 FOLDER is a drive as for live.py, and defaults to Tokyo. Its bytes go straight into the engine, with the
-arrival times that the player would give them.
+arrival times that the player would give them. Another drive's table is only printed.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.markdown import fill, percent, table
 from navd._bench.player.faults import Delay, LostPulses, NoTimeOfDay, inject
 from navd._bench.player.fixtures import Drive
 from navd._bench.simulator import SCENARIOS, config_for, records
@@ -50,8 +51,7 @@ def time_errors_s(scenario):
 
 
 def simulated():
-    print(f"{'simulated town, 10 seeds (ms)':38}" + "".join(f"{f'worst, σ at {s} s':>20}" for s in CHECKS_S))
-    town = SCENARIOS["town"]
+    town, rows = SCENARIOS["town"], []
     for name, (timing, latency_s) in RIGS.items():
         scenario = town.vary(
             duration_s=town.route.parked_s + CHECKS_S[-1] + 1,
@@ -60,20 +60,21 @@ def simulated():
         )
         runs_ms = 1e3 * abs(np.array([list(time_errors_s(scenario.vary(seed=seed))) for seed in SEEDS]))
         figures = zip(runs_ms[:, :, 0].max(axis=0), runs_ms[:, :, 1].mean(axis=0), strict=True)
-        print(f"{name:38}" + "".join(f"{worst:14.1f}{sigma:6.1f}" for worst, sigma in figures))
+        rows.append([name.capitalize(), *(f"{worst:.1f} ms ({sigma:.1f})" for worst, sigma in figures)])
+    return table(["Rig", *(f"{check_s} s after moving off" for check_s in CHECKS_S)], rows)
 
 
 def recorded(folder):
-    drive = Drive.load(folder)
-    print(f"\n{folder.name:38}{'h_rms':>8}{'rms_3d':>8}{'within_hpl':>12}  source")
+    drive, rows = Drive.load(folder), []
     for name, faults in FAULTS.items():
         engine = Engine(drive.config)
         fixes = [
             engine.feed(port, data, arrival_s) for port, arrival_s, data in inject(faults, drive.chunks())
         ]
         result = score(np.concatenate([table for table in fixes if len(table)]), drive.truth)
-        figures = f"{result.h_rms:8.2f}{result.rms_3d:8.2f}{result.within_hpl:12.3f}"
-        print(f"{name:38}{figures}  {engine.status().time_source}")
+        figures = result.h_rms, result.rms_3d, percent(result.within_hpl)
+        rows.append([name.capitalize(), f"`{engine.status().time_source}`", *figures])
+    return table(["The IMU has", "`time_source`", "Horizontal RMS", "3D RMS", "Within `hpl_m`"], rows)
 
 
 if __name__ == "__main__":
@@ -82,5 +83,8 @@ if __name__ == "__main__":
     )
     parser.add_argument("folder", nargs="?", type=Path, default=TOKYO)
     folder = parser.parse_args().folder
-    simulated()
-    recorded(folder)
+    print(text := simulated(), flush=True)
+    fill("README.md", "timing_simulated", text)
+    print(f"\n{(text := recorded(folder))}")
+    if folder == TOKYO:
+        fill("README.md", "timing_recorded", text)

@@ -1,1 +1,1 @@
-"""Regenerates docs/accuracy.md and its plots: `python -m benchmarks.accuracy`."""
+"""Regenerates the tables and the plot of this folder's README: `python -m benchmarks.accuracy`."""

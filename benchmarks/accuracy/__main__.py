@@ -1,11 +1,12 @@
 import sys
 
-from benchmarks.accuracy import plots, real, simulated, techniques
+from benchmarks.accuracy import plots, real, simulated, techniques, unscored
 from benchmarks.accuracy.drives import DRIVES
-from benchmarks.markdown import DOCS, fill
+from benchmarks.markdown import BENCHMARKS, fill
 
 TABLES = (
-    *(real.headline, real.other_drives, real.modes, real.starts, real.constellations, real.outages),
+    *(real.summary, real.headline, real.other_drives, unscored.unscored),
+    *(real.modes, real.starts, real.constellations, real.outages),
     *(techniques.on_real_drives, techniques.in_simulation),
     *(simulated.paper, simulated.honesty, simulated.parked),
 )
@@ -15,7 +16,6 @@ if not DRIVES.is_dir():
 for make in TABLES:
     if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
         print(f"\n{make.__name__}\n{(text := make())}", flush=True)
-        fill("accuracy.md", make.__name__, text)
+        fill("../README.md" if make is real.summary else "accuracy/README.md", make.__name__, text)
 if not sys.argv[1:]:
-    fill("../README.md", "summary", real.summary())
-    plots.draw(DOCS / "images" / "accuracy.png")
+    plots.draw(BENCHMARKS / "accuracy" / "errors.png")

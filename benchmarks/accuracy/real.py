@@ -35,11 +35,15 @@ def _full_table(scores):
     return table([*head, "Median `vpl_m`", "Within it", "Error / σ", "Available"], rows)
 
 
-def measure_other(name, mode="robust"):
+def run_other(name, mode="robust"):
     drive = recording.cut(OTHER_DRIVES[name])
     drive.configure("filter", mode=mode)
     drive.configure("vehicle", odometer="odometer" in recording.REAL_DRIVES[OTHER_DRIVES[name]].has)
-    return score(drive.navigate().fixes, drive.truth)
+    return drive.navigate().fixes, drive.truth
+
+
+def measure_other(name, mode="robust"):
+    return score(*run_other(name, mode))
 
 
 def summary():

@@ -32,7 +32,7 @@ def _parser():
     add("--worst", type=int, default=10, metavar="COUNT", help="runs to list for each way of falling short")
     add("--detail", type=int, metavar="SEED", help="show one run's errors, bounds and warnings")
     add("--every", type=float, default=2.0, metavar="SECONDS", help="between the lines of --detail")
-    add("--publish", action="store_true", help="write the table into docs/accuracy.md")
+    add("--publish", action="store_true", help="write the table into benchmarks/faults/README.md")
     return parser
 
 
@@ -60,7 +60,7 @@ def main():
         verdicts = [judge(run) for run in runs]
     print(table := report.by_kind(verdicts), *report.worst(verdicts, options.worst), sep="\n")
     if options.publish:
-        fill("accuracy.md", "faults", table)
+        fill("faults/README.md", "faults", table)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from benchmarks.accuracy.drives import DRIVES
+from benchmarks.accuracy.unscored import coverage
 from benchmarks.markdown import fill, percent, table
 from benchmarks.rtk import drives
 from benchmarks.rtk.scoring import score, seconds_to_fix
@@ -72,6 +73,15 @@ def beside_rtklib():
         "Time (s)",
     )
     return table(head, rows)
+
+
+def rtk_unscored():
+    rows = []
+    for name in drives.BASES_ECEF_M:
+        if (truth := drives.truth_of(name)) is not None:
+            fixes = drives.replay(name)
+            rows.append([name.title(), *coverage(fixes, truth), percent(np.mean(fixes["solution"] == FIXED))])
+    return table(("Drive", "Time with truth", "Longest without (s)", "Fixed, of every position"), rows)
 
 
 def _summary(scores):
@@ -140,7 +150,7 @@ if not DRIVES.is_dir():
     sys.exit(f"The real drives are not at {DRIVES}. They belong to others, and are not part of navd.")
 if not shutil.which("rnx2rtkp"):
     sys.exit("This needs RTKLIB's rnx2rtkp. On Debian, install the package rtklib.")
-for make in (beside_rtklib, rtk_faults, rtk_simulated):
+for make in (beside_rtklib, rtk_unscored, rtk_faults, rtk_simulated):
     if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
         print(f"\n{make.__name__}\n{(text := make())}", flush=True)
-        fill("rtk.md", make.__name__, text)
+        fill("rtk/README.md", make.__name__, text)
