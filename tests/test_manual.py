@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import importlib
 import re
 import runpy
 
@@ -38,16 +37,6 @@ def nodes():
     return (node for tree in modules().values() for node in ast.walk(tree))
 
 
-def defined(name):
-    """The value of a constant, from whichever module has it now."""
-    for module, tree in modules().items():
-        for statement in tree.body:
-            targets = getattr(statement, "targets", [getattr(statement, "target", None)])
-            if any(getattr(target, "id", None) == name for target in targets):
-                return getattr(importlib.import_module(module), name)
-    raise AssertionError(f"No module defines {name}.")
-
-
 def places_of_codes(node):
     """The expressions that this node uses as a code."""
     match node:
@@ -78,7 +67,6 @@ def spellings(expression):
 
 def composed_codes():
     """Those that are put together from a source's name."""
-    yield from (f"{each.name}_dropped" for each in defined("AIDING_SOURCES") if each.dropped_message)
     for source in SOURCES.values():
         yield from (f"{source.name}_port_{event}" for event in ("missing", "lost", "silent", "receiving"))
     for node in nodes():

@@ -11,6 +11,7 @@ from navd._model.fixes import FIX
 from navd._satellites.ephemerides import Ephemerides, choose
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
+from navd._satellites.snapshot import solve_snapshot
 from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
@@ -30,6 +31,7 @@ def warm_up(rtk: bool = False) -> None:
     ephemerides, lines_of_sight = Ephemerides(), np.zeros(4, LINE_OF_SIGHT)
     lines_of_sight["satellite"], lines_of_sight["position_ecef_m"] = range(4), 2e7
     solve(lines_of_sight, 0.0, ephemerides.klobuchar, 0.0)
+    solve_snapshot(np.eye(2), np.zeros(2), 0)
     to_geodetic(to_ecef(0.0, 0.0, 0.0))
     ned_from_ecef(0.0, 0.0)
     gravity_mps2(0.0, 0.0)

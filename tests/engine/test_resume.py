@@ -11,7 +11,7 @@ from navd._bench.simulator import SCENARIOS, Occlusion, records
 from navd._bench.trial import BURST_S, run_trial
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds
-from navd._fusion.integrity.ledger import COMMON, restate
+from navd._fusion.kalman.ledger import BASE_POSITION, restate
 from navd._model.fixes import COASTING, FUSED
 from navd._model.sources import Port
 from tests.fusion.rigs import configured
@@ -145,5 +145,5 @@ def test_the_output_point_and_the_mode_may_change_between_runs():
 
 def test_a_pose_keeps_the_doubt_about_a_base_that_the_next_run_will_not_have():
     engine = run_trial(ERRAND, arrivals=[each for each in arrivals(ERRAND) if each[0] < STOP_S]).engine
-    restate(engine._navigator.memory.ledger, COMMON, 9.0)
+    restate(engine._navigator.memory.ledger, BASE_POSITION, 9.0)
     assert engine.memory().pose.horizontal_sigma_m > 8.9

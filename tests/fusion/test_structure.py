@@ -6,7 +6,7 @@ import re
 import pytest
 
 from navd._fusion.navigator.memory import FILTER, MEMORY
-from navd._fusion.navigator.modes import FORGOTTEN, TRANSITIONS, Cause, Event, Mode
+from navd._fusion.navigator.modes import TRANSITIONS, Cause, Event, Mode
 from tests.fusion.ownership import accesses, owners, sources
 
 LAYERS = {
@@ -36,7 +36,7 @@ def may_use(user, used):
 def is_allowed(access):
     if not access.path.startswith("_fusion/"):
         return access.record == MEMORY and not access.is_write  # it is only passed on
-    if access.record == FILTER:  # whose own fields are scratch
+    if access.record in (FILTER, FILTER["rows"]):  # scratch
         return True
     if access.record == MEMORY:  # one filter is copied over the other
         return not access.is_write or access.path == "_fusion/integrity/subfilter.py"
@@ -101,4 +101,4 @@ def test_a_planted_trespass_is_found(path, planted):
 def test_every_mode_is_reached_and_left_and_every_cause_forgets_something():
     assert {mode for mode, _ in TRANSITIONS} == set(TRANSITIONS.values()) == set(Mode)
     assert {event for _, event in TRANSITIONS} == set(Event)
-    assert all(FORGOTTEN[cause] for cause in Cause)
+    assert all(cause.forgotten for cause in Cause)

@@ -3,19 +3,18 @@
 import math
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Triple
+from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import cross, dot, rotate
 from navd._fusion.ins.pose import velocity_ned_mps
-from navd._fusion.kalman.states import ATTITUDE, MOUNTING_PITCH, MOUNTING_YAW, VELOCITY, clear, put
+from navd._fusion.kalman.states import ATTITUDE, MOUNTING_PITCH, MOUNTING_YAW, VELOCITY, put
 
 
 @kernel
-def observe_velocity(f: Row, direction_body: Triple) -> float:
-    """Start a measurement of the IMU's velocity along a direction, and return its prediction."""
+def observe_velocity(f: Row, h: Floats, direction_body: Triple) -> float:
+    """Make `h` see the IMU's velocity along a direction, and return its prediction."""
     direction_ned, velocity_mps = rotate(f.pose.ned_from_body, direction_body), velocity_ned_mps(f)
-    clear(f.h)
-    put(f.h, VELOCITY, direction_ned)
-    put(f.h, ATTITUDE, cross(direction_ned, velocity_mps))
+    put(h, VELOCITY, direction_ned)
+    put(h, ATTITUDE, cross(direction_ned, velocity_mps))
     return dot(direction_ned, velocity_mps)
 
 

@@ -13,8 +13,8 @@ from navd._fusion.ins.calibration import ODOMETER_SCALE_SIGMA
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.kalman.covariance import inflate
-from navd._fusion.kalman.gate import fuse, innovate
-from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, UNUSED, judge
+from navd._fusion.kalman.gate import fuse, judge_rows, new_row, weigh
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, UNUSED
 from navd._fusion.kalman.states import ODOMETER_DELAY, ODOMETER_SCALE
 from navd._fusion.settings import MAIN, SUBFILTER
 
@@ -67,22 +67,25 @@ def _remember_speed(f: Row) -> None:
 
 
 @kernel
-def _observe(f: Row) -> tuple[float, float, float]:
-    """Fill `f.h`. Returns the speed when the wheel measured it, the residual, and its variance."""
+def _observe(f: Row) -> float:
+    """List its one row. Returns the speed when the wheel measured it."""
+    f.rows.count = 0
+    h = f.rows.h[new_row(f.rows, 0.0, 0.0)]
     age_ticks = (f.pose.time_s - f.odometer.wheel_time_s + f.kalman.value[ODOMETER_DELAY]) / TICK_S
     middle = min(max(round(age_ticks), 1), len(f.odometer.gained_mps) - 2)
     gain_mps = 0.5 * (
         f.odometer.gained_mps[middle + 1] - f.odometer.gained_mps[middle - 1]
     )  # in one tick, at that time
     speed_mps = (
-        observe_velocity(f, vehicle_axes(f)[0])
+        observe_velocity(f, h, vehicle_axes(f)[0])
         - f.odometer.gained_mps[middle]
         - gain_mps * (age_ticks - middle)
     )
     measured_mps = math.copysign(f.odometer.wheel_mps, speed_mps)  # many odometers count up in reverse too
-    f.h[ODOMETER_SCALE], f.h[ODOMETER_DELAY] = speed_mps, -gain_mps / TICK_S
-    residual_mps = measured_mps - (1.0 + f.kalman.value[ODOMETER_SCALE]) * speed_mps
-    return speed_mps, residual_mps, wheel_variance(_WHEEL, speed_mps, gain_mps / TICK_S)
+    h[ODOMETER_SCALE], h[ODOMETER_DELAY] = speed_mps, -gain_mps / TICK_S
+    f.rows.residual[0] = measured_mps - (1.0 + f.kalman.value[ODOMETER_SCALE]) * speed_mps
+    f.rows.variance[0] = wheel_variance(_WHEEL, speed_mps, gain_mps / TICK_S)
+    return float(speed_mps)
 
 
 @kernel
@@ -102,14 +105,12 @@ def aid_odometer(f: Row, role: int) -> None:
         object_to_rest(f, 0.3)
     if not f.pose.aligned:
         return
-    speed_mps, residual_mps, noise = _observe(f)
-    innovation_mps, sigma_mps = innovate(f.kalman, f.h, residual_mps, noise)
-    sharp = DEWEIGHT_SIGMAS * sigma_mps < _LEAST_FAULT * abs(speed_mps)
-    if (
-        judge(health, time_s, innovation_mps, sigma_mps, _PATIENCE_S, sharp)
-        and role == MAIN
-        and not f.rest.still
-    ):
-        fuse(f.kalman, f.h, residual_mps, noise, DEWEIGHT_SIGMAS)
+    speed_mps = _observe(f)
+    weigh(f.kalman, f.rows)
+    sharp = DEWEIGHT_SIGMAS * f.rows.sigma[0] < _LEAST_FAULT * abs(speed_mps)
+    if role == MAIN and not f.rest.still:
+        fuse(f.kalman, f.rows, health, time_s, _PATIENCE_S, sharp)
+    else:
+        judge_rows(f.rows, health, time_s, _PATIENCE_S, sharp)
     if health.verdict == DROPPED and not was_dropped:
         inflate(f.kalman, ODOMETER_SCALE, ODOMETER_SCALE_SIGMA**2)  # what it taught is in doubt too

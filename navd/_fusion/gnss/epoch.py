@@ -15,19 +15,18 @@ from navd._fusion.gnss.noise import (
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
 from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
 from navd._fusion.gnss.raim import separate_solution
-from navd._fusion.gnss.receiver_clock import absorb_jump, advance_clock, part_clocks, renew_jitter
+from navd._fusion.gnss.receiver_clock import (
+    PARTING_M_RTS,
+    advance_clock,
+    follow_jump,
+    part_clocks,
+    renew_jitter,
+)
 from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED, USED
 from navd._fusion.ins.pose import correct
 from navd._fusion.kalman.covariance import level_variance
-from navd._fusion.kalman.health import pardon
 from navd._fusion.kalman.states import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
-
-# Common jumps smaller than these could be reflections, or the filter's own error.
-_CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M = 100.0, 2.0, 0.5
-# The ranges' clock may part from the carrier's too gently for `checks.code_clock` to notice. It is always
-# allowed a little of that, and more when even the best ranges strain against it.
-_PARTING_M_RTS, _STRAINED_RATIO = 0.1, 0.2
 
 
 @kernel
@@ -62,14 +61,14 @@ def fuse_as_published(f: Row, receiver: Row, adapt: bool) -> None:
     batch = receiver.batch
     list_ranges(f, receiver, batch)
     _fill(batch, RANGE_SIGMA_M**2)
-    absorb_jump(f, batch, CLOCK, 10.0 * _CLOCK_JUMP_M)
+    follow_jump(f, receiver, CLOCK, 10.0)
     update_as_published(f, receiver, batch, RANGES, adapt)
     list_dopplers(f, receiver, batch)
     _fill(batch, RATE_SIGMA_MPS**2)
     update_as_published(f, receiver, batch, RATES, adapt)
     list_tdcp(f, receiver, batch, False)
     _fill(batch, (RATE_SIGMA_MPS * (receiver.gps_s - receiver.previous_gps_s)) ** 2)
-    absorb_jump(f, batch, PREVIOUS_CLOCK, 10.0 * _PHASE_JUMP_M)
+    follow_jump(f, receiver, PREVIOUS_CLOCK, 10.0)
     update_as_published(f, receiver, batch, RATES, adapt)
 
 
@@ -79,31 +78,23 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
     batch = receiver.batch
     dt_s = receiver.gps_s - receiver.previous_gps_s
     follow_strength(receiver, dt_s)
-    health = receiver.range_health
-    strained_m = health.innovation if health.test_ratio > _STRAINED_RATIO else 0.0
-    part_clocks(
-        f.kalman, 0.0, _PARTING_M_RTS**2 * dt_s + min(strained_m**2, _CLOCK_JUMP_M**2) * min(dt_s, 1.0)
-    )
-    if receiver.ranges_forgotten:  # the filter was at fault, not the receiver
-        pardon(receiver.range_health)
-        pardon(receiver.doppler_health)
-        pardon(receiver.phase_health)
+    part_clocks(f.kalman, 0.0, PARTING_M_RTS**2 * dt_s)
 
     list_ranges(f, receiver, batch)
     expect_ranges(f, receiver, batch)
-    absorb_jump(f, batch, CLOCK, _CLOCK_JUMP_M)
+    follow_jump(f, receiver, CLOCK, 1.0)
     separate_solution(f, receiver, batch, POSITION, receiver.on_position)
 
     renew_jitter(f.kalman, receiver)
     list_dopplers(f, receiver, batch)
     expect_dopplers(f, receiver, batch)
-    absorb_jump(f, batch, DRIFT, _DRIFT_JUMP_MPS)
+    follow_jump(f, receiver, DRIFT, 1.0)
     separate_solution(f, receiver, batch, VELOCITY, receiver.on_velocity)
     update_robustly(f, batch, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
 
     list_tdcp(f, receiver, batch, f.settings.tdcp)
     expect_tdcp(f, receiver, batch)
-    absorb_jump(f, batch, PREVIOUS_CLOCK, _PHASE_JUMP_M)
+    follow_jump(f, receiver, PREVIOUS_CLOCK, 1.0)
     update_robustly(f, batch, 0.0, receiver.phase_health)
 
     list_ranges(f, receiver, batch)
@@ -114,7 +105,7 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
         signal = receiver.signals[batch.signal[row]]
         outliers += batch.inlier_probability[row] <= 0.5
         signal.innovation_m = batch.innovation[row]
-        if batch.precision[row] > 0.0:
+        if batch.extra_variance[row] < math.inf:
             signal.factor = 1.0 / (batch.precision[row] * batch.variance[row])
             signal.verdict = USED if batch.inlier_probability[row] > 0.5 else DEWEIGHTED
         else:

@@ -13,6 +13,7 @@ from navd._fusion.ins.antenna import (
     see_velocity,
 )
 from navd._fusion.kalman.covariance import clone, covariance, explained, variance
+from navd._fusion.kalman.gate import new_row
 from navd._fusion.kalman.slots import lend
 from navd._fusion.kalman.states import (
     CLOCK,
@@ -36,10 +37,8 @@ _GPS, _QZSS, _BANDS = int(System.GPS), int(System.QZSS), len(Band)
 
 @kernel
 def _new_row(batch: Row, signal: int, residual: float) -> int:
-    row: int = batch.count
-    batch.count += 1
-    batch.signal[row], batch.residual[row] = signal, residual
-    clear(batch.h[row])
+    row = new_row(batch, residual, 0.0)
+    batch.signal[row] = signal
     return row
 
 

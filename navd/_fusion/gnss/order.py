@@ -30,3 +30,12 @@ def deviation(values: Floats, count: int, centre: float, rank: int) -> float:
         else:
             high -= 1
     return float(max(centre - values[low], values[high] - centre))
+
+
+@kernel
+def consensus(values: Floats, count: int, fewest: int) -> float:
+    """The median of sorted values, if `fewest` and three quarters of them lie close around it; else 0."""
+    middle, close = values[(count - 1) // 2], 0
+    for index in range(count):
+        close += abs(values[index] - middle) < abs(middle) / 3.0
+    return float(middle) if close >= max(0.75 * count, fewest) else 0.0

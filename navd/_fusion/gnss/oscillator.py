@@ -3,43 +3,50 @@
 import math
 
 from _navd_kernels.tables import Row
-from navd._fusion.gnss.receiver_clock import GREATEST_DRIFT_MPS, NEXT_WORSE, noise_densities
-from navd._fusion.kalman.covariance import inflate, variance
-from navd._fusion.kalman.states import CLOCK, DRIFT
+from navd._fusion.kalman.covariance import variance
+from navd._fusion.kalman.health import GATE_SIGMAS
+from navd._fusion.kalman.states import DRIFT
 from navd._model.config import Oscillator
 from navd._model.warnings import Warnings
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
-_OFF_FREQUENCY_SIGMAS, _OFF_FREQUENCY_MPS = 5.0, 0.5
+# The white and random-walk frequency noise, h₀ and h₋₂. A vehicle shakes and warms a crystal, so the OCXO's
+# are those of a poor one. The SA.45s's h₀ follows from its Allan deviation of 3e-10 at one second.
+_POWER_LAW: dict[Oscillator, tuple[float, float]] = {
+    "tcxo": (2e-19, 2e-20),
+    "ocxo": (8e-20, 4e-23),
+    "csac": (1.8e-19, 1.5e-26),
+}
+_NEXT_WORSE: dict[Oscillator, Oscillator] = {"csac": "ocxo", "ocxo": "tcxo"}
+_GREATEST_CSAC_DRIFT_MPS = 5e-8 * LIGHT_SPEED_MPS  # a TCXO is usually 0.3 to 2 ppm off
 
 
 class OscillatorModel:
     def __init__(self, f: Row, receiver: Row, kind: Oscillator, warnings: Warnings) -> None:
         self._k, self._receiver, self._warnings = f.kalman, receiver, warnings
+        self._jumped_s = 0.0
         self.assume(kind)
 
     def assume(self, kind: Oscillator) -> None:
-        self.kind = kind
-        self._receiver.clock_white_m2ps, self._receiver.clock_walk_m2ps3 = noise_densities(kind)
+        self.kind, (white, walk) = kind, _POWER_LAW[kind]
+        self._receiver.clock_white_m2ps = 0.5 * white * LIGHT_SPEED_MPS**2
+        self._receiver.clock_walk_m2ps3 = 2.0 * math.pi**2 * walk * LIGHT_SPEED_MPS**2
         self._warnings.condition("clock_degraded", None)
 
-    def drift_was_wrong(self, error_mps: float) -> None:
-        self._distrust(error_mps, NEXT_WORSE.get(self.kind))
+    def review(self) -> None:
+        """After each epoch."""
+        jumped_s, self._jumped_s = self._jumped_s, self._receiver.drift_health.dropped_s
+        if self.kind == "csac" and self._receiver.satellites > 4:
+            least_mps = abs(self._k.value[DRIFT]) - GATE_SIGMAS * math.sqrt(variance(self._k, DRIFT))
+            if least_mps > _GREATEST_CSAC_DRIFT_MPS:
+                self._degrade("tcxo")
+        if self._jumped_s > jumped_s and self.kind in _NEXT_WORSE:
+            self._degrade(_NEXT_WORSE[self.kind])
 
-    def check_frequency(self) -> None:
-        if self.kind in GREATEST_DRIFT_MPS:
-            least_mps = abs(self._k.value[DRIFT]) - _OFF_FREQUENCY_SIGMAS * math.sqrt(
-                variance(self._k, DRIFT)
-            )
-            if least_mps > GREATEST_DRIFT_MPS[self.kind] and self._receiver.satellites > 4:
-                self._distrust(_OFF_FREQUENCY_MPS, "tcxo")
-
-    def _distrust(self, error_mps: float, worse: Oscillator | None) -> None:
-        inflate(self._k, DRIFT, (2.0 * error_mps) ** 2)
-        inflate(self._k, CLOCK, (10.0 * error_mps) ** 2)
-        if worse is not None:
-            self.assume(worse)
-            self._warnings.condition(
-                "clock_degraded",
-                f"The receiver's clock wanders more than `clock.oscillator` allows, so it is now modelled as "
-                f"{worse.upper()}. Check that the receiver is using its 10 MHz input.",
-            )
+    def _degrade(self, worse: Oscillator) -> None:
+        self.assume(worse)
+        self._warnings.condition(
+            "clock_degraded",
+            f"The receiver's clock wanders more than `clock.oscillator` allows, so it is now modelled as "
+            f"{worse.upper()}. Check that the receiver is using its 10 MHz input.",
+        )

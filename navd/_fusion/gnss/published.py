@@ -1,11 +1,10 @@
 """The published filter: constant measurement variances (`kf`), or ones scaled by the innovations (`akf`)."""
 
-import math
-
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.gnss.state import DEWEIGHTED, USED, WINDOW
-from navd._fusion.kalman.covariance import explained, finish_updates, project, update
+from navd._fusion.kalman.covariance import explained, project
+from navd._fusion.kalman.gate import impose
 
 RANGE_SIGMA_M, RATE_SIGMA_MPS = 3.0, 0.3
 RANGES, RATES = range(2)
@@ -43,6 +42,4 @@ def update_as_published(f: Row, receiver: Row, batch: Row, channel: int, adapt: 
         if channel == RANGES:
             signal.innovation_m, signal.factor = innovation, factor
             signal.verdict = DEWEIGHTED if factor > 2.0 else USED
-    for row in range(batch.count):
-        update(f.kalman, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
-    finish_updates(f.kalman)
+    impose(f.kalman, batch)

@@ -1,10 +1,15 @@
-"""The receiver's clock: how its oscillator wanders, and the jumps that no oscillator explains."""
+"""The receiver's clocks: one in its carrier, and one in its ranges.
+
+An oscillator drives both. Doppler sees its DRIFT, and differenced phase its step, CLOCK minus PREVIOUS_CLOCK.
+Ranges see CLOCK, which may part from the carrier's: many receivers steer it, in steps or by degrees.
+`checks.code_clock` measures that parting where it can. Whatever else all signals share is found by one test.
+"""
 
 import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._fusion.gnss.order import insert
+from navd._fusion.gnss.order import consensus, insert
 from navd._fusion.kalman.covariance import (
     explained,
     inflate,
@@ -15,28 +20,15 @@ from navd._fusion.kalman.covariance import (
     shear,
     shift,
 )
+from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, judge, readmit
 from navd._fusion.kalman.states import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
-from navd._model.config import Oscillator
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
-# The white and random-walk frequency noise, h₀ and h₋₂. A vehicle shakes and warms a crystal, so the OCXO's
-# are those of a poor one. The SA.45s's h₀ follows from its Allan deviation of 3e-10 at one second.
-_POWER_LAW: dict[Oscillator, tuple[float, float]] = {
-    "tcxo": (2e-19, 2e-20),
-    "ocxo": (8e-20, 4e-23),
-    "csac": (1.8e-19, 1.5e-26),
-}
-# One this far off its frequency is not what it is said to be. A TCXO is usually 0.3 to 2 ppm off.
-GREATEST_DRIFT_MPS: dict[Oscillator, float] = {"csac": 5e-8 * LIGHT_SPEED_MPS}
-NEXT_WORSE: dict[Oscillator, Oscillator] = {"csac": "ocxo", "ocxo": "tcxo"}
 MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
+PARTING_M_RTS = 0.1  # too gentle to be measured
+# Anything less that all signals share could be reflections, or the filter's own error, unless it lasts.
+_CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M, _LASTING_S = 100.0, 2.0, 0.5, 2.0
 _DOPPLER_S = 0.5  # about how long a receiver averages the frequency for
-
-
-def noise_densities(oscillator: Oscillator) -> tuple[float, float]:
-    """Of the clock (m²/s) and of its drift (m²/s³)."""
-    white, walk = _POWER_LAW[oscillator]
-    return 0.5 * white * LIGHT_SPEED_MPS**2, 2.0 * math.pi**2 * walk * LIGHT_SPEED_MPS**2
 
 
 @kernel
@@ -63,38 +55,38 @@ def renew_jitter(k: Row, receiver: Row) -> None:
 
 
 @kernel
-def _common_innovation(f: Row, batch: Row) -> tuple[float, float, int]:
-    """What all of a batch's innovations share: their median, its σ, and how many lie close around it."""
-    values, count = batch.column, batch.count
-    least_variance = math.inf
+def _common_innovation(k: Row, batch: Row) -> tuple[float, float]:
+    """What nearly all of a batch's innovations share, or else 0; and the σ to expect of that."""
+    values, count, least_variance = batch.column, batch.count, math.inf
     for row in range(count):
-        value = batch.residual[row] - explained(f.kalman, batch.h[row])
+        insert(values, row, batch.residual[row] - explained(k, batch.h[row]))
         least_variance = min(least_variance, batch.variance[row])
-        insert(values, row, value)
-    median = values[(count - 1) // 2]
-    sigma = math.sqrt(project(f.kalman, batch.h[0]) + least_variance)
-    close = 0
-    for row in range(count):
-        close += abs(values[row] - median) < abs(median) / 3.0
-    return median, sigma, close
+    fewest = 1 if abs(values[(count - 1) // 2]) > 0.9 * MILLISECOND_M else 3
+    return consensus(values, count, fewest), math.sqrt(project(k, batch.h[0]) + least_variance)
 
 
 @kernel
-def absorb_jump(f: Row, batch: Row, state: int, least: float) -> None:
-    """If nearly every measurement has jumped alike and by more than `least`, move `state` to match."""
+def follow_jump(f: Row, receiver: Row, state: int, leniency: float) -> None:
+    """If the batch shows that the clock has jumped, move the `state` by which the batch sees it."""
+    k, batch = f.kalman, receiver.batch
     if batch.count == 0:
         return
-    jump, sigma, close = _common_innovation(f, batch)
-    if abs(jump) < max(least, 5.0 * sigma) or close < 0.75 * batch.count:
-        return
-    if close < 3 and abs(jump) < 0.9 * MILLISECOND_M:
-        return
-    whole_m = MILLISECOND_M * round(jump / MILLISECOND_M)
-    stepped = state == CLOCK and whole_m != 0.0 and abs(jump - whole_m) < max(5.0 * sigma, 100.0)
-    if stepped:  # by whole milliseconds, as receivers do to stay near GPS time: nothing is lost
-        jump = whole_m
+    if state == CLOCK:
+        health, least = receiver.code_clock_health, _CLOCK_JUMP_M
+    elif state == DRIFT:
+        health, least = receiver.drift_health, _DRIFT_JUMP_MPS
     else:
-        inflate(f.kalman, state, min(abs(jump), 1e3) ** 2)
-    shift(f.kalman, state, jump * batch.h[0, state])
+        health, least = receiver.phase_clock_health, _PHASE_JUMP_M
+    jump, sigma = _common_innovation(k, batch)
+    judge(health, f.pose.time_s, jump, sigma, leniency * _LASTING_S, True)
+    if health.test_ratio <= 1.0 or (abs(jump) < leniency * least and health.verdict != DROPPED):
+        return
+    readmit(health)
+    whole_m = MILLISECOND_M * round(jump / MILLISECOND_M)
+    if state == CLOCK and whole_m != 0.0 and abs(jump - whole_m) < max(GATE_SIGMAS * sigma, _CLOCK_JUMP_M):
+        jump = whole_m  # as receivers step, to stay near GPS time: nothing is lost
+    else:
+        inflate(k, state, min(abs(jump), 1e3) ** 2)
+    shift(k, state, jump * batch.h[0, state])
     for row in range(batch.count):
         batch.residual[row] -= jump

@@ -9,8 +9,9 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.gnss.order import insert
-from navd._fusion.kalman.covariance import explained, finish_updates, project, shared, update
-from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, judge
+from navd._fusion.kalman.covariance import explained, project, shared
+from navd._fusion.kalman.gate import fuse, impose
+from navd._fusion.kalman.health import GATE_SIGMAS
 
 _SWEEPS = 6
 _SETTLED = 0.1  # the relative change in a weight
@@ -98,25 +99,26 @@ def _sweep(batch: Row, slack: float) -> bool:
 
 
 @kernel
-def _is_healthy(f: Row, batch: Row, health: Row) -> bool:
+def _conclude(batch: Row) -> None:
     """Between towers most signals may be reflections, so their kind is judged by its best quarter."""
     for row in range(batch.count):
-        misfit, predicted = _without(batch, row)
-        batch.sigmas[row] = abs(misfit) / math.sqrt(predicted + batch.variance[row])
-        insert(batch.column, row, batch.sigmas[row])
-    for row in range(batch.count):
-        if batch.sigmas[row] == batch.column[batch.count // 4]:
-            if batch.count < _QUORUM and batch.sigmas[row] > GATE_SIGMAS:
-                break
-            misfit, predicted = _without(batch, row)
-            sigma = math.sqrt(predicted + batch.variance[row])
-            return judge(health, f.pose.time_s, misfit, sigma, _PATIENCE_S, True)
-    return bool(health.verdict != DROPPED)
+        batch.misfit[row], predicted = _without(batch, row)
+        batch.sigma[row] = math.sqrt(predicted + batch.variance[row])
+        sigmas = abs(batch.misfit[row]) / batch.sigma[row]
+        insert(batch.column, row, sigmas)
+        # Whatever might be an outlier will be so again, and its repeats are not independent. A heavy tail
+        # still pulls a little, and many faults could pull together; so those are left out entirely.
+        outlier_variance = batch.repeats * (1.0 / batch.precision[row] - batch.variance[row])
+        batch.extra_variance[row] = outlier_variance if sigmas < _FAULT_SIGMAS else math.inf
+    batch.witness, quartile = -1, batch.column[batch.count // 4]
+    for row in range(batch.count if batch.count >= _QUORUM or quartile <= GATE_SIGMAS else 0):
+        if abs(batch.misfit[row]) / batch.sigma[row] == quartile:
+            batch.witness = row
 
 
 @kernel
 def update_robustly(f: Row, batch: Row, prior_variance: float, health: Row) -> None:
-    """Leaves each row's `innovation`, `inlier_probability` and `precision`, which is 0 if it was rejected.
+    """Leaves each row's `innovation`, `inlier_probability` and `precision`.
 
     Where `prior_variance` is wide, the first few measurements that happened to agree would win, so the
     weighing begins lenient and tightens.
@@ -125,8 +127,7 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, health: Row) -> N
     if not f.settings.robust_update:  # only to measure what the robust update is worth
         for row in range(batch.count):
             batch.inlier_probability[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
-            update(f.kalman, batch.h[row], batch.residual[row], batch.variance[row], math.inf)
-        finish_updates(f.kalman)
+        impose(f.kalman, batch)
         return
     # Begin by trusting each no more than its chance of being an outlier allows.
     for row in range(batch.count):
@@ -139,15 +140,5 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, health: Row) -> N
     for _ in range(_SWEEPS):
         if _sweep(batch, 0.0):
             break
-
-    # A heavy tail still pulls a little, and many faults could pull together; so faults are left out entirely.
-    healthy = _is_healthy(f, batch, health)
-    for row in range(batch.count):
-        if healthy and batch.sigmas[row] < _FAULT_SIGMAS:
-            # Whatever might be an outlier will be so again, and its repeats are not independent.
-            outlier_variance = 1.0 / batch.precision[row] - batch.variance[row]
-            variance = batch.variance[row] + batch.repeats * outlier_variance
-            update(f.kalman, batch.h[row], batch.residual[row], variance, math.inf)
-        else:
-            batch.precision[row] = 0.0
-    finish_updates(f.kalman)
+    _conclude(batch)
+    fuse(f.kalman, batch, health, f.pose.time_s, _PATIENCE_S, True)

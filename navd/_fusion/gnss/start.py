@@ -26,5 +26,5 @@ def forget_ranges(k: Row, receiver: Row, sigma_m: float) -> None:
     forget(k, PREVIOUS_POSITION, sigma_m, sigma_m, sigma_m)
     for clock in (CLOCK, PREVIOUS_CLOCK):
         reset(k, clock, k.value[clock] + k.value[CODE_BIAS], float(sigma_m))
-    take_back(k, receiver.slots, CODE_BIAS, shrink=False)
+    take_back(k, receiver.slots, CODE_BIAS)
     receiver.ranges_forgotten = True

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from navd._fusion.kalman.gate import row_fields
 from navd._fusion.kalman.health import HEALTH
 from navd._fusion.kalman.slots import SLOTS
 from navd._fusion.kalman.states import STATE_COUNT
@@ -57,11 +58,8 @@ _TRACK = np.dtype(
 # One epoch's measurements of one kind
 _BATCH = np.dtype(
     [
-        ("count", "i8"),
+        *row_fields(MOST_SIGNALS),
         ("signal", "i8", MOST_SIGNALS),
-        ("h", "f8", (MOST_SIGNALS, STATE_COUNT)),
-        ("residual", "f8", MOST_SIGNALS),
-        ("variance", "f8", MOST_SIGNALS),  # of an inlier
         ("long_outlier_prior", "f8", MOST_SIGNALS),  # of being an outlier on the long side, and on the short
         ("short_outlier_prior", "f8", MOST_SIGNALS),
         ("outlier_size", "f8", MOST_SIGNALS),
@@ -69,7 +67,6 @@ _BATCH = np.dtype(
         # Found by weighing
         ("innovation", "f8", MOST_SIGNALS),
         ("inlier_probability", "f8", MOST_SIGNALS),
-        ("sigmas", "f8", MOST_SIGNALS),  # its misfit to what the prior and the others predict
         ("precision", "f8", MOST_SIGNALS),
         ("mean", "f8", MOST_SIGNALS),
         ("spread", "f8", (MOST_SIGNALS, MOST_SIGNALS)),
@@ -82,18 +79,18 @@ _SNAPSHOT = np.dtype(
     [
         ("offset", "f8"),  # how far the best fit lies from the filter's estimate
         ("log_odds", "f8"),  # on the best fit against the filter's estimate
-        ("clock_offset", "f8"),
-        ("clock_sigmas", "f8"),
         ("agreeing", "i8"),  # satellites that the best fit explains
         ("fit", "f8", 4),  # north, east, down and clock
         ("covariance", "f8", (4, 4)),
-        ("scratch", "f8", (4, 4)),
+        ("scratch", "f8", (3, 3)),
+        ("pull", "f8", 4),
         # What was asked: each satellite's first signal, with nothing learned of its multipath
         ("count", "i8"),
         ("row", "i8", MOST_SIGNALS),
         ("h", "f8", (MOST_SIGNALS, 4)),
         ("residual", "f8", MOST_SIGNALS),
-        ("variance", "f8", MOST_SIGNALS),
+        ("sigma", "f8", MOST_SIGNALS),  # by which those two have been divided
+        ("trust", "f8", MOST_SIGNALS),
     ],
     align=True,
 )
@@ -115,6 +112,9 @@ RECEIVER = np.dtype(
         ("range_health", HEALTH),
         ("doppler_health", HEALTH),
         ("phase_health", HEALTH),
+        ("code_clock_health", HEALTH),  # this and the next two are of the clock's model, as each kind sees it
+        ("drift_health", HEALTH),
+        ("phase_clock_health", HEALTH),
         ("ranges_forgotten", "?"),  # nothing is known from earlier ranges
         ("has_second_band", "?"),
         ("clock_white_m2ps", "f8"),

@@ -54,6 +54,7 @@ class Motion:
     force_sum_mps: Floats  # in that frame
     body_force_sum_mps: Floats
     place: Place | None = None
+    is_slow: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,7 @@ def lever_arm_ned_m(f: Row) -> Triple:
 
 
 @kernel
-def _swing_mps(pose: Row, arm_ned_m: Triple) -> Triple:
+def swing_mps(pose: Row, arm_ned_m: Triple) -> Triple:
     return cross(rotate(pose.ned_from_body, load(pose.rate_radps)), arm_ned_m)
 
 
@@ -42,7 +42,7 @@ def point_at(f: Row, gps_s: float, arm_ned_m: Triple) -> tuple[Triple, Triple]:
     ahead_s = gps_s - pose.time_s - f.kalman.value[TIME_OFFSET]
     velocity_mps, acceleration_mps2 = velocity_ned_mps(f), load(pose.acceleration_ned_mps2)
     if pose.aligned:
-        velocity_mps = add(velocity_mps, _swing_mps(pose, arm_ned_m))
+        velocity_mps = add(velocity_mps, swing_mps(pose, arm_ned_m))
     offset_m = add(arm_ned_m, scale(add(velocity_mps, acceleration_mps2, 0.5 * ahead_s), ahead_s))
     return offset_geodetic(pose, offset_m), add(velocity_mps, acceleration_mps2, ahead_s)
 
@@ -70,5 +70,5 @@ def see_velocity(f: Row, h: Floats, arm_ned_m: Triple, direction_ned: Triple) ->
     """Make `h` see a point's velocity along a direction."""
     put(h, VELOCITY, direction_ned)
     if f.pose.aligned:
-        put(h, ATTITUDE, cross(_swing_mps(f.pose, arm_ned_m), direction_ned))
+        put(h, ATTITUDE, cross(swing_mps(f.pose, arm_ned_m), direction_ned))
         h[TIME_OFFSET] = -dot(direction_ned, load(f.pose.acceleration_ned_mps2))

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row, Triple
-from navd._frames.vectors import load
+from _navd_kernels.tables import Row, Triple
+from navd._frames.vectors import add, scale
 from navd._fusion.ins.alignment import Alignment
+from navd._fusion.ins.antenna import lever_arm_ned_m, see_antenna_axis, swing_mps
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import move, place, refresh_earth, velocity_ned_mps
 from navd._fusion.ins.rest import assume_rest, begin_watching, end_rest, shift_objection
-from navd._fusion.kalman.covariance import assign_triple, forget, inflate, release, set_block, transform
+from navd._fusion.kalman.covariance import assign_triple, forget, inflate, release, reset_together, shear
 from navd._fusion.kalman.states import (
     ATTITUDE,
     CODE_BIAS,
     GYRO_BIAS,
     LEVER_ARM,
     POSITION,
-    STATE_COUNT,
     TIME_OFFSET,
     VELOCITY,
 )
@@ -64,41 +64,36 @@ def shift_time(f: Row, step_s: float) -> None:
 
 
 @kernel
-def catch_up(f: Row, offset_ned_m: Floats) -> None:
+def shift_reference(f: Row, sign: float) -> None:
+    """Between the antenna at a GPS time, and the IMU at the time that its samples bear (sign = 1)."""
+    k, arm_m = f.kalman, lever_arm_ned_m(f)
     refresh_earth(f)
     propagate_errors(f)
-    move(f.pose, load(offset_ned_m))
-
-
-def _shift_reference(f: Row, sign: float) -> None:
-    """Between the antenna at a GPS time, and the IMU at the time that its samples bear (sign = 1)."""
-    k, pose, lever_arm = f.kalman, f.pose, slice(LEVER_ARM, LEVER_ARM + 3)
-    lever_arm_m = pose.ned_from_body @ (f.settings.lever_arm_body_m + k.value[lever_arm])
-    velocity_mps = velocity_ned_mps(f) - sign * np.cross(pose.ned_from_body @ pose.rate_radps, lever_arm_m)
-    assign_triple(k, VELOCITY, tuple(velocity_mps))
-    change = np.eye(STATE_COUNT)
-    change[POSITION : POSITION + 3, ATTITUDE : ATTITUDE + 3] = sign * np.cross(np.eye(3), lever_arm_m)
-    change[POSITION : POSITION + 3, lever_arm] = -sign * pose.ned_from_body
-    change[POSITION : POSITION + 3, TIME_OFFSET] = sign * velocity_mps
-    change[VELOCITY : VELOCITY + 3, TIME_OFFSET] = sign * pose.acceleration_ned_mps2
-    transform(k, change)
-    catch_up(f, -sign * lever_arm_m)
+    assign_triple(k, VELOCITY, add(velocity_ned_mps(f), swing_mps(f.pose, arm_m), -sign))
+    for axis in range(3):
+        see_antenna_axis(f, f.h, axis)
+        for state in range(VELOCITY, LEVER_ARM + 3):
+            if f.h[state] != 0.0:
+                shear(k, POSITION + axis, state, -sign * f.h[state])
+        shear(k, VELOCITY + axis, TIME_OFFSET, sign * f.pose.acceleration_ned_mps2[axis])
+    move(f.pose, scale(arm_m, -sign))
 
 
 def align(f: Row, alignment: Alignment) -> None:
     k, pose = f.kalman, f.pose
     pose.ned_from_body, pose.acceleration_ned_mps2 = alignment.ned_from_body, alignment.acceleration_ned_mps2
-    set_block(k, slice(ATTITUDE, ATTITUDE + 3), alignment.covariance + _SETTLING_RAD**2 * np.eye(3))
+    settled = alignment.covariance + _SETTLING_RAD**2 * np.eye(3)
+    reset_together(k, np.arange(ATTITUDE, ATTITUDE + 3), np.zeros(3), settled)
     for axis in range(2):  # the level part of the Earth's turning has been taken for bias so far
         inflate(k, GYRO_BIAS + axis, pose.earth_rate_ned_radps[0] ** 2 / 2.0)
-    _shift_reference(f, 1.0)
     pose.aligned = True
+    shift_reference(f, 1.0)
     assume_rest(f.rest, False)
 
 
 def unalign(f: Row) -> None:
     if f.pose.aligned:
-        _shift_reference(f, -1.0)
+        shift_reference(f, -1.0)
         forget(f.kalman, ATTITUDE, 0.0, 0.0, 0.0)
     f.pose.aligned = f.imu.bridging = False
     f.pose.acceleration_ned_mps2 = 0.0

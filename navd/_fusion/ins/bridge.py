@@ -23,16 +23,8 @@ from navd._fusion.ins.pose import (
 from navd._fusion.ins.rest import end_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.kalman.covariance import assign, assign_triple, inflate, level_variance, reset, shear
-from navd._fusion.kalman.gate import fuse
-from navd._fusion.kalman.states import (
-    ATTITUDE,
-    GAP_ACCELERATION,
-    GAP_TURN_RATE,
-    HEADING,
-    POSITION,
-    VELOCITY,
-    clear,
-)
+from navd._fusion.kalman.gate import impose, measure_state
+from navd._fusion.kalman.states import ATTITUDE, GAP_ACCELERATION, GAP_TURN_RATE, HEADING, POSITION, VELOCITY
 
 # A driver's manoeuvres, as a σ and how long they last.
 _TURN_RATE_RADPS, _ACCELERATION_MPS2, _MANOEUVRE_S = math.radians(8.0), 1.2, 4.0
@@ -75,16 +67,10 @@ def end_bridge(f: Row) -> None:
     f.imu.bridging = False
     if f.pose.aligned:
         values, sigmas = _manoeuvre(f), _manoeuvre_sigmas(f)
-        for which in range(2):
-            clear(f.h)
-            f.h[GAP_TURN_RATE + which] = 1.0
-            fuse(
-                f.kalman,
-                f.h,
-                values[which] - f.kalman.value[GAP_TURN_RATE + which],
-                sigmas[which] ** 2,
-                math.inf,
-            )
+        f.rows.count = 0
+        for which, state in enumerate((GAP_TURN_RATE, GAP_ACCELERATION)):
+            measure_state(f.rows, state, values[which] - f.kalman.value[state], sigmas[which] ** 2)
+        impose(f.kalman, f.rows)
 
 
 @kernel

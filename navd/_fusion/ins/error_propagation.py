@@ -19,8 +19,7 @@ from navd._fusion.kalman.states import (
 )
 
 # Without a heading the IMU cannot say how velocity changes, so it is taken as a random walk (m/s/√s).
-_DRIVING_WALK, _CLIMBING_WALK, _RESTING_WALK, _STANDING_WALK = 1.5, 0.4, 0.08, 0.003
-_RESTING_MPS = 0.5
+_DRIVING_WALK, _CLIMBING_WALK, _STANDING_WALK = 1.5, 0.4, 0.003
 
 
 @kernel
@@ -69,11 +68,6 @@ def _linearise(f: Row, a: Floats) -> None:
 def _unaligned_walk(f: Row, axis: int) -> float:
     if f.rest.still:
         return _STANDING_WALK
-    if (
-        f.rest.quiet_s > 1.0
-        and abs(f.kalman.value[VELOCITY]) + abs(f.kalman.value[VELOCITY + 1]) < _RESTING_MPS
-    ):
-        return _RESTING_WALK
     return _CLIMBING_WALK if axis == 2 else _DRIVING_WALK
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.kalman.covariance import reset, variance
-from navd._fusion.kalman.gate import fuse, innovate
-from navd._fusion.kalman.health import GATE_SIGMAS
-from navd._fusion.kalman.states import GYRO_BIAS, clear
+from navd._fusion.kalman.gate import impose, measure_state, weigh
+from navd._fusion.kalman.states import GYRO_BIAS
 
 _UNTESTED_SIGMA_RADPS = math.radians(2.0)
 _SURE_RADPS = math.radians(0.02)
@@ -42,15 +41,12 @@ def admit_gyro_figure(f: Row) -> None:
     gyros.excess_age_s += f.imu.tick.time_s
     for axis in range(3):
         state, sure_radps = GYRO_BIAS + axis, max(gyros.figure_radps, _SURE_RADPS)
-        if gyros.excess_radps[axis] != 0.0 and abs(k.value[state]) < sure_radps:
-            gyros.untested[axis] = True  # the excess was only a poor alignment settling
         if gyros.untested[axis] and variance(k, state) < sure_radps**2:
             gyros.untested[axis] = False
-            clear(f.h)
-            f.h[state] = 1.0
-            innovation_radps, sigma_radps = innovate(k, f.h, -k.value[state], gyros.figure_radps**2)
-            if abs(innovation_radps) < GATE_SIGMAS * sigma_radps:
-                gyros.excess_radps[axis] = 0.0
-                fuse(k, f.h, -k.value[state], gyros.figure_radps**2, math.inf)
-            else:
-                gyros.excess_radps[axis], gyros.excess_age_s = -innovation_radps, 0.0
+            f.rows.count = 0
+            measure_state(f.rows, state, -k.value[state], gyros.figure_radps**2)
+            weigh(k, f.rows)
+            impose(k, f.rows)
+            gyros.excess_radps[axis] = 0.0
+            if f.rows.extra_variance[0] == math.inf:
+                gyros.excess_radps[axis], gyros.excess_age_s = -f.rows.misfit[0], 0.0

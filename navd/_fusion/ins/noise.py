@@ -24,7 +24,7 @@ _SMOOTHING = 0.25  # the share of the newest block
 _QUIETEST_SHARE = 0.5  # of white noise's power, that chance leaves in the quietest of the smoothed bands
 # A road's roughness truly moves the body, in every band, by this much for each √m travelled.
 _ROUGHNESS_MPS_RTM, _FASTEST_MPS = 0.008, 20.0
-_RESTING_MPS, _FORGET_REST_S = 0.7, 120.0
+_FORGET_REST_S = 120.0
 
 # How far the gyros' and the accelerometers' biases wander in an hour, against their σ at turn-on: on a bench,
 # which is what the paper assumes, and in a car that warms up.
@@ -95,7 +95,7 @@ def _quietest_power(noise: Row, channel: int) -> float:
 
 
 @kernel
-def _finish_block(noise: Row, rest: Row) -> None:
+def finish_block(noise: Row, speed_mps: float, is_resting: bool) -> None:
     noise.blocks += 1
     share = max(_SMOOTHING, 1.0 / noise.blocks)
     for channel in range(6):
@@ -103,8 +103,8 @@ def _finish_block(noise: Row, rest: Row) -> None:
         for band in range(_BANDS):
             seen = (parts[band] ** 2 + parts[_BANDS + band] ** 2) * noise.block_s / _BLOCK
             power[band] += share * (seen - power[band])
-    is_quick = rest.speed_mps < _RESTING_MPS or noise.blocks < 2.0 / _SMOOTHING
-    road_power = _ROUGHNESS_MPS_RTM**2 * min(rest.speed_mps, _FASTEST_MPS)
+    is_quick = is_resting or noise.blocks < 2.0 / _SMOOTHING
+    road_power = _ROUGHNESS_MPS_RTM**2 * min(speed_mps, _FASTEST_MPS)
     for channel in range(6):
         white_power = _quietest_power(noise, channel) / _QUIETEST_SHARE - road_power * (channel < GYRO)
         noise.density[channel] = math.sqrt(max(white_power, 0.0))
@@ -115,14 +115,15 @@ def _finish_block(noise: Row, rest: Row) -> None:
 
 
 @kernel
-def measure_noise(noise: Row, rest: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> None:
+def measure_noise(noise: Row, force_mps2: Triple, rate_radps: Triple, dt_s: float) -> bool:
+    """True if the sample completes a block, which the caller then finishes."""
     noise.slot_s += dt_s
     for axis in range(3):
         noise.slot_sum[ACCEL + axis] += force_mps2[axis]
         noise.slot_sum[GYRO + axis] += rate_radps[axis]
     noise.slot_samples += 1
     if noise.slot_s < _SLOT_S:
-        return
+        return False
     for channel in range(6):
         mean = noise.slot_sum[channel] / noise.slot_samples
         for part in range(2 * _BANDS):
@@ -130,5 +131,4 @@ def measure_noise(noise: Row, rest: Row, force_mps2: Triple, rate_radps: Triple,
         noise.slot_sum[channel] = 0.0
     noise.slots, noise.block_s = noise.slots + 1, noise.block_s + noise.slot_s
     noise.slot_s, noise.slot_samples = 0.0, 0
-    if noise.slots == _BLOCK:
-        _finish_block(noise, rest)
+    return bool(noise.slots == _BLOCK)

@@ -25,11 +25,15 @@ _IDLE_FORCE_MPS2, IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
 ROCKING_MPS = 0.015
 _UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
-_HIDDEN_RTS = 8.0  # the speed that can be gained unnoticed, against the noise density that hides it
 PARKED_S = 20.0
+SLOW_MPS = 0.3
+
+# How nearly the vehicle is known to stand: by the estimate of its speed, or even allowing for its σ.
+MOVING, SLOW, SURELY_SLOW = range(3)
 
 REST = np.dtype(
     [
+        ("grade", "i8"),
         ("still", "?"),
         ("unsure", "?"),  # it seems to stand, but a crawl could look the same
         ("speed_mps", "f8"),  # the vehicle's, with its uncertainty
@@ -50,16 +54,12 @@ def begin_watching(rest: Row, force_mps2: Floats) -> None:
 
 
 def assume_rest(rest: Row, still: bool) -> None:
-    rest.still = still
-
-
-def restart_quiet(rest: Row) -> None:
-    rest.quiet_s = 0.0
+    rest.grade, rest.still = SURELY_SLOW if still else MOVING, still
 
 
 @light_kernel
 def end_rest(rest: Row) -> None:
-    rest.still, rest.quiet_s = False, 0.0
+    rest.grade, rest.still, rest.quiet_s = MOVING, False, 0.0
 
 
 @light_kernel
@@ -115,9 +115,7 @@ def _may_have_stopped(f: Row, spread: float) -> bool:
     if speed_mps**2 > 9.0 * (spread + ROCKING_MPS**2):
         f.rest.rolling_mps = speed_mps if f.rest.quiet_s > _CREEP_S else max(f.rest.rolling_mps, speed_mps)
         return False
-    if (
-        0.0 < 0.5 * f.rest.rolling_mps < speed_mps
-    ):  # and braking from a crawl is too gentle to feel: let it end
+    if 0.0 < 0.5 * f.rest.rolling_mps < speed_mps:  # braking from a crawl is too gentle to feel: let it end
         object_to_rest(f, _GENTLE_STOP_S)
     elif spread > _UNSURE_MPS**2:  # it has slowed, however the estimate drifts from here
         f.rest.rolling_mps = 0.0
@@ -151,20 +149,6 @@ def _is_rate_quiet(f: Row) -> bool:
 
 
 @kernel
-def _allow_for_start(f: Row) -> None:
-    """It began to roll before we noticed. If shaking hid that for long, some of it was taken for tilt."""
-    configured, pitch_gyro = f.noise.configured_density, GYRO + 1
-    shaking_variance = _level_accel_density(f) ** 2 - configured[ACCEL] ** 2
-    shaking_variance += f.pose.gravity_mps2**2 * (
-        resting_density(f.noise, pitch_gyro) ** 2 - configured[GYRO] ** 2
-    )
-    hidden_mps = _HIDDEN_RTS * math.sqrt(max(shaking_variance, 0.0)) * f.pose.aligned
-    for axis in range(2):
-        inflate(f.kalman, VELOCITY + axis, (2.0 * ROCKING_MPS) ** 2 + hidden_mps**2)
-        inflate(f.kalman, ATTITUDE + axis, (hidden_mps / (f.pose.gravity_mps2 * 2.0 * _CREEP_S)) ** 2)
-
-
-@kernel
 def detect_rest(f: Row, role: int) -> None:
     """At each tick. An unsure stop counts only while a subfilter runs that does not believe it."""
     store(f.rest.drift_radps, _drift_radps(f))
@@ -188,6 +172,10 @@ def detect_rest(f: Row, role: int) -> None:
     still = quiet and f.settings.zupt and slow and settled and f.pose.time_s > f.rest.moving_until_s
     f.rest.unsure = still and doubt > 1.0 and f.pose.aligned
     still = still and (doubt <= 1.0 or (f.rest.unsure and role == MAIN))
-    if f.rest.still and not still:
-        _allow_for_start(f)
+    if f.rest.still and not still:  # it began to roll before we noticed
+        for axis in range(2):
+            inflate(f.kalman, VELOCITY + axis, (2.0 * ROCKING_MPS) ** 2)
     f.rest.still = still
+    f.rest.grade = (
+        SURELY_SLOW if still or f.rest.speed_mps < SLOW_MPS else SLOW * (level_speed_mps(f) < SLOW_MPS)
+    )

@@ -6,8 +6,9 @@ from navd._frames.vectors import add, load, scale, store
 from navd._fusion.ins.bridge import bridge
 from navd._fusion.ins.error_propagation import clear_sum, propagate_errors
 from navd._fusion.ins.mechanisation import integrate
-from navd._fusion.ins.noise import measure_noise
+from navd._fusion.ins.noise import finish_block, measure_noise
 from navd._fusion.ins.pose import correct_about_heading, refresh_earth
+from navd._fusion.ins.rest import SURELY_SLOW
 from navd._fusion.ins.screening import MISSING, SOUND, SPIKE, allow_for_unseen, screen
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.kalman.states import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, triple
@@ -65,8 +66,8 @@ def take_sample(f: Row, sample: Row) -> bool:
     pose.time_s = sample.time_s
     if fault == SOUND:
         imu.sound_s = sample.time_s
-    if f.settings.measured_noise:
-        measure_noise(f.noise, f.rest, force_mps2, rate_radps, dt_s)
+    if f.settings.measured_noise and measure_noise(f.noise, force_mps2, rate_radps, dt_s):
+        finish_block(f.noise, f.rest.speed_mps, f.rest.grade == SURELY_SLOW)
     integrate(f, force_mps2, rate_radps, dt_s)
 
     _accumulate(imu.span, force_mps2, rate_radps, dt_s)

@@ -19,7 +19,7 @@ _POOREST = {
 }
 _STEP, _WORST_FACTOR = 3, 30
 _RECURRENCE_S = 300.0
-_AVERAGING_S, _RESTING_MPS = 4.0, 0.3
+_AVERAGING_S = 4.0
 _WRONG_UNITS_MG = 250.0
 
 
@@ -37,7 +37,7 @@ class ImuGrade:
 
     def check_gravity(self, motion: Motion, gravity_mps2: float) -> bool:
         """At rest, the force shows one axis's bias outright. True if that lowered the trust."""
-        if math.hypot(*motion.velocity_ned_mps) > _RESTING_MPS:
+        if not motion.is_slow:
             self._rested = None
             return False
         first = self._rested = self._rested or motion

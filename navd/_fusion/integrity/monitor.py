@@ -13,17 +13,16 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.ins.rest import object_to_rest
-from navd._fusion.integrity.ledger import DOUBT, restate
 from navd._fusion.kalman.health import DROPPED, HEALTH, erase, judge_ratio, readmit
+from navd._fusion.kalman.ledger import SNAPSHOTS, post
 
-NO_FAULT, VELOCITY_FAULT, POSITION_FAULT, CLOCK_FAULT = range(4)
+NO_FAULT, VELOCITY_FAULT, POSITION_FAULT = range(3)
 
 MONITOR = np.dtype(
     [
         ("velocity", HEALTH),  # the predicted velocity is the IMU's doing, so this is the IMU's record
         ("position", HEALTH),
         ("separation", HEALTH),  # a readier test of the position, which only widens the bound
-        ("clock", HEALTH),
         ("rejection", HEALTH),  # dropped when no range is believed: too far out, perhaps, even for a snapshot
         ("sees_motion", "?"),  # Doppler contradicts the velocity, so a standstill cannot be one
         ("travelled_m", "f8"),  # since the position was last found afresh
@@ -36,15 +35,8 @@ _MOTION_ODDS = 6.0  # this and the other odds are natural logarithms
 _VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
 _SEPARATION_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections repeat at every epoch
-_LEAST_M, _LEAST_MPS, _CLOCK_SIGMAS, _OUTLIER_SHARE = 5.0, 0.5, 4.0, 0.85
-_VELOCITY_S, _POSITION_S, _SEPARATION_S, _CLOCK_S, _REJECTION_S = (
-    4.0,
-    8.0,
-    4.0,
-    2.0,
-    12.0,
-)  # may each fail for
-_SEPARATION_DECAY_S = 12.0  # a street that hides the evidence has not answered it
+_LEAST_M, _LEAST_MPS, _OUTLIER_SHARE = 5.0, 0.5, 0.85
+_VELOCITY_S, _POSITION_S, _SEPARATION_S, _REJECTION_S = 4.0, 8.0, 4.0, 12.0  # may each fail for
 
 # Reflections can agree with each other on a wrong place, until the vehicle moves away from the walls.
 _REFLECTION_M, _PROVING_M = 80.0, 40.0
@@ -83,9 +75,6 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
         _judge_snapshot(monitor.separation, time_s, on_position, _SEPARATION_ODDS, _LEAST_M, _SEPARATION_S)
     if on_velocity.agreeing >= _FEWEST_AGREEING:
         _judge_snapshot(velocity, time_s, on_velocity, _VELOCITY_ODDS, _LEAST_MPS, _VELOCITY_S)
-    if on_velocity.agreeing > _FEWEST_AGREEING:
-        test_ratio = on_velocity.clock_sigmas / _CLOCK_SIGMAS
-        judge_ratio(monitor.clock, time_s, abs(on_velocity.clock_offset), test_ratio, _CLOCK_S, True)
     monitor.sees_motion = on_velocity.agreeing >= _FEWEST_AGREEING and on_velocity.log_odds > _MOTION_ODDS
     if monitor.sees_motion:
         object_to_rest(f, 2.0)
@@ -94,25 +83,21 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
         _standing_error(velocity) / 3.0,
         _standing_error(monitor.separation) / _SEPARATION_S / 3.0,
         _REFLECTION_M * outlier_share**2 * math.exp(-monitor.travelled_m / _PROVING_M),
-        ledger.metres[DOUBT] * math.exp(-dt_s / _SEPARATION_DECAY_S),
     )
-    restate(ledger, DOUBT, doubt_m)
+    post(ledger, SNAPSHOTS, doubt_m)
 
-    if monitor.clock.verdict == DROPPED:
-        fault = CLOCK_FAULT
-    elif velocity.verdict == DROPPED:
+    if velocity.verdict == DROPPED:
         fault = VELOCITY_FAULT
     elif monitor.position.verdict == DROPPED:
         fault, monitor.travelled_m = POSITION_FAULT, 0.0
     else:
         return NO_FAULT
-    readmit(monitor.clock)
     readmit(velocity)
     readmit(monitor.position)
     return fault
 
 
 def restart_monitor(monitor: Row) -> None:
-    for health in (monitor.velocity, monitor.position, monitor.separation, monitor.clock, monitor.rejection):
+    for health in (monitor.velocity, monitor.position, monitor.separation, monitor.rejection):
         erase(health)
     monitor.sees_motion, monitor.travelled_m = False, 0.0

@@ -14,22 +14,13 @@ from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add
 from navd._fusion.aiding.odometer import is_wheel_aided
 from navd._fusion.ins.pose import velocity_ned_mps
-from navd._fusion.integrity.ledger import (
-    PROTECTION_SIGMAS,
-    SUBFILTER_APART,
-    UNVERIFIED,
-    major_sigma,
-    post,
-    restate,
-)
 from navd._fusion.kalman.covariance import covariance, inflate, release, splice, variance
 from navd._fusion.kalman.health import DROPPED, keep_worse
+from navd._fusion.kalman.ledger import APART, PROTECTION_SIGMAS, UNVERIFIED, major_sigma, restate
 from navd._fusion.kalman.states import CLOCK, POSITION, VELOCITY
 
 _FAULTED_SIGMAS = 3.0  # fewer than for the main filter, since a fault is unlikely to begin with
 _BLUNT_MPS = 0.7  # with its velocity less sure than this, the subfilter can no longer test an odometer
-_LARGE_CORRECTION_M = 5.0
-_VERIFY_S, _VERIFIED_MPS = 5.0, 0.2  # how soon satellites take over from an outage's part of the bound
 
 SEPARATION = np.dtype(
     [
@@ -77,13 +68,8 @@ def _take_over(m: Row) -> None:
 
 @kernel
 def drop_subfilter(m: Row) -> None:
-    restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + m.ledger.metres[SUBFILTER_APART])
-    restate(m.ledger, SUBFILTER_APART, 0.0)
-    m.separation.running = False
-
-
-@kernel
-def abandon_subfilter(m: Row) -> None:
+    restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + m.ledger.metres[APART])
+    restate(m.ledger, APART, 0.0)
     m.separation.running = False
 
 
@@ -107,14 +93,12 @@ def compare_subfilter(m: Row) -> None:
     if main.pose.time_s in (main.odometer.health.dropped_s, sub.odometer.health.dropped_s):
         if _is_in_outage(m):
             _take_over(m)
-        restate(m.ledger, SUBFILTER_APART, 0.0)
+        restate(m.ledger, APART, 0.0)
         drop_subfilter(m)
         return
     north_m, east_m, _ = _apart_m(main.pose, sub.pose)
     faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub.kalman, POSITION)
-    restate(
-        m.ledger, SUBFILTER_APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0)
-    )
+    restate(m.ledger, APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0))
     if is_wheel_aided(main) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
         drop_subfilter(m)
 
@@ -132,17 +116,5 @@ def rejoin_subfilter(m: Row) -> None:
 
 
 @kernel
-def note_correction(m: Row) -> None:
-    """Before an epoch's errors are applied. One epoch that moves the position far may be the one in error."""
-    jump_m = math.hypot(m.main.kalman.error[POSITION], m.main.kalman.error[POSITION + 1])
-    if jump_m > _LARGE_CORRECTION_M:
-        post(m.ledger, UNVERIFIED, 0.5 * jump_m)
-
-
-@kernel
-def verify_outage(m: Row, dt_s: float) -> None:
-    """After an epoch. With four satellites, their own tests answer for the position."""
-    if m.receiver.satellites >= 4:
-        left_m = m.ledger.metres[UNVERIFIED] * math.exp(-dt_s / _VERIFY_S) - _VERIFIED_MPS * dt_s
-        restate(m.ledger, UNVERIFIED, max(left_m, 0.0))
-        m.separation.disputed = False
+def settle_dispute(m: Row) -> None:
+    m.separation.disputed = False

@@ -194,16 +194,12 @@ def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
 
 
 @kernel
-def update(k: Row, h: Floats, residual: float, noise_variance: float, soften_sigmas: float) -> None:
-    """Take in one measurement. One beyond `soften_sigmas` is given the variance that puts it there.
-
-    P waits for `finish_updates`, since it is too large to pass over for each.
-    """
+def update(k: Row, h: Floats, residual: float, noise_variance: float) -> None:
+    """Take in one measurement. P waits for `finish_updates`, since it is too large to pass over for each."""
     innovation, sigma = residual - explained(k, h), math.sqrt(project(k, h) + noise_variance)
-    sigmas = abs(innovation) / sigma
-    if not sigmas < 1e12:  # also NaN
+    if not abs(innovation) / sigma < 1e12:  # also NaN
         return
-    gain, root = k.deferred_gains[k.deferred], 1.0 / (sigma * max(sigmas / soften_sigmas, 1.0))
+    gain, root = k.deferred_gains[k.deferred], 1.0 / sigma
     for i in range(k.used):
         gain[i] = root * k.gain[i]  # splitting the division keeps P exactly symmetric
     _add_row(k, k.error, gain, root * innovation)
@@ -278,15 +274,6 @@ def fade(k: Row, kept: Floats, steady_sigma: Floats) -> None:
             p[i, j] *= share * kept[j]
         p[i, i] += (1.0 - share**2) * steady_sigma[i] ** 2
         k.value[i] *= share
-
-
-def transform(k: Row, change: Floats) -> None:
-    changed = change @ k.covariance @ change.T
-    k.covariance = 0.5 * (changed + changed.T)
-
-
-def set_block(k: Row, states: slice, matrix: Floats) -> None:
-    k.covariance[states, states] = matrix
 
 
 @kernel

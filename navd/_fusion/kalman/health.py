@@ -61,16 +61,16 @@ def judge(
     return judge_ratio(health, time_s, innovation, abs(innovation) / (GATE_SIGMAS * sigma), patience_s, sharp)
 
 
+def strike(health: Row, failed: bool) -> bool:
+    """For a test that has no scale and no clock: three failures drop its source. True while it is dropped."""
+    judge_ratio(health, health.tested_s + 1.0, 0.0, 2.0 * failed, 3.0, True)
+    return bool(health.verdict == DROPPED)
+
+
 @light_kernel
 def readmit(health: Row) -> None:
     """At once, because whatever it disagreed with has been reset."""
     health.verdict, health.failing_s = UNUSED, 0.0
-
-
-@light_kernel
-def pardon(health: Row) -> None:
-    """Its recent failures were the filter's fault. If it has been dropped, one agreement readmits it."""
-    health.failing_s = 0.0
 
 
 @light_kernel

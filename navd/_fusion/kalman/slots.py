@@ -35,10 +35,7 @@ def lend(
     return idlest
 
 
-def take_back(k: Row, slots: Row, first: int, shrink: bool = True) -> None:
+def take_back(k: Row, slots: Row, first: int) -> None:
     """End every loan from this state on."""
     slots.owner[first:] = slots.used_s[first:] = 0
-    used = k.used
     release(k, min(first, k.used))
-    if not shrink and used > first:
-        reset(k, used - 1, 0.0, 0.0)

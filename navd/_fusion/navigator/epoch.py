@@ -13,7 +13,9 @@ from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import refresh_earth
 from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots
-from navd._fusion.integrity.subfilter import note_correction, verify_outage
+from navd._fusion.integrity.subfilter import settle_dispute
+from navd._fusion.kalman.ledger import fade_ledger
+from navd._fusion.output.pin import follow_pin
 
 
 class LocatedEpoch(NamedTuple):
@@ -45,19 +47,26 @@ def begin_epoch(
 
 
 @kernel
+def _finish(m: Row, dt_s: float, aided_until_s: float) -> None:
+    finish_epoch(m.main, m.receiver, aided_until_s)
+    follow_pin(m.main, m.pin, m.ledger, 0.0)
+    if m.receiver.satellites >= 4:  # so their own tests answer for the position
+        fade_ledger(m.ledger, dt_s)
+        settle_dispute(m)
+
+
+@kernel
 def robust_epoch(m: Row, dt_s: float, aided_until_s: float) -> int:
     """Returns the monitor's verdict."""
     f, receiver = m.main, m.receiver
     fuse_robustly(f, receiver)
-    note_correction(m)
-    finish_epoch(f, receiver, aided_until_s)
+    _finish(m, dt_s, aided_until_s)
     if not f.settings.recovery:
         return NO_FAULT
-    verify_outage(m, dt_s)
     return check_snapshots(f, receiver, m.monitor, m.ledger, dt_s)
 
 
 @kernel
-def published_epoch(m: Row, adapt: bool, aided_until_s: float) -> None:
+def published_epoch(m: Row, adapt: bool, dt_s: float, aided_until_s: float) -> None:
     fuse_as_published(m.main, m.receiver, adapt)
-    finish_epoch(m.main, m.receiver, aided_until_s)
+    _finish(m, dt_s, aided_until_s)

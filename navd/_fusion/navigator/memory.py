@@ -17,10 +17,11 @@ from navd._fusion.ins.noise import NOISE
 from navd._fusion.ins.rest import REST
 from navd._fusion.ins.screening import SCREENING
 from navd._fusion.ins.state import IMU, POSE
-from navd._fusion.integrity.ledger import COMMON, LEDGER, restate
 from navd._fusion.integrity.monitor import MONITOR
 from navd._fusion.integrity.subfilter import SEPARATION
 from navd._fusion.kalman.covariance import KALMAN, copy_covariance, restore_covariance
+from navd._fusion.kalman.gate import row_fields
+from navd._fusion.kalman.ledger import COMMON, LEDGER, restate
 from navd._fusion.kalman.states import MOVING_STATES, STATE_COUNT
 from navd._fusion.output.pin import PIN
 from navd._fusion.rtk.state import RUNG
@@ -31,7 +32,7 @@ FILTER = whole_cache_lines(
     [
         # Scratch, for whichever kernel is running. Each is whole cache lines, so that `kalman` starts on one.
         ("h", "f8", STATE_COUNT),
-        ("other_h", "f8", STATE_COUNT),
+        ("rows", whole_cache_lines(row_fields(6))),
         ("dynamics", "f8", (MOVING_STATES, 24)),
         ("kalman", KALMAN),
         ("settings", SETTINGS),

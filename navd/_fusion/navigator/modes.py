@@ -51,38 +51,27 @@ class Forgotten(Flag):
     NUMBERS = auto()  # every state and its covariance
 
     MOTION = RANGES | VELOCITY | HEADING | CALIBRATION
+    POSE = HEADING | PLACE
 
 
 class Cause(Enum):
-    IMU_TIME_WRONG = auto()
-    BRIDGE_TOO_LONG = auto()
-    HEADING_TOO_VAGUE = auto()
-    IMU_DEGRADED = auto()
-    POSITION_CONTRADICTED = auto()
-    VELOCITY_CONTRADICTED = auto()
-    SAVED_HEADING_REFUTED = auto()
-    RIG_FAULT = auto()
-    SAVED_POSITION_REFUTED = auto()
-    POSITION_TOO_VAGUE = auto()
-    TIME_UNKNOWN = auto()
-    RANGES_REFUSED = auto()
-    EPOCHS_MISDATED = auto()
-    NUMBERS_BROKEN = auto()
+    """Of a reset: what happened, and what it puts in doubt."""
 
+    IMU_TIME_WRONG = "an epoch is older than the samples said", Forgotten.HEADING
+    BRIDGE_TOO_LONG = "the IMU has been silent for a minute", Forgotten.HEADING
+    HEADING_TOO_VAGUE = "the filter is far from linear", Forgotten.HEADING
+    IMU_DEGRADED = "the IMU is worse than its figures", Forgotten.CALIBRATION
+    POSITION_CONTRADICTED = "ranges keep contradicting it", Forgotten.RANGES
+    VELOCITY_CONTRADICTED = "Doppler keeps contradicting it", Forgotten.MOTION
+    SAVED_HEADING_REFUTED = "the vehicle goes another way", Forgotten.MOTION
+    RIG_FAULT = "the IMU's axes, units or time are wrong", Forgotten.MOTION
+    SAVED_POSITION_REFUTED = "the first fix is far from it", Forgotten.POSE
+    POSITION_TOO_VAGUE = "a fresh start is better than an update", Forgotten.POSE
+    TIME_UNKNOWN = "the filter's time was a guess, or far out", Forgotten.POSE
+    RANGES_REFUSED = "the filter believes none", Forgotten.POSE | Forgotten.CALIBRATION
+    EPOCHS_MISDATED = "all so far were", Forgotten.POSE | Forgotten.CALIBRATION | Forgotten.HISTORY
+    NUMBERS_BROKEN = "some state is not finite", Forgotten.POSE | Forgotten.CALIBRATION | Forgotten.NUMBERS
 
-FORGOTTEN = {
-    Cause.IMU_TIME_WRONG: Forgotten.HEADING,
-    Cause.BRIDGE_TOO_LONG: Forgotten.HEADING,
-    Cause.HEADING_TOO_VAGUE: Forgotten.HEADING,
-    Cause.IMU_DEGRADED: Forgotten.CALIBRATION,
-    Cause.POSITION_CONTRADICTED: Forgotten.RANGES,
-    Cause.VELOCITY_CONTRADICTED: Forgotten.MOTION,
-    Cause.SAVED_HEADING_REFUTED: Forgotten.MOTION,
-    Cause.RIG_FAULT: Forgotten.MOTION,
-    Cause.SAVED_POSITION_REFUTED: Forgotten.HEADING | Forgotten.PLACE,
-    Cause.POSITION_TOO_VAGUE: Forgotten.HEADING | Forgotten.PLACE,
-    Cause.TIME_UNKNOWN: Forgotten.HEADING | Forgotten.PLACE,
-    Cause.RANGES_REFUSED: Forgotten.HEADING | Forgotten.PLACE | Forgotten.CALIBRATION,
-    Cause.EPOCHS_MISDATED: Forgotten.HEADING | Forgotten.PLACE | Forgotten.CALIBRATION | Forgotten.HISTORY,
-    Cause.NUMBERS_BROKEN: Forgotten.HEADING | Forgotten.PLACE | Forgotten.CALIBRATION | Forgotten.NUMBERS,
-}
+    @property
+    def forgotten(self) -> Forgotten:
+        return self.value[1]

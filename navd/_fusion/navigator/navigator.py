@@ -19,25 +19,24 @@ from navd._fusion.ins.attitude import (
     unalign,
 )
 from navd._fusion.ins.calibration import forget_calibration, to_calibration
-from navd._fusion.ins.rest import object_to_rest, restart_quiet
+from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.time_offset import TimeOffset
-from navd._fusion.integrity.ledger import COMMON, DOUBT, post, restate
-from navd._fusion.integrity.monitor import CLOCK_FAULT, POSITION_FAULT, VELOCITY_FAULT, restart_monitor
+from navd._fusion.integrity.monitor import POSITION_FAULT, VELOCITY_FAULT, restart_monitor
 from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
-from navd._fusion.kalman.covariance import forget, inflate, is_finite, level_variance, variance
+from navd._fusion.kalman.covariance import forget, is_finite, level_variance, variance
 from navd._fusion.kalman.health import DROPPED
+from navd._fusion.kalman.ledger import SAVED_POSE, SNAPSHOTS, restate
 from navd._fusion.kalman.states import HEADING, POSITION, VELOCITY
 from navd._fusion.navigator.epoch import LocatedEpoch, begin_epoch, published_epoch, robust_epoch
 from navd._fusion.navigator.memory import new_memory
-from navd._fusion.navigator.modes import FORGOTTEN, TRANSITIONS, Cause, Event, Forgotten, Mode
+from navd._fusion.navigator.modes import TRANSITIONS, Cause, Event, Forgotten, Mode
 from navd._fusion.navigator.saved_pose import ResumedPose
 from navd._fusion.navigator.step import extrapolate, filter_time_s
 from navd._fusion.navigator.watch import Watch
-from navd._fusion.output.pin import move_pin
+from navd._fusion.output.pin import release_pin
 from navd._fusion.settings import Techniques
 from navd._model.config import Config
-from navd._model.fixes import FIXED
 from navd._model.memory import Calibration, Pose
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
@@ -45,7 +44,7 @@ from navd._satellites.single_point import PointFix, solve
 from navd_drivers._records import BaseStation, Epoch
 
 if TYPE_CHECKING:
-    from navd._fusion.rtk.ladder import Ladder, Outcome
+    from navd._fusion.rtk.ladder import Ladder
 
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
@@ -97,26 +96,23 @@ class Navigator:
         self, cause: Cause, position_sigma_m: float = 10.0 * _LOST_MPS, velocity_sigma_mps: float = _LOST_MPS
     ) -> None:
         """Give up what the cause puts in doubt. The σ are for a position and a velocity that are kept."""
-        f, grade, forgotten = self._f, self._watch.grade, FORGOTTEN[cause]
+        f, grade, forgotten = self._f, self._watch.grade, cause.forgotten
         if Forgotten.NUMBERS in forgotten:
             start_blank(f)
             self.time_offset.restart()
-        if Forgotten.CALIBRATION in forgotten and Forgotten.PLACE in forgotten:
-            forget_calibration(f, grade.config, self._techniques, grade.learned)
         if Forgotten.HEADING in forgotten:
             unalign(f)
             drop_subfilter(self._m)
             self._watch.aligner.restart()
             self._aligned_gps_s = math.inf
             self._go(Event.HEADING_LOST)
-        if Forgotten.CALIBRATION in forgotten and Forgotten.PLACE not in forgotten:
+        if Forgotten.CALIBRATION in forgotten:
             forget_calibration(f, grade.config, self._techniques, grade.learned)
         if Forgotten.VELOCITY in forgotten:
             forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
         if Forgotten.RANGES in forgotten:
             forget_ranges(self._k, self._receiver, position_sigma_m)
-            move_pin(f, self._m.pin, False)
-            restart_quiet(f.rest)
+            release_pin(self._m.pin, self._m.ledger)
         if Forgotten.HISTORY in forgotten:
             self._watch.restart()
         if Forgotten.PLACE in forgotten:
@@ -168,7 +164,7 @@ class Navigator:
         if self._ladder is None:
             from navd._fusion.rtk.ladder import Ladder  # a run without a base loads none of it
 
-            records = self._f, self._receiver, self._m.rung
+            records = self._f, self._receiver, self._m.rung, self._m.ledger
             self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust")
         self._ladder.base.add(record)
 
@@ -238,8 +234,9 @@ class Navigator:
         forget_ranges(self._k, self._receiver, fix_sigma_m(fix))
         start_clock(self._k, self._receiver, fix, gps_s)
         restart_monitor(self._m.monitor)
-        restate(self._m.ledger, DOUBT, 0.0)
-        move_pin(self._f, self._m.pin, False)
+        restate(self._m.ledger, SNAPSHOTS, 0.0)
+        restate(self._m.ledger, SAVED_POSE, 0.0)
+        release_pin(self._m.pin, self._m.ledger)
         self._go(Event.LOCATED)
         self._go(Event.FAULT_FOUND if self._watch.fault else Event.FAULT_CLEARED)
 
@@ -250,10 +247,6 @@ class Navigator:
         if f.imu.bridging and f.pose.time_s - f.imu.sound_s > LONGEST_BRIDGE_S:
             self.reset(Cause.BRIDGE_TOO_LONG)
         elif variance(k, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
-            for north in (POSITION, VELOCITY):  # a turned path is an arc, which no ellipse follows
-                along, across = variance(k, north), variance(k, north + 1)
-                inflate(k, north, across)
-                inflate(k, north + 1, along)
             self.reset(Cause.HEADING_TOO_VAGUE)
 
     def _fuse(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
@@ -267,28 +260,20 @@ class Navigator:
         if self._ladder:
             self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
         if self._method != "robust":
-            published_epoch(m, self._method == "akf", aided_until_s)
+            published_epoch(m, self._method == "akf", dt_s, aided_until_s)
         else:
             fault = robust_epoch(m, dt_s, aided_until_s)
             if self._techniques.recovery:
                 self._recover(fault)
         if self.mode is Mode.PROVING:
             self._test_heading(dt_s)
-        if self._ladder:
-            self._post(self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals))
+        if self._ladder and self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals):
+            release_pin(m.pin, m.ledger)
         self.time_offset.after_epoch()
-
-    def _post(self, outcome: "Outcome") -> None:
-        m = self._m
-        if outcome.is_better:  # a parked car's pinned position is the worse one now
-            move_pin(self._f, m.pin, True)
-        if m.rung.solution == FIXED:  # integers that fit are better evidence than any snapshot of the ranges
-            restate(m.ledger, DOUBT, 0.0)
-        post(m.ledger, DOUBT, outcome.miss_m)
-        restate(m.ledger, COMMON, outcome.floor_m)
 
     def _recover(self, fault: int) -> None:
         monitor = self._m.monitor
+        self.oscillator.review()
         if self.mode is Mode.FAULTED:
             object_to_rest(self._f, 2.0)
         if fault == VELOCITY_FAULT:
@@ -298,7 +283,9 @@ class Navigator:
                 f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
                 "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
             )
-            if self._watch.grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained:
+            if self.aligned and (
+                self._watch.grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained
+            ):
                 self.time_offset.reopen()
             self.reset(
                 Cause.VELOCITY_CONTRADICTED, 10.0 + 10.0 * error_mps + monitor.position.fault, 2.0 * error_mps
@@ -310,16 +297,14 @@ class Navigator:
                 f"The ranges kept contradicting the position, by {error_m:.0f} m, so it was reset.",
             )
             self.reset(Cause.POSITION_CONTRADICTED, 2.0 * error_m)
-        elif fault == CLOCK_FAULT:
-            self.oscillator.drift_was_wrong(monitor.clock.fault)
-        else:
-            self.oscillator.check_frequency()
-            self.time_offset.reopen_if_dragged()
 
     def _test_heading(self, dt_s: float) -> None:
         objection_ned_mps = self._receiver.on_velocity.fit if self._m.monitor.sees_motion else None
         if not self._resumed.test_heading(objection_ned_mps, dt_s):
-            self.reset(Cause.SAVED_HEADING_REFUTED)
+            self.reset(
+                Cause.SAVED_HEADING_REFUTED,
+                velocity_sigma_mps=max(self._receiver.on_velocity.offset, _LOST_MPS),
+            )
         elif self._resumed.is_proved:
             self._aligned_gps_s = self.epoch_gps_s
             self._go(Event.HEADING_PROVED)

@@ -16,8 +16,7 @@ from navd._fusion.ins.alignment import Alignment
 from navd._fusion.ins.attitude import align
 from navd._fusion.ins.calibration import CALIBRATION, from_calibration, to_calibration
 from navd._fusion.ins.pose import geodetic, level_speed_mps, place
-from navd._fusion.ins.rest import assume_rest, restart_quiet
-from navd._fusion.integrity.ledger import COMMON, DOUBT, PROTECTION_SIGMAS, post, restate
+from navd._fusion.ins.rest import SLOW_MPS, SURELY_SLOW, assume_rest
 from navd._fusion.kalman.covariance import (
     block,
     forget,
@@ -27,16 +26,15 @@ from navd._fusion.kalman.covariance import (
     reset,
     reset_together,
 )
+from navd._fusion.kalman.ledger import COMMON, DOUBT, PROTECTION_SIGMAS, SAVED_POSE, post, restate, total_m
 from navd._fusion.kalman.states import ATTITUDE, HEADING, POSITION, STATE_COUNT, TIME_OFFSET, VELOCITY
 from navd._fusion.output.fixes import write_fix
-from navd._fusion.output.pin import move_pin
-from navd._fusion.settings import COMMON_ERROR_M
+from navd._fusion.output.pin import release_pin
 from navd._model.fixes import blank_fixes
 from navd._model.memory import Pose
 from navd._model.warnings import Warnings
 from navd._satellites.single_point import PointFix
 
-_RESTING_MPS = 0.25
 _ROCKING_MPS = 0.03
 _CARRIED = slice(ATTITUDE, CALIBRATION.stop)
 _REFUTING_SIGMAS, _REFLECTION_M = 4.0, 25.0  # a first fix between towers can be several times that far out
@@ -48,9 +46,7 @@ _PROVING_M = 30.0
 
 def is_at_rest(m: Row) -> bool:
     """A slammed door ends a standstill for a moment, so a speed that is surely small counts too."""
-    f = m.main
-    doubt_mps = 0.0 if f.rest.still else 2.0 * level_sigma(f.kalman, VELOCITY)
-    return bool(f.pose.aligned and level_speed_mps(f) + doubt_mps < _RESTING_MPS)
+    return bool(m.main.pose.aligned and m.main.rest.grade >= SURELY_SLOW)
 
 
 def take_pose(m: Row, gps_s: float | None) -> Pose | None:
@@ -58,10 +54,7 @@ def take_pose(m: Row, gps_s: float | None) -> Pose | None:
     f, fixes = m.main, blank_fixes(1)
     if not (is_at_rest(m) and write_fix(m, f.pose.time_s + f.kalman.value[TIME_OFFSET], fixes[0])):
         return None
-    fix, floor_m = (
-        fixes[0],
-        min(m.ledger.metres[COMMON], COMMON_ERROR_M),
-    )  # a base may have added its own doubt
+    fix, floor_m = fixes[0], m.ledger.metres[COMMON]
     antenna = math.radians(fix["lat_deg"]), math.radians(fix["lon_deg"]), float(fix["height_m"])
     if f.settings.has_output_arm:
         to_antenna_m = f.pose.ned_from_body @ (f.settings.lever_arm_body_m - f.settings.output_arm_body_m)
@@ -94,8 +87,8 @@ class ResumedPose:
         offset_ned_m, sigma_m = np.zeros(3), math.inf
         if located:
             offset_ned_m = _offset_ned_m(pose.antenna_geodetic, to_ecef(*geodetic(f.pose)))
-            sigma_m = math.sqrt(level_sigma(f.kalman, POSITION) ** 2 + self._m.ledger.metres[DOUBT] ** 2)
-            if level_speed_mps(f) > _RESTING_MPS + _REFUTING_SIGMAS * level_sigma(f.kalman, VELOCITY):
+            sigma_m = math.sqrt(level_sigma(f.kalman, POSITION) ** 2 + total_m(self._m.ledger, DOUBT) ** 2)
+            if level_speed_mps(f) > SLOW_MPS + _REFUTING_SIGMAS * level_sigma(f.kalman, VELOCITY):
                 return self._refute("see the vehicle moving")
             if not self._agrees(offset_ned_m, math.hypot(sigma_m, pose.horizontal_sigma_m)):
                 return False
@@ -105,8 +98,7 @@ class ResumedPose:
             forget(
                 f.kalman, POSITION, pose.horizontal_sigma_m, pose.horizontal_sigma_m, pose.vertical_sigma_m
             )
-            move_pin(f, self._m.pin, False)
-            restart_quiet(f.rest)
+            release_pin(self._m.pin, self._m.ledger)
             self._widen(offset_ned_m)
         for axis in range(3):
             reset(f.kalman, VELOCITY + axis, 0.0, _ROCKING_MPS)
@@ -129,12 +121,12 @@ class ResumedPose:
             distances_m = np.linalg.norm(ranged["position_ecef_m"] - to_ecef(*geodetic(self._f.pose)), axis=1)
             misfit_m = np.ptp(ranged["range_m"] - distances_m)  # in which the receiver's clock cancels
             is_far_out = misfit_m > _REFUTING_SIGMAS * _REFLECTION_M
-            post(self._m.ledger, DOUBT, misfit_m * is_far_out)
+            post(self._m.ledger, SAVED_POSE, misfit_m * is_far_out)
 
     def test_position(self, fix: PointFix, gps_s: float) -> bool:
         """Whether the position that was carried on from the pose survives the first fix."""
         f = self._f
-        restate(self._m.ledger, DOUBT, 0.0)
+        restate(self._m.ledger, SAVED_POSE, 0.0)
         offset_ned_m = _offset_ned_m(geodetic(f.pose), fix.position_ecef_m)
         offset_ned_m -= f.pose.ned_from_body @ f.settings.lever_arm_body_m
         sigma_m = math.sqrt((fix.pdop * fix.residual_rms_m) ** 2 + level_sigma(f.kalman, POSITION) ** 2)
@@ -147,7 +139,7 @@ class ResumedPose:
     def test_heading(self, objection_ned_mps: Floats | None, dt_s: float) -> bool:
         """After each epoch, with what Doppler would add to the velocity if it surely contradicts it."""
         f = self._f
-        if self._m.receiver.satellites >= _FEWEST_SATELLITES and level_speed_mps(f) > _RESTING_MPS:
+        if self._m.receiver.satellites >= _FEWEST_SATELLITES and level_speed_mps(f) > SLOW_MPS:
             if not self._proved_m:
                 turn = np.zeros(STATE_COUNT)  # a wrong heading has turned the velocity with it
                 turn[[VELOCITY, VELOCITY + 1, HEADING]] = (
@@ -157,7 +149,7 @@ class ResumedPose:
                 )
                 inflate_along(f.kalman, turn[:, None], _DOUBTED_HEADING_RAD**2)
             self._proved_m += level_speed_mps(f) * dt_s
-        if objection_ned_mps is None or level_speed_mps(f) < _RESTING_MPS:
+        if objection_ned_mps is None or level_speed_mps(f) < SLOW_MPS:
             return True
         own_mps = complex(*f.kalman.value[VELOCITY : VELOCITY + 2])
         seen_mps = own_mps + complex(*objection_ned_mps[:2])

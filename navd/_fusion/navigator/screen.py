@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from _navd_kernels.tables import Table, copy_rows
+from _navd_kernels.views import new_record
 from navd._frames.earth import to_ecef
 from navd._fusion.gnss.checks import report
 from navd._fusion.gnss.checks.agreement import CLEAN, RangeTest
@@ -14,8 +15,9 @@ from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.gnss.checks.strength import without_weak
 from navd._fusion.gnss.state import USED
 from navd._fusion.ins.pose import geodetic
-from navd._fusion.integrity.ledger import DOUBT
 from navd._fusion.kalman.covariance import level_variance, variance
+from navd._fusion.kalman.health import HEALTH, strike
+from navd._fusion.kalman.ledger import DOUBT, total_m
 from navd._fusion.kalman.states import POSITION
 from navd._fusion.navigator.epoch import LocatedEpoch
 from navd._fusion.navigator.modes import Cause
@@ -28,7 +30,6 @@ from navd._satellites.single_point import Prior
 from navd_drivers._records import Epoch
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
-_PATTERN = 3  # epochs in a row; fewer may be a glitch
 _REVIEW_S = 0.99
 _WILD_M = 2000.0  # no reflection is so long
 _FEWEST_STRONG = 4  # satellites, which fix a position that the weak ones can be judged by
@@ -47,7 +48,7 @@ class Screen:
         self._range_health = self._m.receiver.range_health
         self.dates = Dates(self._test)
         self._checks = ObservationChecks(with_lag=self._wary)
-        self._is_first, self._misdated = True, 0  # epochs in a row
+        self._is_first, self._date_health = True, new_record(HEALTH)
         self._reviewed_gps_s, self._weak_since_gps_s = 0.0, math.inf
 
     def foresee(self, epoch: Epoch) -> float:
@@ -86,10 +87,10 @@ class Screen:
         error_s = dates.refused_s or dates.offset_s
         if error_s != offset_s and not trusted and self._navigator.epochs:
             self._navigator.reset(Cause.EPOCHS_MISDATED)
-        if error_s or self._misdated:
-            self._misdated = self._misdated + 1 if error_s else 0
+        if error_s or self._date_health.failing_s:
+            is_dropped = strike(self._date_health, bool(error_s))
             message = report.describe_dates(error_s, tag_gps_s, dates.refused_s is None)
-            self._warnings.condition("gnss_time", message if self._misdated >= _PATTERN else None)
+            self._warnings.condition("gnss_time", message if error_s and is_dropped else None)
         return gps_s
 
     def _prior_at(self, gps_s: float) -> Prior | None:
@@ -97,9 +98,8 @@ class Screen:
         if not self._navigator.located:
             return None
         k, pose = self._m.main.kalman, self._m.main.pose
-        sigma_m = (
-            math.sqrt(abs(level_variance(k, POSITION) + variance(k, POSITION + 2)))
-            + self._m.ledger.metres[DOUBT]
+        sigma_m = math.sqrt(abs(level_variance(k, POSITION) + variance(k, POSITION + 2))) + total_m(
+            self._m.ledger, DOUBT
         )
         sigma_m += _LEVER_ARM_M + _BRISK_MPS * abs(gps_s - pose.time_s)
         position_m = to_ecef(*geodetic(pose))

@@ -11,10 +11,11 @@ from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.gyro_bias import admit_gyro_figure
 from navd._fusion.ins.pose import refresh_earth
 from navd._fusion.ins.rest import detect_rest
+from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.step import end_tick, is_long_gap, take_sample
-from navd._fusion.integrity.subfilter import abandon_subfilter, compare_subfilter, fork_subfilter
-from navd._fusion.output.pin import follow_pin, update_pin
-from navd._fusion.settings import ALONE, SUBFILTER
+from navd._fusion.integrity.subfilter import compare_subfilter, fork_subfilter, rejoin_subfilter
+from navd._fusion.output.pin import follow_pin
+from navd._fusion.settings import ALONE, MAIN, SUBFILTER
 
 
 @light_kernel
@@ -35,29 +36,19 @@ def stamp_offset_s(m: Row) -> float:
 
 
 @kernel
-def _aid(f: Row, role: int) -> None:
-    detect_rest(f, role)
-    aid_zupt(f)
-    aid_nhc(f)
-    aid_odometer(f, role)
-    admit_gyro_figure(f)
-
-
-@kernel
-def _step_filter(m: Row, role: int, sample: Row) -> bool:
+def _step_filter(f: Row, role: int, sample: Row) -> bool:
     """True if the sample ended a tick."""
-    f = m.sub if role == SUBFILTER else m.main
     note_wheel(f, sample)
     if not take_sample(f, sample):
         return False
     if f.imu.bridging:  # this correction can be large, so the aiding waits for a better point to linearise at
         end_bridge(f)
-    elif role == SUBFILTER:
-        _aid(f, role)
     else:
-        follow_pin(f, m.pin)
-        _aid(f, role)
-        update_pin(f, m.pin)
+        detect_rest(f, role)
+        aid_zupt(f)
+        aid_nhc(f)
+        aid_odometer(f, role)
+        admit_gyro_figure(f)
     end_tick(f)
     drop_wheel(f.odometer)
     return True
@@ -69,11 +60,11 @@ def step(m: Row, sample: Row) -> None:
     if sample.time_s <= filter_time_s(m):
         return
     fork_subfilter(m)
-    ticked = False
-    for role in range(SUBFILTER * m.separation.running, ALONE - (not m.separation.running), -1):
-        ticked = _step_filter(m, role, sample)
-    if ticked:
+    if m.separation.running:
+        _step_filter(m.sub, int(SUBFILTER), sample)  # numba would compile it again for a literal
+    if _step_filter(m.main, MAIN if m.separation.running else ALONE, sample):
         compare_subfilter(m)
+        follow_pin(m.main, m.pin, m.ledger, TICK_S)
 
 
 @kernel
@@ -92,5 +83,5 @@ def extrapolate(m: Row, time_s: float) -> None:
     refresh_earth(m.main)
     propagate_errors(m.main)
     if time_s != filter_time_s(m):
+        rejoin_subfilter(m)
         bridge(m.main, time_s)
-        abandon_subfilter(m)

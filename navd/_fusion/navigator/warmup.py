@@ -3,7 +3,7 @@
 import numpy as np
 
 from navd._fusion.gnss.checks.observations import ObservationChecks
-from navd._fusion.ins.attitude import catch_up
+from navd._fusion.ins.attitude import shift_reference
 from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
 from navd._fusion.kalman.covariance import reset
 from navd._fusion.kalman.states import POSITION
@@ -23,12 +23,12 @@ def warm_up_navigator(rtk: bool) -> None:
     m, lines_of_sight = new_memory(Config(), Techniques()), np.zeros(0, LINE_OF_SIGHT)
     write_fix(m, 0.0, np.zeros(1, FIX)[0])
     extrapolate(m, 0.0)
-    catch_up(m.main, np.zeros(3))
+    shift_reference(m.main, 1.0)
     reset(m.main.kalman, POSITION, 0.0, 0.0)
     rejoin_subfilter(m)
     drop_subfilter(m)
     begin_epoch(m, *LocatedEpoch(0.0, lines_of_sight, np.zeros(8)))
-    published_epoch(m, True, 0.0)
+    published_epoch(m, True, 0.0, 0.0)
     robust_epoch(m, 0.0, 0.0)
 
     checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)

@@ -5,6 +5,7 @@ import numpy as np
 from _navd_kernels.tables import Row
 from navd._fusion.ins.alignment import Aligner, Motion, Place
 from navd._fusion.ins.pose import geodetic, velocity_ned_mps
+from navd._fusion.ins.rest import SLOW
 from navd._fusion.integrity.fault_isolation import FaultIsolation
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.kalman.covariance import level_sigma
@@ -51,6 +52,7 @@ class Watch:
             force_sum_mps=imu.force_sum_mps.copy(),
             body_force_sum_mps=imu.body_force_sum_mps + imu.tick.force_mps,
             place=None if pose.aligned else Place(geodetic(pose), level_sigma(k, POSITION), *steps),
+            is_slow=self._f.rest.grade >= SLOW,
         )
         self._isolation.observe(motion)
         return motion

@@ -4,18 +4,19 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
-from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale
+from navd._frames.vectors import add, cross, load, norm, rotate, scale
 from navd._fusion.ins.antenna import learns_lever_arm, lever_arm_ned_m, point_at, see_antenna_axis
 from navd._fusion.ins.pose import velocity_ned_mps
-from navd._fusion.integrity.ledger import (
-    COMMON,
+from navd._fusion.kalman.covariance import between, covariance, variance
+from navd._fusion.kalman.ledger import (
+    APART,
     DOUBT,
+    FRAME,
     PROTECTION_SIGMAS,
-    SUBFILTER_APART,
     major_sigma,
     protection_levels_m,
+    total_m,
 )
-from navd._fusion.kalman.covariance import between, covariance, variance
 from navd._fusion.kalman.states import ATTITUDE, LEVER_ARM, POSITION, TIME_OFFSET, VELOCITY, put, triple
 from navd._fusion.output.pin import pin_offset_ned_m
 from navd._fusion.settings import CORRECTION_LIFE_S
@@ -66,8 +67,8 @@ def _covariance_through_arm(m: Row, i: int, j: int) -> float:
     """An error in the attitude, or in a lever arm that is being learned, moves the output point too."""
     f = m.main
     _see_output_axis(m, f.h, i)
-    _see_output_axis(m, f.other_h, j)
-    return between(f.kalman, f.h, f.other_h, LEVER_ARM + 3)
+    _see_output_axis(m, f.rows.h[0], j)
+    return between(f.kalman, f.h, f.rows.h[0], LEVER_ARM + 3)
 
 
 @kernel
@@ -84,7 +85,7 @@ def output_covariance(m: Row, i: int, j: int) -> float:
 @kernel
 def _solution(m: Row, gps_s: float, variance_m2: float) -> int:
     """What the latest epoch used, for as long as its accuracy lasts."""
-    variance_m2 += (m.ledger.metres[SUBFILTER_APART] / PROTECTION_SIGMAS) ** 2
+    variance_m2 += (m.ledger.metres[APART] / PROTECTION_SIGMAS) ** 2
     coasted = gps_s > m.receiver.aided_until_s and variance_m2 > _WORN_OFF_SIGMA_M**2
     if coasted or gps_s - m.rung.base_gps_s > CORRECTION_LIFE_S:
         return SINGLE
@@ -116,7 +117,8 @@ def write_fix(m: Row, gps_s: float, fix: Row) -> bool:
     if f.pose.aligned:
         fix.yaw_deg = math.degrees(math.atan2(c[1, 0], c[0, 0])) % 360.0
 
-    floor = m.ledger.metres[COMMON] ** 2 + m.ledger.metres[DOUBT] ** 2 + 0.25 * dot(held_m, held_m)
+    frame_m2 = total_m(m.ledger, FRAME) ** 2
+    floor = frame_m2 + total_m(m.ledger, DOUBT) ** 2
     unplaced_m = unplaced_arm_m(f)
     north = output_covariance(m, 0, 0) + floor + 0.5 * unplaced_m**2
     east = output_covariance(m, 1, 1) + floor + 0.5 * unplaced_m**2
@@ -125,12 +127,8 @@ def write_fix(m: Row, gps_s: float, fix: Row) -> bool:
     fix.sigma_d_m = math.sqrt(output_covariance(m, 2, 2) + 4.0 * floor + (_TILT_RAD * unplaced_m) ** 2)
     fix.hpl_m, fix.vpl_m = protection_levels_m(m.ledger, major_sigma_m, fix.sigma_d_m)
     fix.solution, fix.correction_age_s = SINGLE, math.nan
-    if (
-        m.rung.base_gps_s
-    ):  # the floor holds the doubt about the base's own position, which a fix does not answer
-        fix.solution = _solution(
-            m, gps_s, north + east + fix.sigma_d_m**2 - 6.0 * m.ledger.metres[COMMON] ** 2
-        )
+    if m.rung.base_gps_s:  # a fix is good against its base, whatever the doubt about the base's own position
+        fix.solution = _solution(m, gps_s, north + east + fix.sigma_d_m**2 - 6.0 * frame_m2)
         fix.correction_age_s = max(gps_s - m.rung.base_gps_s, 0.0)
 
     fix.satellites = m.receiver.satellites if gps_s <= m.receiver.aided_until_s else 0

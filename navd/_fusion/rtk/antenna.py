@@ -10,12 +10,13 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.earth import to_ecef
+from navd._frames.vectors import dot
 from navd._fusion.gnss.signals import antenna_at
 from navd._fusion.ins.antenna import see_antenna, see_antenna_axis
 from navd._fusion.ins.pose import correct
-from navd._fusion.kalman.covariance import clone, explained, inflate_together, project, set_error
-from navd._fusion.kalman.gate import fuse
-from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, clear
+from navd._fusion.kalman.covariance import clone, explained, inflate_together, project, set_error, shared
+from navd._fusion.kalman.gate import impose, new_row
+from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, clear, put, triple
 
 THEN, NOW = slice(0, 3), slice(3, 6)
 
@@ -48,28 +49,22 @@ def horizontal_sigma_m(f: Row) -> float:
 
 
 @kernel
-def _see_pair(f: Row, weights: Floats) -> float:
-    """Make `f.h` see a combination of the pair. Returns the part of it that is known already."""
-    clear(f.h)
-    see_antenna(f, f.h, (weights[3], weights[4], weights[5]))
-    known = 0.0
-    for axis in range(3):
-        f.h[ANCHOR + axis] = weights[axis]
-        known += weights[axis] * f.kalman.value[ANCHOR + axis]
-    return known
+def _see_pair(f: Row, h: Floats, weights: Floats) -> float:
+    """Make `h` see a combination of the pair. Returns the part of it that is known already."""
+    clear(h)
+    see_antenna(f, h, triple(weights, 3))
+    put(h, ANCHOR, triple(weights, 0))
+    return dot(triple(weights, 0), triple(f.kalman.value, ANCHOR))
 
 
 @kernel
 def _fill_moments(f: Row, axes: Floats, mean: Floats, covariance: Floats) -> None:
     for i in range(6):
-        mean[i] = _see_pair(f, axes[i]) + explained(f.kalman, f.h)
+        mean[i] = _see_pair(f, f.h, axes[i]) + explained(f.kalman, f.h)
         project(f.kalman, f.h)
         for j in range(i + 1):
-            _see_pair(f, axes[j])
-            total = 0.0
-            for state in range(f.kalman.used):
-                total += f.h[state] * f.kalman.gain[state]
-            covariance[i, j] = covariance[j, i] = total
+            _see_pair(f, f.h, axes[j])
+            covariance[i, j] = covariance[j, i] = shared(f.kalman, f.h)
 
 
 def pair_moments(f: Row) -> tuple[Floats, Floats]:
@@ -80,11 +75,13 @@ def pair_moments(f: Row) -> tuple[Floats, Floats]:
 
 
 @kernel
-def observe_pair(f: Row, rows: Floats) -> None:
-    """Update the filter. Each row is six weights and a residual, whitened to a variance of one."""
-    for row in range(len(rows)):
-        known = _see_pair(f, rows[row])
-        fuse(f.kalman, f.h, rows[row, 6] - known, 1.0, np.inf)
+def observe_pair(f: Row, whitened: Floats) -> None:
+    """Update the filter. Each row is six weights and a residual, with a variance of one."""
+    f.rows.count = 0
+    for row in range(len(whitened)):
+        new_row(f.rows, whitened[row, 6], 1.0)
+        f.rows.residual[row] -= _see_pair(f, f.rows.h[row], whitened[row])
+    impose(f.kalman, f.rows)
 
 
 @kernel

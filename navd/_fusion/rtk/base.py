@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row, Table, Triple
+from _navd_kernels.views import new_record
 from navd._frames.earth import ned_from_ecef, to_geodetic
-from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, judge, readmit
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, judge, readmit, strike
 from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.residuals import find_residuals
 from navd._fusion.rtk.survey import Survey, antenna_shift_m, fits_some_place, stood_still
@@ -28,7 +29,6 @@ _ACQUITTAL = 0.6  # the share of the limit that a contradicted position must com
 _APPROXIMATE_SIGMA_M = 1.0  # of a position that a receiver found for itself, horizontally
 _UNPLACED_S = 35.0  # stations send their position at least every 30 s
 _FOLLOWING_S = 2.5
-_UNFIT_EPOCHS = 3
 
 
 class BaseEpoch(NamedTuple):
@@ -54,7 +54,7 @@ class Base:
         self._last_residuals: Table = np.empty(0)
         self._shift_ned_m = np.zeros(3)  # since the position was stated
         self._intervals_s = deque([_LONGEST_INTERVAL_S], maxlen=2)
-        self._unfit = 0  # epochs in a row
+        self._date_health = new_record(HEALTH)
         self._taken_gps_s = self._placed_gps_s = -math.inf
 
     def add(self, record: BaseStation | Epoch) -> None:
@@ -100,17 +100,17 @@ class Base:
         if epoch.station is None:
             return False
         residuals = self._residuals_at(epoch.station.antenna_ecef_m, epoch)
-        self._unfit = 0 if fits_some_place(residuals, self._unfit > 0) else self._unfit + 1
+        fits = fits_some_place(residuals, self._date_health.test_ratio > 1.0)
         self._warnings.condition(
             "corrections_ranges",
             "The base's ranges fit no place on Earth, so they are not used. Its epochs are probably "
             "misdated: check that they are in GPS time, not UTC."
-            if self._unfit >= _UNFIT_EPOCHS
+            if strike(self._date_health, not fits) and not fits
             else None,
         )
-        if not self._unfit:
+        if fits:
             self.epoch = epoch if self._check(epoch, epoch.station, residuals, health, time_s) else None
-        return not self._unfit
+        return fits
 
     def residuals(self, epoch: BaseEpoch, rover: Table) -> Table:
         """An epoch's RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""

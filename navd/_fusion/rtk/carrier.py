@@ -3,7 +3,9 @@
 import numpy as np
 
 from _navd_kernels.tables import Row
+from _navd_kernels.views import new_record
 from navd._fusion.kalman.covariance import inflate
+from navd._fusion.kalman.health import HEALTH, readmit, strike
 from navd._fusion.kalman.states import VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, widen_position
@@ -16,14 +18,14 @@ from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
 _FIXED_SATELLITES = 4
 _ACTIVITY_STEP, _MOST_ACTIVITY, _LEARNING_RATE, _CALMING = 1.7, 6.0, 0.02, 0.6
-_DISSENTING_SHARE, _DISPUTED_UPDATES, _DISPUTED_M = 0.3, 3, 2.0
+_DISSENTING_SHARE, _DISPUTED_M = 0.3, 2.0
 
 
 class Carrier:
     def __init__(self) -> None:
         self.activity = 1.0  # the ionosphere's differences over the baseline, against the usual
         self._ambiguities, self._trust = Ambiguities(), Trust()
-        self._disputed = 0  # for how many updates sound phases have contradicted the position
+        self._health = new_record(HEALTH)  # of the position, which sound phases may contradict
 
     def update(self, f: Row, phases: Differences, step_variance_m2: float) -> int:
         """Returns the rung of the ladder that the phases reach."""
@@ -49,13 +51,13 @@ class Carrier:
         agreeing = satellites_among(phases, np.flatnonzero(ambiguities.held))
         dissenting = dissenters(f, ambiguities, phases, phases.whole & trust.clear(phases))
         is_disputed = dissenting >= max(2.0, _DISSENTING_SHARE * agreeing) or not could_fit
-        self._disputed = self._disputed + 1 if is_disputed else max(self._disputed - 1, 0)
         # Held integers show how active the ionosphere is. Without them, the estimate returns to the usual.
         power = ambiguities.ionosphere_power(f) if agreeing else _CALMING
         self._scale_activity(power**_LEARNING_RATE)
         ambiguities.anchor(f)
-        if self._disputed >= _DISPUTED_UPDATES:
-            self._ambiguities, self._disputed = Ambiguities(), 0
+        if strike(self._health, is_disputed):
+            self._ambiguities = Ambiguities()
+            readmit(self._health)
             self._scale_activity(_ACTIVITY_STEP)  # it may be at fault, or the position may
             widen_position(f, _DISPUTED_M)
             return DIFFERENTIAL

@@ -1,13 +1,21 @@
 """When the base's measurements are used, and which rung they reach: single, differential, float or fixed."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Row, Table
+from _navd_kernels.tables import Row, Table, Triple
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED
 from navd._fusion.ins.pose import level_speed_mps
+from navd._fusion.kalman.ledger import (
+    BASE_POSITION,
+    COMMON,
+    IMU_MISSES,
+    REFLECTIONS,
+    SNAPSHOTS,
+    post,
+    restate,
+)
 from navd._fusion.kalman.slots import take_back
 from navd._fusion.kalman.states import RANGE_ERROR
 from navd._fusion.rtk.antenna import (
@@ -21,10 +29,8 @@ from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
-from navd._fusion.rtk.floor import Floor
 from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
-from navd._fusion.rtk.misses import Misses
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases
 from navd._fusion.rtk.residuals import find_residuals
 from navd._fusion.settings import CORRECTION_LIFE_S, common_error_m
@@ -37,27 +43,29 @@ _SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45
 _UNBROKEN_S = 2.5
 _FARTHEST_PHASE_M = 100e3
 _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its corrections, lie from what went before
-_NO_IONOSPHERE = np.zeros(8)
-
-
-class Outcome(NamedTuple):
-    is_better: bool  # carrier phase has reached a higher rung
-    floor_m: float
-    miss_m: float
+# What each rung leaves of the common error. A fix is left with the phase centres and the base's survey.
+_COMMON_SHARES = {SINGLE: 1.0, DIFFERENTIAL: 0.5, FLOAT: 0.4, FIXED: 0.1}
+_DRIFT_MPS = 0.02  # of time-differenced phase, which carries the position after a rung is lost
+_SIGMAS, _PHASE_SIGMA_M = 3.0, 0.02
 
 
 class Ladder:
     def __init__(
-        self, f: Row, receiver: Row, rung: Row, ephemerides: Ephemerides, warnings: Warnings, use_phase: bool
+        self,
+        f: Row,
+        receiver: Row,
+        rung: Row,
+        ledger: Row,
+        ephemerides: Ephemerides,
+        warnings: Warnings,
+        use_phase: bool,
     ) -> None:
         self.base = Base(ephemerides, warnings)
-        self._f, self._receiver, self._rung = f, receiver, rung
+        self._f, self._receiver, self._rung, self._ledger = f, receiver, rung, ledger
         self._warnings, self._link_warnings, self._use_phase = warnings, LinkWarnings(warnings), use_phase
         self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(), Arcs()
-        self._floor, self._misses = Floor(common_error_m(f.settings)), Misses()
-        self._generation = self._frame = (
-            0  # of the base whose corrections are held, and whose frame we are in
-        )
+        self._expected: tuple[Triple, float] | None = None  # the antenna, and the variance of that
+        self._generation = self._frame = 0  # of the bases whose corrections we hold, and whose frame
         self._baseline_m, self._is_fresh = 0.0, False
         self._corrected = 0  # satellites, in this epoch
         self._phase_rung, self._phased_gps_s = SINGLE, -math.inf
@@ -76,11 +84,11 @@ class Ladder:
         self._step_variance_m2 = max(self._step_variance_m2, variance_m2)
         is_unbroken = gps_s - self._phased_gps_s < _UNBROKEN_S  # an outage's miss says little of a second's
         if self._phase_rung == FIXED and f.pose.aligned and is_unbroken:
-            self._misses.expect(locate_antenna(self._f, gps_s), variance_m2)
+            self._expected = locate_antenna(f, gps_s), variance_m2 + _PHASE_SIGMA_M**2
 
-    def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> Outcome:
-        """After it has."""
-        f, epoch, arcs = self._f, self.base.epoch, self._arcs.follow(lines_of_sight)
+    def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> bool:
+        """After it has. True if carrier phase has just reached a higher rung."""
+        epoch, arcs = self.base.epoch, self._arcs.follow(lines_of_sight)
         verdicts = signals["verdict"]
         doubted = signals["satellite"][(verdicts == DEWEIGHTED) | (verdicts == REJECTED)]
         if epoch is not None and gps_s - epoch.gps_s >= CORRECTION_LIFE_S:
@@ -94,20 +102,35 @@ class Ladder:
 
         solution = self._solution()
         is_better = solution > min(self._rung.solution, DIFFERENTIAL)
-        self._misses.follow(locate_antenna(f, gps_s), dt_s)
         if epoch is not None and self._corrected:
             self._rung.base_gps_s = epoch.gps_s
         self._rung.solution = solution
-        floor_m = self._floor.follow(
-            solution,
-            base_sigma_m=self.base.sigma_m if self._corrected else 0.0,
-            doubted_share=len(doubted) / max(int(np.count_nonzero(verdicts <= REJECTED)), 1),
-            sigma_m=horizontal_sigma_m(self._f),
-            dt_s=dt_s,
-        )
+        self._post_floors(len(doubted) / max(int(np.count_nonzero(verdicts <= REJECTED)), 1), dt_s)
+        self._post_miss(gps_s)
         unmatched = epoch is not None and self._receiver.satellites > 3 and not self._corrected
         self._link_warnings.review(self.base.lateness_s(gps_s), self._baseline_m, unmatched, dt_s)
-        return Outcome(is_better, floor_m, self._misses.sigma_m)
+        return bool(is_better)
+
+    def _post_floors(self, doubted_share: float, dt_s: float) -> None:
+        ledger, solution = self._ledger, self._rung.solution
+        common_m = _COMMON_SHARES[solution] * common_error_m(self._f.settings)
+        restate(ledger, COMMON, min(common_m, ledger.metres[COMMON] + _DRIFT_MPS * dt_s))
+        if solution == FIXED:  # integers that fit are better evidence than anything that the ranges said
+            for cause in (BASE_POSITION, REFLECTIONS, SNAPSHOTS):
+                restate(ledger, cause, 0.0)
+        elif solution > SINGLE:
+            post(ledger, REFLECTIONS, _SIGMAS * doubted_share**2 * horizontal_sigma_m(self._f))
+        post(ledger, BASE_POSITION, self.base.sigma_m if self._corrected else 0.0)
+
+    def _post_miss(self, gps_s: float) -> None:
+        """Integers put every epoch right, so a late or faulty IMU builds up no error that other tests see.
+
+        But the fixes between epochs rest on the IMU alone, and are out by as much as the next epoch corrects.
+        """
+        if self._expected:
+            (expected_ecef_m, variance_m2), self._expected = self._expected, None
+            miss_m = math.dist(locate_antenna(self._f, gps_s), expected_ecef_m)
+            post(self._ledger, IMU_MISSES, math.sqrt(max((miss_m / _SIGMAS) ** 2 - variance_m2, 0.0)))
 
     def _is_phase_due(self, elapsed_s: float, dt_s: float) -> bool:
         return elapsed_s > (_SOONEST_PHASE_S if self._is_fresh else _LATEST_PHASE_S - dt_s)
@@ -131,7 +154,7 @@ class Ladder:
             return
         if base.generation != self._frame:
             self._frame = base.generation
-            widen_position(f, math.hypot(_FRAME_M, self._floor.base_sigma_m))
+            widen_position(f, math.hypot(_FRAME_M, self._ledger.metres[BASE_POSITION]))
             take_back(f.kalman, self._receiver.slots, RANGE_ERROR)  # corrected ranges need far fewer
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
             loosen_code_biases(f.kalman, self._receiver.slots, _FRAME_M)
@@ -146,9 +169,7 @@ class Ladder:
         rise_m = f.pose.height_m - base.height_m
         link = Link(gps_s, epoch.gps_s, self._baseline_m, rise_m, speed_mps, self._carrier.activity)
         antenna_ecef_m = locate_antenna(self._f, gps_s)
-        rover = find_residuals(
-            lines_of_sight, arcs, antenna_ecef_m, gps_s, _NO_IONOSPHERE, f.settings.mask_rad
-        )
+        rover = find_residuals(lines_of_sight, arcs, antenna_ecef_m, gps_s, np.zeros(8), f.settings.mask_rad)
         phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
         if len(phases) < 2:
             return SINGLE

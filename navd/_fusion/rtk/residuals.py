@@ -6,10 +6,11 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Table, Triple
-from navd._frames.earth import ned_from_ecef, to_geodetic
-from navd._frames.vectors import add, rotate, scale, store
-from navd._satellites.atmosphere import ionosphere_obliquity, klobuchar_m, troposphere_m
-from navd._satellites.line_of_sight import L1_HZ, USABLE, azimuth_elevation_rad, geometry
+from navd._frames.earth import to_geodetic
+from navd._frames.vectors import add, store
+from navd._satellites.atmosphere import ionosphere_obliquity
+from navd._satellites.line_of_sight import USABLE
+from navd._satellites.range_model import LOWEST_RAD, site_at, trace
 from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
 
 BANDS = len(Band)
@@ -88,27 +89,21 @@ def find_residuals(
 def _fill(
     lines: Table, arcs: Table, ecef_m: Triple, gps_s: float, klobuchar: Floats, mask_rad: float, out: Table
 ) -> int:
-    lat_rad, lon_rad, height_m = to_geodetic(ecef_m)
-    to_ned, count = ned_from_ecef(lat_rad, lon_rad), 0
+    site, count = site_at(gps_s, to_geodetic(ecef_m), (0.0, 0.0, 0.0)), 0
     for index in range(len(lines)):
         seen, row = lines[index], out[count]
         if seen.availability != USABLE or math.isnan(seen.carrier_hz):
             continue
-        range_m, _, unit_ecef = geometry(seen, ecef_m, (0.0, 0.0, 0.0))
-        unit_ned = rotate(to_ned, unit_ecef)
-        azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
-        if not elevation_rad >= max(mask_rad, 0.02):
+        path = trace(seen, site, klobuchar)
+        if not path.elevation_rad >= max(mask_rad, LOWEST_RAD):
             continue
         count += 1
-        air_m, dispersion = troposphere_m(lat_rad, height_m, elevation_rad), (L1_HZ / seen.carrier_hz) ** 2
-        ionosphere_m = klobuchar_m(klobuchar, gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
         row.key, row.arc, row.code = seen.satellite * BANDS + seen.band, arcs[index], seen.code
         row.half_cycle, row.cn0_dbhz = seen.half_cycle, seen.cn0_dbhz
         row.phase_sigma_cycles, row.toe_gps_s = seen.phase_sigma_cycles, seen.toe_gps_s
-        row.range_m = seen.range_m - range_m - air_m - dispersion * ionosphere_m
-        # Klobuchar's model has steps of decimetres, which two receivers do not meet at the same moment.
-        row.phase_m = seen.phase_m - range_m - air_m
-        store(row.gradient_ned, add(scale(unit_ned, -1.0), (0.0, 0.0, air_m / _AIR_HEIGHT_M)))
-        row.sin_elevation, row.wavelength_m = -unit_ned[2], LIGHT_SPEED_MPS / seen.carrier_hz
-        row.ionosphere = dispersion * ionosphere_obliquity(elevation_rad)
+        # Phase does without Klobuchar's model, whose steps two receivers do not meet at the same moment.
+        row.range_m, row.phase_m = path.range_m, path.phase_m
+        store(row.gradient_ned, add((0.0, 0.0, path.troposphere_m / _AIR_HEIGHT_M), path.unit_ned, -1.0))
+        row.sin_elevation, row.wavelength_m = -path.unit_ned[2], LIGHT_SPEED_MPS / seen.carrier_hz
+        row.ionosphere = path.dispersion * ionosphere_obliquity(path.elevation_rad)
     return count

@@ -6,15 +6,16 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Table
 from navd._fusion.rtk.residuals import BANDS, centred, in_common, same, system_bands
+from navd._satellites.snapshot import solve_snapshot
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 # What the broadcast and the models leave in a base's ranges, as σ. The last three are at the zenith.
 _SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.5, 0.3, 3.0
 _MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 0.6, 2.0, 0.15
 _DATUM_M = 0.6  # a network's coordinates are in its national frame
-_UNKNOWN_M = 100.0
 _AVERAGING_EPOCHS = 300
 _FAULT_SIGMAS, _WORST_FACTOR = 5.0, 5.0
+_OUTLIER_SIGMAS = 30.0  # anything less is the broadcast's doing, and tells how poor the fix is
 _GROSS_M, _GROSS_SIGMAS = 7.0, 2.5  # one band gives a poor height, but so costly an error needs less proof
 _LEAST_SHIFT_M, _PHASE_FIT_M, _FEWEST_SATELLITES = 0.1, 0.015, 6
 _WILD_M = 20.0  # a median range residual; a second's error in time leaves hundreds of metres
@@ -26,7 +27,7 @@ class Survey:
     """The mean of the base's single-point fixes. Their errors last, so the mean is no surer than one is."""
 
     def __init__(self) -> None:
-        self.offset_ned_m = np.zeros(3)  # from the stated position
+        self.offset_ned_m: Floats = np.zeros(3)  # from the stated position
         self.sigmas = 0.0  # its size, against what is expected of it
         self.grossness = 0.0  # over 1 if it is both large and unlikely
         self._information, self._pull, self._epochs = np.zeros((3, 3)), np.zeros(3), 0
@@ -35,8 +36,9 @@ class Survey:
         rows = residuals[np.isfinite(residuals["range_m"])]
         if len(np.unique(rows["key"] // BANDS)) < 4:
             return
-        information, pull = _normal_equations(rows)
-        change_m = np.linalg.solve(information, pull) - self.offset_ned_m
+        fix_ned_m, fix_covariance, _ = _fix(rows)
+        information = np.linalg.inv(fix_covariance)
+        pull, change_m = information @ fix_ned_m, fix_ned_m - self.offset_ned_m
         if change_m @ information @ change_m > _FAULT_SIGMAS**2:  # the earlier fixes were of another place
             self._epochs = 0
         self._epochs = min(self._epochs + 1, _AVERAGING_EPOCHS)
@@ -51,40 +53,28 @@ class Survey:
         self.grossness = min(size_m / _GROSS_M, along_sigmas / _GROSS_SIGMAS) if has_first_band else 0.0
 
 
-def _normal_equations(rows: Table) -> tuple[Floats, Floats]:
-    """For the position's offset, with the clocks eliminated and the worst fault, if any, left out."""
+def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
+    """One epoch's offset from the stated position, its covariance, and what it leaves in each range."""
     satellite, band = np.divmod(rows["key"], BANDS)
     system, groups = satellite // PRN_SPAN, system_bands(rows["key"])
     # The broadcast group delay serves these alone.
     calibrated = (system == System.GALILEO) | np.where(
         system == System.BEIDOU, band == Band.B1I, (system != System.GLONASS) & (band <= Band.L2)
     )
-    ionosphere, mapping = np.outer(rows["ionosphere"], rows["ionosphere"]), 1.0 / rows["sin_elevation"]
-    gradient = rows["gradient_ned"]
-    covariance = (
-        same(satellite) * (_SATELLITE_M**2 + _IONOSPHERE_M**2 * ionosphere)
-        + _COMMON_IONOSPHERE_M**2 * ionosphere
-        + _TROPOSPHERE_M**2 * np.outer(mapping, mapping)
-        + _UNKNOWN_M**2 * same(groups)
-        + np.diag(np.where(calibrated, _CODE_BIAS_M, _UNCALIBRATED_M) ** 2 + (_MULTIPATH_M * mapping) ** 2)
-    )
-    residuals_m = centred(rows["range_m"], groups)
-    solved = np.linalg.solve(covariance, np.column_stack([gradient, residuals_m]))
-    weighted = solved[:, :3]
-    information, pull = (
-        gradient.T @ weighted + np.eye(3) / (100.0 * _UNKNOWN_M) ** 2,
-        weighted.T @ residuals_m,
-    )
-    offset_m = np.linalg.solve(information, pull)
-    misfits_m = np.abs(centred(residuals_m - gradient @ offset_m, groups))
-    worst = int(misfits_m.argmax())
-    if misfits_m[worst] > _FAULT_SIGMAS * _UNCALIBRATED_M and len(np.unique(satellite)) > _FEWEST_SATELLITES:
-        return _normal_equations(rows[satellite != satellite[worst]])
+    ionosphere, mapping = rows["ionosphere"], 1.0 / rows["sin_elevation"]
+    # Errors of one satellite are noise. Those that all share are unknowns, with priors.
+    noise = same(satellite) * (_SATELLITE_M**2 + _IONOSPHERE_M**2 * np.outer(ionosphere, ionosphere))
+    noise += np.diag(np.where(calibrated, _CODE_BIAS_M, _UNCALIBRATED_M) ** 2 + (_MULTIPATH_M * mapping) ** 2)
+    atmosphere = _COMMON_IONOSPHERE_M * ionosphere, _TROPOSPHERE_M * mapping
+    clocks, ranges_m = groups[:, None] == np.unique(groups), centred(rows["range_m"], groups)
+    equations = np.column_stack([rows["gradient_ned"], *atmosphere, clocks, ranges_m])
+    whitened = np.linalg.solve(np.linalg.cholesky(noise), equations)
+    whitened = np.vstack([whitened, np.eye(2, whitened.shape[1], 3)])
+    fit, covariance, kept = solve_snapshot(whitened[:, :-1], whitened[:, -1], len(rows), _OUTLIER_SIGMAS)
     # Ranges that fit worse than expected, as in a storm, say that much less of the position.
-    redundancy = len(rows) - 3 - len(set(groups.tolist()))
-    misfit = float(residuals_m @ solved[:, 3] - pull @ offset_m) / max(redundancy, 1)
-    factor = min(max(misfit, 1.0), _WORST_FACTOR)
-    return information / factor, pull / factor
+    misfits = whitened[kept] @ np.append(fit, -1.0)
+    covariance *= np.clip(misfits @ misfits / max(len(misfits) - len(fit), 1), 1.0, _WORST_FACTOR)
+    return fit[:3], covariance[:3, :3], ranges_m - equations[:, :-1] @ fit
 
 
 def fits_some_place(residuals: Table, doubted: bool) -> bool:
@@ -99,10 +89,9 @@ def fits_some_place(residuals: Table, doubted: bool) -> bool:
         return True
     if len(np.unique(rows["key"] // BANDS)) < _FEWEST_SATELLITES:
         return not doubted
-    design = np.column_stack([rows["gradient_ned"], groups[:, None] == np.unique(groups)])
-    fit = np.linalg.lstsq(design, ranges_m, rcond=None)[0]
-    curvature_m = fit[:3] @ fit[:3] / _NEAREST_SATELLITE_M  # what a linear fit leaves of a large offset
-    return bool(np.median(np.abs(ranges_m - design @ fit)) < _WILD_M + curvature_m)
+    offset_m, _, misfits_m = _fix(rows)
+    curvature_m = offset_m @ offset_m / _NEAREST_SATELLITE_M  # what a linear fit leaves of a large offset
+    return bool(np.median(np.abs(misfits_m)) < _WILD_M + curvature_m)
 
 
 def stood_still(before: Table, after: Table, dt_s: float) -> bool:
@@ -126,6 +115,6 @@ def antenna_shift_m(before: Table, after: Table) -> Floats:
     if satellites < _FEWEST_SATELLITES or np.ptp(change_m) < _LEAST_SHIFT_M:
         return np.zeros(3)
     design = np.column_stack([after["gradient_ned"], np.ones(len(after))])
-    fit = np.linalg.lstsq(design, change_m - change_m[0], rcond=None)[0]
+    fit = solve_snapshot(design, change_m - change_m[0])[0]
     misfit_m = np.std(change_m - design @ fit)  # a slip that was not flagged fits no shift
     return fit[:3] if misfit_m < _PHASE_FIT_M and np.linalg.norm(fit[:3]) > _LEAST_SHIFT_M else np.zeros(3)

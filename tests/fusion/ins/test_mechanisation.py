@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from navd._engine.samples import repeat
-from navd._fusion.ins.attitude import catch_up
+from navd._fusion.ins.pose import move, refresh_earth
 from navd._fusion.kalman.states import ATTITUDE, INERTIAL_STATES, MOVING_STATES, VELOCITY
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.settings import Techniques
@@ -47,7 +47,8 @@ def coast(pose, samples, error=None, variance=None):
     f.pose.ned_from_body = (Rotation.from_rotvec(error[ATTITUDE:MOVING_STATES]) * attitude(pose)).as_matrix()
     f.pose.aligned, f.imu.interval_s = True, samples["time_s"][1]
     f.imu.last_force_mps2, f.imu.last_rate_radps = samples[0]["force_mps2"], samples[0]["rate_radps"]
-    catch_up(f, error[:VELOCITY].copy())
+    refresh_earth(f)
+    move(f.pose, tuple(error[:VELOCITY]))
     if variance is not None:
         f.kalman.covariance[:INERTIAL_STATES, :INERTIAL_STATES] = variance
     for start in range(0, len(samples), 4096):
@@ -80,12 +81,12 @@ def test_the_covariance_spreads_each_error_as_the_mechanisation_does():
     path, samples = drive(20, 100)
     start = path.iloc[0]
     nominal = coast(start, samples, variance=np.eye(INERTIAL_STATES))
-    lla = [math.degrees(nominal["lat_rad"]), math.degrees(nominal["lon_rad"]), nominal["height_m"]]
-    reference = lla, nominal["value"][VELOCITY:ATTITUDE], Rotation.from_matrix(nominal["ned_from_body"])
+    lla = [math.degrees(nominal.pose.lat_rad), math.degrees(nominal.pose.lon_rad), nominal.pose.height_m]
+    reference = lla, nominal.kalman.value[VELOCITY:ATTITUDE], Rotation.from_matrix(nominal.pose.ned_from_body)
     for state, size in enumerate(np.repeat([1.0, 0.1, 1e-4, 1e-5, 1e-3, 1e-4, 1e-4], 3)):
         error = size * np.eye(INERTIAL_STATES)[state]
         actual = difference(coast(start, samples, error), *reference)
-        spread = coast(start, samples, variance=np.outer(error, error))["covariance"]
+        spread = coast(start, samples, variance=np.outer(error, error)).kalman.covariance
         # The covariance is the outer product of the propagated error, of which this state is the anchor.
         predicted = spread[:MOVING_STATES, state] / math.sqrt(spread[state, state])
         for part, floor in zip(np.split(np.arange(MOVING_STATES), 3), (1e-3, 1e-4, 1e-6), strict=True):

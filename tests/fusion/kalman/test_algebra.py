@@ -52,7 +52,7 @@ def test_a_third_of_the_ranges_reflected_do_not_move_the_estimate():
     f, batch, _ = problem([35, 0, 0, 60, 0, 0, 18, 0, 0, 120, 0, 0])
     update_robustly(f, batch, 800.0, new_record(HEALTH))
     assert np.abs(f.kalman.error[:STATES]).max() < 0.3
-    assert list(batch.precision[:ROWS] == 0) == [True, False, False] * 4
+    assert list(batch.extra_variance[:ROWS] == math.inf) == [True, False, False] * 4
 
 
 def test_a_long_range_is_trusted_less_than_one_as_short():

@@ -53,7 +53,7 @@ def _misfit(
     if count == 0:
         return math.nan, math.nan
     if count < _ENOUGH:
-        return deviation(changes.sorted, count, 0.0, count // 2), sigma_m / count
+        return deviation(changes.sorted, count, 0.0, count // 2), sigma_m / count + changes.steering_m
     return deviation(changes.sorted, count, median(changes.sorted, count), 2 * count // 3), sigma_m / count
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
+from navd._fusion.gnss.order import consensus, insert
 from navd._fusion.gnss.receiver_clock import MILLISECOND_M
 from navd._satellites.line_of_sight import MOST_OBSERVATIONS
 from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System, carrier_hz
@@ -56,6 +57,10 @@ CHANGES = np.dtype(
         ("gps_s", "f8"),
         ("dt_s", "f8"),
         ("count", "i8"),
+        (
+            "steering_m",
+            "f8",
+        ),  # the largest step that the ranges have lately taken together, and Doppler has not
         ("rows", _CHANGE, (MOST_OBSERVATIONS,)),
         ("signals", _SIGNAL, (SATELLITE_COUNT, _BANDS)),
         ("sorted", "f8", MOST_OBSERVATIONS),  # scratch
@@ -68,6 +73,17 @@ CHANGES = np.dtype(
 def without_milliseconds(distance_m: float) -> float:
     """Receivers step their clocks by whole milliseconds, in the code or the phase or both."""
     return float(distance_m - MILLISECOND_M * np.floor(distance_m / MILLISECOND_M + 0.5))
+
+
+@kernel
+def _follow_steering(changes: Row) -> None:
+    count = 0
+    for index in range(changes.count):
+        change = changes.rows[index]
+        if change.dt_s < BRIEF_S and math.isfinite(change.mean_doppler_m):
+            count = insert(changes.sorted, count, without_milliseconds(change.code_m - change.mean_doppler_m))
+    lately_m = changes.steering_m * math.exp(-abs(changes.dt_s) / MEMORY_S)
+    changes.steering_m = max(abs(consensus(changes.sorted, count, 3)) if count else 0.0, lately_m)
 
 
 @kernel
@@ -100,3 +116,4 @@ def find_changes(changes: Row, gps_s: float, observations: Table) -> None:
             unbroken = dt_s == changes.dt_s and dt_s < BRIEF_S and not seen.slipped
             change.carrier_m[PHASE] = phase_m - last.phase_m if unbroken else math.nan
         last.gps_s, last.range_m, last.rate_mps, last.phase_m = gps_s, seen.range_m, rate_mps, phase_m
+    _follow_steering(changes)

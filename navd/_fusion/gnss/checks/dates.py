@@ -26,7 +26,6 @@ class _Finding(NamedTuple):
     offset_s: float  # to add to the epoch's own time
     agreement: Agreement
     exact: bool = True  # otherwise the time is wrong, but by no amount that is sure enough to add
-    contested: bool = False  # another time fits better, though not decisively
 
 
 class Dates:
@@ -35,7 +34,7 @@ class Dates:
         self.refused_s: float | None = None  # the error for which epochs are being refused
         self.ever_confirmed = False
         self._test = test
-        self._confirmed = self._contested = False
+        self._confirmed = False
         self._last_gps_s = self._tested_gps_s = self._stray_gps_s = -math.inf
         self._steps_s = (math.inf, math.inf)  # the last two
 
@@ -63,14 +62,13 @@ class Dates:
         if gps_s > self._last_gps_s:
             self._steps_s = self._steps_s[1], gps_s - self._last_gps_s
         self._last_gps_s = gps_s
-        return None if self.refused_s is not None or self._contested else gps_s
+        return None if self.refused_s is not None else gps_s
 
     def _adopt(self, finding: _Finding) -> None:
         agreement = finding.agreement
         is_sure = agreement.own_spare >= (2 if agreement.is_within(CLEAN) else 4)
-        self._confirmed = agreement.fits and is_sure and finding.exact and not finding.contested
+        self._confirmed = agreement.fits and is_sure and finding.exact
         self.ever_confirmed |= self._confirmed
-        self._contested = finding.contested and not self.ever_confirmed  # so there is no first fix yet
         if not finding.exact:
             self.refused_s = finding.offset_s
         elif self._confirmed or finding.offset_s != self.offset_s:
@@ -130,8 +128,6 @@ def _choose(standing: _Finding, rivals: Iterable[_Finding], measured: _Finding) 
     for rival in rivals:
         if rival.agreement.fits and rival.agreement.cost < needed:
             return rival
-        if rival.agreement.is_within(CLEAN) and rival.agreement.cost < standing.agreement.cost:
-            standing = standing._replace(contested=True)
     agreement = measured.agreement
     is_decisive = agreement.fits and agreement.own_spare >= 2 and agreement.cost < needed - _DECISIVE
     return measured if is_decisive else standing
