@@ -19,7 +19,6 @@ from navd._fusion.output.fixes import write_fix
 from navd._model.fixes import FIX
 from navd_drivers._records import IMU_SAMPLE
 
-RING_SIZE = 4096  # four seconds even at 1 kHz
 LONGEST_GAP_S = 1.5  # a longer one may be a step in the IMU's clock
 FINISHED, PAUSED, JUMPED = range(3)  # why `advance` returned
 
@@ -30,7 +29,7 @@ CURSOR = np.dtype(
         ("origin_gps_s", "f8"),
         ("clock_rate", "f8"),
         ("stamps", STAMPS),
-        ("count", "i8"),  # samples so far; the nth is kept at n % RING_SIZE
+        ("count", "i8"),  # samples so far; the nth is kept at n % len(ring)
         ("newest_gps_s", "f8"),
         ("stray_gps_s", "f8"),  # the previous sample's time, if it jumped: the next must confirm that
         ("engaged", "?"),  # the samples drive the filter
@@ -77,7 +76,7 @@ def advance(
         if gps_s <= cursor.newest_gps_s or gps_s == cursor.stamps.stamp_s:
             continue
         gps_s = max(even_out(cursor.stamps, gps_s), min(cursor.newest_gps_s + 1e-4, gps_s))
-        sample = ring[cursor.count % RING_SIZE]
+        sample = ring[cursor.count % len(ring)]
         sample.time_s, sample.wheel_mps, sample.wheel_age_s = gps_s, row.wheel_mps, row.wheel_age_s
         store(sample.force_mps2, rotate(cursor.body_from_sensor, load(row.force_mps2)))
         store(sample.rate_radps, rotate(cursor.body_from_sensor, load(row.rate_radps)))
@@ -105,7 +104,7 @@ def repeat(m: Row, ring: Table, start: int, end: int, until_gps_s: float) -> int
     while (
         start < end
         and filter_time_s(m) < until_gps_s
-        and step_towards(m, ring[start % RING_SIZE], until_gps_s)
+        and step_towards(m, ring[start % len(ring)], until_gps_s)
     ):
         start += 1
     return start

@@ -16,7 +16,6 @@ from navd._engine.samples import (
     JUMPED,
     LONGEST_GAP_S,
     PAUSED,
-    RING_SIZE,
     direct_advance,
     publish_epoch,
     repeat,
@@ -39,6 +38,8 @@ from navd_drivers._records import IMU_SAMPLE
 
 LATEST_S = 2.5  # how late an epoch may be, and how early
 _CHECKPOINT_S = 1.25
+_KEPT_S = LATEST_S + _CHECKPOINT_S + 0.25  # of samples: back to the checkpoint before the latest epoch
+_SMALLEST_RING, _LARGEST_RING = 4096, 65536  # enough for 1 kHz, and for 16
 _PATIENCE_S = 10.0  # with epochs that are all too late, before the IMU's time is distrusted
 _QUEUE_LIMIT = 256
 _BLOCK_FIXES = 256
@@ -52,9 +53,9 @@ class Timeline:
         self._memory = navigator.memory
         self._time_offset_s = config.imu.time_offset_s
         self._mapping: Mapping | None = None
-        self._ring = np.zeros(RING_SIZE, IMU_SAMPLE)
+        self._ring = np.zeros(_SMALLEST_RING, IMU_SAMPLE)
         self._ring_times_s = self._ring["time_s"]
-        self._run_start = 0  # the first sample since the last gap
+        self._run_start = 0  # the first sample since the last gap that has not been lost
         self._cursors = np.zeros(1, CURSOR)
         self._cursor = view(self._cursors)
         self._cursors["body_from_sensor"] = body_from_sensor(config.imu.axes)
@@ -119,7 +120,7 @@ class Timeline:
     def resume(self, pose: Pose, interval_s: float) -> None:
         """Start from a saved pose at the newest sample, with no epoch to confirm its time."""
         if not self.engaged:
-            self._navigator.gain_imu(self._ring[(self._cursor.count - 1) % RING_SIZE], interval_s)
+            self._navigator.gain_imu(self._ring[(self._cursor.count - 1) % len(self._ring)], interval_s)
         self._navigator.resume(pose)
         self._cursor.engaged = True
         self._begin_checkpoints()
@@ -183,6 +184,7 @@ class Timeline:
     def _drain(self, imu_silent: bool) -> Table:
         """Apply each queued epoch that the IMU has reached, or evidently never will."""
         newest_gps_s, fixes = self._cursor.newest_gps_s, []
+        self._fit_ring()
         while self._queue:
             epoch = self._queue[0]
             lag_s = newest_gps_s - self._due_gps_s(epoch)
@@ -204,6 +206,20 @@ class Timeline:
         self._plan_pause()
         return join(fixes)
 
+    @property
+    def _oldest_kept(self) -> int:
+        return max(self._run_start, int(self._cursor.count) - len(self._ring))
+
+    def _fit_ring(self) -> None:
+        """Make room for `_KEPT_S` of samples, at the rate that they have been coming."""
+        first, end, size = self._oldest_kept, self._cursor.count, len(self._ring)
+        span_s = self._cursor.newest_gps_s - self._ring_times_s.item(first % size)
+        if size < _LARGEST_RING and span_s > 0.1 and (end - first) / span_s * _KEPT_S > size:
+            kept, ring = np.arange(first, end), np.zeros(2 * size, IMU_SAMPLE)
+            ring[kept % len(ring)] = self._ring[kept % size]
+            self._ring, self._ring_times_s, self._run_start = ring, ring["time_s"], first
+            self._fit_ring()
+
     def _is_patient(self, epoch: LocatedEpoch) -> bool:
         """Whether still to blame a late epoch on its delivery, rather than on the IMU's time."""
         self._late_since_gps_s = min(self._late_since_gps_s, epoch.gps_s)
@@ -222,12 +238,12 @@ class Timeline:
         is_past = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(
             self._memory
         )  # after a gap
-        if is_past or self._ring_times_s.item((count - 2) % RING_SIZE) >= due_gps_s:
+        if is_past or self._ring_times_s.item((count - 2) % len(self._ring)) >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
             while len(self._checkpoints) > 1 and self._checkpoints[-1].time_s >= due_gps_s:
                 self._checkpoints.pop()
             checkpoint = self._checkpoints[-1]
-            if checkpoint.time_s > due_gps_s + 0.1 or count - checkpoint.samples >= RING_SIZE:
+            if checkpoint.time_s > due_gps_s + 0.1 or checkpoint.samples < self._oldest_kept:
                 return False
             checkpoint.restore()
             count = repeat(self._memory, self._ring, checkpoint.samples, count, due_gps_s)
@@ -236,7 +252,7 @@ class Timeline:
 
     def _engage(self, epoch: LocatedEpoch) -> bool:
         end = self._cursor.count
-        kept = self._ring[np.arange(max(self._run_start, end - RING_SIZE), end) % RING_SIZE]
+        kept = self._ring[np.arange(self._oldest_kept, end) % len(self._ring)]
         first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
         if first == 0 or kept["time_s"][first] - epoch.gps_s > 0.1:
             return False

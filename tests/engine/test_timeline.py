@@ -35,6 +35,14 @@ def test_late_epochs_end_where_prompt_ones_do_and_hold_up_no_fix(rate_hz, late_s
     assert np.diff(gps_seconds(late.fixes))[-10000:].max() < 0.0151
 
 
+@pytest.mark.parametrize(("imu_hz", "late_s"), [(2000, 1.5), (4000, 2.3)])
+def test_a_fast_imu_is_kept_for_as_long_as_an_epoch_may_be_late(imu_hz, late_s):
+    trial = run_trial(TOWN.vary(duration_s=30, imu={"rate_hz": imu_hz}, receiver={"latency_s": late_s}))
+    assert trial.engine._timeline.dropped_epochs == 0
+    assert trial.engine.epochs >= 27
+    assert trial.score(10).within_hpl == 1
+
+
 @pytest.mark.parametrize(("imu_hz", "gnss_hz"), [(50, 20), (400, 1), (125, 5)])
 def test_any_rates(imu_hz, gnss_hz):
     scenario = TOWN.vary(imu={"rate_hz": imu_hz}, receiver={"rate_hz": gnss_hz})
