@@ -31,6 +31,11 @@ def test_the_drivers_know_nothing_of_navd():
         assert not re.search(r"^\s*(from|import) navd\b", path.read_text(), re.MULTILINE), path
 
 
+def test_the_kernels_plumbing_stands_below_both_packages():
+    for path in (ROOT / "_navd_kernels").glob("*.py"):
+        assert not re.search(r"^\s*(from|import) navd", path.read_text(), re.MULTILINE), path
+
+
 def test_at_most_four_files_outside_the_drivers_and_the_bench_name_the_sbg():
     sources = [path for path in (ROOT / "navd").rglob("*.py") if "_bench" not in path.parts]
     assert len([path for path in sources if "sbg" in path.read_text().lower()]) <= 4

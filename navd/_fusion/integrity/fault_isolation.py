@@ -29,8 +29,8 @@ _UNEXPLAINED = 0.4
 
 
 class FaultIsolation:
-    def __init__(self, config: ImuConfig) -> None:
-        self._config = config
+    def __init__(self, config: ImuConfig, on_wheels: bool) -> None:
+        self._config, self._on_wheels = config, on_wheels
         self._last: Motion | None = None
         # A second a row: acceleration along and across the track (NaN if slow), then the mean specific force.
         self._steps: deque[tuple[float, ...]] = deque(maxlen=_HISTORY_S)
@@ -56,12 +56,14 @@ class FaultIsolation:
         if len(self._steps) < 5:
             return None
         steps = np.array(self._steps)
-        up_mps2 = steps[:, 2:].mean(axis=0)
-        gravity_mps2 = math.hypot(*up_mps2)
+        gravity_mps2 = np.median(np.linalg.norm(steps[:, 2:], axis=1))
         if abs(gravity_mps2 / STANDARD_GRAVITY_MPS2 - 1.0) > 0.25:
             message = f"The IMU reads gravity as {gravity_mps2:.3g} m/s². Check its units with `navd doctor`."
             return Notice("imu_units", message)
+        if not self._on_wheels:  # so it may point any way
+            return None
 
+        up_mps2 = steps[:, 2:].mean(axis=0)
         to_sensor = np.array(body_from_sensor(self._config.axes)).T
         candidates = upright_axes((-to_sensor @ up_mps2).tolist())
         level = np.array(body_from_sensor(candidates[0])) @ to_sensor

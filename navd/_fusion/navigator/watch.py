@@ -26,7 +26,7 @@ class Watch:
         self.grade = ImuGrade(config, learned, warnings)
         self.fault: Notice | None = None  # in the rig or its configuration
         self._f, self._receiver, self._warnings = m.main, m.receiver, warnings
-        self._isolation = FaultIsolation(config.imu)
+        self._isolation = FaultIsolation(config.imu, config.vehicle.constraints)
         self._watched_gps_s = self._isolated_gps_s = 0.0
 
     def restart(self) -> None:
@@ -59,7 +59,7 @@ class Watch:
 
     def isolate(self, gps_s: float, time_sigma_s: float) -> None:
         """Every few seconds, find whether a `fault` stands."""
-        if not (self._f.settings.on_wheels and gps_s - self._isolated_gps_s > _ISOLATE_S):
+        if gps_s - self._isolated_gps_s <= _ISOLATE_S:
             return
         self._isolated_gps_s, fault = gps_s, self._isolation.isolate(gps_s, time_sigma_s)
         if self.fault is not None and fault != self.fault:

@@ -5,6 +5,7 @@ import pytest
 
 from navd._bench.simulator import SCENARIOS, Occlusion
 from navd._bench.trial import run_trial
+from navd._model.sources import Port
 from tests.fusion.rigs import altered_samples, configured
 
 TUNNEL = SCENARIOS["town"].vary(
@@ -58,3 +59,27 @@ def test_the_bound_covers_its_answer_until_satellites_decide():
     late, early = (run(lambda v: 0 * v, start_s) for start_s in (125, 0))
     assert late.between(165, 169)["hpl_m"].min() > 5 * early.between(165, 169)["hpl_m"].max()
     assert late.between(197, 199)["hpl_m"].max() < 1.5 * early.between(197, 199)["hpl_m"].max()
+
+
+def test_its_part_of_the_bound_ends_with_the_outage_though_the_imu_ends_there_too():
+    def slip(samples, _):
+        samples["wheel_mps"] *= 1.04
+
+    arrivals = altered_samples(TUNNEL, slip, 125)
+    trial = run_trial(TUNNEL, arrivals=(each for each in arrivals if each[1] != Port.IMU or each[0] < 169))
+    assert trial.score().within_hpl == 1
+    assert trial.fixes["hpl_m"][-1] < 10
+
+
+def test_a_subfilter_that_has_drifted_too_far_to_test_it_does_not_take_over():
+    imu = {
+        "gyro_noise_deg_rthr": 0.7,
+        "accel_noise_mps_rthr": 0.3,
+        "gyro_bias_deg_hr": 100,
+        "accel_bias_mg": 25,
+    }
+    scenario = SCENARIOS["cruise"].vary(
+        duration_s=500, imu={"rate_hz": 50, "wheel_rate_hz": 10, **imu}, occlusions=(Occlusion(120, 400),)
+    )
+    score = run_trial(scenario).score()
+    assert (score.within_hpl, score.h_max < 20) == (1, True)

@@ -13,7 +13,7 @@ from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._model.fixes import FUSED
 from navd._model.sources import Port
 from navd_drivers._records import Epoch
-from navd_drivers._records.signals import PRN_SPAN, System
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System
 
 DRIVE = SCENARIOS["moving"].vary(duration_s=70, imu={"rate_hz": 50})
 WHOLE, MIDDLE = (0, math.inf), (20, 45)
@@ -88,6 +88,28 @@ def test_a_fault_is_mended_and_named(arrivals, fault, code, words, window):
     assert words in trial.notices[code].message
     if code != "gnss_code_clock":  # which is readmitted slowly
         assert bool(trial.engine.status().warnings) == (window is WHOLE)
+
+
+@pytest.mark.parametrize("in_phase", [True, False])
+def test_a_clock_that_is_steered_as_a_phones_is_costs_little_and_is_not_blamed_on_doppler(arrivals, in_phase):
+    steps_m = np.cumsum(-29.98 * np.random.default_rng(0).integers(2, 9, 100))
+
+    def thin(epoch, _):  # to three satellites of each system, too few for any to see the steps alone
+        rows = epoch.observations
+        seen = np.unique(rows["satellite"])
+        rank = np.arange(len(seen)) - np.searchsorted(seen // PRN_SPAN, seen // PRN_SPAN)
+        epoch.observations = rows[np.isin(rows["satellite"], seen[rank < 3]) & (rows["band"] <= Band.L1)]
+
+    def steer(epoch, elapsed_s):
+        thin(epoch, elapsed_s)
+        rows, step_m = epoch.observations, steps_m[int(elapsed_s)]
+        rows["range_m"] += step_m
+        rows["phase_cycles"] += in_phase * step_m * rows["carrier_hz"] / LIGHT_SPEED_MPS
+
+    steady, steered = (run_trial(DRIVE, arrivals=planted(arrivals, each)) for each in (thin, steer))
+    assert_sound(steered)
+    assert set(steered.notices) == {"gnss_code_clock"}
+    assert steered.score().h_rms < steady.score().h_rms + 0.1
 
 
 def test_a_clean_drive_blames_nothing(arrivals):

@@ -152,6 +152,19 @@ def test_a_spike_in_a_tunnel_is_set_aside(column, value):
     assert trial.score().within_hpl == 1
 
 
+@pytest.mark.parametrize("constraints", [True, False])
+def test_an_imu_that_reports_in_g_is_named(constraints):
+    def in_g(samples, _):
+        samples["force_mps2"] /= 9.80665
+
+    scenario = TOWN.vary(duration_s=40)
+    config = configured(scenario, vehicle={"constraints": constraints})
+    trial = run_trial(scenario, config, altered_samples(scenario, in_g))
+    assert set(trial.notices) == {"imu_units"}
+    assert trial.engine.status().waiting_for == "the IMU to agree with the satellites"
+    assert trial.score().within_hpl == 1
+
+
 def test_a_frozen_imu_is_named_and_widens_the_bound():
     def freeze(samples, _):
         samples["force_mps2"], samples["rate_radps"] = (0.1, 0.0, -9.8), (0.0, 0.0, 0.001)

@@ -2,8 +2,7 @@
 
 Most receivers keep one clock for both, and the filter gains by that. Some let the ranges' drift or step
 apart, which shows as a change in code minus carrier that all signals share. While it does, the filter is
-given that change, and told to trust the tie between the two clocks no further. A phone's phase steps with its
-ranges, and only Doppler does not; then the phase tells the filter the step's exact size.
+given that change, and told to trust the tie between the two clocks no further.
 
 A range that is smoothed by such a carrier lags, each by its own amount, so their scatter is measured too.
 """
@@ -19,9 +18,9 @@ from navd._fusion.gnss.checks.changes import BRIEF_S, DOPPLER, MEMORY_S, PHASE, 
 from navd._fusion.gnss.observation_models import clock_system, system_of_bias
 from navd._fusion.gnss.order import deviation, insert, median
 from navd._fusion.gnss.receiver_clock import part_clocks
-from navd._fusion.kalman.covariance import inflate, inflate_pair, shift
+from navd._fusion.kalman.covariance import inflate_pair, shift
 from navd._fusion.kalman.health import DROPPED, HEALTH, judge
-from navd._fusion.kalman.states import CLOCK, CODE_BIAS, CODE_BIAS_COUNT
+from navd._fusion.kalman.states import CODE_BIAS, CODE_BIAS_COUNT
 from navd_drivers._records.signals import System
 
 EVERY_SYSTEM = len(System)  # the clock that they share comes after each one's own departure from it
@@ -39,7 +38,6 @@ CODE_CLOCK = np.dtype(
         ("unfollowed_s", "f8"),
         ("step_m", "f8"),  # for the filter, at this epoch
         ("variance_m2", "f8"),
-        ("in_phase", "?"),  # that step is in the phase too, and only Doppler lacks it
         ("scatter_m", "f8"),
     ],
     align=True,
@@ -103,17 +101,6 @@ def _scatter_m(changes: Row, system: int, least_s: float) -> float:
 
 
 @kernel
-def _is_in_phase(changes: Row, carriers: Table, step_m: float) -> bool:
-    votes = 0
-    for index in range(changes.count):
-        change = changes.rows[index]
-        phase_m = sign_of(carriers, PHASE, change) * change.carrier_m[PHASE]
-        seen_m = without_milliseconds(phase_m - _carrier_m(change, carriers))
-        votes += int(abs(seen_m - step_m) < abs(seen_m)) - int(abs(seen_m - step_m) >= abs(seen_m))
-    return votes > 0
-
-
-@kernel
 def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
     """True if any is loose."""
     least_s = 0.6 * _follow_signals(changes, carriers)
@@ -151,7 +138,6 @@ def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
         if system == EVERY_SYSTEM:
             shared_m, shared_step_m = divergence_m, step_m
     if any_loose:
-        clocks[EVERY_SYSTEM].in_phase = _is_in_phase(changes, carriers, shared_step_m)
         for system in range(EVERY_SYSTEM):
             clocks[system].scatter_m = _scatter_m(changes, clock_system(system), least_s)
     return any_loose
@@ -159,12 +145,7 @@ def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
 
 @kernel
 def follow_code_clocks(k: Row, receiver: Row, clocks: Table) -> None:
-    common = clocks[EVERY_SYSTEM]
-    if common.in_phase:
-        shift(k, CLOCK, common.step_m)
-        inflate(k, CLOCK, common.variance_m2)
-    else:
-        part_clocks(k, common.step_m, common.variance_m2)
+    part_clocks(k, clocks[EVERY_SYSTEM].step_m, clocks[EVERY_SYSTEM].variance_m2)
     largest_m = 0.0  # a lag is of the order of the divergence; anything more is a reflection
     for system in range(len(clocks)):
         largest_m = max(largest_m, 2.0 * abs(clocks[system].health.innovation))
