@@ -13,28 +13,23 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use. It cannot allocate. Division by zero gives infinity or NaN."""
-    return _compiled(function, cached=True)
-
-
-def uncached_kernel(function: _Function) -> _Function:
-    """For a closure, which numba cannot cache by itself. It is cached within the kernel that calls it."""
-    return _compiled(function, cached=False)
+    return _compiled(function)
 
 
 def summing_kernel(function: _Function) -> _Function:
     """For one that may add its terms in any order, and so several at a time."""
-    return _compiled(function, cached=True, fastmath={"reassoc"})
+    return _compiled(function, fastmath={"reassoc"})
 
 
-def _compiled(function: _Function, cached: bool, **options: Any) -> _Function:
+def _compiled(function: _Function, **options: Any) -> _Function:
     if numba.config.DISABLE_JIT:
         return function
     if mode.current() != mode.LINKED:
-        return cast(_Function, plain(function, cached, **options))
+        return cast(_Function, plain(function, **options))
     try:
         from _navd_kernels.linking import Program
 
-        return cast(_Function, Program(function, cached, **options))
+        return cast(_Function, Program(function, **options))
     except Exception as error:
         with mode.falling_back(error):
-            return cast(_Function, plain(function, cached, **options))
+            return cast(_Function, plain(function, **options))

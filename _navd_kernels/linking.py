@@ -31,11 +31,11 @@ _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, 
 class Program(CPUDispatcher):  # type: ignore[misc]
     """A kernel as Python calls it."""
 
-    def __init__(self, function: Callable[..., Any], cached: bool, **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=_ProgramCompiler)
         self._part: _Part | None = None
-        self._make_plain = functools.partial(plain, function, cached, **options)
-        self._is_cached = cached and folder_for(function.__module__, mode.LINKED) is not None
+        self._make_plain = functools.partial(plain, function, **options)
+        self._is_cached = folder_for(function.__module__, mode.LINKED) is not None
         if self._is_cached:
             _keep_in(_ProgramCache, self)
 

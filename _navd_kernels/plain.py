@@ -11,9 +11,9 @@ from _navd_kernels import mode
 from _navd_kernels.cache import folder_for, make_folder
 
 
-def plain(function: Callable[..., Any], cached: bool, **options: Any) -> Any:
+def plain(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"error_model": "numpy", "boundscheck": mode.current() == mode.CHECKED}
-    if cached and (folder := folder_for(function.__module__, mode.current())):
+    if folder := folder_for(function.__module__, mode.current()):
         # With no cache each start is slow, but with numba's own an upgrade would run stale kernels.
         with contextlib.suppress(Exception):
             dispatcher = _cached_in(folder, function, options)

@@ -190,6 +190,7 @@ class Engine:
             epoch = Epoch(epoch.gps_s, epoch.observations[self._chosen[epoch.observations["satellite"]]])
         self._gnss.record_count += 1
         located = self._screen.admit(epoch, self.imu_gps_s)
+        self._timeline.follow_reset()
         if located and arrival_s is None:
             self._now_s = located.gps_s
         self._warnings.now_s = self._gnss.records_s = self._now_s

@@ -117,6 +117,11 @@ class Timeline:
         self._queue.append(epoch)
         return self._drain(imu_silent)
 
+    def follow_reset(self) -> None:
+        """If the navigator has lost its place between epochs, no checkpoint may bring it back."""
+        if self.engaged and not self._navigator.located:
+            self._disengage()
+
     def resume(self, pose: Pose, interval_s: float) -> None:
         """Start from a saved pose at the newest sample, with no epoch to confirm its time."""
         if not self.engaged:

@@ -6,13 +6,13 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._frames.vectors import cross, dot, load, scale, unrotate
 from navd._fusion.ins.antenna import (
+    clone_antenna,
     learns_lever_arm,
     lever_arm_ned_m,
     see_antenna,
-    see_antenna_axis,
     see_velocity,
 )
-from navd._fusion.kalman.covariance import clone, covariance, explained, variance
+from navd._fusion.kalman.covariance import clone, covariance, variance
 from navd._fusion.kalman.gate import new_row
 from navd._fusion.kalman.slots import lend
 from navd._fusion.kalman.states import (
@@ -138,19 +138,10 @@ def _note_step(f: Row, receiver: Row) -> None:
 
 
 @kernel
-def _remember_position(f: Row, axis: int) -> float:
-    """Returns how far the errors found will move the antenna along this axis."""
-    see_antenna_axis(f, f.h, axis)
-    shift_m = explained(f.kalman, f.h)
-    clone(f.kalman, PREVIOUS_POSITION + axis, f.h)
-    return shift_m
-
-
-@kernel
 def remember_phases(f: Row, receiver: Row) -> None:
     """Keep this epoch's phases and errors for the next. Call it when the errors are found but not applied."""
     _note_step(f, receiver)
-    shift_m = _remember_position(f, 0), _remember_position(f, 1), _remember_position(f, 2)
+    shift_m = clone_antenna(f, PREVIOUS_POSITION)
     clear(f.h)
     f.h[CLOCK] = 1.0
     clone(f.kalman, PREVIOUS_CLOCK, f.h)

@@ -17,7 +17,7 @@ def fix_sigma_m(fix: PointFix) -> float:
 def start_clock(k: Row, receiver: Row, fix: PointFix, gps_s: float) -> None:
     reset(k, CLOCK, fix.clock_m, fix_sigma_m(fix))
     reset(k, DRIFT, 0.0, _UNKNOWN_DRIFT_MPS)
-    receiver.gps_s = gps_s - 1e-3
+    receiver.gps_s, receiver.revised_ned_m, receiver.steps_sigma_m = gps_s - 1e-3, 0.0, 0.0
 
 
 def forget_ranges(k: Row, receiver: Row, sigma_m: float) -> None:

@@ -5,7 +5,7 @@ from _navd_kernels.tables import Floats, Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
 from navd._fusion.ins.pose import offset_geodetic, velocity_ned_mps
-from navd._fusion.kalman.covariance import variance
+from navd._fusion.kalman.covariance import clone, explained, variance
 from navd._fusion.kalman.states import (
     ATTITUDE,
     LEVER_ARM,
@@ -63,6 +63,19 @@ def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
     """Make `h` see nothing but the antenna's position to the north, east or down."""
     clear(h)
     see_antenna(f, h, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
+
+
+@kernel
+def _clone_axis(f: Row, first: int, axis: int) -> float:
+    see_antenna_axis(f, f.h, axis)
+    clone(f.kalman, first + axis, f.h)
+    return explained(f.kalman, f.h)
+
+
+@kernel
+def clone_antenna(f: Row, first: int) -> Triple:
+    """Make three states stand for the antenna's error. Returns how far the errors found will move it."""
+    return _clone_axis(f, first, 0), _clone_axis(f, first, 1), _clone_axis(f, first, 2)
 
 
 @kernel

@@ -37,7 +37,7 @@ def start_blank(f: Row) -> None:
 def start_at(f: Row, at_geodetic: Triple) -> None:
     """With no heading, and at any speed."""
     place(f.pose, at_geodetic)
-    f.imu.span.time_s = 0.0
+    f.pose.moved_ned_m = f.imu.span.time_s = 0.0
     assign_triple(f.kalman, VELOCITY, (0.0, 0.0, 0.0))
     forget(f.kalman, VELOCITY, _UNKNOWN_VELOCITY_MPS, _UNKNOWN_VELOCITY_MPS, _UNKNOWN_VELOCITY_MPS / 10.0)
 

@@ -13,7 +13,7 @@ POSE = np.dtype(
         ("lat_rad", "f8"),  # the IMU's position once `aligned`; until then the antenna's
         ("lon_rad", "f8"),
         ("height_m", "f8"),
-        ("moved_ned_m", "f8", 3),  # the sum of its steps and corrections
+        ("moved_ned_m", "f8", 3),  # the sum of its steps and corrections since it began
         ("ned_from_body", "f8", (3, 3)),  # until `aligned`, from the body to a fixed but unknown frame
         ("rate_radps", "f8", 3),  # this and the next are smoothed a little
         ("acceleration_ned_mps2", "f8", 3),

@@ -1,7 +1,7 @@
 """The ledger of errors that the covariance does not hold, and the protection levels that cover them too.
 
 Whoever finds such an error posts its size under its cause. Only evidence answers a doubt, so entries fade
-with the epochs that have enough satellites to check the position, and never in an outage.
+with the epochs whose ranges are used, and never in an outage.
 """
 
 import math
@@ -37,19 +37,21 @@ LEDGER = np.dtype([("metres", "f8", len(_ENTRIES))], align=True)
 
 @light_kernel
 def restate(ledger: Row, cause: int, metres: float) -> None:
-    ledger.metres[cause] = metres
+    ledger.metres[cause] = metres if math.isfinite(metres) else 0.0  # a broken filter publishes nothing
 
 
 @light_kernel
 def post(ledger: Row, cause: int, metres: float) -> None:
     """Raise an entry to this, if it is less."""
-    ledger.metres[cause] = max(ledger.metres[cause], metres)
+    restate(ledger, cause, max(ledger.metres[cause], metres))
 
 
 @kernel
-def fade_ledger(ledger: Row, dt_s: float) -> None:
-    for cause, _, fading_s in _ENTRIES:
-        ledger.metres[cause] *= math.exp(-dt_s / fading_s)
+def fade_ledger(ledger: Row, satellites: int, dt_s: float) -> None:
+    """A fault may have moved the position any way, which only four satellites can see."""
+    for cause, kind, fading_s in _ENTRIES:
+        if satellites >= (4 if kind == FAULT else 1):
+            ledger.metres[cause] *= math.exp(-dt_s / fading_s)
 
 
 @light_kernel

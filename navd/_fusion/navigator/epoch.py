@@ -50,8 +50,8 @@ def begin_epoch(
 def _finish(m: Row, dt_s: float, aided_until_s: float) -> None:
     finish_epoch(m.main, m.receiver, aided_until_s)
     follow_pin(m.main, m.pin, m.ledger, 0.0)
+    fade_ledger(m.ledger, m.receiver.satellites, dt_s)
     if m.receiver.satellites >= 4:  # so their own tests answer for the position
-        fade_ledger(m.ledger, dt_s)
         settle_dispute(m)
 
 

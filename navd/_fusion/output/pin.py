@@ -29,8 +29,9 @@ PIN = np.dtype(
 @kernel
 def pin_offset_ned_m(f: Row, pin: Row) -> Triple:
     """The published position minus the estimate."""
-    swayed_m = add(load(f.pose.moved_ned_m), load(pin.moved_ned_m), -1.0)
-    return add(load(pin.offset_ned_m), swayed_m, -1.0 if pin.holding and f.rest.still else 0.0)
+    if not (pin.holding and f.rest.still):
+        return load(pin.offset_ned_m)
+    return add(load(pin.offset_ned_m), add(load(f.pose.moved_ned_m), load(pin.moved_ned_m), -1.0), -1.0)
 
 
 @kernel

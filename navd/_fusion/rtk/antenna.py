@@ -12,9 +12,9 @@ from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.earth import to_ecef
 from navd._frames.vectors import dot
 from navd._fusion.gnss.signals import antenna_at
-from navd._fusion.ins.antenna import see_antenna, see_antenna_axis
+from navd._fusion.ins.antenna import clone_antenna, see_antenna, see_antenna_axis
 from navd._fusion.ins.pose import correct
-from navd._fusion.kalman.covariance import clone, explained, inflate_together, project, set_error, shared
+from navd._fusion.kalman.covariance import explained, inflate_together, project, set_error, shared
 from navd._fusion.kalman.gate import impose, new_row
 from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, clear, put, triple
 
@@ -85,16 +85,9 @@ def observe_pair(f: Row, whitened: Floats) -> None:
 
 
 @kernel
-def _anchor_axis(f: Row, axis: int) -> float:
-    see_antenna_axis(f, f.h, axis)
-    clone(f.kalman, ANCHOR + axis, f.h)
-    return explained(f.kalman, f.h)
-
-
-@kernel
 def move_anchor(f: Row) -> None:
     """Make the present the anchor, and apply the errors found."""
-    set_error(f.kalman, ANCHOR, (_anchor_axis(f, 0), _anchor_axis(f, 1), _anchor_axis(f, 2)))
+    set_error(f.kalman, ANCHOR, clone_antenna(f, ANCHOR))
     correct(f)
 
 

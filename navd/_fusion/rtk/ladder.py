@@ -87,12 +87,14 @@ class Ladder:
             self._expected = locate_antenna(f, gps_s), variance_m2 + _PHASE_SIGMA_M**2
 
     def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> bool:
-        """After it has. True if carrier phase has just reached a higher rung."""
+        """After it has. True if carrier phase has placed the antenna."""
         epoch, arcs = self.base.epoch, self._arcs.follow(lines_of_sight)
         verdicts = signals["verdict"]
         doubted = signals["satellite"][(verdicts == DEWEIGHTED) | (verdicts == REJECTED)]
         if epoch is not None and gps_s - epoch.gps_s >= CORRECTION_LIFE_S:
             epoch = None
+        if epoch is None and self._frame:  # else the ranges' slow errors would take the blame for the base's
+            widen_position(self._f, _SIGMAS * self._ledger.metres[BASE_POSITION])
         if epoch is None or self._receiver.ranges_forgotten:
             self._forget_phases()
             self._frame = 0  # uncorrected ranges draw the position out of it
@@ -101,7 +103,6 @@ class Ladder:
             self._phased_gps_s, self._step_variance_m2 = gps_s, 0.0
 
         solution = self._solution()
-        is_better = solution > min(self._rung.solution, DIFFERENTIAL)
         if epoch is not None and self._corrected:
             self._rung.base_gps_s = epoch.gps_s
         self._rung.solution = solution
@@ -109,7 +110,7 @@ class Ladder:
         self._post_miss(gps_s)
         unmatched = epoch is not None and self._receiver.satellites > 3 and not self._corrected
         self._link_warnings.review(self.base.lateness_s(gps_s), self._baseline_m, unmatched, dt_s)
-        return bool(is_better)
+        return solution > DIFFERENTIAL
 
     def _post_floors(self, doubted_share: float, dt_s: float) -> None:
         ledger, solution = self._ledger, self._rung.solution

@@ -1,13 +1,17 @@
 """Does σ mean what it says, and does a wrong state ever last? On simulated drives."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
-from navd._bench.simulator import SCENARIOS, Occlusion
-from navd._bench.trial import run_trial
-from navd._model.fixes import DEGRADED
+from navd._bench.simulator import SCENARIOS, Occlusion, records
+from navd._bench.trial import BURST_S, run_trial
+from navd._engine.engine import Engine
+from navd._fusion.kalman.states import VELOCITY
+from navd._model.fixes import DEGRADED, FUSED
+from navd_drivers._records import Epoch
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 from tests.fusion.rigs import altered_epochs, altered_samples, configured
 
@@ -116,6 +120,35 @@ def test_it_finds_its_way_back_from_a_wrong_heading():
     assert trial.score(130).within_hpl == 1
     assert trial.score(200).h_rms < 3
     assert trial.score(200).yaw_rms_deg < 1
+
+
+@pytest.mark.parametrize("wheel_rate_hz", [0, 10])
+def test_it_starts_again_when_its_numbers_break_down(wheel_rate_hz):
+    scenario = TOWN.vary(duration_s=120, imu={"wheel_rate_hz": wheel_rate_hz}, receiver={"latency_s": 0})
+    engine = Engine(configured(scenario))
+
+    def spoil(*_):
+        engine._navigator.memory.main.kalman.value[VELOCITY] = math.nan
+
+    trial = run_trial(scenario, engine, altered_samples(scenario, spoil, 60.3, 60.8))
+    assert "numbers broke down" in trial.notices["filter_restarted"].message
+    assert (trial.score(65).available, trial.score(65).within_hpl) == (1, 1)
+    assert trial.fixes[-1]["status"] == FUSED
+
+
+def test_a_late_epoch_does_not_bring_back_what_a_reset_gave_up():
+    receiver = {"latency_s": 0.3, "systems": ("gps",)}
+    scenario = TOWN.vary(duration_s=130, occlusions=(Occlusion(0, 100, 4),), receiver=receiver)
+    engine, modes = Engine(configured(scenario)), []
+
+    def misdated():
+        for arrival_s, port, record in records(scenario, BURST_S):
+            is_epoch = isinstance(record, Epoch)
+            yield arrival_s, port, Epoch(record.gps_s + 0.2, record.observations) if is_epoch else record
+            modes.append((engine._navigator.aligned, engine._navigator.memory.main.pose.aligned))
+
+    assert "gnss_time" in run_trial(scenario, engine, misdated()).notices
+    assert [each for each, _ in itertools.groupby(modes)] == [(False, False), (True, True)] * 2
 
 
 def test_after_a_quarter_of_an_hour_underground_it_is_back_within_seconds():

@@ -65,5 +65,7 @@ def test_the_ledger_keeps_each_causes_largest_posting_until_it_fades():
         post(ledger, cause, metres)
     assert (total_m(ledger, DOUBT), total_m(ledger, FAULT), total_m(ledger, FRAME)) == (5.0, 3.0, 0.0)
     assert protection_levels_m(ledger, 1.0, 2.0) == pytest.approx((5.33 + 3.0, 10.66 + 0.3))
-    fade_ledger(ledger, 12.0)
+    fade_ledger(ledger, 0, 12.0)
+    fade_ledger(ledger, 3, 12.0)
+    assert total_m(ledger, FAULT) == 3.0
     assert total_m(ledger, DOUBT) == pytest.approx(math.hypot(3.0 / math.e, 4.0))

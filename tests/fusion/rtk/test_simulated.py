@@ -185,6 +185,15 @@ def test_a_misplaced_base_warns_and_the_bound_holds(alter, best, monkeypatch):
     assert verdicts["corrections"] == {"fixed": "used", "float": "deweighted", "single": "dropped"}[best]
 
 
+def test_a_misplaced_base_that_is_lost_leaves_no_error_beyond_the_bound():
+    misplace = moved((4.5, 0, 0))
+    drive = Drive(
+        TOWN.vary(duration_s=260.0),
+        base=lambda record, time_s: misplace(record, time_s) if time_s < 30 else None,
+    )
+    assert drive.score.within_hpl == 1
+
+
 def handed_over(first, second, at_s, alter=lambda record: record):
     before = [each for each in arrivals(TOWN.vary(base=first)) if each[0] < at_s]
     return before + [
