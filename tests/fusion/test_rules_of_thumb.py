@@ -28,6 +28,22 @@ def test_a_first_doppler_of_the_wrong_sign_is_not_used():
     assert judge(draw(93)).excess_m.max() < 0
 
 
+def test_one_epoch_that_moves_the_position_far_is_not_yet_believed():
+    assert judge(draw(50259)).excess_m.max() < 0
+
+
+def test_a_start_that_shaking_hid_widens_the_velocity_and_the_tilt():
+    assert judge(draw(50645)).excess_m.max() < 0
+
+
+def test_without_a_heading_a_quiet_imu_holds_a_slow_vehicle_back():
+    assert judge(draw(50248)).excess_m.max() < 0
+
+
+def test_a_poor_alignment_that_settles_is_not_left_as_a_gyros_bias():
+    assert "imu_gyro_bias" not in {notice.code for _, notice in judge(draw(50203)).warnings}
+
+
 def test_a_flexing_mount_is_not_explained_by_a_lower_speed():
     assert whole("stuttgart").rows["horizontal_m"].max() < 20
 

@@ -4,6 +4,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, cross, load, rotate, scale, turn
 from navd._fusion.ins.noise import ACCEL, GYRO, noise_density
+from navd._fusion.ins.rest import SLOW
 from navd._fusion.kalman.covariance import inflate, inflate_pair, propagate
 from navd._fusion.kalman.states import (
     ACCEL_BIAS,
@@ -19,7 +20,7 @@ from navd._fusion.kalman.states import (
 )
 
 # Without a heading the IMU cannot say how velocity changes, so it is taken as a random walk (m/s/√s).
-_DRIVING_WALK, _CLIMBING_WALK, _STANDING_WALK = 1.5, 0.4, 0.003
+_DRIVING_WALK, _CLIMBING_WALK, _RESTING_WALK, _STANDING_WALK = 1.5, 0.4, 0.08, 0.003
 
 
 @kernel
@@ -68,6 +69,8 @@ def _linearise(f: Row, a: Floats) -> None:
 def _unaligned_walk(f: Row, axis: int) -> float:
     if f.rest.still:
         return _STANDING_WALK
+    if f.rest.quiet_s > 1.0 and f.rest.grade >= SLOW:
+        return _RESTING_WALK
     return _CLIMBING_WALK if axis == 2 else _DRIVING_WALK
 
 

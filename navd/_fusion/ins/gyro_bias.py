@@ -41,6 +41,8 @@ def admit_gyro_figure(f: Row) -> None:
     gyros.excess_age_s += f.imu.tick.time_s
     for axis in range(3):
         state, sure_radps = GYRO_BIAS + axis, max(gyros.figure_radps, _SURE_RADPS)
+        if gyros.excess_radps[axis] != 0.0 and abs(k.value[state]) < sure_radps:
+            gyros.untested[axis] = True  # the excess was only a poor alignment settling
         if gyros.untested[axis] and variance(k, state) < sure_radps**2:
             gyros.untested[axis] = False
             f.rows.count = 0

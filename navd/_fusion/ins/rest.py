@@ -25,6 +25,7 @@ _IDLE_FORCE_MPS2, IDLE_RATE_RADPS = 0.1, math.radians(0.4)
 _IDLE_TURN_RADPS = math.radians(0.05)
 ROCKING_MPS = 0.015
 _UNSURE_MPS = 0.7  # with a velocity less certain than this, a crawl could pass for a stop
+_HIDDEN_RTS = 8.0  # the speed that can be gained unnoticed, against the noise density that hides it
 PARKED_S = 20.0
 SLOW_MPS = 0.3
 
@@ -149,6 +150,18 @@ def _is_rate_quiet(f: Row) -> bool:
 
 
 @kernel
+def _allow_for_start(f: Row) -> None:
+    """It began to roll before we noticed. If shaking hid that for long, some of it was taken for tilt."""
+    configured, gravity_mps2 = f.noise.configured_density, f.pose.gravity_mps2
+    shaking = _level_accel_density(f) ** 2 - configured[ACCEL] ** 2
+    shaking += gravity_mps2**2 * (resting_density(f.noise, GYRO + 1) ** 2 - configured[GYRO] ** 2)
+    hidden_mps = _HIDDEN_RTS * math.sqrt(max(shaking, 0.0)) * f.pose.aligned
+    for axis in range(2):
+        inflate(f.kalman, VELOCITY + axis, (2.0 * ROCKING_MPS) ** 2 + hidden_mps**2)
+        inflate(f.kalman, ATTITUDE + axis, (hidden_mps / (gravity_mps2 * 2.0 * _CREEP_S)) ** 2)
+
+
+@kernel
 def detect_rest(f: Row, role: int) -> None:
     """At each tick. An unsure stop counts only while a subfilter runs that does not believe it."""
     store(f.rest.drift_radps, _drift_radps(f))
@@ -172,9 +185,8 @@ def detect_rest(f: Row, role: int) -> None:
     still = quiet and f.settings.zupt and slow and settled and f.pose.time_s > f.rest.moving_until_s
     f.rest.unsure = still and doubt > 1.0 and f.pose.aligned
     still = still and (doubt <= 1.0 or (f.rest.unsure and role == MAIN))
-    if f.rest.still and not still:  # it began to roll before we noticed
-        for axis in range(2):
-            inflate(f.kalman, VELOCITY + axis, (2.0 * ROCKING_MPS) ** 2)
+    if f.rest.still and not still:
+        _allow_for_start(f)
     f.rest.still = still
     f.rest.grade = (
         SURELY_SLOW if still or f.rest.speed_mps < SLOW_MPS else SLOW * (level_speed_mps(f) < SLOW_MPS)

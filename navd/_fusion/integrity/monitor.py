@@ -14,7 +14,8 @@ from _navd_kernels.tables import Row
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.health import DROPPED, HEALTH, erase, judge_ratio, readmit
-from navd._fusion.kalman.ledger import SNAPSHOTS, post
+from navd._fusion.kalman.ledger import SNAPSHOTS, UNVERIFIED, post
+from navd._fusion.kalman.states import POSITION
 
 NO_FAULT, VELOCITY_FAULT, POSITION_FAULT = range(3)
 
@@ -95,6 +96,14 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
     readmit(velocity)
     readmit(monitor.position)
     return fault
+
+
+@kernel
+def note_correction(k: Row, ledger: Row) -> None:
+    """Before an epoch's errors are applied. One epoch that moves the position far may be the one in error."""
+    jump_m = math.hypot(k.error[POSITION], k.error[POSITION + 1])
+    if jump_m > _LEAST_M:
+        post(ledger, UNVERIFIED, 0.5 * jump_m)
 
 
 def restart_monitor(monitor: Row) -> None:

@@ -29,7 +29,7 @@ _ENTRIES = (  # the cause, its kind, and the seconds in which it fades by a fact
     (SAVED_POSE, DOUBT, math.inf),  # ranges contradict it, but are too few for a fix
     (PINNED, DOUBT, math.inf),  # a parked car's published position is apart from the estimate
     (APART, FAULT, math.inf),  # so is the subfilter
-    (UNVERIFIED, FAULT, 5.0),  # what subfilters left behind
+    (UNVERIFIED, FAULT, 5.0),  # what subfilters left behind, and large corrections
 )
 
 LEDGER = np.dtype([("metres", "f8", len(_ENTRIES))], align=True)

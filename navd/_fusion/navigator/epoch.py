@@ -12,7 +12,7 @@ from navd._fusion.gnss.epoch import advance_receiver, finish_epoch, fuse_as_publ
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import refresh_earth
-from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots
+from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots, note_correction
 from navd._fusion.integrity.subfilter import settle_dispute
 from navd._fusion.kalman.ledger import fade_ledger
 from navd._fusion.output.pin import follow_pin
@@ -60,6 +60,7 @@ def robust_epoch(m: Row, dt_s: float, aided_until_s: float) -> int:
     """Returns the monitor's verdict."""
     f, receiver = m.main, m.receiver
     fuse_robustly(f, receiver)
+    note_correction(f.kalman, m.ledger)
     _finish(m, dt_s, aided_until_s)
     if not f.settings.recovery:
         return NO_FAULT
