@@ -1,15 +1,27 @@
 """Records that Python reads and writes as a kernel does, and passes to one at no cost."""
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
+from numba.extending import typeof_impl
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table, aligned_zeros
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _View(np.void):  # type: ignore[misc]
+    __slots__ = ()
+
+
+# numba would work out a large record's type afresh for each kernel, which takes 15 ms.
+_numba_type = functools.cache(numba.from_dtype)
+typeof_impl.register(_View)(lambda record, _: _numba_type(record.dtype))
 
 
 def new_record(dtype: np.dtype[np.void]) -> Row:
@@ -22,34 +34,42 @@ def view(table: Table) -> Row:
     table = table[:1]
     record = table.view(_view_dtype(table.dtype))[0]
     record.data = table.view(np.uint8).data  # numba asks for this at each call, and numpy's takes 20 µs
-    record.cells = [_cell(table[name]) for name in table.dtype.names or ()]
+    for name in table.dtype.names or ():
+        setattr(record, _slot(table.dtype, name), _cell(table[name]))
     return record
 
 
+def _slot(dtype: np.dtype[np.void], name: str) -> str:
+    """A nested record is only ever read, so it needs no property."""
+    return name if dtype[name].names else f"_{name}"
+
+
 def _cell(column: Table) -> Any:
-    """Something whose first element is the field."""
     if column.ndim > 1:
-        return (column[0],)
+        return column[0]
     if column.dtype.names:
-        return (view(column),)
-    return column.view(np.uint8).data.cast(cast(Any, column.dtype.char))
+        return view(column)
+    return np.ctypeslib.as_ctypes_type(column.dtype).from_buffer(column.view(np.uint8).data)
 
 
 @functools.cache
 def _view_dtype(dtype: np.dtype[np.void]) -> np.dtype[np.void]:
-    fields = {name: _field(index, dtype[name].ndim > 0) for index, name in enumerate(dtype.names or ())}
-    view_type = type("View", (np.void,), {"__slots__": ("data", "cells"), **fields})
+    slots = {name: _slot(dtype, name) for name in dtype.names or ()}
+    fields = {name: _field(slot, dtype[name].ndim > 0) for name, slot in slots.items() if slot != name}
+    view_type = type("View", (_View,), {"__slots__": ("data", *slots.values()), **fields})
     return np.dtype((view_type, dtype))
 
 
-def _field(index: int, is_array: bool) -> property:
+def _field(slot: str, is_array: bool) -> property:
+    """Reading runs no Python code, since an epoch reads some dozens."""
+
     def write(record: Row, value: Any) -> None:
         if is_array:
-            record.cells[index][0][...] = value
+            getattr(record, slot)[...] = value
         else:
-            record.cells[index][0] = value
+            getattr(record, slot).value = value
 
-    return property(lambda record: record.cells[index][0], write)
+    return property(operator.attrgetter(slot if is_array else f"{slot}.value"), write)
 
 
 def light_kernel(function: _Function) -> _Function:

@@ -56,6 +56,7 @@ class Timeline:
         self._ring = np.zeros(_SMALLEST_RING, IMU_SAMPLE)
         self._ring_times_s = self._ring["time_s"]
         self._run_start = 0  # the first sample since the last gap that has not been lost
+        self._next_fitting = 0  # the count of samples at which to see if the ring is large enough
         self._cursors = np.zeros(1, CURSOR)
         self._cursor = view(self._cursors)
         self._cursors["body_from_sensor"] = body_from_sensor(config.imu.axes)
@@ -189,7 +190,8 @@ class Timeline:
     def _drain(self, imu_silent: bool) -> Table:
         """Apply each queued epoch that the IMU has reached, or evidently never will."""
         newest_gps_s, fixes = self._cursor.newest_gps_s, []
-        self._fit_ring()
+        if self._cursor.count >= self._next_fitting:
+            self._fit_ring()
         while self._queue:
             epoch = self._queue[0]
             lag_s = newest_gps_s - self._due_gps_s(epoch)
@@ -218,6 +220,7 @@ class Timeline:
     def _fit_ring(self) -> None:
         """Make room for `_KEPT_S` of samples, at the rate that they have been coming."""
         first, end, size = self._oldest_kept, self._cursor.count, len(self._ring)
+        self._next_fitting = end + size // 8
         span_s = self._cursor.newest_gps_s - self._ring_times_s.item(first % size)
         if size < _LARGEST_RING and span_s > 0.1 and (end - first) / span_s * _KEPT_S > size:
             kept, ring = np.arange(first, end), np.zeros(2 * size, IMU_SAMPLE)

@@ -44,6 +44,10 @@ def test_a_poor_alignment_that_settles_is_not_left_as_a_gyros_bias():
     assert "imu_gyro_bias" not in {notice.code for _, notice in judge(draw(50203)).warnings}
 
 
+def test_a_clock_that_drifts_from_the_start_is_loosened_before_the_drift_is_measured():
+    assert judge(draw(60069)).excess_m.max() < 0
+
+
 def test_a_flexing_mount_is_not_explained_by_a_lower_speed():
     assert whole("stuttgart").rows["horizontal_m"].max() < 20
 

@@ -16,10 +16,9 @@ from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, lis
 from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
 from navd._fusion.gnss.raim import separate_solution
 from navd._fusion.gnss.receiver_clock import (
-    PARTING_M_RTS,
     advance_clock,
+    allow_for_parting,
     follow_jump,
-    part_clocks,
     renew_jitter,
 )
 from navd._fusion.gnss.robust_update import update_robustly
@@ -78,7 +77,7 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
     batch = receiver.batch
     dt_s = receiver.gps_s - receiver.previous_gps_s
     follow_strength(receiver, dt_s)
-    part_clocks(f.kalman, 0.0, PARTING_M_RTS**2 * dt_s)
+    allow_for_parting(f.kalman, receiver, dt_s)
 
     list_ranges(f, receiver, batch)
     expect_ranges(f, receiver, batch)

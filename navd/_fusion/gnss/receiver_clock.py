@@ -25,7 +25,7 @@ from navd._fusion.kalman.states import CLOCK, DRIFT, JITTER, PREVIOUS_CLOCK
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 MILLISECOND_M = LIGHT_SPEED_MPS / 1000.0
-PARTING_M_RTS = 0.1  # too gentle to be measured
+_PARTING_M_RTS, _STRAINED_RATIO = 0.1, 0.2
 # Anything less that all signals share could be reflections, or the filter's own error, unless it lasts.
 _CLOCK_JUMP_M, _DRIFT_JUMP_MPS, _PHASE_JUMP_M, _LASTING_S = 100.0, 2.0, 0.5, 2.0
 _DOPPLER_S = 0.5  # about how long a receiver averages the frequency for
@@ -47,6 +47,14 @@ def part_clocks(k: Row, step_m: float, variance_m2: float) -> None:
     shift(k, CLOCK, step_m)
     shift(k, PREVIOUS_CLOCK, step_m)
     inflate_together(k, CLOCK, PREVIOUS_CLOCK, variance_m2)
+
+
+@kernel
+def allow_for_parting(k: Row, receiver: Row, dt_s: float) -> None:
+    """For what has not been measured yet: a little, and more when even the best ranges strain."""
+    health = receiver.range_health
+    strained_m = min(abs(health.innovation), _CLOCK_JUMP_M) if health.test_ratio > _STRAINED_RATIO else 0.0
+    part_clocks(k, 0.0, _PARTING_M_RTS**2 * dt_s + strained_m**2 * min(dt_s, 1.0))
 
 
 @kernel

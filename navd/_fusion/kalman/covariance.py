@@ -340,7 +340,8 @@ def splice(k: Row, other: Row) -> None:
 
 
 def copy_covariance(k: Row) -> Floats:
-    return block(k, slice(k.used))
+    copy: Floats = k.covariance[: k.used, : k.used].copy()
+    return copy
 
 
 def restore_covariance(k: Row, copy: Floats) -> None:

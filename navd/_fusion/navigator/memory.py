@@ -82,17 +82,16 @@ _MAIN = slice(_offset(MEMORY, "main", "kalman", "value"), _offset(MEMORY, "monit
 class Checkpoint:
     """A copy to go back to when an epoch comes late. It is good until the next epoch is applied."""
 
-    __slots__ = ("_m", "_parts", "samples", "time_s")
+    __slots__ = ("_m", "_main", "_sub", "samples", "time_s")
 
     def __init__(self, m: Row, samples: int) -> None:
-        self.samples, self.time_s = samples, float(m.main.pose.time_s)  # taken in so far, and the last one's
-        filters = [(m.main, _MAIN), (m.sub, _SUB)][: 1 + m.separation.running]
-        self._m = m
-        self._parts = [
-            (f.kalman, copy_covariance(f.kalman), span, bytes(m.data[span])) for f, span in filters
-        ]
+        self.samples, self.time_s = samples, m.main.pose.time_s  # taken in so far, and the last one's
+        self._m, self._main = m, (copy_covariance(m.main.kalman), bytes(m.data[_MAIN]))
+        self._sub = (copy_covariance(m.sub.kalman), bytes(m.data[_SUB])) if m.separation.running else None
 
     def restore(self) -> None:
-        for k, matrix, span, rest in self._parts:
-            restore_covariance(k, matrix)
-            self._m.data[span] = rest
+        matrix, self._m.data[_MAIN] = self._main
+        restore_covariance(self._m.main.kalman, matrix)
+        if self._sub:
+            matrix, self._m.data[_SUB] = self._sub
+            restore_covariance(self._m.sub.kalman, matrix)

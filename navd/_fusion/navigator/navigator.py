@@ -58,7 +58,7 @@ class Navigator:
         self, config: Config, learned: Calibration | None, warnings: Warnings, techniques: Techniques
     ) -> None:
         self.memory = self._m = m = new_memory(config, techniques)
-        self.mode = Mode.SEARCHING
+        self.mode, self.located = Mode.SEARCHING, False  # only `_go` changes these
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
         self.time_offset = TimeOffset(m.main)
@@ -71,10 +71,6 @@ class Navigator:
         self._ladder: Ladder | None = None  # until a base station is heard
         self._resumed: ResumedPose  # in the modes RESUMED and PROVING
         forget_calibration(self._f, config, techniques, learned, trust_gyros=True)
-
-    @property
-    def located(self) -> bool:
-        return self.mode is not Mode.SEARCHING
 
     @property
     def aligned(self) -> bool:
@@ -120,6 +116,7 @@ class Navigator:
 
     def _go(self, event: Event) -> None:
         self.mode = TRANSITIONS.get((self.mode, event), self.mode)
+        self.located = self.mode is not Mode.SEARCHING
 
     def _is_settled(self) -> bool:
         return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
