@@ -243,10 +243,8 @@ class Timeline:
 
     def _rewind(self, epoch: LocatedEpoch) -> bool:
         due_gps_s, count = self._due_gps_s(epoch), self._cursor.count
-        is_past = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(
-            self._memory
-        )  # after a gap
-        if is_past or self._ring_times_s.item((count - 2) % len(self._ring)) >= due_gps_s:
+        has_leapt = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(self._memory)
+        if has_leapt or self._ring_times_s.item((count - 2) % len(self._ring)) >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
             while len(self._checkpoints) > 1 and self._checkpoints[-1].time_s >= due_gps_s:
                 self._checkpoints.pop()

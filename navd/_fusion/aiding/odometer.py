@@ -73,14 +73,10 @@ def _observe(f: Row) -> float:
     h = f.rows.h[new_row(f.rows, 0.0, 0.0)]
     age_ticks = (f.pose.time_s - f.odometer.wheel_time_s + f.kalman.value[ODOMETER_DELAY]) / TICK_S
     middle = min(max(round(age_ticks), 1), len(f.odometer.gained_mps) - 2)
-    gain_mps = 0.5 * (
-        f.odometer.gained_mps[middle + 1] - f.odometer.gained_mps[middle - 1]
-    )  # in one tick, at that time
-    speed_mps = (
-        observe_velocity(f, h, vehicle_axes(f)[0])
-        - f.odometer.gained_mps[middle]
-        - gain_mps * (age_ticks - middle)
-    )
+    gained_mps = f.odometer.gained_mps
+    gain_mps = 0.5 * (gained_mps[middle + 1] - gained_mps[middle - 1])  # in one tick, at that time
+    speed_mps = observe_velocity(f, h, vehicle_axes(f)[0]) - gained_mps[middle]
+    speed_mps -= gain_mps * (age_ticks - middle)
     measured_mps = math.copysign(f.odometer.wheel_mps, speed_mps)  # many odometers count up in reverse too
     h[ODOMETER_SCALE], h[ODOMETER_DELAY] = speed_mps, -gain_mps / TICK_S
     f.rows.residual[0] = measured_mps - (1.0 + f.kalman.value[ODOMETER_SCALE]) * speed_mps

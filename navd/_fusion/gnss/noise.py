@@ -175,9 +175,8 @@ def measure_range_noise(f: Row, receiver: Row) -> None:
 def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
     motion = _motion(f)
-    repetition = 1.0 / math.sqrt(
-        min(receiver.gps_s - receiver.previous_gps_s, 1.0)
-    )  # fast epochs share noise
+    dt_s = receiver.gps_s - receiver.previous_gps_s
+    repetition = 1.0 / math.sqrt(min(dt_s, 1.0))  # fast epochs share noise
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
         tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
@@ -196,7 +195,6 @@ def expect_tdcp(f: Row, receiver: Row, batch: Row) -> None:
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
         batch.variance[row] = _variance(f, receiver, signal, *_PHASE_M) + passing_variance
-        batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.02 + 0.25 * _nlos_probability(
-            f, receiver, signal
-        )
+        chance = 0.02 + 0.25 * _nlos_probability(f, receiver, signal)
+        batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = chance
         batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * level_speed_mps(f) * dt_s

@@ -8,7 +8,7 @@ from navd._fusion.kalman.states import TIME_OFFSET
 
 _LATENCY_S = 0.01  # an IMU's own filters delay its samples, by an amount that its timestamps do not show
 _WANDER_RTS = 0.003  # as a share of its first σ
-_STEADY_S = 0.015
+_LINEAR_S, _LEARNING_S = 0.015, 6.0
 _RESTAMP_S, _SETTLING_S = 0.05, 60.0
 _DOUBTED_S, _WILDEST_S = 0.5, 2.0
 
@@ -17,7 +17,7 @@ class TimeOffset:
     def __init__(self, f: Row) -> None:
         self._k, self._pose = f.kalman, f.pose
         self._estimated = f.settings.time_offset
-        self._first_sigma_s = 0.0
+        self._first_sigma_s = self._least_sigma_s = 0.0
         self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
 
     @property
@@ -26,7 +26,7 @@ class TimeOffset:
 
     @property
     def sigma_s(self) -> float:
-        return math.sqrt(variance(self._k, TIME_OFFSET))
+        return math.sqrt(abs(variance(self._k, TIME_OFFSET)))
 
     @property
     def surprise_s(self) -> float | None:
@@ -49,17 +49,25 @@ class TimeOffset:
     def reopen(self) -> None:
         """The label may be worse than it claims."""
         if self._estimated:
-            inflate(self._k, TIME_OFFSET, max(_DOUBTED_S**2 - self.sigma_s**2, 0.0))
+            self._widen_to(_DOUBTED_S)
 
     def before_epoch(self, dt_s: float) -> None:
         inflate(self._k, TIME_OFFSET, (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s)
         self._steady_s += dt_s
-        if abs(self.value_s - self._anchor_s) > _STEADY_S:
+        if abs(self.value_s - self._anchor_s) > _LINEAR_S:
             self._anchor_s, self._steady_s = self.value_s, 0.0
+        # A large offset is not linear, so one epoch knows less about it than it claims.
+        sigma_s = self.sigma_s
+        self._least_sigma_s = sigma_s * math.exp(-0.5 * dt_s / _LEARNING_S) * (sigma_s > _LINEAR_S)
 
     def after_epoch(self) -> None:
+        if self._least_sigma_s:
+            self._widen_to(self._least_sigma_s)
         if abs(self.value_s) > _WILDEST_S:  # it is explaining some other fault
             self.restart()
         # Fixes are extrapolated across a small offset. A larger one moves their times instead.
         if abs(self.value_s - self._pose.stamp_offset_s) > _RESTAMP_S:
             self._pose.stamp_offset_s = self.value_s
+
+    def _widen_to(self, sigma_s: float) -> None:
+        inflate(self._k, TIME_OFFSET, max(sigma_s**2 - self.sigma_s**2, 0.0))

@@ -53,7 +53,7 @@ class FaultIsolation:
         self._steps.extend([(seen_mps2.real, seen_mps2.imag, *felt_mps2)] * min(round(dt_s), _HISTORY_S))
 
     def isolate(self, gps_s: float, time_sigma_s: float) -> Notice | None:
-        if len(self._steps) < 5:
+        if self._last is None or len(self._steps) < 5:
             return None
         steps = np.array(self._steps)
         gravity_mps2 = np.median(np.linalg.norm(steps[:, 2:], axis=1))
@@ -71,10 +71,11 @@ class FaultIsolation:
         match = _correlate(steps[:, 0] + 1j * steps[:, 1], felt[:, 0] + 1j * felt[:, 1])
         if match is not None:
             lag_s, turn_rad = match
-            if abs(lag_s) > 0.5 + 3.0 * time_sigma_s:
-                return Notice(
-                    "imu_time_offset", describe_time_error(lag_s, gps_s, self._config.time_offset_s)
-                )
+            # The samples have been shifted by the filter's own estimate, which may have gone either way.
+            error_s = round(lag_s - (self._last.time_s - self._last.sample_time_s))
+            if error_s and abs(lag_s) > 0.5 + 3.0 * time_sigma_s:
+                message = describe_time_error(error_s, gps_s, self._config.time_offset_s)
+                return Notice("imu_time_offset", message)
             forward: Floats = to_sensor @ level.T @ (math.cos(turn_rad), math.sin(turn_rad), 0.0)
             candidates = [max(candidates, key=lambda axes: np.dot(body_from_sensor(axes)[0], forward))]
         if self._config.axes in candidates:

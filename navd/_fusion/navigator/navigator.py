@@ -57,8 +57,8 @@ class Navigator:
     def __init__(
         self, config: Config, learned: Calibration | None, warnings: Warnings, techniques: Techniques
     ) -> None:
-        self.memory = self._m = m = new_memory(config, techniques)
-        self.mode, self.located = Mode.SEARCHING, False  # only `_go` changes these
+        self.memory = m = new_memory(config, techniques)
+        self.mode = Mode.SEARCHING  # only `_go` changes it
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
         self.time_offset = TimeOffset(m.main)
@@ -71,6 +71,10 @@ class Navigator:
         self._ladder: Ladder | None = None  # until a base station is heard
         self._resumed: ResumedPose  # in the modes RESUMED and PROVING
         forget_calibration(self._f, config, techniques, learned, trust_gyros=True)
+
+    @property
+    def located(self) -> bool:
+        return self.mode is not Mode.SEARCHING
 
     @property
     def aligned(self) -> bool:
@@ -98,7 +102,7 @@ class Navigator:
             self.time_offset.restart()
         if Forgotten.HEADING in forgotten:
             unalign(f)
-            drop_subfilter(self._m)
+            drop_subfilter(self.memory)
             self._watch.aligner.restart()
             self._aligned_gps_s = math.inf
             self._go(Event.HEADING_LOST)
@@ -108,7 +112,7 @@ class Navigator:
             forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
         if Forgotten.RANGES in forgotten:
             forget_ranges(self._k, self._receiver, position_sigma_m)
-            release_pin(self._m.pin, self._m.ledger)
+            release_pin(self.memory.pin, self.memory.ledger)
         if Forgotten.HISTORY in forgotten:
             self._watch.restart()
         if Forgotten.PLACE in forgotten:
@@ -116,7 +120,6 @@ class Navigator:
 
     def _go(self, event: Event) -> None:
         self.mode = TRANSITIONS.get((self.mode, event), self.mode)
-        self.located = self.mode is not Mode.SEARCHING
 
     def _is_settled(self) -> bool:
         return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S
@@ -135,23 +138,23 @@ class Navigator:
 
     def shift_time(self, step_s: float) -> None:
         """The IMU's clock has been given a new label."""
-        for f in (self._m.main, self._m.sub):
+        for f in (self.memory.main, self.memory.sub):
             shift_time(f, step_s)
             drop_wheel(f.odometer)
 
     def resume(self, pose: Pose) -> None:
         """Start from a saved pose. The vehicle is at rest, and the filter stands at the newest sample."""
-        resumed = ResumedPose(self._m, pose, self._warnings)
+        resumed = ResumedPose(self.memory, pose, self._warnings)
         if (self.mode, Event.POSE_RESUMED) in TRANSITIONS and resumed.begin(self.located):
             self._resumed = resumed
             self._go(Event.POSE_RESUMED)
 
     def _extrapolate_to(self, time_s: float) -> None:
-        behind_s = filter_time_s(self._m) - time_s
+        behind_s = filter_time_s(self.memory) - time_s
         if behind_s > TICK_S:
             self.reset(Cause.TIME_UNKNOWN if behind_s >= 3.0 else Cause.IMU_TIME_WRONG)
         if self.located:
-            extrapolate(self._m, time_s)
+            extrapolate(self.memory, time_s)
         else:
             set_time(self._f, time_s)
 
@@ -161,7 +164,7 @@ class Navigator:
         if self._ladder is None:
             from navd._fusion.rtk.ladder import Ladder  # a run without a base loads none of it
 
-            records = self._f, self._receiver, self._m.rung, self._m.ledger
+            records = self._f, self._receiver, self.memory.rung, self.memory.ledger
             self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust")
         self._ladder.base.add(record)
 
@@ -215,7 +218,7 @@ class Navigator:
 
     def _give_up_if_lost(self, epoch: LocatedEpoch) -> None:
         if 0.0 < level_variance(self._k, POSITION) < _LOST_M**2:
-            if self._m.monitor.rejection.verdict == DROPPED and self.is_genuine(epoch):
+            if self.memory.monitor.rejection.verdict == DROPPED and self.is_genuine(epoch):
                 self._warnings.event(
                     "filter_restarted", "The filter refused every range, so it started again."
                 )
@@ -230,24 +233,24 @@ class Navigator:
         start_at(self._f, to_geodetic(fix.position_ecef_m))
         forget_ranges(self._k, self._receiver, fix_sigma_m(fix))
         start_clock(self._k, self._receiver, fix, gps_s)
-        restart_monitor(self._m.monitor)
-        restate(self._m.ledger, SNAPSHOTS, 0.0)
-        restate(self._m.ledger, SAVED_POSE, 0.0)
-        release_pin(self._m.pin, self._m.ledger)
+        restart_monitor(self.memory.monitor)
+        restate(self.memory.ledger, SNAPSHOTS, 0.0)
+        restate(self.memory.ledger, SAVED_POSE, 0.0)
+        release_pin(self.memory.pin, self.memory.ledger)
         self._go(Event.LOCATED)
         self._go(Event.FAULT_FOUND if self._watch.fault else Event.FAULT_CLEARED)
 
     def _leave_outage(self, epoch: LocatedEpoch) -> None:
         f, k = self._f, self._k
-        if self._m.separation.running and epoch.has_ranges:
-            rejoin_subfilter(self._m)
+        if self.memory.separation.running and epoch.has_ranges:
+            rejoin_subfilter(self.memory)
         if f.imu.bridging and f.pose.time_s - f.imu.sound_s > LONGEST_BRIDGE_S:
             self.reset(Cause.BRIDGE_TOO_LONG)
         elif variance(k, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
             self.reset(Cause.HEADING_TOO_VAGUE)
 
     def _fuse(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
-        m, elapsed_s = self._m, epoch.gps_s - self.epoch_gps_s
+        m, elapsed_s = self.memory, epoch.gps_s - self.epoch_gps_s
         dt_s = min(elapsed_s, 1.0)
         self._interval_s += 0.2 * (min(elapsed_s, 2.0 * self._interval_s) - self._interval_s)
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
@@ -269,7 +272,7 @@ class Navigator:
         self.time_offset.after_epoch()
 
     def _recover(self, fault: int) -> None:
-        monitor = self._m.monitor
+        monitor = self.memory.monitor
         self.oscillator.review()
         if self.mode is Mode.FAULTED:
             object_to_rest(self._f, 2.0)
@@ -296,7 +299,7 @@ class Navigator:
             self.reset(Cause.POSITION_CONTRADICTED, 2.0 * error_m)
 
     def _test_heading(self, dt_s: float) -> None:
-        objection_ned_mps = self._receiver.on_velocity.fit if self._m.monitor.sees_motion else None
+        objection_ned_mps = self._receiver.on_velocity.fit if self.memory.monitor.sees_motion else None
         if not self._resumed.test_heading(objection_ned_mps, dt_s):
             self.reset(
                 Cause.SAVED_HEADING_REFUTED,

@@ -57,10 +57,7 @@ CHANGES = np.dtype(
         ("gps_s", "f8"),
         ("dt_s", "f8"),
         ("count", "i8"),
-        (
-            "steering_m",
-            "f8",
-        ),  # the largest step that the ranges have lately taken together, and Doppler has not
+        ("steering_m", "f8"),  # the largest step that the ranges have lately shared, and Doppler has not
         ("rows", _CHANGE, (MOST_OBSERVATIONS,)),
         ("signals", _SIGNAL, (SATELLITE_COUNT, _BANDS)),
         ("sorted", "f8", MOST_OBSERVATIONS),  # scratch
