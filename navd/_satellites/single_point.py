@@ -12,7 +12,7 @@ from navd._frames.earth import SEMI_MAJOR_AXIS_M, to_geodetic
 from navd._frames.vectors import load, scale, store, unrotate
 from navd._satellites.range_model import site_at, trace
 from navd._satellites.snapshot import solve_snapshot
-from navd_drivers._records.signals import PRN_SPAN, System
+from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 _ZENITH_SIGMA_M = 2.0
 _CLEAR_CN0_DBHZ = 40.0  # a weaker signal has probably been reflected
@@ -25,7 +25,7 @@ _HEIGHTS_M = (-2000.0, 20000.0)
 @dataclass(frozen=True, slots=True)
 class PointFix:
     position_ecef_m: Triple
-    clock_m: float  # against GPS time, or else the time of the first system in use
+    clock_m: float  # against GPS time, as the first system and band in use shows it
     satellites: int
     pdop: float
     residual_rms_m: float
@@ -76,6 +76,9 @@ def fit_ranges(
         return None
     systems = rows["satellite"] // PRN_SPAN
     systems[systems == System.QZSS] = System.GPS  # it keeps GPS's time and signals
+    groups = (
+        systems * len(Band) + rows["band"]
+    )  # each has a clock, since a receiver may delay it by any amount
     slopes, misfits_m, weights = np.empty((len(rows), 4)), np.empty(len(rows)), np.empty(len(rows))
     overhead_m = rows["position_ecef_m"].mean(axis=0)
     position_m = np.array(
@@ -87,7 +90,7 @@ def fit_ranges(
             rows, position_m, near, float(gps_s), klobuchar, slopes, misfits_m, weights, float(mask_rad)
         )
         used = np.flatnonzero(weights > 0)
-        clocks = systems[:, None] == np.unique(systems[used])
+        clocks = groups[:, None] == np.unique(groups[used])
         design = np.column_stack([slopes[:, :3], clocks, slopes[:, 3 : 3 + free_time]])[used]
         weighted, pulls = design * weights[used, None], (misfits_m * weights)[used]
         if prior:

@@ -4,6 +4,7 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
+from navd._fusion.gnss.code_biases import follow_biases, start_biases
 from navd._fusion.gnss.noise import (
     age_range_errors,
     expect_dopplers,
@@ -25,6 +26,7 @@ from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED, USED
 from navd._fusion.ins.pose import correct
 from navd._fusion.kalman.covariance import level_variance
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
 from navd._fusion.kalman.states import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
 
 
@@ -57,58 +59,73 @@ def _fill(batch: Row, variance: float) -> None:
 
 @kernel
 def fuse_as_published(f: Row, receiver: Row, adapt: bool) -> None:
-    batch = receiver.batch
-    list_ranges(f, receiver, batch)
-    _fill(batch, RANGE_SIGMA_M**2)
-    follow_jump(f, receiver, CLOCK, 10.0)
-    update_as_published(f, receiver, batch, RANGES, adapt)
-    list_dopplers(f, receiver, batch)
-    _fill(batch, RATE_SIGMA_MPS**2)
-    update_as_published(f, receiver, batch, RATES, adapt)
-    list_tdcp(f, receiver, batch, False)
-    _fill(batch, (RATE_SIGMA_MPS * (receiver.gps_s - receiver.previous_gps_s)) ** 2)
-    follow_jump(f, receiver, PREVIOUS_CLOCK, 10.0)
-    update_as_published(f, receiver, batch, RATES, adapt)
+    ranges, rates = receiver.ranges, receiver.rates
+    list_ranges(f, receiver, ranges)
+    _fill(ranges, RANGE_SIGMA_M**2)
+    follow_jump(f, receiver, ranges, CLOCK, 10.0)
+    update_as_published(f, receiver, ranges, RANGES, adapt)
+    list_dopplers(f, receiver, rates)
+    _fill(rates, RATE_SIGMA_MPS**2)
+    update_as_published(f, receiver, rates, RATES, adapt)
+    list_tdcp(f, receiver, rates, False)
+    _fill(rates, (RATE_SIGMA_MPS * (receiver.gps_s - receiver.previous_gps_s)) ** 2)
+    follow_jump(f, receiver, rates, PREVIOUS_CLOCK, 10.0)
+    update_as_published(f, receiver, rates, RATES, adapt)
+
+
+@kernel
+def model_ranges(f: Row, receiver: Row) -> None:
+    list_ranges(f, receiver, receiver.ranges)
+    expect_ranges(f, receiver, receiver.ranges)
+
+
+@kernel
+def take_snapshots(f: Row, receiver: Row) -> None:
+    """List the ranges and the Dopplers, and find what each kind says by itself."""
+    follow_strength(receiver, receiver.gps_s - receiver.previous_gps_s)
+    model_ranges(f, receiver)
+    start_biases(f.kalman, receiver)
+    separate_solution(f, receiver, receiver.ranges, POSITION, receiver.on_position)
+    renew_jitter(f.kalman, receiver)
+    list_dopplers(f, receiver, receiver.rates)
+    expect_dopplers(f, receiver, receiver.rates)
+    separate_solution(f, receiver, receiver.rates, VELOCITY, receiver.on_velocity)
 
 
 @kernel
 def fuse_robustly(f: Row, receiver: Row) -> None:
-    """Leaves snapshot solutions of position and velocity."""
-    batch = receiver.batch
-    dt_s = receiver.gps_s - receiver.previous_gps_s
-    follow_strength(receiver, dt_s)
-    allow_for_parting(f.kalman, receiver, dt_s)
+    """After `take_snapshots`."""
+    ranges, rates = receiver.ranges, receiver.rates
+    allow_for_parting(f.kalman, receiver, receiver.gps_s - receiver.previous_gps_s)
+    follow_jump(f, receiver, ranges, CLOCK, 1.0)
+    follow_biases(f, receiver)
 
-    list_ranges(f, receiver, batch)
-    expect_ranges(f, receiver, batch)
-    follow_jump(f, receiver, CLOCK, 1.0)
-    separate_solution(f, receiver, batch, POSITION, receiver.on_position)
+    follow_jump(f, receiver, rates, DRIFT, 1.0)
+    update_robustly(f, rates, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
 
-    renew_jitter(f.kalman, receiver)
-    list_dopplers(f, receiver, batch)
-    expect_dopplers(f, receiver, batch)
-    follow_jump(f, receiver, DRIFT, 1.0)
-    separate_solution(f, receiver, batch, VELOCITY, receiver.on_velocity)
-    update_robustly(f, batch, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
+    list_tdcp(f, receiver, rates, f.settings.tdcp)
+    expect_tdcp(f, receiver, rates)
+    follow_jump(f, receiver, rates, PREVIOUS_CLOCK, 1.0)
+    update_robustly(f, rates, 0.0, receiver.phase_health)
 
-    list_tdcp(f, receiver, batch, f.settings.tdcp)
-    expect_tdcp(f, receiver, batch)
-    follow_jump(f, receiver, PREVIOUS_CLOCK, 1.0)
-    update_robustly(f, batch, 0.0, receiver.phase_health)
+    update_robustly(f, ranges, level_variance(f.kalman, POSITION), receiver.range_health)
+    _note_verdicts(receiver, ranges)
+    measure_range_noise(f, receiver)
 
-    list_ranges(f, receiver, batch)
-    expect_ranges(f, receiver, batch)
-    update_robustly(f, batch, level_variance(f.kalman, POSITION), receiver.range_health)
-    outliers = 0
+
+@kernel
+def _note_verdicts(receiver: Row, batch: Row) -> None:
+    outliers = refused = 0
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
         outliers += batch.inlier_probability[row] <= 0.5
+        refused += abs(batch.misfit[row]) > DEWEIGHT_SIGMAS * batch.sigma[row]
         signal.innovation_m = batch.innovation[row]
         if batch.extra_variance[row] < math.inf:
             signal.factor = 1.0 / (batch.precision[row] * batch.variance[row])
             signal.verdict = USED if batch.inlier_probability[row] > 0.5 else DEWEIGHTED
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
-    measure_range_noise(f, receiver)
     # A noisy receiver's direct signals often look like outliers, so with it a minority of them means little.
     receiver.outlier_share = math.pow(outliers / max(batch.count, 1), max(receiver.range_noise, 1.0))
+    receiver.refused_share = refused / max(batch.count, 1)

@@ -152,7 +152,7 @@ def measure_range_noise(f: Row, receiver: Row) -> None:
 
     The model is a floor: a phone's ranges are several times worse. Call it before the errors are applied.
     """
-    dt_s, scratch, count = receiver.gps_s - receiver.previous_gps_s, receiver.batch.column, 0
+    dt_s, scratch, count = receiver.gps_s - receiver.previous_gps_s, receiver.ranges.column, 0
     renewed = 1.0 - math.exp(-dt_s / _multipath_s(f))
     for index in range(receiver.count):
         signal = receiver.signals[index]

@@ -30,7 +30,7 @@ from navd._fusion.kalman.states import (
 )
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
-_CODE_BIAS_SIGMA_M = 15.0
+CODE_BIAS_SIGMA_M = 15.0  # in a sound receiver
 _LONGEST_DIFFERENCE_S = 2.1
 _GPS, _QZSS, _BANDS = int(System.GPS), int(System.QZSS), len(Band)
 
@@ -72,7 +72,7 @@ def list_ranges(f: Row, receiver: Row, batch: Row) -> None:
         if math.isnan(signal.range_m):
             continue
         group = 1 + clock_system(signal.satellite // PRN_SPAN) * _BANDS + signal.band
-        bias = borrow(f, receiver, (CODE_BIAS, CODE_BIAS_COUNT), group, _CODE_BIAS_SIGMA_M)
+        bias = borrow(f, receiver, (CODE_BIAS, CODE_BIAS_COUNT), group, CODE_BIAS_SIGMA_M)
         if bias >= 0:
             row = _new_row(batch, index, signal.range_m)
             see_antenna(f, batch.h[row], scale(load(signal.unit_ned), -1.0))

@@ -59,9 +59,11 @@ def separate_solution(f: Row, receiver: Row, batch: Row, first_state: int, snaps
     snapshot.offset = math.sqrt(dot(offset, offset))
     sigmas = math.sqrt(dot(offset, (dot(both[0], offset), dot(both[1], offset), dot(both[2], offset))))
 
-    snapshot.agreeing, snapshot.log_odds = 0, 0.0
+    snapshot.agreeing, snapshot.support, snapshot.log_odds = 0, 0.0, 0.0
     for i in range(snapshot.count):
-        snapshot.agreeing += abs(misfit_of(h, residuals, fit, i)) < DEWEIGHT_SIGMAS
+        if abs(misfit_of(h, residuals, fit, i)) < DEWEIGHT_SIGMAS:
+            snapshot.agreeing += 1
+            snapshot.support += snapshot.trust[i]
     if sigmas < 3.0:  # the two agree, so the costly comparison is moot
         return
     best = -math.inf

@@ -74,9 +74,9 @@ def _common_innovation(k: Row, batch: Row) -> tuple[float, float]:
 
 
 @kernel
-def follow_jump(f: Row, receiver: Row, state: int, leniency: float) -> None:
+def follow_jump(f: Row, receiver: Row, batch: Row, state: int, leniency: float) -> None:
     """If the batch shows that the clock has jumped, move the `state` by which the batch sees it."""
-    k, batch = f.kalman, receiver.batch
+    k = f.kalman
     if batch.count == 0:
         return
     if state == CLOCK:

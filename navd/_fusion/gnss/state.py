@@ -5,7 +5,7 @@ import numpy as np
 from navd._fusion.kalman.gate import row_fields
 from navd._fusion.kalman.health import HEALTH
 from navd._fusion.kalman.slots import SLOTS
-from navd._fusion.kalman.states import STATE_COUNT
+from navd._fusion.kalman.states import CODE_BIAS_COUNT, STATE_COUNT
 from navd_drivers._records.signals import SATELLITE_COUNT, System
 
 MOST_SIGNALS = 128
@@ -80,6 +80,7 @@ _SNAPSHOT = np.dtype(
         ("offset", "f8"),  # how far the best fit lies from the filter's estimate
         ("log_odds", "f8"),  # on the best fit against the filter's estimate
         ("agreeing", "i8"),  # satellites that the best fit explains
+        ("support", "f8"),  # how many of those are expected to be direct
         ("fit", "f8", 4),  # north, east, down and clock
         ("covariance", "f8", (4, 4)),
         ("scratch", "f8", (3, 3)),
@@ -98,7 +99,8 @@ _SNAPSHOT = np.dtype(
 # Only epochs change it, so it needs no copy for a late one to go back to.
 RECEIVER = np.dtype(
     [
-        ("batch", _BATCH),
+        ("ranges", _BATCH),
+        ("rates", _BATCH),  # Doppler, and then differenced phase
         ("gps_s", "f8"),  # the epoch in hand
         ("previous_gps_s", "f8"),
         ("count", "i8"),  # of its signals
@@ -106,7 +108,8 @@ RECEIVER = np.dtype(
         ("on_position", _SNAPSHOT),
         ("on_velocity", _SNAPSHOT),
         ("satellites", "i8"),  # whose ranges it used
-        ("outlier_share", "f8"),  # of its ranges, that were distrusted
+        ("outlier_share", "f8"),  # of its ranges, that were distrusted, if only for being weak
+        ("refused_share", "f8"),  # that contradicted the filter
         ("aided_until_s", "f8"),  # after this, the next epoch is overdue
         ("tracks", _TRACK, (SATELLITE_COUNT, 2)),
         ("range_health", HEALTH),
@@ -115,6 +118,7 @@ RECEIVER = np.dtype(
         ("code_clock_health", HEALTH),  # this and the next two are of the clock's model, as each kind sees it
         ("drift_health", HEALTH),
         ("phase_clock_health", HEALTH),
+        ("bias_health", HEALTH, (CODE_BIAS_COUNT,)),  # of what is believed of each code bias
         ("ranges_forgotten", "?"),  # nothing is known from earlier ranges
         ("has_second_band", "?"),
         ("clock_white_m2ps", "f8"),

@@ -36,7 +36,7 @@ _MOTION_ODDS = 6.0  # this and the other odds are natural logarithms
 _VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
 _SEPARATION_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections repeat at every epoch
-_LEAST_M, _LEAST_MPS, _OUTLIER_SHARE = 5.0, 0.5, 0.85
+_LEAST_M, _LEAST_MPS, _REFUSED_SHARE = 5.0, 0.5, 0.7
 _VELOCITY_S, _POSITION_S, _SEPARATION_S, _REJECTION_S = 4.0, 8.0, 4.0, 12.0  # may each fail for
 
 # Reflections can agree with each other on a wrong place, until the vehicle moves away from the walls.
@@ -61,15 +61,12 @@ def _standing_error(health: Row) -> float:
 @kernel
 def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: float) -> int:
     """Weigh one epoch's snapshots, and the share of its ranges that were distrusted. Returns a fault."""
-    on_position, on_velocity, outlier_share = (
-        receiver.on_position,
-        receiver.on_velocity,
-        receiver.outlier_share,
-    )
+    on_position, on_velocity = receiver.on_position, receiver.on_velocity
+    outlier_share, refused_share = receiver.outlier_share, receiver.refused_share
     velocity, time_s = monitor.velocity, f.pose.time_s
     speed_mps = level_speed_mps(f)
     monitor.travelled_m += speed_mps * dt_s
-    judge_ratio(monitor.rejection, time_s, outlier_share, outlier_share / _OUTLIER_SHARE, _REJECTION_S, True)
+    judge_ratio(monitor.rejection, time_s, refused_share, refused_share / _REFUSED_SHARE, _REJECTION_S, True)
     if on_position.agreeing >= _FEWEST_AGREEING:
         odds = _POSITION_ODDS if speed_mps > 1.0 else _POSITION_ODDS_AT_REST
         _judge_snapshot(monitor.position, time_s, on_position, odds, _LEAST_M, _POSITION_S)

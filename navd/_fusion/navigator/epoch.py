@@ -8,7 +8,14 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.aiding.nhc import update_road_grade
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS, follow_code_clocks
-from navd._fusion.gnss.epoch import advance_receiver, finish_epoch, fuse_as_published, fuse_robustly
+from navd._fusion.gnss.epoch import (
+    advance_receiver,
+    finish_epoch,
+    fuse_as_published,
+    fuse_robustly,
+    model_ranges,
+    take_snapshots,
+)
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import refresh_earth
@@ -31,9 +38,7 @@ class LocatedEpoch(NamedTuple):
 
 
 @kernel
-def begin_epoch(
-    m: Row, gps_s: float, lines_of_sight: Table, klobuchar: Floats, code_clocks: Table, lag_error_mps: float
-) -> None:
+def begin_epoch(m: Row, gps_s: float, lines_of_sight: Table, klobuchar: Floats, lag_error_mps: float) -> None:
     """Bring the filter up to a LocatedEpoch, and predict its signals."""
     f, receiver = m.main, m.receiver
     propagate_errors(f)
@@ -41,8 +46,6 @@ def begin_epoch(
     advance_receiver(f, receiver, gps_s, lag_error_mps)
     if f.settings.nhc and not f.pose.aligned:
         update_road_grade(f, gps_s - receiver.previous_gps_s)
-    if len(code_clocks):
-        follow_code_clocks(f.kalman, receiver, code_clocks)
     predict(f, receiver, lines_of_sight, klobuchar)
 
 
@@ -56,9 +59,13 @@ def _finish(m: Row, dt_s: float, aided_until_s: float) -> None:
 
 
 @kernel
-def robust_epoch(m: Row, dt_s: float, aided_until_s: float) -> int:
+def robust_epoch(m: Row, code_clocks: Table, dt_s: float, aided_until_s: float) -> int:
     """Returns the monitor's verdict."""
     f, receiver = m.main, m.receiver
+    take_snapshots(f, receiver)
+    if len(code_clocks):
+        follow_code_clocks(f.kalman, receiver, code_clocks)
+        model_ranges(f, receiver)
     fuse_robustly(f, receiver)
     note_correction(f.kalman, m.ledger)
     _finish(m, dt_s, aided_until_s)

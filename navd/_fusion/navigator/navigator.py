@@ -256,13 +256,13 @@ class Navigator:
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
         aided_until_s = now_gps_s + 1.5 * self._interval_s + 0.5
         self.time_offset.before_epoch(dt_s)
-        begin_epoch(m, *epoch)
+        begin_epoch(m, epoch.gps_s, epoch.lines_of_sight, epoch.klobuchar, epoch.lag_error_mps)
         if self._ladder:
             self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
         if self._method != "robust":
             published_epoch(m, self._method == "akf", dt_s, aided_until_s)
         else:
-            fault = robust_epoch(m, dt_s, aided_until_s)
+            fault = robust_epoch(m, epoch.code_clocks, dt_s, aided_until_s)
             if self._techniques.recovery:
                 self._recover(fault)
         if self.mode is Mode.PROVING:

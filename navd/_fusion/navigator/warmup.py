@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from navd._fusion.gnss.checks.code_clock import NO_CLOCKS
 from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.ins.attitude import shift_reference
 from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
 from navd._fusion.kalman.covariance import reset
 from navd._fusion.kalman.states import POSITION
-from navd._fusion.navigator.epoch import LocatedEpoch, begin_epoch, published_epoch, robust_epoch
+from navd._fusion.navigator.epoch import begin_epoch, published_epoch, robust_epoch
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.navigator.step import extrapolate
 from navd._fusion.output.fixes import write_fix
@@ -27,9 +28,9 @@ def warm_up_navigator(rtk: bool) -> None:
     reset(m.main.kalman, POSITION, 0.0, 0.0)
     rejoin_subfilter(m)
     drop_subfilter(m)
-    begin_epoch(m, *LocatedEpoch(0.0, lines_of_sight, np.zeros(8)))
+    begin_epoch(m, 0.0, lines_of_sight, np.zeros(8), 0.0)
     published_epoch(m, True, 0.0, 0.0)
-    robust_epoch(m, 0.0, 0.0)
+    robust_epoch(m, NO_CLOCKS, 0.0, 0.0)
 
     checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)
     checks.read_strengths(observations)

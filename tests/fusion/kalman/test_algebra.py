@@ -24,7 +24,7 @@ def problem(residual_m, robust=True):
     directions = random.normal(size=(rows, 3))
     h = np.c_[directions / np.linalg.norm(directions, axis=1)[:, None], np.ones(rows)]
     m = new_memory(Config(), Techniques(robust_update=robust))
-    f, batch = m.main, m.receiver.batch
+    f, batch = m.main, m.receiver.ranges
     f.kalman.covariance[:STATES, :STATES] = 400 * np.eye(STATES)
     batch.count, batch.h[:rows, :STATES], batch.residual[:rows] = rows, h, residual_m
     batch.variance, batch.outlier_size, batch.long_outlier_prior, batch.short_outlier_prior = (
