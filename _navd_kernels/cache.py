@@ -7,16 +7,21 @@ or constant from another file. This one is keyed on everything that file imports
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import shutil
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from _navd_kernels.imports import digest
 
 _KEEP_UNUSED_S = 30 * 86400
+
+unsaved: list[OSError] = []
+"""Why kernels that this process compiled could not be kept."""
 
 
 @functools.cache
@@ -59,6 +64,22 @@ def make_folder(folder: Path) -> None:
             if earlier.stat().st_mtime < time.time() - _KEEP_UNUSED_S:
                 shutil.rmtree(earlier)
     folder.mkdir(parents=True, exist_ok=True)
+
+
+@contextlib.contextmanager
+def saving() -> Iterator[None]:
+    """A kernel that cannot be kept still runs."""
+    try:
+        yield
+    except OSError as error:
+        if not unsaved:
+            logging.getLogger("navd").warning(
+                "navd: cannot write compiled kernels to %s: %s. Each start will compile them again. "
+                "Make room, lift any limit on a file's size, or set NAVD_CACHE_DIR to another place.",
+                cache_directory(),
+                error.strerror,
+            )
+        unsaved.append(error.with_traceback(None))
 
 
 def _remove_torn_files(folder: Path) -> None:

@@ -21,7 +21,7 @@ from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 
 from _navd_kernels import mode
-from _navd_kernels.cache import folder_for, make_folder
+from _navd_kernels.cache import folder_for, make_folder, saving
 from _navd_kernels.plain import plain
 
 # Without numba's runtime a kernel cannot allocate, and so it counts no references either.
@@ -128,7 +128,13 @@ class _ProgramFormat(CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_Locator,)
 
 
-class _ProgramCache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with saving():
+            super().save_overload(signature, result)
+
+
+class _ProgramCache(_Cache):
     _impl_class = _ProgramFormat
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -186,5 +192,5 @@ class _PartFormat(_ProgramFormat):
         return compile_result(entry_point=descriptor, fndesc=descriptor, signature=signature, library=library)
 
 
-class _PartCache(FunctionCache):  # type: ignore[misc]
+class _PartCache(_Cache):
     _impl_class = _PartFormat

@@ -1,6 +1,7 @@
 """The command line. A command's module is imported only when it runs, so `--help` never loads numba."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -8,6 +9,7 @@ import click
 
 from navd._library.errors import describe
 from navd_drivers._errors import UserError
+from navd_drivers._writing import Outlet
 
 _COMMANDS = {
     "run": "Run the daemon: serial ports in, feeds out.",
@@ -71,4 +73,10 @@ def navd() -> None:
 def main() -> None:
     # navd has no use for BLAS threads, and idle ones spin. This must precede the import of numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    navd(prog_name="navd")
+    if (usual := sys.stdout) is sys.__stdout__ and usual:
+        buffer = io.BufferedWriter(Outlet(usual.fileno(), "wb", "standard output", closefd=False))
+        sys.stdout = io.TextIOWrapper(buffer, usual.encoding, usual.errors, line_buffering=usual.isatty())
+    try:
+        navd(prog_name="navd")
+    except UserError as error:  # from writing the help, before any command is invoked
+        sys.exit(f"navd: {error}")

@@ -6,6 +6,7 @@ import time
 import click
 
 from navd_drivers._errors import UserError
+from navd_drivers._writing import why_unwritten
 
 
 @click.command()
@@ -15,7 +16,7 @@ def command() -> None:
     Run it after each install or upgrade, as the user who runs navd. The kernels go to $NAVD_CACHE_DIR, or
     else to ~/.cache/navd.
     """
-    from _navd_kernels.cache import cache_directory
+    from _navd_kernels.cache import cache_directory, unsaved
 
     if (directory := cache_directory()).name != "kernels":  # it has fallen back on a temporary one
         raise UserError(
@@ -29,4 +30,6 @@ def command() -> None:
     from navd._service.kernels import call_each_kernel
 
     call_each_kernel(rtk=True)
+    if unsaved:
+        raise UserError(f"cannot write the kernels to {directory}: {why_unwritten(unsaved[0])}")
     click.echo(f"The kernels are ready, after {time.monotonic() - started_s:.0f} s.", err=True)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from navd._model.messages import Notice
 from navd_drivers._errors import UserError
+from navd_drivers._writing import OUT_OF_ROOM
 
 
 class Error(Exception):
@@ -27,9 +28,11 @@ class ReplayWarning(UserWarning):
 
 
 def describe(error: UserError | OSError) -> str:
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error)
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in OUT_OF_ROOM:
+        return f"cannot write {error.filename or 'a file'}: {OUT_OF_ROOM[error.errno]}"
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
 
 
 @contextmanager

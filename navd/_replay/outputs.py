@@ -1,7 +1,7 @@
 """Writes outputs so that nothing is lost: no recording is replaced, nor a good output by a failed one."""
 
-import errno
 import gzip
+import io
 import os
 import shutil
 import sys
@@ -12,7 +12,8 @@ from typing import BinaryIO, cast
 
 from navd._model.messages import Notice
 from navd._replay.recordings import may_be_recording
-from navd_drivers._errors import UsageError, UserError
+from navd_drivers._errors import UsageError
+from navd_drivers._writing import Outlet, writing
 
 STANDARD_OUTPUT = Path("-")
 
@@ -53,20 +54,13 @@ def misleading_names(paths: Iterable[Path], suffixes: Sequence[str], content: st
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the block succeeds. Pipes are written directly."""
-    try:
-        with _replacing(path) as file:
-            if path.name.lower().endswith(_GZIP):
-                # With no name or time in it, the same fixes give the same bytes.
-                with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
-                    yield cast(BinaryIO, packed)
-            else:
-                yield file
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise UserError(
-                f"cannot write {path}: the disk is full. Make room, or write elsewhere."
-            ) from None
-        raise
+    with _replacing(path) as file:
+        if path.name.lower().endswith(_GZIP):
+            # With no name or time in it, the same fixes give the same bytes.
+            with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
+                yield cast(BinaryIO, packed)
+        else:
+            yield file
 
 
 def _is_stream(path: Path) -> bool:
@@ -81,20 +75,18 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     elif _is_stream(path):
-        with path.open("ab") as file:
+        with io.BufferedWriter(Outlet(path, "ab", path)) as file:
             yield file
     else:
         target = Path(os.path.realpath(path))
         draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-        try:
-            file = draft.open("wb")
-        except OSError as error:
-            raise UserError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+        file = io.BufferedWriter(Outlet(draft, "wb", path))
         try:
             with file:
                 yield file
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
+            with writing(path):
+                if target.exists():
+                    shutil.copymode(target, draft)
+                draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

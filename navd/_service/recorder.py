@@ -1,6 +1,7 @@
 """Writing captures. The loop only queues what it reads; a thread does all that touches the disk."""
 
 import contextlib
+import errno
 import math
 import secrets
 import threading
@@ -17,6 +18,7 @@ from navd._model.messages import Notice
 from navd._model.sources import Port
 from navd._service.capture_directory import CaptureDirectory
 from navd._service.log import log
+from navd_drivers._writing import why_unwritten
 
 _WRITE_PERIOD_S = 0.05  # what a killed process can lose
 _SYNC_PERIOD_S = 0.5  # and a power cut
@@ -75,10 +77,9 @@ class Recorder:
 
     def tend(self, now_s: float) -> None:
         if self._failures:
-            reason = self._failures.pop().strerror
-            self._pause(
-                now_s, "recorder_failed", f"{reason}. Check its permissions, free space and quota_mb."
-            )
+            error = self._failures.pop()
+            why = f"{error.strerror}. Check its permissions, free space and quota_mb."
+            self._pause(now_s, "recorder_failed", why_unwritten(error) if error.errno == errno.EFBIG else why)
         elif self.problem and self._run and self._synced_run == self._run:
             self.problem = None
             log.info(f"Recording to {self._directory} again", code="recorder_resumed")

@@ -17,6 +17,7 @@ from navd._model.messages import Notice
 from navd._service.disk import replace_file
 from navd._service.log import log
 from navd_drivers._records.gpstime import DAY_S
+from navd_drivers._writing import why_unwritten
 
 VERSION = 2  # it added the pose
 STALE_DAYS = 30
@@ -95,8 +96,8 @@ class StateFile:
             replace_file(self.path, content)
             self._stored = memory
         except (OSError, _UnusableError) as error:
-            reason = error.strerror if isinstance(error, OSError) else f"the new state {error}"
-            message = f"Cannot save {self.path}: {reason}. The next start will have more to learn."
+            reason = why_unwritten(error) if isinstance(error, OSError) else f"the new state {error}."
+            message = f"Cannot save {self.path}: {reason} The next start will have more to learn."
             self._warn(Notice("state_unsaved", message))
             if self._stored.pose is not None:  # the vehicle may leave it, and a full disk can still forget
                 with contextlib.suppress(OSError):

@@ -120,3 +120,11 @@ print(runs_without_compiling(lambda: outer(rows, 0)), mode.current())
 def test_a_mistyped_mode_is_named_and_ignored(run):
     answers, (notice,) = run("from _navd_kernels import mode; print(mode.current())", "cheked")
     assert (answers, "NAVD_KERNELS=cheked is ignored" in notice) == (["linked"], True)
+
+
+def test_kernels_that_cannot_be_kept_still_run(run):
+    printed, complaints = run(f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))\n{ASK}")
+    assert printed == ["21", "41", "41", "compiled"]
+    assert len(complaints) == 1
+    assert "cannot write compiled kernels to" in complaints[0]
+    assert "File too large" in complaints[0]

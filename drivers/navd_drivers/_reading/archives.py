@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Protocol
 
 from navd_drivers._errors import UserError
+from navd_drivers._writing import temporary_file
 
 # Real data packs by 3 to 20 times. A file may unpack to so many times its size, or to the floor if more.
 MOST_RATIO, FLOOR_BYTES = 100, 64_000_000
@@ -114,14 +114,14 @@ class _Unpacker:
         """The library cannot pause, so its output waits in a temporary file."""
         import ncompress
 
-        spool = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        spool = self._stack.enter_context(temporary_file())
         ncompress.decompress(file, _Limited(spool, self._path, self._stored))
         spool.seek(0)
         return spool
 
     def zip(self, file: IO[bytes]) -> IO[bytes]:
         if not file.seekable():  # its index is at its end
-            spool = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            spool = self._stack.enter_context(temporary_file())
             spool.writelines(iter(lambda: file.read(CHUNK_BYTES), b""))
             return self.zip(spool)
         archive = self._stack.enter_context(zipfile.ZipFile(file))

@@ -16,6 +16,7 @@ from navd._bench.player.faults import Event, Plug
 from navd._model.sources import Port
 from navd._service.ports import open_port
 from navd_drivers._errors import UserError
+from navd_drivers._writing import writing
 
 _STALL_S = 1.0  # how long a full line may hold the others up
 _SETTLE_S = 0.5  # a program that opens a port first empties it; one that reads it needs time to finish
@@ -76,7 +77,8 @@ class Pty(Line):
             os.set_blocking(self._master, False)
             name = os.ttyname(slave)
             os.close(slave)  # from now on, the master hangs up whenever nobody has the port open
-            self._link.symlink_to(name)
+            with writing(self._link):
+                self._link.symlink_to(name)
         elif not plugged and self._master is not None:
             self._link.unlink(missing_ok=True)
             os.close(self._master)
@@ -129,7 +131,8 @@ class Cable(Line):
 def link_folder(folder: Path) -> Iterator[Path]:
     """A folder for links that no other player may use meanwhile. One made for the purpose is removed."""
     existed = folder.is_dir()
-    folder.mkdir(parents=True, exist_ok=True)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:

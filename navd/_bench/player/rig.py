@@ -21,6 +21,7 @@ from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
 from navd._model.sources import SOURCES, Port
 from navd._monitor.watcher import Watcher
 from navd_drivers._errors import UserError
+from navd_drivers._writing import writing
 
 _SERVICE_VARIABLES = ("NOTIFY_SOCKET", "STATE_DIRECTORY")
 _LONGEST_START_S, _LONGEST_STOP_S = 900.0, 20.0
@@ -89,7 +90,8 @@ def open_rig(
             near_end, far_ends[port] = (cables or {}).get(port, (None, str(link)))
             lines[port] = stack.enter_context(closing(Cable(near_end, baud) if near_end else Pty(link)))
         config = _isolated(config, far_ends, folder / "navd.sock")
-        (folder / "navd.toml").write_text(config_text(config), encoding="utf-8")
+        with writing(f"in {folder.parent} (TMPDIR sets that folder)"):
+            (folder / "navd.toml").write_text(config_text(config), encoding="utf-8")
         with (folder / "log").open("wb") as log:
             daemon = subprocess.Popen(
                 [sys.executable, "-P", "-m", "navd", "run", "--config", folder / "navd.toml"],
