@@ -5,7 +5,8 @@ import stat
 
 import pytest
 
-from navd._service.feeds import server
+from navd._bench.player.lines import link_folder
+from navd._service.feeds import listeners, server
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd_drivers._errors import UsageError, UserError
@@ -123,6 +124,17 @@ def test_a_live_socket_is_not_taken_but_a_stale_one_is(folder):
     with unix_listener(folder / "sock") as listener:
         Reader(folder / "sock")
         listener.accept()[0].close()
+
+
+def test_the_socket_may_be_in_the_folder_that_a_player_has_locked(folder, monkeypatch):
+    monkeypatch.setattr(listeners, "_LOCK_PATIENCE_S", 0.05)
+    with link_folder(folder), unix_listener(folder / "sock") as listener:
+        reader = Reader(folder / "sock")
+        with listener.accept()[0] as client:
+            client.sendall(b"served")
+        assert reader.read() == b"served"
+        with pytest.raises(UserError, match="already running"), unix_listener(folder / "sock"):
+            pass
 
 
 def test_a_file_in_the_way_is_left_alone(folder):

@@ -6,6 +6,7 @@ import fcntl
 import os
 import socket
 import stat
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from navd_drivers._errors import UsageError, UserError
 
 _BACKLOG = 128
 _LONGEST_PATH_BYTES = 107
+_LOCK_PATIENCE_S = 1.0  # a navd that is starting holds the lock for a few system calls
 
 
 def check_socket_path(path: Path) -> None:
@@ -87,9 +89,14 @@ def tcp_listener(key: str, address: str) -> socket.socket:
 
 @contextlib.contextmanager
 def _locked(directory: Path) -> Iterator[None]:
-    fd = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+    """Whoever keeps it for long, as the player does, has locked it for another purpose and is ignored."""
+    fd, deadline_s = os.open(directory, os.O_RDONLY | os.O_DIRECTORY), time.monotonic() + _LOCK_PATIENCE_S
     try:
-        fcntl.flock(fd, fcntl.LOCK_EX)
+        while time.monotonic() < deadline_s:
+            with contextlib.suppress(BlockingIOError):
+                fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            time.sleep(0.01)
         yield
     finally:
         os.close(fd)
