@@ -11,7 +11,8 @@ from navd._frames.earth import radii_m
 from navd_drivers._records.gpstime import WEEK_S
 
 SETTLE_S = 10.0
-_REACH_S = 0.15  # a true position counts as covered if there is a fix this near on each side
+REACH_S = 0.15  # a true position counts as covered if there is a fix this near on each side
+SAME_S = 0.02  # or, among fixes further apart than that, one this near: a receiver's clock may be some ms out
 
 ERROR = np.dtype(
     [
@@ -49,8 +50,16 @@ def gps_seconds(fixes: Table) -> Floats:
     return np.asarray(fixes["gps_week"] * WEEK_S + fixes["gps_tow_s"], dtype=float)
 
 
-def errors(fixes: Table, truth: Table) -> Table:
-    """An ERROR row for each row of truth. Where no fixes cover it, all but its time is NaN."""
+def long_intervals(fixes: Table) -> int:
+    """Fixes are sparse if these are more than half of their intervals."""
+    return int(np.sum(np.diff(gps_seconds(fixes)) > REACH_S))
+
+
+def errors(fixes: Table, truth: Table, sparse: bool | None = None) -> Table:
+    """An ERROR row for each row of truth. Where no fixes cover it, all but its time is NaN.
+
+    `sparse` is for fixes that are only part of a drive's.
+    """
     rows = np.full(len(truth), np.nan, ERROR)
     rows["gps_s"] = truth_gps_s = gps_seconds(truth)
     if len(fixes) < 2:
@@ -60,6 +69,10 @@ def errors(fixes: Table, truth: Table) -> Table:
     since_s, until_s = truth_gps_s - fix_gps_s[later - 1], fix_gps_s[later] - truth_gps_s
     share = np.clip(since_s / (since_s + until_s), 0.0, 1.0)
     before, after = fixes[later - 1], fixes[later]
+    covered, said = np.maximum(abs(since_s), abs(until_s)) <= REACH_S, after
+    if 2 * long_intervals(fixes) >= len(fixes) if sparse is None else sparse:
+        covered |= np.minimum(abs(since_s), abs(until_s)) <= SAME_S
+        said = fixes[later - (since_s < until_s)]
 
     def difference(name: str, period: float = 0.0) -> Floats:
         early, late = (_wrapped(side[name] - truth[name], period) for side in (before, after))
@@ -72,12 +85,12 @@ def errors(fixes: Table, truth: Table) -> Table:
     rows["up_m"] = difference("height_m")
     rows["horizontal_m"] = np.hypot(rows["north_m"], rows["east_m"])
     rows["yaw_deg"] = _wrapped(difference("yaw_deg", 360.0), 360.0)
-    rows["sigma_horizontal_m"] = np.hypot(after["sigma_n_m"], after["sigma_e_m"])
-    rows["sigma_up_m"] = after["sigma_d_m"]
+    rows["sigma_horizontal_m"] = np.hypot(said["sigma_n_m"], said["sigma_e_m"])
+    rows["sigma_up_m"] = said["sigma_d_m"]
     for name in ("hpl_m", "vpl_m", "satellites"):
-        rows[name] = after[name]
+        rows[name] = said[name]
 
-    rows[np.maximum(abs(since_s), abs(until_s)) > _REACH_S] = np.nan
+    rows[~covered] = np.nan
     rows["gps_s"] = truth_gps_s
     return rows
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Table
 from navd._engine.engine import Engine
-from navd._evaluation.accuracy import SETTLE_S, Score, errors, gps_seconds, summarise
+from navd._evaluation.accuracy import SAME_S, SETTLE_S, Score, errors, gps_seconds, long_intervals, summarise
 from navd._model.fixes import FIX, SINGLE, STATUSES
 from navd._model.messages import Sky, Status
 from navd._replay.progress import Progress, Span
@@ -73,7 +73,8 @@ def collect(
     if scorer and np.isnan(scorer.errors["horizontal_m"]).all():
         warnings.append(
             f"The truth was not used. It is of {scorer.span}, and the fixes of {summary.fixes}. "
-            f"Scoring needs GPS time in both, over {SETTLE_S:g} s of truth, and fixes at 7 Hz or more."
+            f"Scoring needs GPS time in both, over {SETTLE_S:g} s of truth, and either fixes "
+            f"at 7 Hz or more, or truth within {SAME_S:g} s of each fix."
         )
     return Run(
         mode=status.mode,
@@ -111,8 +112,21 @@ class _Scorer:
         gps_s = gps_seconds(truth)
         self.span = Span(len(truth), gps_s[0], gps_s[-1])
         self._truth = truth[gps_s >= gps_s[0] + SETTLE_S]
-        self.errors = errors(np.empty(0, FIX), self._truth)
+        # Only the drive's end shows whether its fixes are sparse.
+        self._errors = {sparse: errors(np.empty(0, FIX), self._truth) for sparse in (False, True)}
+        self._intervals = self._long_intervals = self._done = 0
+
+    @property
+    def errors(self) -> Table:
+        return self._errors[2 * self._long_intervals > self._intervals]
 
     def add(self, fixes: Table) -> None:
-        first, end = self.errors["gps_s"].searchsorted(gps_seconds(fixes[[0, -1]]), side="right")
-        self.errors[first:end] = errors(fixes, self._truth[first:end])
+        """They begin with the last of those before."""
+        if len(fixes) < 2:
+            return
+        self._intervals += len(fixes) - 1
+        self._long_intervals += long_intervals(fixes)
+        last_gps_s, first = gps_seconds(fixes[-1:]).item(), self._done
+        self._done, end = self.errors["gps_s"].searchsorted([last_gps_s, last_gps_s + SAME_S], side="right")
+        for sparse, rows in self._errors.items():
+            rows[first:end] = errors(fixes, self._truth[first:end], sparse)

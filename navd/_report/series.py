@@ -190,6 +190,9 @@ def _worst(errors: Table) -> Table:
     """Few enough rows to draw: the worst of each stretch, so that no spike is lost. Gaps become NaN."""
     stretches = np.array_split(errors, min(len(errors), _MOST_POINTS))
     rows = np.array([each[np.nan_to_num(each["horizontal_m"], nan=-1.0).argmax()] for each in stretches])
+    rows = rows[
+        np.isfinite(rows["horizontal_m"])
+    ]  # or sparse fixes would be lone points, which no line shows
     after = _after_gaps(rows["gps_s"])
     breaks = np.full(len(after), np.nan, rows.dtype)
     return np.insert(rows, after, breaks)

@@ -42,6 +42,19 @@ def test_the_score_is_that_of_the_reference_scorer(shared, tmp_path, fixes, wind
     assert found == pytest.approx({name: expected[name] for name in found}, abs=3e-3)
 
 
+def test_sparse_fixes_are_scored_at_their_own_times_against_their_own_bound():
+    true = truth(SCENARIO, rate_hz=10)
+    sparse = np.delete(true[::10], 30)
+    sparse["gps_tow_s"] -= 0.001
+    sparse["height_m"] += 2.0
+    sparse["hpl_m"] = np.arange(len(sparse))
+    rows = errors(sparse, true)
+    (scored,) = np.isfinite(rows["up_m"]).nonzero()
+    assert scored.tolist() == [at for at in range(0, len(true), 10) if at != 300]
+    assert rows["up_m"][scored] == pytest.approx(2.0, abs=0.01)
+    assert rows["hpl_m"][scored].tolist() == sparse["hpl_m"].tolist()
+
+
 def test_errors_are_right_across_the_date_line():
     scenario = SCENARIO.vary(route={"start_geodetic_deg_m": (-17, 179.999, 0), "heading_deg": 90})
     assert truth(scenario)["lon_deg"][-1] < 0

@@ -1,4 +1,5 @@
 import base64
+import json
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,14 @@ from navd._bench.simulator import Occlusion, Scenario, config_for, truth, write_
 from navd._cli import navd
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds, score
+from navd._evaluation.fix_file import read_fixes
+from navd._formats.fix_text import csv_header, csv_lines
+from navd._model.config import Config
 from navd._replay.progress import Progress
 from navd._replay.recordings import may_be_recording
 from navd._replay.run import replay_files
 from navd._report.run import collect
+from navd._report.series import error_and_bound
 from tests.support import ENVIRONMENT, ROOT
 
 SCENARIO = Scenario(duration_s=70, occlusions=(Occlusion(50, 10),)).vary(route={"parked_s": 3})
@@ -100,6 +105,36 @@ def test_a_thinned_run_spans_the_drive_and_is_scored_on_every_fix(drive):
     assert len(run.fixes) < 0.6 * len(fixes)
     assert gps_seconds(run.fixes[[0, -1]]).tolist() == gps_seconds(fixes[[0, -1]]).tolist()
     assert asdict(run.score) == pytest.approx(asdict(score(fixes, truth(SCENARIO))))
+
+
+def replay_alone(*paths):
+    """A receiver with no IMU."""
+    engine, progress = Engine(Config()), Progress()
+    return engine, replay_files(engine, paths, None, None, progress), progress
+
+
+def test_fixes_at_1_hz_are_scored_as_the_reference_scorer_does(shared, tmp_path, monkeypatch):
+    monkeypatch.setattr("navd._replay.write._BATCH_TABLES", 7)
+    folder = shared / "drives/fujisawa"
+    run = collect(
+        *replay_alone(folder / "rover.obs", folder / "nav.rnx"),
+        read_fixes(folder / "truth.csv"),
+        lambda _: None,
+    )
+    (tmp_path / "fixes.csv").write_bytes(csv_header() + csv_lines(run.fixes))
+    command = [sys.executable, shared / "score.py", tmp_path / "fixes.csv", folder / "truth.csv"]
+    expected, found = json.loads(subprocess.check_output(command)), asdict(run.score)
+    assert expected["available"] == 1
+    for name in ("epochs", "available", "h_rms", "h_max", "v_rms", "within_hpl", "hpl_p50"):
+        assert found[name] == pytest.approx(expected[name], abs=3e-3)
+
+
+def test_the_errors_of_sparse_fixes_are_drawn_as_a_line(drive):
+    run = collect(*replay_alone(drive / "trimble.bin"), truth(SCENARIO), lambda _: None)
+    (line,) = (each for each in error_and_bound(run).axes[0].lines if each.get_label() == "error")
+    drawn = np.isfinite(line.get_ydata())
+    assert drawn.sum() == round(run.score.available * run.score.epochs) > 45
+    assert (~drawn).sum() <= 1  # the tunnel
 
 
 def test_a_failed_report_loses_nothing(drive, tmp_path):
