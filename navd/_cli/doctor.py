@@ -72,5 +72,13 @@ def command(
     else:
         for verdict, _, message in findings:
             click.echo(f"{click.style(verdict.ljust(len(_INDENT)), _COLOURS[verdict])}{message}")
-        click.echo(f"\n{faults or 'No'} fault{'' if faults == 1 else 's'} found.")
+        click.echo(f"\n{_conclusion(faults, sum(finding.verdict == 'warning' for finding in findings))}")
     raise click.exceptions.Exit(1 if faults else 0)
+
+
+def _conclusion(faults: int, warnings: int) -> str:
+    found = f"{faults or 'No'} fault{'' if faults == 1 else 's'} found."
+    if not warnings:
+        return found
+    to_see = f"{warnings} warning{'' if warnings == 1 else 's'} to look into"
+    return f"{found} {to_see}." if faults else f"navd can run, but with {to_see}."

@@ -152,6 +152,19 @@ def test_the_deepest_canyon_raises_no_false_alarm(shared):
     assert doctor("--gnss", folder / "trimble-m8t.bin", "--imu", folder / "sbg.bin")[0] == {}
 
 
+def test_times_that_the_filter_finds_out_are_not_also_said_to_match(shared):
+    folder = shared / "drives/stuttgart"
+    files = {"config": "navd.toml", "imu": "imu.csv", "gnss": "rover.obs"}
+    options = [f"--{option}={folder / name}" for option, name in (*files.items(), ("gnss", "nav.rnx"))]
+    result = CliRunner().invoke(navd, ["doctor", *options])
+    lines = result.stdout.splitlines()
+    (times,) = (line for line in lines if "The IMU's times" in line)
+    assert times.startswith("warning")
+    assert "s behind the receiver's. Set `imu.time_offset_s" in times
+    warnings = sum(line.startswith("warning") for line in lines)
+    assert (result.exit_code, lines[-1]) == (0, f"navd can run, but with {warnings} warnings to look into.")
+
+
 def test_a_parked_capture_says_what_it_could_not_check(parked, on_capture):
     troubles, verdicts = on_capture(parked.chunks())
     assert troubles == {}

@@ -6,7 +6,7 @@ from navd._diagnosis.doctor.findings import Finding, warning
 from navd._diagnosis.doctor.lines import check_line
 from navd._diagnosis.doctor.messages import check_clock, check_imu, check_receiver
 from navd._diagnosis.doctor.motion import check_motion
-from navd._diagnosis.doctor.trial import check_fusion, check_measurements
+from navd._diagnosis.doctor.trial import check_fusion, check_measurements, without_overruled
 from navd._model.sources import Port
 
 _CHECKS = {
@@ -28,4 +28,5 @@ def diagnose(evidence: Evidence) -> list[Finding]:
     if evidence.imu.samples:
         findings += check_motion(evidence)
         findings += list(check_fusion(evidence.fused, findings))
+        findings = without_overruled(findings)
     return findings + [warning("left_out", remark) for remark in evidence.remarks]

@@ -19,6 +19,13 @@ _SAID_BY = {
     "imu_restarted": ("imu_interrupted",),
 }
 
+# What the doctor's own checks measure too, but more coarsely than the filter.
+_OVERRULES = {
+    "imu_time_offset": ("time_offset",),
+    "imu_axes": ("axes",),
+    "imu_units": ("accel_unit",),
+}
+
 
 class Trial:
     def __init__(self, engine: Engine) -> None:
@@ -45,6 +52,14 @@ def check_measurements(alone: Trial, found: Sequence[Finding]) -> Iterator[Findi
     yield from (warnings := alone.warnings(_OF_THE_RECEIVER, found))
     if alone.engine.epochs > 1 and not warnings:
         yield ok("measurements", "The receiver's ranges, Doppler, phase and dates pass the daemon's checks.")
+
+
+def without_overruled(found: Sequence[Finding]) -> list[Finding]:
+    """A check does not pass, or stay open, on a matter in which the filter finds a fault."""
+    overruled = {
+        code for each in found if each.verdict == "warning" for code in _OVERRULES.get(each.code, ())
+    }
+    return [each for each in found if each.code not in overruled or each.verdict in ("warning", "fault")]
 
 
 def check_fusion(fused: Trial, found: Sequence[Finding]) -> Iterator[Finding]:
