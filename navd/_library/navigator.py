@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 from msgspec.structs import replace
@@ -26,6 +26,12 @@ _FIX_DECODER = msgspec.json.Decoder(Fix)
 _READ_BYTES = 512  # the engine takes a read's samples before its epochs, which a long read would make late
 
 
+class _Buffer(Protocol):
+    """Python 3.12's `collections.abc.Buffer`."""
+
+    def __buffer__(self, flags: int, /) -> memoryview: ...
+
+
 class Navigator:
     """The daemon's filter, with no I/O, clock or threads: its fixes depend only on the calls made to it.
 
@@ -44,14 +50,14 @@ class Navigator:
         self._sequencer = Sequencer(self._counts, on_gps_time=True)
         self._newest_gps_s = 0.0
 
-    def add_gnss(self, data: bytes | bytearray | memoryview) -> Fix | None:
+    def add_gnss(self, data: _Buffer) -> Fix | None:
         """Take the receiver's bytes, in pieces of any size.
 
         Returns their newest fix. They give one only if the IMU is inside them, or while it gives no samples.
         """
         return self._feed(Port.GNSS, data)
 
-    def add_corrections(self, data: bytes | bytearray | memoryview) -> None:
+    def add_corrections(self, data: _Buffer) -> None:
         """Take a base station's RTCM 3 as it arrives, cut anywhere."""
         self._feed(Port.CORRECTIONS, data)
 
@@ -108,12 +114,8 @@ class Navigator:
         """What the daemon would now write to the receiver: its set-up, and requests for ephemerides."""
         return b"".join(frame for port, frame in self._engine.commands() if port is Port.GNSS)
 
-    def _feed(self, port: Port, data: object) -> Fix | None:
-        if not isinstance(data, bytes | bytearray | memoryview):
-            raise Error(
-                f"add_{port.name.lower()} takes bytes, not {reprlib.repr(data)}. Read in binary mode."
-            )
-        piece = bytes(data)
+    def _feed(self, port: Port, data: _Buffer) -> Fix | None:
+        piece = _to_bytes(port, data)
         if not self._one_cable:
             return self._newest(self._engine.feed(port, piece)) if piece else None
         reads = (piece[at : at + _READ_BYTES] for at in range(0, len(piece), _READ_BYTES))
@@ -122,6 +124,17 @@ class Navigator:
     def _newest(self, fixes: Table) -> Fix | None:
         """The feed's compiled formatter is the quickest way to a Fix, and gives it the feed's digits."""
         return _FIX_DECODER.decode(self._writer.lines(fixes[-1:])) if len(fixes) else None
+
+
+def _to_bytes(port: Port, data: _Buffer) -> bytes:
+    try:
+        with memoryview(data) as view:
+            if view.ndim and view.format != "O":  # numpy's numbers and lists of objects have buffers too
+                return view.tobytes()
+    except (TypeError, ValueError):
+        pass
+    cure = "Read in binary mode." if isinstance(data, str) else "Make a list of numbers into bytes() first."
+    raise Error(f"add_{port.name.lower()} takes bytes or another buffer, not {reprlib.repr(data)}. {cure}")
 
 
 def _to_gps_s(week: Any, tow_s: Any) -> float:

@@ -8,9 +8,11 @@ from msgspec.structs import replace
 
 from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
+from navd._library.damage import DamageWatch
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._model.messages import Status
+from navd._model.sources import Port
 from navd_drivers._records import Epoch, Record
 from navd_drivers._records.gpstime import to_week
 
@@ -29,6 +31,13 @@ class PacedEngine(Engine):
         self._waiting: deque[Record] = deque()
         self._reach_gps_s = -math.inf  # epochs up to this need not wait
         self._expects_samples = True
+        self._damage = {port: DamageWatch(port) for port in (Port.GNSS, Port.CORRECTIONS)}
+
+    def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
+        fixes = super().feed(port, data, arrival_s)
+        if message := self._damage[port].check(self._decoders[port].counts):
+            self._warnings.event("input_damaged", message)
+        return fixes
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> Table:
         """`feed` calls this with the records of one piece."""

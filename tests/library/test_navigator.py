@@ -1,5 +1,7 @@
 """`navd.Navigator`, driven as a user's loop would drive it, and the manual's examples."""
 
+import array
+import ctypes
 import io
 import math
 import re
@@ -15,6 +17,7 @@ from benchmarks.library import arrivals, navigate, separations_m
 from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
 from navd._cli import navd as command
 from navd_drivers._devices.ublox.driver import UBLOX
+from tests.rtcm import frames
 from tests.support import ROOT
 
 DRIVE = ROOT / "hil_fixtures" / "drive"
@@ -154,6 +157,57 @@ def test_text_and_a_missing_file_are_refused():
         navd.Navigator().add_gnss("$GNGGA")
     with pytest.raises(navd.Error, match="cannot read the configuration"):
         navd.Navigator("absent.toml")
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda data: array.array("B", data),
+        lambda data: np.frombuffer(data, "u1").repeat(2)[::2],
+        lambda data: (ctypes.c_uint8 * len(data))(*data),
+    ],
+    ids=["array", "strided", "ctypes"],
+)
+def test_any_buffer_is_taken(calls, fixes, wrap):
+    again = navigate(navd.Navigator(CONFIG), [(data and wrap(data), sample) for data, sample in calls[:500]])
+    assert again
+    assert again == fixes[: len(again)]
+
+
+@pytest.mark.parametrize(
+    "data", [211, np.uint8(211), [211, 0], np.array([b"\xd3"], object), None], ids=range(5)
+)
+def test_what_is_not_bytes_is_refused(data):
+    with pytest.raises(navd.Error, match="add_corrections takes bytes"):
+        navd.Navigator().add_corrections(data)
+
+
+@pytest.mark.parametrize(
+    ("cut", "words"),
+    [
+        (lambda messages: [each[:180] for each in messages], "are cut or damaged"),
+        (lambda messages: [each[:-1] for each in messages], "no whole frame"),
+        (lambda messages: [*messages[:9], messages[9][:20], *messages[10:]], "are cut or damaged"),
+        (lambda messages: [b"\xd3\x00\x01 joined in mid-frame", *messages], None),
+    ],
+    ids=["long ones", "all", "one", "none"],
+)
+def test_cut_corrections_are_reported_once(cut, words):
+    navigator = navd.Navigator(CONFIG)
+    for message in cut(list(frames((DRIVE / "base.rtcm3").read_bytes()))[:60]):
+        navigator.add_corrections(message)
+    notices = navigator.take_warnings()
+    assert [(each.code, words in each.message) for each in notices] == [("input_damaged", True)] * bool(words)
+    assert list(navigator.status().warnings) == notices
+
+
+def test_cut_frames_of_the_receiver_are_reported(calls):
+    navigator = navd.Navigator(CONFIG)
+    navigate(navigator, calls[:500] + [(data[:180], sample) for data, sample in calls[500:1500]])
+    assert (
+        "Give add_gnss every byte"
+        in {each.code: each.message for each in navigator.take_warnings()}["input_damaged"]
+    )
 
 
 def test_corrections_are_used(tmp_path):
