@@ -178,7 +178,8 @@ _BASE = Section(
         Entry(
             "corrections_port_lost",
             "The connection was closed, or the radio unplugged",
-            "If this recurs, check that no other client uses the account",
+            "If this recurs, check that no other client uses the account. A virtual station hangs up without "
+            "`corrections.send_position`",
         ),
         Entry("corrections_port_login", "The caster refused the login", "Correct the user or the password"),
         Entry(
@@ -208,7 +209,7 @@ _BASE = Section(
         ),
         Entry(
             "corrections_no_observations",
-            "The stream has no measurements that navd can use",
+            "The stream has no measurements that navd can use. MSM1 to MSM3 and RTCM 2 do not serve",
             "Choose a mount with MSM4 to MSM7, or 1004 and 1012",
         ),
         Entry(
@@ -218,8 +219,8 @@ _BASE = Section(
         ),
         Entry(
             "corrections_no_position",
-            "The base does not say where it stands",
-            "Turn on its message 1005 or 1006, or set `corrections.base_ecef_m`",
+            "The base does not say where it stands, or says so under another station number",
+            "Correct its message 1005 or 1006, or set `corrections.base_ecef_m`",
         ),
         Entry(
             "corrections_ranges",
@@ -369,7 +370,11 @@ _REPLAY = Section(
     "",
     (
         Entry("input_skipped", "Part of a file was left out", "See the line that the message names"),
-        Entry("input_damaged", "A file has damaged frames", "Check the cable on which it was recorded"),
+        Entry(
+            "input_damaged",
+            "A file, or what a `Navigator` is given, has damaged frames",
+            "Check the cable, and that the program passes on every byte",
+        ),
         Entry(
             "output_misnamed",
             "An output's name promises a format that navd does not write",

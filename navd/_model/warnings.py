@@ -23,6 +23,13 @@ class Warnings:
         else:
             self._post(Notice(code, message), math.inf)
 
+    def reword(self, code: str, message: str) -> None:
+        """For whoever knows the cause better than the one who posts that code."""
+        if code in self._active:
+            self._active[code] = Notice(code, message), self._active[code][1]
+        if code in self._unread:
+            self._unread[code] = Notice(code, message)
+
     def active(self) -> tuple[Notice, ...]:
         return tuple(notice for notice, until_s in self._active.values() if until_s > self.now_s)
 

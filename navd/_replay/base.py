@@ -26,6 +26,7 @@ class BaseFiles:
         own = Progress(inputs=progress.inputs, ephemerides=progress.ephemerides)
         progress.base_epochs = own.epochs
         self._steps = merge_files([self._open(path, own) for path in dict.fromkeys(paths)], own)
+        progress.base_inputs = [each for each in progress.inputs if each.path in paths]
         self._next = next(self._steps, END)
 
     def until(self, rover: Epoch) -> Iterator[Record]:

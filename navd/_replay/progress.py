@@ -49,6 +49,7 @@ class Progress:
     ephemerides: Span = field(default_factory=Span)  # by their reference times
     samples: Span = field(default_factory=Span)
     base_epochs: Span | None = None  # None where no base was given
+    base_inputs: list[Input] = field(default_factory=list)  # which are among `inputs` too
     untimed_samples: int = 0  # read while the IMU did not know the time of day
     warnings: list[str] = field(default_factory=list)  # those that concern no single file
 

@@ -21,7 +21,7 @@ IMU_FORMATS = tuple(
     found for found in Format if found is Format.IMU_TEXT or (found.value in IMUS and not found.carries_imu)
 )
 
-_TUNNEL_HEAD_BYTES = 1 << 16
+_TUNNEL_HEAD_BYTES = _RTCM_HEAD_BYTES = 1 << 16
 _IMU_HEAD_BYTES = 1 << 20
 
 
@@ -59,6 +59,15 @@ def read_as(
         case Format.IMU_TEXT:
             return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
     return _decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
+
+
+def sent_instead(found: Format, path: Path) -> str | None:
+    """What an RTCM 3 file that gave no epochs has in their place."""
+    if found.value != "rtcm":
+        return None
+    from navd_drivers._devices.rtcm.unread import message_numbers, name_unread
+
+    return name_unread(message_numbers(read_head(path, _RTCM_HEAD_BYTES)))
 
 
 def holds_imu(found: Format, path: Path) -> bool:

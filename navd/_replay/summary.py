@@ -9,7 +9,7 @@ from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SOLUTIONS, STATUSES
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
-from navd._replay.sources import IMU_FORMATS
+from navd._replay.sources import IMU_FORMATS, sent_instead
 from navd_drivers._devices.detect import Format
 from navd_drivers._records.gpstime import from_week
 
@@ -105,8 +105,12 @@ def _why_no_epochs(inputs: list[Input]) -> str:
         if each.log.counts.withheld:
             return f"{each.path} has no ephemerides, and nothing else that gives the GPS week. {_CURE}"
     if receivers:
+        sent = sent_instead(receivers[0].format, receivers[0].path)
         return (
-            f"{receivers[0].path} holds no raw measurements. "
+            f"{receivers[0].path} holds no raw measurements that navd reads. "
+            f"The receiver sent {sent}. Set it to send MSM4 to MSM7, and record again."
+            if sent
+            else f"{receivers[0].path} holds no raw measurements. "
             "Set the receiver to send RT27, RT17, RXM-RAWX or RTCM 3 MSM, and record again."
         )
     return "No file holds a receiver's measurements. Give its stream, or RINEX observations, with --gnss."
@@ -150,6 +154,10 @@ def _base_warnings(progress: Progress) -> list[str]:
     if base is None or base.meets(progress.epochs):
         return []
     if not base.count:
+        for each in progress.base_inputs:
+            if sent := sent_instead(each.format, each.path):
+                cure = "Record MSM4 to MSM7, or messages 1004 and 1012."
+                return [f"The base was not used: in {each.path} it sends {sent}. {cure}"]
         return [
             "The base was not used: its files hold no observations. `navd inspect` says what they do hold."
         ]

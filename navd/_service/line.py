@@ -137,7 +137,7 @@ class Line:
             self._unsent = self._unsent[os.write(self._fd, self._unsent) :]
 
     def _lost(self) -> None:
-        self._report("lost", f"{self._name} has gone away. It will be reopened when it is back.")
+        self._report_loss()
         self._on_change(self._port, False)
         self._back_off()
         self._opening, old = True, self._release()
@@ -186,6 +186,9 @@ class Line:
     def _back_off(self) -> None:
         self._retry_at_s = self._clock() + self._retry_s
         self._retry_s = min(2 * self._retry_s, _RETRY_S[1])
+
+    def _report_loss(self) -> None:
+        self._report("lost", f"{self._name} has gone away. It will be reopened when it is back.")
 
     def _report_silence(self) -> None:
         self._report("silent", f"{self._name} is open but silent. Check power, cable and output settings.")

@@ -10,6 +10,7 @@ from navd._cli import navd
 from navd._diagnosis.doctor.checks import diagnose
 from navd._diagnosis.doctor.live import examine_ports
 from navd._model.config import Config, CorrectionsConfig
+from tests.rtcm import as_msm3, relabelled, rtcm2
 from tests.service.caster import TABLE, Caster
 from tests.support import ROOT
 
@@ -55,8 +56,14 @@ def test_a_misplaced_base(tmp_path):
         (b"ICY 200 OK\r\n", "fault", "virtual station"),
         (b"ICY 200 OK\r\n" + b"\x02rubbish" * 99, "fault", "not RTCM 3"),
         (b"ICY 200 OK\r\n" + (DRIVE / "base.rtcm3").read_bytes()[:9000], "unchecked", "gave no date"),
+        (b"ICY 200 OK\r\n" + rtcm2(9), "fault", "sends RTCM 2"),
+        (
+            b"ICY 200 OK\r\n" + relabelled((DRIVE / "base.rtcm3").read_bytes(), as_msm3)[:9000],
+            "fault",
+            "MSM3",
+        ),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_caster_on_its_own(answer, verdict, words):
     with Caster(answer) as caster:
@@ -65,3 +72,10 @@ def test_a_caster_on_its_own(answer, verdict, words):
     assert findings[-1].verdict == verdict
     assert words in findings[-1].message
     assert "hunter2" not in str(findings)
+
+
+def test_a_virtual_station_that_hangs_up():
+    with Caster(closes=True) as caster:
+        corrections = CorrectionsConfig(source=f"ntrip://{caster.address}/VRS", send_position=False)
+        (finding,) = diagnose(examine_ports(Config(corrections=corrections), 30, print))
+    assert (finding.verdict, "corrections.send_position is false" in finding.message) == ("fault", True)

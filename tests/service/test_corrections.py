@@ -13,6 +13,7 @@ from navd._formats.fix_text import json_lines
 from navd._model.fixes import join
 from navd._model.sources import Port
 from navd._replay.captures import replay_run
+from tests.rtcm import rtcm2
 from tests.service.bench import codes, until
 from tests.service.caster import TABLE, Caster, chunk
 from tests.service.rig import TOWN, Rig
@@ -97,8 +98,9 @@ def test_a_radio(folder, drive):
         (b"HTTP/1.1 503 Busy\r\n", "corrections_port_missing", 17),
         (b"ICY 200 OK\r\n", "corrections_port_silent", 7),
         (b"ICY 200 OK\r\n" + b"\xd3\x00\x10 rubbish" * 99, "corrections_port_garbled", 7),
+        (b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\n" + TABLE, "corrections_port_mount", 4),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_each_fault_is_named_and_retried_at_its_own_pace(folder, logs, answer, code, attempts):
     with Caster(answer) as caster, caster_rig(folder, caster) as rig:
@@ -106,6 +108,50 @@ def test_each_fault_is_named_and_retried_at_its_own_pace(folder, logs, answer, c
     assert len(caster.requests) == pytest.approx(attempts, abs=1)
     assert code in [each["code"] for each in rig.statuses()[-1]["warnings"]]
     assert codes(logs).count(code) == 1
+
+
+def test_a_table_that_comes_after_the_head_is_retried_slowly(folder):
+    with Caster(b"HTTP/1.1 200 OK\r\n\r\n") as caster, caster_rig(folder, caster) as rig:
+        rig.wait_until(0.3)
+        caster.clients[0].sendall(TABLE)
+        rig._serve(lambda: rig.daemon._corrections.problem)
+        rig.wait_until(19)
+        assert len(caster.requests) == 1
+        assert "has no mount BASE. Correct corrections.source. The nearest by name: BASES" in rig.warnings()
+        rig.wait_until(22)
+        assert len(caster.requests) == 2
+
+
+@pytest.mark.parametrize(
+    ("send_position", "words"),
+    [
+        (False, "corrections.send_position is false"),
+        (True, "(corrections.send_position) only once it has a fix"),
+    ],
+)
+def test_a_virtual_station_that_hangs_up_for_want_of_a_position(folder, logs, send_position, words):
+    with Caster(closes=True) as caster, caster_rig(folder, caster, send_position=send_position) as rig:
+        rig._serve(lambda: rig.daemon._corrections.problem)
+        rig.wait_until(5)
+    assert words in rig.warnings()
+    assert codes(logs).count("corrections_port_lost") == 1
+
+
+def test_a_station_that_has_worked_without_a_position_is_not_called_virtual(folder, drive):
+    answer = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+    with Caster(answer) as caster, caster_rig(folder, caster, send_position=False) as rig:
+        rig.chunks = drive
+        play(rig, caster, 0, 4)
+        caster.clients[-1].close()
+        rig._serve(lambda: rig.daemon._corrections.problem)
+        assert "has gone away" in rig.daemon._corrections.problem.message
+
+
+def test_rtcm_2_is_named(folder):
+    with Caster(b"ICY 200 OK\r\n" + rtcm2(9)) as caster, caster_rig(folder, caster) as rig:
+        rig.wait_until(17)
+    warnings = {each["code"]: each["message"] for each in rig.statuses()[-1]["warnings"]}
+    assert "sends RTCM 2" in warnings["corrections_port_garbled"]
 
 
 def test_the_position_can_be_kept_from_the_caster(folder, drive):

@@ -16,14 +16,17 @@ from navd._model.config import CorrectionsConfig
 from navd._service.ntrip import stream as stream_module
 from navd._service.ntrip.chunks import Dechunker
 from navd._service.ntrip.login import LoginError, MountError, RefusedError, log_in, read_password
+from navd._service.ntrip.mounts import read_mounts
 from navd._service.ntrip.position import Position
 from navd_drivers._errors import UserError
+from tests.rtcm import rtcm2
 from tests.service.bench import free_address, until
 from tests.service.caster import TABLE, Caster, chunk
 from tests.service.loopback_only import has_only_loopback, run_with_only_loopback
 
 PASSWORD = "s3cret:@/é"
 HERE = Position((34.26, 108.95), b"$GPGGA,here*00\r\n")
+FRAME = b"\xd3\x00\x06\x3e\xd0\x01\r\n\nxyz"
 CHUNKED = b"HTTP/1.1 200 OK\r\ncontent-type: gnss/data\r\nTransfer-Encoding: Chunked\r\n\r\n"
 
 
@@ -50,6 +53,43 @@ def test_the_data_follows_each_kind_of_answer(answer):
     with Caster(answer) as caster, connect(caster.address) as stream:
         assert read(stream, 9) == b"\xd3\r\n\r\ndata"
         assert stream.read() == b""
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        b"HTTP/1.1 200 OK\r\n",
+        b"HTTP/1.1 200 OK",
+        b"HTTP/1.0 200 OK\r\nServer: Z\xc3\xbcrich\r\n",
+        CHUNKED,
+        CHUNKED[:-2],
+    ],
+    ids=range(5),
+)
+def test_rtcm_is_taken_whatever_the_head_lacks_or_claims(head):
+    with Caster(head + FRAME) as caster, connect(caster.address) as stream:
+        caster.clients[0].sendall(b"5\r\n" + FRAME)
+        assert read(stream, 2 * len(FRAME) + 3) == FRAME + b"5\r\n" + FRAME
+
+
+@pytest.mark.parametrize("data", [FRAME * 2, FRAME[4:] + FRAME, rtcm2(2)], ids=range(3))
+@pytest.mark.parametrize("size", [1, 7])
+def test_data_that_is_not_chunked_passes_whole_however_it_is_cut(data, size):
+    dechunker = Dechunker()
+    assert b"".join(dechunker.feed(data[at : at + size]) for at in range(0, len(data), size)) == data
+
+
+def test_every_mount_is_kept_as_an_address_must_spell_it():
+    names = ["MSM_NAD83(2011)", "A&B#1,[x]", "Zürich 2", "\x1b[2J"]
+    table = "".join(f"STR;{name};;RTCM 3;;2;GPS;N;USA;40.5;-74;0\r\n" for name in names).encode()
+    spelled = ["MSM_NAD83(2011)", "A&B#1,[x]", "Z%C3%BCrich%202", "%1B[2J"]
+    assert read_mounts(table) == dict.fromkeys(spelled, (40.5, -74.0))
+    with Caster(b"SOURCETABLE 200 OK\r\n\r\n" + table + b"ENDSOURCETABLE") as caster:
+        with pytest.raises(MountError, match=r"by name: MSM_NAD83\(2011\), "):
+            connect(caster.address, "MSM_NAD83")
+        with pytest.raises(MountError, match="It lists that name"):
+            connect(caster.address, spelled[0])
+    assert caster.requests[1].startswith(b"GET /MSM_NAD83(2011) ")
 
 
 @pytest.mark.parametrize("send_position", [True, False])
@@ -107,8 +147,15 @@ def test_a_refusal_gives_the_cure_and_no_password(answer, kind, words):
         b"SOURCETABLE 200 OK\r\nContent-Type: text/plain\r\n\r\n" + TABLE,
         CHUNKED.replace(b"gnss/data", b"gnss/sourcetable") + chunk(TABLE[:70]) + chunk(TABLE[70:]),
         lambda request: b"HTTP/1.1 200 OK\r\n\r\n" + TABLE if b"GET / " in request else b"HTTP/1.1 404\r\n",
+        b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\n" + TABLE,
+        b"HTTP/1.1 200 OK\r\n" + TABLE,
+        b"SOURCETABLE 200 OK\r\nServer: old\r\n" + TABLE,
+        b"ICY 200 OK\r\nServer: old\r\n\r\n" + TABLE,
+        CHUNKED + chunk(TABLE[:2]) + chunk(TABLE[2:]),
+        CHUNKED + TABLE,
+        TABLE,
     ],
-    ids=range(3),
+    ids=range(10),
 )
 def test_a_wrong_mount_names_the_nearest(answer):
     with Caster(answer) as caster, pytest.raises(MountError) as raised:

@@ -3,6 +3,8 @@
 import re
 from itertools import islice
 
+from navd_drivers._reading.rtcm2 import is_rtcm2
+
 _CONVBIN = "Convert it to RINEX with RTKLIB's `convbin -r {}`."
 _MAKERS_TOOL = "Convert it to RINEX with {}."
 _ROS = "Export the IMU's topic as CSV, and the receiver's as raw bytes."
@@ -58,4 +60,8 @@ def name_foreign_stream(head: bytes) -> str | None:
     for frame, (name, cure) in _BY_FRAMES.items():
         if len(list(islice(re.finditer(frame, head, re.DOTALL), _ENOUGH_FRAMES))) == _ENOUGH_FRAMES:
             return f"is in the {name} format, which navd does not read. {cure}"
+    if is_rtcm2(head):
+        return (
+            f"is in the RTCM 2 format, which navd does not read. {_CONVBIN.format('rtcm2')} Or record RTCM 3."
+        )
     return None

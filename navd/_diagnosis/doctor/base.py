@@ -22,6 +22,7 @@ class BaseTrial:
         self.engine = Engine(replace(config, filter=FilterConfig()))
         self.epochs = Span()
         self.station: BaseStation | None = None
+        self.number: int | None = None  # of the station, in its latest epoch
         self.least_age_s = math.inf  # of an epoch as it came, by the receiver's time
         self.best_solution = SINGLE
         self.notices: dict[str, Notice] = {}
@@ -34,6 +35,7 @@ class BaseTrial:
                 self.station = record
             elif isinstance(record, Epoch):
                 self.epochs.add(1, record.gps_s, record.gps_s)
+                self.number = record.station
                 if self._rover_gps_s is not None:
                     self.least_age_s = min(self.least_age_s, self._rover_gps_s - record.gps_s, key=abs)
             if self._tried < _MOST_TRIED:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
+from navd._engine.corrections import SENDS_RTCM_2
 from navd._model.caster import parse_caster
 from navd._model.sources import SOURCES, Port
 from navd_drivers._devices.csac.driver import CSAC
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._reading.rtcm2 import is_rtcm2
 
 BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 _BITS_A_BYTE = 10
@@ -42,6 +44,8 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault("port_silent", _silence(evidence, port))
     elif port is Port.CORRECTIONS and not line.working_baud and line.is_understood:
         yield from _check_load(evidence, port, "a base station")
+    elif port is Port.CORRECTIONS and is_rtcm2(line.head):
+        yield fault("wrong_format", f"{line.name} {SENDS_RTCM_2}")
     elif port is Port.CORRECTIONS and line.baud is None:
         yield fault(
             "wrong_format", f"{line.name} carries bytes that are not RTCM 3. Choose a stream that is."

@@ -16,9 +16,9 @@ from navd._formats.capture import Chunk
 from navd._model.caster import parse_caster
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
-from navd._service.ntrip.login import log_in, read_password
-from navd._service.ntrip.position import POSITION_EVERY_S, position_for_caster
-from navd._service.ntrip.stream import Stream
+from navd._service.ntrip.login import log_in, missing_mount, read_password
+from navd._service.ntrip.position import POSITION_EVERY_S, position_for_caster, why_unsent
+from navd._service.ntrip.stream import Stream, TableError
 from navd._service.ports import open_port
 from navd_drivers._devices.csac.commands import TELEMETRY_QUERY
 from navd_drivers._devices.imus import IMUS
@@ -64,7 +64,7 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
 
 def _open(config: Config, port: Port, name: str, baud: int) -> _Device:
     if port is Port.CORRECTIONS and (caster := parse_caster(name)):
-        return log_in(caster, read_password(config.corrections))
+        return log_in(caster, read_password(config.corrections), None, config.corrections.send_position)
     return open_port(name, baud)
 
 
@@ -168,13 +168,18 @@ class _Listener:
 
     def _lose(self, port: Port, error: OSError) -> None:
         line = self._evidence.lines[port]
-        is_caster = isinstance(self._devices.pop(port, None), Stream)
-        cure = (
-            "the network, and that no other client uses the account"
-            if is_caster
-            else "its cable, and that no other program reads it"
-        )
-        line.error = f"{line.name} went away ({error}). Check {cure}."
+        device, caster, base = self._devices.pop(port, None), parse_caster(line.name), self._evidence.base
+        if not (caster and isinstance(device, Stream)):
+            cure = "Check its cable, and that no other program reads it."
+        elif isinstance(error, TableError):
+            line.error = str(missing_mount(caster, device.read_table(), None))
+            return
+        elif self._position_due_s or line.counts.withheld or (base and base.epochs.count):
+            cure = "Check the network, and that no other client uses the account."
+        else:
+            unsent = why_unsent(self._evidence.config.corrections.send_position)
+            cure = f"{unsent} Otherwise, check that no other client uses the account."
+        line.error = f"{line.name} went away ({error}). {cure}"
 
 
 def _try_other_bauds(device: serial.SerialBase, line: Line) -> None:

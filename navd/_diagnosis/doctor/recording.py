@@ -92,7 +92,10 @@ def _read_receiver(
     if base:
         progress.warnings += of_base.all_warnings()
         evidence.lines[Port.CORRECTIONS] = Line(
-            str(base_paths[0]), None, device=of_base.inputs[0].format.value
+            str(base_paths[0]),
+            None,
+            head=read_head(base_paths[0], HEAD_BYTES),
+            device=of_base.inputs[0].format.value,
         )
     largest = max(
         progress.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)

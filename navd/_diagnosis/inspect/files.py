@@ -11,7 +11,7 @@ from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
 from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
-from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled
+from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled, sent_instead
 from navd_drivers._devices.detect import Format, detect, detect_stream
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
@@ -150,7 +150,8 @@ class _Inspector:
         gnss = imu = clock = epochs = None
         if counts := self._counts.get(Port.GNSS):
             gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
-            notes += gnss_notes(RECEIVERS.get(self._receiver), self._gnss, gnss)
+            sent = None if epochs else sent_instead(found, path)
+            notes += gnss_notes(RECEIVERS.get(self._receiver), self._gnss, gnss, sent)
         if counts := self._counts.get(Port.IMU):
             imu = self._imu.findings(counts)
             notes += imu_notes(IMUS.get(self._imu_driver), self._imu, imu)

@@ -17,7 +17,10 @@ def _garbled(device: str) -> Notice:
     return Notice("garbled", f"The {device}'s bytes hold no frames. Check its port, baud and driver.")
 
 
-def gnss_notes(driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss) -> Iterator[Notice]:
+def gnss_notes(
+    driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss, sent: str | None
+) -> Iterator[Notice]:
+    """`sent` is what came in place of measurements, where that is known."""
     cure = (f"{driver.no_recorded_ephemerides_cure}, or give " if driver else "Give ") + _NAVIGATION_FILE
     if survey.refused_ephemerides:
         yield Notice(
@@ -27,7 +30,8 @@ def gnss_notes(driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss) -
         if found.counts.skipped_bytes and not found.counts.frames:
             yield _garbled("receiver")
         elif driver:
-            yield Notice("no_epochs", f"There are no measurements. Enable {driver.measurement_messages}.")
+            cause = f"The receiver sends {sent}" if sent else "There are no measurements"
+            yield Notice("no_epochs", f"{cause}. Enable {driver.measurement_messages}.")
         return
     if not survey.epochs:
         cause = "Nothing in the stream gives the GPS week, so navd cannot use its epochs"

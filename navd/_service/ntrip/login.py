@@ -9,8 +9,8 @@ from pathlib import Path
 
 from navd._model.caster import Caster
 from navd._model.config import CorrectionsConfig
-from navd._service.ntrip.mounts import Place, read_mounts, suggest_mounts
-from navd._service.ntrip.position import Position
+from navd._service.ntrip.mounts import read_mounts, suggest_mounts
+from navd._service.ntrip.position import Position, why_unsent
 from navd._service.ntrip.stream import Stream
 from navd_drivers._errors import UserError
 
@@ -56,14 +56,17 @@ def log_in(
         stream = _ask(caster, caster.mount, password, gga)
     except (OSError, UnicodeError) as error:
         raise UserError(f"cannot connect to {caster}: {_explain(caster, error)}") from None
-    if (
-        caster.mount
-        and stream.status == 200
-        and not stream.content_type.startswith(("gnss/sou", "text/html"))
-    ):
+    is_page = stream.is_table or stream.content_type.startswith("text/html")
+    if caster.mount and stream.status == 200 and not is_page:
         return stream
     with stream:
-        raise _refusal(caster, stream, password, position.place if position else None)
+        raise _refusal(caster, stream, password, position, "" if gga else f" {why_unsent(send_position)}")
+
+
+def missing_mount(caster: Caster, table: bytes, position: Position | None) -> MountError:
+    cause = f"has no mount {caster.mount}" if caster.mount else "needs /MOUNT at the end of its address"
+    advice = suggest_mounts(caster.mount, read_mounts(table), position.place if position else None)
+    return MountError(f"{caster} {cause}. Correct corrections.source. {advice}")
 
 
 def _ask(caster: Caster, mount: str, password: str, gga: bytes = b"", version: int = 2) -> Stream:
@@ -76,7 +79,9 @@ def _ask(caster: Caster, mount: str, password: str, gga: bytes = b"", version: i
     return _ask(caster, mount, password, version=1)
 
 
-def _refusal(caster: Caster, stream: Stream, password: str, vehicle: Place | None) -> UserError:
+def _refusal(
+    caster: Caster, stream: Stream, password: str, position: Position | None, unsent: str
+) -> UserError:
     if stream.status in (401, 403):
         if not password:
             return LoginError(
@@ -88,20 +93,20 @@ def _refusal(caster: Caster, stream: Stream, password: str, vehicle: Place | Non
             "corrections.source, the password in corrections.password_file, "
             f"and that the account may use {caster.mount}."
         )
-    if stream.status == 404 or stream.content_type.startswith("gnss/sourcetable"):
-        table = _fetch_table(caster, password) if stream.status == 404 else stream.read_table()
-        cause = f"has no mount {caster.mount}" if caster.mount else "needs /MOUNT at the end of its address"
-        advice = suggest_mounts(caster.mount, read_mounts(table), vehicle)
-        return MountError(f"{caster} {cause}. Correct corrections.source. {advice}")
+    if stream.status == 404:
+        return missing_mount(caster, _fetch_table(caster, password), position)
+    if stream.is_table or (stream.status == 200 and not caster.mount and "html" not in stream.content_type):
+        return missing_mount(caster, stream.read_table(), position)
     if stream.status in (None, 200):
         return UserError(
             f"{caster} does not answer as an NTRIP caster. Check the port, whether it wants ntrip:// or "
             "ntrips://, and that the network has no sign-in page. For plain RTCM over TCP, write socket://."
+            + ("" if stream.answered else unsent)
         )
     kind = UserError if stream.status >= 500 else RefusedError
     return kind(
         f"{caster} answered with HTTP status {stream.status}. Check the address with its operator, "
-        "and that no other client is using the account."
+        f"and that no other client is using the account.{unsent if kind is RefusedError else ''}"
     )
 
 

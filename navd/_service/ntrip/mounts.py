@@ -5,15 +5,16 @@ import io
 import math
 import re
 from typing import TypeAlias
+from urllib.parse import quote
 
 Place: TypeAlias = tuple[float, float]
 """Latitude and longitude, in degrees."""
 
-# Only plain names are taken, since they go into the log.
-_STREAM = re.compile(rb"STR;([\w.+-]{1,100});(?:(?:[^;\n]*;){7} *(-?\d+(?:\.\d*)?) *; *(-?\d+(?:\.\d*)?))?")
+_STREAM = re.compile(rb"STR;([^;\r\n]+);(?:(?:[^;\n]*;){7} *(-?\d+(?:\.\d*)?) *; *(-?\d+(?:\.\d*)?))?")
 _EARTH_RADIUS_KM = 6371.0
 _LONGEST_LINE_BYTES = 500
 _NAMED = 3
+_VISIBLE = bytes(range(0x21, 0x7F))
 
 
 def read_mounts(table: bytes) -> dict[str, Place | None]:
@@ -23,7 +24,8 @@ def read_mounts(table: bytes) -> dict[str, Place | None]:
     while line := lines.readline(_LONGEST_LINE_BYTES):  # one long search would keep the loop from running
         if found := _STREAM.match(line):
             place = float(found[2] or 0), float(found[3] or 0)
-            mounts[found[1].decode()] = place if any(place) and max(map(abs, place)) <= 360 else None
+            name = quote(found[1], _VISIBLE)  # as an address must have it, and safe in the log
+            mounts[name] = place if any(place) and max(map(abs, place)) <= 360 else None
     return mounts
 
 

@@ -15,6 +15,15 @@ class Position(NamedTuple):
     gga: bytes
 
 
+def why_unsent(send_position: bool) -> str:
+    """For a caster that gives nothing, and has not been told where the vehicle is."""
+    if send_position:
+        cause = "which navd sends (corrections.send_position) only once it has a fix. Give the antenna sky"
+    else:
+        cause = "and corrections.send_position is false. Set it to true, or choose a real station"
+    return f"A virtual station waits for the vehicle's position, {cause}."
+
+
 def position_for_caster(fixes: Table) -> Position:
     reporter = Reporter()
     reporter.take_fixes(fixes)

@@ -9,14 +9,20 @@ from typing import Self
 
 from navd._model.caster import Caster
 from navd._service.ntrip.chunks import Dechunker
+from navd._service.ntrip.content import CONTENT, is_table
 
 READ_BYTES = 1 << 14  # a whole TLS record, so that none of one is left where epoll cannot see it
 
 _PATIENCE_S = 10.0
 _LONGEST_HEAD_BYTES = 1 << 14
 _LONGEST_TABLE_BYTES = 4 << 20
+_OPENING_BYTES = 1024  # a table shows itself by then, even behind headers that are not HTTP's
 _STATUS = re.compile(rb"(ICY|SOURCETABLE|HTTP/1\.\d) +(\d{3})")
-_BLANK_LINE = re.compile(rb"\n\r?\n")
+_END_OF_HEAD = re.compile(rb"\n\r?\n|(?=%s)" % CONTENT.pattern, re.MULTILINE)
+
+
+class TableError(ConnectionError):
+    """What began as a stream is the caster's source table, which `read_table` can still give."""
 
 
 class Stream:
@@ -25,7 +31,8 @@ class Stream:
     def __init__(self, caster: Caster) -> None:
         self._caster, self._deadline_s = caster, time.monotonic() + _PATIENCE_S
         self._socket = socket.create_connection((caster.host, caster.port), _PATIENCE_S / 2)
-        self._early = b""  # what came with the answer
+        self._early = b""  # the content that came with the answer
+        self._opening = b""  # the first of the content
         self._chunks: Dechunker | None = None
         self._not_yet: tuple[type[OSError], ...] = (BlockingIOError,)
         self.status: int | None = None  # None for an answer that is neither NTRIP nor HTTP
@@ -50,34 +57,50 @@ class Stream:
         if found := _STATUS.match(head):
             self.status = int(found[2])
             if found[1] == b"ICY":  # the data may follow that line at once
-                self._early = head.partition(b"\n")[2].removeprefix(b"\r\n")
+                body = head.partition(b"\n")[2].removeprefix(b"\r\n")
             else:
-                head, self._early, *_ = [*_BLANK_LINE.split(head, 1), b""]
-                is_table = found[1] == b"SOURCETABLE"
-                self.content_type = "gnss/sourcetable" if is_table else _header(head, "content-type")
+                head, body, *_ = [*_END_OF_HEAD.split(head, 1), b""]
+                says_table = found[1] == b"SOURCETABLE"
+                self.content_type = "gnss/sourcetable" if says_table else _header(head, "content-type")
                 self._chunks = Dechunker() if "chunked" in _header(head, "transfer-encoding") else None
+            self._early = self._content(body)
+        elif is_table(head):  # with no status line
+            self._early = self._content(head)
         self._socket.setblocking(False)
+
+    @property
+    def is_table(self) -> bool:
+        """By its header, or by as much of its content as has come."""
+        return self.content_type.startswith("gnss/sourcetable") or is_table(self._opening)
 
     def read_table(self) -> bytes:
         """As much of it as comes in time."""
-        table = bytearray()
+        table = bytearray(self._early)
         with contextlib.suppress(OSError):
             while len(table) < _LONGEST_TABLE_BYTES and b"ENDSOURCETABLE" not in table[-READ_BYTES:]:
-                data, self._early = self._early or self._wait_for_bytes(), b""
-                if not data:
+                if self._has_ended or not (data := self._wait_for_bytes()):
                     break
                 table += self._content(data)
         return bytes(table)
 
     def read(self, _size: int = READ_BYTES) -> bytes:
         """What has come, which may be nothing."""
+        content, self._early = self._early, b""
+        if content:
+            return content
+        if self._has_ended:
+            raise ConnectionError("the caster ended its stream")
         try:
-            data, self._early = self._early or self._socket.recv(READ_BYTES), b""
+            data = self._socket.recv(READ_BYTES)
         except self._not_yet:
             return b""
         if not data:
             raise ConnectionError("the caster closed the connection")
-        return self._content(data)
+        earlier, content = self._opening, self._content(data)
+        if len(earlier) < _OPENING_BYTES and self.is_table:
+            self._early, self._deadline_s = earlier + content, time.monotonic() + _PATIENCE_S
+            raise TableError
+        return content or (self.read() if self._has_ended else b"")
 
     def write(self, data: bytes) -> None:
         """A caster that has stopped reading loses it."""
@@ -107,11 +130,13 @@ class Stream:
         except ConnectionResetError:
             return b""
 
+    @property
+    def _has_ended(self) -> bool:
+        return bool(self._chunks and self._chunks.ended)
+
     def _content(self, data: bytes) -> bytes:
-        if self._chunks is None:
-            return data
-        if not (content := self._chunks.feed(data)) and self._chunks.ended:
-            raise ConnectionError("the caster ended its stream")
+        content = self._chunks.feed(data) if self._chunks else data
+        self._opening += content[: _OPENING_BYTES - len(self._opening)]
         return content
 
 
@@ -130,7 +155,7 @@ def _is_whole(head: bytes) -> bool:
     """Only HTTP's 200 has headers that matter. Version 1 may give any answer as one bare line."""
     found = _STATUS.match(head)
     if found and found[1] != b"ICY" and found[2] == b"200":
-        return bool(_BLANK_LINE.search(head))
+        return bool(_END_OF_HEAD.search(head))
     return b"\n" in head
 
 

@@ -52,6 +52,7 @@ class RtcmDecoder(FramedDecoder):
         super().__init__()
         self.glonass_channels: dict[int, int] = {}
         """By satellite. MSM4 and MSM6 give none, so the caller may add those that it knows."""
+        self.numbers: set[int] = set()  # of the messages that have come, read or not
         self._week = WeekKeeper(near_gps_s)
         self._legacy = LegacyReader(self.glonass_channels)
         self._gatherer = EpochGatherer()
@@ -81,6 +82,7 @@ class RtcmDecoder(FramedDecoder):
     def read(self, frame: bytes) -> list[Record]:
         payload = frame[3:-3]
         number = int.from_bytes(payload[:2]) >> 4
+        self.numbers.add(number)
         if number in header.NUMBERS:
             return self._measurements(BitReader(payload))
         if number in _STATION:
