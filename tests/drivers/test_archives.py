@@ -68,6 +68,13 @@ def test_any_packing_gives_the_same_epochs(save, layers):
     assert (contents(epochs_of(path, log)), log.warnings) == (expected, [])
 
 
+@pytest.mark.parametrize("layers", [("crx", "crx"), ("crx.gz", "gz", "crx.gz")])
+def test_packed_files_may_be_joined(save, layers):
+    expected, log = epochs_of(save(RINEX)) * len(layers), ReadLog()
+    joined = save(b"".join(packed(RINEX, each) for each in layers))
+    assert (contents(epochs_of(joined, log)), log.warnings) == (contents(expected), [])
+
+
 def test_a_real_station_as_an_archive_gives_it(shared, save):
     assert len(epochs_of(save(packed((shared / "drives/kowloon/base.obs").read_bytes(), "crx.Z")))) == 205
 

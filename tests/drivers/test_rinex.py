@@ -406,3 +406,97 @@ def test_any_damage_gives_a_message_or_finite_records(read, case, edits):
             assert np.isfinite(each.observations["range_m"]).all()
         else:
             assert math.isfinite(each.toe_gps_s)
+
+
+# Files as converters and `cat` leave them
+
+
+def test_version_2_tells_the_code_of_l2_by_the_range_beside_it(read):
+    types = ("     5    C1    L1    L2    P2    C2", "# / TYPES OF OBSERV")
+    ranges = [(2e7, None), (2e7, None), (None, 2e7), (None, 2e7), (2e7, 2e7), (2e7, 2e7)]
+    text = header(2.11, "O", types) + "".join(v2_epoch(n, 2e7, 1e8, 8e7, *r) for n, r in enumerate(ranges))
+    l1, l2 = np.array([each.observations[:2] for each in read(read_observations, text)]).T
+    assert bytes(l2["code"].tolist()) == b"WWXX\0\0"  # with both ranges, the phase may be either's
+    assert l2["slipped"].tolist() == [True, False] * 3
+    assert (bytes(l1["code"].tolist()), l1["slipped"].sum()) == (b"CCCCCC", 1)
+
+
+V2 = header(2.11, "O", ("     2    D1    C1", "# / TYPES OF OBSERV")) + v2_epoch(3, -750, 2.3e7)
+SWAPPED = header(3.04, "O", ("G    2 L1C C1C", "SYS / # / OBS TYPES"), (f"{'':48}BDT", "TIME OF FIRST OBS"))
+SWAPPED += epoch(4, sighted("G05", 1.2e8, 2.4e7))
+
+
+@pytest.mark.parametrize("between", ["", "\n", "\ufeff", "\x1a"])
+def test_joined_observations_are_each_read_by_their_own_header(read, between):
+    parts, log = (OBSERVATIONS, V2, SWAPPED, OBSERVATIONS), ReadLog()
+    apart = [each for part in parts for each in read(read_observations, part)]
+    assert contents(read(read_observations, between.join(parts), log)) == contents(apart)
+    assert (apart[4].gps_s, apart[4].observations["range_m"].item()) == (START_GPS_S + 18, 2.4e7)
+    assert log.warnings == []
+
+
+@pytest.mark.parametrize("first", [OBSERVATIONS, V2 + v2_epoch(4, -750, 2.3e7)], ids=["3", "2"])
+def test_a_header_is_found_on_the_last_line_of_a_cut_file(read, first):
+    log = ReadLog()
+    last = read(read_observations, first[:-8] + SWAPPED, log)[-1]
+    assert contents([last]) == contents(read(read_observations, SWAPPED))
+    assert "the epoch has fewer than its 2 satellites" in log.warnings[0]
+
+
+def test_joined_navigation_files_are_each_read_by_their_own_header(read):
+    lines = record("  9 22  1  1  0 15  0.0", -2e-5, 1e-12, 900, 1e4, 1, 0, 0, 2e4, 2, 0, -2, 1e4, 3, 0, 0)
+    glonass = header(2.11, "G", ("    18", "LEAP SECONDS")) + "".join(x[1:] for x in lines.splitlines(True))
+    parts, log = (header(4.0, "N") + "> EPH G05 LNAV\n" + G05_ORBIT, glonass, NAVIGATION), ReadLog()
+    found = read(read_navigation, "".join(parts), log)
+    assert found == [each for part in parts for each in read(read_navigation, part)]
+    assert [getattr(each, "satellite", None) for each in found] == [5, None, 73, 5, 5]
+    assert log.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("reader", "own", "other"),
+    [(read_observations, OBSERVATIONS, NAVIGATION), (read_navigation, NAVIGATION, OBSERVATIONS)],
+    ids=["obs", "nav"],
+)
+def test_a_joined_file_of_the_other_kind_is_named(read, reader, own, other):
+    log = ReadLog()
+    assert len(read(reader, own + other + own, log)) == 2 * len(read(reader, own))
+    (warning,) = log.warnings
+    assert f"line {len(own.splitlines()) + 1}: another kind of RINEX file begins here" in warning
+
+
+@pytest.mark.parametrize("error", [-13, -1, 1, 12])
+@pytest.mark.parametrize("version", [2.11, 3.04])
+@pytest.mark.parametrize("count", [13, 24])
+def test_a_wrong_count_of_satellites_loses_nothing(read, version, count, error):
+    names = [f"G{prn:02d}" for prn in range(1, count + 1)]
+    if version < 3:
+        top, start = header(version, "O", ("     1    C1", "# / TYPES OF OBSERV")), " 22  1  1  0  0"
+        body = f"{''.join(names[:12])}\n{'':32}{''.join(names[12:])}\n"
+    else:
+        top, start, body = header(version, "O", TYPES), "> 2022 01 01 00 00", "\n"
+    body += "".join(sighted(name * (version > 3), 2e7 + n) + "\n" for n, name in enumerate(names))
+    log = ReadLog()
+    text = top + "".join(f"{start}{second:11.7f}  0{count + error:3}{body}" for second in range(3))
+    ranges_m = [each.observations["range_m"].tolist() for each in read(read_observations, text, log)]
+    assert ranges_m == [[2e7 + n for n in range(count)]] * 3
+    assert f"line 4: the epoch has {'more' if error < 0 else 'fewer'} than its" in log.warnings[0]
+
+
+def test_an_epoch_without_its_first_line_is_not_taken_for_more_of_the_one_before(read):
+    lost = epoch(1, sighted("G02", 2.3e7), G05).partition("\n")[2]
+    epochs = read(read_observations, header(3.04, "O", TYPES) + epoch(0, G05) + lost + epoch(2, G05))
+    assert [each.observations[["satellite", "slipped"]].tolist() for each in epochs] == [[(5, True)]] * 2
+
+
+@pytest.mark.parametrize(
+    "written",
+    [".9030", "+.903", "0,9030", "9.03E-1", ".903D+00", "9.03d-01", ".903D 00", "9.03-001", "903.-03"],
+)
+def test_every_way_that_fortran_writes_a_number(read, written):
+    entries = ("6378137. 0 .0", "APPROX POSITION XYZ"), (f"{written}-.0120 .5", "ANTENNA: DELTA H/E/N")
+    station, only = read(
+        read_observations, header(3.04, "O", TYPES, *entries) + epoch(0, f"{G05[:19]}{written:>14}")
+    )
+    assert station.antenna_ecef_m == pytest.approx((6378137.903, -0.012, 0.5), abs=1e-6, rel=0)
+    assert only.observations["phase_cycles"].item() == 0.903

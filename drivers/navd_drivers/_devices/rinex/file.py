@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,8 +16,11 @@ from navd_drivers._records.signals import SYSTEM_LETTERS, System, satellite_id
 VERSION_LABEL = "RINEX VERSION / TYPE"
 _LABEL_COLUMN = 60
 _MOST_HEADER_LINES = 10_000
-_FORTRAN = str.maketrans("Dd,", "EE.")  # converters run under some locales write decimal commas
-_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")  # Fortran drops the letter to fit a third digit
+_SHORTEST_FIRST_LINE = _LABEL_COLUMN + len(VERSION_LABEL)
+# Fortran may leave out a leading zero, an exponent's plus sign, or its letter. Some locales write commas.
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))(?:(?:[EDQ] ?|(?=[-+]\d\d))([-+]?\d{1,3})(?![\d.,]))?", re.IGNORECASE
+)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 _Record = TypeVar("_Record")
@@ -33,15 +35,36 @@ def tidied(lines: list[str]) -> list[str]:
 
 
 def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
+    """Each of several joined files may be compressed by Hatanaka's method, or not."""
     lines = (line for block in read_blocks(path, log) for line in tidied(block.lines))
+    following: list[str] = []
+
+    def one_file(first: str) -> Iterator[str]:
+        yield first
+        has_header = False
+        for line in lines:
+            if hatanaka.LABEL in line or (has_header and VERSION_LABEL in line):
+                following.append(line)
+                return
+            has_header = has_header or VERSION_LABEL in line
+            yield line
+
     for line in lines:
-        if hatanaka.LABEL in line:
-            for block in split_lines(hatanaka.expand(chain([line], lines), path, log), path):
+        if hatanaka.LABEL not in line:
+            yield line
+            continue
+        following.append(line)
+        while following:
+            if hatanaka.LABEL not in (first := following.pop()):
+                yield first
+                continue
+            for block in split_lines(hatanaka.expand(one_file(first), path, log), path):
                 yield from block.lines
-            return
-        yield line
-        if VERSION_LABEL in line.upper():
-            yield from lines
+
+
+def begins_header(line: str) -> bool:
+    """It may follow, on the same line, what is left of a file that was cut short."""
+    return line[-len(VERSION_LABEL) :].upper() == VERSION_LABEL
 
 
 class Lines:
@@ -73,23 +96,51 @@ class Lines:
             return False
         return True
 
-    def leave_out(self, what: str, error: ValueError) -> None:
+    def warn(self, line_number: int, cause: str) -> None:
         self.log.counts.damaged += 1
+        self.log.warn(at_line(self.path, line_number, cause))
+
+    def leave_out(self, what: str, error: ValueError) -> None:
         if self.at_end():
-            cause = f"the file is cut short ({error}). Its last {what} was left out."
+            self.warn(self.number, f"the file is cut short ({error}). Its last {what} was left out.")
         else:
-            cause = f"{error}. This {what} was left out."
-        self.log.warn(at_line(self.path, self.number, cause))
+            self.warn(self.number, f"{error}. This {what} was left out.")
+
+    def headers(self, of_observations: bool) -> Iterator["Header"]:
+        """That of each file that was joined to make this one. The caller reads its records in between."""
+        yield _read_header(self)
+        for line in self:
+            if not begins_header(line):
+                continue
+            self.put_back(line[-_SHORTEST_FIRST_LINE:])
+            line_number = self.number + 1
+            try:
+                header = _read_header(self)
+            except UserError as error:
+                self.log.warn(f"{error} The file that begins at line {line_number} was left out.")
+                continue
+            if (header.file_type == "O") == of_observations:
+                yield header
+            else:
+                cause = (
+                    "another kind of RINEX file begins here, and was left out. Give it as a file of its own."
+                )
+                self.warn(line_number, cause)
+        if self.log.counts.damaged > 1 and not self.log.counts.frames:
+            raise UserError(f"{self.log.warnings[0]} So was every other. Convert the recording again.")
 
     def records(
         self, what: str, read: Callable[[str], _Record | None], begins: Callable[[str], object]
     ) -> Iterator[_Record]:
-        """What `read` makes of each line that no record has taken.
+        """What `read` makes of each line that no record has taken, as far as the next header.
 
         A ValueError costs one record: reading goes on at the next line that `begins` one.
         """
-        searching, counts = False, self.log.counts
+        searching = False
         for line in self:
+            if begins_header(line):
+                self.put_back(line)
+                return
             if not line or (searching and not begins(line)):
                 continue
             try:
@@ -98,10 +149,8 @@ class Lines:
                 record, searching = None, True
                 self.leave_out(what, error)
             if record is not None:
-                counts.frames += 1
+                self.log.counts.frames += 1
                 yield record
-        if counts.damaged > 1 and not counts.frames:
-            raise UserError(f"{self.log.warnings[0]} So was every other. Convert the recording again.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,14 +168,15 @@ def header_entry(line: str) -> tuple[str, str]:
     return line[_LABEL_COLUMN:].strip().upper(), line[:_LABEL_COLUMN].upper()
 
 
-def read_header(lines: Lines) -> Header:
+def _read_header(lines: Lines) -> Header:
     entries: list[tuple[str, str]] = []
+    last_number = lines.number + _MOST_HEADER_LINES
     for line in lines:
         if "END OF HEADER" in line.upper() and entries:
             break
         if entries or VERSION_LABEL in line.upper():
             entries.append(header_entry(line))
-        if lines.number > _MOST_HEADER_LINES:
+        if lines.number > last_number:
             raise UserError(at_line(lines.path, lines.number, "END OF HEADER has not come. Add that line."))
     else:
         raise UserError(at_line(lines.path, lines.number, "the file is cut short before END OF HEADER."))
@@ -147,17 +197,19 @@ def number(line: str, start: int, width: int) -> float:
     try:
         value = float(text)
     except ValueError:
-        value = _fortran_number(text)
+        value = _value(found) if (found := _NUMBER.fullmatch(text.strip())) else math.nan
     if not math.isfinite(value):
         raise ValueError(f"{text.strip()!r} is not a number")
     return value
 
 
-def _fortran_number(text: str) -> float:
-    try:
-        return float(_BARE_EXPONENT.sub("E", text.translate(_FORTRAN)))
-    except ValueError:
-        return math.nan
+def numbers(text: str) -> list[float]:
+    """All that it holds, in whatever columns."""
+    return [_value(found) for found in _NUMBER.finditer(text)]
+
+
+def _value(found: re.Match[str]) -> float:
+    return float(f"{found[1].replace(',', '.')}E{found[2] or 0}")
 
 
 def whole_number(text: str) -> int:

@@ -7,10 +7,10 @@ from pathlib import Path
 from navd_drivers._devices.rinex.file import (
     Header,
     Lines,
+    begins_header,
     calendar_s,
     number,
     parse_satellite,
-    read_header,
     whole_number,
 )
 from navd_drivers._reading.text import ReadLog
@@ -39,15 +39,15 @@ _KEPLER_FIELDS = (
 
 def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
     lines = Lines(path, log)
-    header = read_header(lines)
-    reader = _Reader(lines, header)
-    try:
-        yield from _header_ionosphere(header)
-    except ValueError as error:
-        log.warn(f"{path}: {error}. The header's ionosphere was left out.")
-    if reader.stated_leap_s:
-        yield LeapSeconds(reader.stated_leap_s)
-    yield from lines.records("ephemeris", reader.read_record, _begins_record)
+    for header in lines.headers(of_observations=False):
+        reader = _Reader(lines, header)
+        try:
+            yield from _header_ionosphere(header)
+        except ValueError as error:
+            log.warn(f"{path}: {error}. The header's ionosphere was left out.")
+        if reader.stated_leap_s:
+            yield LeapSeconds(reader.stated_leap_s)
+        yield from lines.records("ephemeris", reader.read_record, _begins_record)
 
 
 def _begins_record(line: str) -> bool:
@@ -119,7 +119,7 @@ class _Reader:
         for _ in range(line_count - 1):
             while not (line := self._lines.take()):
                 pass
-            if _begins_record(line):
+            if _begins_record(line) or begins_header(line):
                 self._lines.put_back(line)
                 raise ValueError(f"the record has fewer than its {line_count} lines")
             values += [number(line, self._indent + _WIDTH * field, _WIDTH) for field in range(4)]

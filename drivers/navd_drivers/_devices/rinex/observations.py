@@ -11,11 +11,12 @@ from _navd_kernels.tables import Triple
 from navd_drivers._devices.rinex.file import (
     Header,
     Lines,
+    begins_header,
     calendar_s,
     header_entry,
     number,
+    numbers,
     parse_satellite,
-    read_header,
     whole_number,
 )
 from navd_drivers._devices.rinex.signals import Signal, signals_by_band
@@ -31,29 +32,38 @@ _V2_FIELDS_A_LINE, _V2_SATELLITES_A_LINE = 5, 12
 _POWER_FAILED, _SLIP_RECORDS = 1, 6  # epoch flags; those between introduce header lines
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
-_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{2}\d[.,]\d{7}  [016]| {28}[2-5][ \d]{2}\d$")
+_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{3}[.,]\d{7}  [016]| {28}[2-5][ \d]{2}\d$")
+_V2_MORE_NAMES = re.compile(r" {32}([A-Za-z ][ \d]\d)+$")
+_MOST_SATELLITES = 999  # that an epoch's three digits can announce
 
 _Row = tuple[int, int, float, float, float, float, float, bool, bool, int, float]
+_Sighting = tuple[int, str, str]  # the line's number, the satellite's name, and its fields
+_Phases = dict[tuple[int, Band], tuple[int, int, int]]  # how each is tracked: column, code and half cycle
 
 
 def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation]:
     """The header's position, if it gives one, comes before the first epoch."""
     lines = Lines(path, log)
-    reader, station = _Reader(lines, read_header(lines)), None
-    for epoch in lines.records("epoch", reader.read_epoch, reader.begins_epoch):
-        if reader.station is not None and reader.station != station:
-            station = reader.station
-            yield station
-        yield epoch
+    station = None
+    for header in lines.headers(of_observations=True):
+        reader = _Reader(lines, header)
+        for epoch in lines.records("epoch", reader.read_epoch, reader.begins_epoch):
+            if reader.station is not None and reader.station != station:
+                station = reader.station
+                yield station
+            yield epoch
 
 
 def _triple(content: str) -> Triple:
     """Writers do not keep to the columns here. Zeros if it cannot be read."""
-    try:
-        first, second, third = map(float, re.findall(r"[-+]?\d+\.?\d*", content.replace(",", "."))[:3])
-    except ValueError:
-        return 0.0, 0.0, 0.0
-    return first, second, third
+    match numbers(content):
+        case [first, second, third, *_] if math.isfinite(first + second + third):
+            return first, second, third
+    return 0.0, 0.0, 0.0
+
+
+def _is_named(name: str) -> bool:
+    return name[1:].strip().isdecimal()
 
 
 class _Reader:
@@ -66,7 +76,8 @@ class _Reader:
         self._channels: dict[int | None, int] = {}
         self._signals: dict[System, list[tuple[Band, list[Signal]]]] = {}
         self._column_divisors: dict[System, list[float]] = {}
-        self._phases: dict[tuple[int, Band], tuple[int | None, int]] = {}  # tracked at the previous epoch
+        self._phases: _Phases = {}  # at the previous epoch
+        self._miscounts = self._lost_epoch = False
         self._marker_ecef_m = self._antenna_hen_m = (0.0, 0.0, 0.0)
         self.station: BaseStation | None = None
         self._apply(header.entries)
@@ -109,7 +120,8 @@ class _Reader:
 
     def read_epoch(self, line: str) -> Epoch | None:
         """Read the record that starts with `line`; None if it is an event, or has nothing of use."""
-        earlier, self._phases = self._phases, {}  # an epoch that is lost may have flagged a slip
+        # An epoch that is lost may have flagged a slip.
+        earlier, self._phases, self._lost_epoch = {} if self._lost_epoch else self._phases, {}, False
         if self._version >= 3 and line[0] != ">":
             raise ValueError("an epoch should begin here, with '>'")
         flag_column = 31 if self._version >= 3 else 28
@@ -118,22 +130,21 @@ class _Reader:
         if flag > _POWER_FAILED:
             self._phases = earlier
         if _POWER_FAILED < flag < _SLIP_RECORDS:
-            self._apply([header_entry(self._take(count)) for _ in range(count)])
+            self._apply([header_entry(self._take(count, is_event=True)) for _ in range(count)])
             return None
         gps_s = self._to_gps_s(calendar_s(line[1 : flag_column - 2]))
-        satellites = self._satellites(count) if self._version >= 3 else self._v2_satellites(line, count)
+        sightings = self._sightings(count) if self._version >= 3 else self._v2_sightings(line, count)
         if flag == _SLIP_RECORDS:
-            list(satellites)
             return None
         rows: dict[int, list[_Row]] = {}
-        for name, fields in satellites:
+        for line_number, name, fields in sightings:
             try:
                 if (satellite := parse_satellite(name)) is not None and satellite not in rows:
                     rows[satellite] = list(self._rows(satellite, fields, {} if flag else earlier))
             except ValueError as error:
-                if self._lines.at_end():
+                if line_number == self._lines.number and self._lines.at_end():
                     raise
-                self._lines.leave_out("satellite", error)
+                self._lines.warn(line_number, f"{error}. This satellite was left out.")
                 self._phases = {key: phase for key, phase in self._phases.items() if key[0] in rows}
         observations = np.array([row for each in rows.values() for row in each], dtype=OBSERVATION)
         return Epoch(gps_s, observations) if len(observations) else None
@@ -143,32 +154,64 @@ class _Reader:
             return seconds + leap_seconds(seconds + leap_seconds(seconds))
         return seconds + BEIDOU_LAG_S if self._time_scale == "BDT" else seconds
 
-    def _take(self, count: int) -> str:
-        """The next line of an epoch, which must not be the start of another."""
-        if self.begins_epoch(line := self._lines.take()):
+    def _take(self, count: int, is_event: bool = False) -> str:
+        """The next line of an epoch, which must not be the start of another. An event may quote a header."""
+        if self.begins_epoch(line := self._lines.take()) or (begins_header(line) and not is_event):
             self._lines.put_back(line)
             self._phases = {}
             raise ValueError(f"the epoch has fewer than its {count} satellites")
         return line
 
-    def _satellites(self, count: int) -> Iterator[tuple[str, str]]:
-        for _ in range(count):
-            while not (line := self._take(count)):
-                pass
-            yield line[:3], line[3:]
+    def _sightings(self, count: int) -> list[_Sighting]:
+        """An epoch ends where the next begins, since some converters miscount its satellites."""
+        lines, first_number = self._lines, self._lines.number
+        found: list[_Sighting] = []
+        for line in lines:
+            if line[:1] == ">" or begins_header(line) or len(found) > _MOST_SATELLITES:
+                lines.put_back(line)
+                break
+            if line:
+                found.append((lines.number, line[:3], line[3:]))
+        else:
+            if len(found) < count and not self._miscounts:
+                raise ValueError("lines are missing")
+        if len(found) == count:
+            return found
+        found = [each for each in found if _is_named(each[1])]  # not a title, say, before a joined file
+        names = [name for _, name, _ in found]
+        if repeats := [index for index, name in enumerate(names) if name in names[:index]]:
+            end = min(count, repeats[0])  # the rest are of an epoch that has lost its first line
+            lines.warn(found[end][0], "an epoch should begin here, with '>'. This epoch was left out.")
+            self._lost_epoch = True
+            return found[:end]
+        self._check_count(first_number, count, len(found))
+        return found
 
-    def _v2_satellites(self, line: str, count: int) -> Iterator[tuple[str, str]]:
-        names = line[32:68]
-        for _ in range((count - 1) // _V2_SATELLITES_A_LINE):
-            names += self._take(count)[32:68]
+    def _v2_sightings(self, line: str, count: int) -> list[_Sighting]:
+        """The list of names, and not the count, says how many follow."""
+        first_number, names = self._lines.number, line[32:68].rstrip()
+        while names and len(names) % (3 * _V2_SATELLITES_A_LINE) == 0 and len(names) < 3 * _MOST_SATELLITES:
+            if not _V2_MORE_NAMES.match((line := self._take(count))[:68].rstrip()):
+                self._lines.put_back(line)
+                break
+            names += line[32:68].rstrip()
         line_count = math.ceil(len(self._codes.get("", [])) / _V2_FIELDS_A_LINE)
-        for start in range(0, 3 * count, 3):
-            parts = (self._take(count).ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count))
-            yield names[start : start + 3], "".join(parts).rstrip()
+        found = []
+        for start in range(0, len(names), 3):
+            parts = [self._take(count).ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count)]
+            found.append((self._lines.number, names[start : start + 3], "".join(parts).rstrip()))
+        self._check_count(first_number, count, len(found))
+        return found
 
-    def _rows(
-        self, satellite: int, fields: str, earlier: dict[tuple[int, Band], tuple[int | None, int]]
-    ) -> Iterator[_Row]:
+    def _check_count(self, line_number: int, announced: int, found: int) -> None:
+        if found != announced:
+            self._miscounts = True
+            cause = (
+                f"the epoch has {'fewer' if found < announced else 'more'} than its {announced} satellites"
+            )
+            self._lines.warn(line_number, f"{cause}. The {found} that it has were read.")
+
+    def _rows(self, satellite: int, fields: str, earlier: _Phases) -> Iterator[_Row]:
         system = system_of(satellite)
         divisors = self._column_divisors[system]
 
@@ -185,24 +228,16 @@ class _Reader:
                     break
             else:
                 continue
+            code = 0 if signal.rival is not None and value(signal.rival) > 0 else signal.code
             phase_cycles, slipped, lock = value(signal.phase) or math.nan, False, 0
             if signal.phase is not None and not math.isnan(phase_cycles):
                 column = signal.phase * _FIELD_WIDTH + _NUMBER_WIDTH
                 lock = whole_number(fields[column : column + 1].strip() or "0")
                 # The phase also jumps when the signal changes, and when a half cycle is resolved.
-                self._phases[satellite, band] = tracking = (signal.phase, lock & _HALF_CYCLE)
+                self._phases[satellite, band] = tracking = (signal.phase, code, lock & _HALF_CYCLE)
                 slipped = bool(lock & _LOST_LOCK) or earlier.get((satellite, band)) != tracking
             channel = self._channels.get(satellite) if system == System.GLONASS else 0
             frequency_hz = math.nan if channel is None else carrier_hz(system, band, channel)
             doppler_hz, cn0_dbhz = value(signal.doppler) or math.nan, value(signal.cn0) or math.nan
             measured = range_m, phase_cycles, doppler_hz, cn0_dbhz
-            yield (
-                satellite,
-                band,
-                frequency_hz,
-                *measured,
-                slipped,
-                bool(lock & _HALF_CYCLE),
-                signal.code,
-                0.0,
-            )
+            yield satellite, band, frequency_hz, *measured, slipped, bool(lock & _HALF_CYCLE), code, 0.0

@@ -8,6 +8,11 @@ from navd_drivers._records.signals import Band, System
 _V212_NAMES = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}  # version 2.12 has letters for the civil codes
 # Tracking modes, best first: the open codes and pilots, then the semi-codeless ones.
 _PREFERENCE = "CELSXQIBDPWY"
+# Version 2 has one phase a band, and only the range beside it shows which code that phase came from.
+_V2_CODES = {
+    System.GPS: {"C1": "C", "P1": "W", "C2": "X", "P2": "W"},
+    System.GLONASS: {"C1": "C", "P1": "P", "C2": "C", "P2": "P"},
+}
 
 
 class Signal(NamedTuple):
@@ -18,6 +23,7 @@ class Signal(NamedTuple):
     doppler: int | None
     cn0: int | None
     code: int  # OBSERVATION's
+    rival: int | None  # a range which, if it is there too, leaves the phase's code unknown
 
 
 def signals_by_band(system: System, codes: list[str], version: float) -> list[tuple[Band, list[Signal]]]:
@@ -32,8 +38,8 @@ def signals_by_band(system: System, codes: list[str], version: float) -> list[tu
         if kind in "CP" and band is not None:
             siblings = (other + code[1:] for other in "LDS")
             phase, doppler, cn0 = (codes.index(each) if each in codes else None for each in siblings)
-            signal = Signal(
-                index, phase, doppler, cn0, ord(name[1]) if name[1:].isalpha() and name.isascii() else 0
-            )
+            letter = name[1] if name[1:].isalpha() and name.isascii() else _V2_CODES.get(system, {}).get(code)
+            rival = codes.index("P2") if code == "C2" and "P2" in codes else None
+            signal = Signal(index, phase, doppler, cn0, ord(letter) if letter else 0, rival)
             ranked.setdefault(band, []).append(((_PREFERENCE + mode).index(mode), signal))
     return [(band, [signal for _, signal in sorted(ranked[band])]) for band in sorted(ranked)]
