@@ -3,6 +3,7 @@ import functools
 import gzip
 import io
 import lzma
+import random
 import subprocess
 import tarfile
 import zipfile
@@ -87,6 +88,15 @@ def test_a_file_beyond_the_limit_is_refused_before_much_of_it_is_read(save, monk
     with pytest.raises(UserError, match="more than the limit: 100 times its size, or 3 MB"):
         given.extend(read_chunks(save(packed(b"\n" * 4_000_000, layers)), ReadLog()))
     assert sum(map(len, given)) < 1_000_000
+
+
+def test_sound_data_earns_no_time_for_the_blank_lines_after_it(save, monkeypatch):
+    monkeypatch.setattr(archives, "FLOOR_BYTES", 20_000_000)
+    sound, given = random.Random(1).randbytes(500_000), []
+    with pytest.raises(UserError, match="more than the limit"):
+        given.extend(read_chunks(save(gzip.compress(sound + b"\n" * 40_000_000)), ReadLog()))
+    assert b"".join(given).startswith(sound)
+    assert sum(map(len, given)) < 15_000_000  # one read's worth, of at most 128 kB
 
 
 @pytest.mark.parametrize("layers", ["gz", "Z", "zip", "crx.gz"])

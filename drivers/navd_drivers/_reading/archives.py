@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 
 from navd_drivers._errors import UserError
 
-# Real data packs by 3 to 20 times. A file may unpack to so many times its size, or to the floor if more.
+# Real data packs by 3 to 20 times. Any stretch may unpack to so many times its size, or to the floor if more.
 MOST_RATIO, FLOOR_BYTES = 100, 64_000_000
 
 CHUNK_BYTES = 1 << 16
@@ -31,15 +31,22 @@ class Progress(Protocol):
 
 
 def within_limit(chunks: Iterable[bytes], path: Path, log: Progress) -> Iterator[bytes]:
-    """Chunks beyond the ratio are held back, so that no time is spent on a file that will be refused."""
-    held, total_bytes = [], 0
+    """Chunks beyond the ratio are held back, so that no time is spent on a file that will be refused.
+
+    What sound data leaves of its allowance lapses, or it would let through megabytes of what follows it.
+    """
+    held: list[bytes] = []
+    held_bytes = allowed_bytes = stored_bytes = 0
     for chunk in chunks:
+        if log.bytes_read > stored_bytes:
+            allowed_bytes = (allowed_bytes if held else 0) + MOST_RATIO * (log.bytes_read - stored_bytes)
+            stored_bytes = log.bytes_read
         held.append(chunk)
-        total_bytes += len(chunk)
-        if total_bytes <= MOST_RATIO * log.bytes_read:
+        held_bytes += len(chunk)
+        if held_bytes <= allowed_bytes:
             yield from held
-            held.clear()
-        elif total_bytes > FLOOR_BYTES:
+            held, held_bytes, allowed_bytes = [], 0, allowed_bytes - held_bytes
+        elif held_bytes > FLOOR_BYTES:
             raise _too_large(path)
     yield from held
 
@@ -47,7 +54,7 @@ def within_limit(chunks: Iterable[bytes], path: Path, log: Progress) -> Iterator
 def _too_large(path: Path) -> UserError:
     return UserError(
         f"{path} unpacks to more than the limit: {MOST_RATIO} times its size, or {FLOOR_BYTES // 10**6} MB "
-        "if that is more. No recording packs so well. If you trust it, unpack it and give the result."
+        "if that is more. No part of a recording packs so well. If you trust it, unpack it and give the result."
     )
 
 
