@@ -1,5 +1,6 @@
 import math
-from datetime import UTC, datetime
+import re
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -199,3 +200,130 @@ def test_damage_gives_a_message_or_finite_samples_in_order(read, edits, incremen
     assert np.isfinite(rows["force_mps2"]).all()
     assert np.isfinite(rows["rate_radps"]).all()
     assert (np.diff(rows["time_s"]) > 0).all()
+
+
+# Other people's headers, dates and damage
+
+IN_OTHER_UNITS = (TOW_S * 1e3, FORCE / 9.80665, np.degrees(RATE))
+
+
+def xyz(pattern):
+    return ",".join(pattern.format(axis) for axis in "xyz")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        f"Time of Week (ms),{xyz('Accelerometer {} (g)')},{xyz('Ang Rate {} (deg/s)')}",
+        f"seconds_of_week_ms,{xyz('linear_acceleration.{} [g]')},{xyz('angular_velocity.{} [deg s^-1]')}",
+        f"tow_ms,{xyz('{}_accl_g')},{xyz('{}_gyro_dps')}",
+    ],
+)
+@pytest.mark.parametrize("columns", [None, ("tow", *SIX)])
+def test_common_names_are_known(read, header, columns):
+    assert_holds(read(table(*IN_OTHER_UNITS, header=header), week=WEEK, columns=columns))
+
+
+def test_a_usual_name_is_preferred_to_a_common_one(read):
+    header = f"{HEADER},{xyz('linear_acceleration_{}')},datetime"
+    assert_holds(read(table(np.full(COUNT, WEEK), TOW_S, FORCE, RATE, RATE, TOW_S, header=header)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        f"Zeit [ms],{xyz('Beschl. {} [g]')},{xyz('Drehrate {} [°/s]')}",
+        f"t_ms,{xyz('f{}_g')},{xyz('turn_{}_deg_s')}",
+        "t,f[0],f[1],f[2],r[0],r[1],r[2]\nms,g,g,g,deg/s,deg/s,deg/s",
+        "tow_ms,ay_g,ax_g,az_g,gy_degps,gx_degps,gz_degps",
+    ],
+)
+def test_stated_columns_keep_the_units_of_any_header(read, header):
+    assert_holds(read(table(*IN_OTHER_UNITS, header=header), week=WEEK, columns=("tow", *SIX)))
+
+
+def test_stated_columns_take_no_unit_from_an_index_and_guess_at_none(read):
+    text = table(TOW_S, FORCE, RATE, header="t,f[0],f[1],f[2],r (x),r (y),r (z)")
+    assert_holds(read(text, week=WEEK, columns=("tow", *SIX)))
+    with pytest.raises(UserError, match=r"'f \(ft/s2\)' is in a unit .* Give --imu-accel-unit"):
+        read(text.replace("f[0]", "f (ft/s2)"), week=WEEK, columns=("tow", *SIX))
+
+
+def test_increments_keep_their_units_too(read):
+    header = f"t,{xyz('dv{} (m/s)')},{xyz('dtheta{} (deg)')}"
+    text = table(TOW_S, FORCE * PERIOD_S, np.degrees(RATE) * PERIOD_S, header=header)
+    assert_holds(read(text, week=WEEK, columns=("tow", *SIX), increments=True), slice(1, None), rtol=2e-5)
+
+
+def dated(form, heading="time", separator=",", ahead_s=0):
+    """`ahead_s` is that of the written times, against UTC."""
+    start = datetime(2020, 11, 5, 5, 15, 14) + timedelta(seconds=ahead_s)
+    rows = [
+        [(start + timedelta(seconds=PERIOD_S * index)).strftime(form), *row.split(",")[2:]]
+        for index, row in enumerate(ROWS)
+    ]
+    return "".join(separator.join(row) + "\n" for row in [[heading, *SIX]] * bool(heading) + rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "stated"),
+    [
+        (dated("%Y-%m-%dT%H:%M:%S.%fZ"), {}),
+        (dated("%Y-%m-%d %H:%M:%S.%f+00:00", "timestamp"), {}),
+        (dated('"%Y-%m-%d %H:%M:%S.%f-0930"', "DateTime", ahead_s=-34200), {}),
+        (dated("%Y-%m-%d %H:%M:%S.%f", "Time (UTC)"), {}),
+        (dated("%Y-%m-%d %H:%M:%S.%f", separator=";").replace(".", ","), {"time_scale": "unix"}),
+        (dated("%Y/%m/%d %H:%M:%S.%f", "GPST", " ", ahead_s=18), {}),
+        (dated("%Y-%m-%d,%H:%M:%S.%f", "rtcDate,rtcTime"), {"time_scale": "utc"}),
+        (dated("%Y-%m-%d %H:%M:%S.%f", "", " ", 18), {"columns": ("time", *SIX), "time_scale": "gps"}),
+        (dated("%Y-%m-%d %H:%M:%S.%fZ", "", " "), {"columns": ("-", "time", *SIX)}),
+    ],
+    ids=lambda value: value.splitlines()[1][:34] if isinstance(value, str) else "",
+)
+def test_calendar_times(read, text, stated):
+    assert_holds(read(text, **stated))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (dated("%Y-%m-%d %H:%M:%S.%f"), "line 1: .* Give --imu-time-scale gps or utc"),
+        (dated("%d/%m/%Y %H:%M:%S.%f", "utc_time"), "line 2: time is '05/11/2020 .* such as 2024-01-31"),
+        (dated("%H:%M:%S.%f", "utc_time"), "line 2: time is '05:15:14.000000', which is not a date and time"),
+    ],
+    ids=["no zone", "day or month first", "no date"],
+)
+def test_an_ambiguous_calendar_time_is_refused(read, text, message):
+    with pytest.raises(UserError, match=message):
+        read(text)
+
+
+LONG_TOW_S = 364532 + np.arange(300) / 200
+LONG = HEADER + "\n" + "".join(f"{WEEK},{t:.3f},{ROWS[n % COUNT][16:]}\n" for n, t in enumerate(LONG_TOW_S))
+
+
+@pytest.mark.parametrize("filling", ["", "\0" * 32768], ids=["lost", "zeroed"])
+def test_a_lost_block_costs_only_the_rows_that_it_touches(read, filling):
+    whole = read(LONG)
+    for start in range(3000, 3080, 9 if filling else 1):  # all along a row
+        log = ReadLog()
+        rows = read(text := LONG[:start] + filling + LONG[start + 512 :], log)
+        first, last = (LONG[:at].count("\n") - 1 for at in (start, start + 512))
+        assert rows[:first].tobytes() == whole[:first].tobytes()
+        assert rows[last - 299 :].tobytes() == whole[last + 1 :].tobytes()
+        if not re.fullmatch(r"(-?\d*\.?\d*,){8}", text.splitlines()[first + 1] + ","):
+            assert len(rows) == first + 299 - last
+            assert re.search(f"line {first + 2}: .* The row was left out", log.warnings[0])
+
+
+def test_a_time_that_is_a_little_ahead_does_not_hide_the_rows_after_it(read):
+    log = ReadLog()
+    rows = read(LONG.replace("364532.050", "364532.950"), log)
+    np.testing.assert_array_equal(rows["time_s"], np.delete(WEEK * 604800 + LONG_TOW_S, 10))
+    assert "line 12: the time is far from" in log.warnings[0]
+
+
+def test_many_bad_rows_are_refused(read):
+    assert len(read(LONG.replace("\n2130,", "\n2130;", 6))) == 294
+    with pytest.raises(UserError, match=r"line 2: the row has 7 cells, not 8\. 7 of 300 rows cannot be read"):
+        read(LONG.replace("\n2130,", "\n2130;", 7))

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import stat
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -85,8 +86,9 @@ def split_lines(chunks: Iterable[bytes], path: Path) -> Iterator[Block]:
     decoder, number, rest = None, 1, ""
     for chunk in chunks:
         decoder = decoder or _decoder(chunk)
-        lines = (rest + decoder.decode(chunk)).split("\n")
-        # A power cut can leave any number of NULs at the end of a file.
+        text = rest + decoder.decode(chunk)
+        # A power cut can leave any number of NULs, at the end of a file or in place of a block.
+        lines = (re.sub("\0+", "\0", text) if "\0" in text else text).split("\n")
         lines[-1] = lines[-1].rstrip("\0")
         refuse_long_lines(path, number, lines)
         rest = lines.pop()

@@ -5,6 +5,8 @@ import math
 import re
 import unicodedata
 
+from navd_drivers._devices.imu_text.dates import has_clock
+
 # Commas come late, because with any other separator they are decimal commas. None is white space.
 SEPARATORS = (";", "\t", "|", ",", None)
 _FEWEST_NUMBERS = 7  # a time and six axes
@@ -56,7 +58,8 @@ def data_separators(line: str) -> list[str | None]:
     """The separators that would make this line a row of samples, the likeliest first."""
     if is_remark(line):
         return []
-    counts = {each: count_numbers(split(line, each)) for each in SEPARATORS}
+    splits = {each: split(line, each) for each in SEPARATORS}
+    counts = {each: count_numbers(cells) + any(map(has_clock, cells)) for each, cells in splits.items()}
     fitting = [each for each in SEPARATORS if counts[each] >= _FEWEST_NUMBERS]
     if fitting == [None] and counts[None] < len(line.split()) / 2:
         return []  # prose that has numbers in it

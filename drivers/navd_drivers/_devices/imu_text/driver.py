@@ -30,7 +30,7 @@ TEXT = ImuDriver(
     clock_tolerance=6e-3,  # many boards run on a ceramic resonator
     silence_check="that the board prints a line for each sample",
     no_samples_cure="Have it print a time and six values on each line, and check `imu.columns`.",
-    no_wheel_speed_cure="Have it print one, and name that column `wheel` in `imu.columns`.",
+    no_wheel_speed_cure="Add one to each row, and name that column `wheel` in a header or `imu.columns`.",
     no_pulse_cure="For better, have the board print GPS time or UTC.",
     no_time_of_day_cure="Have the board print GPS time or UTC.",
 )

@@ -1,8 +1,8 @@
 """Works out from the top of a file which column is which, and in what unit."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
 
 from navd_drivers._devices.imu_text.cells import (
     SEPARATORS,
@@ -12,41 +12,21 @@ from navd_drivers._devices.imu_text.cells import (
     parse_number,
     split,
 )
+from navd_drivers._devices.imu_text.dates import has_clock, has_zone, is_date
 from navd_drivers._devices.imu_text.format import (
-    ACCEL_UNITS,
     COUNTER,
-    FORCES,
-    GYRO_UNITS,
     IGNORED,
-    RATES,
     STANDARD_COLUMNS,
-    TIME_UNITS,
     ImuFormat,
     missing_columns,
 )
+from navd_drivers._devices.imu_text.headings import is_unit, names_of, scale_of, time_scale_of, with_counters
 from navd_drivers._devices.imu_text.ros import ros_columns
 from navd_drivers._records.gpstime import WEEK_S, is_plausible
 
 LINES_FOR_LAYOUT = 200
 
-# Headings and units are compared in lower case, with nothing but their letters and digits.
-_HEADINGS = {
-    "week": "(?:gps)?week",
-    "tow": "(?:gps)?(?:tow|sow)",
-    "time": "(?:gps|unix|utc)time(?:stamp)?|timestamp|time",
-    "wheel": "wheel(?:speed)?",
-    **{name: f"(?:a|acc|accel|acceleration){name[1]}" for name in FORCES},
-    **{name: f"(?:g|gyr|gyro|w){name[1]}" for name in RATES},
-}
-_SPELLINGS = {
-    **dict.fromkeys(("ms2", "mss"), "mps2"),
-    **dict.fromkeys(("rads", "rads1", "radsec"), "radps"),
-    **dict.fromkeys(("degs", "dps", "degsec"), "degps"),
-    **dict.fromkeys(("sec", "seconds"), "s"),
-    "degh": "deghr",
-}
-_COUNTERS = {"millis": "time_ms", "micros": "time_us"}  # Arduino's, which serve if there is no other time
-_WHEEL_UNITS = {"mps": 1.0, "ms": 1.0, "kmh": 1 / 3.6}
+_FEWEST_UNITS = 3  # that make a row one of units
 _SAY_COLUMNS = f"Say what the columns are, as in --imu-columns {','.join(STANDARD_COLUMNS)}."
 
 
@@ -64,6 +44,7 @@ class Layout:
     columns: dict[str, int]
     scales: dict[str, float]  # to SI
     time_scale: str
+    calendar: tuple[int, ...] = ()  # the cells of the time, if it is a date and a time of day
 
 
 def find_layout(lines: list[str], stated: ImuFormat, live: bool = False) -> Layout:
@@ -73,14 +54,22 @@ def find_layout(lines: list[str], stated: ImuFormat, live: bool = False) -> Layo
     found = _find_header(lines[:first_row], separator)
     if not (found or stated.columns) and (ros := ros_columns(lines[:first_row], cells)):
         return _ros_layout(first_row, *ros, stated)
-    at, headings, units = found or (first_row, [], [])
-    if found and (early := _first_row_under(lines, at, first_row, separator)) is not None:
+    if found and (early := _first_row_under(lines, found[0], first_row, separator)) is not None:
         first_row = early
-    names = stated.columns or tuple(_name(heading) for heading in headings)
-    if not names:
-        names = _standard_columns(lines, first_row, cells, separator)
+    if stated.columns and not found:
+        found = _find_unknown_header(lines[:first_row], separator, cells)
+    at, headings, units = found or (first_row, [], [])
+    names = stated.columns or names_of(headings) or _standard_columns(lines, first_row, cells, separator)
     if missing := missing_columns(names):
         raise LayoutError(at, f"the header has no column for {', '.join(missing)}. {_SAY_COLUMNS}")
+    if (
+        (date := _split_date(cells)) is not None
+        and len(names) < len(cells)
+        and names[date : date + 1] == ("time",)
+    ):
+        names = (*names[:date], IGNORED, *names[date:])
+    if date is not None and len(headings) == len(cells) - 1:
+        headings, units = ([*each[:date], "", *each[date:]] for each in (headings, units))
     width = len(headings) if headings and not stated.columns else len(cells)
     if len(names) > width:
         raise LayoutError(first_row, f"--imu-columns names {len(names)} columns, but the row has {width}.")
@@ -88,19 +77,40 @@ def find_layout(lines: list[str], stated: ImuFormat, live: bool = False) -> Layo
     columns = {name: index for index, name in enumerate(names) if name not in unwanted}
     if twice := [name for name in columns if names.count(name) > 1]:
         raise LayoutError(at, f"two columns could be {twice[0]}. {_SAY_COLUMNS}")
-    scales, time_scale = {}, stated.time_scale
+    calendar = _calendar_cells(cells, columns["time"]) if "time" in columns else ()
+    headings, units = ([*each, *[""] * len(names)] for each in (headings, units))
+    scales = {}
     for name, index in columns.items():
-        heading = headings[index] if index < len(headings) and _name(headings[index]) == name else ""
-        below = units[index] if heading and index < len(units) else ""
         try:
-            scales[name] = _scale(name, stated, [_unit(heading, name), _plain(below)])
+            is_dated = calendar and name == "time"
+            scales[name] = 1.0 if is_dated else scale_of(name, headings[index], units[index], stated)
         except ValueError as error:
-            raise LayoutError(at, f"{heading.strip()!r} {error}") from None
-        if name == "time" and not time_scale:
-            named = (scale for scale in ("unix", "gps") if _plain(heading).startswith(scale))
-            if not (time_scale := next(named, COUNTER if live else None)):
-                raise LayoutError(at, "the time column could be on any scale. Give --imu-time-scale.")
-    return Layout(first_row, separator, width, columns, scales, time_scale or "gps")
+            raise LayoutError(at, f"{headings[index].strip()!r} {error}") from None
+    time_scale = stated.time_scale
+    if "time" in columns and not time_scale:
+        is_zoned = has_zone(" ".join(cells[index].strip() for index in calendar))
+        named = "utc" if is_zoned else time_scale_of(headings[columns["time"]], bool(calendar))
+        if not (time_scale := named or (COUNTER if live else None)):
+            choice = " gps or utc. Local time needs its zone, as in 12:00:00+09:00" if calendar else ""
+            raise LayoutError(at, f"the time column could be on any scale. Give --imu-time-scale{choice}.")
+    if calendar and time_scale == "unix":
+        time_scale = "utc"  # a date has no origin to count from
+    return Layout(first_row, separator, width, columns, scales, time_scale or "gps", calendar)
+
+
+def _split_date(cells: list[str]) -> int | None:
+    """The index of a date whose time of day is in the next cell, as when spaces separate."""
+    pairs = enumerate(pairwise(cells))
+    return next((index for index, (one, other) in pairs if is_date(one) and has_clock(other)), None)
+
+
+def _calendar_cells(cells: list[str], time: int) -> tuple[int, ...]:
+    if time == _split_date(cells):
+        return time, time + 1
+    if time >= len(cells) or not has_clock(cells[time]):
+        return ()
+    is_only_clock = cells[time].strip(" \"'").index(":") <= 2
+    return (*[index for index, cell in enumerate(cells) if is_only_clock and is_date(cell)][:1], time)
 
 
 def _ros_layout(first_row: int, names: tuple[str, ...], time_unit_s: float, stated: ImuFormat) -> Layout:
@@ -108,7 +118,7 @@ def _ros_layout(first_row: int, names: tuple[str, ...], time_unit_s: float, stat
         raise LayoutError(0, "this is a ROS topic, but not of sensor_msgs/Imu. Export the IMU's topic.")
     columns = {name: index for index, name in enumerate(names) if name != IGNORED}
     times = {"time": time_unit_s, "nanoseconds": 1e-9}
-    scales = {name: times.get(name) or _scale(name, stated, []) for name in columns}
+    scales = {name: times.get(name) or scale_of(name, "", "", stated) for name in columns}
     return Layout(first_row, ",", len(names), columns, scales, stated.time_scale or "unix")
 
 
@@ -130,23 +140,33 @@ def _headings(line: str, separator: str | None) -> list[str]:
 
 
 def is_header(line: str, separators: tuple[str | None, ...] = SEPARATORS, fewest_names: int = 3) -> bool:
-    return any(
-        len({_name(cell) for cell in _headings(line, each)} - {IGNORED}) >= fewest_names
-        for each in separators
-    )
+    return any(len({*names_of(_headings(line, each))} - {IGNORED}) >= fewest_names for each in separators)
 
 
 def _find_header(above: list[str], separator: str | None) -> tuple[int, list[str], list[str]] | None:
     """The header's index, its cells, and those of a row of units beneath it."""
     for index in reversed(range(len(above))):
         if is_header(above[index], (separator,)):
-            headings = _headings(above[index], separator)
-            if {"tow", "time"}.isdisjoint(map(_name, headings)):
-                headings = [_COUNTERS.get(_plain(heading), heading) for heading in headings]
+            headings = with_counters(_headings(above[index], separator))
             below = _headings(above[index + 1], separator) if index + 1 < len(above) else []
             is_units = len(below) == len(headings) and not count_numbers(below)
             return index, headings, below if is_units else []
     return None
+
+
+def _find_unknown_header(
+    above: list[str], separator: str | None, cells: list[str]
+) -> tuple[int, list[str], list[str]] | None:
+    """As `_find_header`, but by its shape alone. Its names may be strange, and its units still plain."""
+    widths = (len(cells), len(cells) - (_split_date(cells) is not None))
+    rows = [(index, _headings(line, separator)) for index, line in enumerate(above)]
+    rows = [(index, row) for index, row in rows if len(row) in widths and any(row) and not count_numbers(row)]
+    if not rows:
+        return None
+    index, last = rows[-1]
+    if sum(map(is_unit, last)) < _FEWEST_UNITS:
+        return index, last, []
+    return (*rows[-2], last) if len(rows) > 1 else (index, [""] * len(last), last)
 
 
 def _first_row_under(lines: list[str], header: int, first_good: int, separator: str | None) -> int | None:
@@ -171,49 +191,3 @@ def _standard_columns(
     raise LayoutError(
         first_row, f"there is no header, and these are not the standard columns. {_SAY_COLUMNS}"
     )
-
-
-def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower().replace("°", "deg").replace("μ", "u")
-    return re.sub(r"[^a-z0-9\ufffd]", "", text)  # an undecodable letter may be ° or µ, so it has to stay
-
-
-def _name(heading: str) -> str:
-    """A name, then perhaps a unit. So `ax_bias` is not `ax`, but `ax (ft/s2)` is."""
-    for name, pattern in _HEADINGS.items():
-        bare = _plain(re.sub(r"[(\[].*", "", heading))
-        if match := re.match(pattern, bare):
-            unit = _SPELLINGS.get(bare[match.end() :], bare[match.end() :])
-            if not unit or unit in _units_of(name)[0]:
-                return name
-    return IGNORED
-
-
-def _unit(heading: str, name: str) -> str:
-    return re.sub(f"^(?:{_HEADINGS[name]})", "", _plain(heading))
-
-
-def _units_of(name: str) -> tuple[dict[str, float], str]:
-    if name in FORCES:
-        return ACCEL_UNITS, "accel"
-    if name in RATES:
-        return GYRO_UNITS, "gyro"
-    if name in ("tow", "time"):
-        return TIME_UNITS, "time"
-    return _WHEEL_UNITS if name == "wheel" else {}, ""
-
-
-def _scale(name: str, stated: ImuFormat, written: list[str]) -> float:
-    sizes, quantity = _units_of(name)
-    if chosen := {"accel": stated.accel_unit, "gyro": stated.gyro_unit, "time": stated.time_unit}.get(
-        quantity
-    ):
-        return sizes[chosen]
-    units = {_SPELLINGS.get(unit, unit) for unit in written if unit}
-    if not units or not sizes:
-        return 1.0
-    if len(units) > 1 or not units <= sizes.keys():
-        cure = f"Give --imu-{quantity}-unit" if quantity else f"Name the column {name}_{next(iter(sizes))}"
-        fault = "is given two units" if len(units) > 1 else "is in a unit that navd does not know"
-        raise ValueError(f"{fault} ({', '.join(sorted(units))}). {cure}.")
-    return sizes[units.pop()]

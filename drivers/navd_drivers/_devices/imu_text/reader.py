@@ -50,6 +50,7 @@ def read_imu_text(
         if len(rows):
             log.counts.frames += len(rows)
             yield ImuSamples(rows, on_gps_time=True)
+    table.refuse_many_bad_rows()
     if not log.counts.frames:
         raise UserError(" ".join([f"{path} has no usable row.", *log.warnings[:1]]))
 

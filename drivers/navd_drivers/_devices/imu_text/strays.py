@@ -46,5 +46,7 @@ def _are_strays(times_s: Floats) -> NDArray[np.bool_]:
         steps_s = np.diff(times_s)
         far = np.abs(steps_s) > _NEAR_S
         stray[1:-1] = far[:-1] & far[1:] & (steps_s[:-1] * steps_s[1:] < 0.0)  # there, and back again
+        # A time that was cut and joined to other digits may be only a little ahead, and would hide true rows.
+        stray[1:-2] |= (times_s[:-3] < times_s[2:-1]) & (steps_s[2:] > 0.0) & (times_s[3:] < times_s[1:-2])
         stray[0], stray[-1] = far[0] and not far[1], far[-1] and not far[-2]
     return stray
