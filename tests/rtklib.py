@@ -96,5 +96,6 @@ def to_record(theirs):
         issue=theirs.iode,
         toc_gps_s=gps_s_of(theirs.toc),
         group_delay_s=theirs.tgd[0],
+        band_delays_s=(0.0, theirs.tgd[1] if 192 < common["satellite"] <= 192 + 18 else 0.0, 0.0),  # B2I
         sqrt_a=theirs.A**0.5,
     )

@@ -29,9 +29,12 @@ class BaseRecords:
         self._first_frame_s = self._last_frame_s = 0.0
         self._lead_s = -math.inf  # of its latest epoch over the rover's
 
-    def decode(self, data: bytes, rover: Epoch | None, arrival_s: float | None) -> list[Record]:
-        """A base gives no week, and in MSM4 and MSM6 no GLONASS channels. The rover has both."""
+    def decode(
+        self, data: bytes, rover: Epoch | None, arrival_s: float | None, leap_s: int | None = None
+    ) -> list[Record]:
+        """A base seldom gives the week, leap seconds or GLONASS's channels. The rover has them."""
         decoder, counts = self._decoder, self._decoder.counts
+        decoder.leap_s = leap_s
         if rover:
             decoder.set_time(rover.gps_s)
             decoder.glonass_channels.update(glonass_channels(rover))

@@ -23,14 +23,15 @@ class BaseFiles:
     def __init__(self, paths: Sequence[Path], progress: Progress, rover: Epoch) -> None:
         """`rover` is the rover's first epoch."""
         self._start_gps_s, self._rover = rover.gps_s, rover
+        self._leap_s: int | None = None
         own = Progress(inputs=progress.inputs, ephemerides=progress.ephemerides)
         progress.base_epochs = own.epochs
         self._steps = merge_files([self._open(path, own) for path in dict.fromkeys(paths)], own)
         self._next = next(self._steps, END)
 
-    def until(self, rover: Epoch) -> Iterator[Record]:
+    def until(self, rover: Epoch, leap_s: int | None = None) -> Iterator[Record]:
         """What has not been given yet, up to this epoch's time and no further."""
-        self._rover = rover
+        self._rover, self._leap_s = rover, leap_s
         while self._next.gps_s <= rover.gps_s + SAME_INSTANT_S:
             step, self._next = self._next, next(self._steps, END)
             yield from step.records[:-1] if step.gps_s < self._start_gps_s - _LEAD_IN_S else step.records
@@ -42,13 +43,14 @@ class BaseFiles:
         return GnssFile(path, read_as(found, path, log, near_gps_s=self._start_gps_s), log, progress)
 
     def _read_rtcm(self, path: Path, log: ReadLog) -> Iterator[Record]:
-        """In small pieces, since the week and GLONASS's channels come from the rover as it goes."""
+        """In small pieces, since leap seconds and GLONASS's channels come from the rover as it goes."""
         decoder = RtcmDecoder()
         decoder.set_time(self._start_gps_s)
         log.counts = decoder.counts
         for chunk in read_chunks(path, log):
             for start in range(0, len(chunk), _PIECE_BYTES):
                 decoder.glonass_channels.update(glonass_channels(self._rover))
+                decoder.leap_s = self._leap_s
                 yield from decoder.feed(chunk[start : start + _PIECE_BYTES])
         yield from decoder.flush()
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Table
+from _navd_kernels.tables import Floats, Table, Triple
 from navd._satellites.orbits import ORBIT, to_orbit
 from navd_drivers._records import (
     Broadcast,
@@ -17,8 +17,17 @@ from navd_drivers._records import (
     KeplerEphemeris,
     LeapSeconds,
 )
+from navd_drivers._records.broadcast import merged_delays_s
 from navd_drivers._records.gpstime import DAY_S, LATEST_GPS_S, is_plausible, leap_seconds
-from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System, prn_of, satellite_id, system_of
+from navd_drivers._records.signals import (
+    PRN_SPAN,
+    SATELLITE_COUNT,
+    Band,
+    System,
+    prn_of,
+    satellite_id,
+    system_of,
+)
 
 ISSUES = 160  # kept for each satellite: a day of Galileo's, which change fastest
 _REMEMBERED_ISSUES = 2
@@ -30,6 +39,7 @@ _EARLY_S = (7260.0, 1800.0, 1800.0, 3660.0, 7260.0)
 _LATE_S = (7260.0, 1800.0, 10800.0, 7260.0, 5400.0)
 _RENEWED_S = (120.0, 960.0, 2400.0, 3720.0, 120.0)
 _GALILEO = int(System.GALILEO)
+_DELAYED_BANDS = [Band.L1, Band.E5B, Band.L5]  # in the order of `band_delays_s`
 
 # Each is at or beyond the most that any navigation message can hold.
 _KEPLER_LIMITS = {
@@ -58,6 +68,7 @@ class Ephemerides:
         self._issues: dict[int, dict[float, tuple[int, Ephemeris]]] = {}
         # By satellite and toe: the F/NAV beside an I/NAV, which serves for E5a and leaves the rest alone.
         self._fnav: dict[tuple[int, float], KeplerEphemeris] = {}
+        self._band_delays_s: dict[int, Triple] = {}  # they outlast an issue, and not every source has them
 
     def add(self, record: Broadcast) -> bool:
         """False if the record is absurd, and so refused."""
@@ -69,7 +80,7 @@ class Ephemerides:
             self.ionosphere = record
             self.klobuchar[:] = (*record.alpha, *record.beta)
         elif isinstance(record, LeapSeconds):
-            self._add_leap_seconds(record.gps_minus_utc_s)
+            self._add_leap_seconds(record)
         else:
             self._add_ephemeris(record)
         return True
@@ -119,10 +130,10 @@ class Ephemerides:
             records.append(LeapSeconds(self.leap_seconds))
         return records
 
-    def _add_leap_seconds(self, count: int) -> None:
-        """A count that is news must come twice."""
-        expected = self.leap_seconds or leap_seconds(LATEST_GPS_S)
-        if count in (expected, self._announced_leap_seconds):
+    def _add_leap_seconds(self, record: LeapSeconds) -> None:
+        """A count that is news must come twice, here or to its decoder."""
+        count, expected = record.gps_minus_utc_s, self.leap_seconds or leap_seconds(LATEST_GPS_S)
+        if record.confirmed or count in (expected, self._announced_leap_seconds):
             self.leap_seconds = count
         self._announced_leap_seconds = count
 
@@ -148,6 +159,10 @@ class Ephemerides:
             self._fnav.pop((record.satellite, oldest.toe_gps_s), None)
         issues[record.toe_gps_s] = column, record
         self.orbits[record.satellite, column] = to_orbit(record, self._fnav.get(key))[0]
+        if isinstance(record, KeplerEphemeris) and system_of(record.satellite) == System.BEIDOU:
+            known_s = self._band_delays_s.get(record.satellite, record.band_delays_s)
+            self._band_delays_s[record.satellite] = known_s = merged_delays_s(known_s, record.band_delays_s)
+            self.orbits["band_delays_s"][record.satellite][: len(issues), _DELAYED_BANDS] = known_s
 
 
 @kernel
@@ -198,6 +213,7 @@ def _is_sane_kepler(record: KeplerEphemeris) -> bool:
         and 0 <= record.eccentricity <= 0.3
         and abs(record.toc_gps_s - record.toe_gps_s) <= DAY_S
         and all(abs(getattr(record, name)) <= limit for name, limit in _KEPLER_LIMITS.items())
+        and all(abs(delay_s) <= _KEPLER_LIMITS["group_delay_s"] for delay_s in record.band_delays_s)
     )
 
 

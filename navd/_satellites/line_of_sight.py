@@ -40,7 +40,7 @@ L1_HZ = carrier_hz(System.GPS, Band.L1)
 _G1_HZ, _G2_HZ = (carrier_hz(System.GLONASS, band) for band in (Band.L1, Band.L2))
 _G1_STEP_HZ = carrier_hz(System.GLONASS, Band.L1, 1) - _G1_HZ
 _GALILEO, _BEIDOU = int(System.GALILEO), int(System.BEIDOU)
-_L1, _L2, _L5 = int(Band.L1), int(Band.L2), int(Band.L5)
+_L1, _L2, _L5, _BANDS = int(Band.L1), int(Band.L2), int(Band.L5), len(Band)
 
 _TYPICAL_RANGE_M = 2.4e7
 _NOWHERE = (math.nan, math.nan, math.nan)
@@ -102,6 +102,8 @@ def _locate_satellite(
         if _is_range(seen.range_m):
             delay_s = orbit.group_delay_s * group_delay_factor(satellite, row.band, row.carrier_hz)
             delay_s += orbit.e5a_delay_s if row.band == _L5 else 0.0
+            if 0 <= row.band < _BANDS and orbit.band_delays_s[row.band] != 0.0:
+                delay_s = orbit.band_delays_s[row.band]
             row.range_m = seen.range_m + LIGHT_SPEED_MPS * (clock_s - delay_s)
         wavelength_m = LIGHT_SPEED_MPS / row.carrier_hz
         if timed and 0.0 < abs(seen.phase_cycles) < 1e11:
@@ -129,7 +131,7 @@ def _is_range(range_m: float) -> bool:
 
 @kernel
 def group_delay_factor(satellite: int, band: int, frequency_hz: float) -> float:
-    """A band's group delay, in units of the broadcast one."""
+    """A band's group delay, in units of the main one, for want of a delay of its own."""
     system = satellite // PRN_SPAN
     if system == _BEIDOU:
         return 1.0 if band <= _L1 else 0.0  # the clock is B3I's, and B1C lies beside B1I

@@ -26,6 +26,7 @@ ORBIT = np.dtype(
         ("fnav", "?"),  # Galileo's F/NAV, which says nothing of E1 or E5b
         ("e5a_unhealthy", "?"),  # this and the next come from the F/NAV that goes with an I/NAV
         ("e5a_delay_s", "f8"),  # beyond what I/NAV implies
+        ("band_delays_s", "f8", len(Band)),  # by band; where it is not 0, it stands for the group delay
         ("glonass", "?"),
         ("geostationary", "?"),  # BeiDou gives these in a tilted frame
         ("channel", "i8"),

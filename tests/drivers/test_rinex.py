@@ -500,3 +500,16 @@ def test_every_way_that_fortran_writes_a_number(read, written):
     )
     assert station.antenna_ecef_m == pytest.approx((6378137.903, -0.012, 0.5), abs=1e-6, rel=0)
     assert only.observations["phase_cycles"].item() == 0.903
+
+
+def test_beidou_takes_tgd2_for_b2i_and_the_newer_delays_from_their_own_records(read):
+    def announced(name, message, *line_7):
+        values = (*ORBIT, 0, 834, 0, 2, 0, 5e-9, -7e-9, *line_7)
+        return f"> EPH {name} {message}\n" + record(f"{name} 2022 01 01 00 00 00", *values)
+
+    text = header(4.0, "N") + "".join(announced(name, "D1", 511200, 1) for name in ("C11", "C23", "C24"))
+    text += announced("C23", "CNV2", 0, -3e-9, 6e-9, 2e-8, *[1] * 8) + announced(
+        "C23", "CNV3", 1, 0, 0, 1e-8, 1
+    )
+    found = [each.band_delays_s for each in read(read_navigation, text)]
+    assert found == [(0, -7e-9, 0), (6e-9, 1e-8, 2e-8), (0, 0, 0)]

@@ -1,6 +1,7 @@
 """Sightings, and the single-point fix that is made from them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,11 +15,12 @@ from navd._satellites.line_of_sight import (
     UNHEALTHY,
     USABLE,
     geometry,
+    locate,
     locate_satellites,
 )
 from navd._satellites.single_point import solve
-from navd_drivers._records import Epoch, ImuRecord
-from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, System
+from navd_drivers._records import OBSERVATION, Epoch, ImuRecord
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, Band, System
 
 EXACT = SCENARIOS["open-sky"].vary(
     duration_s=1.5,
@@ -140,3 +142,22 @@ def test_there_is_no_fix_from_too_few_ranges_or_from_nonsense(scene):
     for _ in range(10):
         rows["range_m"] = random.uniform(1.9e7, 4e7, len(rows))
         assert scene.solve(rows) is None
+
+
+def test_each_beidou_band_has_its_own_delay_which_outlasts_a_source_without_it(scene):
+    ephemeris = next(
+        each for each in scene.ephemerides.records() if each.satellite // PRN_SPAN == System.BEIDOU
+    )
+    seen = np.zeros(5, OBSERVATION)
+    seen["satellite"], seen["range_m"] = ephemeris.satellite, 3e7
+    seen["band"], seen["carrier_hz"] = [Band.B3I, Band.B1I, Band.L1, Band.E5B, Band.L5], 1.3e9
+
+    def delays_ns(*given_s):
+        scene.ephemerides.add(replace(ephemeris, group_delay_s=9e-9, band_delays_s=given_s))
+        ranges_m = locate(scene.ephemerides.orbits, ephemeris.toe_gps_s, seen)["range_m"]
+        return ((ranges_m[0] - ranges_m[1:]) / LIGHT_SPEED_MPS * 1e9).round(3).tolist()
+
+    assert delays_ns(0.0, 0.0, 0.0) == [9, 9, 0, 0]
+    assert delays_ns(0.0, -14e-9, 0.0) == [9, 9, -14, 0]
+    assert delays_ns(11e-9, 0.0, 27e-9) == [9, 11, -14, 27]
+    assert not scene.ephemerides.add(replace(ephemeris, band_delays_s=(0.0, 1e-3, 0.0)))

@@ -27,7 +27,7 @@ class SharedPortDecoder:
     @property
     def counts(self) -> Counts:
         outer, used = self._frames.counts, self._preferred if self._has_preferred else self._other
-        damaged = outer.damaged + self._ubx.counts.damaged
+        damaged = outer.damaged + self._ubx.counts.damaged + self._rtcm.counts.damaged
         return replace(outer, damaged=damaged, withheld=used.counts.withheld)
 
     @property
@@ -48,6 +48,7 @@ class SharedPortDecoder:
         records = decoder.read(frame)
         if self._ubx.stated_gps_s != stated_gps_s and self._ubx.stated_gps_s is not None:
             self._rtcm.set_time(self._ubx.stated_gps_s)
+        self._rtcm.leap_s = self._ubx.leaps.count_s
         return self._chosen(decoder, records)
 
     def _chosen(self, decoder: FramedDecoder, records: list[Record]) -> list[Record]:

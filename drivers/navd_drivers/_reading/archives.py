@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 
 from navd_drivers._errors import UserError
 
-# Real data packs by 3 to 20 times. Any stretch may unpack to so many times its size, or to the floor if more.
+# Real data packs by 3 to 20 times. Any part may unpack to so many times its size, or to the floor if more.
 MOST_RATIO, FLOOR_BYTES = 100, 64_000_000
 
 CHUNK_BYTES = 1 << 16

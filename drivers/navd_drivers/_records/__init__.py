@@ -1,6 +1,6 @@
 """What every decoder produces and every encoder takes, whatever the device or file. Units are SI."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -80,6 +80,7 @@ class KeplerEphemeris:
     cic_rad: float
     cis_rad: float
     fnav: bool = False  # Galileo's F/NAV, whose health is E5a's and whose clock is that of E1 with E5a
+    band_delays_s: Triple = (0.0, 0.0, 0.0)  # BeiDou's on B1C, B2I or B2b, and B2a; 0 where unknown
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +107,7 @@ class Ionosphere:
 @dataclass(frozen=True, slots=True)
 class LeapSeconds:
     gps_minus_utc_s: int
+    confirmed: bool = field(default=False, compare=False)  # it rests on more than one message
 
 
 # IMU. `device_s` is the unit's own clock, with its wraps removed.

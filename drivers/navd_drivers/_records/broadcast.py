@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields
 
+from _navd_kernels.tables import Triple
 from navd_drivers._records import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, DAY_S, is_plausible, nearest
-from navd_drivers._records.signals import System, system_of
+from navd_drivers._records.signals import System, prn_of, system_of
 
 MOSCOW_AHEAD_S = 3 * 3600  # of UTC; GLONASS keeps Moscow's time
 
@@ -23,6 +24,18 @@ _AS_SENT = ("af0_s", "af1", "af2_per_s", "group_delay_s", "sqrt_a", "eccentricit
 _HARMONICS = ("cuc_rad", "cus_rad", "crc_m", "crs_m", "cic_rad", "cis_rad")
 GALILEO_NO_ACCURACY = 255  # SISA's value when the satellite gives no prediction
 _QZSS_L1_CODES = 0b010001  # a satellite sends L1 C/A or L1 C/B, and marks the other one unhealthy
+_LAST_OF_BEIDOU_2 = 18
+
+
+def band_delays_s(satellite: int, tgd2_s: float) -> Triple:
+    """TGD2 is B2I's. BeiDou-3 has no B2I, and sends a copy of TGD1, which is metres from B2b's delay."""
+    has_b2i = system_of(satellite) == System.BEIDOU and prn_of(satellite) <= _LAST_OF_BEIDOU_2
+    return 0.0, tgd2_s if has_b2i else 0.0, 0.0
+
+
+def merged_delays_s(old_s: Triple, new_s: Triple) -> Triple:
+    """Each message gives only some of them."""
+    return new_s[0] or old_s[0], new_s[1] or old_s[1], new_s[2] or old_s[2]
 
 
 def is_healthy(system: System, health_bits: int) -> bool:
@@ -48,6 +61,7 @@ def kepler_ephemeris(satellite: int, terms: Mapping[str, float], near_gps_s: flo
         toe_gps_s=toe_gps_s,
         toc_gps_s=float(nearest(terms["toc_s"] + lag_s, toe_gps_s)),
         fnav=bool(terms.get("fnav")),
+        band_delays_s=band_delays_s(satellite, terms.get("tgd2_s", 0.0)),
         **{name: terms[name] * math.pi for name in SEMICIRCLES},
         **{name: float(terms[name]) for name in _AS_SENT + _HARMONICS},
     )

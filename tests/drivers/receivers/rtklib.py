@@ -73,6 +73,8 @@ class Decoded:
         fields["healthy"] = not found.svh & (0x2E if system == System.QZSS else -1)
         fields["fnav"] = system == System.GALILEO and not inav
         del fields["issue"]
+        if satellite % 64 > 18 and system == System.BEIDOU and isinstance(source, rtk.raw_t):
+            del fields["band_delays_s"]  # RTKLIB does not read B-CNAV2, which gives them
         if system == System.GALILEO and not inav and isinstance(source, rtk.raw_t):
             # navd leaves u-blox's F/NAV aside; I/NAV has the same orbit, with its own clock.
             kept = ("satellite", "toe_gps_s", "_rad", "_radps", "_m")

@@ -136,7 +136,7 @@ def test_real_packets_give_their_expected_ephemerides(shared):
         "i_dot_radps": "idot",
     }
     names |= {"satellite": "prn", "issue": "iode", "toe_gps_s": "toe", "toc_gps_s": "toc"}
-    want["fnav"] = False
+    want |= {"fnav": False, "band_delays_s": (0.0, 0.0, 0.0)}
     want |= {"healthy": want["health"] == 0, **{t: from_week(want["week"], want[t]) for t in ("toe", "toc")}}
     for name, value in asdict(gps).items():
         key = names.get(name) or name.removesuffix("_radps").removesuffix("_rad").removesuffix("_m")
@@ -164,6 +164,8 @@ def test_rt27_gives_its_expected_values_across_the_week_rollover(shared):
 def test_ephemerides_of_five_systems_are_those_that_rtklib_reads_from_the_source_stream(shared):
     ephemerides = of_type(KeplerEphemeris | GlonassEphemeris, decode_file("trimble", shared / RT27)[0])
     theirs = rtklib.decode_file("rtcm", shared / NETR9, from_week(2009, 604210)).ephemerides
+    no_tgd2 = {"band_delays_s": (0.0, 0.0, 0.0)}  # Trimble does not pass it on
+    theirs = [each | no_tgd2 if "band_delays_s" in each else each for each in theirs]
     assert len(ephemerides) == 41
     assert {system_of(each.satellite) for each in ephemerides} == set(System)
     assert [each for each in ephemerides if not any(rtklib.matches(each, x, 1e-10) for x in theirs)] == []

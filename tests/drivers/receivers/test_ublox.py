@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage, UBXReader, calc_checksum
 
+from navd._satellites.ephemerides import Ephemerides
 from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._records import Acknowledgement, Ephemeris, Epoch, Ionosphere, LeapSeconds
 from navd_drivers._records.gpstime import from_week
-from navd_drivers._records.signals import Band
+from navd_drivers._records.signals import LIGHT_SPEED_MPS, Band
 from tests.drivers.receivers import rtklib
-from tests.drivers.receivers.support import decode, decode_file, of_type, times
+from tests.drivers.receivers.support import decode, decode_file, of_type, rows_by_signal, times
 
 REAL = "captures/ublox/gnss_1730.ubx"
 WEEK, TOW_S = 2381, 408_000
@@ -23,9 +24,9 @@ def ubx(kind, payload):
     return b"\xb5\x62" + body + calc_checksum(body)
 
 
-def rawx(*measurements, week=WEEK, tow_s=TOW_S):
+def rawx(*measurements, week=WEEK, tow_s=TOW_S, leap_s=18):
     return ubx(
-        0x15, struct.pack("<dHbBBB2x", tow_s, week, 18, len(measurements), 1, 1) + b"".join(measurements)
+        0x15, struct.pack("<dHbBBB2x", tow_s, week, leap_s, len(measurements), 1, 1) + b"".join(measurements)
     )
 
 
@@ -223,3 +224,31 @@ def test_the_subframes_of_an_old_generation_match_rtklib():
         rtklib.Decoded("ublox", data).ephemerides,
     )
     assert rtklib.matches(ours, theirs)
+
+
+def test_the_real_delays_of_b2a_account_for_its_ranges(shared):
+    records, _ = decode_file("ublox", shared / REAL)
+    latest = {each.satellite: each for each in of_type(Ephemeris, records) if each.satellite // 64 == 3}
+    epochs = [rows_by_signal(each) for each in of_type(Epoch, records)[::10]]
+    measured_m, broadcast_m = [], []
+    for satellite, ephemeris in latest.items():
+        pairs = [(rows.get((satellite, Band.L5)), rows.get((satellite, Band.B3I))) for rows in epochs]
+        if found := [b2a["range_m"] - b3i["range_m"] for b2a, b3i in pairs if b2a and b3i]:
+            measured_m.append(np.nanmedian(found))
+            broadcast_m.append(ephemeris.band_delays_s[2] * LIGHT_SPEED_MPS)
+    assert len(measured_m) >= 5
+    assert np.std(np.subtract(measured_m, broadcast_m)) < 0.7 < 8 < np.std(measured_m)
+
+
+def test_a_new_leap_second_is_believed_at_its_second_epoch_and_a_stray_one_never():
+    def believed(*counts_s):
+        data = b"".join(
+            rawx(measurement(), tow_s=TOW_S + n, leap_s=count) for n, count in enumerate(counts_s)
+        )
+        ephemerides = Ephemerides()
+        for record in of_type(LeapSeconds, decode("ublox", data)[0]):
+            ephemerides.add(record)
+        return ephemerides.leap_seconds
+
+    assert [believed(19), believed(19, 19), believed(18, 19, 19, 19)] == [None, 19, 19]
+    assert [believed(18, 40, 18, 40), believed(19, 19, 18, 19)] == [18, 19]

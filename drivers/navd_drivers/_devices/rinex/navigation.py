@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
+from _navd_kernels.tables import Triple
 from navd_drivers._devices.rinex.file import (
     Header,
     Lines,
@@ -15,14 +17,15 @@ from navd_drivers._devices.rinex.file import (
 )
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Broadcast, GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
-from navd_drivers._records.broadcast import is_healthy
-from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds, nearest
+from navd_drivers._records.broadcast import band_delays_s, is_healthy, merged_delays_s
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, LATEST_GPS_S, leap_seconds, nearest
 from navd_drivers._records.signals import System, system_of
 
 _WIDTH = 19
 _V2_LETTERS = {"G": "R", "L": "E", "E": "E", "J": "J", "C": "C", "H": "S"}  # by file type
 _V2_QZSS = range(93, 98)  # PRN 193 to 197, in a GPS file's two digits
 _V4_MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
+_V4_BEIDOU_3 = ("CNV1", "CNV2", "CNV3")  # of which only the group delays are read
 _GALILEO_E5A_CLOCK = 0x102  # data sources: F/NAV, or a clock for the pair E1 and E5a
 
 # In the order of a record. Those that begin with an underscore need more than copying.
@@ -33,7 +36,7 @@ _KEPLER_FIELDS = (
     *("_toe_s", "cic_rad", "omega0_rad", "cis_rad"),
     *("i0_rad", "crc_m", "omega_rad", "omega_dot_radps"),
     *("i_dot_radps", "_sources", "_week", "_spare"),
-    *("_accuracy", "_health", "_delay_s", "_galileo_e5b_delay_s"),
+    *("_accuracy", "_health", "_delay_s", "_second_delay_s"),
 )
 
 
@@ -46,8 +49,14 @@ def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
         except ValueError as error:
             log.warn(f"{path}: {error}. The header's ionosphere was left out.")
         if reader.stated_leap_s:
-            yield LeapSeconds(reader.stated_leap_s)
-        yield from lines.records("ephemeris", reader.read_record, _begins_record)
+            # A file states it once. Leap seconds come one at a time, so only the next is likely.
+            yield LeapSeconds(reader.stated_leap_s, reader.stated_leap_s == leap_seconds(LATEST_GPS_S) + 1)
+        # A satellite's delays may come after its ephemerides.
+        for record in list(lines.records("ephemeris", reader.read_record, _begins_record)):
+            if isinstance(record, KeplerEphemeris) and record.satellite in reader.delays_s:
+                yield replace(record, band_delays_s=reader.delays_s[record.satellite])
+            else:
+                yield record
 
 
 def _begins_record(line: str) -> bool:
@@ -82,6 +91,7 @@ class _Reader:
         self._lines, self._header = lines, header
         self._indent = 4
         self._announced = False
+        self.delays_s: dict[int, Triple] = {}
         # BeiDou files may count leap seconds from 2006, which gives fewer than GPS has had since 1999.
         leap = next(header.find("LEAP SECONDS"), "")[:6].strip()
         self.stated_leap_s = int(leap) if leap.isdecimal() and 13 <= int(leap) < 60 else None
@@ -96,6 +106,9 @@ class _Reader:
                     return _ionosphere(self._values(self._lines.take(), 3))
                 case [">", "EPH", _, message] if message in _V4_MESSAGES:
                     line = self._lines.take()
+                case [">", "EPH", name, message] if name.startswith("C") and message in _V4_BEIDOU_3:
+                    self._read_delays(name, message)
+                    return None
                 case _:
                     return None
         elif not _begins_record(line):
@@ -108,6 +121,12 @@ class _Reader:
         if system_of(satellite) == System.GLONASS:
             return self._glonass(satellite, toc_s, self._values(line, 4))
         return self._kepler(satellite, toc_s, self._values(line, 8))
+
+    def _read_delays(self, name: str, message: str) -> None:
+        *_, third_s, fourth_s = self._values(self._lines.take(), 8)
+        if (satellite := parse_satellite(name)) is not None:
+            new_s = (0.0, fourth_s, 0.0) if message == "CNV3" else (third_s, 0.0, fourth_s)
+            self.delays_s[satellite] = merged_delays_s(self.delays_s.get(satellite, new_s), new_s)
 
     def _v2_name(self, digits: str) -> str:
         letter, prn = _v2_letter(self._header), whole_number(digits)
@@ -137,7 +156,8 @@ class _Reader:
             healthy=is_healthy(system, int(fields["_health"])) and not unrated,
             toe_gps_s=nearest(fields["_toe_s"], toc_s) + lag_s,  # writers disagree about the week
             toc_gps_s=toc_s + lag_s,
-            group_delay_s=fields["_galileo_e5b_delay_s" if is_inav else "_delay_s"],
+            group_delay_s=fields["_second_delay_s" if is_inav else "_delay_s"],
+            band_delays_s=band_delays_s(satellite, fields["_second_delay_s"]),
             fnav=system == System.GALILEO and not is_inav,
             **{name: value for name, value in fields.items() if not name.startswith("_")},
         )

@@ -139,6 +139,7 @@ def read_ephemeris(number: int, fields: Mapping[str, Any]) -> UndatedEphemeris |
         terms["fnav"] = number == _FNAV
         if system == System.BEIDOU:
             terms["group_delay_s"] *= 1e-9
+            terms["tgd2_s"] = field(514) * 1e-9
         if terms["toe_s"] > WEEK_S:
             raise ValueError("a time beyond the week")
     satellite = satellite_id(system, terms["prn"])

@@ -42,8 +42,8 @@ class Header(NamedTuple):
     def is_legacy(self) -> bool:
         return self.number in _LEGACY
 
-    def tow_s(self, leap_s: int, near_tow_s: float) -> float:
-        """The GPS time of week. `near_tow_s` gives the day to a GLONASS message that has none."""
+    def tow_s(self, leap_s: int, near_tow_s: float, is_near_sure: bool) -> float:
+        """The GPS time of week. `near_tow_s` gives GLONASS its day, since senders write 0 for any day."""
         if self.system == System.GLONASS:
             day, time_ms = divmod(self.time, 1 << _GLONASS_TIME_BITS)
             lag_s, period_s = leap_s - MOSCOW_AHEAD_S, DAY_S + 1
@@ -52,7 +52,7 @@ class Header(NamedTuple):
             lag_s, period_s = BEIDOU_LAG_S if self.system == System.BEIDOU else 0, WEEK_S
         if time_ms > period_s * 1000:
             raise ValueError("an impossible time")
-        if day == _UNKNOWN_DAY:
+        if self.system == System.GLONASS and (is_near_sure or day in (0, _UNKNOWN_DAY)):
             day = round((near_tow_s - time_ms / 1000 - lag_s) / DAY_S)
         return (time_ms + (day * DAY_S + lag_s) * 1000) % (WEEK_S * 1000) / 1000
 

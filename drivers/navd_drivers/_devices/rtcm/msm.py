@@ -85,6 +85,7 @@ def read_signals(system: System, header: Header, bits: BitReader, channels: dict
                 phase_state=(header.station, half_cycles[cell]),
                 least_lock_s=lock_s(locks[cell]),
                 most_lock_s=lock_s(locks[cell] + 1),
+                lock_unit_in_doubt=True,
             )
         )
     return signals

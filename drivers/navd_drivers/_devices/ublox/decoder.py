@@ -6,8 +6,9 @@ from collections import deque
 from navd_drivers._devices.ublox import generation6, rawx, sfrbx
 from navd_drivers._devices.ublox.framing import RAW, RAWX, SFRB, SFRBX, UbxFrames
 from navd_drivers._reading.crc24q import crc24q
+from navd_drivers._reading.leaps import LeapKeeper
 from navd_drivers._reading.tracking import Signal, Tracker
-from navd_drivers._records import Acknowledgement, LeapSeconds, Record
+from navd_drivers._records import Acknowledgement, Record
 from navd_drivers._records.gpstime import (
     WEEK_S,
     from_calendar,
@@ -42,7 +43,7 @@ class UbloxDecoder(UbxFrames):
         self._sfrbx = sfrbx.SfrbxReader()
         self.stated_gps_s: float | None = None  # the latest time that the receiver gave
         self.now_gps_s: float | None = None  # dates the pages; the caller may set it from another source
-        self._leap_s: int | None = None
+        self.leaps = LeapKeeper()
         self._pages: deque[bytes] = deque(maxlen=_UNDATED_PAGES)
         crc24q(b"")  # load the kernel now, not in the middle of the stream
 
@@ -74,10 +75,8 @@ class UbloxDecoder(UbxFrames):
         if len(payload) != rawx.HEAD.size + count * rawx.MEASUREMENT.size:
             raise ValueError("an impossible epoch")
         epoch = self._epoch(week, tow_s, rawx.read_signals(payload[rawx.HEAD.size :]))
-        if epoch and status & _LEAP_KNOWN and leap_s != self._leap_s:
-            self._leap_s = leap_s
-            return [LeapSeconds(leap_s), *epoch]
-        return epoch
+        is_stated = epoch and status & _LEAP_KNOWN
+        return self.leaps.hear(leap_s, from_week(week, tow_s)) + epoch if is_stated else epoch
 
     def _epoch(self, week: int, tow_s: float, signals: list[Signal]) -> list[Record]:
         if not -1 <= tow_s <= WEEK_S + 1:
@@ -91,7 +90,7 @@ class UbloxDecoder(UbxFrames):
         """Pages do not give the whole date, so they wait for an epoch that does."""
         records: list[Record] = []
         while self._pages and self.now_gps_s is not None:
-            leap_s = self._leap_s or leap_seconds(self.now_gps_s)
+            leap_s = self.leaps.count_s or leap_seconds(self.now_gps_s)
             try:
                 records += self._sfrbx.read(self._pages.popleft(), self.now_gps_s, leap_s)
             except (ValueError, struct.error):

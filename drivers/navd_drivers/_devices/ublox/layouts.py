@@ -105,7 +105,7 @@ INAV = (
 
 _BEIDOU_START = (
     _Field("health", 1), _skip(22), _Field("toc_s", 17, 8), _Field("group_delay_s", 10, 1e-10, "complement"),
-    _skip(10),
+    _Field("tgd2_s", 10, 1e-10, "complement"),
 )
 _B_AF0, _B_AF1, _B_AF2 = _signed("af0_s", 24, -33), _signed("af1", 22, -50), _signed("af2_per_s", 11, -66)
 D1 = (  # subframes 1 to 3
@@ -122,6 +122,10 @@ D2_SHARES = {
     1: (0, 60), 3: (38, 28), 4: (0, 64), 5: (0, 64), 6: (0, 64), 7: (0, 64), 8: (0, 66), 9: (0, 64),
     10: (0, 19),
 }
+
+B_CNAV2_DELAYS = (  # message 30, from its start
+    _skip(121), _signed("b2a_s", 12, -34), _skip(86), _signed("b1c_s", 12, -34),
+)
 
 GLONASS = (
     # string 1

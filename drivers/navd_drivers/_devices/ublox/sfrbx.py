@@ -2,8 +2,10 @@
 
 import struct
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
+from _navd_kernels.tables import Triple
 from navd_drivers._devices.ublox import layouts
 from navd_drivers._devices.ublox.layouts import Bits, join, read
 from navd_drivers._devices.ublox.rawx import SYSTEMS
@@ -22,6 +24,7 @@ _SIGNAL_IDS = {
     System.BEIDOU: (0, 1, 2, 3, 4, 10),
     System.GLONASS: (0, 2),
 }
+_B2A_SIGNAL_ID, _B2A_WORDS, _B2A_DELAYS_MESSAGE = 8, 9, 30
 _LNAV_PREAMBLE, _BEIDOU_PREAMBLE = 0x8B, 0x712
 LNAV_ISSUE_AT = {1: 168, 2: 48, 3: 216}
 _LNAV_IONOSPHERE_PAGE = 56
@@ -40,13 +43,15 @@ class _Page(NamedTuple):
 class SfrbxReader:
     def __init__(self) -> None:
         self._pages: dict[int, dict[int, _Page]] = {}
+        self._delays_s: dict[int, Triple] = {}  # which go out with the next ephemeris
         self._now_gps_s = 0.0
 
     def read(self, payload: bytes, now_gps_s: float, leap_s: int) -> list[Broadcast]:
         """Raises ValueError for a page that fails its own check."""
         gnss, prn, signal, channel_7, count = HEAD.unpack_from(payload)
         system = SYSTEMS.get(gnss)
-        if system is None or signal not in _SIGNAL_IDS[system]:
+        is_b2a = (system, signal, count) == (System.BEIDOU, _B2A_SIGNAL_ID, _B2A_WORDS)
+        if system is None or not (is_b2a or signal in _SIGNAL_IDS[system]):
             return []
         if (satellite := satellite_id(system, prn)) is None:
             return []
@@ -56,6 +61,8 @@ class SfrbxReader:
             return self._glonass(satellite, words, channel_7 - 7, leap_s) if count >= 4 else []
         if system == System.GALILEO:
             return self._galileo(satellite, words) if count >= 8 else []
+        if is_b2a:
+            self._note_delays(satellite, join(*(Bits(word, 32) for word in words)))
         if count != 10:
             return []
         return self._beidou(satellite, words) if system == System.BEIDOU else self._lnav(satellite, words)
@@ -124,10 +131,17 @@ class SfrbxReader:
         if not whole:
             return []
         terms = read(layouts.D2 if geostationary else layouts.D1, whole)
-        # They differ only if the satellite changed its ephemeris in mid-frame.
-        return (
-            [kepler_ephemeris(satellite, terms, self._now_gps_s)] if terms["toe_s"] == terms["toc_s"] else []
-        )
+        if terms["toe_s"] != terms["toc_s"]:  # the satellite changed its ephemeris in mid-frame
+            return []
+        ephemeris = kepler_ephemeris(satellite, terms, self._now_gps_s)
+        return [replace(ephemeris, band_delays_s=self._delays_s.get(satellite, ephemeris.band_delays_s))]
+
+    def _note_delays(self, satellite: int, bits: Bits) -> None:
+        if (bits.cut(0, 6).value, bits.cut(6, 6).value) == (prn_of(satellite), _B2A_DELAYS_MESSAGE):
+            if crc24q(bits.value.to_bytes(4 * _B2A_WORDS)):
+                raise ValueError("a BeiDou page failed its checksum")
+            terms = read(layouts.B_CNAV2_DELAYS, bits)
+            self._delays_s[satellite] = terms["b1c_s"], 0.0, terms["b2a_s"]
 
     def _glonass(self, satellite: int, words: tuple[int, ...], channel: int, leap_s: int) -> list[Broadcast]:
         bits = join(*(Bits(word, 32) for word in words[:3])).cut(0, 85)
