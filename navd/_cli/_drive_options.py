@@ -1,5 +1,6 @@
 """What the commands that replay a drive share: its inputs and the progress bar."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,31 +10,51 @@ from typing import Any
 import click
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_INPUTS = (
-    click.argument(
-        "captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path)
-    ),
-    click.option(
-        "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
-    ),
-    click.option(
-        "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
-    ),
-    click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text."),
-    click.option(
-        "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
-    ),
+_IMU_HELP = "An IMU's stream, or IMU text."
+
+
+def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    inputs = (
+        click.argument(
+            "captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path)
+        ),
+        click.option(
+            "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
+        ),
+        click.option(
+            "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
+        ),
+        imu_option,
+        click.option(
+            "--base",
+            type=INPUT_FILE,
+            multiple=True,
+            help="A base station's RINEX or RTCM 3. May be repeated.",
+        ),
+    )
+    return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(inputs), command)
+
+
+def only_one(_context: click.Context, _option: click.Parameter, paths: tuple[Path, ...]) -> Path | None:
+    """For an option that takes one file. Left to itself, click would keep the last and say nothing."""
+    if len(paths) > 1:
+        raise click.BadParameter("this command takes one such file. Join the pieces with `cat`.")
+    return paths[0] if paths else None
+
+
+drive_options = _inputs(
+    click.option("--imu", type=INPUT_FILE, multiple=True, callback=only_one, help=_IMU_HELP)
+)
+drive_options_with_imu_pieces = _inputs(
+    click.option("--imu", type=INPUT_FILE, multiple=True, help=f"{_IMU_HELP} May be repeated.")
 )
 
 
-def drive_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorate in reversed(_INPUTS):
-        command = decorate(command)
-    return command
-
-
 def require_one_kind(
-    captures: tuple[Path, ...], gnss: tuple[Path, ...], imu: Path | None, base: tuple[Path, ...] = ()
+    captures: tuple[Path, ...],
+    gnss: tuple[Path, ...],
+    imu: tuple[Path, ...] | Path | None,
+    base: tuple[Path, ...] = (),
 ) -> None:
     if captures and base:
         raise click.UsageError("A capture has its own corrections. --base goes with --gnss and --imu.")

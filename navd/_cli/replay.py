@@ -7,7 +7,7 @@ from typing import get_args
 
 import click
 
-from navd._cli._drive_options import drive_options, progress_bar, require_one_kind
+from navd._cli._drive_options import drive_options_with_imu_pieces, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Mode
 from navd._model.messages import Notice
@@ -15,7 +15,7 @@ from navd_drivers._devices.imu_text.format import ImuFormat
 
 
 @click.command()
-@drive_options
+@drive_options_with_imu_pieces
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
@@ -38,7 +38,7 @@ def command(
     captures: tuple[Path, ...],
     config_path: Path | None,
     gnss: tuple[Path, ...],
-    imu: Path | None,
+    imu: tuple[Path, ...],
     base: tuple[Path, ...],
     out: tuple[Path, ...],
     mode: Mode | None,

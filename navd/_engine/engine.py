@@ -36,6 +36,7 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._timing.host_time import HostTime, is_guess
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
+from navd_drivers._devices.driver import ImuDriver
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._records import (
     Acknowledgement,
@@ -74,7 +75,7 @@ class Engine:
         self._timeline = Timeline(config, self._navigator, self._warnings)
         imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
         self._imu_clock = ImuClock(imu_driver.no_pulse_cure, imu_driver.clock_tolerance)
-        self._health = HealthWarnings(self._navigator.memory, self._warnings, imu_driver.no_wheel_speed_cure)
+        self.advise_for_imu(imu_driver)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
@@ -104,6 +105,10 @@ class Engine:
             if memory.arrival_origin_gps_s is not None:
                 self._host_time = HostTime(memory.arrival_origin_gps_s, pose.gps_s)
 
+    def advise_for_imu(self, driver: ImuDriver) -> None:
+        """Whose cures the warnings give. A loose file need not be from the configured IMU."""
+        self._health = HealthWarnings(self._navigator.memory, self._warnings, driver.no_wheel_speed_cure)
+
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
         line.byte_count += len(data)
@@ -116,7 +121,8 @@ class Engine:
             return self.accept(records, arrival_s)
         if line is not self._base:
             return self.accept(self._decoders[port].feed(data), arrival_s)
-        self.accept_base(self._base_records.decode(data, self._epoch, arrival_s), arrival_s)
+        records = self._base_records.decode(data, self._epoch, arrival_s, self.ephemerides.leap_seconds)
+        self.accept_base(records, arrival_s)
         return NO_FIXES
 
     def accept_base(self, records: Iterable[Record], arrival_s: float | None = None) -> None:

@@ -34,7 +34,7 @@ def replay(
     capture: FileNames | None = None,
     *,
     gnss: FileNames | None = None,
-    imu: FileName | None = None,
+    imu: FileNames | None = None,
     base: FileNames | None = None,
     config: Settings | None = None,
     mode: Mode | None = None,
@@ -62,8 +62,6 @@ def replay(
             imus, bases = to_paths("imu", imu), to_paths("base", base)
             if bool(captures) == bool(receivers or imus) or (captures and bases):
                 raise Error("Give either a capture, or loose files with gnss=, imu= and base=.")
-            if len(imus) > 1:
-                raise Error(f"imu takes one file, not {len(imus)}. Join them first.")
             if on_warning is not None and not callable(on_warning):
                 raise Error("on_warning takes a function, such as print or a list's append.")
             imu_format = to_imu_format(
@@ -75,9 +73,7 @@ def replay(
                 time_unit=imu_time_unit,
                 time_scale=imu_time_scale,
             )
-            drive = Drive(
-                captures, receivers, imus[0] if imus else None, bases, imu_format, to_config(config)
-            )
+            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config))
             chosen = drive.config(
                 None if mode is None else setting("filter", "mode", mode),
                 None if rate_hz is None else setting("output", "rate_hz", rate_hz),

@@ -20,18 +20,19 @@ class Drive:
         self,
         captures: Sequence[Path],
         gnss: Sequence[Path],
-        imu: Path | None,
+        imu: Sequence[Path] | Path | None,
         base: Sequence[Path],
         imu_format: ImuFormat,
         config: Config | None,
     ) -> None:
         """Without `config`, a capture has its own and loose files have the defaults."""
+        imu = [imu] if isinstance(imu, Path) else imu or ()
         self._gnss, self._imu, self._base, self._imu_format = gnss, imu, base, imu_format
         self._opening = Progress()
         self._readers = readers = open_run(captures, self._opening)
         self._config = config or (readers[0].config if readers else Config())
         self.memory = readers[0].memory if readers else Memory()
-        self.paths = [*gnss, imu, *base, *(reader.path for reader in readers)]
+        self.paths = [*gnss, *imu, *base, *(reader.path for reader in readers)]
 
     def config(self, mode: Mode | None = None, rate_hz: float | None = None) -> Config:
         """With these in place of `filter.mode` and `output.rate_hz`."""

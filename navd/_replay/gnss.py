@@ -84,9 +84,9 @@ class GnssFile:
                     self._progress.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
 
 
-def gnss_steps(paths: Sequence[Path], progress: Progress, one_cable: Path | None = None) -> Iterator[Step]:
-    """Epochs in time order. `one_cable` is an IMU's file, searched for a receiver if `paths` have none."""
-    yield from merge_files(_open_all(paths, progress, one_cable), progress)
+def gnss_steps(paths: Sequence[Path], progress: Progress, *one_cable: Path | None) -> Iterator[Step]:
+    """Epochs in time order. `one_cable` are an IMU's files, searched for a receiver if `paths` have none."""
+    yield from merge_files(_open_all(paths, progress, [*filter(None, one_cable)]), progress)
 
 
 def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]:
@@ -123,7 +123,7 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
         yield step
 
 
-def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None) -> list[GnssFile]:
+def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path]) -> list[GnssFile]:
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
@@ -136,8 +136,9 @@ def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Path | None)
         for path, found in formats.items()
         if found is not Format.RINEX_NAVIGATION
     ]
-    if one_cable and one_cable not in paths and not any(file.first for file in files):
-        files.append(_open(one_cable, detect(one_cable), progress, near_gps_s))
+    if not any(file.first for file in files):
+        unopened = [path for path in dict.fromkeys(one_cable) if path not in paths]
+        files += [_open(path, detect(path), progress, near_gps_s) for path in unopened]
     return files
 
 

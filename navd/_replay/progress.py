@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from navd._model.messages import Notice
 from navd_drivers._devices.detect import Format
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records.gpstime import to_calendar
@@ -51,6 +52,7 @@ class Progress:
     base_epochs: Span | None = None  # None where no base was given
     untimed_samples: int = 0  # read while the IMU did not know the time of day
     warnings: list[str] = field(default_factory=list)  # those that concern no single file
+    notices: list[Notice] = field(default_factory=list)  # about what was mended, and not left out
 
     def open(self, path: Path, found: Format) -> ReadLog:
         self.inputs.append(Input(path, found, path.stat().st_size, ReadLog()))

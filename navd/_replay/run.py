@@ -6,64 +6,58 @@ from pathlib import Path
 from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._engine.timeline import LATEST_S
+from navd._model.messages import Notice
 from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
+from navd._replay.imu import ImuFiles, common_format, find_imu_files
+from navd._replay.leap_check import leap_error_s
 from navd._replay.progress import Progress
-from navd._replay.sources import find_imu_file, holds_imu, read_imu
-from navd_drivers._devices.detect import Format, detect
+from navd._timing.offsets import describe_time_error
+from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
-from navd_drivers._errors import UsageError
 from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
 
 
 def replay_files(
     engine: Engine,
     gnss_paths: Sequence[Path],
-    imu_path: Path | None,
+    imu_paths: Sequence[Path] | Path | None,
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
     base_paths: Sequence[Path] = (),
 ) -> Iterator[Table]:
-    """Yields fixes, at least once for each epoch. With no `imu_path`, they are from GNSS alone."""
-    progress = progress or Progress()
-    imu_path = imu_path or find_imu_file(engine.config, gnss_paths)
-    imu_format = (imu_format or ImuFormat()).over(engine.config.imu.text_format)
-    found = detect(imu_path) if imu_path else None
-    expected = (Format.CAPTURE.value, engine.config.imu.driver)
-    if imu_path and found and found.value not in expected and not holds_imu(found, imu_path):
-        raise UsageError(f"{imu_path} is {found.description}. Give it with --gnss, not --imu.")
-    refuse_other_kinds(base_paths)
-    merge = _Merge(
-        engine,
-        gnss_steps(
-            gnss_paths,
-            progress,
-            imu_path if found and (found.carries_receiver or found.carries_imu) else None,
-        ),
-        base_paths,
-        progress,
+    """Yields fixes, at least once for each epoch. With no `imu_paths`, they are from GNSS alone."""
+    progress, config = progress or Progress(), engine.config
+    imu_paths = (
+        [imu_paths] if isinstance(imu_paths, Path) else imu_paths or find_imu_files(config, gnss_paths)
     )
-    if imu_path and found:
+    imu_format = (imu_format or ImuFormat()).over(config.imu.text_format)
+    found = common_format(config, imu_paths) if imu_paths else None
+    refuse_other_kinds(base_paths)
+    one_cable = imu_paths if found and (found.carries_receiver or found.carries_imu) else ()
+    merge = _Merge(engine, gnss_steps(gnss_paths, progress, *one_cable), base_paths, progress)
+    if found:
+        engine.advise_for_imu(IMUS.get(found.value, TEXT))
         near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
-        for record in read_imu(found, imu_path, progress.open(imu_path, found), imu_format, near_gps_s):
+        files, ahead_s = ImuFiles(found, imu_paths, imu_format, near_gps_s), 0
+        if files.is_dated_text and near_gps_s is not None:
+            ahead_s = leap_error_s(config, gnss_steps(gnss_paths, Progress()), files.read(Progress()))
+            if ahead_s:
+                error = describe_time_error(ahead_s, near_gps_s, config.imu.time_offset_s)
+                progress.notices.append(Notice("imu_time_offset", f"{error} This replay has allowed for it."))
+        for record in files.read(progress):
             if isinstance(record, ImuSamples):
+                if ahead_s:
+                    record.rows["time_s"] -= ahead_s
                 yield from merge.samples(record)
             elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
                 engine.accept([record])  # its time and health make no fix
-        if found.carries_imu:
-            progress.warnings += _one_cable_warnings(imu_path, found, gnss_paths, progress)
+        if found.carries_imu and not progress.samples.count and not progress.untimed_samples:
+            progress.warnings.append(
+                f"{imu_paths[0]} holds no IMU samples. {IMUS[found.value].no_samples_cure}"
+            )
     yield from merge.remaining_epochs()
-
-
-def _one_cable_warnings(
-    path: Path, found: Format, gnss_paths: Sequence[Path], progress: Progress
-) -> list[str]:
-    if not progress.samples.count and not progress.untimed_samples:
-        return [f"{path} holds no IMU samples. {IMUS[found.value].no_samples_cure}"]
-    if path in gnss_paths and any(other != path and detect(other) is found for other in gnss_paths):
-        return [f"IMU samples were read only from {path}. Join the pieces of a recording with `cat`."]
-    return []
 
 
 class _Merge:
@@ -122,5 +116,6 @@ class _Merge:
     def _take_step(self) -> list[Record]:
         step, self.next_step = self.next_step, self._dated(next(self._steps, END))
         if self._base:
-            self._engine.accept_base(self._base.until(Epoch(step.gps_s, step.epoch.observations)))
+            rover = Epoch(step.gps_s, step.epoch.observations)
+            self._engine.accept_base(self._base.until(rover, self._engine.ephemerides.leap_seconds))
         return step.records

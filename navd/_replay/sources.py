@@ -1,10 +1,9 @@
 """Any loose file as a stream of records."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 
-from navd._model.config import Config
 from navd_drivers._devices.detect import Format, detect, detect_stream, stream_decoder
 from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.imu_text.decoder import TextDecoder
@@ -79,18 +78,24 @@ def read_imu(
     near_gps_s: float | None = None,
 ) -> Iterator[Record]:
     """As `read_as`, but of a receiver's stream it gives the IMU's records."""
-    if found.carries_imu:
-        return _decode(IMUS[found.value].decoder(DecoderOptions()), read_chunks(path, log), log)
+    if decoder := imu_decoder(found, imu_format or ImuFormat(), near_gps_s):
+        return read_stream(decoder, {path: log})
     return read_as(found, path, log, imu_format, near_gps_s)
 
 
-def find_imu_file(config: Config, gnss_paths: Sequence[Path]) -> Path | None:
-    """Among the receiver's files, an IMU's stream, or one that the configuration says has the IMU inside."""
-    for path in gnss_paths:
-        found = detect(path)
-        if found.carries_receiver or found.value == config.imu.driver:
-            return path
-    return None
+def imu_decoder(found: Format, imu_format: ImuFormat, near_gps_s: float | None) -> Decoder | None:
+    """None unless the file is a stream on the IMU's own clock."""
+    if found is Format.IMU_TEXT:
+        return TextDecoder(imu_format) if imu_format.is_counter else None
+    if found.carries_imu:
+        return IMUS[found.value].decoder(DecoderOptions())
+    return stream_decoder(found, near_gps_s) if found.value in IMUS else None
+
+
+def read_stream(decoder: Decoder, logs: Mapping[Path, ReadLog]) -> Iterator[Record]:
+    """Consecutive files. The first one's log has the counts of them all."""
+    chunks = (chunk for path, log in logs.items() for chunk in read_chunks(path, log))
+    return _decode(decoder, chunks, next(iter(logs.values())))
 
 
 def read_tunnelled(

@@ -65,7 +65,7 @@ class Summary:
 
     def notices(self, status: Status) -> list[Notice]:
         progress = self.progress
-        found = [Notice("input_skipped", text) for text in progress.all_warnings()]
+        found = [Notice("input_skipped", text) for text in progress.all_warnings()] + progress.notices
         for each in progress.inputs:
             if (damaged := each.log.counts.damaged) and not each.log.warnings:
                 message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."

@@ -1,0 +1,85 @@
+"""An IMU's files as one stream of records. They are pieces of one recording, in any order."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from navd._model.config import Config
+from navd._replay.progress import Progress
+from navd._replay.sources import holds_imu, imu_decoder, read_imu, read_stream
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._errors import UsageError
+from navd_drivers._reading.text import ReadLog
+from navd_drivers._records import ImuSamples, ImuTime, Record
+
+
+def find_imu_files(config: Config, gnss_paths: Sequence[Path]) -> list[Path]:
+    """Among the receiver's files, an IMU's streams, or those that are configured to have the IMU inside."""
+    formats = {path: detect(path) for path in gnss_paths}
+    kinds = [
+        found for found in formats.values() if found.carries_receiver or found.value == config.imu.driver
+    ]
+    return [path for path, found in formats.items() if found in kinds[:1]]
+
+
+def common_format(config: Config, paths: Sequence[Path]) -> Format:
+    formats = {path: detect(path) for path in paths}
+    first = formats[paths[0]]
+    for path, found in formats.items():
+        if found.value not in (Format.CAPTURE.value, config.imu.driver) and not holds_imu(found, path):
+            raise UsageError(f"{path} is {found.description}. Give it with --gnss, not --imu.")
+        if found is not first:
+            raise UsageError(
+                f"{path} is {found.description}, but {paths[0]} is {first.description}. "
+                "Several --imu files must be pieces of one IMU's recording."
+            )
+    return first
+
+
+class ImuFiles:
+    def __init__(
+        self, found: Format, paths: Sequence[Path], stated: ImuFormat, near_gps_s: float | None
+    ) -> None:
+        """`near_gps_s` gives the week to files that have none."""
+        self._found, self._stated, self._near_gps_s = found, stated, near_gps_s
+        self._paths = list({path.resolve(): path for path in paths}.values())
+        if len(self._paths) > 1:
+            if near_gps_s is not None:
+                self._stated = replace(stated, week=None)  # it may turn between two pieces
+            starts_gps_s = {path: self._start_gps_s(path) for path in self._paths}
+            self._paths.sort(key=starts_gps_s.__getitem__)
+
+    @property
+    def is_dated_text(self) -> bool:
+        return self._found is Format.IMU_TEXT and not self._stated.is_counter
+
+    def read(self, progress: Progress) -> Iterator[Record]:
+        logs = {path: progress.open(path, self._found) for path in self._paths}
+        # One decoder takes all the pieces of a stream, since a frame or the clock's count may span two.
+        decoder = imu_decoder(self._found, self._stated, self._near_gps_s)
+        return read_stream(decoder, logs) if decoder else self._without_overlaps(logs)
+
+    def _without_overlaps(self, logs: dict[Path, ReadLog]) -> Iterator[Record]:
+        latest_gps_s = -math.inf
+        for path, log in logs.items():
+            covered_gps_s, overlaps = latest_gps_s, False
+            for run in read_imu(self._found, path, log, self._stated, self._near_gps_s):
+                assert isinstance(run, ImuSamples)
+                if run.rows["time_s"].item(0) <= covered_gps_s:
+                    if not overlaps:
+                        log.warn(f"{path}: its samples were left out where they overlap another file's.")
+                    run.rows, overlaps = run.rows[run.rows["time_s"] > covered_gps_s], True
+                if len(run.rows):
+                    latest_gps_s = run.rows["time_s"].item(-1)
+                    yield run
+
+    def _start_gps_s(self, path: Path) -> float:
+        """A piece with no time of day is taken for the first, from before the IMU had learned it."""
+        for record in read_imu(self._found, path, ReadLog(), self._stated, self._near_gps_s):
+            if isinstance(record, ImuSamples) and record.on_gps_time:
+                return float(record.rows["time_s"][0])
+            if isinstance(record, ImuTime) and record.gps_s is not None:
+                return record.gps_s
+        return -math.inf
