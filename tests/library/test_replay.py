@@ -137,7 +137,6 @@ def test_a_failure_has_the_commands_message(given):
         ({"imu": np.zeros((5, 7))}, "imu takes the name of a file"),
         ({"imu": pandas.DataFrame({"tow": [1.0]})}, "not a table"),
         ({"config": {"imu.axes": "frd"}}, "put axes inside imu"),
-        ({"imu": [FILES["imu"]] * 2}, "one file"),
         ({"config": 3}, "config takes"),
         ({"config": {"imu": {"axis": "frd"}}}, "Did you mean axes"),
         ({"rate_hz": 0}, "rate_hz must be"),

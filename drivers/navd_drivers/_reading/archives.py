@@ -54,7 +54,7 @@ def within_limit(chunks: Iterable[bytes], path: Path, log: Progress) -> Iterator
 def _too_large(path: Path) -> UserError:
     return UserError(
         f"{path} unpacks to more than the limit: {MOST_RATIO} times its size, or {FLOOR_BYTES // 10**6} MB "
-        "if that is more. No part of a recording packs so well. If you trust it, unpack it and give the result."
+        "if that is more. No recording packs so well. If you trust it, unpack it and give the result."
     )
 
 

@@ -13,6 +13,7 @@ _SECONDS_A_MILLISECOND = 1000
 # A lock that is lost at every epoch can look as slow, so it takes several signs. Few are kept, so that
 # another sender is soon learned.
 _ENOUGH_SIGNS, _MOST_SIGNS = 3, 12
+_YOUNG_S = 60.0  # an older lock is told in steps that are too coarse to show its unit
 
 
 class Signal(NamedTuple):
@@ -45,7 +46,7 @@ class Tracker:
         for signal in sorted(signals, key=lambda s: (s.satellite, s.band, math.isnan(s.range_m), s.rank)):
             chosen.setdefault((signal.satellite, signal.band), signal)
         for key, signal in chosen.items():
-            if signal.lock_unit_in_doubt and key in self._previous:
+            if signal.lock_unit_in_doubt and signal.least_lock_s < _YOUNG_S and key in self._previous:
                 self._weigh_unit(gps_s, signal, *self._previous[key])
         rows = [(*signal[:7], self._slipped(gps_s, signal), *signal[7:10]) for signal in chosen.values()]
         return Epoch(gps_s, np.array(rows, OBSERVATION), station)
