@@ -1,7 +1,7 @@
 """Plant one random fault in each of many parts of the real drives, and judge the bound and the warnings.
 
 A seed always stands for the same run. Windows are printed as GPS time of week:seconds.
-Work on the filter with seeds below 70000, so that those above can give figures that nothing was tuned on.
+Work on the filter with seeds below 170000, so that those above can give figures that nothing was tuned on.
 """
 
 import argparse
@@ -37,7 +37,7 @@ def _parser():
 
 
 def _is_chosen(seed, options):
-    kind, drive = kind_and_drive(Random(seed))
+    kind, drive = kind_and_drive(seed, Random(seed))
     return any(word in kind for word in options.kinds) and any(word in drive for word in options.drives)
 
 

@@ -25,6 +25,8 @@ class Kind:
     lasts: tuple[float, float] | str
     size: Callable[[Random], dict] = lambda _: {}  # the further arguments of `plant`
     needs: str | None = None  # of the drive
+    first_seed: int = 0  # that may draw it, so that the earlier ones stand for the same runs as ever
+    needs_sky: bool = False  # to begin under
 
 
 def _spread(random, least, most):
@@ -73,6 +75,32 @@ def _locks(random):
     }
 
 
+def _level(random, least, most):
+    size, towards_rad = _spread(random, least, most), random.uniform(0.0, math.tau)
+    return round(size * math.cos(towards_rad), 2), round(size * math.sin(towards_rad), 2), 0.0
+
+
+def _knock(random):
+    turn_deg = [0.0, 0.0, 0.0]
+    turn_deg[random.randrange(3)] = _signed(random, 3.0, 45.0)
+    return {"turn_deg": turn_deg}
+
+
+def _repeater(random):
+    return {
+        "offset_ned_m": _level(random, 20.0, 200.0),
+        "delay_m": _spread(random, 30.0, 500.0),
+        "stands": True,
+    }
+
+
+def _field(*arguments, **keys):
+    return Kind(*arguments, first_seed=100_000, **keys)
+
+
+# False signals show by their jump, so they begin where true ones have just been heard.
+_SPOOFED = {"lasts": (10.0, 90.0), "needs_sky": True}
+
 KINDS = {
     "none": Kind(lambda *_: None, THROUGHOUT),
     "imu/gap": Kind(plant.imu_gap, (0.1, 20.0)),
@@ -108,6 +136,18 @@ KINDS = {
     ),
     "gnss/false-epoch-date": Kind(plant.false_epoch_date, (100.0, 100.0), _false_date),
     "gnss/false-ephemeris-date": Kind(plant.false_ephemeris_date, (100.0, 100.0), _false_date),
+    "imu/knocked": _field(plant.knocked, (1.0, 1.0), _knock),
+    "gnss/code-bias": _field(
+        plant.code_bias, THROUGHOUT, lambda r: {"bias_m": _signed(r, 30.0, 3000.0), "which": r.randrange(12)}
+    ),
+    "gnss/jammed": _field(plant.jammed, (30.0, 120.0), lambda r: {"depth_db": _spread(r, 10.0, 35.0)}, "cn0"),
+    "gnss/spoof-step": _field(
+        plant.false_signals, size=lambda r: {"offset_ned_m": _level(r, 50.0, 3000.0)}, **_SPOOFED
+    ),
+    "gnss/spoof-drag": _field(
+        plant.false_signals, size=lambda r: {"drag_ned_mps": _level(r, 2.0, 10.0)}, **_SPOOFED
+    ),
+    "gnss/repeater": _field(plant.false_signals, size=_repeater, **_SPOOFED),
 }
 
 
@@ -137,15 +177,15 @@ class Run:
         return f"{self.drive} {self.span}{' with odometer' * self.odometer}; outages {outages}; {fault}"
 
 
-def kind_and_drive(random):
+def kind_and_drive(seed, random):
     """A seed's first two draws, which need no data."""
-    kind = random.choice(list(KINDS))
+    kind = random.choice([name for name, each in KINDS.items() if seed >= each.first_seed])
     suitable = [name for name, drive in REAL_DRIVES.items() if KINDS[kind].needs in (None, *drive.has)]
     return kind, random.choice(suitable)
 
 
 def draw(seed):
-    kind, drive = kind_and_drive(random := Random(seed))
+    kind, drive = kind_and_drive(seed, random := Random(seed))
     whole = span_of(drive)
     length_s = min(random.uniform(*_RUN_S), 0.85 * whole.length_s)
     span = Window(round(whole.start_tow_s + random.uniform(0.0, whole.length_s - length_s), 1), length_s)
@@ -159,13 +199,24 @@ def draw(seed):
     onset_tow_s = min(_moment(random, begins_within), sum(later))
     lasts = KINDS[kind].lasts
     if isinstance(lasts, tuple):
-        fault = Window(onset_tow_s, _spread(random, *lasts))
+        fault = Window(
+            _under_sky(onset_tow_s, span, outages) if KINDS[kind].needs_sky else onset_tow_s,
+            _spread(random, *lasts),
+        )
     else:
         fault = Window(span.start_tow_s if lasts == THROUGHOUT or random.random() < 0.5 else onset_tow_s)
     odometer = "odometer" in REAL_DRIVES[drive].has and (
         KINDS[kind].needs == "odometer" or random.random() < 0.3
     )
     return Run(seed, kind, drive, span, odometer, tuple(outages), fault, KINDS[kind].size(random))
+
+
+def _under_sky(onset_tow_s, span, outages):
+    onset_tow_s = max(onset_tow_s, span.start_tow_s + 3.0 * _CLEAR_START_S)
+    for outage in outages:
+        if outage.start_tow_s - 5.0 < onset_tow_s < sum(outage) + 5.0:
+            onset_tow_s = sum(outage) + 5.0
+    return onset_tow_s
 
 
 def _moment(random, window):

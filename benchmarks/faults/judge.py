@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from _navd_kernels.tables import Table
-from benchmarks.faults.draw import Run
+from benchmarks.faults.draw import KINDS, Run
+from benchmarks.faults.plant import false_signals
 from benchmarks.faults.recording import RATE_HZ, REAL_DRIVES
 from navd._evaluation.accuracy import SETTLE_S, gps_seconds
 from navd._frames.earth import radii_m
@@ -74,7 +75,11 @@ class Verdict:
 
     @property
     def wrong_blame(self):
-        return self._codes_of({*SENSORS} - {self._at_fault, *REAL_DRIVES[self.run.drive].flawed})
+        blamed = self._codes_of({*SENSORS} - {self._at_fault, *REAL_DRIVES[self.run.drive].flawed})
+        is_false_alarm = KINDS[
+            self.run.kind
+        ].plant is not false_signals and "gnss_spoofing" in self._codes_of({"gnss"})
+        return sorted({*blamed, *["gnss_spoofing"] * is_false_alarm})
 
     @property
     def _at_fault(self):

@@ -7,8 +7,13 @@ import math
 import numpy as np
 
 from benchmarks.faults.recording import Delivery
-from navd_drivers._records import Epoch, ImuSamples, KeplerEphemeris
-from navd_drivers._records.signals import PRN_SPAN, System
+from navd._bench.false_sky import FalseSky
+from navd._fusion.settings import MG_MPS2
+from navd_drivers._records import Broadcast, Epoch, ImuSamples, KeplerEphemeris
+from navd_drivers._records.signals import PRN_SPAN, Band, System
+
+_KNOCK_S = 0.5
+_LOST_DBHZ = 20.0
 
 # The IMU
 
@@ -42,6 +47,22 @@ def vibration(recording, window, gyro_deg_rthr, accel_mps_rthr, seed=0):
     gyro, accel = np.random.default_rng(seed).normal(size=(2, during.sum(), 3)) / root_samples_per_hour
     samples["rate_radps"][during] += gyro * math.radians(gyro_deg_rthr)
     samples["force_mps2"][during] += accel * accel_mps_rthr
+
+
+def knocked(recording, window, turn_deg):
+    """The IMU turns within the vehicle about its own axes, in half a second, and its gyros feel it."""
+    samples, turn_rad = recording.samples, np.radians(turn_deg)
+    done = np.clip(window.elapsed_s(samples["time_s"]) / _KNOCK_S, 0.0, 1.0)
+    axis, back_rad = turn_rad / np.linalg.norm(turn_rad), -np.linalg.norm(turn_rad) * done[:, None]
+    for column in ("force_mps2", "rate_radps"):
+        along = np.outer(samples[column] @ axis, axis)
+        across = samples[column] - along
+        samples[column] = along + across * np.cos(back_rad) + np.cross(axis, across) * np.sin(back_rad)
+    samples["rate_radps"][1:] += np.outer(np.diff(done) / np.diff(samples["time_s"]).clip(1e-6), turn_rad)
+
+
+def accel_step(recording, window, bias_mg):
+    recording.samples["force_mps2"][_during(recording, window)] += np.multiply(bias_mg, MG_MPS2)
 
 
 def rows_twice(recording, window):
@@ -130,6 +151,43 @@ def code_drifts(recording, window, drift_mps):
 def code_steps(recording, window, step_m, every_s):
     for epoch in recording.epochs(window):
         epoch.observations["range_m"] += step_m * (window.elapsed_s(epoch.gps_s) // every_s)
+
+
+def code_bias(recording, window, bias_m, which):
+    """One of the receiver's systems and bands, by its place among those of the first epoch."""
+    chosen = None
+    for epoch in recording.epochs(window):
+        rows = epoch.observations
+        groups = rows["satellite"] // PRN_SPAN * len(Band) + rows["band"]
+        groups[rows["satellite"] // PRN_SPAN == System.QZSS] -= (System.QZSS - System.GPS) * len(Band)
+        if chosen is None and len(present := np.unique(groups)):
+            chosen = present[which % len(present)]
+        rows["range_m"][groups == chosen] += bias_m
+
+
+def jammed(recording, window, depth_db, seed=0):
+    """C/N0 falls for a third of the window, and recovers for the last. Noise grows, and lock is lost."""
+    random = np.random.default_rng(seed)
+    for epoch in recording.epochs(window):
+        rows, thirds = epoch.observations, 3.0 * window.elapsed_s(epoch.gps_s) / window.length_s
+        fall_db = depth_db * min(thirds, 1.0, 3.0 - thirds)
+        noise = np.sqrt(10 ** ((45.0 - rows["cn0_dbhz"]) / 10.0) * (10 ** (max(fall_db, 0.0) / 10.0) - 1.0))
+        for column, sigma in (("range_m", 0.5), ("doppler_hz", 0.15), ("phase_cycles", 0.01)):
+            rows[column] += sigma * np.nan_to_num(noise) * random.normal(size=len(rows))
+        rows["cn0_dbhz"] -= fall_db
+        epoch.observations = rows[~(rows["cn0_dbhz"] < _LOST_DBHZ)]
+
+
+def false_signals(
+    recording, window, offset_ned_m=(0, 0, 0), drag_ned_mps=(0, 0, 0), delay_m=0.0, stands=False
+):
+    """A spoofer's, or a repeater's if their antenna `stands`."""
+    sky = FalseSky(recording.truth, offset_ned_m, drag_ned_mps, delay_m, stands)
+    for due_gps_s, record in recording.deliveries:
+        if isinstance(record, Broadcast):
+            sky.ephemerides.add(record)
+        elif isinstance(record, Epoch) and window.holds(due_gps_s):
+            record.observations = sky.falsify(record).observations
 
 
 def strength_index(recording, window):

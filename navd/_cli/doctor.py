@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE
+from navd._cli._drive_options import INPUT_FILE, only_one
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -19,7 +19,9 @@ _INDENT = " " * 11
 @click.option(
     "--gnss", "gnss_paths", type=INPUT_FILE, multiple=True, help="A receiver's recording; may be repeated."
 )
-@click.option("--imu", "imu_path", type=INPUT_FILE, help="The IMU's recording.")
+@click.option(
+    "--imu", "imu_path", type=INPUT_FILE, multiple=True, callback=only_one, help="The IMU's recording."
+)
 @click.option("--base", "base_paths", type=INPUT_FILE, multiple=True, help="A base station's recording.")
 @click.option(
     "--seconds",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, only_one, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
@@ -27,7 +27,9 @@ def command() -> None:
 @click.option(
     "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
 )
-@click.option("--imu", type=INPUT_FILE, help="An IMU's stream, or IMU text.")
+@click.option(
+    "--imu", type=INPUT_FILE, multiple=True, callback=only_one, help="An IMU's stream, or IMU text."
+)
 @click.option(
     "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
 )
@@ -88,7 +90,7 @@ def play(
     else:
         recording = open_files(gnss, imu, imu_format, progress, base, (given or Config()).imu)
     config = given or recording.config or Config()
-    if script and (reason := why_unsuited(script.faults, config.imu)):
+    if script and (reason := why_unsuited(script.faults, config, has_truth=False)):
         raise click.UsageError(f"Choose other --faults: {reason}.")
     cables = {port: name for port in Port if (name := real_ports.get(f"{SOURCES[port].name}_port"))}
     for port in cables.keys() - recording.ports:
@@ -171,7 +173,7 @@ def check(
         if script.base and not drive.has_base:
             click.echo("skipped: the drive has no base station; `navd simulate --base` adds one")
             continue
-        reason = why_unsuited(script.faults, drive.config.imu)
+        reason = why_unsuited(script.faults, drive.config, has_truth=True)
         loses_receiver = any(
             isinstance(fault, Silence | Unplug) and fault.line is Port.GNSS for fault in script.faults
         )
@@ -180,7 +182,7 @@ def check(
         if reason:
             click.echo(f"skipped: {reason}")
             continue
-        events = inject(script.faults, drive.chunks(script.base))
+        events = inject(script.faults, drive.chunks(script.base), drive.truth)
         if simulated:
             transcript = run_simulated(drive.config, events)
         else:

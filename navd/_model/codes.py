@@ -94,6 +94,12 @@ _RECEIVER = Section(
             "Have the receiver or the converter write GPS time",
         ),
         Entry(
+            "gnss_spoofing",
+            "The signals agree with each other, but have jumped as no vehicle can. They may be "
+            "[false](integrity.md#false-signals). navd coasts, or covers both answers with its bound",
+            "Leave the repeater's or the spoofer's range",
+        ),
+        Entry(
             "weak_signals",
             "The few signals left are weak and agree with nothing, so navd takes no position from them",
             "Under open sky, check the antenna and its cable",
@@ -135,6 +141,11 @@ _IMU = Section(
             "imu_gyro_bias",
             "A gyro's bias is far more than configured. navd has learned it",
             "Raise `imu.gyro_bias_deg_hr` as the message says",
+        ),
+        Entry(
+            "imu_moved",
+            "The IMU has turned within the vehicle. navd learns its mounting again, with a wider bound",
+            "Fix it more firmly",
         ),
         Entry(
             "imu_unreadable",

@@ -10,13 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, TypeAlias
 import numpy as np
 from msgspec import Meta, Struct
 
+from _navd_kernels.tables import Table, Triple
+from navd._bench.false_sky import FalseSky
 from navd._formats.capture import Chunk
-from navd._model.config import ImuConfig
+from navd._model.config import Config
+from navd._model.fixes import NO_FIXES
 from navd._model.sources import SOURCES, Port
 from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._devices.sbg.driver import SBG
 from navd_drivers._devices.sbg.encoder import SbgEncoder
-from navd_drivers._records import ImuRecord, ImuSamples, ImuTime, Pulse
+from navd_drivers._devices.trimble.decoder import TrimbleDecoder
+from navd_drivers._devices.trimble.encoder import TrimbleEncoder
+from navd_drivers._records import Broadcast, Epoch, ImuRecord, ImuSamples, ImuTime, Pulse
 
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0)]
 _Lag: TypeAlias = Annotated[float, Meta(gt=0, le=60)]  # bounded, because late bytes wait in memory
@@ -105,12 +110,37 @@ class NoTimeOfDay(_Fault, tag="no_time_of_day", frozen=True, kw_only=True):
     """The IMU does not know the date or the time, as with a bare 1PPS."""
 
 
+class _FalseSignals(_Fault, frozen=True, kw_only=True):
+    offset_ned_m: Triple = (0.0, 0.0, 0.0)
+    drag_ned_mps: Triple = (0.0, 0.0, 0.0)
+    delay_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not math.isfinite(sum((*self.offset_ned_m, *self.drag_ned_mps, self.delay_m))):
+            raise ValueError("offset_ned_m, drag_ned_mps and delay_m must be finite")
+
+
+class Spoofer(_FalseSignals, tag="spoofer", frozen=True, kw_only=True):
+    """The signals are those of an antenna that goes with the vehicle, at a distance."""
+
+
+class Repeater(_FalseSignals, tag="repeater", frozen=True, kw_only=True):
+    """They are those of one that stands."""
+
+
 _ContentFault: TypeAlias = Restart | LostPulses | FalsePulses | NoTimeOfDay
-Fault: TypeAlias = Corrupt | Burst | Delay | Silence | Unplug | _ContentFault
+Fault: TypeAlias = Corrupt | Burst | Delay | Silence | Unplug | _ContentFault | Spoofer | Repeater
 
 
-def why_unsuited(faults: Sequence[Fault], imu: ImuConfig) -> str | None:
-    """Why these faults cannot be injected into this IMU's stream, if so."""
+def why_unsuited(faults: Sequence[Fault], config: Config, has_truth: bool) -> str | None:
+    """Why these faults cannot be injected into this rig's streams, if so."""
+    imu = config.imu
+    if any(isinstance(fault, _FalseSignals) for fault in faults):
+        if not has_truth:
+            return "false signals need the drive's true track, which only `navd hil run` has"
+        if config.gnss.driver != "trimble":
+            return "only a Trimble's stream can be given false signals"
     if imu.driver != SBG.name and any(isinstance(fault, _ContentFault) for fault in faults):
         return "only an SBG's stream can be given restarts, or faults of the pulse and the time of day"
     if imu.port == "gnss" and any(
@@ -120,11 +150,14 @@ def why_unsuited(faults: Sequence[Fault], imu: ImuConfig) -> str | None:
     return None
 
 
-def inject(faults: Sequence[Fault], chunks: Iterable[Chunk]) -> Iterator[Event]:
+def inject(faults: Sequence[Fault], chunks: Iterable[Chunk], truth: Table = NO_FIXES) -> Iterator[Event]:
     """What reaches the ports, in order of time. No byte overtakes another on the same line."""
     random = np.random.default_rng(0)
     if content_faults := [fault for fault in faults if isinstance(fault, _ContentFault)]:
         chunks = map(_ImuRewriter(content_faults, random).rewrite, chunks)
+    for fault in faults:
+        if isinstance(fault, _FalseSignals):
+            chunks = map(_ReceiverRewriter(fault, truth).rewrite, chunks)
     line_faults = [fault for fault in faults if isinstance(fault, _LineFault)]
     order = count()
     pending: list[tuple[float, int, Event]] = [(plug.arrival_s, next(order), plug) for plug in _plugs(faults)]
@@ -161,6 +194,29 @@ def _spoil(fault: _LineFault, time_s: float, data: bytes, random: np.random.Gene
         case Delay():
             return time_s + fault.delay_s, data
     return time_s, b""
+
+
+class _ReceiverRewriter:
+    """Decodes the receiver's stream, falsifies its epochs and encodes it again."""
+
+    def __init__(self, fault: _FalseSignals, truth: Table) -> None:
+        self._fault, self._decoder, self._encoder = fault, TrimbleDecoder(), TrimbleEncoder()
+        self._sky = FalseSky(
+            truth, fault.offset_ned_m, fault.drag_ned_mps, fault.delay_m, isinstance(fault, Repeater)
+        )
+
+    def rewrite(self, chunk: Chunk) -> Chunk:
+        if chunk.port != Port.GNSS:
+            return chunk
+        data = b""
+        for record in self._decoder.feed(chunk.data):
+            if isinstance(record, Broadcast):
+                self._sky.ephemerides.add(record)
+                data += self._encoder.encode(record)
+            elif isinstance(record, Epoch):
+                is_false = self._fault.covers(chunk.arrival_s)
+                data += self._encoder.encode(self._sky.falsify(record) if is_false else record)
+        return chunk._replace(data=data)
 
 
 class _ImuRewriter:

@@ -59,7 +59,7 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
 
 def check_imu(evidence: Evidence) -> Iterator[Finding]:
     imu, device = evidence.imu, evidence.lines[Port.IMU].device
-    driver = IMUS.get(device or "") or IMUS[evidence.config.imu.driver]
+    driver = IMUS.get("text" if device == "imu_text" else device or "") or IMUS[evidence.config.imu.driver]
     if evidence.imu_faults:
         report = warning if imu.samples else fault
         yield report(

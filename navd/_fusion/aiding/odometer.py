@@ -10,16 +10,18 @@ from _navd_kernels.views import light_kernel
 from navd._frames.vectors import dot, load
 from navd._fusion.aiding.frame import observe_velocity, vehicle_axes, wheel_variance
 from navd._fusion.ins.calibration import ODOMETER_SCALE_SIGMA
+from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.gate import fuse, judge_rows, new_row, weigh
-from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, UNUSED
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, UNUSED, USED
 from navd._fusion.kalman.states import ODOMETER_DELAY, ODOMETER_SCALE
 from navd._fusion.settings import MAIN, SUBFILTER
 
 _WHEEL = (0.15, 0.0, 0.01)
 _ROLLING_MPS = 0.05
+_DEAD_BAND_MPS = 1.0  # the widest that a car's sensors have
 _PATIENCE_S = 1.0
 _LEAST_FAULT = 0.15  # a test that would miss this share of the speed does not readmit it
 
@@ -29,6 +31,7 @@ ODOMETER = np.dtype(
         ("has_reading", "?"),  # in this tick
         ("wheel_mps", "f8"),
         ("wheel_time_s", "f8"),
+        ("least_mps", "f8"),  # that it has read, other than zero: many read zero at a crawl
         ("silent_s", "f8"),  # time in motion since the last reading
         ("gained_mps", "f8", 16),  # the speed gained in the last 0, 1, 2... ticks
     ],
@@ -42,6 +45,8 @@ def note_wheel(f: Row, sample: Row) -> None:
     if f.settings.odometer and math.isfinite(sample.wheel_mps):
         odometer.has_reading = True
         odometer.wheel_mps, odometer.wheel_time_s = sample.wheel_mps, sample.time_s - sample.wheel_age_s
+        if sample.wheel_mps != 0.0:
+            odometer.least_mps = min(abs(sample.wheel_mps), odometer.least_mps or _DEAD_BAND_MPS)
 
 
 @light_kernel
@@ -102,11 +107,16 @@ def aid_odometer(f: Row, role: int) -> None:
     if not f.pose.aligned:
         return
     speed_mps = _observe(f)
+    is_blind = odometer.wheel_mps == 0.0 and odometer.least_mps > _ROLLING_MPS
+    if is_blind:  # zero stands for any speed that it cannot read
+        f.rows.residual[0] -= min(max(f.rows.residual[0], -odometer.least_mps), odometer.least_mps)
     weigh(f.kalman, f.rows)
     sharp = DEWEIGHT_SIGMAS * f.rows.sigma[0] < _LEAST_FAULT * abs(speed_mps)
-    if role == MAIN and not f.rest.still:
+    if role == MAIN and not f.rest.still and not (is_blind and f.rows.residual[0] == 0.0):
         fuse(f.kalman, f.rows, health, time_s, _PATIENCE_S, sharp)
     else:
         judge_rows(f.rows, health, time_s, _PATIENCE_S, sharp)
+    if health.verdict == USED and not is_blind and role != SUBFILTER:
+        vouch_for_speed(f)
     if health.verdict == DROPPED and not was_dropped:
         inflate(f.kalman, ODOMETER_SCALE, ODOMETER_SCALE_SIGMA**2)  # what it taught is in doubt too

@@ -11,11 +11,13 @@ from navd._fusion.gnss.noise import (
     expect_ranges,
     expect_tdcp,
     follow_strength,
+    inflation_of,
+    measure_phase_noise,
     measure_range_noise,
 )
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
 from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
-from navd._fusion.gnss.raim import separate_solution
+from navd._fusion.gnss.raim import sees_other_velocity, separate_solution
 from navd._fusion.gnss.receiver_clock import (
     advance_clock,
     allow_for_parting,
@@ -25,7 +27,7 @@ from navd._fusion.gnss.receiver_clock import (
 from navd._fusion.gnss.robust_update import update_robustly
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED, USED
 from navd._fusion.ins.pose import correct
-from navd._fusion.kalman.covariance import level_variance
+from navd._fusion.kalman.covariance import inflate, level_variance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
 from navd._fusion.kalman.states import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
 
@@ -49,6 +51,12 @@ def finish_epoch(f: Row, receiver: Row, aided_until_s: float) -> None:
         signal = receiver.signals[index]
         if signal.verdict <= DEWEIGHTED and signal.satellite != counted:
             receiver.satellites, counted = receiver.satellites + 1, signal.satellite
+
+
+@kernel
+def withhold_epoch(receiver: Row) -> None:
+    """In place of `finish_epoch`, for one that was not fused."""
+    receiver.satellites = 0
 
 
 @kernel
@@ -93,6 +101,16 @@ def take_snapshots(f: Row, receiver: Row) -> None:
 
 
 @kernel
+def _heed_doppler(f: Row, on_velocity: Row) -> None:
+    """Without a heading, only earlier Dopplers vouch for the velocity, and they may have been reflections."""
+    if not f.pose.aligned and sees_other_velocity(on_velocity):
+        for axis in range(3):  # the position has been carried along by that error for about a second
+            inflate(f.kalman, VELOCITY + axis, on_velocity.fit[axis] ** 2)
+            inflate(f.kalman, POSITION + axis, on_velocity.fit[axis] ** 2)
+        inflate(f.kalman, DRIFT, on_velocity.fit[3] ** 2)
+
+
+@kernel
 def fuse_robustly(f: Row, receiver: Row) -> None:
     """After `take_snapshots`."""
     ranges, rates = receiver.ranges, receiver.rates
@@ -101,12 +119,14 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
     follow_biases(f, receiver)
 
     follow_jump(f, receiver, rates, DRIFT, 1.0)
+    _heed_doppler(f, receiver.on_velocity)
     update_robustly(f, rates, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
 
     list_tdcp(f, receiver, rates, f.settings.tdcp)
     expect_tdcp(f, receiver, rates)
     follow_jump(f, receiver, rates, PREVIOUS_CLOCK, 1.0)
     update_robustly(f, rates, 0.0, receiver.phase_health)
+    measure_phase_noise(receiver, rates)
 
     update_robustly(f, ranges, level_variance(f.kalman, POSITION), receiver.range_health)
     _note_verdicts(receiver, ranges)
@@ -127,5 +147,5 @@ def _note_verdicts(receiver: Row, batch: Row) -> None:
         else:
             signal.factor, signal.verdict = math.nan, REJECTED
     # A noisy receiver's direct signals often look like outliers, so with it a minority of them means little.
-    receiver.outlier_share = math.pow(outliers / max(batch.count, 1), max(receiver.range_noise, 1.0))
+    receiver.outlier_share = math.pow(outliers / max(batch.count, 1), inflation_of(receiver.range_noise))
     receiver.refused_share = refused / max(batch.count, 1)

@@ -8,8 +8,16 @@ from navd._frames.vectors import dot, load
 from navd._fusion.gnss.observation_models import add_term, borrow
 from navd._fusion.gnss.order import insert, median
 from navd._fusion.ins.pose import level_speed_mps
-from navd._fusion.kalman.covariance import fade
-from navd._fusion.kalman.states import CLOCK, POSITION, RANGE_ERROR, RANGE_ERROR_COUNT, STATE_COUNT, triple
+from navd._fusion.kalman.covariance import fade, level_variance
+from navd._fusion.kalman.states import (
+    CLOCK,
+    POSITION,
+    RANGE_ERROR,
+    RANGE_ERROR_COUNT,
+    STATE_COUNT,
+    VELOCITY,
+    triple,
+)
 from navd._satellites.atmosphere import ionosphere_obliquity
 from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
@@ -19,26 +27,48 @@ _PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors go
 _SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
 _CORRECTED_SHARE = 0.2
 _QZSS_BIAS_M = 1.0  # it shares the code bias of GPS, but a base of another make delays the two differently
-_GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
+_GLONASS_FACTOR = 12.0  # each channel has its own delay in the receiver, of several metres
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
 _MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
 _SATELLITE_S, _SCATTER_S = 1800.0, 100.0
 
-_RANGE_NOISE_S, _FEWEST_CHANGES, _SIGMAS_A_MEDIAN = 30.0, 5, 1.48  # for measuring the ranges' noise
+_MEASURING_S, _SIGMAS_A_MEDIAN, _BAD_NEWS = 30.0, 1.48, 4.0
+_FEWEST_CHANGES, _FEWEST_PHASES = 5, 2  # whose median says anything
 
 # A reflection is about this much weaker than a direct signal, and about this much longer.
-_REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 10.0, 4.0, 20.0
+_REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 11.0, 4.0, 20.0
 _SHORT_CHANCE = 0.01
+_BRISK_MPS = 10.0
+_REFLECTED_RATE_S = 3.0  # a wall goes by in about this time, and a reflection's Doppler is wrong throughout
 _OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
 
 _GLONASS, _QZSS, _BANDS = int(System.GLONASS), int(System.QZSS), len(Band)
 
 
 @kernel
+def inflation_of(measured: Row) -> float:
+    """The model is a floor: a phone's signals are several times worse."""
+    return max(float(measured.ratio), 1.0)
+
+
+@kernel
+def _average(measured: Row, ratio: float, dt_s: float) -> None:
+    """No one epoch may do more than double it."""
+    measured.measured_s = min(measured.measured_s + dt_s, _MEASURING_S)
+    measured.ratio += (min(ratio, 2.0 * inflation_of(measured)) - measured.ratio) * dt_s / measured.measured_s
+
+
+@kernel
+def _speed_mps(f: Row) -> float:
+    """With its uncertainty: a vehicle whose speed is not yet known may be moving."""
+    return math.sqrt(level_speed_mps(f) ** 2 + min(level_variance(f.kalman, VELOCITY), _BRISK_MPS**2))
+
+
+@kernel
 def _motion(f: Row) -> float:
     """0 at rest, and 1 from a jogging pace."""
-    return min(level_speed_mps(f) / 3.0, 1.0)
+    return min(_speed_mps(f) / 3.0, 1.0)
 
 
 @kernel
@@ -131,7 +161,7 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
 
 @kernel
 def expect_ranges(f: Row, receiver: Row, batch: Row) -> None:
-    inflation = max(receiver.range_noise, 1.0)
+    inflation = inflation_of(receiver.range_noise)
     if not receiver.ranges_forgotten:
         batch.repeats = 1.0 + _multipath_s(f) / (receiver.gps_s - receiver.previous_gps_s)
     for row in range(batch.count):
@@ -150,7 +180,7 @@ def expect_ranges(f: Row, receiver: Row, batch: Row) -> None:
 def measure_range_noise(f: Row, receiver: Row) -> None:
     """From how the residuals change between epochs, which a standing reflection does not affect.
 
-    The model is a floor: a phone's ranges are several times worse. Call it before the errors are applied.
+    Call it before the errors are applied.
     """
     dt_s, scratch, count = receiver.gps_s - receiver.previous_gps_s, receiver.ranges.column, 0
     renewed = 1.0 - math.exp(-dt_s / _multipath_s(f))
@@ -166,9 +196,23 @@ def measure_range_noise(f: Row, receiver: Row) -> None:
                 count = insert(scratch, count, abs(residual_m - track.range_m) / math.sqrt(2.0 * variance))
             track.range_gps_s, track.range_m = receiver.gps_s, residual_m
     if count >= _FEWEST_CHANGES and dt_s < _BRIEFEST_MULTIPATH_S:
-        noise = min(_SIGMAS_A_MEDIAN * median(scratch, count), 2.0 * max(receiver.range_noise, 1.0))
-        receiver.range_noise_s = min(receiver.range_noise_s + dt_s, _RANGE_NOISE_S)
-        receiver.range_noise += (noise - receiver.range_noise) * dt_s / receiver.range_noise_s
+        _average(receiver.range_noise, _SIGMAS_A_MEDIAN * median(scratch, count), dt_s)
+
+
+@kernel
+def measure_phase_noise(receiver: Row, batch: Row) -> None:
+    """From the misfits of a TDCP update. Some receivers report integrated Doppler where they have no lock."""
+    if batch.count >= _FEWEST_PHASES:
+        for row in range(batch.count):
+            insert(batch.column, row, abs(batch.misfit[row]) / batch.sigma[row])
+        ratio = _SIGMAS_A_MEDIAN * median(batch.column, batch.count) * inflation_of(receiver.phase_noise)
+        dt_s = receiver.gps_s - receiver.previous_gps_s
+        # Phase is trusted so far that a few bad epochs can spoil the heading, so bad news counts for more.
+        _average(
+            receiver.phase_noise,
+            ratio,
+            dt_s * (_BAD_NEWS if ratio > receiver.phase_noise.ratio else 1.0),
+        )
 
 
 @kernel
@@ -176,6 +220,7 @@ def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
     motion = _motion(f)
     dt_s = receiver.gps_s - receiver.previous_gps_s
+    batch.repeats = 1.0 + _REFLECTED_RATE_S * motion / dt_s
     repetition = 1.0 / math.sqrt(min(dt_s, 1.0))  # fast epochs share noise
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
@@ -184,7 +229,7 @@ def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
         batch.variance[row] += receiver.lag_error_mps**2
         chance = _nlos_probability(f, receiver, signal) * (0.3 + 0.7 * motion)
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.5 * chance
-        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * level_speed_mps(f)
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f)
 
 
 @kernel
@@ -194,7 +239,9 @@ def expect_tdcp(f: Row, receiver: Row, batch: Row) -> None:
     passing_variance = (_PASSING_PHASE_M_RTS * _motion(f)) ** 2 * dt_s
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
-        batch.variance[row] = _variance(f, receiver, signal, *_PHASE_M) + passing_variance
+        batch.variance[row] = inflation_of(receiver.phase_noise) ** 2 * (
+            _variance(f, receiver, signal, *_PHASE_M) + passing_variance
+        )
         chance = 0.02 + 0.25 * _nlos_probability(f, receiver, signal)
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = chance
-        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * level_speed_mps(f) * dt_s
+        batch.outlier_size[row] = _OUTLIER_FLOOR + _OUTLIER_SHARE_OF_SPEED * _speed_mps(f) * dt_s

@@ -29,6 +29,7 @@ class OscillatorModel:
 
     def assume(self, kind: Oscillator) -> None:
         self.kind, (white, walk) = kind, _POWER_LAW[kind]
+        self._receiver.is_atomic = kind == "csac"
         self._receiver.clock_white_m2ps = 0.5 * white * LIGHT_SPEED_MPS**2
         self._receiver.clock_walk_m2ps3 = 2.0 * math.pi**2 * walk * LIGHT_SPEED_MPS**2
         self._warnings.condition("clock_degraded", None)

@@ -14,6 +14,9 @@ from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
 from navd._fusion.kalman.states import RANGE_ERROR, triple
 from navd._satellites.snapshot import invert, misfit_of, solve_into
 
+_FEWEST_AGREEING = 5  # satellites, for a snapshot to mean anything: four fit whatever they measure
+_MOTION_ODDS = 6.0  # a natural logarithm
+
 
 @kernel
 def _gather(f: Row, receiver: Row, batch: Row, first_state: int, snapshot: Row) -> None:
@@ -57,14 +60,15 @@ def separate_solution(f: Row, receiver: Row, batch: Row, first_state: int, snaps
             both[i, j] = snapshot.covariance[i, j] + covariance(f.kalman, first_state + i, first_state + j)
     invert(both)
     snapshot.offset = math.sqrt(dot(offset, offset))
-    sigmas = math.sqrt(dot(offset, (dot(both[0], offset), dot(both[1], offset), dot(both[2], offset))))
+    weighed = dot(both[0], offset), dot(both[1], offset), dot(both[2], offset)
+    snapshot.sigmas = math.sqrt(dot(offset, weighed))
 
     snapshot.agreeing, snapshot.support, snapshot.log_odds = 0, 0.0, 0.0
     for i in range(snapshot.count):
         if abs(misfit_of(h, residuals, fit, i)) < DEWEIGHT_SIGMAS:
             snapshot.agreeing += 1
             snapshot.support += snapshot.trust[i]
-    if sigmas < 3.0:  # the two agree, so the costly comparison is moot
+    if snapshot.sigmas < 3.0:  # the two agree, so the costly comparison is moot
         return
     best = -math.inf
     for i in range(snapshot.count):  # the filter's estimate may have whichever clock suits it best
@@ -74,3 +78,13 @@ def separate_solution(f: Row, receiver: Row, batch: Row, first_state: int, snaps
             total += _log_density(batch, snapshot, j, residuals[j] * sigma[j] - residuals[i] * sigma[i])
         best = max(best, total)
     snapshot.log_odds -= best
+
+
+@kernel
+def is_checked(snapshot: Row) -> bool:
+    return bool(snapshot.agreeing >= _FEWEST_AGREEING)
+
+
+@kernel
+def sees_other_velocity(on_velocity: Row) -> bool:
+    return bool(is_checked(on_velocity) and on_velocity.log_odds > _MOTION_ODDS)

@@ -127,6 +127,7 @@ def update_robustly(f: Row, batch: Row, prior_variance: float, health: Row) -> N
     if not f.settings.robust_update:  # only to measure what the robust update is worth
         for row in range(batch.count):
             batch.inlier_probability[row], batch.precision[row] = 1.0, 1.0 / batch.variance[row]
+            batch.misfit[row], batch.sigma[row] = 0.0, 1.0
         impose(f.kalman, batch)
         return
     # Begin by trusting each no more than its chance of being an outlier allows.

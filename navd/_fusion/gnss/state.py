@@ -78,6 +78,7 @@ _BATCH = np.dtype(
 _SNAPSHOT = np.dtype(
     [
         ("offset", "f8"),  # how far the best fit lies from the filter's estimate
+        ("sigmas", "f8"),  # the same, against the σ of both
         ("log_odds", "f8"),  # on the best fit against the filter's estimate
         ("agreeing", "i8"),  # satellites that the best fit explains
         ("support", "f8"),  # how many of those are expected to be direct
@@ -95,6 +96,9 @@ _SNAPSHOT = np.dtype(
     ],
     align=True,
 )
+
+# Noise, as a multiple of the model's
+_MEASURED = np.dtype([("ratio", "f8"), ("measured_s", "f8")], align=True)
 
 # Only epochs change it, so it needs no copy for a late one to go back to.
 RECEIVER = np.dtype(
@@ -121,12 +125,13 @@ RECEIVER = np.dtype(
         ("bias_health", HEALTH, (CODE_BIAS_COUNT,)),  # of what is believed of each code bias
         ("ranges_forgotten", "?"),  # nothing is known from earlier ranges
         ("has_second_band", "?"),
+        ("is_atomic", "?"),  # its clock
         ("clock_white_m2ps", "f8"),
         ("clock_walk_m2ps3", "f8"),
         ("clear_cn0_dbhz", "f8"),  # how strong a direct signal is with this antenna
         ("scatter_m", "f8", len(System)),  # how far a system's ranges stray, while their clock is loose
-        ("range_noise", "f8"),  # as a multiple of the model's
-        ("range_noise_s", "f8"),  # for how long that has been measured
+        ("range_noise", _MEASURED),
+        ("phase_noise", _MEASURED),
         ("lag_error_mps", "f8"),  # a σ for what its lag leaves in this epoch's Doppler
         # Sums over the epochs: how far each one revised the position at the one before, and each step's σ
         ("revised_ned_m", "f8", 3),

@@ -12,6 +12,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, cross, load, norm, rotate, scale, store, unrotate
+from navd._fusion.ins.crawl import allow_for_crawl, is_rolling
 from navd._fusion.ins.noise import ACCEL, GYRO, resting_density
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.kalman.covariance import assign_triple, inflate, level_variance, project, variance
@@ -43,7 +44,6 @@ REST = np.dtype(
         ("quiet_s", "f8"),  # for how long the IMU has felt no change
         ("slowest_mps", "f8"),  # the least speed, with its uncertainty, in that time
         ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
-        ("rolling_mps", "f8"),  # how fast it was last known to go, since it stood
         ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
     ],
     align=True,
@@ -97,30 +97,25 @@ def _is_creeping(f: Row, force_mps2: Triple) -> bool:
         f.imu.tick.time_s,
     )
     store(f.rest.crept_ned_mps, crept_mps)
-    if norm(crept_mps) < 2.0 * ROCKING_MPS:
+    least_mps = (
+        2.0 * ROCKING_MPS + 0.5 * f.crawl.hidden_mps
+    )  # a crawl that is allowed for need not be followed
+    if norm(crept_mps) < least_mps:
         return False
     along = scale(crept_mps, 1.0 / norm(crept_mps))
     clear(f.h)  # for how much of that the tilt and the bias could explain
     put(f.h, ATTITUDE, cross(force_ned_mps2, along))
     put(f.h, ACCEL_BIAS, unrotate(f.pose.ned_from_body, scale(along, -1.0)))
     spread = project(f.kalman, f.h) * _CREEP_S**2 + _level_accel_density(f) ** 2 * _CREEP_S / 2.0
-    return norm(crept_mps) > 2.0 * ROCKING_MPS + 3.0 * math.sqrt(spread)
+    return norm(crept_mps) > least_mps + 3.0 * math.sqrt(spread)
 
 
 @kernel
 def _may_have_stopped(f: Row, spread: float) -> bool:
-    """It must have slowed, too: else a steady crawl would pass for a stop once its σ had grown enough."""
-    speed_mps = level_speed_mps(f)
-    if f.rest.still or not f.pose.aligned:
-        f.rest.rolling_mps = 0.0
-    if speed_mps**2 > 9.0 * (spread + ROCKING_MPS**2):
-        f.rest.rolling_mps = speed_mps if f.rest.quiet_s > _CREEP_S else max(f.rest.rolling_mps, speed_mps)
-        return False
-    if 0.0 < 0.5 * f.rest.rolling_mps < speed_mps:  # braking from a crawl is too gentle to feel: let it end
-        object_to_rest(f, _GENTLE_STOP_S)
-    elif spread > _UNSURE_MPS**2:  # it has slowed, however the estimate drifts from here
-        f.rest.rolling_mps = 0.0
-    return True
+    is_moving = level_speed_mps(f) ** 2 > 9.0 * (spread + ROCKING_MPS**2)
+    if is_rolling(f, math.sqrt(spread), is_moving) and not is_moving:
+        object_to_rest(f, _GENTLE_STOP_S)  # braking from a crawl is too gentle to feel: let it end
+    return not is_moving
 
 
 @kernel
@@ -157,7 +152,11 @@ def _allow_for_start(f: Row) -> None:
     shaking += gravity_mps2**2 * (resting_density(f.noise, GYRO + 1) ** 2 - configured[GYRO] ** 2)
     hidden_mps = _HIDDEN_RTS * math.sqrt(max(shaking, 0.0)) * f.pose.aligned
     for axis in range(2):
-        inflate(f.kalman, VELOCITY + axis, (2.0 * ROCKING_MPS) ** 2 + hidden_mps**2)
+        inflate(
+            f.kalman,
+            VELOCITY + axis,
+            (2.0 * ROCKING_MPS) ** 2 + hidden_mps**2 + (0.5 * f.crawl.hidden_mps) ** 2,
+        )
         inflate(f.kalman, ATTITUDE + axis, (hidden_mps / (gravity_mps2 * 2.0 * _CREEP_S)) ** 2)
 
 
@@ -187,6 +186,7 @@ def detect_rest(f: Row, role: int) -> None:
     still = still and (doubt <= 1.0 or (f.rest.unsure and role == MAIN))
     if f.rest.still and not still:
         _allow_for_start(f)
+    allow_for_crawl(f, still)
     f.rest.still = still
     f.rest.grade = (
         SURELY_SLOW if still or f.rest.speed_mps < SLOW_MPS else SLOW * (level_speed_mps(f) < SLOW_MPS)

@@ -11,6 +11,8 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
+from navd._fusion.gnss.raim import is_checked, sees_other_velocity
+from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.health import DROPPED, HEALTH, erase, judge_ratio, readmit
@@ -31,9 +33,7 @@ MONITOR = np.dtype(
     align=True,
 )
 
-_FEWEST_AGREEING = 5  # four satellites fit anything
-_MOTION_ODDS = 6.0  # this and the other odds are natural logarithms
-_VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0
+_VELOCITY_ODDS, _POSITION_ODDS = 8.0, 6.0  # these and the other odds are natural logarithms
 _SEPARATION_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections repeat at every epoch
 _LEAST_M, _LEAST_MPS, _REFUSED_SHARE = 5.0, 0.5, 0.7
@@ -67,13 +67,14 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
     speed_mps = level_speed_mps(f)
     monitor.travelled_m += speed_mps * dt_s
     judge_ratio(monitor.rejection, time_s, refused_share, refused_share / _REFUSED_SHARE, _REJECTION_S, True)
-    if on_position.agreeing >= _FEWEST_AGREEING:
+    if is_checked(on_position):
         odds = _POSITION_ODDS if speed_mps > 1.0 else _POSITION_ODDS_AT_REST
         _judge_snapshot(monitor.position, time_s, on_position, odds, _LEAST_M, _POSITION_S)
         _judge_snapshot(monitor.separation, time_s, on_position, _SEPARATION_ODDS, _LEAST_M, _SEPARATION_S)
-    if on_velocity.agreeing >= _FEWEST_AGREEING:
+    if is_checked(on_velocity):
         _judge_snapshot(velocity, time_s, on_velocity, _VELOCITY_ODDS, _LEAST_MPS, _VELOCITY_S)
-    monitor.sees_motion = on_velocity.agreeing >= _FEWEST_AGREEING and on_velocity.log_odds > _MOTION_ODDS
+        vouch_for_speed(f)
+    monitor.sees_motion = sees_other_velocity(on_velocity)
     if monitor.sees_motion:
         object_to_rest(f, 2.0)
 

@@ -19,7 +19,8 @@ _STEEP_GRADE = 0.1  # an error along the road is also this much of one in height
 # An entry is a horizontal σ of the FRAME that the position is measured in, or a σ of DOUBT about the position
 # in that frame. Or it is a distance by which a FAULT may have moved the position.
 FRAME, DOUBT, FAULT = range(3)
-COMMON, BASE_POSITION, REFLECTIONS, SNAPSHOTS, IMU_MISSES, SAVED_POSE, PINNED, APART, UNVERIFIED = range(9)
+COMMON, BASE_POSITION, REFLECTIONS = range(3)
+SNAPSHOTS, IMU_MISSES, SAVED_POSE, PINNED, FALSE_SIGNALS, APART, UNVERIFIED = range(3, 10)
 _ENTRIES = (  # the cause, its kind, and the seconds in which it fades by a factor of e
     (COMMON, FRAME, math.inf),  # what all satellites share for hours, less what a base takes out
     (BASE_POSITION, FRAME, 60.0),  # it outlasts the base, until the uncorrected ranges have prevailed
@@ -27,6 +28,7 @@ _ENTRIES = (  # the cause, its kind, and the seconds in which it fades by a fact
     (SNAPSHOTS, DOUBT, 12.0),  # they contradict the filter
     (IMU_MISSES, DOUBT, 10.0),  # of a fixed position: a late IMU misses while the acceleration changes
     (SAVED_POSE, DOUBT, math.inf),  # ranges contradict it, but are too few for a fix
+    (FALSE_SIGNALS, DOUBT, math.inf),  # the signals have jumped, and either side of that may be the true one
     (PINNED, DOUBT, math.inf),  # a parked car's published position is apart from the estimate
     (APART, FAULT, math.inf),  # so is the subfilter
     (UNVERIFIED, FAULT, 5.0),  # what subfilters left behind, and large corrections

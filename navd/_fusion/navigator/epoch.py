@@ -15,12 +15,14 @@ from navd._fusion.gnss.epoch import (
     fuse_robustly,
     model_ranges,
     take_snapshots,
+    withhold_epoch,
 )
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import refresh_earth
 from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots, note_correction
-from navd._fusion.integrity.subfilter import settle_dispute
+from navd._fusion.integrity.spoofing import judge_signals, note_overruling
+from navd._fusion.integrity.subfilter import rejoin_subfilter, settle_dispute
 from navd._fusion.kalman.ledger import fade_ledger
 from navd._fusion.output.pin import follow_pin
 
@@ -63,6 +65,11 @@ def robust_epoch(m: Row, code_clocks: Table, dt_s: float, aided_until_s: float) 
     """Returns the monitor's verdict."""
     f, receiver = m.main, m.receiver
     take_snapshots(f, receiver)
+    if f.settings.recovery and not judge_signals(f, receiver, m.spoofing, m.ledger, dt_s):
+        withhold_epoch(receiver)
+        return NO_FAULT
+    if receiver.ranges.count:
+        rejoin_subfilter(m)
     if len(code_clocks):
         follow_code_clocks(f.kalman, receiver, code_clocks)
         model_ranges(f, receiver)
@@ -71,7 +78,10 @@ def robust_epoch(m: Row, code_clocks: Table, dt_s: float, aided_until_s: float) 
     _finish(m, dt_s, aided_until_s)
     if not f.settings.recovery:
         return NO_FAULT
-    return check_snapshots(f, receiver, m.monitor, m.ledger, dt_s)
+    fault = check_snapshots(f, receiver, m.monitor, m.ledger, dt_s)
+    if fault != NO_FAULT:
+        note_overruling(receiver, m.spoofing)
+    return fault
 
 
 @kernel

@@ -12,12 +12,14 @@ from navd._fusion.aiding.odometer import ODOMETER
 from navd._fusion.aiding.zupt import ZUPT
 from navd._fusion.gnss.state import RECEIVER
 from navd._fusion.ins.attitude import start_blank
+from navd._fusion.ins.crawl import CRAWL
 from navd._fusion.ins.gyro_bias import GYROS
 from navd._fusion.ins.noise import NOISE
 from navd._fusion.ins.rest import REST
 from navd._fusion.ins.screening import SCREENING
 from navd._fusion.ins.state import IMU, POSE
 from navd._fusion.integrity.monitor import MONITOR
+from navd._fusion.integrity.spoofing import SPOOFING
 from navd._fusion.integrity.subfilter import SEPARATION
 from navd._fusion.kalman.covariance import KALMAN, copy_covariance, restore_covariance
 from navd._fusion.kalman.gate import row_fields
@@ -41,6 +43,7 @@ FILTER = whole_cache_lines(
         ("noise", NOISE),
         ("screening", SCREENING),
         ("rest", REST),
+        ("crawl", CRAWL),
         ("gyros", GYROS),
         ("zupt", ZUPT),
         ("nhc", NHC),
@@ -56,6 +59,7 @@ MEMORY = whole_cache_lines(
         ("pin", PIN),
         # Only epochs change these.
         ("monitor", MONITOR),
+        ("spoofing", SPOOFING),
         ("rung", RUNG),
         ("receiver", RECEIVER),
     ]

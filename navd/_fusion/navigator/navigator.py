@@ -23,7 +23,8 @@ from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.time_offset import TimeOffset
 from navd._fusion.integrity.monitor import POSITION_FAULT, VELOCITY_FAULT, restart_monitor
-from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
+from navd._fusion.integrity.spoofing import forget_snapshots, is_withholding
+from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.kalman.covariance import forget, is_finite, level_variance, variance
 from navd._fusion.kalman.health import DROPPED
 from navd._fusion.kalman.ledger import SAVED_POSE, SNAPSHOTS, restate
@@ -101,8 +102,8 @@ class Navigator:
             start_blank(f)
             self.time_offset.restart()
         if Forgotten.HEADING in forgotten:
+            rejoin_subfilter(self.memory)
             unalign(f)
-            drop_subfilter(self.memory)
             self._watch.aligner.restart()
             self._aligned_gps_s = math.inf
             self._go(Event.HEADING_LOST)
@@ -112,6 +113,7 @@ class Navigator:
             forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
         if Forgotten.RANGES in forgotten:
             forget_ranges(self._k, self._receiver, position_sigma_m)
+            forget_snapshots(self.memory.spoofing, self.epoch_gps_s)
             release_pin(self.memory.pin, self.memory.ledger)
         if Forgotten.HISTORY in forgotten:
             self._watch.restart()
@@ -234,6 +236,7 @@ class Navigator:
         forget_ranges(self._k, self._receiver, fix_sigma_m(fix))
         start_clock(self._k, self._receiver, fix, gps_s)
         restart_monitor(self.memory.monitor)
+        forget_snapshots(self.memory.spoofing, gps_s)
         restate(self.memory.ledger, SNAPSHOTS, 0.0)
         restate(self.memory.ledger, SAVED_POSE, 0.0)
         release_pin(self.memory.pin, self.memory.ledger)
@@ -242,8 +245,6 @@ class Navigator:
 
     def _leave_outage(self, epoch: LocatedEpoch) -> None:
         f, k = self._f, self._k
-        if self.memory.separation.running and epoch.has_ranges:
-            rejoin_subfilter(self.memory)
         if f.imu.bridging and f.pose.time_s - f.imu.sound_s > LONGEST_BRIDGE_S:
             self.reset(Cause.BRIDGE_TOO_LONG)
         elif variance(k, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
@@ -265,10 +266,11 @@ class Navigator:
             fault = robust_epoch(m, epoch.code_clocks, dt_s, aided_until_s)
             if self._techniques.recovery:
                 self._recover(fault)
-        if self.mode is Mode.PROVING:
-            self._test_heading(dt_s)
-        if self._ladder and self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals):
-            release_pin(m.pin, m.ledger)
+        if not is_withholding(m.spoofing):
+            if self.mode is Mode.PROVING:
+                self._test_heading(dt_s)
+            if self._ladder and self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals):
+                release_pin(m.pin, m.ledger)
         self.time_offset.after_epoch()
 
     def _recover(self, fault: int) -> None:

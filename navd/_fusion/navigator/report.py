@@ -8,6 +8,7 @@ import numpy as np
 from _navd_kernels.tables import Floats, Row
 from navd._fusion.ins.calibration import to_calibration
 from navd._fusion.ins.screening import FROZEN, MISSING, RAILED
+from navd._fusion.integrity.spoofing import FOLLOWED, REFUSED, SUSPECTED
 from navd._fusion.kalman.covariance import copy_covariance
 from navd._fusion.kalman.health import DEWEIGHTED, DROPPED, UNUSED, USED, VERDICTS
 from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2
@@ -24,6 +25,11 @@ _GAPS = {
     MISSING: "The IMU gave no samples for {:.2g} s. Check its cable, its power and the line's speed.",
     RAILED: "The IMU's samples were zero or at full scale for {:.2g} s. Check its power and its range.",
     FROZEN: "The IMU has sent the same sample for {:.2g} s. Check it, and cycle its power.",
+}
+_JUMPED = "The satellites' signals have jumped as no vehicle can, so they may be a repeater's or a spoofer's."
+_FALSE_SIGNALS = {
+    REFUSED: f"{_JUMPED} navd coasts until true ones return.",
+    FOLLOWED: f"{_JUMPED} navd cannot tell which were true, so its bound covers both.",
 }
 
 
@@ -99,16 +105,18 @@ class HealthWarnings:
     """The filter notes when each thing happened, so none is missed between two reviews."""
 
     def __init__(self, m: Row, warnings: Warnings, no_wheel_speed_cure: str) -> None:
-        self._f, self._warnings = m.main, warnings
+        self._f, self._spoofing, self._warnings = m.main, m.spoofing, warnings
         self._no_wheels = (
             f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {no_wheel_speed_cure}"
         )
-        self._gap_end_s = self._dropped_s = 0.0
+        self._gap_end_s = self._dropped_s = self._moved_s = self._refused_s = 0.0
 
     def review(self) -> None:
         self._review_gaps()
         self._review_gyro_bias()
         self._review_odometer()
+        self._review_mounting()
+        self._review_signals()
 
     def _review_gaps(self) -> None:
         imu = self._f.imu
@@ -146,3 +154,21 @@ class HealthWarnings:
         self._warnings.condition(
             "odometer_silent", self._no_wheels if odometer.silent_s > _WHEEL_SILENCE_S else None
         )
+
+    def _review_mounting(self) -> None:
+        nhc = self._f.nhc
+        if nhc.moved_s > self._moved_s:
+            self._moved_s = nhc.moved_s
+            self._warnings.event(
+                "imu_moved",
+                f"The IMU seems to have turned by {math.degrees(nhc.moved_rad):.0f}° in the vehicle, so navd "
+                "is learning its mounting again. Check that it is fixed firmly.",
+            )
+
+    def _review_signals(self) -> None:
+        verdict, refused_s = self._spoofing.verdict, self._spoofing.refused_s
+        if refused_s > self._refused_s:
+            self._refused_s = refused_s
+            self._warnings.condition("gnss_spoofing", _FALSE_SIGNALS.get(verdict, _FALSE_SIGNALS[REFUSED]))
+        if verdict != SUSPECTED:
+            self._warnings.condition("gnss_spoofing", _FALSE_SIGNALS.get(verdict))

@@ -5,7 +5,8 @@ import numpy as np
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS
 from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.ins.attitude import shift_reference
-from navd._fusion.integrity.subfilter import drop_subfilter, rejoin_subfilter
+from navd._fusion.integrity.spoofing import forget_snapshots
+from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.kalman.covariance import reset
 from navd._fusion.kalman.states import POSITION
 from navd._fusion.navigator.epoch import begin_epoch, published_epoch, robust_epoch
@@ -27,7 +28,7 @@ def warm_up_navigator(rtk: bool) -> None:
     shift_reference(m.main, 1.0)
     reset(m.main.kalman, POSITION, 0.0, 0.0)
     rejoin_subfilter(m)
-    drop_subfilter(m)
+    forget_snapshots(m.spoofing, 0.0)
     begin_epoch(m, 0.0, lines_of_sight, np.zeros(8), 0.0)
     published_epoch(m, True, 0.0, 0.0)
     robust_epoch(m, NO_CLOCKS, 0.0, 0.0)

@@ -1,0 +1,228 @@
+"""False signals: those of a repeater or a spoofer, which agree with each other but cannot be true.
+
+They show by a jump. Such epochs are withheld, and the filter coasts until true ones return.
+
+The signals before the jump may have been the false ones, though. So the new ones are followed once they have
+moved with the vehicle for long enough to outweigh the old. Whenever an answer that signals had confirmed is
+given up, the bound goes on covering it for some minutes.
+"""
+
+import math
+
+import numpy as np
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row, Triple
+from _navd_kernels.views import light_kernel
+from navd._frames.vectors import add, load, norm, scale, store
+from navd._fusion.gnss.raim import is_checked
+from navd._fusion.ins.pose import level_speed_mps
+from navd._fusion.integrity.jumps import (
+    LEAST_M,
+    MOVING_MPS,
+    SIGHTING,
+    are_standing,
+    change_since,
+    dissents,
+    has_clock_jumped,
+    has_position_jumped,
+    has_velocity_jumped,
+    is_unbroken,
+    lose_sight,
+    sight,
+)
+from navd._fusion.kalman.covariance import level_variance
+from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, GATE_SIGMAS
+from navd._fusion.kalman.ledger import FALSE_SIGNALS, restate
+from navd._fusion.kalman.states import POSITION, triple
+
+# What is made of the signals. The middle two withhold them.
+TRUSTED, SUSPECTED, REFUSED, FOLLOWED = range(4)
+
+SPOOFING = np.dtype(
+    [
+        ("verdict", "i8"),
+        ("confirmed_s", "f8"),  # for how long the vehicle has moved as both the signals and the IMU said
+        ("last", SIGHTING),
+        # The jump
+        ("jumped_s", "f8"),
+        ("leapt", "?"),  # it was in position or in time, which no failing IMU could feign
+        ("abrupt", "?"),  # no outage came before it
+        ("jump_ned_mps", "f8", 3),
+        ("upheld_s", "f8"),  # for how long snapshots have borne it out, less how long they have not
+        ("refused_s", "f8"),  # when that became enough
+        ("farthest_ned_m", "f8", 3),  # that the signals have been from the filter since
+        ("rival_s", "f8"),  # for how long they have moved since
+        # Where the signals that are now followed lie, from the answer that was given up
+        ("apart_ned_m", "f8", 3),
+        ("apart_ned_mps", "f8", 3),
+        ("doubted_until_s", "f8"),
+    ],
+    align=True,
+)
+
+_PROVEN_S = 5.0
+_UPHELD_S, _SUSPICION_S = 3.2, 10.0
+_OUTWEIGHING, _LONGEST_S = 3.0, 300.0
+_RECOVERY_S = 20.0  # for the monitor to reset the filter, and for the filter to settle
+_UNEXPLAINED_S = (
+    120.0  # a reset with no jump before it is more likely the IMU's doing, so it is doubted for less
+)
+
+
+@light_kernel
+def is_withholding(spoofing: Row) -> bool:
+    return bool(SUSPECTED <= spoofing.verdict <= REFUSED)
+
+
+@kernel
+def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> None:
+    last = spoofing.last
+    abrupt, is_proven = is_unbroken(receiver, last), spoofing.confirmed_s > _PROVEN_S
+    leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger)
+    leapt |= abrupt and spoofing.verdict == TRUSTED and has_clock_jumped(f, receiver, last.clock_m)
+    # After an outage the IMU may be the one that is out, unless it feels motion and the signals have none.
+    is_repeated = is_proven and are_standing(f, receiver) and f.rest.quiet_s == 0.0
+    veered = (is_repeated or (abrupt and (is_proven or f.rest.still))) and has_velocity_jumped(receiver, last)
+    if leapt or veered:
+        spoofing.verdict, spoofing.jumped_s = SUSPECTED, receiver.gps_s
+        spoofing.leapt, spoofing.abrupt, spoofing.upheld_s, spoofing.rival_s = leapt, abrupt, 0.0, 0.0
+        store(spoofing.jump_ned_mps, triple(receiver.on_velocity.fit, 0))
+        store(spoofing.farthest_ned_m, (0.0, 0.0, 0.0))
+        return
+    agree = not (dissents(receiver.on_position) or dissents(receiver.on_velocity))
+    if (
+        agree
+        and f.pose.aligned
+        and level_speed_mps(f) > MOVING_MPS
+        and receiver.gps_s > spoofing.doubted_until_s
+    ):
+        spoofing.confirmed_s += dt_s
+    sight(receiver, last, False)
+
+
+@kernel
+def _is_upheld(f: Row, receiver: Row, spoofing: Row) -> bool:
+    """Reflections pass, and a failing IMU's error keeps growing."""
+    on_velocity = receiver.on_velocity
+    if spoofing.leapt:
+        return dissents(receiver.on_position) or has_clock_jumped(f, receiver, 0.0)
+    sigma_mps = on_velocity.offset / max(on_velocity.sigmas, 1.0)
+    most_mps = 0.3 * norm(load(spoofing.jump_ned_mps)) + DEWEIGHT_SIGMAS * sigma_mps
+    is_steady = spoofing.abrupt and change_since(on_velocity, spoofing.jump_ned_mps) < most_mps
+    return dissents(on_velocity) and (is_steady or (are_standing(f, receiver) and f.rest.quiet_s == 0.0))
+
+
+@kernel
+def _agree_again(f: Row, receiver: Row, spoofing: Row) -> bool:
+    on_position, on_velocity = receiver.on_position, receiver.on_velocity
+    if (
+        max(on_position.sigmas, on_velocity.sigmas) > GATE_SIGMAS
+        or dissents(on_position)
+        or dissents(on_velocity)
+    ):
+        return False
+    is_veering = not spoofing.leapt and change_since(on_velocity, spoofing.jump_ned_mps) < on_velocity.offset
+    return not (is_veering or has_clock_jumped(f, receiver, 0.0))
+
+
+@kernel
+def _give_up(
+    spoofing: Row, offset_ned_m: Triple, offset_ned_mps: Triple, until_s: float, gps_s: float
+) -> None:
+    """The filter's answer, for signals that are this far from it."""
+    apart_m = add(load(spoofing.apart_ned_m), offset_ned_m)
+    is_return = norm(apart_m) < 0.5 * norm(load(spoofing.apart_ned_m))  # to the one that was given up before
+    store(spoofing.apart_ned_m, offset_ned_m if is_return else apart_m)
+    store(spoofing.apart_ned_mps, scale(offset_ned_mps, 0.0 if is_return else 1.0))
+    spoofing.doubted_until_s, spoofing.confirmed_s = gps_s + _RECOVERY_S if is_return else until_s, 0.0
+
+
+@kernel
+def _follow(spoofing: Row, gps_s: float) -> None:
+    _give_up(
+        spoofing, load(spoofing.farthest_ned_m), load(spoofing.last.offset_ned_mps), gps_s + _LONGEST_S, gps_s
+    )
+    spoofing.verdict = FOLLOWED
+
+
+@kernel
+def _dispute(f: Row, receiver: Row, spoofing: Row, dt_s: float) -> None:
+    on_position, size_m = receiver.on_position, norm(load(spoofing.farthest_ned_m))
+    if spoofing.verdict == SUSPECTED:
+        # A phone's stale Doppler can feign a false velocity for some seconds, but its ranges do not follow.
+        weight = 1.0 if spoofing.leapt or dissents(on_position) else 0.5
+        spoofing.upheld_s += weight * dt_s if _is_upheld(f, receiver, spoofing) else -dt_s
+        if spoofing.upheld_s > _UPHELD_S:
+            spoofing.verdict, spoofing.refused_s = REFUSED, receiver.gps_s
+        elif spoofing.upheld_s < 0.1 * dt_s:
+            spoofing.verdict = TRUSTED
+    elif _agree_again(f, receiver, spoofing):
+        # That is not enough, since coasting widens what agrees. They must have jumped back, or be too near.
+        abrupt = is_unbroken(receiver, spoofing.last)
+        back_m = change_since(on_position, spoofing.last.offset_ned_m) * abrupt
+        reach_m = on_position.offset + DEWEIGHT_SIGMAS * math.sqrt(level_variance(f.kalman, POSITION))
+        if max(back_m, size_m - reach_m) > 0.5 * size_m - LEAST_M:
+            spoofing.verdict = TRUSTED
+        elif not abrupt:
+            _follow(spoofing, receiver.gps_s)
+    if dissents(on_position) and on_position.offset > size_m:
+        store(spoofing.farthest_ned_m, triple(on_position.fit, 0))
+    spoofing.rival_s += dt_s * (not are_standing(f, receiver))
+    sight(receiver, spoofing.last, is_withholding(spoofing))
+
+
+@kernel
+def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> bool:
+    """After an epoch's snapshots. True if it may be fused."""
+    gps_s = receiver.gps_s
+    if not f.pose.aligned or f.nhc.health.verdict == DROPPED:
+        spoofing.confirmed_s = 0.0
+    if is_checked(receiver.on_position):
+        if not is_withholding(spoofing):
+            _watch(f, receiver, spoofing, ledger, dt_s)
+        if is_withholding(spoofing):
+            _dispute(f, receiver, spoofing, dt_s)
+
+    patience_s = min(_OUTWEIGHING * spoofing.confirmed_s, _LONGEST_S if spoofing.abrupt else _RECOVERY_S)
+    if spoofing.verdict == REFUSED and spoofing.rival_s >= patience_s:
+        _follow(spoofing, gps_s)
+    elif (spoofing.verdict == SUSPECTED and gps_s - spoofing.jumped_s > _SUSPICION_S + spoofing.upheld_s) or (
+        spoofing.verdict == FOLLOWED and gps_s > spoofing.doubted_until_s
+    ):
+        spoofing.verdict = TRUSTED
+    _post_doubt(receiver, spoofing, ledger)
+    return not is_withholding(spoofing)
+
+
+@kernel
+def _post_doubt(receiver: Row, spoofing: Row, ledger: Row) -> None:
+    apart_m = add(
+        load(spoofing.apart_ned_m), load(spoofing.apart_ned_mps), receiver.gps_s - receiver.previous_gps_s
+    )
+    store(spoofing.apart_ned_m, scale(apart_m, 1.0 * (receiver.gps_s < spoofing.doubted_until_s)))
+    doubt_m = norm(load(spoofing.apart_ned_m))
+    is_sure = spoofing.abrupt and spoofing.leapt and spoofing.confirmed_s > _PROVEN_S
+    if is_withholding(spoofing) and not is_sure:
+        dragged_m = norm(load(spoofing.jump_ned_mps)) * (receiver.gps_s - spoofing.jumped_s + 1.0)
+        doubt_m += max(norm(load(spoofing.farthest_ned_m)), dragged_m * (not spoofing.leapt))
+    restate(ledger, FALSE_SIGNALS, doubt_m / GATE_SIGMAS)
+
+
+@kernel
+def note_overruling(receiver: Row, spoofing: Row) -> None:
+    """The monitor has found for the signals, though they made no jump that showed."""
+    if spoofing.confirmed_s > _PROVEN_S:
+        last, gps_s = spoofing.last, receiver.gps_s
+        _give_up(spoofing, load(last.offset_ned_m), load(last.offset_ned_mps), gps_s + _UNEXPLAINED_S, gps_s)
+
+
+@kernel
+def forget_snapshots(spoofing: Row, gps_s: float) -> None:
+    """The filter has been reset, so the next one owes nothing to the last."""
+    if spoofing.verdict == REFUSED:
+        _follow(spoofing, gps_s)
+    elif spoofing.verdict == SUSPECTED:
+        spoofing.verdict = TRUSTED
+    spoofing.confirmed_s = 0.0
+    lose_sight(spoofing.last)
