@@ -26,6 +26,9 @@ from navd_drivers._records.gpstime import WEEK_S
 _NO_IMU_S = 1.5
 _TILT_RAD = 0.1  # of a vehicle whose attitude is not known
 _FIXED_SIGMA_M, _WORN_OFF_SIGMA_M = 0.075, 1.5  # in three dimensions
+# A jolt can step an accelerometer's bias by twice its σ at turn-on, which is ten times an hour's wander.
+_JOLT_RTS, _JOLTED_M, _OUTAGE_S = 600.0, 0.2, 2.5
+_GRACE_S = 0.5  # from when an epoch is missed to when the receiver's aid is said to end
 
 
 @kernel
@@ -83,13 +86,24 @@ def output_covariance(m: Row, i: int, j: int) -> float:
 
 
 @kernel
+def _unseen_jolt_m(m: Row, gps_s: float) -> float:
+    """How far a jolt in an outage could move the fix. The epoch that ends it leaves half the speed."""
+    since_s, outage_s = gps_s - m.receiver.gps_s, m.receiver.gps_s - m.receiver.previous_gps_s
+    outage_s *= outage_s > _OUTAGE_S
+    if outage_s == 0.0 and gps_s <= m.receiver.aided_until_s - _GRACE_S:
+        return 0.0
+    return float(0.5 * _JOLT_RTS * m.main.noise.accel_walk_mps2_rts * since_s * (since_s + outage_s))
+
+
+@kernel
 def _solution(m: Row, gps_s: float, variance_m2: float) -> int:
     """What the latest epoch used, for as long as its accuracy lasts."""
     variance_m2 += (m.ledger.metres[APART] / PROTECTION_SIGMAS) ** 2
     coasted = gps_s > m.receiver.aided_until_s and variance_m2 > _WORN_OFF_SIGMA_M**2
     if coasted or gps_s - m.rung.base_gps_s > CORRECTION_LIFE_S:
         return SINGLE
-    return FLOAT if m.rung.solution == FIXED and variance_m2 > _FIXED_SIGMA_M**2 else int(m.rung.solution)
+    lapsed = variance_m2 > _FIXED_SIGMA_M**2 or _unseen_jolt_m(m, gps_s) > _JOLTED_M
+    return FLOAT if m.rung.solution == FIXED and lapsed else int(m.rung.solution)
 
 
 @kernel
