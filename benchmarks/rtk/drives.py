@@ -1,5 +1,6 @@
 """The real drives that have a base station, read once and then run with faults."""
 
+import copy
 import functools
 import math
 from typing import NamedTuple
@@ -96,8 +97,11 @@ def slipper(seed, chance):
     return slip
 
 
-def run(name, span_s=(0.0, math.inf), late_s=0.0, outage_s=(0.0, 0.0), alter=None, imu=True):
-    """Fixes, and the truth that they should cover. Times count from the drive's first epoch."""
+def run(name, span_s=(0.0, math.inf), late_s=0.0, outage_s=(0.0, 0.0), alter=None, imu=True, fault=None):
+    """Fixes, and the truth that they should cover. Times count from the drive's first epoch.
+
+    `alter` edits each epoch's rows. `fault` edits a copy of each epoch or run of samples, given time zero.
+    """
     (own, base), engine, zero_gps_s = _decoded(name), Engine(config_of(name)), first_gps_s(name) - 0.05
     fixes, waiting, now_s = [], base[::-1], 0.0
     for record in own:
@@ -114,6 +118,8 @@ def run(name, span_s=(0.0, math.inf), late_s=0.0, outage_s=(0.0, 0.0), alter=Non
                 alter(record.observations)
         elif isinstance(record, ImuSamples) and (now_s < span_s[0] - 1.0 or not imu):
             continue
+        if fault and isinstance(record, Epoch | ImuSamples):
+            fault(record := copy.deepcopy(record), zero_gps_s)
         fixes.append(engine.accept([record]))
     if (truth := truth_of(name)) is not None:
         elapsed_s = gps_seconds(truth) - zero_gps_s

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
+from _navd_kernels.tables import Triple
 from navd._engine.sensors import Line
+from navd._frames.earth import ned_from_ecef, to_geodetic
 from navd._model.config import CorrectionsConfig
 from navd._model.sources import Port
 from navd._model.warnings import Warnings
@@ -18,6 +22,7 @@ NO_OBSERVATIONS = (
 )
 _LIVE_S = 15.0
 _PATIENCE_S = 35.0  # some stations send an epoch only every 30 s
+_PLUMB_M, _ANTENNA_HEIGHTS_M = 0.05, (0.1, 6.6)  # from what matters to the most that message 1006 can give
 
 
 class BaseRecords:
@@ -26,6 +31,7 @@ class BaseRecords:
         self._decoder, self._line, self._rover_line = decoder, lines[Port.CORRECTIONS], lines[Port.GNSS]
         self._ecef_m = config.base_ecef_m if any(config.base_ecef_m) else None
         self._station: BaseStation | None = None
+        self._under_m = 0.0
         self._first_frame_s = self._last_frame_s = 0.0
         self._lead_s = -math.inf  # of its latest epoch over the rover's
 
@@ -57,11 +63,15 @@ class BaseRecords:
             if isinstance(record, Epoch) and is_plausible(record.gps_s):
                 self._line.records_s = record.gps_s if arrival_s is None else arrival_s
                 self._line.record_count += 1
-                if self._ecef_m and self._station != (station := BaseStation(record.station, self._ecef_m)):
-                    self._station = station
-                    yield station
+                if self._ecef_m:
+                    station = BaseStation(record.station, self._ecef_m, under_m=self._under_m)
+                    if station != self._station:
+                        self._station = station
+                        yield station
                 yield record
-            elif isinstance(record, Broadcast) or (isinstance(record, BaseStation) and not self._ecef_m):
+            elif isinstance(record, BaseStation) and self._ecef_m:
+                self._under_m = _depth_under_m(self._ecef_m, record.antenna_ecef_m)
+            elif isinstance(record, Broadcast | BaseStation):
                 yield record
 
     def review(self, warnings: Warnings) -> None:
@@ -69,6 +79,16 @@ class BaseRecords:
         lacking = unheard and self._last_frame_s - self._first_frame_s > _PATIENCE_S
         warnings.condition("corrections_no_observations", NO_OBSERVATIONS if lacking else None)
         warnings.condition("corrections_time", describe_lead(self._lead_s))
+
+
+def _depth_under_m(ecef_m: Triple, antenna_ecef_m: Triple) -> float:
+    """How far a point lies straight below an antenna, as its marker would; 0 if it does not."""
+    to_ned = np.array(ned_from_ecef(*to_geodetic(ecef_m)[:2]))
+    north_m, east_m, down_m = map(float, to_ned @ np.subtract(ecef_m, antenna_ecef_m))
+    is_under = (
+        math.hypot(north_m, east_m) < _PLUMB_M and _ANTENNA_HEIGHTS_M[0] < down_m < _ANTENNA_HEIGHTS_M[1]
+    )
+    return down_m if is_under else 0.0
 
 
 def describe_lead(lead_s: float) -> str | None:

@@ -228,7 +228,7 @@ _BASE = Section(
         ),
         Entry(
             "corrections_base_position",
-            "The base's stated position is doubtful or has changed, or its antenna has moved",
+            "The base's stated position is doubtful or disagrees with the last, or its antenna has moved",
             "Give [the surveyed position](corrections.md#the-bases-position-and-the-datum). In a replay, "
             "check that `--gnss` and `--base` are not swapped",
         ),

@@ -35,6 +35,15 @@ def test_a_configured_position_overrules_the_streams_and_needs_none():
     assert list(selected) == [BaseStation(1, HERE), EPOCH, EPOCH, BaseStation(2, HERE), other]
 
 
+@pytest.mark.parametrize(
+    ("up_m", "east_m", "under_m"), [(1.3, 0.02, 1.3), (1.3, 0.3, 0), (0.05, 0, 0), (-1.3, 0, 0), (30, 0, 0)]
+)
+def test_a_configured_position_straight_under_the_stated_antenna_is_marked(up_m, east_m, under_m):
+    stated = BaseStation(1, (HERE[0] + up_m, east_m, 0.0))
+    station, _ = base_records(base_ecef_m=HERE).select([stated, EPOCH], None)
+    assert (station.antenna_ecef_m, station.under_m) == (HERE, pytest.approx(under_m))
+
+
 def test_a_stream_with_no_observations_is_named():
     base, position = base_records(), RtcmEncoder().encode(BaseStation(1, HERE))
     base.decode(position, EPOCH, 1.0)

@@ -41,6 +41,7 @@ class BaseStation:
     number: int | None
     antenna_ecef_m: Triple  # the antenna's reference point
     approximate: bool = False  # from a RINEX header, which may be metres out
+    under_m: float = 0.0  # how far this, if it was configured, is straight below the station's own word
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,35 +14,43 @@ from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_
 from navd._fusion.rtk.differences import Differences, bias_growth, correlations
 from navd._fusion.rtk.residuals import KEY_COUNT
 
-_KINDS = 5  # an ambiguity, and the four errors of `correlations`, each of which has a σ of one
+_KINDS = 6  # an ambiguity, the four errors of `correlations`, each of which has a σ of one, and the constants
 _UNKNOWN_M = 30.0
+# The constants come last: the step that a change of base made in the position, and how long after its time
+# tags the base measures. That too has a σ of one, in units that cover a tag rounded or cut to a millisecond.
+_CONSTANTS, _STEP, TAG = 4, slice(-4, -1), -1
+_TAG_S, _TAG_WALK_S_RTS = 0.5e-3, 1e-6  # the error may follow a crystal's drift
+_TRUE_TAG_VARIANCE, _TRUE_TAG_SIGMAS, _FALSE_TAG_SIGMAS = (0.1e-6 / _TAG_S) ** 2, 2.0, 4.0
 
 
 class Ambiguities:
     """The first states are the single-differenced ambiguities in metres, in the order of the Differences."""
 
     def __init__(self) -> None:
-        self.mean, self.slope, self.covariance = np.zeros(1), np.zeros((1, 6)), np.zeros((1, 1))
+        self.mean, self.slope = np.zeros(_CONSTANTS), np.zeros((_CONSTANTS, 6))
+        self.covariance = np.eye(_CONSTANTS)
         self.design = np.zeros((0, 1))  # how each phase sees the states
         self.held: Table = np.zeros(0, bool)  # these differ by known integers, within a group
         self.carried: Table = np.zeros(0, bool)  # these go on from the last update
-        self._names = np.zeros(0, np.int64)
+        self._names = (_KINDS - 1) * KEY_COUNT + np.arange(_CONSTANTS)
         self._ionosphere = slice(0)
         self._last: Differences | None = None
+        self.has_true_tags = False
 
     def advance(self, phases: Differences) -> None:
         """Lay the states out for a new epoch. Those that it does not see are dropped."""
         count, last, each = len(phases), self._last, np.arange(len(phases))
         satellites, place = np.unique(phases.satellite, return_inverse=True)
-        blocks = phases.key, phases.key, satellites, satellites, np.zeros(1, np.int64)
+        blocks = phases.key, phases.key, satellites, satellites, np.zeros(1, np.int64), np.arange(_CONSTANTS)
         names = np.concatenate([kind * KEY_COUNT + block for kind, block in enumerate(blocks)])
         places = np.full(_KINDS * KEY_COUNT, -1)
         places[self._names] = np.arange(len(self._names))
         source = places[names]
         if last is None:
-            kept, self.held = np.zeros(len(names)), np.zeros(count, bool)
+            kept, self.held = 1.0 * (source >= 0), np.zeros(count, bool)
         else:
-            kept = np.repeat((1.0, *correlations(last.link, phases.link)), [len(block) for block in blocks])
+            lasting = 1.0, *correlations(last.link, phases.link), 1.0
+            kept = np.repeat(lasting, [len(block) for block in blocks])
             kept[source < 0] = 0.0
             before = source[:count]
             kept[:count] *= (last.arc[before] == phases.arc) & (last.group[before] == phases.group)
@@ -51,7 +59,9 @@ class Ambiguities:
         self.covariance = self.covariance.take(source, 0).take(source, 1) * np.outer(kept, kept)
         self.covariance.flat[:: len(names) + 1] += 1.0 - kept**2
         if last is not None:
-            self.covariance[:count, :count] += bias_growth(phases, phases.link.gps_s - last.link.gps_s)
+            dt_s = phases.link.gps_s - last.link.gps_s
+            self.covariance[:count, :count] += bias_growth(phases, dt_s)
+            self.covariance[TAG, TAG] += dt_s * (_TAG_WALK_S_RTS / _TAG_S) ** 2 * (not self.has_true_tags)
         self._names, self._last, self.carried = names, phases, kept[:count] > 0.0
 
         self._ionosphere = slice(2 * count, 2 * count + len(satellites))
@@ -59,7 +69,7 @@ class Ambiguities:
         design[each, each], design[each, count + each] = 1.0, phases.multipath_m
         design[each, 2 * count + place] = -phases.ionosphere_m
         design[each, 2 * count + len(satellites) + place] = phases.satellite_m
-        design[:, -1] = phases.troposphere_m
+        design[:, -_CONSTANTS - 1], design[:, TAG] = phases.troposphere_m, -_TAG_S * phases.rate_mps
         self.restart(phases, ~self.carried)
 
     def restart(self, phases: Differences, which: Table) -> None:
@@ -82,12 +92,37 @@ class Ambiguities:
         self.held = self.held & ~which
 
     def floats_m(self, f: Row) -> tuple[Floats, Floats]:
-        """The ambiguities and their covariance, given all that the filter knows."""
-        count, (mean, covariance) = len(self.held), pair_moments(f)
-        slope = self.slope[:count]
-        return self.mean[:count] + slope @ mean, self.covariance[
-            :count, :count
-        ] + slope @ covariance @ slope.T
+        """The ambiguities and then the tags' error, and their covariance, given all that the filter knows."""
+        return self._moments(f, np.append(np.arange(len(self.held)), TAG))
+
+    def assume_true_tags(self, f: Row) -> None:
+        """Unless the integers say otherwise. Most bases' are, and a few satellites cannot prove it."""
+        mean, covariance = self._moments(f, np.array([TAG]))
+        if mean[0] ** 2 < _TRUE_TAG_SIGMAS**2 * covariance[0, 0]:
+            self.has_true_tags, design = True, np.eye(1, len(self.mean), len(self.mean) + TAG)
+            self.observe(f, design, np.zeros((1, 6)), np.zeros(1), np.array([[_TRUE_TAG_VARIANCE]]))
+
+    def refutes_true_tags(self, f: Row) -> bool:
+        """The assumption is one measurement among the rest, so its residual says what they think of it."""
+        mean, covariance = self._moments(f, np.array([TAG]))
+        return bool(mean[0] ** 2 > _FALSE_TAG_SIGMAS**2 * (_TRUE_TAG_VARIANCE - covariance[0, 0]))
+
+    def watch_step(self, mean_m: Floats, covariance: Floats) -> None:
+        """From now on, estimate how far the anchor lies from where it was known to be, with these moments."""
+        self.mean[_STEP], self.slope[_STEP, THEN], self.covariance[_STEP, _STEP] = (
+            -mean_m,
+            np.eye(3),
+            covariance,
+        )
+
+    def step_ned_m(self, f: Row) -> tuple[Floats, Floats]:
+        """That estimate, and its covariance."""
+        return self._moments(f, np.arange(len(self.mean))[_STEP])
+
+    def _moments(self, f: Row, states: Table) -> tuple[Floats, Floats]:
+        slope, (mean, covariance) = self.slope[states], pair_moments(f)
+        own = self.covariance.take(states, 0).take(states, 1)
+        return self.mean[states] + slope @ mean, own + slope @ covariance @ slope.T
 
     def ionosphere_power(self, f: Row) -> float:
         """The expected mean square of the ionosphere's states, which is 1 if their σ is right."""

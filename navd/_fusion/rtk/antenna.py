@@ -14,9 +14,16 @@ from navd._frames.vectors import dot
 from navd._fusion.gnss.signals import antenna_at
 from navd._fusion.ins.antenna import clone_antenna, see_antenna, see_antenna_axis
 from navd._fusion.ins.pose import correct
-from navd._fusion.kalman.covariance import explained, inflate_together, project, set_error, shared
+from navd._fusion.kalman.covariance import (
+    explained,
+    inflate_along,
+    inflate_together,
+    project,
+    set_error,
+    shared,
+)
 from navd._fusion.kalman.gate import impose, new_row
-from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, clear, put, triple
+from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, STATE_COUNT, clear, put, triple
 
 THEN, NOW = slice(0, 3), slice(3, 6)
 
@@ -95,3 +102,11 @@ def widen_position(f: Row, sigma_m: float) -> None:
     """The place is in doubt, but not the step that led to it."""
     for axis in range(3):
         inflate_together(f.kalman, POSITION + axis, PREVIOUS_POSITION + axis, sigma_m**2)
+
+
+def widen_frame(f: Row, sigma_m: float) -> None:
+    """The same for the whole track since the anchor. No ambiguities may depend on that."""
+    effect = np.zeros((STATE_COUNT, 3))
+    for first in (POSITION, PREVIOUS_POSITION, ANCHOR):
+        effect[first : first + 3] = np.eye(3)
+    inflate_along(f.kalman, effect, sigma_m**2)

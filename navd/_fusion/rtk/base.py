@@ -1,4 +1,4 @@
-"""The base station: its epochs as they come, and whether it is where it is said to be."""
+"""The base station: its epochs as they come, and whether they go on from the last."""
 
 import math
 from collections import deque
@@ -8,14 +8,17 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from _navd_kernels.views import new_record
-from navd._frames.earth import ned_from_ecef, to_geodetic
-from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, HEALTH, judge, readmit, strike
+from navd._frames.earth import to_geodetic
+from navd._fusion.kalman.health import HEALTH, readmit, strike
 from navd._fusion.rtk.arcs import Arcs
+from navd._fusion.rtk.movement import antenna_shift_m, is_same_antenna
 from navd._fusion.rtk.residuals import find_residuals
-from navd._fusion.rtk.survey import Survey, antenna_shift_m, fits_some_place, stood_still
+from navd._fusion.rtk.standing import Standing
+from navd._fusion.rtk.survey import fits_here, fits_nearby
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
+from navd._satellites.single_point import solve
 from navd_drivers._records import BaseStation, Epoch
 
 _SAME_INSTANT_S = 0.05  # two receivers' tags for one second differ by their clocks' errors
@@ -24,11 +27,9 @@ _LONGEST_INTERVAL_S = 30.0
 _MOST_WAITING = 256
 _SAME_PLACE_M = 0.005
 _MASK_RAD = math.radians(7.0)
-_SURVEY_MARGIN, _PATIENCE_S = 1.4, 3.0
-_ACQUITTAL = 0.6  # the share of the limit that a contradicted position must come back within
-_APPROXIMATE_SIGMA_M = 1.0  # of a position that a receiver found for itself, horizontally
 _UNPLACED_S = 35.0  # stations send their position at least every 30 s
-_FOLLOWING_S = 2.5
+_LINEAR_M = 1000.0  # a fit that is linear over this distance is good to centimetres
+_CREEP_S = 15.0  # over longer, the satellites' clocks wander by as much as the least shift that matters
 
 
 class BaseEpoch(NamedTuple):
@@ -39,20 +40,24 @@ class BaseEpoch(NamedTuple):
     number: int | None  # of the station that sent it
 
 
+class _Seen(NamedTuple):
+    epoch: BaseEpoch
+    residuals: Table  # for the stated position
+
+
 class Base:
     def __init__(self, ephemerides: Ephemerides, warnings: Warnings) -> None:
         self.epoch: BaseEpoch | None = None  # the one in use
         self.generation = 0  # rises when the phases begin to come from another place
+        self.follows: Standing | None = None  # the last epoch's, if only the rover can compare the two
         self.ecef_m, self.height_m = (0.0, 0.0, 0.0), 0.0
-        self.sigma_m = 0.0  # horizontal, for the doubt about its position
-        self.is_misplaced = self._contradicted = False
+        self.standing = Standing(BaseStation(None, self.ecef_m), np.zeros(3))
         self._ephemerides, self._warnings = ephemerides, warnings
         self._station: BaseStation | None = None
         self._waiting: deque[BaseEpoch] = deque(maxlen=_MOST_WAITING)
-        self._arcs, self._survey = Arcs(), Survey()
-        self._last: BaseEpoch | None = None  # that had a position
-        self._last_residuals: Table = np.empty(0)
-        self._shift_ned_m = np.zeros(3)  # since the position was stated
+        self._arcs = Arcs()
+        self._last: _Seen | None = None  # that had a position
+        self._settled: _Seen | None = None  # an earlier one, against which a slow move shows
         self._intervals_s = deque([_LONGEST_INTERVAL_S], maxlen=2)
         self._date_health = new_record(HEALTH)
         self._taken_gps_s = self._placed_gps_s = -math.inf
@@ -99,31 +104,39 @@ class Base:
         )
         if epoch.station is None:
             return False
-        residuals = self._residuals_at(epoch.station.antenna_ecef_m, epoch)
-        fits = fits_some_place(residuals, self._date_health.test_ratio > 1.0)
+        lines = self._locate(epoch)
+        stated = self._residuals_at(epoch.station.antenna_ecef_m, epoch, lines)
+        found = self._find_place(epoch, lines, epoch.station.antenna_ecef_m, stated)
         self._warnings.condition(
             "corrections_ranges",
             "The base's ranges fit no place on Earth, so they are not used. Its epochs are probably "
             "misdated: check that they are in GPS time, not UTC."
-            if strike(self._date_health, not fits) and not fits
+            if strike(self._date_health, not found) and not found
             else None,
         )
-        if fits:
-            self.epoch = epoch if self._check(epoch, epoch.station, residuals, health, time_s) else None
-        return fits
+        if found:
+            seen, self.epoch = _Seen(epoch, stated), epoch
+            self._follow(seen, lines, epoch.station, health)
+            is_due = self._settled is seen or self.standing.is_survey_due(health, time_s)
+            if is_due and not self.standing.test_ranges(*found, health, time_s):
+                self.epoch = None
+        return bool(found)
 
     def residuals(self, epoch: BaseEpoch, rover: Table) -> Table:
         """An epoch's RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""
-        return self._residuals_at(self.ecef_m, epoch, rover)
+        lines = self._locate(epoch)
+        self._match_issues(epoch, lines, rover)
+        return self._residuals_at(self.ecef_m, epoch, lines)
 
-    def _residuals_at(self, ecef_m: Triple, epoch: BaseEpoch, rover: Table | None = None) -> Table:
-        orbits, seen = self._ephemerides.orbits, np.empty(len(epoch.observations), LINE_OF_SIGHT)
-        locate_satellites(orbits, epoch.gps_s, epoch.observations, seen)
-        if rover is not None:
-            self._match_issues(epoch, seen, rover)
+    def _locate(self, epoch: BaseEpoch) -> Table:
+        lines = np.empty(len(epoch.observations), LINE_OF_SIGHT)
+        locate_satellites(self._ephemerides.orbits, epoch.gps_s, epoch.observations, lines)
+        return lines
+
+    def _residuals_at(self, ecef_m: Triple, epoch: BaseEpoch, lines: Table) -> Table:
         x_m, y_m, z_m = map(float, ecef_m)
         klobuchar = self._ephemerides.klobuchar
-        return find_residuals(seen, epoch.arcs, (x_m, y_m, z_m), epoch.gps_s, klobuchar, _MASK_RAD)
+        return find_residuals(lines, epoch.arcs, (x_m, y_m, z_m), epoch.gps_s, klobuchar, _MASK_RAD)
 
     def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> None:
         """An ephemeris's error cancels only if both sides use the same one, and the base's epoch is older."""
@@ -145,83 +158,61 @@ class Base:
         known = station is not None and (None in (number, station.number) or number == station.number)
         return station if known else None
 
-    def _check(
-        self, epoch: BaseEpoch, station: BaseStation, residuals: Table, health: Row, time_s: float
-    ) -> bool:
-        """Test the station's position against this epoch's measurements. True if the epoch may be used."""
-        last, self._last = self._last, epoch
+    def _find_place(
+        self, epoch: BaseEpoch, lines: Table, ecef_m: Triple, residuals: Table
+    ) -> tuple[Table, Triple] | None:
+        """RESIDUAL rows for a place near which the ranges agree, and that place: the stated one, if it is."""
+        sees_most = 2 * len(residuals) >= np.count_nonzero(np.isfinite(lines["range_m"]))
+        if sees_most and fits_here(residuals):
+            return residuals, ecef_m
+        fix = solve(lines, epoch.gps_s, self._ephemerides.klobuchar, _MASK_RAD)
+        if fix and math.dist(fix.position_ecef_m, ecef_m) > _LINEAR_M:
+            ecef_m, residuals = fix.position_ecef_m, self._residuals_at(fix.position_ecef_m, epoch, lines)
+        return (residuals, ecef_m) if fits_nearby(residuals, self._date_health.test_ratio > 1.0) else None
+
+    def _follow(self, seen: _Seen, lines: Table, station: BaseStation, health: Row) -> None:
+        """Find how this epoch's antenna and its stated position stand to the last one's."""
+        last, self._last, self.follows = self._last, seen, None
         moved_m = math.dist(station.antenna_ecef_m, self.ecef_m)
-        if last is None or moved_m > _SAME_PLACE_M or epoch.number != last.number:
-            self._shift_ned_m = self._shift_after_change(last, epoch, station)
-            if last is not None:
-                self._warnings.event(
-                    "corrections_base_changed",
-                    f"Corrections now come from another station, {moved_m:.1f} m from the last, so the "
-                    "ambiguities are found again.",
-                )
-            x_m, y_m, z_m = map(float, station.antenna_ecef_m)
-            self.ecef_m, self.generation = (x_m, y_m, z_m), self.generation + 1
-            self.height_m = to_geodetic(station.antenna_ecef_m)[2]
-            self._survey, last = Survey(), None
-            self._contradicted = False
-            readmit(health)
-        if last is not None and epoch.gps_s - last.gps_s < _FOLLOWING_S:
-            shift_m = antenna_shift_m(self._last_residuals, residuals)
-            self._shift_ned_m, self.generation = self._shift_ned_m + shift_m, self.generation + any(shift_m)
-        self._last_residuals = residuals
-        self._survey.add(residuals)
-
-        offset_m, sigmas = self._survey.offset_ned_m, self._survey.sigmas / _SURVEY_MARGIN
-        size_m = max(math.hypot(*offset_m), 1e-3)
-        usable = judge(health, time_s, size_m, size_m / max(sigmas, 1e-3), _PATIENCE_S, True)
-        doubt = max(sigmas / DEWEIGHT_SIGMAS, self._survey.grossness)
-        limit = _ACQUITTAL if self._contradicted else 1.0
-        self._contradicted = contradicted = doubt > limit or health.verdict == DROPPED
-        self.is_misplaced = contradicted or math.hypot(*self._shift_ned_m) > 0.1
-        self.sigma_m = max(
-            _as_sigma_m(offset_m) if contradicted or station.approximate else 0.0,
-            _APPROXIMATE_SIGMA_M if station.approximate else 0.0,
-            _as_sigma_m(self._shift_ned_m),
-        )
-        self._warnings.condition("corrections_base_position", self._complaint(station, contradicted))
-        return usable
-
-    def _shift_after_change(self, last: BaseEpoch | None, epoch: BaseEpoch, station: BaseStation) -> Floats:
-        """If the same antenna is given another position, either may be wrong, unless one was refuted."""
-        if last is None or self._contradicted:
-            return np.zeros(3)
-        as_before = self._residuals_at(self.ecef_m, epoch)
-        if not stood_still(self._last_residuals, as_before, epoch.gps_s - last.gps_s):
-            return np.zeros(3)
-        step_ned_m: Floats = _to_ned(self.ecef_m) @ np.subtract(station.antenna_ecef_m, self.ecef_m)
-        return self._shift_ned_m - step_ned_m
-
-    def _complaint(self, station: BaseStation, contradicted: bool) -> str | None:
-        cure = "Set `corrections.base_ecef_m` to its antenna's surveyed position."
-        if contradicted:
-            offset_m = self._survey.offset_ned_m
-            x_m, y_m, z_m = _to_ned(self.ecef_m).T @ offset_m + self.ecef_m
-            return (
-                f"The base's own ranges put it {math.hypot(*offset_m):.0f} m from where it is said to be, "
-                f"near [{x_m:.0f}, {y_m:.0f}, {z_m:.0f}], so it is trusted less or not at all. {cure}"
+        if last and moved_m <= _SAME_PLACE_M and seen.epoch.number == last.epoch.number:
+            self.standing.station = station
+            self._watch_antenna(last, seen, lines)
+            return
+        before, shift_ned_m = self.standing, np.zeros(3)
+        if last:
+            self._warnings.event(
+                "corrections_base_changed",
+                f"Corrections now come from another station, {moved_m:.1f} m from the last, so the "
+                "ambiguities are found again.",
             )
-        if self.is_misplaced:
-            return (
-                f"The base's antenna or its stated position has moved by {math.hypot(*self._shift_ned_m):.1f}"
-                f" m without the other. {cure}"
+        if last and not before.is_contradicted:
+            as_before = self._residuals_at(self.ecef_m, seen.epoch, lines)
+            if is_same_antenna(last.residuals, as_before, seen.epoch.gps_s - last.epoch.gps_s):
+                # It is given another position, and either may be wrong.
+                shift_ned_m = before.shift_ned_m - before.offset_ned_m(station.antenna_ecef_m)
+            elif not before.station.approximate:
+                self.follows = before
+        x_m, y_m, z_m = map(float, station.antenna_ecef_m)
+        self.ecef_m, self.generation, self._settled = (x_m, y_m, z_m), self.generation + 1, seen
+        self.height_m, self.standing = to_geodetic(self.ecef_m)[2], Standing(station, shift_ned_m)
+        readmit(health)
+
+    def _watch_antenna(self, last: _Seen, seen: _Seen, lines: Table) -> None:
+        shift_m, settled = _shift_m(last, seen), self._settled or seen
+        if shift_m is None:  # new ephemerides may be all that parts them
+            shift_m = _shift_m(_Seen(last.epoch, self.residuals(last.epoch, lines)), seen)
+        if settled is not last and (crept_m := _shift_m(settled, seen)) is not None and crept_m.any():
+            shift_m = crept_m
+        if shift_m is None:
+            self.follows = self.standing
+        elif shift_m.any():
+            self.standing.shift_ned_m, self.generation = (
+                self.standing.shift_ned_m + shift_m,
+                self.generation + 1,
             )
-        if station.approximate:
-            return (
-                "The base's position comes from a RINEX header, which can be metres out. Every fix moves "
-                f"with it, and the bounds allow for that. {cure}"
-            )
-        return None
+        if shift_m is None or shift_m.any() or seen.epoch.gps_s - settled.epoch.gps_s >= _CREEP_S:
+            self._settled = seen
 
 
-def _to_ned(ecef_m: Triple) -> Floats:
-    return np.array(ned_from_ecef(*to_geodetic(ecef_m)[:2]))
-
-
-def _as_sigma_m(offset_ned_m: Floats) -> float:
-    """A horizontal σ whose bounds cover an offset with room to spare. The vertical σ is twice as large."""
-    return max(math.hypot(*offset_ned_m[:2]), 0.5 * abs(offset_ned_m[2])) / 3.0
+def _shift_m(before: _Seen, after: _Seen) -> Floats | None:
+    return antenna_shift_m(before.residuals, after.residuals, after.epoch.gps_s - before.epoch.gps_s)

@@ -27,7 +27,7 @@ _IONOSPHERE_S, _TROPOSPHERE_S = 600.0, 1800.0
 # Turning the antenna winds every band by as many cycles, and a receiver's delays drift as it warms.
 _WIND_UP_CYCLES_RTS, _GROUP_DELAY_M_RTS = 0.05, 0.001
 # What age leaves: the ionosphere's drift at the zenith, and the random walk of a satellite's clock.
-_IONOSPHERE_MPS, _SATELLITE_CLOCK_M_RTS = 0.001, 0.004
+IONOSPHERE_MPS, SATELLITE_CLOCK_M_RTS = 0.001, 0.004
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +56,7 @@ class Link:
 
     @property
     def clock_m(self) -> float:
-        return _SATELLITE_CLOCK_M_RTS * math.sqrt(self.age_s)
+        return SATELLITE_CLOCK_M_RTS * math.sqrt(self.age_s)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +73,7 @@ class Differences:
     phase_m: Floats
     wavelength_m: Floats
     gradient_ned: Floats
+    rate_mps: Floats  # of the base's ranges
     noise_m: Floats  # this and the next four are σ
     multipath_m: Floats
     ionosphere_m: Floats
@@ -95,7 +96,7 @@ def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differe
     noise_m, multipath_m = np.hypot(_errors_m(rover), _errors_m(base))
     order = np.lexsort((multipath_m, group))
     rover, base, sin_elevation = rover.take(order), base.take(order), sin_elevation[order]
-    ionosphere_m = link.activity * math.hypot(_IONOSPHERE * link.baseline_m, _IONOSPHERE_MPS * link.age_s)
+    ionosphere_m = link.activity * math.hypot(_IONOSPHERE * link.baseline_m, IONOSPHERE_MPS * link.age_s)
     troposphere_m = math.hypot(_TROPOSPHERE * link.baseline_m, _TROPOSPHERE_PER_HEIGHT * link.rise_m)
     glonass = rover["key"] // (BANDS * PRN_SPAN) == System.GLONASS
     return Differences(
@@ -109,6 +110,7 @@ def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differe
         phase_m=rover["phase_m"] - base["phase_m"],
         wavelength_m=rover["wavelength_m"],
         gradient_ned=rover["gradient_ned"],
+        rate_mps=base["rate_mps"],
         noise_m=noise_m[order],
         multipath_m=multipath_m[order],
         ionosphere_m=ionosphere_m * rover["ionosphere"],
@@ -163,7 +165,7 @@ def correlations(before: Link, after: Link) -> tuple[float, float, float, float]
     multipath = math.exp(-dt_s / (_AT_REST_S + motion * (_MOVING_S - _AT_REST_S)))
     # A clock's error is its walk from the base's epoch to the rover's, and two such spans may overlap.
     overlap_s = max(before.gps_s - after.base_gps_s, 0.0)
-    shared_m2 = multipath * before.path_m * after.path_m + _SATELLITE_CLOCK_M_RTS**2 * overlap_s
+    shared_m2 = multipath * before.path_m * after.path_m + SATELLITE_CLOCK_M_RTS**2 * overlap_s
     sigmas_m2 = math.hypot(before.path_m, before.clock_m) * math.hypot(after.path_m, after.clock_m)
     return multipath, math.exp(-dt_s / _IONOSPHERE_S), shared_m2 / sigmas_m2, math.exp(-dt_s / _TROPOSPHERE_S)
 

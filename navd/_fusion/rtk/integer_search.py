@@ -16,23 +16,41 @@ class Candidates(NamedTuple):
     nearest: float  # its squared distance, in the metric of the covariance
     runner_up: float  # that of the second nearest
     success_rate: float  # of rounding one after another, which is a lower bound on that of the search
+    lattice: "Lattice"  # that was searched
+
+
+class Lattice:
+    """Float ambiguities, decorrelated. It raises LinAlgError if the covariance is none."""
+
+    def __init__(self, floats: Floats, covariance: Floats) -> None:
+        self.floats, self.covariance, root = floats, covariance, np.linalg.cholesky(covariance)
+        self._whole, sigmas = np.rint(floats), root.diagonal()
+        self._lower, self._variances, self._fractions = root / sigmas, sigmas**2, floats - self._whole
+        self._back, self._work = np.eye(len(floats)), np.zeros((5, len(floats) + 1))
+        _decorrelate(self._lower, self._variances, self._fractions, self._back)
+
+    def search(self, least_success_rate: float) -> Candidates | None:
+        success_rate = math.prod(math.erf((8.0 * variance) ** -0.5) for variance in self._variances.tolist())
+        if not success_rate >= least_success_rate:
+            return None
+        nearest, runner_up = _search(self._lower, self._variances, self._fractions, math.inf, self._work)
+        if runner_up == math.inf:
+            return None
+        integers = self._whole + self._work[4, :-1] @ self._back
+        return Candidates(integers, nearest, runner_up, success_rate, self)
+
+    def comes_within(self, distance: float, shifts: Floats) -> bool:
+        """Whether any row of `shifts`, added to the floats, leaves integers within this squared distance."""
+        shifted = self._fractions + shifts @ np.rint(np.linalg.inv(self._back))
+        return _any_within(self._lower, self._variances, shifted, float(distance), self._work)
 
 
 def search_integers(floats: Floats, covariance: Floats, least_success_rate: float) -> Candidates | None:
     """None if the covariance is too wide to be worth a search, or is no covariance."""
     try:
-        root = np.linalg.cholesky(covariance)
+        return Lattice(floats, covariance).search(least_success_rate)
     except np.linalg.LinAlgError:
         return None
-    whole, sigmas = np.rint(floats), root.diagonal()
-    lower, variances, fractions, back = root / sigmas, sigmas**2, floats - whole, np.eye(len(floats))
-    _decorrelate(lower, variances, fractions, back)
-    success_rate = math.prod(math.erf((8.0 * variance) ** -0.5) for variance in variances.tolist())
-    if not success_rate >= least_success_rate:
-        return None
-    best = np.empty(len(floats))
-    nearest, runner_up = _search(lower, variances, fractions, best, np.zeros((4, len(floats) + 1)))
-    return Candidates(whole + best @ back, nearest, runner_up, success_rate) if runner_up < math.inf else None
 
 
 @kernel
@@ -79,14 +97,14 @@ def _decorrelate(lower: Floats, variances: Floats, floats: Floats, back: Floats)
 
 @kernel
 def _search(
-    lower: Floats, variances: Floats, floats: Floats, best: Floats, work: Floats
+    lower: Floats, variances: Floats, floats: Floats, radius: float, work: Floats
 ) -> tuple[float, float]:
     """Depth first, trying each level's integers outwards from its conditional mean (Schnorr and Euchner).
 
-    Returns the two least distances. They are infinite if it gave up.
+    Returns the two least distances within `radius`, or else that. They are infinite if it gave up.
     """
-    centre, trial, stride, distance = work[0], work[1], work[2], work[3]
-    nearest = runner_up = math.inf
+    centre, trial, stride, distance, best = work[0], work[1], work[2], work[3], work[4]
+    nearest = runner_up = radius
     level, entering = 0, True
     for _ in range(_MOST_STEPS):
         if entering:
@@ -114,3 +132,12 @@ def _search(
         else:
             level -= 1
     return math.inf, math.inf
+
+
+@kernel
+def _any_within(lower: Floats, variances: Floats, floats: Floats, radius: float, work: Floats) -> bool:
+    """A search that gives up has not shown that there are none."""
+    for row in range(len(floats)):
+        if _search(lower, variances, floats[row], radius, work)[0] != radius:
+            return True
+    return False

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from _navd_kernels.tables import Row, Table, Triple
+from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.kalman.ledger import (
     BASE_POSITION,
     COMMON,
-    IMU_MISSES,
     REFLECTIONS,
     SNAPSHOTS,
     post,
@@ -23,6 +22,7 @@ from navd._fusion.rtk.antenna import (
     locate_antenna,
     move_anchor,
     step_variance_m2,
+    widen_frame,
     widen_position,
 )
 from navd._fusion.rtk.arcs import Arcs
@@ -31,6 +31,7 @@ from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
 from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
+from navd._fusion.rtk.misses import Prediction
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases
 from navd._fusion.rtk.residuals import find_residuals
 from navd._fusion.settings import CORRECTION_LIFE_S, common_error_m
@@ -40,13 +41,12 @@ from navd._satellites.ephemerides import Ephemerides
 
 # Phases are differenced with each base epoch, or about as often. In between, TDCP carries the position.
 _SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45
-_UNBROKEN_S = 2.5
 _FARTHEST_PHASE_M = 100e3
 _FRAME_M = 2.0  # a σ for how far a base's frame, and the level of its corrections, lie from what went before
 # What each rung leaves of the common error. A fix is left with the phase centres and the base's survey.
 _COMMON_SHARES = {SINGLE: 1.0, DIFFERENTIAL: 0.5, FLOAT: 0.4, FIXED: 0.1}
 _DRIFT_MPS = 0.02  # of time-differenced phase, which carries the position after a rung is lost
-_SIGMAS, _PHASE_SIGMA_M = 3.0, 0.02
+_SIGMAS = 3.0
 
 
 class Ladder:
@@ -64,7 +64,7 @@ class Ladder:
         self._f, self._receiver, self._rung, self._ledger = f, receiver, rung, ledger
         self._warnings, self._link_warnings, self._use_phase = warnings, LinkWarnings(warnings), use_phase
         self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(), Arcs()
-        self._expected: tuple[Triple, float] | None = None  # the antenna, and the variance of that
+        self._prediction: Prediction | None = None
         self._generation = self._frame = 0  # of the bases whose corrections we hold, and whose frame
         self._baseline_m, self._is_fresh = 0.0, False
         self._corrected = 0  # satellites, in this epoch
@@ -82,9 +82,10 @@ class Ladder:
         self._corrected = self._ranges.apply(signals, gps_s, self._baseline_m)
         variance_m2 = step_variance_m2(self._f)
         self._step_variance_m2 = max(self._step_variance_m2, variance_m2)
-        is_unbroken = gps_s - self._phased_gps_s < _UNBROKEN_S  # an outage's miss says little of a second's
-        if self._phase_rung == FIXED and f.pose.aligned and is_unbroken:
-            self._expected = locate_antenna(f, gps_s), variance_m2 + _PHASE_SIGMA_M**2
+        is_predicted = self._phase_rung == FIXED and f.pose.aligned
+        self._prediction = (
+            Prediction(f, gps_s, gps_s - self._phased_gps_s, variance_m2) if is_predicted else None
+        )
 
     def update(self, gps_s: float, dt_s: float, lines_of_sight: Table, signals: Table) -> bool:
         """After it has. True if carrier phase has placed the antenna."""
@@ -102,15 +103,23 @@ class Ladder:
             self._phase_rung = self._update_phases(gps_s, epoch, lines_of_sight, arcs, doubted)
             self._phased_gps_s, self._step_variance_m2 = gps_s, 0.0
 
+        self._review_base()
         solution = self._solution()
         if epoch is not None and self._corrected:
             self._rung.base_gps_s = epoch.gps_s
         self._rung.solution = solution
         self._post_floors(len(doubted) / max(int(np.count_nonzero(verdicts <= REJECTED)), 1), dt_s)
-        self._post_miss(gps_s)
+        if self._prediction:
+            self._prediction.review(self._f, self._ledger, self._carrier.outage.is_recent)
         unmatched = epoch is not None and self._receiver.satellites > 3 and not self._corrected
         self._link_warnings.review(self.base.lateness_s(gps_s), self._baseline_m, unmatched, dt_s)
         return solution > DIFFERENTIAL
+
+    def _review_base(self) -> None:
+        standing, is_fixed = self.base.standing, self._phase_rung == FIXED
+        if step := self._carrier.step_ned_m(self._f, is_fixed):
+            post(self._ledger, BASE_POSITION, standing.compare(*step, is_fixed))
+        self._warnings.condition("corrections_base_position", standing.complaint())
 
     def _post_floors(self, doubted_share: float, dt_s: float) -> None:
         ledger, solution = self._ledger, self._rung.solution
@@ -121,24 +130,14 @@ class Ladder:
                 restate(ledger, cause, 0.0)
         elif solution > SINGLE:
             post(ledger, REFLECTIONS, _SIGMAS * doubted_share**2 * horizontal_sigma_m(self._f))
-        post(ledger, BASE_POSITION, self.base.sigma_m if self._corrected else 0.0)
-
-    def _post_miss(self, gps_s: float) -> None:
-        """Integers put every epoch right, so a late or faulty IMU builds up no error that other tests see.
-
-        But the fixes between epochs rest on the IMU alone, and are out by as much as the next epoch corrects.
-        """
-        if self._expected:
-            (expected_ecef_m, variance_m2), self._expected = self._expected, None
-            miss_m = math.dist(locate_antenna(self._f, gps_s), expected_ecef_m)
-            post(self._ledger, IMU_MISSES, math.sqrt(max((miss_m / _SIGMAS) ** 2 - variance_m2, 0.0)))
+        post(ledger, BASE_POSITION, self.base.standing.sigma_m if self._corrected else 0.0)
 
     def _is_phase_due(self, elapsed_s: float, dt_s: float) -> bool:
         return elapsed_s > (_SOONEST_PHASE_S if self._is_fresh else _LATEST_PHASE_S - dt_s)
 
     def _solution(self) -> int:
         if self._phase_rung > DIFFERENTIAL:
-            return FLOAT if self.base.is_misplaced else self._phase_rung
+            return FLOAT if self.base.standing.is_misplaced else self._phase_rung
         return DIFFERENTIAL if 2 * self._corrected >= max(self._receiver.satellites, 1) else SINGLE
 
     def _forget_phases(self) -> None:
@@ -147,15 +146,23 @@ class Ladder:
 
     def _on_base_epoch(self, gps_s: float, lines_of_sight: Table) -> None:
         f, base = self._f, self.base
-        self._baseline_m = math.dist(locate_antenna(self._f, gps_s), base.ecef_m)
+        self._baseline_m = math.dist(locate_antenna(f, gps_s), base.ecef_m) if base.epoch else 0.0
+        compared = base.follows if self._phase_rung == FIXED else None
         if base.epoch is None or base.generation != self._generation:
             self._ranges, self._generation = RangeCorrections(), base.generation
             self._forget_phases()
         if base.epoch is None or gps_s - base.epoch.gps_s > CORRECTION_LIFE_S:
             return
+        frame_m = math.hypot(_FRAME_M, self._ledger.metres[BASE_POSITION])
+        if compared:  # the track goes on unbroken, so any step in it is the base's
+            self._forget_phases()
+            self._carrier.watch_step(f)
+            base.standing.follow(compared)
+            widen_frame(f, frame_m)
+        elif base.generation != self._frame:
+            widen_position(f, frame_m)
         if base.generation != self._frame:
             self._frame = base.generation
-            widen_position(f, math.hypot(_FRAME_M, self._ledger.metres[BASE_POSITION]))
             take_back(f.kalman, self._receiver.slots, RANGE_ERROR)  # corrected ranges need far fewer
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
             loosen_code_biases(f.kalman, self._receiver.slots, _FRAME_M)

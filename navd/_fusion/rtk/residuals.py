@@ -29,6 +29,7 @@ RESIDUAL = np.dtype(
         ("range_m", "f8"),  # measured minus modelled, with the receiver's clock still in; NaN if missing
         ("phase_m", "f8"),
         ("gradient_ned", "f8", 3),  # of both, with the antenna's position
+        ("rate_mps", "f8"),  # of both, with time
         ("sin_elevation", "f8"),
         ("ionosphere", "f8"),  # the range's delay for each metre at the zenith on L1
         ("wavelength_m", "f8"),
@@ -102,7 +103,7 @@ def _fill(
         row.half_cycle, row.cn0_dbhz = seen.half_cycle, seen.cn0_dbhz
         row.phase_sigma_cycles, row.toe_gps_s = seen.phase_sigma_cycles, seen.toe_gps_s
         # Phase does without Klobuchar's model, whose steps two receivers do not meet at the same moment.
-        row.range_m, row.phase_m = path.range_m, path.phase_m
+        row.range_m, row.phase_m, row.rate_mps = path.range_m, path.phase_m, path.modelled_rate_mps
         store(row.gradient_ned, add((0.0, 0.0, path.troposphere_m / _AIR_HEIGHT_M), path.unit_ned, -1.0))
         row.sin_elevation, row.wavelength_m = -path.unit_ned[2], LIGHT_SPEED_MPS / seen.carrier_hz
         row.ionosphere = path.dispersion * ionosphere_obliquity(path.elevation_rad)

@@ -1,7 +1,5 @@
 """Which ambiguities to fix, and whether to believe the integers found for them."""
 
-import math
-
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row, Table
@@ -9,53 +7,77 @@ from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
 from navd._fusion.rtk.residuals import same
+from navd._fusion.rtk.rivals import has_half_cycle_rival, rival_distance, search_with_tags
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
 _LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
 _LEAST_RATIO, _RATIO_INTEGERS, _LEAST_MARGIN = 2.5, 20.0, 14.0
-_SCALE_FREEDOM = 6.0  # the covariance's scale is as sure as if so many residuals had given it
 _MISFIT_SIGMAS, _NEWCOMER_M = 3.0, 0.01
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
+FIXED_SATELLITES = 4
 
 
-def resolve(f: Row, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> bool:
-    """Fix and hold all the `eligible` ambiguities, or else as many of the better ones as can be.
+class Resolver:
+    def __init__(self) -> None:
+        self._is_suspect = False  # the phases have failed to fit since the last fix
 
-    False if no integers fit them, which says that the float solution is further out than it believes.
-    """
-    loose, held = np.flatnonzero(eligible & ~ambiguities.held), np.flatnonzero(ambiguities.held)
-    if not len(loose):
-        return True
-    floats_m, spread = ambiguities.floats_m(f)
-    if joining := _is_enough(phases, held):
-        spread += _allowance(phases, ambiguities.held)
-    loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
-    could_fit, least_margin = True, _LEAST_MARGIN
-    for attempt in range(_MOST_TRIES):
-        chosen = np.concatenate([held, loose])
-        between = second_differences(phases.group, chosen)
-        between = between[between[:, loose].any(axis=1)]
-        if not len(between):
-            break
-        to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
-        floats, covariance = to_cycles @ floats_m, to_cycles @ spread @ to_cycles.T
-        least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
-        found = search_integers(floats, covariance, least_rate)
-        if found and _fits(found) and _is_distinct(found, least_margin, joining):
-            _hold(f, ambiguities, to_cycles, found.integers)
+    def resolve(self, f: Row, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> bool:
+        """Fix and hold all the `eligible` ambiguities, or else as many of the better ones as can be.
+
+        False if no integers fit them, which says that the float solution is further out than it believes.
+        """
+        loose, held = np.flatnonzero(eligible & ~ambiguities.held), np.flatnonzero(ambiguities.held)
+        if not len(loose):
             return True
-        if found and not _fits(found):
-            could_fit &= attempt == 0  # one bad phase is no evidence against the rest
-            if (worst := _worst(to_cycles[:, loose], floats - found.integers, covariance)) is not None:
-                # Some subset always fits, so one that was chosen for its fit must prove more.
-                names = phases.key if joining else phases.satellite  # its other bands took the same path
-                loose = loose[names[loose] != names[loose[worst]]]
-                least_margin += _LEAST_MARGIN * (not joining)
-                continue
-        loose = loose[: int(_KEPT_SHARE * len(loose))]
-    return could_fit or joining
+        floats_m, spread = ambiguities.floats_m(f)
+        if joining := _is_enough(phases, held):
+            spread[:-1, :-1] += _allowance(phases, ambiguities.held)
+        is_placed = joining or satellites_among(phases, held) >= FIXED_SATELLITES
+        self._is_suspect &= not is_placed
+        loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
+        could_fit, margin = True, _LEAST_MARGIN
+        for attempt in range(_MOST_TRIES):
+            chosen = np.concatenate([held, loose])
+            between = second_differences(phases.group, chosen)
+            between = between[between[:, loose].any(axis=1)]
+            if not len(between):
+                break
+            to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
+            least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
+            found = _search(to_cycles, floats_m, spread, least_rate, joining or ambiguities.has_true_tags)
+            if found and not _fits(found):
+                could_fit &= attempt == 0  # one bad phase is no evidence against the rest
+                self._is_suspect = not is_placed
+                if (worst := _worst(to_cycles[:, loose], found)) is not None:
+                    # Some subset always fits, so one that was chosen for its fit must prove more.
+                    names = phases.key if joining else phases.satellite  # its other bands took the same path
+                    loose = loose[names[loose] != names[loose[worst]]]
+                    margin += _LEAST_MARGIN * (not joining)
+                    continue
+            elif (
+                found
+                and _is_distinct(found, margin, joining)
+                and not (self._is_suspect and has_half_cycle_rival(found, between, _LEAST_MARGIN))
+            ):
+                _hold(f, ambiguities, to_cycles, found.integers)
+                self._is_suspect &= satellites_among(phases, chosen) < FIXED_SATELLITES
+                return True
+            loose = loose[: int(_KEPT_SHARE * len(loose))]
+        return could_fit or joining
+
+
+def _search(
+    to_cycles: Floats, floats_m: Floats, spread: Floats, least_rate: float, knows_tags: bool
+) -> Candidates | None:
+    if knows_tags:
+        return search_integers(
+            to_cycles @ floats_m[:-1], to_cycles @ spread[:-1, :-1] @ to_cycles.T, least_rate
+        )
+    with_tag = np.zeros(np.add(to_cycles.shape, 1))
+    with_tag[:-1, :-1], with_tag[-1, -1] = to_cycles, 1.0
+    return search_with_tags(with_tag @ floats_m, with_tag @ spread @ with_tag.T, least_rate)
 
 
 def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
@@ -64,6 +86,7 @@ def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Ta
     if not (len(held) and len(loose)):
         return 0
     floats_m, spread = ambiguities.floats_m(f)
+    floats_m, spread = floats_m[:-1], spread[:-1, :-1]
     between = second_differences(phases.group, np.concatenate([held, loose]))
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
@@ -103,19 +126,16 @@ def _is_distinct(found: Candidates, least_margin: float, joining: bool) -> bool:
     of Student's t. Their ratio needs no scale, but tends to one as the integers grow many.
     """
     nearest, runner_up, count = found.nearest, found.runner_up, len(found.integers)
-    margin = runner_up - nearest
     if runner_up < min(_LEAST_RATIO, 1.0 + _RATIO_INTEGERS / count) * nearest:
         return False
-    if not joining and count >= _FEWEST_INTEGERS:
-        margin = (_SCALE_FREEDOM + count) * math.log(
-            (_SCALE_FREEDOM + runner_up) / (_SCALE_FREEDOM + nearest)
-        )
-    return margin > least_margin
+    is_first = not joining and count >= _FEWEST_INTEGERS
+    return runner_up > (rival_distance(found, least_margin) if is_first else nearest + least_margin)
 
 
-def _worst(columns: Floats, misfits: Floats, covariance: Floats) -> int | None:
+def _worst(columns: Floats, found: Candidates) -> int | None:
     """The column whose phase plainly spoils the fit, if one does."""
-    weighted = np.linalg.solve(covariance, columns)
+    misfits = found.lattice.floats - found.integers
+    weighted = np.linalg.solve(found.lattice.covariance, columns)
     tests = (misfits @ weighted) ** 2 / ((columns * weighted).sum(axis=0) + 1e-9)
     return int(tests.argmax()) if tests.max() > _MISFIT_SIGMAS**2 else None
 

@@ -18,6 +18,7 @@ from navd._fusion.rtk.residuals import same
 _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found
 _JUMP_COST = 40.0  # as χ², of supposing that the prediction is wrong; that of a slip is _SLIP_SIGMAS²
+_COASTED_JUMP_COST = 12.0  # less than one slip's
 _LIKE_SLIP_M = 0.75  # the least that two bands can slip by alike: four cycles on L1, and three on L2
 _FEWEST_WITNESSES, _SHORT_JUMP_M = 6, 0.5
 _LEAST_SLACK_M, _FREE_M = 0.02, 10.0
@@ -39,11 +40,17 @@ class _Explanation(NamedTuple):
 
 
 def screen(
-    f: Row, ambiguities: Ambiguities, phases: Differences, trusted: Table, step_variance_m2: float
+    f: Row,
+    ambiguities: Ambiguities,
+    phases: Differences,
+    trusted: Table,
+    step_variance_m2: float,
+    has_coasted: bool,
 ) -> Screening:
     """The `trusted` phases are tested among themselves, and the rest against them.
 
-    The filter has already used these phases' changes, so it is believed no more than it was before that.
+    The filter has already used these phases' changes, so it is believed no more than it was before that. If
+    it `has_coasted`, nothing has checked the IMU lately, and it is sooner blamed than a satellite.
     """
     mean, covariance = pair_moments(f)
     design, carried = ambiguities.design, ambiguities.carried
@@ -55,13 +62,17 @@ def screen(
 
     core, slack_m2 = carried & trusted, step_variance_m2 + _LEAST_SLACK_M**2
     best = _explain(phases, innovations_m, spread, slack_m2, core, core)
-    if best.cost > _JUMP_COST:
+    jump_cost = _COASTED_JUMP_COST if has_coasted else _JUMP_COST
+    if best.cost > jump_cost:
         free = _explain(phases, innovations_m, spread, _FREE_M**2, core, core)
         # Any four phases fit some position, so a long jump needs witnesses.
         witnesses = len(set(phases.satellite[free.sound & ~free.unchecked].tolist()))
         is_credible = witnesses >= _FEWEST_WITNESSES or math.hypot(*free.shift_ned_m) < _SHORT_JUMP_M
-        if is_credible and free.cost + _JUMP_COST < best.cost:
-            best, slack_m2 = free, _FREE_M**2
+        if free.cost + jump_cost < best.cost:
+            if is_credible:
+                best, slack_m2 = free, _FREE_M**2
+            elif has_coasted:  # either may be at fault, so neither is believed
+                return Screening(carried, np.zeros(len(phases), bool), math.hypot(*free.shift_ned_m))
     failed, tested = (len(set(phases.satellite[rows].tolist())) for rows in (core & ~best.sound, core))
     if failed > 1 and failed > tested * (_SURE_SHARE if slack_m2 < _SURE_M**2 else _UNSURE_SHARE):
         # The rest may agree by chance, and the filter may have followed them.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from _navd_kernels.tables import Floats, Table
-from navd._fusion.rtk.residuals import BANDS, centred, in_common, same, system_bands
+from navd._fusion.rtk.residuals import BANDS, centred, same, system_bands
 from navd._satellites.snapshot import solve_snapshot
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
@@ -13,14 +13,12 @@ from navd_drivers._records.signals import PRN_SPAN, Band, System
 _SATELLITE_M, _CODE_BIAS_M, _UNCALIBRATED_M = 0.5, 0.3, 3.0
 _MULTIPATH_M, _IONOSPHERE_M, _COMMON_IONOSPHERE_M, _TROPOSPHERE_M = 0.15, 0.6, 2.0, 0.15
 _DATUM_M = 0.6  # a network's coordinates are in its national frame
-_AVERAGING_EPOCHS = 300
+_AVERAGING_EPOCHS = 60
 _FAULT_SIGMAS, _WORST_FACTOR = 5.0, 5.0
 _OUTLIER_SIGMAS = 30.0  # anything less is the broadcast's doing, and tells how poor the fix is
 _GROSS_M, _GROSS_SIGMAS = 7.0, 2.5  # one band gives a poor height, but so costly an error needs less proof
-_LEAST_SHIFT_M, _PHASE_FIT_M, _FEWEST_SATELLITES = 0.1, 0.015, 6
+_FEWEST_SATELLITES = 6
 _WILD_M = 20.0  # a median range residual; a second's error in time leaves hundreds of metres
-_NEAREST_SATELLITE_M = 2e7
-_STILL_M, _STILL_MPS, _FEWEST_STILL = 0.02, 0.001, 4  # a median change of phase, and what time adds to it
 
 
 class Survey:
@@ -32,12 +30,13 @@ class Survey:
         self.grossness = 0.0  # over 1 if it is both large and unlikely
         self._information, self._pull, self._epochs = np.zeros((3, 3)), np.zeros(3), 0
 
-    def add(self, residuals: Table) -> None:
+    def add(self, residuals: Table, from_ned_m: Floats) -> None:
+        """Take an epoch's RESIDUAL rows, for a place this far from the stated one."""
         rows = residuals[np.isfinite(residuals["range_m"])]
         if len(np.unique(rows["key"] // BANDS)) < 4:
             return
         fix_ned_m, fix_covariance, _ = _fix(rows)
-        information = np.linalg.inv(fix_covariance)
+        fix_ned_m, information = fix_ned_m + from_ned_m, np.linalg.inv(fix_covariance)
         pull, change_m = information @ fix_ned_m, fix_ned_m - self.offset_ned_m
         if change_m @ information @ change_m > _FAULT_SIGMAS**2:  # the earlier fixes were of another place
             self._epochs = 0
@@ -77,44 +76,19 @@ def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
     return fit[:3], covariance[:3, :3], ranges_m - equations[:, :-1] @ fit
 
 
-def fits_some_place(residuals: Table, doubted: bool) -> bool:
+def fits_here(residuals: Table) -> bool:
+    """Whether most ranges agree with the place that these RESIDUAL rows are for."""
+    rows = residuals[np.isfinite(residuals["range_m"])]
+    ranges_m = centred(rows["range_m"], system_bands(rows["key"]))
+    return 2 * int(np.count_nonzero(np.abs(ranges_m) > _WILD_M)) <= len(rows)
+
+
+def fits_nearby(residuals: Table, doubted: bool) -> bool:
     """A misplaced base's ranges agree on another place, and a misdated epoch's on none.
 
     Few satellites always agree on some place, so they do not clear a base that is already `doubted`.
     """
     rows = residuals[np.isfinite(residuals["range_m"])]
-    groups = system_bands(rows["key"])
-    ranges_m = centred(rows["range_m"], groups)
-    if 2 * np.count_nonzero(np.abs(ranges_m) > _WILD_M) <= len(rows):
-        return True
     if len(np.unique(rows["key"] // BANDS)) < _FEWEST_SATELLITES:
         return not doubted
-    offset_m, _, misfits_m = _fix(rows)
-    curvature_m = offset_m @ offset_m / _NEAREST_SATELLITE_M  # what a linear fit leaves of a large offset
-    return bool(np.median(np.abs(misfits_m)) < _WILD_M + curvature_m)
-
-
-def stood_still(before: Table, after: Table, dt_s: float) -> bool:
-    """Whether two epochs' RESIDUAL rows, for one position, are of one antenna that has not moved.
-
-    No other receiver has the same ambiguities, so this needs neither the slip flags nor the station's number.
-    """
-    before, after = in_common(before, after)
-    if len(np.unique(after["key"] // BANDS)) < _FEWEST_STILL:
-        return False
-    change_m = after["phase_m"] - before["phase_m"]
-    return bool(np.median(np.abs(change_m - np.median(change_m))) < _STILL_M + _STILL_MPS * dt_s)
-
-
-def antenna_shift_m(before: Table, after: Table) -> Floats:
-    """How far the base's antenna has moved between two epochs' RESIDUAL rows, by its unbroken phases."""
-    before, after = in_common(before, after)
-    unbroken = before["arc"] == after["arc"]
-    change_m, after = (after["phase_m"] - before["phase_m"])[unbroken], after.compress(unbroken)
-    satellites = len(np.unique(after["key"] // BANDS))
-    if satellites < _FEWEST_SATELLITES or np.ptp(change_m) < _LEAST_SHIFT_M:
-        return np.zeros(3)
-    design = np.column_stack([after["gradient_ned"], np.ones(len(after))])
-    fit = solve_snapshot(design, change_m - change_m[0])[0]
-    misfit_m = np.std(change_m - design @ fit)  # a slip that was not flagged fits no shift
-    return fit[:3] if misfit_m < _PHASE_FIT_M and np.linalg.norm(fit[:3]) > _LEAST_SHIFT_M else np.zeros(3)
+    return bool(np.median(np.abs(_fix(rows)[2])) < _WILD_M)

@@ -12,7 +12,7 @@ from navd._fusion.rtk.antenna import (
     pair_moments,
     step_variance_m2,
 )
-from navd._fusion.rtk.integer_search import search_integers
+from navd._fusion.rtk.integer_search import Lattice
 from navd._fusion.rtk.ranges import RangeCorrections
 from navd._fusion.rtk.residuals import find_residuals
 from navd._satellites.line_of_sight import LINE_OF_SIGHT
@@ -27,4 +27,5 @@ def warm_up_rtk(f: Row) -> None:
     move_anchor(f)
     find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
     RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
-    search_integers(np.zeros(2), 0.01 * np.eye(2), 0.0)
+    (lattice := Lattice(np.zeros(2), 0.01 * np.eye(2))).search(0.0)
+    lattice.comes_within(1.0, np.zeros((1, 2)))

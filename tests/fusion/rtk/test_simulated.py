@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import SOLUTIONS, join
 from navd._model.sources import Port
 from navd_drivers._records import BaseStation, Epoch, KeplerEphemeris
+from navd_drivers._records.signals import LIGHT_SPEED_MPS
 from tests.fusion.rigs import configured
 
 TOWN = simulator.SCENARIOS["town"].vary(
@@ -40,7 +42,7 @@ class Drive:
     """`rover` and `base` take a record and its time, and return the record, or None to lose it."""
 
     def __init__(self, scenario=TOWN, rover=None, base=None, imu=True, stream=None, **sections):
-        self.engine, self.codes, tables = Engine(configured(scenario, **sections)), set(), []
+        self.engine, self.messages, tables = Engine(configured(scenario, **sections)), {}, []
         for time_s, port, record in stream or arrivals(scenario):
             alter = {Port.GNSS: rover if isinstance(record, Epoch) else None, Port.CORRECTIONS: base}.get(
                 port
@@ -51,7 +53,8 @@ class Drive:
                 self.engine.accept_base([record], time_s)
             elif imu or port == Port.GNSS:
                 tables.append(self.engine.accept([record], time_s))
-                self.codes |= {notice.code for notice in self.engine.take_notices()}
+                self.messages |= {notice.code: notice.message for notice in self.engine.take_notices()}
+        self.codes = set(self.messages)
         self.fixes, self._zero_gps_s = join(tables), scenario.start_gps_s
         self.score = score(self.fixes, simulator.truth(scenario)[:-15])
         assert (self.score.wrong_fixes, self.score.within_hpl) == (0, 1.0)
@@ -303,3 +306,86 @@ def test_a_base_logged_every_thirty_seconds_is_not_overdue():
     drive = Drive(base=thinned, imu=False)
     assert not drive.codes
     assert "single" not in drive.solutions()
+
+
+def said_m(drive):
+    return float(re.search(r"by ([\d.]+) m", drive.messages["corrections_base_position"])[1])
+
+
+def knocked(by_ned_m, at_s, over_s=1e-3, every_s=1, loses_lock=False):
+    """Alters a base's records, as if its antenna moved. Its signals change in proportion to the move."""
+    there = dataclasses.replace(TOWN.base, offset_ned_m=tuple(np.add(TOWN.base.offset_ned_m, by_ned_m)))
+    epochs = [each for _, port, each in arrivals(TOWN.vary(base=there)) if port == Port.CORRECTIONS]
+    moved_rows = {round(each.gps_s): each.observations for each in epochs if isinstance(each, Epoch)}
+
+    def altered(record, _):
+        if not isinstance(record, Epoch):
+            return record
+        time_s, rows = round(record.gps_s - TOWN.start_gps_s), record.observations
+        share = min(max((time_s - at_s + 1e-3) / over_s, 0.0), 1.0)
+        for field in ("range_m", "phase_cycles"):
+            rows[field] += share * (moved_rows[round(record.gps_s)][field] - rows[field])
+        rows["slipped"] |= loses_lock and time_s == at_s
+        return None if time_s % every_s != 1 % every_s else record
+
+    return altered
+
+
+@pytest.mark.parametrize(
+    "how", [{"every_s": 5}, {"every_s": 10}, {"over_s": 10.0}, {"loses_lock": True}], ids=str
+)
+def test_a_knock_is_measured_however_slow_the_base_or_the_knock_and_through_a_loss_of_lock(how):
+    drive = Drive(base=knocked((0.0, 0.4, 0.0), 21, **how), imu=False)
+    assert "fixed" in drive.solutions(10, 20)
+    assert drive.solutions(30) == {"float"}
+    assert said_m(drive) == pytest.approx(0.1 if "over_s" in how else 0.4, abs=0.11)
+
+
+def test_a_base_that_only_loses_lock_is_trusted():
+    def alter(record, time_s):
+        if isinstance(record, Epoch):
+            record.observations["slipped"] |= round(time_s) == 22
+        return record
+
+    drive = Drive(base=alter, imu=False)
+    assert (drive.codes, drive.solutions(28)) == (set(), {"fixed"})
+
+
+@pytest.mark.parametrize(("error_m", "imu"), [((0.9, -0.6, 0.4), True), ((0.3, 0.0, -0.3), False)])
+def test_a_station_that_disagrees_with_the_last_is_not_trusted(error_m, imu):
+    misplace = moved(error_m)
+    drive = Drive(stream=handed_over(TOWN.base, OTHER, 18.5, lambda each: misplace(each, 0)), imu=imu)
+    assert "disagree" in drive.messages["corrections_base_position"]
+    assert said_m(drive) == pytest.approx(math.hypot(*error_m), abs=0.11)
+    assert drive.solutions(30) == {"float"}
+
+
+def test_a_station_is_trusted_if_the_last_was_out_by_as_much_as_they_disagree():
+    knock = knocked((0.0, 0.4, 0.0), 12)
+    stream = handed_over(TOWN.base, OTHER, 18.5)
+    drive = Drive(stream=stream, base=lambda each, time_s: knock(each, time_s) if time_s < 18.5 else each)
+    assert (drive.solutions(15, 18), drive.solutions(32)) == ({"float"}, {"fixed"})
+
+
+@pytest.mark.parametrize(
+    "late_s",
+    [
+        lambda _: 0.2e-3,
+        lambda _: -0.45e-3,
+        lambda time_s: 0.5e-3 if time_s < 19.5 else -0.5e-3,
+        lambda time_s: 8e-6 * max(time_s - 5.0, 0.0),
+    ],
+    ids=["late", "early", "rounded the other way", "drifting"],
+)
+def test_an_error_in_the_bases_time_tags_is_taken_out(late_s):
+    def alter(record, time_s):
+        if isinstance(record, Epoch):
+            rows = record.observations
+            rows["phase_cycles"] -= rows["doppler_hz"] * late_s(time_s)
+            rows["range_m"] -= rows["doppler_hz"] * late_s(time_s) * LIGHT_SPEED_MPS / rows["carrier_hz"]
+        return record
+
+    drive = Drive(base=alter, imu=False)
+    late = score(drive.fixes, simulator.truth(TOWN)[-170:-15])
+    assert (drive.codes, late.fixed) == (set(), 1.0)
+    assert late.h_rms < 0.025

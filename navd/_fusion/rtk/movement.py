@@ -1,0 +1,84 @@
+"""Whether a base's antenna has moved between two epochs, by its own phases."""
+
+import math
+
+import numpy as np
+
+from _navd_kernels.tables import Floats, Table
+from navd._fusion.rtk.differences import IONOSPHERE_MPS, SATELLITE_CLOCK_M_RTS
+from navd._fusion.rtk.residuals import BANDS, in_common
+from navd._satellites.snapshot import solve_snapshot
+
+LEAST_SHIFT_M, _SHIFT_SIGMAS = 0.1, 5.0
+_RIVAL_MARGIN = 9.0  # as χ², that two more unknowns gain by chance once in a hundred times
+_NOISE_M, _DRIFT_MPS = 0.005, 0.0003  # a change's σ at the zenith, and what orbits and the air add to it
+_SLIP_SIGMAS, _SLIPPED_SHARE = 4.0, 0.25
+_FEWEST_STILL, _FEWEST_MOVED = 4, 6  # satellites: three would miss a move along one line, and four fit any
+_STILL_M, _STILL_MPS = 0.02, 0.001  # a median change of phase, and what time adds to it
+
+
+def is_same_antenna(before: Table, after: Table, dt_s: float) -> bool:
+    """Whether two epochs' RESIDUAL rows, for one position, are of one antenna that has not moved.
+
+    No other receiver has the same ambiguities, so this needs neither the slip flags nor the station's number.
+    """
+    before, after = in_common(before, after)
+    if len(np.unique(after["key"] // BANDS)) < _FEWEST_STILL:
+        return False
+    change_m = after["phase_m"] - before["phase_m"]
+    return bool(np.median(np.abs(change_m - np.median(change_m))) < _STILL_M + _STILL_MPS * dt_s)
+
+
+def antenna_shift_m(before: Table, after: Table, dt_s: float) -> Floats | None:
+    """How far it has moved between two epochs' RESIDUAL rows. None if its unbroken phases cannot tell."""
+    before, after = in_common(before, after)
+    unbroken = before["arc"] == after["arc"]
+    change_m, after = (after["phase_m"] - before["phase_m"])[unbroken], after.compress(unbroken)
+    if len(set((after["key"] // BANDS).tolist())) < _FEWEST_STILL:
+        return None
+    if np.ptp(change_m) < 0.5 * LEAST_SHIFT_M:
+        return np.zeros(3)
+    change_m, sigma_m, rows = _by_satellite(change_m - change_m[0], after, dt_s)
+    values, clock = change_m / sigma_m, 1.0 / sigma_m[:, None]
+    if len(rows) >= _FEWEST_MOVED:
+        shift_m, covariance, cost = _explain(rows["gradient_ned"] * clock, clock, values)
+        if cost < math.inf and not is_shift(shift_m, covariance, _SHIFT_SIGMAS):
+            return np.zeros(3)
+        if cost < math.inf:  # a step in its time tags can look much like a move
+            rival_cost = _explain(rows["rate_mps"][:, None] * clock, clock, values)[2]
+            return shift_m if cost + _RIVAL_MARGIN < rival_cost else None
+    return np.zeros(3) if _explain(clock[:, :0], clock, values)[2] < math.inf else None
+
+
+def is_shift(shift_m: Floats, covariance: Floats, sigmas: float) -> bool:
+    """Whether an estimate is both certain and large enough to matter."""
+    is_certain = shift_m @ np.linalg.solve(covariance, shift_m) > sigmas**2
+    return bool(is_certain and shift_m @ shift_m > LEAST_SHIFT_M**2)
+
+
+def _by_satellite(change_m: Floats, rows: Table, dt_s: float) -> tuple[Floats, Floats, Table]:
+    """Each satellite's change of range, its σ, and one of its rows.
+
+    The longer the interval, the more its bands are combined so as to cancel the ionosphere's drift.
+    """
+    _, first, satellite = np.unique(rows["key"] // BANDS, return_index=True, return_inverse=True)
+    white_m = _NOISE_M / np.sqrt(rows["sin_elevation"])
+    drift = IONOSPHERE_MPS * dt_s * rows["ionosphere"] / white_m
+    shared = np.bincount(satellite, drift) / (1.0 + np.bincount(satellite, drift**2))
+    weights = (1.0 - drift * shared[satellite]) / white_m**2
+    variance_m2, rows = 1.0 / np.bincount(satellite, weights), rows.take(first)
+    lasting_m2 = SATELLITE_CLOCK_M_RTS**2 * dt_s + (_DRIFT_MPS * dt_s / rows["sin_elevation"]) ** 2
+    return np.bincount(satellite, weights * change_m) * variance_m2, np.sqrt(variance_m2 + lasting_m2), rows
+
+
+def _explain(causes: Floats, clock: Floats, values: Floats) -> tuple[Floats, Floats, float]:
+    """The size of each cause, their covariance, and a χ² that is infinite if they do not explain the values.
+
+    A few may have slipped without a flag.
+    """
+    design = np.hstack([causes, clock])
+    fit, covariance, kept = solve_snapshot(design, values, len(values), _SLIP_SIGMAS)
+    misfits = (values - design @ fit)[kept]
+    cost, spare, slips = float(misfits @ misfits), len(misfits) - len(fit), len(values) - len(misfits)
+    fits = slips <= min(_SLIPPED_SHARE * len(values), spare - 2) and cost < 2.0 * spare + 6.0
+    return fit[:-1], covariance[:-1, :-1], cost + slips * _SLIP_SIGMAS**2 if fits else math.inf
