@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Set
 
+import numpy as np
+
+from _navd_kernels.tables import Triple
 from navd._engine.sensors import Line
+from navd._frames.earth import ned_from_ecef, to_geodetic
 from navd._model.config import CorrectionsConfig
 from navd._model.sources import Port
 from navd._model.warnings import Warnings
@@ -19,6 +23,7 @@ SENDS_RTCM_2 = f"sends RTCM 2, and navd reads only RTCM 3. {_CURE}"
 _RTCM_2_BYTES = 512  # its longest message has 165, so these hold the starts of two
 _LIVE_S = 15.0
 _PATIENCE_S = 35.0  # some stations send an epoch only every 30 s
+_PLUMB_M, _ANTENNA_HEIGHTS_M = 0.05, (0.1, 6.6)  # from what matters to the most that message 1006 can give
 
 
 class BaseRecords:
@@ -27,6 +32,7 @@ class BaseRecords:
         self._decoder, self._line, self._rover_line = decoder, lines[Port.CORRECTIONS], lines[Port.GNSS]
         self._ecef_m = config.base_ecef_m if any(config.base_ecef_m) else None
         self._station: BaseStation | None = None
+        self._under_m = 0.0
         self._first_frame_s, self._last_frame_s = math.inf, -math.inf
         self._lead_s = -math.inf  # of its latest epoch over the rover's
         self._unframed, self._is_rtcm2 = b"", False
@@ -70,11 +76,15 @@ class BaseRecords:
                 self._line.records_s = record.gps_s if arrival_s is None else arrival_s
                 self._line.record_count += 1
                 self._epoch_number = record.station
-                if self._ecef_m and self._station != (station := BaseStation(record.station, self._ecef_m)):
-                    self._station = station
-                    yield station
+                if self._ecef_m:
+                    station = BaseStation(record.station, self._ecef_m, under_m=self._under_m)
+                    if station != self._station:
+                        self._station = station
+                        yield station
                 yield record
-            elif isinstance(record, BaseStation) and not self._ecef_m:
+            elif isinstance(record, BaseStation) and self._ecef_m:
+                self._under_m = _depth_under_m(self._ecef_m, record.antenna_ecef_m)
+            elif isinstance(record, BaseStation):
                 self._position_number = record.number
                 yield record
             elif isinstance(record, Broadcast):
@@ -108,6 +118,16 @@ def describe_numbers(of_position: int | None, of_epochs: int | None) -> str | No
         f"{of_position}, so it is not used. Give both the same station number, or set "
         "`corrections.base_ecef_m`."
     )
+
+
+def _depth_under_m(ecef_m: Triple, antenna_ecef_m: Triple) -> float:
+    """How far a point lies straight below an antenna, as its marker would; 0 if it does not."""
+    to_ned = np.array(ned_from_ecef(*to_geodetic(ecef_m)[:2]))
+    north_m, east_m, down_m = map(float, to_ned @ np.subtract(ecef_m, antenna_ecef_m))
+    is_under = (
+        math.hypot(north_m, east_m) < _PLUMB_M and _ANTENNA_HEIGHTS_M[0] < down_m < _ANTENNA_HEIGHTS_M[1]
+    )
+    return down_m if is_under else 0.0
 
 
 def describe_lead(lead_s: float) -> str | None:

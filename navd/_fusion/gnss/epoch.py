@@ -46,6 +46,7 @@ def finish_epoch(f: Row, receiver: Row, aided_until_s: float) -> None:
     remember_phases(f, receiver)
     correct(f)
     receiver.ranges_forgotten, receiver.aided_until_s = False, aided_until_s
+    receiver.fused_gps_s, receiver.unaided_s = receiver.gps_s, receiver.gps_s - receiver.fused_gps_s
     receiver.satellites, counted = 0, -1
     for index in range(receiver.count):
         signal = receiver.signals[index]

@@ -114,6 +114,8 @@ RECEIVER = np.dtype(
         ("satellites", "i8"),  # whose ranges it used
         ("outlier_share", "f8"),  # of its ranges, that were distrusted, if only for being weak
         ("refused_share", "f8"),  # that contradicted the filter
+        ("fused_gps_s", "f8"),  # the last epoch that was not withheld, and the time since the one before that
+        ("unaided_s", "f8"),
         ("aided_until_s", "f8"),  # after this, the next epoch is overdue
         ("tracks", _TRACK, (SATELLITE_COUNT, 2)),
         ("range_health", HEALTH),

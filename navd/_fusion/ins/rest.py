@@ -107,7 +107,7 @@ def _is_creeping(f: Row, force_mps2: Triple) -> bool:
     put(f.h, ATTITUDE, cross(force_ned_mps2, along))
     put(f.h, ACCEL_BIAS, unrotate(f.pose.ned_from_body, scale(along, -1.0)))
     spread = project(f.kalman, f.h) * _CREEP_S**2 + _level_accel_density(f) ** 2 * _CREEP_S / 2.0
-    return norm(crept_mps) > least_mps + 3.0 * math.sqrt(spread)
+    return bool(norm(crept_mps) > least_mps + 3.0 * math.sqrt(spread))
 
 
 @kernel
