@@ -11,9 +11,6 @@ _NIGHT_DELAY_S = 5e-9
 _PEAK_LOCAL_TIME_S = 50400.0
 _RELATIVE_HUMIDITY = 0.7
 
-# An ordinary day's: 12 ns more by day than by night at the magnetic equator, and less towards the poles
-USUAL_KLOBUCHAR = (1.2e-8, 0.0, -6e-8, 0.0, 1e5, 0.0, 0.0, 0.0)
-
 
 @kernel
 def ionosphere_obliquity(elevation_rad: float) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Table, Triple
-from navd._satellites.atmosphere import USUAL_KLOBUCHAR
 from navd._satellites.orbits import ORBIT, to_orbit
 from navd_drivers._records import (
     Broadcast,
@@ -61,7 +60,7 @@ _BETA_LIMITS = (2.0**19, 2.0**22, 2.0**24, 2.0**24)
 class Ephemerides:
     def __init__(self) -> None:
         self.orbits: Table = np.zeros((SATELLITE_COUNT, ISSUES), ORBIT)
-        self.klobuchar: Floats = np.array(USUAL_KLOBUCHAR)  # until one is broadcast
+        self.klobuchar: Floats = np.zeros(8)  # zeros leave the model's night-time term
         self.ionosphere: Ionosphere | None = None
         self.leap_seconds: int | None = None
         self._announced_leap_seconds: int | None = None

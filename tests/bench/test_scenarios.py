@@ -41,7 +41,7 @@ def failures(expectations, transcript, truth):
 def test_the_engine_passes(name, drive, chunks):
     script = load_script(name)
     transcript = run_simulated(
-        drive.config, inject(script.faults, drive.chunks(True) if script.base else chunks)
+        drive.config, inject(script.faults, drive.chunks(True) if script.base else chunks, drive.truth)
     )
     assert script.expectations
     assert failures(script.expectations, transcript, drive.truth) == []

@@ -6,6 +6,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row
+from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, cross, dot, load, norm, scale, unrotate
 from navd._fusion.aiding.frame import observe_velocity, vehicle_axes, wheel_variance
 from navd._fusion.ins.noise import GYRO, noise_density
@@ -41,6 +42,7 @@ NHC = np.dtype(
         ("health", HEALTH),
         ("moved_s", "f8"),  # when the IMU was last found to have turned in the vehicle, and by how much
         ("moved_rad", "f8"),
+        ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
     ],
     align=True,
 )
@@ -80,9 +82,15 @@ def _observe(f: Row, is_heave: bool) -> None:
 
 
 @kernel
-def _knows_mounting(f: Row) -> bool:
-    """Until it does, a constraint that fails is more likely to mean a bad alignment."""
-    return 0.0 < variance(f.kalman, MOUNTING_YAW) < _KNOWN_RAD**2 or f.nhc.moved_s > 0.0
+def _may_blame_mounting(f: Row) -> bool:
+    """Until it has been learned, a constraint that fails is more likely to mean a bad alignment."""
+    was_learned = 0.0 < variance(f.kalman, MOUNTING_YAW) < _KNOWN_RAD**2 or f.nhc.moved_s > 0.0
+    return bool(was_learned and level_speed_mps(f) > _COURSE_MPS and f.pose.time_s > f.nhc.doubted_until_s)
+
+
+@light_kernel
+def doubt_velocity(f: Row, for_s: float) -> None:
+    f.nhc.doubted_until_s = f.pose.time_s + for_s
 
 
 @kernel
@@ -115,7 +123,7 @@ def aid_nhc(f: Row) -> None:
         _observe(f, is_heave)
     weigh(f.kalman, f.rows)
     fuse(f.kalman, f.rows, f.nhc.health, f.pose.time_s, _PATIENCE_S, True)
-    if f.nhc.health.verdict == DROPPED and level_speed_mps(f) > _COURSE_MPS and _knows_mounting(f):
+    if f.nhc.health.verdict == DROPPED and _may_blame_mounting(f):
         _remount(f)
 
 

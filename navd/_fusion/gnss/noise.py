@@ -27,18 +27,19 @@ _PASSING_RATE_MPS, _PASSING_PHASE_M_RTS = 0.03, 0.02  # more, with reflectors go
 _SATELLITE_M, _IONOSPHERE_M = 0.5, 1.0  # what the broadcast and the models leave, at the zenith
 _CORRECTED_SHARE = 0.2
 _QZSS_BIAS_M = 1.0  # it shares the code bias of GPS, but a base of another make delays the two differently
-_GLONASS_FACTOR = 12.0  # each channel has its own delay in the receiver, of several metres
+_GLONASS_FACTOR = 6.0  # each channel has its own delay in the receiver
 
 # How long errors last. Multipath changes as walls go by; at rest, only as the satellites move.
-_MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 3.0
+_MULTIPATH_S, _MULTIPATH_PATH_M, _BRIEFEST_MULTIPATH_S = 30.0, 10.0, 1.5
 _SATELLITE_S, _SCATTER_S = 1800.0, 100.0
 
 _MEASURING_S, _SIGMAS_A_MEDIAN, _BAD_NEWS = 30.0, 1.48, 4.0
+_SPARSE_S = 3.0  # across more, a range's change is no longer mostly noise
 _FEWEST_CHANGES, _FEWEST_PHASES = 5, 2  # whose median says anything
 
 # A reflection is about this much weaker than a direct signal, and about this much longer.
 _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 11.0, 4.0, 20.0
-_SHORT_CHANCE = 0.01
+_SHORT_CHANCE = 0.02
 _BRISK_MPS = 10.0
 _REFLECTED_RATE_S = 3.0  # a wall goes by in about this time, and a reflection's Doppler is wrong throughout
 _OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
@@ -145,11 +146,8 @@ def _expect_slow_errors(f: Row, receiver: Row, signal: Row, batch: Row, row: int
     if signal.uncorrected < _CORRECTED_SHARE:
         return  # a near base leaves less than the floor of the bound, and the filter is smaller without
     satellite, elevation_rad = signal.satellite, signal.elevation_rad
-    sigma_m = (
-        _SATELLITE_M
-        * (_GLONASS_FACTOR if satellite // PRN_SPAN == _GLONASS else 1.0)
-        / math.sin(elevation_rad)
-    )
+    sigma_m = _SATELLITE_M * (_GLONASS_FACTOR if satellite // PRN_SPAN == _GLONASS else 1.0)
+    sigma_m /= math.sin(elevation_rad)
     ionosphere_m = _IONOSPHERE_M * ionosphere_obliquity(elevation_rad)
     if receiver.has_second_band and f.settings.ionosphere:
         times = signal.uncorrected * signal.dispersion
@@ -172,7 +170,10 @@ def expect_ranges(f: Row, receiver: Row, batch: Row) -> None:
         multipath_m = math.sqrt(inflation**2 * _variance(f, receiver, signal, *_MULTIPATH_M) + scatter_m**2)
         _correlate(f, receiver, batch, row, 1 + _BANDS * signal.satellite + signal.band, multipath_m, 1.0)
         chance = _nlos_probability(f, receiver, signal)
-        batch.long_outlier_prior[row], batch.short_outlier_prior[row] = chance, _SHORT_CHANCE * (1.0 - chance)
+        batch.long_outlier_prior[row], batch.short_outlier_prior[row] = (
+            chance,
+            _SHORT_CHANCE * (1.0 - chance),
+        )
         batch.outlier_size[row] = inflation * _REFLECTION_M
 
 
@@ -195,7 +196,7 @@ def measure_range_noise(f: Row, receiver: Row) -> None:
                 variance += renewed * _variance(f, receiver, signal, *_MULTIPATH_M)
                 count = insert(scratch, count, abs(residual_m - track.range_m) / math.sqrt(2.0 * variance))
             track.range_gps_s, track.range_m = receiver.gps_s, residual_m
-    if count >= _FEWEST_CHANGES and dt_s < _BRIEFEST_MULTIPATH_S:
+    if count >= _FEWEST_CHANGES and dt_s < _SPARSE_S:
         _average(receiver.range_noise, _SIGMAS_A_MEDIAN * median(scratch, count), dt_s)
 
 

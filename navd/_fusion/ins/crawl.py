@@ -25,7 +25,11 @@ _GENTLEST_MPS2, _QUEUE_S = 0.02, 30.0  # a start's acceleration, and about the t
 _STEADY_S, _DRIFTING_S, _NUDGE_MPS = 2.0, 5.0, 0.015
 _UNSEEN_S, _BRIEF_S = 3.0, 20.0  # a crawl for less than this could not leave the bound
 _HIDDEN_SIGMAS = 3.0
-_LONGEST_S = 600.0  # no road is so smooth that a crawl could go unfelt for longer
+_FASTEST_MPS = 1.0
+_WAIT_S, _LONGEST_S = (
+    60.0,
+    900.0,
+)  # after which a quiet vehicle is taken to be parked; and one that had crawled
 
 CRAWL = np.dtype(
     [
@@ -34,6 +38,7 @@ CRAWL = np.dtype(
         ("last_ned_mps", "f8", 3),  # the velocity at the last tick
         ("drifted_ned_mps", "f8", 3),  # what that has gained while the IMU felt nothing
         ("rolling_mps", "f8"),  # how fast it was last felt to go, since it stood
+        ("crawled_s", "f8"),  # when it was last known to crawl
         ("is_lost", "?"),  # the velocity is too vague to say that it has slowed from that
         ("hidden_mps", "f8"),  # a crawl that may have been taken for a stop
         ("hidden_m", "f8"),  # how far that would have gone
@@ -86,6 +91,8 @@ def is_rolling(f: Row, sigma_mps: float, is_moving: bool) -> bool:
         return False
     if (is_moving and is_steady) or abs(felt_mps) > abs(crawl.rolling_mps):
         crawl.rolling_mps = felt_mps
+    if is_moving and is_steady and abs(felt_mps) < _FASTEST_MPS:
+        crawl.crawled_s = f.pose.time_s
     rolls = felt_mps * math.copysign(1.0, crawl.rolling_mps) > max(0.5 * abs(crawl.rolling_mps), _LEAST_MPS)
     crawl.is_lost = sigma_mps > 0.5 * abs(crawl.rolling_mps) + _LEAST_MPS or (
         rolls and sigma_mps > _CRAWL_MPS
@@ -102,7 +109,8 @@ def allow_for_crawl(f: Row, still: bool) -> None:
     is_numb = 3.0 * drift_mps2 > _GENTLEST_MPS2 and f.rest.quiet_s > _BRIEF_S
     if still and f.pose.time_s - crawl.seen_s > _UNSEEN_S and (crawl.is_lost or is_numb):
         crawl.hidden_mps = _CRAWL_MPS
-    if 0.0 < f.rest.quiet_s < _LONGEST_S:
+    is_queueing = f.pose.time_s - crawl.crawled_s < _LONGEST_S
+    if f.rest.quiet_s > 0.0 and (is_queueing or f.rest.quiet_s < _WAIT_S):
         before_m, crawl.hidden_m = crawl.hidden_m, crawl.hidden_m + crawl.hidden_mps * f.imu.tick.time_s
         for axis in range(2):
             inflate(f.kalman, POSITION + axis, (crawl.hidden_m**2 - before_m**2) / _HIDDEN_SIGMAS**2)

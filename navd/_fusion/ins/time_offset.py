@@ -29,6 +29,11 @@ class TimeOffset:
         return math.sqrt(abs(variance(self._k, TIME_OFFSET)))
 
     @property
+    def claimed_sigma_s(self) -> float:
+        """The same, but for any widening on a mere suspicion."""
+        return min(self.sigma_s, self._first_sigma_s)
+
+    @property
     def surprise_s(self) -> float | None:
         """The estimate, if it has settled far beyond what the label allowed."""
         surprising = abs(self._anchor_s) > max(5.0 * self._first_sigma_s, 0.1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
+from navd._fusion.aiding.nhc import doubt_velocity
 from navd._fusion.gnss.raim import is_checked, sees_other_velocity
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.pose import level_speed_mps
@@ -70,6 +71,7 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
     if is_checked(on_position):
         odds = _POSITION_ODDS if speed_mps > 1.0 else _POSITION_ODDS_AT_REST
         _judge_snapshot(monitor.position, time_s, on_position, odds, _LEAST_M, _POSITION_S)
+    if is_checked(on_position) or not f.pose.aligned:  # a young position must answer even to a few satellites
         _judge_snapshot(monitor.separation, time_s, on_position, _SEPARATION_ODDS, _LEAST_M, _SEPARATION_S)
     if is_checked(on_velocity):
         _judge_snapshot(velocity, time_s, on_velocity, _VELOCITY_ODDS, _LEAST_MPS, _VELOCITY_S)
@@ -77,6 +79,7 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
     monitor.sees_motion = sees_other_velocity(on_velocity)
     if monitor.sees_motion:
         object_to_rest(f, 2.0)
+        doubt_velocity(f, 2.0)
 
     doubt_m = max(
         _standing_error(velocity) / 3.0,

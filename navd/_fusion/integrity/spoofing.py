@@ -44,6 +44,7 @@ SPOOFING = np.dtype(
         ("verdict", "i8"),
         ("confirmed_s", "f8"),  # for how long the vehicle has moved as both the signals and the IMU said
         ("last", SIGHTING),
+        ("first_dissent_mps", "f8"),  # how far out the velocity was when Doppler began to dissent, if it does
         # The jump
         ("jumped_s", "f8"),
         ("leapt", "?"),  # it was in position or in time, which no failing IMU could feign
@@ -61,9 +62,10 @@ SPOOFING = np.dtype(
     align=True,
 )
 
-_PROVEN_S = 5.0
+_PROVEN_S, _SURE_S = 5.0, 30.0
+_GROWTH = 1.5
 _UPHELD_S, _SUSPICION_S = 3.2, 10.0
-_OUTWEIGHING, _LONGEST_S = 3.0, 300.0
+_OUTWEIGHING, _LONGEST_S = 2.0, 300.0
 _RECOVERY_S = 20.0  # for the monitor to reset the filter, and for the filter to settle
 _UNEXPLAINED_S = (
     120.0  # a reset with no jump before it is more likely the IMU's doing, so it is doubted for less
@@ -76,14 +78,31 @@ def is_withholding(spoofing: Row) -> bool:
 
 
 @kernel
+def _is_repeated(f: Row, receiver: Row) -> bool:
+    """The IMU feels motion, and the signals show none."""
+    return bool(are_standing(f, receiver) and f.rest.quiet_s == 0.0)
+
+
+@kernel
+def _is_imu_failing(f: Row, receiver: Row, spoofing: Row) -> bool:
+    """Its error in the velocity grows, where a drag's stays as it began."""
+    on_velocity = receiver.on_velocity
+    if not dissents(on_velocity) or are_standing(f, receiver) or spoofing.verdict == REFUSED:
+        spoofing.first_dissent_mps = 0.0
+        return False
+    spoofing.first_dissent_mps = spoofing.first_dissent_mps or on_velocity.offset
+    least_mps = on_velocity.offset * (1.0 - GATE_SIGMAS / on_velocity.sigmas)
+    return bool(least_mps > _GROWTH * spoofing.first_dissent_mps)
+
+
+@kernel
 def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> None:
     last = spoofing.last
     abrupt, is_proven = is_unbroken(receiver, last), spoofing.confirmed_s > _PROVEN_S
     leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger)
     leapt |= abrupt and spoofing.verdict == TRUSTED and has_clock_jumped(f, receiver, last.clock_m)
-    # After an outage the IMU may be the one that is out, unless it feels motion and the signals have none.
-    is_repeated = is_proven and are_standing(f, receiver) and f.rest.quiet_s == 0.0
-    veered = (is_repeated or (abrupt and (is_proven or f.rest.still))) and has_velocity_jumped(receiver, last)
+    # After an outage, it is more likely the IMU's velocity that is out.
+    veered = is_proven and (abrupt or _is_repeated(f, receiver)) and has_velocity_jumped(receiver, last)
     if leapt or veered:
         spoofing.verdict, spoofing.jumped_s = SUSPECTED, receiver.gps_s
         spoofing.leapt, spoofing.abrupt, spoofing.upheld_s, spoofing.rival_s = leapt, abrupt, 0.0, 0.0
@@ -103,14 +122,11 @@ def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> No
 
 @kernel
 def _is_upheld(f: Row, receiver: Row, spoofing: Row) -> bool:
-    """Reflections pass, and a failing IMU's error keeps growing."""
-    on_velocity = receiver.on_velocity
     if spoofing.leapt:
         return dissents(receiver.on_position) or has_clock_jumped(f, receiver, 0.0)
-    sigma_mps = on_velocity.offset / max(on_velocity.sigmas, 1.0)
-    most_mps = 0.3 * norm(load(spoofing.jump_ned_mps)) + DEWEIGHT_SIGMAS * sigma_mps
-    is_steady = spoofing.abrupt and change_since(on_velocity, spoofing.jump_ned_mps) < most_mps
-    return dissents(on_velocity) and (is_steady or (are_standing(f, receiver) and f.rest.quiet_s == 0.0))
+    is_alike = change_since(receiver.on_velocity, spoofing.jump_ned_mps) < 0.5 * receiver.on_velocity.offset
+    is_false = (spoofing.abrupt and is_alike) or _is_repeated(f, receiver)
+    return bool(is_false and dissents(receiver.on_velocity) and spoofing.confirmed_s > 0.0)
 
 
 @kernel
@@ -179,6 +195,8 @@ def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float
     if not f.pose.aligned or f.nhc.health.verdict == DROPPED:
         spoofing.confirmed_s = 0.0
     if is_checked(receiver.on_position):
+        if _is_imu_failing(f, receiver, spoofing):
+            spoofing.confirmed_s = 0.0
         if not is_withholding(spoofing):
             _watch(f, receiver, spoofing, ledger, dt_s)
         if is_withholding(spoofing):
@@ -202,7 +220,7 @@ def _post_doubt(receiver: Row, spoofing: Row, ledger: Row) -> None:
     )
     store(spoofing.apart_ned_m, scale(apart_m, 1.0 * (receiver.gps_s < spoofing.doubted_until_s)))
     doubt_m = norm(load(spoofing.apart_ned_m))
-    is_sure = spoofing.abrupt and spoofing.leapt and spoofing.confirmed_s > _PROVEN_S
+    is_sure = spoofing.abrupt and spoofing.leapt and spoofing.confirmed_s > _SURE_S
     if is_withholding(spoofing) and not is_sure:
         dragged_m = norm(load(spoofing.jump_ned_mps)) * (receiver.gps_s - spoofing.jumped_s + 1.0)
         doubt_m += max(norm(load(spoofing.farthest_ned_m)), dragged_m * (not spoofing.leapt))

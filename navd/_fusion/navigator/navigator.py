@@ -316,7 +316,7 @@ class Navigator:
         watch, gravity_mps2, time_sigma_s = self._watch, self._f.pose.gravity_mps2, self.time_offset.sigma_s
         if self._techniques.recovery and not self.aligned and watch.grade.check_gravity(motion, gravity_mps2):
             self.reset(Cause.IMU_DEGRADED)
-        watch.isolate(motion.time_s, time_sigma_s)
+        watch.isolate(motion.time_s, self.time_offset.claimed_sigma_s)
         if watch.fault and self.aligned:
             self.reset(Cause.RIG_FAULT)
         self._go(Event.FAULT_FOUND if watch.fault else Event.FAULT_CLEARED)
