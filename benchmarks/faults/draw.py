@@ -7,11 +7,13 @@ from random import Random
 
 from benchmarks.faults import plant
 from benchmarks.faults.recording import REAL_DRIVES, Window, cut, span_of
+from navd_drivers._records.gpstime import WEEK_S
 
 _RUN_S = (120.0, 240.0)
 _OUTAGE_S = (5.0, 60.0)
 _CLEAR_START_S = 15.0  # a run has sky and sound samples for this long, unless its fault is there from key-on
 _DAY_S = 86400.0
+_HEARD_S, _UNBROKEN_S = 45, 5
 
 # How long a fault lasts, where that is not a range of seconds
 THROUGHOUT, LASTING = "from key-on", "from key-on or from some time, to the end"
@@ -200,7 +202,7 @@ def draw(seed):
     lasts = KINDS[kind].lasts
     if isinstance(lasts, tuple):
         fault = Window(
-            _under_sky(onset_tow_s, span, outages) if KINDS[kind].needs_sky else onset_tow_s,
+            _under_sky(onset_tow_s, drive, span, outages) if KINDS[kind].needs_sky else onset_tow_s,
             _spread(random, *lasts),
         )
     else:
@@ -211,12 +213,18 @@ def draw(seed):
     return Run(seed, kind, drive, span, odometer, tuple(outages), fault, KINDS[kind].size(random))
 
 
-def _under_sky(onset_tow_s, span, outages):
-    onset_tow_s = max(onset_tow_s, span.start_tow_s + 3.0 * _CLEAR_START_S)
-    for outage in outages:
-        if outage.start_tow_s - 5.0 < onset_tow_s < sum(outage) + 5.0:
-            onset_tow_s = sum(outage) + 5.0
-    return onset_tow_s
+def _under_sky(onset_tow_s, drive, span, outages):
+    """The first second from then on that has most of a minute of sky behind it, the last few unbroken."""
+    seconds = {int(epoch.gps_s % WEEK_S) for epoch in cut(drive, *span).epochs(span)}
+    seconds = sorted(each for each in seconds if not any(outage.holds(each + 0.5) for outage in outages))
+    for index, second in enumerate(seconds):
+        if (
+            second >= onset_tow_s
+            and index >= _HEARD_S
+            and seconds[index - _UNBROKEN_S] == second - _UNBROKEN_S
+        ):
+            return float(second)
+    return sum(span)
 
 
 def _moment(random, window):

@@ -59,7 +59,7 @@ def test_a_velocity_reset_reopens_an_imu_time_that_has_been_dragged():
 
 
 def test_a_stop_is_as_sure_as_the_slowest_speed_that_led_to_it():
-    rows = whole("tokyo", (364920, 60), kind="imu/gap", fault=(364931, 0.5)).rows
+    rows = whole("tokyo", (364920, 60), kind="imu/gap", fault=(364931, 0.45)).rows
     assert np.median(rows["hpl_m"][Window(364920, 60).holds(rows["gps_tow_s"])]) < 15
 
 

@@ -1,23 +1,19 @@
 """The non-holonomic constraint (NHC): the rear axle moves neither sideways nor up."""
 
-import math
-
 import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row
-from _navd_kernels.views import light_kernel
-from navd._frames.vectors import add, cross, dot, load, norm, scale, unrotate
+from navd._frames.vectors import add, cross, dot, load, unrotate
 from navd._fusion.aiding.frame import observe_velocity, vehicle_axes, wheel_variance
+from navd._fusion.aiding.knocks import feel_for_knock, remount_if_sliding
 from navd._fusion.ins.noise import GYRO, noise_density
-from navd._fusion.ins.pose import correct, level_speed_mps, velocity_ned_mps
-from navd._fusion.kalman.covariance import inflate, reset, variance
+from navd._fusion.ins.pose import correct, velocity_ned_mps
+from navd._fusion.kalman.covariance import inflate, variance
 from navd._fusion.kalman.gate import fuse, impose, measure_state, new_row, weigh
-from navd._fusion.kalman.health import DROPPED, HEALTH, readmit
+from navd._fusion.kalman.health import HEALTH, readmit
 from navd._fusion.kalman.states import (
-    ACCEL_BIAS,
     AXLE_OFFSET,
-    GYRO_BIAS,
     MOUNTING_PITCH,
     MOUNTING_YAW,
     VELOCITY,
@@ -33,19 +29,9 @@ _PITCHING_M = 1.0  # on its springs, the body pitches about some point between t
 _FLEX_S, _CREEP_SHARE = 20.0, 0.3
 _PITCH_GYRO, _YAW_GYRO = GYRO + 1, GYRO + 2
 _PATIENCE_S = 1.0
-_KNOWN_RAD = math.radians(1.5)
-_COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
 _ROAD_GRADE, _ROAD_GRADE_S, _BUMP_MPS = 0.05, 2.0, 0.1
 
-NHC = np.dtype(
-    [
-        ("health", HEALTH),
-        ("moved_s", "f8"),  # when the IMU was last found to have turned in the vehicle, and by how much
-        ("moved_rad", "f8"),
-        ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
-    ],
-    align=True,
-)
+NHC = np.dtype([("health", HEALTH)], align=True)
 
 
 @kernel
@@ -82,38 +68,8 @@ def _observe(f: Row, is_heave: bool) -> None:
 
 
 @kernel
-def _may_blame_mounting(f: Row) -> bool:
-    """Until it has been learned, a constraint that fails is more likely to mean a bad alignment."""
-    was_learned = 0.0 < variance(f.kalman, MOUNTING_YAW) < _KNOWN_RAD**2 or f.nhc.moved_s > 0.0
-    return bool(was_learned and level_speed_mps(f) > _COURSE_MPS and f.pose.time_s > f.nhc.doubted_until_s)
-
-
-@light_kernel
-def doubt_velocity(f: Row, for_s: float) -> None:
-    f.nhc.doubted_until_s = f.pose.time_s + for_s
-
-
-@kernel
-def _remount(f: Row) -> None:
-    """No car keeps sliding, so the IMU has turned in it. Take the way that it now goes for forward."""
-    k, travel_mps = f.kalman, unrotate(f.pose.ned_from_body, velocity_ned_mps(f))
-    along = dot(vehicle_axes(f)[0], travel_mps) / norm(travel_mps)
-    forward, right, down = scale(travel_mps, math.copysign(1.0, along))
-    f.nhc.moved_s, f.nhc.moved_rad = f.pose.time_s, math.acos(min(abs(along), 1.0))
-    reset(k, MOUNTING_PITCH, math.atan2(down, forward), f.nhc.moved_rad)
-    reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), f.nhc.moved_rad)
-    for axis in range(3):  # the constraint pulled the wrong way for as long as it passed the gate
-        inflate(k, VELOCITY + axis, f.rows.sigma[f.rows.witness] ** 2)
-    for bias in (GYRO_BIAS, ACCEL_BIAS):  # these hold gravity's cross-coupling too, which has now changed
-        added = (norm(triple(k.value, bias)) * f.nhc.moved_rad) ** 2
-        for axis in range(3):
-            inflate(k, bias + axis, added)
-    readmit(f.nhc.health)
-
-
-@kernel
 def aid_nhc(f: Row) -> None:
-    if not (f.settings.nhc and f.pose.aligned) or f.rest.still:
+    if not (f.settings.nhc and f.pose.aligned) or feel_for_knock(f) or f.rest.still:
         return
     for mounting, gyro in ((MOUNTING_YAW, _YAW_GYRO), (MOUNTING_PITCH, _PITCH_GYRO)):
         if variance(f.kalman, mounting) > 0.0:  # else it is not estimated
@@ -122,9 +78,10 @@ def aid_nhc(f: Row) -> None:
     for is_heave in (False, True):
         _observe(f, is_heave)
     weigh(f.kalman, f.rows)
-    fuse(f.kalman, f.rows, f.nhc.health, f.pose.time_s, _PATIENCE_S, True)
-    if f.nhc.health.verdict == DROPPED and _may_blame_mounting(f):
-        _remount(f)
+    if remount_if_sliding(f, f.rows):
+        readmit(f.nhc.health)
+    else:
+        fuse(f.kalman, f.rows, f.nhc.health, f.pose.time_s, _PATIENCE_S, True)
 
 
 @kernel

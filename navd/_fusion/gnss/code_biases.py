@@ -9,24 +9,25 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.gnss.observation_models import CODE_BIAS_SIGMA_M
-from navd._fusion.gnss.order import insert
+from navd._fusion.gnss.order import consensus, insert
 from navd._fusion.kalman.covariance import inflate, shift, variance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, judge, readmit
 from navd._fusion.kalman.states import CODE_BIAS, CODE_BIAS_COUNT
 
 _PATIENCE_S = 10.0
+_STRAY_M = 5.0  # a σ for what the position's error and the slow errors add to a residual
 _LONGEST_REFLECTION_M = 100.0  # that most of a group's signals could share
 
 
 @kernel
 def _gather(ranges: Row, bias: int) -> tuple[float, float]:
-    """The median residual of a bias's ranges, and the least of their variances; NaN if it has none."""
+    """The residual that most of a bias's ranges share, or else 0; and the least of their variances."""
     count, least_m2 = 0, math.inf
     for row in range(ranges.count):
         if ranges.h[row, bias] != 0.0:
             count = insert(ranges.column, count, ranges.residual[row])
             least_m2 = min(least_m2, ranges.variance[row])
-    return ranges.column[(count - 1) // 2] if count else math.nan, least_m2
+    return consensus(ranges.column, count, 1) if count else 0.0, least_m2
 
 
 @kernel
@@ -52,14 +53,14 @@ def follow_biases(f: Row, receiver: Row) -> None:
     k, ranges = f.kalman, receiver.ranges
     for bias in range(CODE_BIAS, min(CODE_BIAS + CODE_BIAS_COUNT, k.used)):
         residual_m, variance_m2 = _gather(ranges, bias)
-        if math.isfinite(residual_m) and receiver.range_health.verdict < DROPPED:
+        if math.isfinite(variance_m2) and receiver.range_health.verdict < DROPPED:
             health = receiver.bias_health[bias - CODE_BIAS]
             unexplained_m = min(residual_m, 0.0) + max(residual_m - _LONGEST_REFLECTION_M, 0.0)
             judge(
                 health,
                 f.pose.time_s,
                 unexplained_m,
-                math.sqrt(variance_m2 + CODE_BIAS_SIGMA_M**2 / 9),
+                math.sqrt(variance_m2 + _STRAY_M**2),
                 _PATIENCE_S,
                 True,
             )

@@ -18,7 +18,14 @@ from navd._fusion.kalman.states import CLOCK, triple
 
 # A snapshot that had a satellite to spare, less the filter's estimate
 SIGHTING = np.dtype(
-    [("gps_s", "f8"), ("offset_ned_m", "f8", 3), ("offset_ned_mps", "f8", 3), ("clock_m", "f8")], align=True
+    [
+        ("gps_s", "f8"),
+        ("offset_ned_m", "f8", 3),
+        ("offset_ned_mps", "f8", 3),
+        ("clock_m", "f8"),
+        ("support", "f8"),
+    ],
+    align=True,
 )
 
 MOVING_MPS = 1.0
@@ -29,6 +36,11 @@ LEAST_M, _LEAST_MPS = 5.0, 0.3  # reflections can move even a good snapshot so f
 _DIRECT_AT_REST = (
     3.5  # signals to expect among those that agree: at rest, reflections agree and go on agreeing
 )
+_CLEAR, _CLEAR_REFLECTED_M, _REFLECTED_M = (
+    5.0,
+    30.0,
+    500.0,
+)  # with so many they stray this far; with fewer, that
 _UNNOTICED_MPS2 = 0.05  # an error of the IMU that might pass every test in an outage
 
 
@@ -41,7 +53,7 @@ def dissents(snapshot: Row) -> bool:
 def sight(receiver: Row, last: Row, is_false: bool) -> None:
     """Keep this epoch's snapshots. Those of true signals are only noise, unless far from the filter."""
     on_position, on_velocity = receiver.on_position, receiver.on_velocity
-    last.gps_s, last.clock_m = receiver.gps_s, on_position.fit[3]
+    last.gps_s, last.clock_m, last.support = receiver.gps_s, on_position.fit[3], on_position.support
     store(
         last.offset_ned_m,
         scale(triple(on_position.fit, 0), 1.0 * (is_false or on_position.sigmas > _NOISE_SIGMAS)),
@@ -74,13 +86,16 @@ def _has_jumped(snapshot: Row, last_offset: Floats, slack: float) -> bool:
 
 
 @kernel
-def has_position_jumped(f: Row, receiver: Row, last: Row, ledger: Row) -> bool:
+def has_position_jumped(f: Row, receiver: Row, last: Row, ledger: Row, is_proven: bool) -> bool:
     on_position, on_velocity, gap_s = receiver.on_position, receiver.on_velocity, receiver.gps_s - last.gps_s
     if level_speed_mps(f) < MOVING_MPS and on_position.support < _DIRECT_AT_REST:
         return False
+    # A position that is not yet proven may be the reflections' doing, and so may the jump.
+    is_clear = min(on_position.support, last.support) >= _CLEAR
+    least_m = LEAST_M if is_proven else _CLEAR_REFLECTED_M if is_clear else _REFLECTED_M
     # An error in the velocity would have led to one in the position.
     drift_mps = 0.5 * _UNNOTICED_MPS2 * gap_s + on_velocity.offset * dissents(on_velocity)
-    return _has_jumped(on_position, last.offset_ned_m, LEAST_M + drift_mps * gap_s + total_m(ledger, FAULT))
+    return _has_jumped(on_position, last.offset_ned_m, least_m + drift_mps * gap_s + total_m(ledger, FAULT))
 
 
 @kernel

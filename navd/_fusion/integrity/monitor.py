@@ -11,7 +11,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._fusion.aiding.nhc import doubt_velocity
+from navd._fusion.aiding.knocks import doubt_velocity
 from navd._fusion.gnss.raim import is_checked, sees_other_velocity
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.pose import level_speed_mps

@@ -99,14 +99,17 @@ def _is_imu_failing(f: Row, receiver: Row, spoofing: Row) -> bool:
 def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> None:
     last = spoofing.last
     abrupt, is_proven = is_unbroken(receiver, last), spoofing.confirmed_s > _PROVEN_S
-    leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger)
+    leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger, is_proven)
     leapt |= abrupt and spoofing.verdict == TRUSTED and has_clock_jumped(f, receiver, last.clock_m)
     # After an outage, it is more likely the IMU's velocity that is out.
     veered = is_proven and (abrupt or _is_repeated(f, receiver)) and has_velocity_jumped(receiver, last)
     if leapt or veered:
         spoofing.verdict, spoofing.jumped_s = SUSPECTED, receiver.gps_s
         spoofing.leapt, spoofing.abrupt, spoofing.upheld_s, spoofing.rival_s = leapt, abrupt, 0.0, 0.0
-        store(spoofing.jump_ned_mps, triple(receiver.on_velocity.fit, 0))
+        store(
+            spoofing.jump_ned_mps,
+            scale(triple(receiver.on_velocity.fit, 0), 1.0 * dissents(receiver.on_velocity)),
+        )
         store(spoofing.farthest_ned_m, (0.0, 0.0, 0.0))
         return
     agree = not (dissents(receiver.on_position) or dissents(receiver.on_velocity))
@@ -156,9 +159,7 @@ def _give_up(
 
 @kernel
 def _follow(spoofing: Row, gps_s: float) -> None:
-    _give_up(
-        spoofing, load(spoofing.farthest_ned_m), load(spoofing.last.offset_ned_mps), gps_s + _LONGEST_S, gps_s
-    )
+    _give_up(spoofing, load(spoofing.farthest_ned_m), load(spoofing.jump_ned_mps), gps_s + _LONGEST_S, gps_s)
     spoofing.verdict = FOLLOWED
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from _navd_kernels.tables import Row, whole_cache_lines
 from _navd_kernels.views import new_record
+from navd._fusion.aiding.knocks import KNOCKS
 from navd._fusion.aiding.nhc import NHC
 from navd._fusion.aiding.odometer import ODOMETER
 from navd._fusion.aiding.zupt import ZUPT
@@ -47,6 +48,7 @@ FILTER = whole_cache_lines(
         ("gyros", GYROS),
         ("zupt", ZUPT),
         ("nhc", NHC),
+        ("knocks", KNOCKS),
         ("odometer", ODOMETER),
     ]
 )

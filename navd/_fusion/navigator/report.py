@@ -156,13 +156,13 @@ class HealthWarnings:
         )
 
     def _review_mounting(self) -> None:
-        nhc = self._f.nhc
-        if nhc.moved_s > self._moved_s:
-            self._moved_s = nhc.moved_s
+        knocks = self._f.knocks
+        if knocks.moved_s > self._moved_s:
+            self._moved_s = knocks.moved_s
             self._warnings.event(
                 "imu_moved",
-                f"The IMU seems to have turned by {math.degrees(nhc.moved_rad):.0f}° in the vehicle, so navd "
-                "is learning its mounting again. Check that it is fixed firmly.",
+                f"The IMU seems to have turned by {math.degrees(knocks.moved_rad):.0f}° in the vehicle, so "
+                "navd is learning its mounting again. Check that it is fixed firmly.",
             )
 
     def _review_signals(self) -> None:

@@ -1,0 +1,108 @@
+"""An IMU that turns within the vehicle. Its gyros feel that, so its own attitude stays right.
+
+Only the mounting changes. It shows as motion that no car can make: a turn on the spot, or a lasting slide.
+"""
+
+import math
+
+import numpy as np
+
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Row
+from _navd_kernels.views import light_kernel
+from navd._frames.vectors import dot, norm, scale, unrotate
+from navd._fusion.aiding.frame import vehicle_axes
+from navd._fusion.ins.pose import level_speed_mps, velocity_ned_mps
+from navd._fusion.kalman.covariance import inflate, reset, shift, variance
+from navd._fusion.kalman.states import ACCEL_BIAS, GYRO_BIAS, MOUNTING_PITCH, MOUNTING_YAW, VELOCITY, triple
+
+_TIGHTEST_TURN_M, _SHARPEST_CREST_M = 3.0, 6.0  # radii
+_ROCKING_RAD, _ROCKING_S = (
+    math.radians(3.0),
+    1.0,
+)  # the most that a body dives on its springs, and for how long
+_SLIDE_SIGMAS, _SLIDE_RAD, _SLIDE_S = 1.7, math.radians(2.0), 0.7  # a bump is as large, but briefer
+_KNOWN_RAD = math.radians(1.5)
+_COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
+
+KNOCKS = np.dtype(
+    [
+        ("excess_rad", "f8", 2),  # of pitch and yaw, lately, beyond what the vehicle's speed allows
+        ("slide_mps", "f8", 2),  # the NHC's misfits, lately
+        ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
+        ("moved_s", "f8"),  # when the IMU was last found to have turned, and by how much
+        ("moved_rad", "f8"),
+    ],
+    align=True,
+)
+
+
+@light_kernel
+def doubt_velocity(f: Row, for_s: float) -> None:
+    f.knocks.doubted_until_s = f.pose.time_s + for_s
+
+
+@kernel
+def _is_mounting_known(f: Row) -> bool:
+    """Until it is, strange motion is more likely to mean a bad alignment."""
+    was_learned = 0.0 < variance(f.kalman, MOUNTING_YAW) < _KNOWN_RAD**2 or f.knocks.moved_s > 0.0
+    return bool(was_learned and f.pose.time_s > f.knocks.doubted_until_s)
+
+
+@kernel
+def _note_knock(f: Row, angle_rad: float) -> None:
+    f.knocks.moved_s, f.knocks.moved_rad = f.pose.time_s, angle_rad
+    for bias in (GYRO_BIAS, ACCEL_BIAS):  # these hold gravity's cross-coupling too, which has now changed
+        added = (norm(triple(f.kalman.value, bias)) * angle_rad) ** 2
+        for axis in range(3):
+            inflate(f.kalman, bias + axis, added)
+
+
+@kernel
+def feel_for_knock(f: Row) -> bool:
+    """At each tick. True while the IMU turns faster than the vehicle's speed allows."""
+    excess_rad, dt_s, is_turning = f.knocks.excess_rad, f.imu.tick.time_s, False
+    for axis, radius_m in enumerate((_SHARPEST_CREST_M, _TIGHTEST_TURN_M)):
+        rate_radps = f.imu.mean_rate_radps[1 + axis]
+        excess_radps = max(abs(rate_radps) - f.rest.speed_mps / radius_m, 0.0)
+        is_fast = excess_radps > _ROCKING_RAD / _ROCKING_S
+        excess_rad[axis] += math.copysign(excess_radps, rate_radps) * dt_s
+        excess_rad[axis] *= 1.0 if is_fast else 1.0 - dt_s / _ROCKING_S
+        is_turning |= is_fast
+    angle_rad = math.hypot(excess_rad[0], excess_rad[1])
+    if angle_rad > _ROCKING_RAD and not is_turning:
+        if _is_mounting_known(f):
+            _note_knock(f, angle_rad)
+            for axis in range(2):
+                shift(f.kalman, MOUNTING_PITCH + axis, excess_rad[axis])
+                inflate(f.kalman, MOUNTING_PITCH + axis, angle_rad**2)
+        excess_rad[0] = excess_rad[1] = 0.0
+    return is_turning
+
+
+@kernel
+def _is_sliding(f: Row, rows: Row) -> bool:
+    slide_mps, is_sliding = f.knocks.slide_mps, False
+    for row in range(2):
+        slide_mps[row] += (rows.misfit[row] - slide_mps[row]) * min(f.imu.tick.time_s / _SLIDE_S, 1.0)
+        least_mps = max(_SLIDE_SIGMAS * rows.sigma[row], _SLIDE_RAD * level_speed_mps(f))
+        is_sliding |= abs(slide_mps[row]) > least_mps
+    return is_sliding
+
+
+@kernel
+def remount_if_sliding(f: Row, rows: Row) -> bool:
+    """If the NHC's weighed rows keep missing, take the way that the IMU now goes for forward."""
+    if not (_is_sliding(f, rows) and _is_mounting_known(f) and level_speed_mps(f) > _COURSE_MPS):
+        return False
+    k, travel_mps = f.kalman, unrotate(f.pose.ned_from_body, velocity_ned_mps(f))
+    along = dot(vehicle_axes(f)[0], travel_mps) / norm(travel_mps)
+    forward, right, down = scale(travel_mps, math.copysign(1.0, along))
+    angle_rad = math.acos(min(abs(along), 1.0))
+    _note_knock(f, angle_rad)
+    reset(k, MOUNTING_PITCH, math.atan2(down, forward), angle_rad)
+    reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), angle_rad)
+    f.knocks.slide_mps[0] = f.knocks.slide_mps[1] = 0.0
+    for axis in range(3):  # the constraint has been pulling the wrong way
+        inflate(k, VELOCITY + axis, rows.sigma[rows.witness] ** 2)
+    return True
