@@ -96,7 +96,7 @@ _RECEIVER = Section(
         Entry(
             "gnss_spoofing",
             "The signals agree with each other, but have jumped as no vehicle can. They may be "
-            "[false](integrity.md#false-signals). navd coasts, or covers both answers with its bound",
+            "[false](accuracy.md#false-signals). navd coasts, or covers both answers with its bound",
             "Leave the repeater's or the spoofer's range",
         ),
         Entry(

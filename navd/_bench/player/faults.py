@@ -138,7 +138,7 @@ def why_unsuited(faults: Sequence[Fault], config: Config, has_truth: bool) -> st
     imu = config.imu
     if any(isinstance(fault, _FalseSignals) for fault in faults):
         if not has_truth:
-            return "false signals need the drive's true track, which only `navd hil run` has"
+            return "false signals need the drive's true track, which only `navd hil check` has"
         if config.gnss.driver != "trimble":
             return "only a Trimble's stream can be given false signals"
     if imu.driver != SBG.name and any(isinstance(fault, _ContentFault) for fault in faults):

@@ -22,7 +22,8 @@ _ROCKING_RAD, _ROCKING_S = (
     1.0,
 )  # the most that a body dives on its springs, and for how long
 _SLIDE_SIGMAS, _SLIDE_RAD, _SLIDE_S = 1.7, math.radians(2.0), 0.7  # a bump is as large, but briefer
-_KNOWN_RAD = math.radians(1.5)
+_KNOWN_RAD, _LINEAR_RAD = math.radians(1.5), math.radians(10.0)
+_ONE_KNOCK_S = 3.0
 _COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
 
 KNOCKS = np.dtype(
@@ -51,9 +52,11 @@ def _is_mounting_known(f: Row) -> bool:
 
 @kernel
 def _note_knock(f: Row, angle_rad: float) -> None:
-    f.knocks.moved_s, f.knocks.moved_rad = f.pose.time_s, angle_rad
+    knocks = f.knocks
+    before_rad = knocks.moved_rad * (f.pose.time_s - knocks.moved_s < _ONE_KNOCK_S)
+    knocks.moved_s, knocks.moved_rad = f.pose.time_s, before_rad + angle_rad
     for bias in (GYRO_BIAS, ACCEL_BIAS):  # these hold gravity's cross-coupling too, which has now changed
-        added = (norm(triple(f.kalman.value, bias)) * angle_rad) ** 2
+        added = norm(triple(f.kalman.value, bias)) ** 2 * (knocks.moved_rad**2 - before_rad**2)
         for axis in range(3):
             inflate(f.kalman, bias + axis, added)
 
@@ -75,7 +78,7 @@ def feel_for_knock(f: Row) -> bool:
             _note_knock(f, angle_rad)
             for axis in range(2):
                 shift(f.kalman, MOUNTING_PITCH + axis, excess_rad[axis])
-                inflate(f.kalman, MOUNTING_PITCH + axis, angle_rad**2)
+                inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, _LINEAR_RAD) ** 2)
         excess_rad[0] = excess_rad[1] = 0.0
     return is_turning
 
@@ -100,8 +103,8 @@ def remount_if_sliding(f: Row, rows: Row) -> bool:
     forward, right, down = scale(travel_mps, math.copysign(1.0, along))
     angle_rad = math.acos(min(abs(along), 1.0))
     _note_knock(f, angle_rad)
-    reset(k, MOUNTING_PITCH, math.atan2(down, forward), angle_rad)
-    reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), angle_rad)
+    reset(k, MOUNTING_PITCH, math.atan2(down, forward), min(angle_rad, _LINEAR_RAD))
+    reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), min(angle_rad, _LINEAR_RAD))
     f.knocks.slide_mps[0] = f.knocks.slide_mps[1] = 0.0
     for axis in range(3):  # the constraint has been pulling the wrong way
         inflate(k, VELOCITY + axis, rows.sigma[rows.witness] ** 2)

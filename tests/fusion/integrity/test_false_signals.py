@@ -1,0 +1,128 @@
+"""Repeaters and spoofers, on simulated drives and real ones."""
+
+import pytest
+
+from benchmarks.faults import plant
+from benchmarks.faults.draw import draw
+from benchmarks.faults.judge import compare, judge
+from benchmarks.faults.recording import Window, cut
+from navd._bench import simulator
+from navd._bench.false_sky import FalseSky
+from navd._bench.simulator import SCENARIOS
+from navd._bench.simulator.scenario import Occlusion
+from navd._bench.trial import BURST_S, run_trial
+from navd._model.fixes import COASTING, FUSED
+from navd_drivers._records import Broadcast, Epoch
+from tests.fusion.rigs import altered_samples
+
+TOWN = SCENARIOS["town"].vary(seed=3, duration_s=220, imu={"rate_hz": 50})
+
+
+def falsified(scenario, start_s, end_s, offset=(0, 0, 0), drag=(0, 0, 0), delay_m=0.0, stands=False):
+    sky = FalseSky(simulator.truth(scenario), offset, drag, delay_m, stands)
+
+    def arrivals():
+        for arrival_s, port, record in simulator.records(scenario, BURST_S):
+            if isinstance(record, Broadcast):
+                sky.ephemerides.add(record)
+            is_false = isinstance(record, Epoch) and start_s <= arrival_s < end_s
+            yield arrival_s, port, sky.falsify(record) if is_false else record
+
+    return run_trial(scenario, arrivals=arrivals())
+
+
+def statuses(trial, start_s, end_s):
+    elapsed_s = trial.fixes["gps_tow_s"] - trial.scenario.start_gps_s % 604800
+    return set(trial.fixes["status"][(start_s <= elapsed_s) & (elapsed_s < end_s)].tolist())
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"offset": (-25, 30, 0)},
+        {"offset": (2000, 0, -300)},
+        {"drag": (0, -1.5, 0)},
+        {"offset": (10, 0, -5), "delay_m": 80.0, "stands": True},
+    ],
+)
+def test_it_coasts_through_false_signals_and_returns_with_the_true_ones(fault):
+    trial = falsified(TOWN, 145, 185, **fault)
+    assert "coasts" in trial.notices["gnss_spoofing"].message
+    assert (statuses(trial, 149, 185), statuses(trial, 188, 220)) == ({COASTING}, {FUSED})
+    assert trial.score().within_hpl == 1
+    assert trial.score(145).h_max < 6
+    assert trial.score(205).hpl_p50 < 12
+    assert "gnss_spoofing" not in {notice.code for notice in trial.engine.status().warnings}
+
+
+def test_a_long_confirmed_position_needs_no_wider_bound_than_in_a_tunnel():
+    tunnel = run_trial(TOWN.vary(occlusions=(Occlusion(145, 40),)))
+    spoofed = falsified(TOWN, 145, 185, offset=(300, 0, 0))
+    assert spoofed.score(146, 184).hpl_p50 == pytest.approx(tunnel.score(146, 184).hpl_p50, rel=0.1)
+
+
+def test_a_repeater_deep_in_a_tunnel_is_refused():
+    scenario = TOWN.vary(occlusions=(Occlusion(140, 25),))
+    trial = falsified(scenario, 165, 195, offset=(60, 0, -8), delay_m=200.0, stands=True)
+    assert "gnss_spoofing" in trial.notices
+    assert trial.score().within_hpl == 1
+    assert trial.score(140).h_max < 10
+
+
+@pytest.mark.parametrize(("oscillator", "is_refused"), [("csac", True), ("tcxo", False)])
+def test_only_an_atomic_clock_can_tell_signals_that_are_merely_late(oscillator, is_refused):
+    trial = falsified(TOWN.vary(receiver={"oscillator": oscillator}), 145, 165, delay_m=60.0)
+    assert ("gnss_spoofing" in trial.notices) == is_refused
+    assert statuses(trial, 170, 220) == {FUSED}
+
+
+def test_an_atomic_receivers_whole_milliseconds_are_no_fault():
+    trial = falsified(TOWN.vary(receiver={"oscillator": "csac"}), 145, 220, delay_m=299792.458)
+    assert "gnss_spoofing" not in trial.notices
+
+
+def test_signals_that_outlast_the_first_are_followed_and_the_bound_covers_both():
+    trial = falsified(TOWN, 40, 220, offset=(90, 0, 0))
+    assert statuses(trial, 200, 220) == {FUSED}
+    assert trial.score(200).h_p50 == pytest.approx(90, abs=5)
+    assert trial.score().within_hpl == 1
+    assert "covers both" in trial.engine.status().warnings[0].message
+
+
+def test_a_start_under_false_signals_is_left_for_the_true_ones():
+    trial = falsified(TOWN.vary(route={"parked_s": 60.0}), 0, 30, offset=(5000, 0, 0))
+    assert "gnss_spoofing" in trial.notices
+    assert trial.score(50).h_max < 10
+
+
+@pytest.mark.parametrize("tunnels", [(), (Occlusion(140, 20),)])
+@pytest.mark.parametrize(("column", "error"), [("force_mps2", (2, 0, 0)), ("rate_radps", (0, 0, 0.05))])
+def test_a_failing_imu_is_not_taken_for_a_spoofer(column, error, tunnels):
+    def fail(samples, _):
+        samples[column] += error
+
+    scenario = TOWN.vary(occlusions=tunnels)
+    trial = run_trial(scenario, arrivals=altered_samples(scenario, fail, 145, 165))
+    assert "gnss_spoofing" not in trial.notices
+    assert trial.score(200).h_max < 5
+
+
+@pytest.mark.usefixtures("shared")
+class TestOnRealDrives:
+    def test_a_step_between_towers(self):
+        recording = cut("hongkong-f9p", 95760, 200)
+        plant.false_signals(recording, Window(95890, 35), offset_ned_m=(0, 140, 0))
+        fixes, warnings, _ = recording.navigate()
+        rows = compare(fixes, recording.truth)
+        assert "gnss_spoofing" in {notice.code for _, notice in warnings}
+        assert rows["horizontal_m"][rows["gps_tow_s"] > 95880].max() < 8
+
+    def test_a_reset_with_no_jump_to_explain_it_leaves_the_old_answer_in_the_bound(self):
+        verdict = judge(draw(100779))
+        assert "velocity_reset" in {notice.code for _, notice in verdict.warnings}
+        assert verdict.rows["horizontal_m"].max() > 100
+        assert verdict.excess_m.max() < 0
+
+    @pytest.mark.parametrize("seed", [100224, 100418, 100753])
+    def test_a_young_position_that_reflections_toss_about_raises_no_alarm(self, seed):
+        assert judge(draw(seed)).wrong_blame == []
