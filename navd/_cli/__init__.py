@@ -1,5 +1,7 @@
 """The command line. A command's module is imported only when it runs, so `--help` never loads numba."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -26,6 +28,8 @@ _COMMANDS = {
     "hil": "Play recordings and scripted faults into ptys or real ports.",
     "csac": "Read or synchronise the atomic clock.",
 }
+
+_GC_OBJECTS = 100_000
 
 
 class _Commands(click.Group):
@@ -73,6 +77,9 @@ def navd() -> None:
 def main() -> None:
     # navd has no use for BLAS threads, and idle ones spin. This must precede the import of numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes a great many objects that last. Searching them for cycles slows every command.
+    gc.set_threshold(_GC_OBJECTS)
+    atexit.register(gc.freeze)
     if (usual := sys.stdout) is sys.__stdout__ and usual:
         buffer = io.BufferedWriter(Outlet(usual.fileno(), "wb", "standard output", closefd=False))
         sys.stdout = io.TextIOWrapper(buffer, usual.encoding, usual.errors, line_buffering=usual.isatty())

@@ -17,6 +17,8 @@ from navd._service.preflight import check_feeds, check_ports
 # How long the recorder, catching up after a slow disk, may keep the interpreter from the loop.
 _LONGEST_TURN_S = 0.0005
 
+_GC_OBJECTS = 700  # between collections: Python's usual, which keeps each one short
+
 
 def run(config: Config) -> None:
     # Nothing is held yet, and an exception could be lost inside the compiler's callbacks.
@@ -37,6 +39,7 @@ def run(config: Config) -> None:
         with Daemon(config, notifier) as daemon:
             # Otherwise a full collection would walk all of numba's objects while a fix waited.
             gc.freeze()
+            gc.set_threshold(_GC_OBJECTS)
             gc.enable()
             sys.setswitchinterval(_LONGEST_TURN_S)
             log.info(f"Ready, serving {config.output.socket}", code="ready")

@@ -1,5 +1,6 @@
 """Names for satellites and their signals."""
 
+import functools
 from enum import IntEnum
 
 LIGHT_SPEED_MPS = 299792458.0
@@ -47,6 +48,7 @@ def satellite_id(system: System, prn: int) -> int | None:
     return system * PRN_SPAN + prn if 1 <= prn <= HIGHEST_PRN[system] else None
 
 
+@functools.cache
 def system_of(satellite: int) -> System:
     return System(satellite // PRN_SPAN)
 

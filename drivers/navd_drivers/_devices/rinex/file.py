@@ -1,5 +1,6 @@
 """What both kinds of RINEX file share: lines, numbers, dates and the header."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -234,6 +235,7 @@ def calendar_s(text: str) -> float:
     return seconds
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_satellite(name: str) -> int | None:
     """None for a system that navd does not use. Version 2 may leave GPS's letter blank."""
     letter = name[:1].upper().strip() or "G"

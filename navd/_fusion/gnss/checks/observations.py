@@ -42,7 +42,7 @@ class ObservationChecks:
     def __init__(self, with_lag: bool = True) -> None:
         self._checks, self._strengths = np.zeros(1, _CHECKS), np.zeros(len(System), STRENGTH)
         self._with_lag = with_lag
-        self._is_suspect = self._was_suspect = False
+        self._is_suspect = self._was_suspect = self._had_bad_carrier = False
 
     def read_strengths(self, observations: Table) -> int:
         """Returns how many satellites are not weak."""
@@ -51,6 +51,7 @@ class ObservationChecks:
     def compare(self, gps_s: float, observations: Table) -> tuple[Table, float]:
         """Returns the code clocks if any is loose, and a σ for what Doppler's lag leaves in it."""
         faulty, loose, lag_error_mps = _compare(self._checks, float(gps_s), observations, self._with_lag)
+        self._had_bad_carrier |= faulty
         self._is_suspect = faulty or loose or lag_error_mps > 0.0
         return self._checks[0]["clocks"].copy() if loose else NO_CLOCKS, lag_error_mps
 
@@ -61,7 +62,8 @@ class ObservationChecks:
         if not (was_suspect or self._was_suspect):
             return {}
         check = self._checks[0]
-        return report.describe_carriers(check["carriers"]) | {
+        carriers = report.describe_carriers(check["carriers"]) if self._had_bad_carrier else {}
+        return carriers | {
             "gnss_code_clock": report.describe_code_clocks(check["clocks"]),
             "gnss_doppler_lag": report.describe_lag(check["lag"]),
             "gnss_strength_index": report.describe_strengths(self._strengths),
