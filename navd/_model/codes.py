@@ -145,7 +145,7 @@ _IMU = Section(
         Entry(
             "imu_moved",
             "The IMU has turned within the vehicle. navd learns its mounting again, with a wider bound",
-            "Fix it more firmly",
+            "Fix it more firmly. If it cannot have moved, a sensor in it may be failing",
         ),
         Entry(
             "imu_unreadable",

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 else:
     _SourceName = Literal[tuple(source.name for source in SOURCES.values())]
 
+_FARTHEST_M = 1e5
 _BOOT_S = 1.0  # what a restarted IMU's clock reads at its first log
 
 
@@ -117,8 +118,8 @@ class _FalseSignals(_Fault, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not math.isfinite(sum((*self.offset_ned_m, *self.drag_ned_mps, self.delay_m))):
-            raise ValueError("offset_ned_m, drag_ned_mps and delay_m must be finite")
+        if not math.hypot(*self.offset_ned_m, *self.drag_ned_mps, self.delay_m) <= _FARTHEST_M:
+            raise ValueError("offset_ned_m, drag_ned_mps and delay_m must be numbers, and at most 100,000")
 
 
 class Spoofer(_FalseSignals, tag="spoofer", frozen=True, kw_only=True):

@@ -42,6 +42,7 @@ REST = np.dtype(
         ("steady_force_mps2", "f8", 3),  # the mean of about the last second
         ("drift_radps", "f8", 3),  # what the gyros read in the last tick, beyond the Earth's turning
         ("quiet_s", "f8"),  # for how long the IMU has felt no change
+        ("calm_s", "f8"),  # the same by jolts and turning alone, which no bias or tilt can disturb
         ("slowest_mps", "f8"),  # the least speed, with its uncertainty, in that time
         ("crept_ned_mps", "f8", 3),  # the level acceleration of about the last two seconds of that, summed
         ("moving_until_s", "f8"),  # the satellites or the wheels say that it is not standing
@@ -119,19 +120,21 @@ def _may_have_stopped(f: Row, spread: float) -> bool:
 
 
 @kernel
-def _is_force_quiet(f: Row) -> bool:
+def _is_force_quiet(f: Row) -> tuple[bool, bool]:
+    """Whether it is free of jolts, and of level acceleration too."""
     dt_s, force_mps2 = f.imu.tick.time_s, load(f.imu.mean_force_mps2)
     jolt_mps2 = add(force_mps2, load(f.rest.steady_force_mps2), -1.0)
     store(f.rest.steady_force_mps2, add(load(f.rest.steady_force_mps2), jolt_mps2, dt_s / (dt_s + _STEADY_S)))
     density = max(_level_accel_density(f), resting_density(f.noise, ACCEL + 2))
     limit_mps2 = _IDLE_FORCE_MPS2 + 4.0 * density / math.sqrt(dt_s)
+    is_smooth = bool(norm(jolt_mps2) < limit_mps2)
     if not f.pose.aligned:
-        return norm(jolt_mps2) < limit_mps2
+        return is_smooth, is_smooth
     # Steady braking is no jolt, but it shows as what it is, as far as the tilt is known.
     north_mps2, east_mps2, _ = rotate(f.pose.ned_from_body, force_mps2)
-    if norm(jolt_mps2) < limit_mps2:
+    if is_smooth:
         limit_mps2 += 2.0 * f.pose.gravity_mps2 * math.sqrt(level_variance(f.kalman, ATTITUDE))
-    return norm((north_mps2, east_mps2, jolt_mps2[2])) < limit_mps2
+    return is_smooth, bool(norm((north_mps2, east_mps2, jolt_mps2[2])) < limit_mps2)
 
 
 @kernel
@@ -164,7 +167,9 @@ def _allow_for_start(f: Row) -> None:
 def detect_rest(f: Row, role: int) -> None:
     """At each tick. An unsure stop counts only while a subfilter runs that does not believe it."""
     store(f.rest.drift_radps, _drift_radps(f))
-    quiet = _is_force_quiet(f) and _is_rate_quiet(f)
+    is_smooth, is_level = _is_force_quiet(f)
+    calm = is_smooth and _is_rate_quiet(f)
+    f.rest.calm_s, quiet = f.rest.calm_s + f.imu.tick.time_s if calm else 0.0, is_level and _is_rate_quiet(f)
     if not (quiet and f.pose.aligned):
         clear(f.rest.crept_ned_mps)
     elif _is_creeping(f, load(f.imu.mean_force_mps2)):

@@ -16,7 +16,7 @@ from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
 from navd._fusion.kalman.ledger import FAULT, PROTECTION_SIGMAS, total_m
 from navd._fusion.kalman.states import CLOCK, triple
 
-# A snapshot that had a satellite to spare, less the filter's estimate
+# A snapshot that had a satellite to spare, less the filter's estimate; and how long they have agreed unbroken
 SIGHTING = np.dtype(
     [
         ("gps_s", "f8"),
@@ -24,6 +24,7 @@ SIGHTING = np.dtype(
         ("offset_ned_mps", "f8", 3),
         ("clock_m", "f8"),
         ("support", "f8"),
+        ("agreed_s", "f8"),
     ],
     align=True,
 )
@@ -53,6 +54,10 @@ def dissents(snapshot: Row) -> bool:
 def sight(receiver: Row, last: Row, is_false: bool) -> None:
     """Keep this epoch's snapshots. Those of true signals are only noise, unless far from the filter."""
     on_position, on_velocity = receiver.on_position, receiver.on_velocity
+    agree = not (dissents(on_position) or dissents(on_velocity))
+    last.agreed_s = (
+        last.agreed_s + agree * (receiver.gps_s - last.gps_s) if is_unbroken(receiver, last) else 0.0
+    )
     last.gps_s, last.clock_m, last.support = receiver.gps_s, on_position.fit[3], on_position.support
     store(
         last.offset_ned_m,

@@ -4,7 +4,7 @@ They show by a jump. Such epochs are withheld, and the filter coasts until true 
 
 The signals before the jump may have been the false ones, though. So the new ones are followed once they have
 moved with the vehicle for long enough to outweigh the old. Whenever an answer that signals had confirmed is
-given up, the bound goes on covering it for some minutes.
+given up, the bound goes on covering it for minutes, or for an hour if it had been sure.
 """
 
 import math
@@ -47,8 +47,9 @@ SPOOFING = np.dtype(
         ("first_dissent_mps", "f8"),  # how far out the velocity was when Doppler began to dissent, if it does
         # The jump
         ("jumped_s", "f8"),
-        ("leapt", "?"),  # it was in position or in time, which no failing IMU could feign
+        ("leapt", "?"),  # it was in position, in time or to a halt, which no failing IMU could feign
         ("abrupt", "?"),  # no outage came before it
+        ("stood", "?"),  # the signals showed no motion after it
         ("jump_ned_mps", "f8", 3),
         ("upheld_s", "f8"),  # for how long snapshots have borne it out, less how long they have not
         ("refused_s", "f8"),  # when that became enough
@@ -57,19 +58,21 @@ SPOOFING = np.dtype(
         # Where the signals that are now followed lie, from the answer that was given up
         ("apart_ned_m", "f8", 3),
         ("apart_ned_mps", "f8", 3),
+        ("driven_m", "f8"),  # how far the vehicle may have gone while they stood
         ("doubted_until_s", "f8"),
     ],
     align=True,
 )
 
-_PROVEN_S, _SURE_S = 5.0, 30.0
-_GROWTH = 1.5
+_PROVEN_S, _SURE_S = 5.0, 30.0  # of agreement in motion
+_SETTLED_S = 1.5  # of agreement since an outage, after which its errors cannot explain a jump
+_CALM_S, _GROWTH = 2.0, 1.5
 _UPHELD_S, _SUSPICION_S = 3.2, 10.0
 _OUTWEIGHING, _LONGEST_S = 2.0, 300.0
 _RECOVERY_S = 20.0  # for the monitor to reset the filter, and for the filter to settle
-_UNEXPLAINED_S = (
-    120.0  # a reset with no jump before it is more likely the IMU's doing, so it is doubted for less
-)
+# How long an answer that was given up stays in the bound. With no jump, the IMU was more likely at fault.
+_UNEXPLAINED_S, _UNSURE_S, _SURE_DOUBT_S = 120.0, 300.0, 3600.0
+_JOGGING_MPS, _TOWN_MPS = 3.0, 10.0
 
 
 @light_kernel
@@ -79,54 +82,56 @@ def is_withholding(spoofing: Row) -> bool:
 
 @kernel
 def _is_repeated(f: Row, receiver: Row) -> bool:
-    """The IMU feels motion, and the signals show none."""
-    return bool(are_standing(f, receiver) and f.rest.quiet_s == 0.0)
+    """The IMU feels the road, and the signals show none."""
+    return bool(are_standing(f, receiver) and f.rest.calm_s < _CALM_S)
+
+
+@kernel
+def _is_sure(spoofing: Row) -> bool:
+    return bool(spoofing.abrupt and spoofing.leapt and spoofing.confirmed_s > _SURE_S)
 
 
 @kernel
 def _is_imu_failing(f: Row, receiver: Row, spoofing: Row) -> bool:
-    """Its error in the velocity grows, where a drag's stays as it began."""
-    on_velocity = receiver.on_velocity
-    if not dissents(on_velocity) or are_standing(f, receiver) or spoofing.verdict == REFUSED:
+    """Its error in the velocity grows, where a drag's stays as it began and a repeater's antenna stands."""
+    on_velocity, is_standing = receiver.on_velocity, are_standing(f, receiver)
+    if not dissents(on_velocity) or is_standing:
         spoofing.first_dissent_mps = 0.0
-        return False
+        return bool(dissents(on_velocity) and f.rest.calm_s > _CALM_S and level_speed_mps(f) > _JOGGING_MPS)
     spoofing.first_dissent_mps = spoofing.first_dissent_mps or on_velocity.offset
     least_mps = on_velocity.offset * (1.0 - GATE_SIGMAS / on_velocity.sigmas)
-    return bool(least_mps > _GROWTH * spoofing.first_dissent_mps)
+    has_grown = least_mps > _GROWTH * spoofing.first_dissent_mps
+    return bool(has_grown or (is_withholding(spoofing) and spoofing.stood and not spoofing.leapt))
 
 
 @kernel
 def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> None:
-    last = spoofing.last
-    abrupt, is_proven = is_unbroken(receiver, last), spoofing.confirmed_s > _PROVEN_S
+    last, on_velocity, is_proven = spoofing.last, receiver.on_velocity, spoofing.confirmed_s > _PROVEN_S
+    abrupt = is_unbroken(receiver, last) and last.agreed_s > _SETTLED_S
     leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger, is_proven)
     leapt |= abrupt and spoofing.verdict == TRUSTED and has_clock_jumped(f, receiver, last.clock_m)
     # After an outage, it is more likely the IMU's velocity that is out.
     veered = is_proven and (abrupt or _is_repeated(f, receiver)) and has_velocity_jumped(receiver, last)
+    halted = veered and abrupt and are_standing(f, receiver) and level_speed_mps(f) > _JOGGING_MPS
+    leapt |= halted and spoofing.confirmed_s > _SURE_S
     if leapt or veered:
         spoofing.verdict, spoofing.jumped_s = SUSPECTED, receiver.gps_s
-        spoofing.leapt, spoofing.abrupt, spoofing.upheld_s, spoofing.rival_s = leapt, abrupt, 0.0, 0.0
-        store(
-            spoofing.jump_ned_mps,
-            scale(triple(receiver.on_velocity.fit, 0), 1.0 * dissents(receiver.on_velocity)),
-        )
+        spoofing.leapt, spoofing.abrupt, spoofing.stood = leapt, abrupt, are_standing(f, receiver)
+        spoofing.upheld_s = spoofing.rival_s = 0.0
+        store(spoofing.jump_ned_mps, scale(triple(on_velocity.fit, 0), 1.0 * dissents(on_velocity)))
         store(spoofing.farthest_ned_m, (0.0, 0.0, 0.0))
         return
-    agree = not (dissents(receiver.on_position) or dissents(receiver.on_velocity))
-    if (
-        agree
-        and f.pose.aligned
-        and level_speed_mps(f) > MOVING_MPS
-        and receiver.gps_s > spoofing.doubted_until_s
-    ):
-        spoofing.confirmed_s += dt_s
+    agree = not (dissents(receiver.on_position) or dissents(on_velocity))
+    is_driving = f.pose.aligned and level_speed_mps(f) > MOVING_MPS
+    spoofing.confirmed_s += dt_s * (agree and is_driving and receiver.gps_s > spoofing.doubted_until_s)
     sight(receiver, last, False)
 
 
 @kernel
 def _is_upheld(f: Row, receiver: Row, spoofing: Row) -> bool:
     if spoofing.leapt:
-        return dissents(receiver.on_position) or has_clock_jumped(f, receiver, 0.0)
+        is_halted = spoofing.stood and dissents(receiver.on_velocity)
+        return bool(dissents(receiver.on_position) or is_halted or has_clock_jumped(f, receiver, 0.0))
     is_alike = change_since(receiver.on_velocity, spoofing.jump_ned_mps) < 0.5 * receiver.on_velocity.offset
     is_false = (spoofing.abrupt and is_alike) or _is_repeated(f, receiver)
     return bool(is_false and dissents(receiver.on_velocity) and spoofing.confirmed_s > 0.0)
@@ -159,7 +164,9 @@ def _give_up(
 
 @kernel
 def _follow(spoofing: Row, gps_s: float) -> None:
-    _give_up(spoofing, load(spoofing.farthest_ned_m), load(spoofing.jump_ned_mps), gps_s + _LONGEST_S, gps_s)
+    until_s = gps_s + (_SURE_DOUBT_S if _is_sure(spoofing) else _UNSURE_S)
+    drag_ned_mps = scale(load(spoofing.jump_ned_mps), 1.0 * (spoofing.abrupt and not spoofing.stood))
+    _give_up(spoofing, load(spoofing.farthest_ned_m), drag_ned_mps, until_s, gps_s)
     spoofing.verdict = FOLLOWED
 
 
@@ -193,36 +200,44 @@ def _dispute(f: Row, receiver: Row, spoofing: Row, dt_s: float) -> None:
 def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> bool:
     """After an epoch's snapshots. True if it may be fused."""
     gps_s = receiver.gps_s
-    if not f.pose.aligned or f.nhc.health.verdict == DROPPED:
+    if not f.pose.aligned or f.nhc.health.verdict == DROPPED or f.knocks.moved_s > spoofing.last.gps_s:
         spoofing.confirmed_s = 0.0
     if is_checked(receiver.on_position):
-        if _is_imu_failing(f, receiver, spoofing):
-            spoofing.confirmed_s = 0.0
         if not is_withholding(spoofing):
             _watch(f, receiver, spoofing, ledger, dt_s)
+        is_proof = is_withholding(spoofing) and spoofing.abrupt and spoofing.leapt
+        if _is_imu_failing(f, receiver, spoofing) and not is_proof:
+            spoofing.confirmed_s = 0.0
+            spoofing.verdict = TRUSTED if is_withholding(spoofing) else spoofing.verdict
         if is_withholding(spoofing):
             _dispute(f, receiver, spoofing, dt_s)
 
     patience_s = min(_OUTWEIGHING * spoofing.confirmed_s, _LONGEST_S if spoofing.abrupt else _RECOVERY_S)
     if spoofing.verdict == REFUSED and spoofing.rival_s >= patience_s:
         _follow(spoofing, gps_s)
-    elif (spoofing.verdict == SUSPECTED and gps_s - spoofing.jumped_s > _SUSPICION_S + spoofing.upheld_s) or (
-        spoofing.verdict == FOLLOWED and gps_s > spoofing.doubted_until_s
-    ):
+    has_lapsed = (
+        spoofing.verdict == SUSPECTED and gps_s - spoofing.jumped_s > _SUSPICION_S + spoofing.upheld_s
+    )
+    if has_lapsed or (spoofing.verdict == FOLLOWED and gps_s > spoofing.doubted_until_s):
         spoofing.verdict = TRUSTED
-    _post_doubt(receiver, spoofing, ledger)
+    _post_doubt(f, receiver, spoofing, ledger)
     return not is_withholding(spoofing)
 
 
 @kernel
-def _post_doubt(receiver: Row, spoofing: Row, ledger: Row) -> None:
-    apart_m = add(
-        load(spoofing.apart_ned_m), load(spoofing.apart_ned_mps), receiver.gps_s - receiver.previous_gps_s
+def _post_doubt(f: Row, receiver: Row, spoofing: Row, ledger: Row) -> None:
+    elapsed_s, is_doubted = (
+        receiver.gps_s - receiver.previous_gps_s,
+        receiver.gps_s < spoofing.doubted_until_s,
     )
-    store(spoofing.apart_ned_m, scale(apart_m, 1.0 * (receiver.gps_s < spoofing.doubted_until_s)))
-    doubt_m = norm(load(spoofing.apart_ned_m))
-    is_sure = spoofing.abrupt and spoofing.leapt and spoofing.confirmed_s > _SURE_S
-    if is_withholding(spoofing) and not is_sure:
+    apart_m = add(load(spoofing.apart_ned_m), load(spoofing.apart_ned_mps), elapsed_s)
+    store(spoofing.apart_ned_m, scale(apart_m, 1.0 * is_doubted))
+    if spoofing.verdict != FOLLOWED:
+        spoofing.driven_m *= is_doubted
+    elif spoofing.stood and are_standing(f, receiver) and f.rest.calm_s == 0.0:
+        spoofing.driven_m += _TOWN_MPS * elapsed_s  # away from a repeater, perhaps
+    doubt_m = norm(load(spoofing.apart_ned_m)) + spoofing.driven_m
+    if is_withholding(spoofing) and not _is_sure(spoofing):
         dragged_m = norm(load(spoofing.jump_ned_mps)) * (receiver.gps_s - spoofing.jumped_s + 1.0)
         doubt_m += max(norm(load(spoofing.farthest_ned_m)), dragged_m * (not spoofing.leapt))
     restate(ledger, FALSE_SIGNALS, doubt_m / GATE_SIGMAS)

@@ -169,6 +169,6 @@ class HealthWarnings:
         verdict, refused_s = self._spoofing.verdict, self._spoofing.refused_s
         if refused_s > self._refused_s:
             self._refused_s = refused_s
-            self._warnings.condition("gnss_spoofing", _FALSE_SIGNALS.get(verdict, _FALSE_SIGNALS[REFUSED]))
+            self._warnings.condition("gnss_spoofing", _FALSE_SIGNALS.get(verdict, _JUMPED))
         if verdict != SUSPECTED:
             self._warnings.condition("gnss_spoofing", _FALSE_SIGNALS.get(verdict))

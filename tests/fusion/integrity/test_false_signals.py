@@ -117,6 +117,32 @@ class TestOnRealDrives:
         assert "gnss_spoofing" in {notice.code for _, notice in warnings}
         assert rows["horizontal_m"][rows["gps_tow_s"] > 95880].max() < 8
 
+    @pytest.mark.parametrize(
+        ("outage", "fault", "at_tow_s", "size"),
+        [
+            (Window(364820, 40), plant.accel_step, 364825, {"bias_mg": (30, 0, 0)}),
+            (Window(0, 0), plant.imu_railed, 364915, {"column": "force_mps2", "axis": 0, "value": 0.0}),
+            (Window(364830, 60), plant.knocked, 364840, {"turn_deg": (0, 0, 150)}),
+        ],
+    )
+    def test_true_signals_prevail_over_a_failed_imu_even_if_the_vehicle_stands(
+        self, outage, fault, at_tow_s, size
+    ):
+        recording = cut("tokyo", 364620, 380)
+        plant.outage(recording, outage)
+        fault(recording, Window(at_tow_s), **size)
+        fixes, warnings, _ = recording.navigate()
+        rows = compare(fixes, recording.truth)
+        assert "gnss_spoofing" not in {notice.code for _, notice in warnings}
+        assert rows["horizontal_m"][rows["gps_tow_s"] > max(sum(outage), at_tow_s) + 15].max() < 30
+
+    def test_driving_away_from_a_repeater_with_no_heading_widens_the_bound(self):
+        recording = cut("tokyo", 364530, 170)
+        plant.false_signals(recording, Window(364545), offset_ned_m=(60, 0, -10), delay_m=80.0, stands=True)
+        rows = compare(recording.navigate().fixes, recording.truth)
+        assert rows["horizontal_m"].max() > 80
+        assert (rows["horizontal_m"] < rows["hpl_m"]).all()
+
     def test_a_reset_with_no_jump_to_explain_it_leaves_the_old_answer_in_the_bound(self):
         verdict = judge(draw(100779))
         assert "velocity_reset" in {notice.code for _, notice in verdict.warnings}
