@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+import numpy as np
+
 from benchmarks.faults import plant
 from benchmarks.faults.recording import REAL_DRIVES, Window, cut, span_of
 from navd_drivers._records.gpstime import WEEK_S
@@ -13,7 +15,7 @@ _RUN_S = (120.0, 240.0)
 _OUTAGE_S = (5.0, 60.0)
 _CLEAR_START_S = 15.0  # a run has sky and sound samples for this long, unless its fault is there from key-on
 _DAY_S = 86400.0
-_HEARD_S, _UNBROKEN_S = 45, 5
+_DRIVEN_S, _UNBROKEN_S, _DRIVING_DEG_PER_S = 30, 5, 2e-5
 
 # How long a fault lasts, where that is not a range of seconds
 THROUGHOUT, LASTING = "from key-on", "from key-on or from some time, to the end"
@@ -100,7 +102,7 @@ def _field(*arguments, **keys):
     return Kind(*arguments, first_seed=100_000, **keys)
 
 
-# False signals show by their jump, so they begin where true ones have just been heard.
+# False signals show by their jump, so they begin where true ones have been heard on the move.
 _SPOOFED = {"lasts": (10.0, 90.0), "needs_sky": True}
 
 KINDS = {
@@ -147,7 +149,10 @@ KINDS = {
         plant.false_signals, size=lambda r: {"offset_ned_m": _level(r, 50.0, 3000.0)}, **_SPOOFED
     ),
     "gnss/spoof-drag": _field(
-        plant.false_signals, size=lambda r: {"drag_ned_mps": _level(r, 2.0, 10.0)}, **_SPOOFED
+        plant.false_signals,
+        size=lambda r: {"drag_ned_mps": _level(r, 2.0, 10.0)},
+        needs="doppler",
+        **_SPOOFED,
     ),
     "gnss/repeater": _field(plant.false_signals, size=_repeater, **_SPOOFED),
 }
@@ -214,16 +219,19 @@ def draw(seed):
 
 
 def _under_sky(onset_tow_s, drive, span, outages):
-    """The first second from then on that has most of a minute of sky behind it, the last few unbroken."""
-    seconds = {int(epoch.gps_s % WEEK_S) for epoch in cut(drive, *span).epochs(span)}
+    """The first second from then on that follows some driving under the sky, and no outage."""
+    recording = cut(drive, *span)
+    seconds = {int(epoch.gps_s % WEEK_S) for epoch in recording.epochs(span)}
     seconds = sorted(each for each in seconds if not any(outage.holds(each + 0.5) for outage in outages))
-    for index, second in enumerate(seconds):
-        if (
-            second >= onset_tow_s
-            and index >= _HEARD_S
-            and seconds[index - _UNBROKEN_S] == second - _UNBROKEN_S
-        ):
-            return float(second)
+    track_deg = [
+        np.interp(seconds, recording.truth["gps_tow_s"], recording.truth[name])
+        for name in ("lat_deg", "lon_deg")
+    ]
+    driven_s = np.cumsum(np.hypot(*np.diff(track_deg)) > _DRIVING_DEG_PER_S)
+    for index in range(_UNBROKEN_S, len(seconds)):
+        is_unbroken = seconds[index - _UNBROKEN_S] == seconds[index] - _UNBROKEN_S
+        if seconds[index] >= onset_tow_s and driven_s[index - 1] >= _DRIVEN_S and is_unbroken:
+            return float(seconds[index])
     return sum(span)
 
 

@@ -33,17 +33,19 @@ class Drive:
     observations: str = "rover.obs"
     samples: str = "imu.csv"
     truth_error_m: float = 0.0  # an error counts against the bound only beyond this
-    has: tuple[str, ...] = ()  # of "odometer", "phase" and "cn0"
+    has: tuple[str, ...] = ()  # of "odometer", "phase", "cn0", and "doppler" that is better than a phone's
     flawed: tuple[str, ...] = ()  # sensors that deserve a warning with nothing planted
 
 
 REAL_DRIVES = {
-    "tokyo": Drive("tokyo", "obs.rnx", "sbg.bin", has=("odometer", "cn0")),
-    "hongkong-f9p": Drive("hongkong", "f9p.obs", "sbg.bin", has=("phase", "cn0"), flawed=("gnss",)),
-    "hongkong-m8t": Drive("hongkong", "m8t.obs", "sbg.bin", has=("phase", "cn0")),
+    "tokyo": Drive("tokyo", "obs.rnx", "sbg.bin", has=("doppler", "odometer", "cn0")),
+    "hongkong-f9p": Drive(
+        "hongkong", "f9p.obs", "sbg.bin", has=("doppler", "phase", "cn0"), flawed=("gnss",)
+    ),
+    "hongkong-m8t": Drive("hongkong", "m8t.obs", "sbg.bin", has=("doppler", "phase", "cn0")),
     "stuttgart": Drive("stuttgart", truth_error_m=15.0, has=("cn0",), flawed=("gnss", "imu")),
-    "riverside": Drive("riverside", has=("phase",), flawed=("imu",)),
-    "i280": Drive("i280", truth_error_m=1.0, has=("odometer", "phase", "cn0"), flawed=("imu",)),
+    "riverside": Drive("riverside", has=("doppler", "phase"), flawed=("imu",)),
+    "i280": Drive("i280", truth_error_m=1.0, has=("doppler", "odometer", "phase", "cn0"), flawed=("imu",)),
 }
 
 

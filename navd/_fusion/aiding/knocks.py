@@ -10,17 +10,26 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
-from navd._frames.vectors import dot, norm, scale, unrotate
+from navd._frames.vectors import dot, load, norm, scale, unrotate
 from navd._fusion.aiding.frame import vehicle_axes
 from navd._fusion.ins.pose import level_speed_mps, velocity_ned_mps
 from navd._fusion.kalman.covariance import inflate, reset, shift, variance
-from navd._fusion.kalman.states import ACCEL_BIAS, GYRO_BIAS, MOUNTING_PITCH, MOUNTING_YAW, VELOCITY, triple
+from navd._fusion.kalman.states import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    MOUNTING_PITCH,
+    MOUNTING_YAW,
+    VELOCITY,
+    clear,
+    triple,
+)
 
 _TIGHTEST_TURN_M, _SHARPEST_CREST_M = 3.0, 6.0  # radii
 _ROCKING_RAD, _ROCKING_S = (
     math.radians(3.0),
     1.0,
 )  # the most that a body dives on its springs, and for how long
+_SWAY_RADPS, _KERB_RAD = 0.3, math.radians(8.0)  # the most that it rolls: in a swerve, and on to a kerb
 _SLIDE_SIGMAS, _SLIDE_RAD, _SLIDE_S = 1.7, math.radians(2.0), 0.7  # a bump is as large, but briefer
 _KNOWN_RAD, _LINEAR_RAD = math.radians(1.5), math.radians(10.0)
 _ONE_KNOCK_S = 3.0
@@ -28,7 +37,7 @@ _COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
 
 KNOCKS = np.dtype(
     [
-        ("excess_rad", "f8", 2),  # of pitch and yaw, lately, beyond what the vehicle's speed allows
+        ("turned_rad", "f8", 3),  # lately, at rates that the vehicle's speed does not allow
         ("slide_mps", "f8", 2),  # the NHC's misfits, lately
         ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
         ("moved_s", "f8"),  # when the IMU was last found to have turned, and by how much
@@ -64,22 +73,25 @@ def _note_knock(f: Row, angle_rad: float) -> None:
 @kernel
 def feel_for_knock(f: Row) -> bool:
     """At each tick. True while the IMU turns faster than the vehicle's speed allows."""
-    excess_rad, dt_s, is_turning = f.knocks.excess_rad, f.imu.tick.time_s, False
-    for axis, radius_m in enumerate((_SHARPEST_CREST_M, _TIGHTEST_TURN_M)):
-        rate_radps = f.imu.mean_rate_radps[1 + axis]
-        excess_radps = max(abs(rate_radps) - f.rest.speed_mps / radius_m, 0.0)
-        is_fast = excess_radps > _ROCKING_RAD / _ROCKING_S
-        excess_rad[axis] += math.copysign(excess_radps, rate_radps) * dt_s
-        excess_rad[axis] *= 1.0 if is_fast else 1.0 - dt_s / _ROCKING_S
-        is_turning |= is_fast
-    angle_rad = math.hypot(excess_rad[0], excess_rad[1])
-    if angle_rad > _ROCKING_RAD and not is_turning:
+    turned_rad, dt_s, is_turning = f.knocks.turned_rad, f.imu.tick.time_s, False
+    crest_radps = f.rest.speed_mps / _SHARPEST_CREST_M
+    most_radps = min(crest_radps, _SWAY_RADPS), crest_radps, f.rest.speed_mps / _TIGHTEST_TURN_M
+    for axis in range(3):
+        rate_radps = f.imu.mean_rate_radps[axis]
+        if abs(rate_radps) > most_radps[axis] + _ROCKING_RAD / _ROCKING_S:
+            turned_rad[axis] += rate_radps * dt_s
+            is_turning = True
+        else:
+            turned_rad[axis] *= 1.0 - dt_s / _ROCKING_S
+    is_far = abs(turned_rad[0]) > _KERB_RAD or math.hypot(turned_rad[1], turned_rad[2]) > _ROCKING_RAD
+    if is_far and not is_turning:
         if _is_mounting_known(f):
+            angle_rad = norm(load(turned_rad))
             _note_knock(f, angle_rad)
             for axis in range(2):
-                shift(f.kalman, MOUNTING_PITCH + axis, excess_rad[axis])
+                shift(f.kalman, MOUNTING_PITCH + axis, turned_rad[1 + axis])
                 inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, _LINEAR_RAD) ** 2)
-        excess_rad[0] = excess_rad[1] = 0.0
+        clear(turned_rad)
     return is_turning
 
 

@@ -45,6 +45,7 @@ SPOOFING = np.dtype(
         ("confirmed_s", "f8"),  # for how long the vehicle has moved as both the signals and the IMU said
         ("last", SIGHTING),
         ("first_dissent_mps", "f8"),  # how far out the velocity was when Doppler began to dissent, if it does
+        ("grown_s", "f8"),  # for how long it has been well beyond that
         # The jump
         ("jumped_s", "f8"),
         ("leapt", "?"),  # it was in position, in time or to a halt, which no failing IMU could feign
@@ -66,7 +67,7 @@ SPOOFING = np.dtype(
 
 _PROVEN_S, _SURE_S = 5.0, 30.0  # of agreement in motion
 _SETTLED_S = 1.5  # of agreement since an outage, after which its errors cannot explain a jump
-_CALM_S, _GROWTH = 2.0, 1.5
+_CALM_S, _GROWTH, _GROWN_S = 2.0, 1.5, 1.5  # one wild snapshot among reflections is no growth
 _UPHELD_S, _SUSPICION_S = 3.2, 10.0
 _OUTWEIGHING, _LONGEST_S = 2.0, 300.0
 _RECOVERY_S = 20.0  # for the monitor to reset the filter, and for the filter to settle
@@ -92,16 +93,22 @@ def _is_sure(spoofing: Row) -> bool:
 
 
 @kernel
-def _is_imu_failing(f: Row, receiver: Row, spoofing: Row) -> bool:
+def _is_imu_failing(f: Row, receiver: Row, spoofing: Row, dt_s: float) -> bool:
     """Its error in the velocity grows, where a drag's stays as it began and a repeater's antenna stands."""
     on_velocity, is_standing = receiver.on_velocity, are_standing(f, receiver)
     if not dissents(on_velocity) or is_standing:
-        spoofing.first_dissent_mps = 0.0
+        spoofing.first_dissent_mps = spoofing.grown_s = 0.0
         return bool(dissents(on_velocity) and f.rest.calm_s > _CALM_S and level_speed_mps(f) > _JOGGING_MPS)
-    spoofing.first_dissent_mps = spoofing.first_dissent_mps or on_velocity.offset
+    is_jump = (
+        spoofing.jumped_s == receiver.gps_s and on_velocity.offset > _GROWTH**3 * spoofing.first_dissent_mps
+    )
+    if is_jump or spoofing.first_dissent_mps == 0.0:
+        spoofing.first_dissent_mps = on_velocity.offset
     least_mps = on_velocity.offset * (1.0 - GATE_SIGMAS / on_velocity.sigmas)
     has_grown = least_mps > _GROWTH * spoofing.first_dissent_mps
-    return bool(has_grown or (is_withholding(spoofing) and spoofing.stood and not spoofing.leapt))
+    has_grown |= is_withholding(spoofing) and spoofing.stood and not spoofing.leapt
+    spoofing.grown_s = (spoofing.grown_s + dt_s) * has_grown
+    return bool(spoofing.grown_s > _GROWN_S)
 
 
 @kernel
@@ -206,7 +213,7 @@ def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float
         if not is_withholding(spoofing):
             _watch(f, receiver, spoofing, ledger, dt_s)
         is_proof = is_withholding(spoofing) and spoofing.abrupt and spoofing.leapt
-        if _is_imu_failing(f, receiver, spoofing) and not is_proof:
+        if _is_imu_failing(f, receiver, spoofing, dt_s) and not is_proof:
             spoofing.confirmed_s = 0.0
             spoofing.verdict = TRUSTED if is_withholding(spoofing) else spoofing.verdict
         if is_withholding(spoofing):

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("shared")
         pytest.param(364912, (0, 0, -18), id="before the outage"),
         pytest.param(364926, (0, 0, 5), id="too little to fail the gate"),
         pytest.param(364933, (0, -25, 0), id="in pitch"),
+        pytest.param(364936, (20, 0, 0), id="in roll"),
         pytest.param(364949, (0, 7, 14), id="at rest"),
         pytest.param(364951, (0, 0, 40), id="far, at rest"),
     ],
