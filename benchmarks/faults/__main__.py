@@ -1,7 +1,7 @@
 """Plant one random fault in each of many parts of the real drives, and judge the bound and the warnings.
 
 A seed always stands for the same run. Windows are printed as GPS time of week:seconds.
-Work on the filter with seeds below 180000, so that those above can give figures that nothing was tuned on.
+Work on the filter with seeds below 190000, so that those above can give figures that nothing was tuned on.
 """
 
 import argparse

@@ -215,7 +215,8 @@ def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float
         is_proof = is_withholding(spoofing) and spoofing.abrupt and spoofing.leapt
         if _is_imu_failing(f, receiver, spoofing, dt_s) and not is_proof:
             spoofing.confirmed_s = 0.0
-            spoofing.verdict = TRUSTED if is_withholding(spoofing) else spoofing.verdict
+            if spoofing.verdict == SUSPECTED:  # if it has been refused, its patience has now run out
+                spoofing.verdict = TRUSTED
         if is_withholding(spoofing):
             _dispute(f, receiver, spoofing, dt_s)
 
