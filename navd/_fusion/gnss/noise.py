@@ -41,6 +41,7 @@ _FEWEST_CHANGES, _FEWEST_PHASES = 5, 2  # whose median says anything
 _REFLECTION_DB, _REFLECTION_SPREAD_DB, _REFLECTION_M = 11.0, 4.0, 20.0
 _SHORT_CHANCE = 0.02
 _BRISK_MPS = 10.0
+_POOR = 2.0  # times the model's noise
 _REFLECTED_RATE_S = 3.0  # a wall goes by in about this time, and a reflection's Doppler is wrong throughout
 _OUTLIER_FLOOR, _OUTLIER_SHARE_OF_SPEED = 0.3, 0.15  # for rates in m/s, and for phases in m
 
@@ -221,7 +222,9 @@ def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
     motion = _motion(f)
     dt_s = receiver.gps_s - receiver.previous_gps_s
-    batch.repeats = 1.0 + _REFLECTED_RATE_S * motion / dt_s
+    is_poor = inflation_of(receiver.range_noise) * inflation_of(receiver.phase_noise) > _POOR
+    if is_poor or not f.pose.aligned:  # else the IMU shows a reflection up at once
+        batch.repeats = 1.0 + _REFLECTED_RATE_S * motion / max(dt_s, 1.0)
     repetition = 1.0 / math.sqrt(min(dt_s, 1.0))  # fast epochs share noise
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
