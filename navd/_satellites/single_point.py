@@ -12,7 +12,7 @@ from navd._frames.earth import SEMI_MAJOR_AXIS_M, to_geodetic
 from navd._frames.vectors import load, scale, store, unrotate
 from navd._satellites.range_model import site_at, trace
 from navd._satellites.snapshot import solve_snapshot
-from navd_drivers._records.signals import PRN_SPAN, Band, System
+from navd_drivers._records.signals import PRN_SPAN, System
 
 _ZENITH_SIGMA_M = 2.0
 _CLEAR_CN0_DBHZ = 40.0  # a weaker signal has probably been reflected
@@ -25,7 +25,7 @@ _HEIGHTS_M = (-2000.0, 20000.0)
 @dataclass(frozen=True, slots=True)
 class PointFix:
     position_ecef_m: Triple
-    clock_m: float  # against GPS time, as the first system and band in use shows it
+    clock_m: float  # against GPS time, or else the time of the first system in use
     satellites: int
     pdop: float
     residual_rms_m: float
@@ -70,15 +70,9 @@ def fit_ranges(
     With `free_time` the epoch's own time is a fifth unknown, as in coarse-time navigation: an error in it
     lengthens each range by that satellite's range rate.
     """
-    rows = lines_of_sight[np.isfinite(lines_of_sight["range_m"])]
-    rows = rows[np.unique(rows["satellite"], return_index=True)[1]]
+    rows, systems = _first_ranges(lines_of_sight)
     if len(rows) < (2 if prior else 4):
         return None
-    systems = rows["satellite"] // PRN_SPAN
-    systems[systems == System.QZSS] = System.GPS  # it keeps GPS's time and signals
-    groups = (
-        systems * len(Band) + rows["band"]
-    )  # each has a clock, since a receiver may delay it by any amount
     slopes, misfits_m, weights = np.empty((len(rows), 4)), np.empty(len(rows)), np.empty(len(rows))
     overhead_m = rows["position_ecef_m"].mean(axis=0)
     position_m = np.array(
@@ -90,7 +84,7 @@ def fit_ranges(
             rows, position_m, near, float(gps_s), klobuchar, slopes, misfits_m, weights, float(mask_rad)
         )
         used = np.flatnonzero(weights > 0)
-        clocks = groups[:, None] == np.unique(groups[used])
+        clocks = systems[:, None] == np.unique(systems[used])
         design = np.column_stack([slopes[:, :3], clocks, slopes[:, 3 : 3 + free_time]])[used]
         weighted, pulls = design * weights[used, None], (misfits_m * weights)[used]
         if prior:
@@ -119,6 +113,22 @@ def fit_ranges(
         dropped=dropped,
     )
     return Fit(fix, sigmas, float(step[-1]) if free_time else 0.0)
+
+
+def _first_ranges(lines_of_sight: Table) -> tuple[Table, Table]:
+    """Each satellite's first range, and the system whose clock it shares.
+
+    A receiver may delay a band by any amount. Satellites that have two show by how much.
+    """
+    every = lines_of_sight[np.isfinite(lines_of_sight["range_m"])]
+    satellites, first, place = np.unique(every["satellite"], return_index=True, return_inverse=True)
+    rows, systems = every[first], satellites // PRN_SPAN
+    systems[systems == System.QZSS] = System.GPS  # it keeps GPS's time and signals
+    delays_m, is_second = every["range_m"] - rows["range_m"][place], every["band"] != rows["band"][place]
+    for system, band in set(zip(systems.tolist(), rows["band"].tolist(), strict=True)):
+        if (shown := is_second & (every["band"] == band) & (systems[place] == system)).any():
+            rows["range_m"][(systems == system) & (rows["band"] == band)] -= np.median(delays_m[shown])
+    return rows, systems
 
 
 @kernel

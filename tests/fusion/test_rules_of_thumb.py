@@ -68,3 +68,7 @@ def test_ranges_that_a_drifting_carrier_smooths_are_allowed_their_scatter(shared
     with pytest.warns(ReplayWarning, match="gnss_code_clock"):
         fixes = replay(gnss=[folder / "ublox.obs.gz", folder / "ublox.nav.gz"])
     assert np.median(fixes["hpl_m"]) < 20
+
+
+def test_a_satellite_with_only_its_second_band_still_helps_to_date_the_epochs():
+    assert judge(draw(70835)).excess_m.max() < 0

@@ -38,6 +38,7 @@ _COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
 KNOCKS = np.dtype(
     [
         ("turned_rad", "f8", 3),  # lately, at rates that the vehicle's speed does not allow
+        ("excess_rad", "f8", 3),  # the part of that which is beyond what it allows
         ("slide_mps", "f8", 2),  # the NHC's misfits, lately
         ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
         ("moved_s", "f8"),  # when the IMU was last found to have turned, and by how much
@@ -73,17 +74,20 @@ def _note_knock(f: Row, angle_rad: float) -> None:
 @kernel
 def feel_for_knock(f: Row) -> bool:
     """At each tick. True while the IMU turns faster than the vehicle's speed allows."""
-    turned_rad, dt_s, is_turning = f.knocks.turned_rad, f.imu.tick.time_s, False
+    turned_rad, excess_rad = f.knocks.turned_rad, f.knocks.excess_rad
+    dt_s, is_turning = f.imu.tick.time_s, False
     crest_radps = f.rest.speed_mps / _SHARPEST_CREST_M
     most_radps = min(crest_radps, _SWAY_RADPS), crest_radps, f.rest.speed_mps / _TIGHTEST_TURN_M
     for axis in range(3):
         rate_radps = f.imu.mean_rate_radps[axis]
         if abs(rate_radps) > most_radps[axis] + _ROCKING_RAD / _ROCKING_S:
             turned_rad[axis] += rate_radps * dt_s
+            excess_rad[axis] += (rate_radps - math.copysign(most_radps[axis], rate_radps)) * dt_s
             is_turning = True
         else:
             turned_rad[axis] *= 1.0 - dt_s / _ROCKING_S
-    is_far = abs(turned_rad[0]) > _KERB_RAD or math.hypot(turned_rad[1], turned_rad[2]) > _ROCKING_RAD
+            excess_rad[axis] *= 1.0 - dt_s / _ROCKING_S
+    is_far = abs(turned_rad[0]) > _KERB_RAD or math.hypot(excess_rad[1], excess_rad[2]) > _ROCKING_RAD
     if is_far and not is_turning:
         if _is_mounting_known(f):
             angle_rad = norm(load(turned_rad))
@@ -92,6 +96,7 @@ def feel_for_knock(f: Row) -> bool:
                 shift(f.kalman, MOUNTING_PITCH + axis, turned_rad[1 + axis])
                 inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, _LINEAR_RAD) ** 2)
         clear(turned_rad)
+        clear(excess_rad)
     return is_turning
 
 

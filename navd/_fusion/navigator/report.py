@@ -19,6 +19,7 @@ _STALE_S = 3.0  # a source that has not been tested for so long is unused
 _HARMLESS_GAP_S = 0.4  # while there is no heading to lose
 _SURE_OF_BIAS_S = 15.0
 _WHEEL_SILENCE_S = 10.0
+_SETTLING_RAD = math.radians(4.5)  # a mounting that was learned too confidently may shift so far
 _NOISY = 3.0  # times the configured noise
 
 _GAPS = {
@@ -157,8 +158,8 @@ class HealthWarnings:
 
     def _review_mounting(self) -> None:
         knocks = self._f.knocks
-        if knocks.moved_s > self._moved_s:
-            self._moved_s = knocks.moved_s
+        is_new, self._moved_s = knocks.moved_s > self._moved_s, knocks.moved_s
+        if is_new and knocks.moved_rad > _SETTLING_RAD:
             self._warnings.event(
                 "imu_moved",
                 f"The IMU seems to have turned by {math.degrees(knocks.moved_rad):.0f}° in the vehicle, so "
