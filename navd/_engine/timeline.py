@@ -35,6 +35,7 @@ from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
 from navd_drivers._records import IMU_SAMPLE
+from navd_drivers._records.aiding import Measurement, Position
 
 LATEST_S = 2.5  # how late an epoch may be, and how early
 _CHECKPOINT_S = 1.25
@@ -117,6 +118,13 @@ class Timeline:
             return NO_FIXES
         self._queue.append(epoch)
         return self._drain(imu_silent)
+
+    def add_fix(self, fix: Position, imu_silent: bool) -> Table:
+        """The receiver's own, in place of an epoch. It must be dated."""
+        return NO_FIXES
+
+    def add_aid(self, name: str, measurement: Measurement) -> None:
+        """It must be dated."""
 
     def follow_reset(self) -> None:
         """If the navigator has lost its place between epochs, no checkpoint may bring it back."""

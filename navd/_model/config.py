@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
 from navd._model.caster import split_password
+from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.imu_text.format import (
     ACCEL_UNITS,
     GYRO_UNITS,
@@ -20,6 +21,7 @@ from navd_drivers._devices.receivers import RECEIVERS
 if TYPE_CHECKING:
     _ReceiverName: TypeAlias = str
     _ImuName: TypeAlias = str
+    _AidName: TypeAlias = str
     _AccelUnit: TypeAlias = str
     _GyroUnit: TypeAlias = str
     _TimeUnit: TypeAlias = str
@@ -28,16 +30,19 @@ else:  # the drivers' tables give the choices
     _ReceiverName, _ImuName, _AccelUnit, _GyroUnit, _TimeUnit, _TimeScale = (
         Literal[tuple(names)] for names in (RECEIVERS, IMUS, ACCEL_UNITS, GYRO_UNITS, TIME_UNITS, TIME_SCALES)
     )
+    _AidName = Literal[tuple(AIDS) or ("text",)]
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
 Detail: TypeAlias = Literal["basic", "full"]
 Oscillator: TypeAlias = Literal["tcxo", "ocxo", "csac"]
+Kind: TypeAlias = Literal["position", "velocity", "heading", "speed", "odometry"]
 SystemName: TypeAlias = Literal["gps", "glonass", "galileo", "beidou", "qzss"]
 
 _Baud: TypeAlias = Annotated[int, Meta(ge=1200, le=4_000_000)]
 _Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
 _Positive: TypeAlias = Annotated[float, Meta(gt=0, le=100_000)]
 _Offset: TypeAlias = Annotated[float, Meta(ge=-50, le=50)]
+_Angle: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
 _Ecef: TypeAlias = Annotated[float, Meta(ge=-7e6, le=7e6)]
 
 
@@ -55,6 +60,7 @@ class GnssConfig(_Section, frozen=True):
     raw_output_flags: tuple[_Byte, _Byte] = (0x07, 0x01)
     systems: tuple[SystemName, ...] = ("gps", "glonass", "galileo", "beidou", "qzss")
     elevation_mask_deg: Annotated[float, Meta(ge=0, le=60)] = 10.0
+    listen: str | None = None  # in place of `port`: a socket to which programs write JSON lines
 
 
 class ImuConfig(_Section, frozen=True):
@@ -74,6 +80,8 @@ class ImuConfig(_Section, frozen=True):
     increments: bool = False
     time_unit: _TimeUnit | None = None
     time_scale: _TimeScale | None = None
+    listen: str | None = None
+    mounting_deg: tuple[_Angle, _Angle, _Angle] = (0.0, 0.0, 0.0)  # roll, pitch and yaw, after `axes`
 
     @property
     def text_format(self) -> ImuFormat:
@@ -107,6 +115,30 @@ class CorrectionsConfig(_Section, frozen=True, dict=True):
         return self.__dict__.get("password")
 
 
+class AidingConfig(_Section, frozen=True):
+    driver: _AidName = "text"
+    port: str | None = None  # "gnss" or "imu": its messages come inside that port's stream
+    listen: str | None = None
+    baud: _Baud = 115200
+    kinds: tuple[Kind, ...] = ("position", "velocity", "heading", "speed", "odometry")  # that are used
+    lever_arm_m: tuple[_Offset, _Offset, _Offset] | None = None  # the antenna's unless set
+    # The filter learns what these three lack.
+    delay_s: Annotated[float, Meta(ge=-2, le=2)] = 0.0
+    scale: Annotated[float, Meta(ge=0.01, le=100)] = 1.0  # what it reads for each true metre
+    yaw_offset_deg: _Angle = 0.0  # how far to the right of the vehicle's nose it points
+    # Each σ stands in for one that the data leaves out.
+    sigma_position_m: _Positive | None = None
+    sigma_velocity_mps: _Positive | None = None
+    sigma_yaw_deg: _Positive | None = None
+    sigma_speed_mps: _Positive | None = None
+    baseline_m: _Positive | None = None  # between a heading's two antennas
+    # The rest are for a CAN bus.
+    dbc: str | None = None
+    speed: tuple[str, ...] = ()  # each as MESSAGE.SIGNAL; they are averaged
+    bitrate: Annotated[int, Meta(ge=10_000, le=1_000_000)] = 500_000
+    poll: bool = False  # ask for OBD-II's speed, rather than only listen
+
+
 class VehicleConfig(_Section, frozen=True):
     antenna_lever_arm_m: tuple[_Offset, _Offset, _Offset] = (0.0, 0.0, 0.0)
     odometer: bool = False
@@ -124,6 +156,7 @@ class OutputConfig(_Section, frozen=True):
     gpsd: str | None = None
     nmea: str | None = None
     detail: Detail = "basic"
+    attitude: Literal["imu", "vehicle"] = "imu"
 
 
 class RecordConfig(_Section, frozen=True):
@@ -148,3 +181,4 @@ class Config(_Section, frozen=True):
     record: RecordConfig = RecordConfig()
     state: StateConfig = StateConfig()
     corrections: CorrectionsConfig = CorrectionsConfig()
+    aiding: dict[str, AidingConfig] = field(default_factory=dict)

@@ -13,15 +13,16 @@ class Warnings:
         self._active: dict[str, tuple[Notice, float]] = {}  # by code, with its expiry
         self._unread: dict[str, Notice] = {}
 
-    def event(self, code: str, message: str) -> None:
-        self._post(Notice(code, message), self.now_s + _EVENT_S)
+    def event(self, code: str, message: str, source: str = "") -> None:
+        """`source` tells apart the aiding sources that share a code."""
+        self._post(code + source, Notice(code, message), self.now_s + _EVENT_S)
 
-    def condition(self, code: str, message: str | None) -> None:
+    def condition(self, code: str, message: str | None, source: str = "") -> None:
         """It holds until it is posted again with no message."""
         if not message:
-            self._active.pop(code, None)
+            self._active.pop(code + source, None)
         else:
-            self._post(Notice(code, message), math.inf)
+            self._post(code + source, Notice(code, message), math.inf)
 
     def reword(self, code: str, message: str) -> None:
         """For whoever knows the cause better than the one who posts that code."""
@@ -37,7 +38,7 @@ class Warnings:
         unread, self._unread = list(self._unread.values()), {}
         return unread
 
-    def _post(self, notice: Notice, until_s: float) -> None:
-        if notice.code not in self._active or self._active[notice.code][1] <= self.now_s:
-            self._unread[notice.code] = notice
-        self._active[notice.code] = notice, until_s
+    def _post(self, key: str, notice: Notice, until_s: float) -> None:
+        if key not in self._active or self._active[key][1] <= self.now_s:
+            self._unread[key] = notice
+        self._active[key] = notice, until_s

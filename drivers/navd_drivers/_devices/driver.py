@@ -19,6 +19,10 @@ class DecoderOptions(NamedTuple):
     near_gps_s: float | None = None  # within three days of the data: gives the week until the stream does
     imu_format: ImuFormat = ImuFormat()
     alone: bool = False  # read no other protocol that may share the port
+    # For an aiding source
+    dbc_text: str = ""
+    speed_signals: tuple[str, ...] = ()  # each as MESSAGE.SIGNAL
+    baseline_m: float | None = None  # between its two antennas
 
 
 class ReceiverSettings(Protocol):

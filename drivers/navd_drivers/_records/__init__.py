@@ -6,6 +6,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from _navd_kernels.tables import Table, Triple
+from navd_drivers._records.aiding import Measurement
 
 # Receiver
 
@@ -188,7 +189,7 @@ Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 Broadcast: TypeAlias = Ephemeris | Ionosphere | LeapSeconds
 GnssRecord: TypeAlias = Epoch | Broadcast | BaseStation | Acknowledgement
 ImuRecord: TypeAlias = ImuSamples | ImuTime | Pulse | ImuHealth | ImuRestart | TunnelledBytes
-Record: TypeAlias = GnssRecord | ImuRecord | ClockTelemetry
+Record: TypeAlias = GnssRecord | ImuRecord | ClockTelemetry | Measurement
 
 
 @dataclass(slots=True)
