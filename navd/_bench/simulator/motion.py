@@ -5,7 +5,7 @@ in one cannot hide in the other.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -46,16 +46,29 @@ class Car:
 
     def __init__(self, scenario: Scenario) -> None:
         imu = scenario.imu
-        car_from_body = _rotation(
+        car_from_body = rotation(
             (0.0, math.radians(imu.mounting_pitch_deg), math.radians(imu.mounting_yaw_deg))
         )
         imu_m = (float(imu.axle_offset_m), 0.0, 0.0)
-        antenna_m = tuple((imu_m + np.array(car_from_body) @ imu.lever_arm_m).tolist())
+        arm_m = np.array(car_from_body) @ imu.lever_arm_m
+        if imu.mounting_deg is not None:
+            askew = rotation(tuple(np.radians(imu.mounting_deg).tolist()))
+            car_from_body = tuple(map(tuple, (np.array(car_from_body) @ askew).tolist()))
+            arm_m = np.array(imu.lever_arm_m)
+        antenna_m = tuple((imu_m + arm_m).tolist())
         self._rig = _Rig(car_from_body, imu_m, antenna_m, float(scenario.route.roughness))
         self._legs = legs(scenario.route, scenario.seed)
         self._leg = next(self._legs)
         lat_deg, lon_deg, height_m = scenario.route.start_geodetic_deg_m
         self._axle = np.array([math.radians(lat_deg), math.radians(lon_deg), height_m, 0.0, 0.0])
+
+    @classmethod
+    def at_point(cls, scenario: Scenario, lever_arm_m: Triple | None = None) -> Self:
+        """One that gives the car's own attitude, and this point's motion in place of the antenna's."""
+        car = cls(scenario)
+        point_m = tuple(np.add(car._rig.imu_m, lever_arm_m).tolist()) if lever_arm_m else car._rig.antenna_m
+        car._rig = car._rig._replace(car_from_body=rotation((0.0, 0.0, 0.0)), antenna_m=point_m)
+        return car
 
     def follow(self, times_s: Floats) -> Table:
         """MOTION at these times since the start, which must rise, from one call to the next too."""
@@ -108,7 +121,7 @@ def _advance(leg: Leg, rig: _Rig, axle: Floats, time_s: float) -> None:
 def _locate(leg: Leg, rig: _Rig, axle: Floats, row: Row) -> None:
     row.speed_mps, euler_rad = _pose(leg, rig, axle[_TIME])
     row.distance_m = axle[_DISTANCE]
-    ned_from_car = _rotation(euler_rad)
+    ned_from_car = rotation(euler_rad)
     lat_rad, lon_rad, height_m = _shifted(load(axle), rotate(ned_from_car, rig.antenna_m))
     store(row.geodetic, (lat_rad, (lon_rad + math.pi) % math.tau - math.pi, height_m))
     store(row.velocity_ned_mps, _velocity_ned_mps(leg, rig, axle[_TIME], rig.antenna_m))
@@ -138,7 +151,7 @@ def _sense(leg: Leg, rig: _Rig, axle: Floats, step_s: float, row: Row) -> None:
     )
     force_ned = add(force_ned, (0.0, 0.0, 1.0), -gravity_mps2(sin_lat, axle[_HEIGHT]))
 
-    ned_from_car = _rotation(_pose(leg, rig, end_s - 0.5 * step_s)[1])
+    ned_from_car = rotation(_pose(leg, rig, end_s - 0.5 * step_s)[1])
     frame_radps = unrotate(ned_from_car, add(earth_radps, transport_radps, 1.0))
     rate_radps = add(_turn_rate_radps(leg, rig, end_s - 0.5 * step_s, 0.5 * step_s), frame_radps, 1.0)
     store(row.force_mps2, unrotate(rig.car_from_body, unrotate(ned_from_car, force_ned)))
@@ -180,11 +193,11 @@ def _turn_rate_radps(leg: Leg, rig: _Rig, time_s: float, half_span_s: float) -> 
 def _velocity_ned_mps(leg: Leg, rig: _Rig, time_s: float, point_m: Triple) -> Triple:
     speed_mps, euler_rad = _pose(leg, rig, time_s)
     swing_mps = cross(_turn_rate_radps(leg, rig, time_s, _HALF_SPAN_S), point_m)
-    return rotate(_rotation(euler_rad), add(swing_mps, (1.0, 0.0, 0.0), speed_mps))
+    return rotate(rotation(euler_rad), add(swing_mps, (1.0, 0.0, 0.0), speed_mps))
 
 
 @kernel
-def _rotation(euler_rad: Triple) -> Rows:
+def rotation(euler_rad: Triple) -> Rows:
     sr, sp, sy = math.sin(euler_rad[0]), math.sin(euler_rad[1]), math.sin(euler_rad[2])
     cr, cp, cy = math.cos(euler_rad[0]), math.cos(euler_rad[1]), math.cos(euler_rad[2])
     return (

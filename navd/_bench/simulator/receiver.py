@@ -59,7 +59,9 @@ class Receiver:
         """Receivers with one `sky_seed` share their satellites, and the errors of orbits and atmosphere."""
         self._scenario, self._model, seed = scenario, scenario.receiver, scenario.seed
         sky_seed = seed if sky_seed is None else sky_seed
-        self._car, self._buildings = Car(scenario), Buildings(scenario)
+        # The walls run along the car, however askew its IMU is.
+        self._car = Car(scenario) if scenario.imu.mounting_deg is None else Car.at_point(scenario)
+        self._buildings = Buildings(scenario)
         self._clock = ReceiverClock(self._model, seed)
         self._constellation = Constellation(sky_seed, scenario.start_gps_s)
         self._noise = generator(seed, "receiver noise")

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from _navd_kernels.tables import Triple
+from navd._bench.simulator.aid_models import AidModel, PositionModel
 from navd._model.config import (
+    AidingConfig,
     ClockConfig,
     Config,
     GnssConfig,
@@ -48,6 +50,9 @@ class ImuModel:
     road_vibration_mps2: float = 0.15  # more, at 15 m/s
     mounting_pitch_deg: float = -0.6  # of the body frame, against the direction of travel
     mounting_yaw_deg: float = 1.0
+    # The roll, pitch and yaw at which its owner meant to mount it, besides those. With it, the lever arm
+    # is in the car's axes; without it, in the body's.
+    mounting_deg: Triple | None = None
     axle_offset_m: float = 0.5  # how far the IMU is ahead of the rear axle
     lever_arm_m: Triple = (0.3, -0.1, -1.1)  # IMU to antenna
     wheel_rate_hz: float = 0.0  # 0: no odometer
@@ -135,6 +140,8 @@ class Scenario:
     street: Street = Street()
     occlusions: tuple[Occlusion, ...] = ()
     base: BaseModel | None = None
+    fixes: PositionModel | None = None  # the receiver sends these, and no raw measurements
+    aids: tuple[AidModel, ...] = ()
 
     def vary(self, **changes: Any) -> Self:
         """`replace` that reaches into the parts: `vary(seed=2, imu={"rate_hz": 50})`."""
@@ -147,15 +154,19 @@ class Scenario:
 
 
 def config_for(scenario: Scenario) -> Config:
-    """What the rig's owner would know and configure: not the mounting, nor any error's value."""
+    """What the rig's owner would know and configure: not any error's value."""
     imu = scenario.imu
     grades = ("gyro_noise_deg_rthr", "accel_noise_mps_rthr", "gyro_bias_deg_hr", "accel_bias_mg")
     # A configuration cannot call a sensor perfect.
     figures: dict[str, Any] = {name: max(getattr(imu, name), 1e-3) for name in grades}
+    figures["mounting_deg"] = imu.mounting_deg or (0.0, 0.0, 0.0)
     one_cable = IMUS[imu.driver].inside_receiver
     return Config(
         gnss=GnssConfig(driver=imu.driver) if one_cable else GnssConfig(),
         imu=ImuConfig(driver=imu.driver, port="gnss" if one_cable else None, axes=imu.axes, **figures),
         clock=ClockConfig(oscillator=scenario.receiver.oscillator),
         vehicle=VehicleConfig(antenna_lever_arm_m=imu.lever_arm_m, odometer=imu.wheel_rate_hz > 0),
+        aiding={
+            aid.name: AidingConfig(driver=aid.driver, lever_arm_m=aid.lever_arm_m) for aid in scenario.aids
+        },
     )

@@ -9,6 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from _navd_kernels.tables import Table
+from navd._bench.simulator.aiding import measurements
 from navd._bench.simulator.base import Base
 from navd._bench.simulator.inertial import Imu
 from navd._bench.simulator.motion import Car
@@ -21,20 +22,32 @@ from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._records import BaseStation, Epoch, Record
+from navd_drivers._records.aiding import Measurement
 from navd_drivers._records.gpstime import WEEK_S, to_week
 
 _Item = TypeVar("_Item")
+_Port = TypeVar("_Port", Port, str)
 _Timed: TypeAlias = Iterator[tuple[float, _Item]]
 
 _IMU_JITTER_S = 2e-4
 _GNSS_JITTER_S = 3e-3
 _LINK_JITTER_S = 0.05
+_AID_JITTER_S = 1e-3
 _BLOCK = 4096
 
 
 def records(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, Record]]:
     """(arrival_s, port, record). IMU samples come singly, or in runs of up to `burst_s`, which is quicker."""
-    return _merged(scenario, Imu(scenario).records(burst_s), Receiver(scenario).records(), _base(scenario))
+    return _merged(scenario, Imu(scenario).records(burst_s), _receiver(scenario), _base(scenario))
+
+
+def aid_records(scenario: Scenario) -> Iterator[tuple[float, str, Measurement]]:
+    """(arrival_s, name, record), of all the scenario's aids."""
+    streams = (
+        (_delayed(measurements(scenario, aid), aid.name, aid.latency_s, _AID_JITTER_S, scenario.seed))
+        for aid in scenario.aids
+    )
+    return heapq.merge(*streams, key=itemgetter(0))
 
 
 def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, bytes]]:
@@ -79,6 +92,10 @@ def truth_blocks(scenario: Scenario, rate_hz: float = 10.0) -> Iterator[Table]:
         yield rows
 
 
+def _receiver(scenario: Scenario) -> _Timed[Record]:
+    return measurements(scenario, scenario.fixes) if scenario.fixes else Receiver(scenario).records()
+
+
 def _base(scenario: Scenario) -> Iterator[tuple[float, Epoch | BaseStation]]:
     return Base(scenario, scenario.base).records() if scenario.base else iter(())
 
@@ -89,16 +106,18 @@ def _merged(
     link_s = scenario.base.receiver.latency_s if scenario.base else 0.0
     return heapq.merge(
         _delayed(imu, Port.IMU, scenario.timing.latency_s, _IMU_JITTER_S, scenario.seed),
-        _delayed(gnss, Port.GNSS, scenario.receiver.latency_s, _GNSS_JITTER_S, scenario.seed),
+        _delayed(
+            gnss, Port.GNSS, (scenario.fixes or scenario.receiver).latency_s, _GNSS_JITTER_S, scenario.seed
+        ),
         _delayed(base, Port.CORRECTIONS, link_s, _LINK_JITTER_S, scenario.seed),
         key=itemgetter(0),
     )
 
 
 def _delayed(
-    items: _Timed[_Item], port: Port, latency_s: float, jitter_s: float, seed: int
-) -> Iterator[tuple[float, Port, _Item]]:
-    random, arrival_s = generator(seed, f"{port.name} line"), 0.0
+    items: _Timed[_Item], port: _Port, latency_s: float, jitter_s: float, seed: int
+) -> Iterator[tuple[float, _Port, _Item]]:
+    random, arrival_s = generator(seed, f"{getattr(port, 'name', port)} line"), 0.0
     for time_s, item in items:
         arrival_s = max(arrival_s, time_s + latency_s + random.exponential(jitter_s))
         yield arrival_s, port, item
