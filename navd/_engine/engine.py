@@ -1,14 +1,18 @@
 """The engine that the daemon, replay and the tests all drive."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from _navd_kernels.tables import Floats, Table
+from navd._engine.aids import Aids
 from navd._engine.corrections import BaseRecords
+from navd._engine.dating import Dating, Mark
 from navd._engine.datums import add_utc_and_sea_level
+from navd._engine.own_fixes import OwnFixes
 from navd._engine.receiver_control import ReceiverControl
 from navd._engine.resume import Resumption
 from navd._engine.sky import describe_sky
@@ -30,7 +34,7 @@ from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
 from navd._model.memory import Memory, Pose
 from navd._model.messages import Notice, Sky, Status
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import SOURCES, Port, sources
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
 from navd._timing.host_time import HostTime, is_guess
@@ -54,6 +58,7 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
+from navd_drivers._records.aiding import Measurement, Position
 from navd_drivers._records.gpstime import is_plausible, leap_seconds, to_week
 from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System
 
@@ -64,10 +69,10 @@ _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generat
 
 
 class Engine:
-    """Its fixes depend on nothing but the calls to `feed`, `accept` and `accept_base`."""
+    """Its fixes depend on nothing but the calls to `feed` and to the `accept` methods."""
 
     def __init__(self, config: Config, memory: Memory = _BLANK, techniques: Techniques | None = None) -> None:
-        self.config = config
+        self.config, self._sources = config, sources(config)
         self._warnings = Warnings()
         self._navigator = Navigator(
             config, memory.calibration, self._warnings, techniques or Techniques.for_mode(config.filter.mode)
@@ -79,12 +84,17 @@ class Engine:
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
-        self._set_imu_time = getattr(self._decoders[Port.IMU], "set_time", None)  # if its times need a week
         self._rig = Rig(config)
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
         self._base = self._lines[Port.CORRECTIONS]
         self._base_records = BaseRecords(config.corrections, self._decoders[Port.CORRECTIONS], self._lines)
+        self._dating = Dating(self._imu_mark, memory.arrival_origin_gps_s)
+        self._own_fixes = OwnFixes(config, self._dating, self._imu_clock, self._warnings)
+        self._aids = Aids(config, self._lines, self._dating, self._timeline, self._warnings)
+        self._aided_ports = self._aids.readers
+        dated = self._decoders[Port.IMU], *self._aids.decoders.values()  # whose times may need a week
+        self._time_setters = [each.set_time for each in dated if hasattr(each, "set_time")]
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -113,17 +123,30 @@ class Engine:
         line = self._lines[port]
         line.byte_count += len(data)
         line.bytes_s = self._now_s if arrival_s is None else arrival_s
-        # Among samples, an epoch has no first byte.
-        if line is self._gnss and arrival_s is not None and not self._one_cable:
-            self._imu_clock.receiver_bytes_arrived(arrival_s)
-        if line is self._gnss and self._one_cable:
-            records = self._decoders[Port.IMU].feed(data) + self._decoders[port].feed(data)
-            return self.accept(records, arrival_s)
-        if line is not self._base:
-            return self.accept(self._decoders[port].feed(data), arrival_s)
-        records = self._base_records.decode(data, self._epoch, arrival_s, self.ephemerides.leap_seconds)
-        self.accept_base(records, arrival_s)
-        return NO_FIXES
+        fixes = NO_FIXES
+        if line is self._imu or line is self._clock:
+            fixes = self.accept(self._decoders[port].feed(data), arrival_s)
+        elif line is self._gnss:
+            fixes = self.accept(self._decode_receiver(data, arrival_s), arrival_s)
+        elif line is self._base:
+            records = self._base_records.decode(data, self._epoch, arrival_s, self.ephemerides.leap_seconds)
+            self.accept_base(records, arrival_s)
+        if port in self._aided_ports:
+            self._aids.feed(port, data, arrival_s, line.bytes_s)
+        return fixes
+
+    def _decode_receiver(self, data: bytes, arrival_s: float | None) -> list[Record]:
+        self._own_fixes.bytes_arrived()
+        if self._one_cable:  # among samples, an epoch has no first byte
+            return self._decoders[Port.IMU].feed(data) + self._decoders[Port.GNSS].feed(data)
+        self._imu_clock.receiver_bytes_arrived(arrival_s)
+        return self._decoders[Port.GNSS].feed(data)
+
+    def accept_aid(
+        self, name: str, measurements: Iterable[Measurement], arrival_s: float | None = None
+    ) -> None:
+        """They make no fix. The name needs no section in the configuration."""
+        self._aids.accept(name, measurements, arrival_s, self._now_s if arrival_s is None else arrival_s)
 
     def accept_base(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
         """A base station's records make no fix. They wait for the receiver's next epoch."""
@@ -142,6 +165,8 @@ class Engine:
                 fixes.append(self._on_samples(record, arrival_s))
             elif isinstance(record, Epoch):
                 fixes.append(self._on_epoch(record, arrival_s))
+            elif isinstance(record, Position):
+                fixes.append(self._on_fix(record, arrival_s))
             elif isinstance(record, _ImuClockRecord):
                 self._imu_clock.observe(record)
             elif isinstance(record, TunnelledBytes):
@@ -195,6 +220,7 @@ class Engine:
         if self._chosen is not None:
             epoch = Epoch(epoch.gps_s, epoch.observations[self._chosen[epoch.observations["satellite"]]])
         self._gnss.record_count += 1
+        self._own_fixes.epoch_seen(epoch.gps_s)
         located = self._screen.admit(epoch, self.imu_gps_s)
         self._timeline.follow_reset()
         if located and arrival_s is None:
@@ -206,16 +232,36 @@ class Engine:
             return NO_FIXES
         self._epoch = epoch = Epoch(located.gps_s, epoch.observations)
         self._imu_clock.epoch_arrived(epoch.gps_s, arrival_s)
-        if self._set_imu_time:
-            self._set_imu_time(epoch.gps_s)
+        return self._update(epoch.gps_s, partial(self._timeline.add_epoch, located), arrival_s)
+
+    def _on_fix(self, position: Position, arrival_s: float | None) -> Table:
+        fix = self._own_fixes.admit(position, arrival_s)
+        if fix is None or fix.gps_s is None:
+            return NO_FIXES
+        if arrival_s is None:
+            self._now_s = fix.gps_s
+        self._warnings.now_s = self._gnss.records_s = self._now_s
+        self._gnss.record_count += 1
+        return self._update(fix.gps_s, partial(self._timeline.add_fix, fix), arrival_s)
+
+    def _update(self, gps_s: float, add: Callable[[bool], Table], arrival_s: float | None) -> Table:
+        """What an epoch and a receiver's own fix have in common."""
+        self._dating.receiver = Mark(gps_s, self._now_s)
+        for set_time in self._time_setters:
+            set_time(gps_s)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
-        fixes = self._timeline.add_epoch(located, imu_silent)
+        fixes = add(imu_silent)
         # Without arrival times, only new samples show that the IMU has not stopped.
         is_flowing = not imu_silent and (arrival_s is not None or self._imu.record_count > self._samples_seen)
         self._samples_seen = self._imu.record_count
         lag_s = self._timeline.lag_s if is_flowing else 0.0
-        self._time_checks.check(epoch.gps_s, self._navigator.epoch_gps_s, lag_s)
+        self._time_checks.check(gps_s, self._navigator.epoch_gps_s, lag_s)
         return fixes
+
+    def _imu_mark(self) -> Mark | None:
+        if self._mapping is None or is_guess(self._mapping) or (gps_s := self.imu_gps_s) is None:
+            return None
+        return Mark(gps_s, self._imu.records_s)
 
     def _on_telemetry(self, telemetry: ClockTelemetry) -> None:
         earlier, self._rig.telemetry, self._clock.records_s = self._rig.telemetry, telemetry, self._now_s
@@ -249,7 +295,9 @@ class Engine:
         return self._navigator.epochs
 
     def sky(self) -> Sky | None:
-        return describe_sky(self._navigator.epoch_gps_s, self._navigator.signals) if self.epochs else None
+        if not self.epochs or self._own_fixes.in_use:
+            return None
+        return describe_sky(self._navigator.epoch_gps_s, self._navigator.signals)
 
     def covariance(self) -> Floats:
         return describe_covariance(self._navigator.memory)
@@ -279,7 +327,7 @@ class Engine:
         return self._untried_pose or take_pose(self._navigator.memory, gps_s)
 
     def port_changed(self, port: Port, is_open: bool) -> None:
-        for each, source in SOURCES.items():
+        for each, source in self._sources.items():
             if port in (each, source.carrier(self.config)):
                 self._lines[each].is_open = is_open
         if is_open and port == Port.GNSS:
@@ -288,7 +336,8 @@ class Engine:
     def commands(self, now_s: float | None = None) -> list[tuple[Port, bytes]]:
         now_s = self._now_s if now_s is None else now_s
         wanted = self.ephemerides.wanted(self._epoch) if self._epoch else []
-        commands = [(Port.GNSS, frame) for frame in self._control.commands(now_s, wanted)]
+        frames = self._control.commands(now_s, wanted) if self._own_fixes.wants_epochs else []
+        commands = [(Port.GNSS, frame) for frame in frames]
         for port, source in SOURCES.items():
             if self._lines[port].used and (query := source.driver(self.config).query):
                 commands.append((port, query))
@@ -300,14 +349,14 @@ class Engine:
 
     def status(self, now_s: float | None = None) -> Status:
         now_s = self._warnings.now_s = self._now_s if now_s is None else now_s
-        withheld = {Port.GNSS: self._timeline.dropped_epochs}
+        withheld = {Port.GNSS: self._timeline.dropped_epochs + self._own_fixes.withheld}
         sensors: dict[str, Any] = {
             source.name: self._lines[port].report(now_s, self._decoders[port].counts, withheld.get(port, 0))
             for port, source in SOURCES.items()
         }
         self._review()
         is_current = now_s - self._fixes_s < 2.0 + 1.0 / self.config.output.rate_hz
-        gps_s = max(self.imu_gps_s or 0.0, self._epoch.gps_s if self._epoch else 0.0)
+        gps_s = max(self.imu_gps_s or 0.0, self._dating.receiver.gps_s if self._dating.receiver else 0.0)
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
         navigator, guessed = self._navigator, is_guess(self._mapping)
         timed = self._mapping is not None and not guessed
@@ -329,6 +378,7 @@ class Engine:
             ephemerides=self.ephemerides.count(gps_s),
             warnings=self._warnings.active(),
             health=describe_health(navigator.memory, navigator.mode is Mode.FAULTED),
+            aiding=self._aids.report(now_s),
             **sensors,
             **describe_calibration(navigator.memory),
         )
@@ -337,7 +387,8 @@ class Engine:
         for notice in self._imu_clock.take_notices():
             self._warnings.event(notice.code, notice.message)
         self._rig.review(self._warnings, self._decoders[Port.GNSS].counts)
-        self._warnings.condition("gnss_set_up", self._control.setup.problem(self._warnings.now_s))
+        problem = self._control.setup.problem(self._warnings.now_s)
+        self._warnings.condition("gnss_set_up", None if self._own_fixes.in_use else problem)
         self._base_records.review(self._warnings)
         self._health.review()
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
@@ -350,6 +401,8 @@ class Engine:
         if self._screen.dates.refused_s is not None:
             return "epochs that bear their true time"
         if not self._navigator.located:
+            if self._own_fixes.in_use or not self._own_fixes.may_be_raw:
+                return "a usable fix from the receiver"
             if self._epoch is None:
                 return "measurements from the receiver"
             if self.ephemerides.count(self._epoch.gps_s) < 4:

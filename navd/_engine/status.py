@@ -2,7 +2,7 @@
 
 from navd._engine.sensors import Line
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port, sources
 from navd._model.warnings import Warnings
 from navd_drivers._records import ClockTelemetry, Counts, ImuHealth
 
@@ -15,11 +15,15 @@ class Rig:
     def __init__(self, config: Config) -> None:
         self.lines = {
             port: Line(source.is_used(config), source.baud(config), source.silence_s)
-            for port, source in SOURCES.items()
+            for port, source in sources(config).items()
         }
         self.health = ImuHealth(())
         self.telemetry: ClockTelemetry | None = None
-        self._wired = [source for source in SOURCES.values() if source.carrier(config) is None]
+        self._wired = [
+            source
+            for source in sources(config).values()
+            if source.carrier(config) is None and not source.listen(config)
+        ]
         self._unreadable = (
             f'The receiver\'s bytes do not fit `gnss.driver = "{config.gnss.driver}"`. Check that key and '
             "the baud, and that the receiver sends more than NMEA. `navd doctor` tells these apart."
@@ -37,7 +41,7 @@ class Rig:
             advice = self.lines[source.port].overload(source.noun, reported)
             if reported and (ports := " and ".join(self.health.saturated_ports)):
                 advice = f"{advice} The IMU reports this of port {ports}; it matters if navd is on that."
-            warnings.condition(f"{source.name}_line_full", advice)
+            warnings.condition(source.code("line_full"), advice, source.name)
         if telemetry is not None:
             alarms = ", ".join(telemetry.alarms)
             unlocked = f"The atomic clock is not locked ({telemetry.stage}), so it is modelled as a crystal."

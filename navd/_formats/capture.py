@@ -12,7 +12,7 @@ import msgspec
 
 from navd._model.config import Config
 from navd._model.memory import Memory
-from navd._model.sources import Port
+from navd._model.sources import AID_PORTS, Port
 from navd_drivers._devices.detect import CAPTURE_MAGIC
 from navd_drivers._errors import UserError
 
@@ -27,7 +27,7 @@ _CHUNK_HEAD = struct.Struct("<2sBId")  # sync, port, length of the data, arrival
 _CRC = struct.Struct("<I")
 _LONGEST_HEADER = 16 << 20
 _BLOCK = 1 << 16
-_PORTS = {port.value: port for port in Port}
+_PORTS = {port.value: port for port in (*Port, *AID_PORTS)}
 
 
 class Chunk(NamedTuple):

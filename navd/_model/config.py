@@ -137,6 +137,7 @@ class AidingConfig(_Section, frozen=True):
     speed: tuple[str, ...] = ()  # each as MESSAGE.SIGNAL; they are averaged
     bitrate: Annotated[int, Meta(ge=10_000, le=1_000_000)] = 500_000
     poll: bool = False  # ask for OBD-II's speed, rather than only listen
+    dbc_text: str = ""  # no key: what `speed` needs of `dbc`, read with the file and kept in captures
 
 
 class VehicleConfig(_Section, frozen=True):

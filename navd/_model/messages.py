@@ -1,6 +1,6 @@
 """The messages of the feed. An unknown value is None. Later releases may add keys and words."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 
 class _Message(Struct, tag_field="class", kw_only=True, frozen=True):
@@ -105,6 +105,7 @@ class Status(_Message, tag="STATUS", kw_only=True, frozen=True):
     gyro_noise_deg_rthr: float | None = None  # as measured, on the noisiest axis
     accel_noise_mps_rthr: float | None = None
     corrections: Sensor = Sensor(state="unused")
+    aiding: dict[str, Sensor] = field(default_factory=dict)  # by name
 
 
 class Satellite(Struct, kw_only=True, frozen=True):

@@ -1,32 +1,58 @@
-"""The sources of data, each declared once. Whatever handles every source loops over `SOURCES`."""
+"""The sources of data, each declared once. Whatever handles every source loops over `sources(config)`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from navd._model.config import Config
+from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.csac.driver import CSAC
 from navd_drivers._devices.driver import DecoderOptions, Driver
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._errors import UsageError
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
 
+MOST_AIDS = 8
+# The other entries of STATUS.health, and the other sources.
+RESERVED = (
+    *("imu", "ranges", "doppler", "phase", "corrections", "zupt", "nhc", "odometer", "fixes"),
+    *("gnss", "clock"),
+)
+
+_FIRST_AID_PORT = 16
+_AID_NAME = re.compile(r"[\w-]{1,32}")
+
 
 class Port(IntEnum):
-    """Captures store these numbers."""
+    """Captures store these numbers. The aiding sources' are in `AID_PORTS`, and a loop does not meet them."""
 
     GNSS = 0
     IMU = 1
     CLOCK = 2
     CORRECTIONS = 3
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Port | None":
+        if not (isinstance(value, int) and 0 <= value - _FIRST_AID_PORT < MOST_AIDS):
+            return None
+        port = int.__new__(cls, value)
+        port._name_, port._value_ = f"AID_{value - _FIRST_AID_PORT}", value
+        cls._value2member_map_[value] = port
+        return port
+
+
+AID_PORTS = tuple(Port(_FIRST_AID_PORT + place) for place in range(MOST_AIDS))  # in the configuration's order
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
     port: Port
+    name: str  # its key in STATUS
     title: str  # at the start of a line of the log or of the monitor
     noun: str  # within a sentence
     driver: Callable[[Config], Driver]
@@ -36,46 +62,71 @@ class Source:
     address_key: str = "port"  # in its section of the configuration
 
     @property
-    def name(self) -> str:
-        """Its section of the configuration, its key in STATUS and the start of its warning codes."""
-        return self.port.name.lower()
+    def is_aid(self) -> bool:
+        return self.port >= _FIRST_AID_PORT
+
+    @property
+    def section(self) -> str:
+        """Of the configuration."""
+        return f"aiding.{self.name}" if self.is_aid else self.name
+
+    def code(self, trouble: str) -> str:
+        return f"{'aid' if self.is_aid else self.name}_{trouble}"
 
     def address(self, config: Config) -> str | None:
-        """A device, a URL, or the name of the source whose stream carries this one."""
-        address: str | None = getattr(getattr(config, self.name), self.address_key)
+        """A device, a URL, a bus, or the name of the source whose stream carries this one."""
+        address: str | None = getattr(self._keys(config), self.address_key)
         return address
 
+    def listen(self, config: Config) -> str | None:
+        """The socket to which programs write its lines, if it has that in place of an address."""
+        return getattr(self._keys(config), "listen", None)
+
     def baud(self, config: Config) -> int:
-        baud: int = getattr(config, self.name).baud
+        baud: int = self._keys(config).baud
         return baud
 
     def is_used(self, config: Config) -> bool:
-        return self.required or self.address(config) is not None
+        return self.required or self.is_aid or self.address(config) is not None
 
     def carrier(self, config: Config) -> Port | None:
         """The port that its data comes through, if it has none of its own."""
         address = self.address(config)
+        if self.is_aid and address == "imu" and config.imu.port == "gnss":
+            return Port.GNSS
         return next((other.port for other in SOURCES.values() if other.name == address), None)
 
     def decoder(self, config: Config, near_gps_s: float | None = None) -> "Decoder":
         alone = self.port is Port.CORRECTIONS  # only the rover's port may have two protocols
-        return self.driver(config).decoder(DecoderOptions(near_gps_s, config.imu.text_format, alone))
+        options = DecoderOptions(near_gps_s, config.imu.text_format, alone)
+        if self.is_aid:
+            keys = config.aiding[self.name]
+            options = options._replace(
+                dbc_text=keys.dbc_text, speed_signals=keys.speed, baseline_m=keys.baseline_m
+            )
+        return self.driver(config).decoder(options)
+
+    def _keys(self, config: Config) -> Any:
+        return config.aiding[self.name] if self.is_aid else getattr(config, self.name)
 
 
+# Those that every configuration has a section for.
 SOURCES = {
     source.port: source
     for source in (
         Source(
             port=Port.GNSS,
+            name="gnss",
             title="Receiver",
             noun="receiver",
-            driver=lambda config: RECEIVERS[config.gnss.driver],
+            driver=lambda config: AIDS["text"] if config.gnss.listen else RECEIVERS[config.gnss.driver],
             priority=1,
             silence_s=3.0,
             required=True,
         ),
         Source(
             port=Port.IMU,
+            name="imu",
             title="IMU",
             noun="IMU",
             driver=lambda config: IMUS[config.imu.driver],
@@ -85,6 +136,7 @@ SOURCES = {
         ),
         Source(
             port=Port.CLOCK,
+            name="clock",
             title="Clock",
             noun="atomic clock",
             driver=lambda _: CSAC,
@@ -93,6 +145,7 @@ SOURCES = {
         ),
         Source(
             port=Port.CORRECTIONS,
+            name="corrections",
             title="Corrections",
             noun="base station",
             driver=lambda _: RECEIVERS["rtcm"],
@@ -102,3 +155,31 @@ SOURCES = {
         ),
     )
 }
+AID_SILENCE_S = 5.0
+
+
+def sources(config: Config) -> dict[Port, Source]:
+    """`SOURCES`, and then the aiding sources."""
+    return SOURCES | {port: _aid(port, name) for port, name in zip(AID_PORTS, config.aiding, strict=False)}
+
+
+def check_aid_name(name: str) -> None:
+    if not (isinstance(name, str) and _AID_NAME.fullmatch(name)):
+        raise UsageError(f"{name!r} cannot name an aiding source. Use up to 32 letters, digits, _ and -.")
+    if name.lower() in RESERVED:
+        raise UsageError(
+            f'an aiding source cannot be named "{name}", which navd uses itself. '
+            f"Choose a name other than {', '.join(RESERVED)}."
+        )
+
+
+def _aid(port: Port, name: str) -> Source:
+    return Source(
+        port=port,
+        name=name,
+        title=f"Aiding {name}",
+        noun=f"aiding source {name}",
+        driver=lambda config: AIDS["text" if config.aiding[name].listen else config.aiding[name].driver],
+        priority=4,
+        silence_s=AID_SILENCE_S,
+    )
