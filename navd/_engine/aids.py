@@ -28,7 +28,12 @@ class _Aid:
 
 class Aids:
     def __init__(
-        self, config: Config, lines: Mapping[Port, Line], dating: Dating, timeline: Timeline, warnings: Warnings
+        self,
+        config: Config,
+        lines: Mapping[Port, Line],
+        dating: Dating,
+        timeline: Timeline,
+        warnings: Warnings,
     ) -> None:
         self._dating, self._timeline, self._warnings = dating, timeline, warnings
         self._aids: dict[str, _Aid] = {}
@@ -82,5 +87,7 @@ class Aids:
         ahead_s = gps_s - imu.at(arrival_s)
         if -WILD_S <= ahead_s <= (_LONGEST_GAP_S if arrival_s is None else WILD_S):
             return measurement
-        self._warnings.event("aid_time", describe_wild_time(f"aiding source {name}", ahead_s, imu.gps_s), name)
+        self._warnings.event(
+            "aid_time", describe_wild_time(f"aiding source {name}", ahead_s, imu.gps_s), name
+        )
         return None

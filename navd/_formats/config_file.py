@@ -15,7 +15,8 @@ from msgspec import inspect
 
 from navd._formats.config_rules import MistakeError, check_together, shown
 from navd._frames.axes import ALL_AXES
-from navd._model.config import Config
+from navd._model.config import AidingConfig, Config
+from navd._model.sources import MOST_AIDS, check_aid_name
 from navd_drivers._devices.imu_text.format import parse_columns
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import UNDECODABLE, at_line, decode
@@ -24,8 +25,12 @@ _LARGEST_BYTES = 1 << 20
 _SECTIONS = {
     section.name: {key.name: key.type for key in msgspec.structs.fields(section.type)}
     for section in msgspec.structs.fields(Config)
-    if section.name != "version"
+    if section.name not in ("version", "aiding")
 }
+_SECTIONS["aiding"] = {
+    key.name: key.type for key in msgspec.structs.fields(AidingConfig) if key.name != "dbc_text"
+}
+_CASE_KEPT = ("speed",)  # lists of names from elsewhere
 _BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
 _MAY_HOLD_A_PASSWORD = re.compile("@|ntrip|pass", re.IGNORECASE)
@@ -133,11 +138,38 @@ def _lower_keys(table: dict[str, Any], *parents: str) -> dict[str, Any]:
 def _section(name: str, table: Any) -> dict[str, Any]:
     if name not in _SECTIONS:
         if isinstance(table, dict):
-            raise MistakeError(f"unknown section [{name}]. Did you mean [{_nearest(name, _SECTIONS)}]?", name)
+            nearest = _heading(_nearest(name, _SECTIONS))
+            raise MistakeError(f"unknown section [{name}]. Did you mean {nearest}?", name)
         raise _unknown_key(name)
+    return _aiding(table) if name == "aiding" else _keys(table, name)
+
+
+def _keys(table: Any, *section: str) -> dict[str, Any]:
     if not isinstance(table, dict):
-        raise MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", name)
-    return {key: _value(name, key, value) for key, value in _lower_keys(table, name).items()}
+        name = ".".join(section)
+        raise MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", *section)
+    return {key: _value(section, key, value) for key, value in _lower_keys(table, *section).items()}
+
+
+def _aiding(tables: Any) -> dict[str, Any]:
+    """A source's name keeps its letter case."""
+    if not isinstance(tables, dict) or not all(isinstance(each, dict) for each in tables.values()):
+        raise MistakeError(
+            "each aiding source has a name. Write [aiding.NAME], and its keys below.", "aiding"
+        )
+    _lower_keys(tables, "aiding")
+    for place, name in enumerate(tables):
+        if place == MOST_AIDS:
+            raise MistakeError(f"navd takes at most {MOST_AIDS} aiding sources. Remove some.", "aiding", name)
+        try:
+            check_aid_name(name)
+        except UsageError as error:
+            raise MistakeError(str(error), "aiding", name) from None
+    return {name: _keys(table, "aiding", name) for name, table in tables.items()}
+
+
+def _heading(section: str) -> str:
+    return "[aiding.NAME]" if section == "aiding" else f"[{section}]"
 
 
 def _nearest(word: str, known: Collection[str]) -> str:
@@ -148,9 +180,9 @@ def _nearest(word: str, known: Collection[str]) -> str:
     )
 
 
-def _unknown_key(key: str, section: str | None = None) -> MistakeError:
-    own = _SECTIONS[section] if section else {}
-    homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
+def _unknown_key(key: str, *section: str) -> MistakeError:
+    own = _SECTIONS[section[0]] if section else {}
+    homes = [_heading(name) for name, keys in _SECTIONS.items() if key in keys]
     if homes and not difflib.get_close_matches(key, own, cutoff=0.8):
         cure = f"It belongs under {' or '.join(homes)}."
     elif section:
@@ -160,14 +192,14 @@ def _unknown_key(key: str, section: str | None = None) -> MistakeError:
     else:
         everything = [f"{name}.{each}" for name, keys in _SECTIONS.items() for each in keys]
         cure = f"Did you mean {_nearest(key, ['version', *everything])}?"
-    keys = (section, key) if section else (key,)
+    keys = (*section, key)
     return MistakeError(f"unknown key {'.'.join(keys)}. {cure}", *keys)
 
 
-def _value(section: str, key: str, written: Any) -> Any:
-    if key not in _SECTIONS[section]:
-        raise _unknown_key(key, section)
-    annotation = _SECTIONS[section][key]
+def _value(section: tuple[str, ...], key: str, written: Any) -> Any:
+    if key not in _SECTIONS[section[0]]:
+        raise _unknown_key(key, *section)
+    annotation = _SECTIONS[section[0]][key]
     kind = inspect.type_info(annotation)
     if isinstance(kind, inspect.UnionType) and kind.includes_none:  # which TOML cannot write
         kind = kind.types[0]
@@ -175,9 +207,9 @@ def _value(section: str, key: str, written: Any) -> Any:
         written = ",".join(map(str, written))
 
     def mistake(cause: str) -> MistakeError:
-        return MistakeError(f"{section}.{key} {cause}", section, key)
+        return MistakeError(f"{'.'.join(section)}.{key} {cause}", *section, key)
 
-    is_free_text = key != "axes" and isinstance(kind, inspect.StrType)
+    is_free_text = key in _CASE_KEPT or (key != "axes" and isinstance(kind, inspect.StrType))
     try:
         value = msgspec.convert(_tidy(written, lower=not is_free_text), annotation, strict=False)
     except msgspec.ValidationError:

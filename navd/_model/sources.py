@@ -25,7 +25,7 @@ RESERVED = (
 )
 
 _FIRST_AID_PORT = 16
-_AID_NAME = re.compile(r"[\w-]{1,32}")
+_AID_NAME = re.compile(r"[A-Za-z0-9_-]{1,32}")
 
 
 class Port(IntEnum):

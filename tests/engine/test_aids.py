@@ -61,7 +61,9 @@ def test_a_wild_time_is_counted_and_its_cause_is_named(given, error_s, cause, ar
     engine.accept_aid("wheels", [Speed(START_GPS_S + error_s, 1.0), Speed(START_GPS_S - 1, 1.0)], arrival_s)
     assert times_s(given) == [-1.0]
     (notice,) = engine.take_notices()
-    assert notice.code == "aid_time" and "wheels" in notice.message and cause in notice.message
+    assert notice.code == "aid_time"
+    assert "wheels" in notice.message
+    assert cause in notice.message
     assert engine.status().aiding["wheels"].withheld == 1
 
 
@@ -81,7 +83,8 @@ def test_fixes_from_bytes_wait_at_the_start_for_raw_epochs(given):
     assert times_s(given) == [4, 5]
     status = engine.status(55.0)
     assert (status.gnss.state, status.gps_tow_s) == ("ok", 1005.0)
-    assert engine.sky() is None and engine.commands(55.0) == []
+    assert engine.sky() is None
+    assert engine.commands(55.0) == []
 
 
 def test_one_fix_with_a_wild_time_is_left_out_but_a_lasting_leap_is_followed(given):
