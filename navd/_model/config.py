@@ -30,7 +30,7 @@ else:  # the drivers' tables give the choices
     _ReceiverName, _ImuName, _AccelUnit, _GyroUnit, _TimeUnit, _TimeScale = (
         Literal[tuple(names)] for names in (RECEIVERS, IMUS, ACCEL_UNITS, GYRO_UNITS, TIME_UNITS, TIME_SCALES)
     )
-    _AidName = Literal[tuple(AIDS) or ("text",)]
+    _AidName = Literal[tuple(AIDS)]
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
 Detail: TypeAlias = Literal["basic", "full"]

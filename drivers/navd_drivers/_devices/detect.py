@@ -4,7 +4,8 @@ import re
 from enum import Enum
 from pathlib import Path
 
-from navd_drivers._devices.driver import DecoderOptions, Driver
+from navd_drivers._devices.aids import AIDS
+from navd_drivers._devices.driver import AidDriver, DecoderOptions, Driver
 from navd_drivers._devices.imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
@@ -19,22 +20,37 @@ CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
 
 # The binary streams, by their drivers' names. The IMUs are first, since one may carry a receiver's bytes.
 STREAMS: dict[str, Driver] = {
-    driver.name: driver for driver in (*IMUS.values(), *RECEIVERS.values()) if driver.frame_start
+    driver.name: driver
+    for table in (IMUS, RECEIVERS, AIDS)
+    for driver in table.values()
+    if driver.frame_start
 }
+# The text formats of measurements, likewise. The name "text" alone would be taken for the IMU's driver.
+TEXTS: dict[str, AidDriver] = {
+    f"measurement_{name}" if name in IMUS else name: driver
+    for name, driver in AIDS.items()
+    if driver.recognises
+}
+_DRIVERS = {**STREAMS, **TEXTS}
 
 
 class Format(Enum):
-    """Besides these, there is a member for each of STREAMS, whose value is the name of its driver."""
+    """Besides these, there is a member for each of STREAMS and TEXTS, whose value is its key there."""
 
     RINEX_OBSERVATIONS = "rinex_observations"
     RINEX_NAVIGATION = "rinex_navigation"
     IMU_TEXT = "imu_text"
     CAPTURE = "capture"
-    vars().update({name.upper(): name for name in STREAMS})
+    vars().update({name.upper(): name for name in _DRIVERS})
 
     @property
     def description(self) -> str:
-        return _DESCRIPTIONS.get(self) or STREAMS[self.value].stream
+        return _DESCRIPTIONS.get(self) or _DRIVERS[self.value].stream
+
+    @property
+    def holds_measurements(self) -> bool:
+        """It holds fixes, headings, speeds or odometry, and nothing of a raw receiver's or an IMU's."""
+        return isinstance(_DRIVERS.get(self.value), AidDriver)
 
     @property
     def carries_receiver(self) -> bool:
@@ -78,21 +94,20 @@ def detect(path: Path) -> Format:
     if cause := name_foreign_stream(head):
         raise UserError(f"{path} {cause}")
     is_binary = len(_CONTROL_CHARACTERS.findall(text)) > len(text) / 50
-    has_nmea = bool(re.search(r"^\$G[A-Z]{4},", text, re.MULTILINE))
-    if not (has_nmea or is_binary) and looks_like_imu_text(
+    measurements = next(
+        (Format(name) for name, each in TEXTS.items() if each.recognises and each.recognises(text)), None
+    )
+    if not (measurements or is_binary) and looks_like_imu_text(
         [line for line in lines if len(line) <= LONGEST_LINE]
     ):
         return Format.IMU_TEXT
     if len(head) == _HEAD_BYTES and (found := detect_stream(read_head(path, _DEEPEST_BYTES))):
         return found
-    if has_nmea:
-        raise UserError(
-            f"{path} holds NMEA, which has positions but no measurements. "
-            "Set the receiver to send RT27, RT17, RXM-RAWX or RTCM 3 MSM."
-        )
+    if measurements:
+        return measurements
     if "\0" not in text:
         refuse_long_lines(path, 1, lines)
-    protocols = ", ".join(driver.protocol for driver in STREAMS.values())
+    protocols = ", ".join(driver.protocol for driver in _DRIVERS.values())
     raise UserError(
         f"{path} is not in a format that navd reads: {protocols}, RINEX, a capture, or text "
         "with a time and six IMU values a row. If it came from a serial port, check the baud."
@@ -118,7 +133,7 @@ def detect_stream(data: bytes) -> Format | None:
 
 
 def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
-    return STREAMS[stream.value].decoder(DecoderOptions(near_gps_s))
+    return _DRIVERS[stream.value].decoder(DecoderOptions(near_gps_s))
 
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 if TYPE_CHECKING:
-    from navd_drivers._records import Acknowledgement, Decoder, GnssRecord, ImuRecord
+    from navd_drivers._records import Acknowledgement, Counts, Decoder, GnssRecord, ImuRecord, Record
 
 
 class DecoderOptions(NamedTuple):
@@ -38,6 +38,21 @@ class ReceiverSettings(Protocol):
     def raw_output_flags(self) -> tuple[int, int]: ...
 
 
+class AidDecoder(Protocol):
+    """A Decoder that can be told the time, and can say why it refuses its input."""
+
+    @property
+    def counts(self) -> "Counts": ...
+    @property
+    def problem(self) -> str | None:
+        """The latest cause of a refusal, and its cure. It completes "NAME: "."""
+
+    def feed(self, data: bytes) -> list["Record"]: ...
+    def flush(self) -> list["Record"]: ...
+    def set_time(self, gps_s: float) -> None:
+        """Gives the date or the week to a stream that has none."""
+
+
 class ReceiverEncoder(Protocol):
     def encode(self, record: "GnssRecord") -> bytes: ...
 
@@ -58,6 +73,15 @@ class Driver:
     set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
 
 
+@dataclass(frozen=True, kw_only=True)
+class AidDriver(Driver):
+    """A source of measurements. Its files are recognised by `frame_start` if binary, or by `recognises`."""
+
+    decoder: Callable[[DecoderOptions], AidDecoder]
+    recognises: Callable[[str], object] | None = None  # true of the start of one of its text files
+    on_can_bus: bool = False  # its decoder takes frames as candump's lines
+
+
 class SetUpAdvice(NamedTuple):
     """What to do when the receiver answers, but sends no epochs."""
 
@@ -70,6 +94,7 @@ class SetUpAdvice(NamedTuple):
 class ReceiverDriver(Driver):
     encoder: Callable[[], ReceiverEncoder] | None = None  # for the simulator
     port_names: tuple[str, ...] = ()  # that `gnss.receiver_port` may have
+    gives_raw: bool = True  # otherwise it gives only its own fixes
     keeps_settings: bool = False  # through a power cycle, so that it should be set up only if it needs it
     is_accepted: Callable[[Sequence["Acknowledgement"]], bool] = lambda answers: answers[-1].accepted
     set_up_advice: SetUpAdvice | None = None

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.nmea.driver import NMEA
 from navd_drivers._devices.rtcm.driver import RTCM
 from navd_drivers._devices.trimble.driver import TRIMBLE
 from navd_drivers._devices.ublox.driver import UBLOX
@@ -11,7 +12,7 @@ from navd_drivers._errors import UsageError
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
 
-RECEIVERS = {driver.name: driver for driver in (TRIMBLE, UBLOX, RTCM)}
+RECEIVERS = {driver.name: driver for driver in (TRIMBLE, UBLOX, RTCM, NMEA)}
 
 
 def receiver_decoder(driver: str, near_gps_s: float | None = None) -> "Decoder":

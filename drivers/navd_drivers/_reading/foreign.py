@@ -8,7 +8,6 @@ from navd_drivers._reading.rtcm2 import is_rtcm2
 _CONVBIN = "Convert it to RINEX with RTKLIB's `convbin -r {}`."
 _MAKERS_TOOL = "Convert it to RINEX with {}."
 _ROS = "Export the IMU's topic as CSV, and the receiver's as raw bytes."
-_POSITIONS = "which has positions but no measurements. Give the observations that it was made from."
 
 _BY_START = {
     rb"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
@@ -23,8 +22,7 @@ _BY_START = {
     rb"\xd4\xc3\xb2\xa1|\n\r\r\n.{4}\x4d\x3c": "is a packet capture. Save the stream in it as raw bytes.",
     rb"#[a-d][PV]\d{4} ": "holds SP3 orbits, which navd does not use. Give a RINEX navigation file.",
     rb"[^\n]{60}(IONEX|ANTEX) VERSION": "is IONEX or ANTEX, which navd does not use. Leave it out.",
-    rb".{0,400}<(gpx|kml)\b": f"is a GPX or KML track, {_POSITIONS}",
-    rb"(.*\n)?%\s+(GPST|UTC|JST)\s+(latitude|x-ecef|e-baseline)\(": f"is an RTKLIB solution, {_POSITIONS}",
+    rb".{0,400}<(gpx|kml)\b": "is a GPX or KML track, which navd does not read. Give NMEA, or fixes as CSV.",
     rb"(.*\n)?# Raw,\w+,TimeNanos": "is from Android's GnssLogger. Have the app write RINEX instead.",
 }
 

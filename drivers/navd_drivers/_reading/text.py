@@ -7,6 +7,7 @@ import stat
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from navd_drivers._errors import UserError
@@ -75,6 +76,16 @@ def read_head(path: Path, size: int) -> bytes:
 def decode(data: bytes) -> str:
     """A whole file, or its start, as text whose lines end in LF."""
     return _decoder(data).decode(data, final=True)
+
+
+def as_utf8(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """For a decoder of lines. All but UTF-16 and UTF-32 passes as it is, since it may be partly binary."""
+    chunks = iter(chunks)
+    head = next(chunks, b"")
+    whole, encoding = chain([head], chunks), _encoding(head[:512])
+    if encoding == "utf-8-sig":
+        return whole
+    return (text.encode() for text in codecs.iterdecode(whole, encoding, "replace"))
 
 
 def read_blocks(path: Path, log: ReadLog) -> Iterator[Block]:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._devices.driver import DecoderOptions, ImuDriver, ImuEncoder
+from navd_drivers._devices.driver import AidDecoder, AidDriver, DecoderOptions, ImuDriver, ImuEncoder
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
@@ -12,6 +12,12 @@ def _decoder(options: DecoderOptions) -> "Decoder":
     from navd_drivers._devices.sbg.decoder import SbgDecoder
 
     return SbgDecoder()
+
+
+def _heading_decoder(options: DecoderOptions) -> AidDecoder:
+    from navd_drivers._devices.sbg.heading import SbgHeadingDecoder
+
+    return SbgHeadingDecoder(options.near_gps_s, options.baseline_m)
 
 
 def _encoder() -> ImuEncoder:
@@ -34,4 +40,8 @@ SBG = ImuDriver(
     no_pulse_cure="Wire a 1PPS to a Sync In, and turn on its EVENT log and UTC_TIME.",
     no_time_of_day_cure="Turn on the UTC_TIME log and give the unit GNSS time.",
     no_tunnel_cure="Turn on GPS1_RAW.",
+)
+
+SBG_HEADING = AidDriver(
+    name=SBG.name, device=SBG.device, protocol=SBG.protocol, stream=SBG.stream, decoder=_heading_decoder
 )

@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING
 
 from navd_drivers._devices.driver import (
+    AidDecoder,
+    AidDriver,
     DecoderOptions,
     ReceiverDriver,
     ReceiverEncoder,
@@ -20,6 +22,12 @@ def _decoder(options: DecoderOptions) -> "Decoder":
     from navd_drivers._devices.trimble.decoder import TrimbleDecoder
 
     return TrimbleDecoder(options.near_gps_s)
+
+
+def _heading_decoder(options: DecoderOptions) -> AidDecoder:
+    from navd_drivers._devices.trimble.heading import TrimbleHeadingDecoder
+
+    return TrimbleHeadingDecoder(options.near_gps_s, options.baseline_m)
 
 
 def _encoder() -> ReceiverEncoder:
@@ -79,4 +87,12 @@ TRIMBLE = ReceiverDriver(
     needed_messages="RT27 or RT17",
     no_ephemerides_cure="navd polls a Trimble for them, so check that its receive line is wired.",
     no_recorded_ephemerides_cure="Record with navd run, which asks the receiver for them",
+)
+
+TRIMBLE_HEADING = AidDriver(
+    name=TRIMBLE.name,
+    device=TRIMBLE.device,
+    protocol=TRIMBLE.protocol,
+    stream=TRIMBLE.stream,
+    decoder=_heading_decoder,
 )

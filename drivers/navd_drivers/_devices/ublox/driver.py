@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from navd_drivers._devices.driver import (
+    AidDecoder,
+    AidDriver,
     DecoderOptions,
     ReceiverDriver,
     ReceiverEncoder,
@@ -27,6 +29,12 @@ def ports(settings: ReceiverSettings) -> tuple[str, ...]:
     if isinstance(port := settings.receiver_port, str):
         return (port,)
     return ("uart2",) if port == 1 else ("uart1", "usb")
+
+
+def _heading_decoder(options: DecoderOptions) -> AidDecoder:
+    from navd_drivers._devices.ublox.heading import UbloxHeadingDecoder
+
+    return UbloxHeadingDecoder(options.near_gps_s, options.baseline_m)
 
 
 def _encoder() -> ReceiverEncoder:
@@ -67,4 +75,12 @@ UBLOX = ReceiverDriver(
     needed_messages="RXM-RAWX and RXM-SFRBX",
     no_ephemerides_cure="Turn on RXM-SFRBX.",
     no_recorded_ephemerides_cure="Enable RXM-SFRBX and record for a minute or more",
+)
+
+UBLOX_HEADING = AidDriver(
+    name=UBLOX.name,
+    device=UBLOX.device,
+    protocol=UBLOX.protocol,
+    stream=UBLOX.stream,
+    decoder=_heading_decoder,
 )

@@ -1,0 +1,1 @@
+"""Measurements as CSV with a header, or as JSON lines."""

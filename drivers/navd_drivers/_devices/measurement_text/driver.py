@@ -1,0 +1,25 @@
+"""What navd knows about measurements that come as text."""
+
+from navd_drivers._devices.driver import AidDecoder, AidDriver, DecoderOptions
+
+
+def _decoder(options: DecoderOptions) -> AidDecoder:
+    from navd_drivers._devices.measurement_text.decoder import MeasurementTextDecoder
+
+    return MeasurementTextDecoder(options.near_gps_s)
+
+
+def _recognises(text: str) -> bool:
+    from navd_drivers._devices.measurement_text.decoder import is_measurement_text
+
+    return is_measurement_text(text)
+
+
+MEASUREMENT_TEXT = AidDriver(
+    name="text",
+    device="a source that prints text",
+    protocol="measurements as CSV or JSON lines",
+    stream="measurements as text",
+    decoder=_decoder,
+    recognises=_recognises,
+)

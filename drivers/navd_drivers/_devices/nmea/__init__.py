@@ -1,0 +1,1 @@
+"""NMEA 0183: any receiver's own fixes, and headings."""

@@ -1,0 +1,1 @@
+"""RTKLIB's solutions, as in a .pos file."""
