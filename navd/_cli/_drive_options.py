@@ -1,6 +1,7 @@
 """What the commands that replay a drive share: its inputs and the progress bar."""
 
 import functools
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,32 @@ INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _IMU_HELP = "An IMU's stream, or IMU text."
 
 
+class _Aid(click.ParamType):
+    name = "NAME=FILE"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name, _, file = value.partition("=")
+        if not (name and file):
+            self.fail(f"give a name and a file, as in wheel=wheel.csv, not {value!r}.", param, ctx)
+        return name, INPUT_FILE.convert(os.path.expanduser(file), param, ctx)  # a shell leaves ~ after =
+
+
+def _by_name(
+    _context: click.Context, _option: click.Parameter, pairs: tuple[tuple[str, Path], ...]
+) -> dict[str, list[Path]]:
+    return {name: [path for other, path in pairs if other == name] for name, _ in pairs}
+
+
+aid_option = click.option(
+    "--aid",
+    "aids",
+    type=_Aid(),
+    multiple=True,
+    callback=_by_name,
+    help="An aiding source's recording: speed, heading, odometry or positions. May be repeated.",
+)
+
+
 def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     inputs = (
         click.argument(
@@ -22,7 +49,10 @@ def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], 
             "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
         ),
         click.option(
-            "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
+            "--gnss",
+            type=INPUT_FILE,
+            multiple=True,
+            help="A receiver's stream, RINEX, or a file of its fixes. May be repeated.",
         ),
         imu_option,
         click.option(
@@ -31,6 +61,7 @@ def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], 
             multiple=True,
             help="A base station's RINEX or RTCM 3. May be repeated.",
         ),
+        aid_option,
     )
     return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(inputs), command)
 
@@ -54,8 +85,11 @@ def require_one_kind(
     captures: tuple[Path, ...],
     gnss: tuple[Path, ...],
     imu: tuple[Path, ...] | Path | None,
-    base: tuple[Path, ...] = (),
+    base: tuple[Path, ...],
+    aids: dict[str, list[Path]],
 ) -> None:
+    if captures and aids:
+        raise click.UsageError("A capture has its own aiding sources. --aid goes with --gnss and --imu.")
     if captures and base:
         raise click.UsageError("A capture has its own corrections. --base goes with --gnss and --imu.")
     if bool(captures) == bool(gnss or imu):

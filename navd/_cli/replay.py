@@ -40,6 +40,7 @@ def command(
     gnss: tuple[Path, ...],
     imu: tuple[Path, ...],
     base: tuple[Path, ...],
+    aids: dict[str, list[Path]],
     out: tuple[Path, ...],
     mode: Mode | None,
     rate_hz: float | None,
@@ -50,7 +51,7 @@ def command(
 
     Formats are recognised by content, and any loose file may be compressed or zipped.
     """
-    require_one_kind(captures, gnss, imu, base)
+    require_one_kind(captures, gnss, imu, base, aids)
     if rate_hz is not None and not 0.01 <= rate_hz <= 1000:
         raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
 
@@ -66,7 +67,7 @@ def command(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     started_s = time.monotonic()
     with progress_bar() as show_progress:
-        drive = Drive(captures, gnss, imu, base, imu_format, config)
+        drive = Drive(captures, gnss, imu, base, imu_format, config, aids)
         refuse_overwriting(out, [config_path, *drive.paths])
         config = drive.config(mode, rate_hz)
         with engine_with_state(config, drive.memory, state_directory, _warn, _announce_state) as engine:

@@ -38,6 +38,7 @@ def command(
     gnss: tuple[Path, ...],
     imu: Path | None,
     base: tuple[Path, ...],
+    aids: dict[str, list[Path]],
     truth_path: Path | None,
     out: Path,
     modes: tuple[Mode, ...],
@@ -48,7 +49,7 @@ def command(
 
     The input is as for `navd replay`: a CAPTURE, or loose files.
     """
-    require_one_kind(captures, gnss, imu, base)
+    require_one_kind(captures, gnss, imu, base, aids)
     if find_spec("matplotlib") is None:
         raise UserError("reports need matplotlib. Install it beside navd: pip install matplotlib")
 
@@ -60,7 +61,8 @@ def command(
     from navd._report.page import render
     from navd._report.run import RATE_HZ, Run, collect
 
-    drive = Drive(captures, gnss, imu, base, imu_format, load_config(config_path) if config_path else None)
+    config = load_config(config_path) if config_path else None
+    drive = Drive(captures, gnss, imu, base, imu_format, config, aids)
     refuse_overwriting([out], [config_path, truth_path, *drive.paths])
     truth = read_fixes(truth_path) if truth_path else None
     modes = tuple(dict.fromkeys(modes or (drive.config().filter.mode, *get_args(Mode))))

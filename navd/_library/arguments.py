@@ -1,21 +1,42 @@
 """The library's arguments, checked as the command line's options are."""
 
+import difflib
 import os
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 from navd._formats.config_file import config_from, load_config, setting
 from navd._library.errors import Error
 from navd._model.config import Config, ImuConfig
 from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.measurements import to_measurements
+from navd_drivers._records.aiding import Measurement, Solution
 from navd_drivers._records.gpstime import WEEK_S, is_plausible
 
 FileName: TypeAlias = str | os.PathLike[str]
 FileNames: TypeAlias = FileName | Iterable[FileName]
 Settings: TypeAlias = FileName | Mapping[str, Any]
+
+_SOLUTIONS = (*get_args(Solution), "none")
+_AIDING_KEYS = (
+    *("gps_week", "gps_tow_s", "unix_s", "speed_mps", "sigma_speed_mps", "yaw_deg", "sigma_yaw_deg"),
+    *(
+        "lat_deg",
+        "lon_deg",
+        "height_m",
+        "sigma_n_m",
+        "sigma_e_m",
+        "sigma_d_m",
+        "solution",
+        "satellites",
+        "hdop",
+    ),
+    *("vn_mps", "ve_mps", "vd_mps", "sigma_vn_mps", "sigma_ve_mps", "sigma_vd_mps"),
+    *("x_m", "y_m", "z_m", "theta_deg", "qx", "qy", "qz", "qw"),
+)
 
 
 def to_path(name: str, value: object) -> Path:
@@ -36,6 +57,30 @@ def to_paths(name: str, value: FileNames | None) -> tuple[Path, ...]:
     for path in paths:
         path.stat()
     return paths
+
+
+def to_aid_paths(value: Mapping[str, FileNames] | None) -> dict[str, tuple[Path, ...]]:
+    if value is not None and not isinstance(value, Mapping):
+        raise Error(f'aid takes a dict such as {{"wheel": "wheel.csv"}}, not {reprlib.repr(value)}.')
+    paths = {name: to_paths(f"aid[{name!r}]", files) for name, files in (value or {}).items()}
+    for name, files in paths.items():
+        if not files:
+            raise Error(f"aid[{name!r}] names no file. Give one, or leave the source out.")
+    return paths
+
+
+def to_aiding(values: Mapping[str, object]) -> list[Measurement]:
+    """Text may have columns of its own, but in a call an unknown key is a slip."""
+    for key in values.keys() - _AIDING_KEYS:
+        [nearest] = difflib.get_close_matches(key, _AIDING_KEYS, 1, 0.0)
+        raise Error(f"add_aiding has no argument {key}. Did you mean {nearest}?")
+    solution = values.get("solution")
+    if solution is not None and not (isinstance(solution, str) and solution.lower() in _SOLUTIONS):
+        raise Error(f"solution must be one of {', '.join(_SOLUTIONS)}, not {reprlib.repr(solution)}.")
+    try:
+        return to_measurements({key: value for key, value in values.items() if value is not None})
+    except ValueError as error:
+        raise Error(f"add_aiding: {error}") from None
 
 
 def to_directory(name: str, value: FileName | None) -> Path | None:

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from _navd_kernels.tables import Table, Triple
 from navd._formats.fix_text import JSON, Writer
-from navd._library.arguments import Settings, to_config
+from navd._library.arguments import Settings, to_aiding, to_config
 from navd._library.errors import Error, as_error
 from navd._library.paced_engine import PacedEngine
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._model.messages import Fix, Notice, Sky, Status
 from navd._model.sources import Port
+from navd._replay.aids import with_sections
 from navd._service.kernels import call_each_kernel
 from navd_drivers._reading.sequencer import LARGEST_VALUE, Sample, Sequencer
 from navd_drivers._records import Counts
@@ -44,6 +45,7 @@ class Navigator:
             chosen = to_config(config) or Config()
         call_each_kernel(rtk=chosen.corrections.source is not None)
         self._engine = PacedEngine(replace(chosen, gnss=replace(chosen.gnss, port=None)))
+        self._aided = chosen  # with a section for each source that has been named
         self._one_cable = chosen.imu.port == "gnss"  # the receiver's bytes hold the samples too
         self._writer = Writer(JSON, chosen.output.detail)
         self._counts = Counts()
@@ -92,6 +94,17 @@ class Navigator:
         # A time that leaps ahead is not believed until the next sample bears it out.
         self._newest_gps_s = gps_s if math.isnan(self._sequencer.newest_s) else self._sequencer.newest_s
         return self._newest(self._engine.accept_samples(self._sequencer.take(), self._newest_gps_s))
+
+    def add_aiding(self, name: str, /, **values: float | str | None) -> None:
+        """Take what an aiding source measured, under the keys of its text, such as `speed_mps`.
+
+        Give the time as `gps_week` and `gps_tow_s`, or `unix_s`. With none, it is that of the newest sample.
+        """
+        measurements = to_aiding(values)
+        if not (isinstance(name, str) and name in self._aided.aiding):
+            with as_error():
+                self._aided = with_sections(self._aided, [name])
+        self._engine.accept_aid(name, measurements)
 
     def status(self) -> Status:
         """What the feed's STATUS would say, as of the newest data."""

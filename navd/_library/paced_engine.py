@@ -14,6 +14,7 @@ from navd._model.fixes import join
 from navd._model.messages import Status
 from navd._model.sources import Port
 from navd_drivers._records import Epoch, Record
+from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import to_week
 
 _LEAD_S = 1.0  # well within what the timeline lets an epoch be early
@@ -45,7 +46,7 @@ class PacedEngine(Engine):
             return super().accept(records)
         fixes = [super().accept(self._take_waiting(math.inf))]
         self._waiting += records
-        first_gps_s = next((each.gps_s for each in self._waiting if isinstance(each, Epoch)), None)
+        first_gps_s = next(filter(None, map(_step_gps_s, self._waiting)), None)
         if first_gps_s is None or not self._expects_samples:
             until_gps_s = math.inf
         else:
@@ -60,14 +61,19 @@ class PacedEngine(Engine):
     def status(self, now_s: float | None = None) -> Status:
         """Its time is the newest in the data, so that a caller can tell when to give the next piece."""
         status = super().status(now_s)
-        last = next((each for each in reversed(self._waiting) if isinstance(each, Epoch)), None)
-        if last is None:
+        last_gps_s = next(filter(None, map(_step_gps_s, reversed(self._waiting))), None)
+        if last_gps_s is None:
             return status
-        week, tow_s = to_week(last.gps_s)
+        week, tow_s = to_week(last_gps_s)
         return replace(status, gps_week=week, gps_tow_s=tow_s)
 
     def _take_waiting(self, until_gps_s: float) -> list[Record]:
         waiting, taken = self._waiting, []
-        while waiting and not (isinstance(waiting[0], Epoch) and waiting[0].gps_s > until_gps_s):
+        while waiting and (_step_gps_s(waiting[0]) or -math.inf) <= until_gps_s:
             taken.append(waiting.popleft())
         return taken
+
+
+def _step_gps_s(record: Record) -> float | None:
+    """The receiver's own fixes wait as its epochs do."""
+    return record.gps_s if isinstance(record, Epoch | Position) else None

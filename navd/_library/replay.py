@@ -1,7 +1,7 @@
 """`navd.replay`: the replay command, with an array in place of its output files."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from navd._library.arguments import (
     FileName,
     FileNames,
     Settings,
+    to_aid_paths,
     to_config,
     to_directory,
     to_imu_format,
@@ -36,6 +37,7 @@ def replay(
     gnss: FileNames | None = None,
     imu: FileNames | None = None,
     base: FileNames | None = None,
+    aid: Mapping[str, FileNames] | None = None,
     config: Settings | None = None,
     mode: Mode | None = None,
     rate_hz: float | None = None,
@@ -49,7 +51,7 @@ def replay(
     imu_week: int | None = None,
     on_warning: Callable[[Notice], object] | None = None,
 ) -> NDArray[np.void]:
-    """Navigate from a capture, or from `gnss` and `imu` files, as `navd replay` does.
+    """Navigate from a capture, or from `gnss`, `imu` and `aid` files, as `navd replay` does.
 
     Returns a structured array with the CSV's rows and columns. An unknown value is NaN. `config` is a TOML
     file, or its content as a dict. Each warning goes to `on_warning`, or else is issued as a ReplayWarning.
@@ -59,9 +61,9 @@ def replay(
     try:
         with as_error():
             captures, receivers = to_paths("capture", capture), to_paths("gnss", gnss)
-            imus, bases = to_paths("imu", imu), to_paths("base", base)
-            if bool(captures) == bool(receivers or imus) or (captures and bases):
-                raise Error("Give either a capture, or loose files with gnss=, imu= and base=.")
+            imus, bases, aids = to_paths("imu", imu), to_paths("base", base), to_aid_paths(aid)
+            if bool(captures) == bool(receivers or imus) or (captures and (bases or aids)):
+                raise Error("Give either a capture, or loose files with gnss=, imu=, base= and aid=.")
             if on_warning is not None and not callable(on_warning):
                 raise Error("on_warning takes a function, such as print or a list's append.")
             imu_format = to_imu_format(
@@ -73,7 +75,7 @@ def replay(
                 time_unit=imu_time_unit,
                 time_scale=imu_time_scale,
             )
-            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config))
+            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config), aids)
             chosen = drive.config(
                 None if mode is None else setting("filter", "mode", mode),
                 None if rate_hz is None else setting("output", "rate_hz", rate_hz),

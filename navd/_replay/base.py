@@ -58,5 +58,5 @@ class BaseFiles:
 
 def refuse_other_kinds(paths: Sequence[Path]) -> None:
     for path in paths:
-        if (found := detect(path)) in (*IMU_FORMATS, Format.CAPTURE):
+        if (found := detect(path)) in (*IMU_FORMATS, Format.CAPTURE) or found.holds_measurements:
             raise UsageError(f"{path} is {found.description}. --base takes a station's RINEX or RTCM 3.")

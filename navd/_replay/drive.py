@@ -1,6 +1,7 @@
 """One drive's recordings, whether a capture or loose files, as every replay opens them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -9,6 +10,7 @@ from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._model.config import Config, Mode
 from navd._model.memory import Memory
+from navd._replay.aids import AidPaths, with_sections
 from navd._replay.captures import open_run, replay_run
 from navd._replay.progress import Progress
 from navd._replay.run import replay_files
@@ -24,15 +26,17 @@ class Drive:
         base: Sequence[Path],
         imu_format: ImuFormat,
         config: Config | None,
+        aids: AidPaths | None = None,
     ) -> None:
         """Without `config`, a capture has its own and loose files have the defaults."""
         imu = [imu] if isinstance(imu, Path) else imu or ()
         self._gnss, self._imu, self._base, self._imu_format = gnss, imu, base, imu_format
         self._opening = Progress()
         self._readers = readers = open_run(captures, self._opening)
-        self._config = config or (readers[0].config if readers else Config())
+        self._aids = aids = aids or {}
+        self._config = with_sections(config or (readers[0].config if readers else Config()), aids)
         self.memory = readers[0].memory if readers else Memory()
-        self.paths = [*gnss, *imu, *base, *(reader.path for reader in readers)]
+        self.paths = [*gnss, *imu, *base, *chain(*aids.values()), *(reader.path for reader in readers)]
 
     def config(self, mode: Mode | None = None, rate_hz: float | None = None) -> Config:
         """With these in place of `filter.mode` and `output.rate_hz`."""
@@ -48,4 +52,7 @@ class Drive:
         progress = Progress(warnings=list(self._opening.warnings))
         if self._readers:
             return replay_run(engine, self._readers, progress), progress
-        return replay_files(engine, self._gnss, self._imu, self._imu_format, progress, self._base), progress
+        fixes = replay_files(
+            engine, self._gnss, self._imu, self._imu_format, progress, self._base, self._aids
+        )
+        return fixes, progress

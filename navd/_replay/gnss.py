@@ -15,6 +15,7 @@ from navd_drivers._devices.detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
+from navd_drivers._records.aiding import Measurement, Position
 
 _EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
 _STRAY_S, _STRAY_FIRST_S = 2.0, 86400.0
@@ -23,7 +24,7 @@ SAME_INSTANT_S = 1e-6  # GPS seconds round more finely than this
 
 class Step(NamedTuple):
     gps_s: float
-    records: list[Record]  # the epoch is the last
+    records: list[Record]  # an epoch comes after the broadcasts that it needs
 
     @property
     def epoch(self) -> Epoch:
@@ -37,6 +38,8 @@ END = Step(math.inf, [])
 
 class GnssFile:
     """One file, read as far as its first epoch."""
+
+    noun, plural = "epoch", "epochs"
 
     def __init__(self, path: Path, records: Iterator[Record], log: ReadLog, progress: Progress) -> None:
         self.path, self.log, self._progress = path, log, progress
@@ -53,8 +56,7 @@ class GnssFile:
         for step in steps:
             assert held is not None
             if previous_gps_s < step.gps_s < held.gps_s - _STRAY_S:
-                self.log.warn(f"{self.path}: an epoch is dated after those that follow it, and was left out.")
-                step.records[:0] = held.records[:-1]
+                self._leave_out(held, step, f"one {self.noun} is dated after those that follow it")
             else:
                 yield held, self
                 previous_gps_s = held.gps_s
@@ -67,10 +69,12 @@ class GnssFile:
         """The first epoch gives other files their week, so it must not lie days before the next two."""
         start = [self.first, *islice(self._steps, 2)] if self.first else []
         if len(start) == 3 and start[0].gps_s + _STRAY_FIRST_S < start[1].gps_s < start[2].gps_s:
-            self.log.warn(f"{self.path}: its first epoch is dated days before the rest, and was left out.")
-            stray = start.pop(0)
-            start[0].records[:0] = stray.records[:-1]
+            self._leave_out(start.pop(0), start[0], f"its first {self.noun} is dated days before the rest")
         return chain(start, self._steps)
+
+    def _leave_out(self, stray: Step, following: Step, cause: str) -> None:
+        self.log.warn(f"{self.path}: {cause}, and was left out.")
+        following.records[:0] = [each for each in stray.records if not isinstance(each, Epoch | Measurement)]
 
     def _read(self, records: Iterator[Record]) -> Iterator[Step]:
         for record in records:
@@ -78,6 +82,8 @@ class GnssFile:
                 step = Step(record.gps_s, [*self.unattached, record])
                 self.unattached.clear()
                 yield step
+            elif isinstance(record, Measurement):
+                self._progress.spare_fixes += isinstance(record, Position)
             else:
                 self.unattached[record] = None
                 if isinstance(record, Ephemeris):
@@ -86,7 +92,7 @@ class GnssFile:
 
 def gnss_steps(paths: Sequence[Path], progress: Progress, *one_cable: Path | None) -> Iterator[Step]:
     """Epochs in time order. `one_cable` are an IMU's files, searched for a receiver if `paths` have none."""
-    yield from merge_files(_open_all(paths, progress, [*filter(None, one_cable)]), progress)
+    yield from merge_files(open_receivers(paths, progress, [*filter(None, one_cable)]), progress)
 
 
 def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]:
@@ -108,9 +114,8 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
             )
             if file is not current and file not in overlapped:
                 overlapped.add(file)
-                file.log.warn(
-                    f"{file.path}: its epochs were left out where they overlap those of {current.path}."
-                )
+                where = f"where they overlap those of {current.path}"
+                file.log.warn(f"{file.path}: its {file.plural} were left out {where}.")
             continue
         while navigation and _due_gps_s(navigation[0]) <= step.gps_s:
             waiting[navigation.popleft()] = None
@@ -123,7 +128,7 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
         yield step
 
 
-def _open_all(paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path]) -> list[GnssFile]:
+def open_receivers(paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path]) -> list[GnssFile]:
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
@@ -146,9 +151,16 @@ def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | Non
     if found is Format.IMU_TEXT:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = progress.open(path, found)
+    records = iter(()) if found.holds_measurements else read_receiver(path, found, log, near_gps_s)
+    return GnssFile(path, records, log, progress)
+
+
+def read_receiver(
+    path: Path, found: Format, log: ReadLog, near_gps_s: float | None = None
+) -> Iterator[Record]:
     if found.carries_receiver:
-        return GnssFile(path, read_tunnelled(found, path, log, near_gps_s), log, progress)
-    return GnssFile(path, read_as(found, path, log, near_gps_s=near_gps_s), log, progress)
+        return read_tunnelled(found, path, log, near_gps_s)
+    return read_as(found, path, log, near_gps_s=near_gps_s)
 
 
 def _due_gps_s(record: Record) -> float:

@@ -29,7 +29,8 @@ def common_format(config: Config, paths: Sequence[Path]) -> Format:
     first = formats[paths[0]]
     for path, found in formats.items():
         if found.value not in (Format.CAPTURE.value, config.imu.driver) and not holds_imu(found, path):
-            raise UsageError(f"{path} is {found.description}. Give it with --gnss, not --imu.")
+            option = "--gnss or --aid" if found.holds_measurements else "--gnss"
+            raise UsageError(f"{path} is {found.description}. Give it with {option}, not --imu.")
         if found is not first:
             raise UsageError(
                 f"{path} is {found.description}, but {paths[0]} is {first.description}. "
@@ -54,6 +55,10 @@ class ImuFiles:
     @property
     def is_dated_text(self) -> bool:
         return self._found is Format.IMU_TEXT and not self._stated.is_counter
+
+    @property
+    def start_gps_s(self) -> float | None:
+        return next(filter(math.isfinite, map(self._start_gps_s, self._paths)), None)
 
     def read(self, progress: Progress) -> Iterator[Record]:
         logs = {path: progress.open(path, self._found) for path in self._paths}

@@ -1,6 +1,7 @@
 """What a replay has read so far: for its progress bar, its summary, and the reason when it fails."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,9 +45,18 @@ class Input:
 
 
 @dataclass(slots=True)
+class AidProgress:
+    read: Span
+    given: Counter[str] = field(default_factory=Counter)  # to the filter, by kind
+
+
+@dataclass(slots=True)
 class Progress:
     inputs: list[Input] = field(default_factory=list)
     epochs: Span = field(default_factory=Span)
+    on_fixes: bool = False  # `epochs` counts the receiver's own fixes, since it gave no raw measurements
+    spare_fixes: int = 0  # the receiver's own, which came among its raw measurements
+    aids: dict[str, AidProgress] = field(default_factory=dict)
     ephemerides: Span = field(default_factory=Span)  # by their reference times
     samples: Span = field(default_factory=Span)
     base_epochs: Span | None = None  # None where no base was given
@@ -54,6 +64,10 @@ class Progress:
     untimed_samples: int = 0  # read while the IMU did not know the time of day
     warnings: list[str] = field(default_factory=list)  # those that concern no single file
     notices: list[Notice] = field(default_factory=list)  # about what was mended, and not left out
+
+    @property
+    def steps_noun(self) -> str:
+        return "receiver's fixes" if self.on_fixes else "epochs"
 
     def open(self, path: Path, found: Format) -> ReadLog:
         self.inputs.append(Input(path, found, path.stat().st_size, ReadLog()))

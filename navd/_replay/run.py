@@ -1,14 +1,20 @@
 """Replays loose files. They carry no arrival times, so they are merged by measurement time."""
 
+import contextlib
+import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._engine.timeline import LATEST_S
+from navd._model.config import Config
 from navd._model.messages import Notice
+from navd._replay.aids import AidFiles, AidPaths, read_aid, with_carried
 from navd._replay.base import BaseFiles, refuse_other_kinds
-from navd._replay.gnss import END, SAME_INSTANT_S, Step, gnss_steps
+from navd._replay.fixes import receiver_steps
+from navd._replay.gnss import END, SAME_INSTANT_S, Step
 from navd._replay.imu import ImuFiles, common_format, find_imu_files
 from navd._replay.leap_check import leap_error_s
 from navd._replay.progress import Progress
@@ -16,7 +22,9 @@ from navd._timing.offsets import describe_time_error
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
+from navd_drivers._errors import UsageError, UserError
 from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
+from navd_drivers._records.aiding import Measurement
 
 
 def replay_files(
@@ -26,8 +34,9 @@ def replay_files(
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
     base_paths: Sequence[Path] = (),
+    aid_paths: AidPaths | None = None,
 ) -> Iterator[Table]:
-    """Yields fixes, at least once for each epoch. With no `imu_paths`, they are from GNSS alone."""
+    """Yields fixes, at least once for each step. With no `imu_paths`, they are from GNSS alone."""
     progress, config = progress or Progress(), engine.config
     imu_paths = (
         [imu_paths] if isinstance(imu_paths, Path) else imu_paths or find_imu_files(config, gnss_paths)
@@ -36,13 +45,18 @@ def replay_files(
     found = common_format(config, imu_paths) if imu_paths else None
     refuse_other_kinds(base_paths)
     one_cable = imu_paths if found and (found.carries_receiver or found.carries_imu) else ()
-    merge = _Merge(engine, gnss_steps(gnss_paths, progress, *one_cable), base_paths, progress)
+    aid_paths = with_carried(config, aid_paths or {}, gnss_paths, imu_paths)
+    date = partial(find_date, config, imu_paths, imu_format, aid_paths)
+    merge = _Merge(engine, receiver_steps(gnss_paths, progress, one_cable, date), base_paths, progress)
+    near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
+    if aid_paths:
+        merge.aids = AidFiles(config, aid_paths, gnss_paths or one_cable, progress, near_gps_s)
     if found:
         engine.advise_for_imu(IMUS.get(found.value, TEXT))
-        near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
         files, ahead_s = ImuFiles(found, imu_paths, imu_format, near_gps_s), 0
         if files.is_dated_text and near_gps_s is not None:
-            ahead_s = leap_error_s(config, gnss_steps(gnss_paths, Progress()), files.read(Progress()))
+            steps = receiver_steps(gnss_paths, Progress(), (), date)
+            ahead_s = leap_error_s(config, steps, files.read(Progress()))
             if ahead_s:
                 error = describe_time_error(ahead_s, near_gps_s, config.imu.time_offset_s)
                 progress.notices.append(Notice("imu_time_offset", f"{error} This replay has allowed for it."))
@@ -51,7 +65,7 @@ def replay_files(
                 if ahead_s:
                     record.rows["time_s"] -= ahead_s
                 yield from merge.samples(record)
-            elif not isinstance(record, TunnelledBytes):  # those are among the steps, in their place
+            elif not isinstance(record, TunnelledBytes | Measurement):  # those are merged by their times
                 engine.accept([record])  # its time and health make no fix
         if found.carries_imu and not progress.samples.count and not progress.untimed_samples:
             progress.warnings.append(
@@ -60,16 +74,39 @@ def replay_files(
     yield from merge.remaining_epochs()
 
 
+def find_date(
+    config: Config, imu_paths: Sequence[Path], imu_format: ImuFormat, aid_paths: AidPaths
+) -> float | None:
+    """A GPS time from the first of these files that can tell one unaided."""
+    with contextlib.suppress(UserError):  # which is raised again when the file is read in earnest
+        found = common_format(config, imu_paths) if imu_paths else None
+        if found and (start_gps_s := ImuFiles(found, imu_paths, imu_format, None).start_gps_s):
+            return start_gps_s
+    for name, paths in aid_paths.items():
+        with contextlib.suppress(UserError):
+            for gps_s, _ in read_aid(name, paths, config, (), Progress(), None):
+                return gps_s
+    return None
+
+
 class _Merge:
-    """Puts each epoch just before the first sample at or after its time, and the base's just before that."""
+    """Puts each step just before the first sample at or after its time, and the base's just before that."""
 
     def __init__(
         self, engine: Engine, steps: Iterator[Step], base_paths: Sequence[Path], progress: Progress
     ) -> None:
         self._engine, self._steps, self._progress = engine, steps, progress
+        self.aids: AidFiles | None = None
         first = next(steps, END)
-        engine.accept(first.records[:-1])  # its ephemerides, without which it cannot be dated
-        self.next_step = self._dated(Step(first.gps_s, first.records[-1:]) if first is not END else END)
+        if base_paths and progress.on_fixes:
+            raise UsageError(
+                "--base corrects raw measurements, but --gnss has only the receiver's own fixes. "
+                "Leave --base out, or give the receiver's raw stream or its RINEX."
+            )
+        if first is not END and not progress.on_fixes:
+            engine.accept(first.records[:-1])  # its ephemerides, without which it cannot be dated
+            first = Step(first.gps_s, first.records[-1:])
+        self.next_step = self._dated(first)
         has_base = base_paths and self.next_step is not END
         self._base = BaseFiles(base_paths, progress, self.next_step.epoch) if has_base else None
 
@@ -89,20 +126,32 @@ class _Merge:
         self._progress.samples.add(len(times_s), first_gps_s, last_s + to_gps_s)
         start = 0
         records: list[Record] = []
-        while (epoch_s := self.next_step.gps_s - to_gps_s - SAME_INSTANT_S) <= last_s:
-            end = int(times_s.searchsorted(epoch_s))
+        while (due_s := self._due_gps_s - to_gps_s - SAME_INSTANT_S) <= last_s:
+            end = int(times_s.searchsorted(due_s))
             if end > start:
                 records.append(ImuSamples(run.rows[start:end], run.on_gps_time))
                 start = end
             if records:
                 yield self._engine.accept(records)
-            records = self._take_step()
+            records = self._take_due(times_s.item(end) + to_gps_s)
         records.append(ImuSamples(run.rows[start:], run.on_gps_time))
         yield self._engine.accept(records)
 
     def remaining_epochs(self) -> Iterator[Table]:
         while self.next_step is not END:
-            yield self._engine.accept(self._take_step())
+            if records := self._take_due(math.inf):
+                yield self._engine.accept(records)
+
+    @property
+    def _due_gps_s(self) -> float:
+        return min(self.next_step.gps_s, self.aids.due_gps_s) if self.aids else self.next_step.gps_s
+
+    def _take_due(self, sample_gps_s: float) -> list[Record]:
+        """The next step's records; or none, if it was the aids' turn. `sample_gps_s` is the next sample's."""
+        if self.aids and self.aids.due_gps_s <= self.next_step.gps_s:
+            self.aids.give(self._engine, min(sample_gps_s, self.next_step.gps_s))
+            return []
+        return self._take_step()
 
     def _would_skip_ahead(self, run: ImuSamples, first_gps_s: float) -> bool:
         """Epochs cannot be taken back, so they are not given up on the word of one message."""
@@ -110,7 +159,9 @@ class _Merge:
         return is_doubtful and first_gps_s > self.next_step.gps_s + LATEST_S
 
     def _dated(self, step: Step) -> Step:
-        gps_s = step.gps_s if step is END else self._engine.measured_gps_s(step.epoch)
+        if step is END or self._progress.on_fixes:
+            return step
+        gps_s = self._engine.measured_gps_s(step.epoch)
         return step if gps_s == step.gps_s else Step(gps_s, step.records)
 
     def _take_step(self) -> list[Record]:

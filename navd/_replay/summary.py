@@ -1,21 +1,24 @@
 """What replay says at its end: what it read and wrote, what to look into, or why it found no position."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from _navd_kernels.tables import Table
-from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SOLUTIONS, STATUSES
+from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SINGLE, SOLUTIONS, STATUSES
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
 from navd._replay.sources import IMU_FORMATS, sent_instead
 from navd_drivers._devices.detect import Format
-from navd_drivers._records.gpstime import from_week
+from navd_drivers._records.gpstime import WEEK_S, from_week, leap_seconds, to_calendar
 
 _EPHEMERIS_REACH_S = 4 * 3600
 _EARLY_END_S = 30.0  # two loggers are seldom stopped together
 _CURE = "Add that day's RINEX navigation file with another --gnss, or record the receiver's ephemerides."
+_SPARE_FIXES = "the receiver's own fixes were left out, since it gave raw measurements too"
+_SAME_START_S = 600.0  # loggers of one drive are started within minutes of each other
 
 
 class Summary:
@@ -44,18 +47,20 @@ class Summary:
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
         progress, fixes = self.progress, self.fixes
-        has_base = status.corrections.state != "unused"
-        digits = 2 if has_base else 1
+        is_corrected = status.corrections.state != "unused" or bool(self.solutions[SINGLE] < fixes.count)
+        digits = 2 if is_corrected else 1
         read = [
             f"{span.count} {name}"
-            for name, span in (("epochs", progress.epochs), ("IMU samples", progress.samples))
+            for name, span in ((progress.steps_noun, progress.epochs), ("IMU samples", progress.samples))
             if span.count
         ]
         return [
             f"{fixes.count} fixes, {fixes} GPS time, in {elapsed_s:.1f} s",
             f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
+            *[f"  {_SPARE_FIXES}"] * bool(progress.spare_fixes and not progress.on_fixes),
+            *(f"  {line}" for line in _aid_lines(progress, status)),
             f"  {_shares(STATUSES, self._statuses)}",
-            *[f"  {_shares(SOLUTIONS, self.solutions)}"] * has_base,
+            *[f"  {_shares(SOLUTIONS, self.solutions)}"] * is_corrected,
             f"  hpl_m: mean {self._total_hpl_m / fixes.count:.{digits}f} m, worst {self._worst_hpl_m:.1f} m",
         ]
 
@@ -77,6 +82,7 @@ class Summary:
         unused = _imu_warnings(progress) or _imu_end_warnings(status)
         found += [Notice("imu_unused", text) for text in unused]
         found += [Notice("corrections_unused", text) for text in _base_warnings(progress)]
+        found += [Notice("aid_unused", text) for text in _aid_warnings(progress, self.fixes)]
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
             message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
             found.append(Notice("no_heading", message))
@@ -92,6 +98,8 @@ def why_no_position(progress: Progress, status: Status) -> str:
         return f"{waiting} `navd doctor` checks a capture."
     if not progress.epochs.count:
         return _why_no_epochs(progress.inputs)
+    if progress.on_fixes:
+        return f"{waiting} `navd inspect` shows the receiver's fixes in a file."
     if not progress.ephemerides.count:
         return f"The {progress.epochs.count} epochs of {progress.epochs} come with no ephemerides. {_CURE}"
     if not progress.epochs.meets(progress.ephemerides, _EPHEMERIS_REACH_S):
@@ -102,6 +110,11 @@ def why_no_position(progress: Progress, status: Status) -> str:
 def _why_no_epochs(inputs: list[Input]) -> str:
     receivers = [each for each in inputs if each.format not in (*IMU_FORMATS, Format.RINEX_NAVIGATION)]
     for each in receivers:
+        if each.format.holds_measurements:
+            return (
+                f"{each.path} holds no position. Check that the receiver had a fix. "
+                "A file of headings, speeds or poses goes with --aid."
+            )
         if each.log.counts.withheld:
             return f"{each.path} has no ephemerides, and nothing else that gives the GPS week. {_CURE}"
     if receivers:
@@ -126,7 +139,7 @@ def _imu_warnings(progress: Progress) -> list[str]:
         if progress.samples.meets(progress.epochs):
             return []
         cause = (
-            f"its samples are of {progress.samples}, but the epochs of {progress.epochs}. "
+            f"its samples are of {progress.samples}, but the {progress.steps_noun} of {progress.epochs}. "
             "Check that the files are of one drive, and the IMU's time scale."
         )
     elif progress.untimed_samples:
@@ -162,6 +175,34 @@ def _base_warnings(progress: Progress) -> list[str]:
             "The base was not used: its files hold no observations. `navd inspect` says what they do hold."
         ]
     return [f"The base was not used: it has no epochs in {progress.epochs}. Give its files of that time."]
+
+
+def _aid_lines(progress: Progress, status: Status) -> Iterator[str]:
+    for name, aid in progress.aids.items():
+        given = " and ".join(f"{count} of {kind}" for kind, count in aid.given.items())
+        yield f"{name} gave {f'measurements: {given}' if given else 'nothing'}"
+
+
+def _aid_warnings(progress: Progress, drive: Span) -> Iterator[str]:
+    for name, aid in progress.aids.items():
+        if drive.count and aid.read.count and not aid.read.meets(drive):
+            yield f"The source {name} was not used: {describe_miss(aid.read.first_gps_s, drive)}"
+
+
+def describe_miss(first_gps_s: float, drive: Span) -> str:
+    """Why a recording that begins at this time may have no part in the drive."""
+    ahead_s = first_gps_s - drive.first_gps_s
+    weeks, hours = round(ahead_s / WEEK_S), round(ahead_s / 3600)
+    if weeks and abs(ahead_s - weeks * WEEK_S) < _SAME_START_S:
+        cure = f"Its GPS week seems to be out by {weeks:+d}."
+    elif 0 < abs(hours) <= 14 and abs(ahead_s - hours * 3600) < _SAME_START_S:
+        cure = f"That is {hours:+d} h, so its times may be local ones. Unix time is in UTC."
+    else:
+        cure = (
+            "Check that the files are of one drive, the GPS week, and that UTC was not written as GPS time, "
+            f"which is {leap_seconds(drive.first_gps_s)} s ahead of it."
+        )
+    return f"it begins at {to_calendar(first_gps_s):%Y-%m-%d %H:%M:%S}, but the drive is of {drive}. {cure}"
 
 
 def _shares(names: tuple[str, ...], counts: Table) -> str:

@@ -1,0 +1,63 @@
+"""The receiver's steps: its epochs if any file has them, or else its own fixes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from navd._replay.gnss import Step, merge_files, open_receivers, read_receiver
+from navd._replay.measured import MeasurementFile
+from navd._replay.progress import Input, Progress
+from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.measurements import read_measurements
+from navd_drivers._errors import UserError
+from navd_drivers._records import Record
+from navd_drivers._records.aiding import Position
+
+
+def receiver_steps(
+    paths: Sequence[Path],
+    progress: Progress,
+    one_cable: Sequence[Path] = (),
+    find_date: Callable[[], float | None] = lambda: None,
+) -> Iterator[Step]:
+    """`find_date` gives a GPS time from the other inputs. It is called only for fixes that have no date."""
+    opened = len(progress.inputs)
+    files = open_receivers(paths, progress, one_cable)
+    inputs = progress.inputs[opened:]
+    texts = [each for each in inputs if each.format.holds_measurements]
+    if any(file.first for file in files):
+        progress.warnings += [
+            f"{each.path} was left out: another --gnss file has raw measurements, which are the better input."
+            for each in texts
+        ]
+    elif texts or progress.spare_fixes:
+        files = [*_open_texts(texts, progress, find_date)]
+        if progress.spare_fixes:  # the search for epochs has read the streams to their ends
+            streams = (each for each in inputs if each not in texts)
+            files += [_open(each, read_receiver(each.path, each.format, each.log)) for each in streams]
+        progress.on_fixes = any(file.first for file in files)
+    yield from merge_files(files, progress)
+
+
+def _open(file: Input, records: Iterator[Record]) -> MeasurementFile:
+    return MeasurementFile(file.path, (each for each in records if isinstance(each, Position)), file.log)
+
+
+def _open_text(file: Input, near_gps_s: float | None) -> MeasurementFile:
+    return _open(file, read_measurements(file.path, file.log, DecoderOptions(near_gps_s)))
+
+
+def _open_texts(
+    inputs: Sequence[Input], progress: Progress, find_date: Callable[[], float | None]
+) -> list[MeasurementFile]:
+    files, refused = [], []
+    for each in inputs:
+        try:
+            files.append(_open_text(each, None))
+        except UserError:
+            refused.append(each)
+    if not refused:
+        return files
+    near_gps_s = next((file.first.gps_s for file in files if file.first), None) or find_date()
+    if near_gps_s is None and progress.ephemerides.count:
+        near_gps_s = (progress.ephemerides.first_gps_s + progress.ephemerides.last_gps_s) / 2
+    return files + [_open_text(each, near_gps_s) for each in refused]  # or raise again

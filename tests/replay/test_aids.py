@@ -1,0 +1,173 @@
+"""Fixes and aiding files: what reaches the engine, and when."""
+
+import json
+import math
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from navd._engine.engine import Engine
+from navd._model.config import AidingConfig, Config
+from navd._model.fixes import NO_FIXES
+from navd._replay import run
+from navd._replay.progress import Progress, Span
+from navd._replay.summary import Summary
+from navd_drivers._errors import UsageError, UserError
+from navd_drivers._records import Epoch, ImuSamples
+from navd_drivers._records.aiding import Heading, Position, Speed
+from navd_drivers._records.gpstime import WEEK_S, to_utc
+from tests.support import ROOT
+
+DRIVE = ROOT / "hil_fixtures/drive"
+WEEK, TOW_S = 2300, 345600
+START_GPS_S = WEEK * WEEK_S + TOW_S
+
+
+class Listener(Engine):
+    """Notes the source, the kind and the time of all that it is given."""
+
+    def __init__(self, config=None):
+        super().__init__(config or Config())
+        self.heard = []
+
+    def accept(self, records, arrival_s=None):
+        for each in records:
+            if isinstance(each, ImuSamples):
+                self.heard += [("imu", ImuSamples, time_s) for time_s in each.rows["time_s"].tolist()]
+            elif isinstance(each, Epoch | Position):
+                self.heard.append(("gnss", type(each), each.gps_s))
+        return NO_FIXES
+
+    def accept_aid(self, name, measurements, arrival_s=None):
+        self.heard += [(name, type(each), each.gps_s) for each in measurements]
+
+
+def table(path, seconds, week=WEEK, **columns):
+    rows = (",".join(map(str, [week, round(TOW_S + second, 3), *columns.values()])) for second in seconds)
+    path.write_text("\n".join([",".join(["gps_week", "gps_tow_s", *columns]), *rows, ""]))
+    return path
+
+
+def nmea(path, seconds):
+    lines = []
+    for second in seconds:
+        body = (
+            f"GPGGA,{to_utc(START_GPS_S) + timedelta(seconds=second):%H%M%S}.00,4807.038,N,01131.000,E,1,08,"
+        )
+        body += "0.9,545.4,M,46.9,M,,"
+        lines.append(f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}\r\n")
+    path.write_text("".join(lines))
+    return path
+
+
+@pytest.fixture
+def fixes(tmp_path):
+    return table(tmp_path / "fixes.csv", range(10), lat_deg=48.1, lon_deg=11.5, height_m=500, yaw_deg=10)
+
+
+@pytest.fixture
+def imu(tmp_path):
+    values = {"ax_mps2": 0, "ay_mps2": 0, "az_mps2": -9.8, "gx_radps": 0, "gy_radps": 0, "gz_radps": 0}
+    return table(tmp_path / "imu.csv", np.arange(1000) / 100, **values)
+
+
+@pytest.fixture
+def wheel(tmp_path):
+    return table(tmp_path / "wheel.csv", np.arange(-600, 900) / 10, speed_mps=0.0)
+
+
+def replay(gnss, imu=None, config=None, base=(), **aids):
+    engine, progress = Listener(config), Progress()
+    list(run.replay_files(engine, gnss, imu, None, progress, base, aids))
+    summary = Summary(progress)
+    summary.fixes = Span(10, START_GPS_S, START_GPS_S + 9)
+    return engine.heard, " ".join(summary.warnings(engine.status()))
+
+
+def seconds(heard, name):
+    return [round(gps_s - START_GPS_S, 3) for source, _, gps_s in heard if source == name]
+
+
+@pytest.mark.parametrize("delay_s", [0.0, 0.7])
+def test_each_measurement_comes_just_ahead_of_its_sample(fixes, imu, wheel, delay_s):
+    config = Config(aiding={"wheel": AidingConfig(delay_s=delay_s)})
+    heard, warnings = replay([fixes], imu, config, wheel=[wheel])
+    newest_gps_s, leads_s = -math.inf, []
+    for name, _, gps_s in heard:
+        if name == "imu":
+            newest_gps_s = gps_s
+        elif newest_gps_s > 0:
+            leads_s.append(gps_s - delay_s * (name == "wheel") - newest_gps_s)
+    assert len(leads_s) > 100
+    assert 0 < min(leads_s) < max(leads_s) < 0.52
+    assert seconds(heard, "gnss") == list(range(10))
+    assert -3 < seconds(heard, "wheel")[0] < seconds(heard, "wheel")[-1] < 11.3
+    assert not warnings
+
+
+def test_the_cuts_in_the_samples_make_no_difference(fixes, imu, wheel, monkeypatch):
+    whole, read = replay([fixes], imu, wheel=[wheel]), run.ImuFiles.read
+
+    def in_sevens(self, progress):
+        for each in read(self, progress):
+            yield from (ImuSamples(each.rows[at : at + 7], True) for at in range(0, len(each.rows), 7))
+
+    monkeypatch.setattr(run.ImuFiles, "read", in_sevens)
+    assert replay([fixes], imu, wheel=[wheel]) == whole
+
+
+def test_pieces_are_ordered_and_a_wild_time_holds_up_nothing(tmp_path, fixes):
+    first = table(tmp_path / "a", [0, 1, 2, 5000, 3, 4], speed_mps=1.0)
+    second = tmp_path / "b"
+    lines = ({"gps_week": WEEK, "gps_tow_s": TOW_S + second, "speed_mps": 1} for second in range(5, 9))
+    second.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    heard, warnings = replay([fixes], wheel=[second, first, first])
+    assert seconds(heard, "wheel") == list(range(9))
+    assert "a: one measurement is dated after" in warnings
+
+
+def test_the_receivers_own_file_gives_no_position_twice(tmp_path, fixes):
+    heard, _ = replay([fixes], compass=[fixes])
+    assert {kind for name, kind, _ in heard if name == "compass"} == {Heading}
+    plain = nmea(tmp_path / "nmea", range(9))
+    heard, warnings = replay([plain], None, wheel=[table(tmp_path / "w", [1], speed_mps=1)], compass=[plain])
+    assert {(name, kind) for name, kind, _ in heard} == {("gnss", Position), ("wheel", Speed)}
+    assert "has only the receiver's own fixes" in warnings
+
+
+def test_raw_measurements_displace_fixes(fixes):
+    heard, warnings = replay([fixes, DRIVE / "trimble.bin"])
+    assert heard == replay([DRIVE / "trimble.bin"])[0] != []
+    assert "fixes.csv was left out" in warnings
+
+
+def test_undated_nmea_takes_the_imus_date(tmp_path, imu):
+    undated = nmea(tmp_path / "nmea", range(9))
+    assert seconds(replay([undated], imu)[0], "gnss") == list(range(9))
+    with pytest.raises(UserError, match="date"):
+        replay([undated])
+
+
+@pytest.mark.parametrize(
+    ("week", "ahead_s", "cause"),
+    [(WEEK - 1, 0, "week seems to be out by -1"), (WEEK, 7200, "+2 h"), (WEEK, -18, "UTC was not written")],
+)
+def test_a_file_that_misses_the_drive_is_explained(tmp_path, fixes, week, ahead_s, cause):
+    wheel = table(tmp_path / "wheel", np.arange(9) + ahead_s, week, speed_mps=1)
+    heard, warnings = replay([fixes], wheel=[wheel])
+    assert not seconds(heard, "wheel")
+    assert "The source wheel was not used" in warnings
+    assert cause in warnings
+
+
+def test_files_of_the_wrong_kind_are_refused(tmp_path, fixes, imu):
+    (tmp_path / "timeless").write_text("speed_mps\n1.0\n2.0\n")
+    with pytest.raises(UserError, match=r"timeless.*time"):
+        replay([fixes], wheel=[tmp_path / "timeless"])
+    with pytest.raises(UserError, match="IMU text"):
+        replay([fixes], wheel=[imu])
+    with pytest.raises(UsageError, match="only the receiver's own fixes"):
+        replay([fixes], base=[DRIVE / "base.rtcm3"])
+    with pytest.raises(UsageError, match="--base takes"):
+        replay([DRIVE / "trimble.bin"], base=[fixes])
