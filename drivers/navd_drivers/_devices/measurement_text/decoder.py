@@ -11,6 +11,7 @@ from navd_drivers._reading.lines import LONGEST_LINE_BYTES, LineDecoder
 from navd_drivers._records.aiding import Measurement
 
 _MEASURED_KEY = re.compile(rf"\b({'|'.join(sorted(MEASURED_KEYS))})\b", re.IGNORECASE)
+_FEED_REPORTS = ("STATUS", "SKY")  # which come among the fixes in navd's own feed
 _NO_HEADER = "a row came before any header. Begin with a line that names the columns, or send JSON lines."
 
 
@@ -24,7 +25,7 @@ class MeasurementTextDecoder(LineDecoder):
     def read(self, line: str) -> list[Measurement] | None:
         if line.startswith(("{", "[")):
             values = json_object(line)
-            return [] if values.get("type") in ("STATUS", "SKY") else to_measurements(values, self.near_gps_s)
+            return [] if values.get("class") in _FEED_REPORTS else to_measurements(values, self.near_gps_s)
         if header := find_header(line):
             self._keys, self._separator = header
             return None

@@ -8,7 +8,7 @@ from operator import xor
 from typing import NamedTuple
 
 from _navd_kernels.tables import Triple
-from navd_drivers._devices.measurement_text.values import FASTEST_MPS, HEIGHTS_M
+from navd_drivers._reading.limits import FASTEST_MPS, HEIGHTS_M
 from navd_drivers._records.aiding import Solution
 from navd_drivers._records.gpstime import from_calendar
 

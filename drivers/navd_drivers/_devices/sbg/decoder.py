@@ -103,7 +103,7 @@ class SbgDecoder:
         clock_valid = status & wire.CLOCK_MASK == wire.CLOCK_VALID
         gps_s = None
         if clock_valid and status & wire.DATE_MASK == wire.DATE_VALID:
-            gps_s = _gps_time_s(calendar, nanoseconds, tow_ms)
+            gps_s = stated_gps_s(calendar, nanoseconds, tow_ms)
             if gps_s is None:
                 self._state["damaged"] += 1
         return ImuTime(device_us / 1e6, gps_s, clock_valid and bool(status & wire.PULSE_PRESENT))
@@ -140,7 +140,7 @@ def _saturated_ports(lines: int) -> tuple[str, ...]:
     )
 
 
-def _gps_time_s(calendar: list[int], nanoseconds: int, tow_ms: int) -> float | None:
+def stated_gps_s(calendar: list[int], nanoseconds: int, tow_ms: int) -> float | None:
     """The date gives the week, the time of week gives the second, and only the nanoseconds are fine enough
     for its fraction. None where they contradict each other.
     """

@@ -6,7 +6,7 @@ import numpy as np
 
 from _navd_kernels.tables import copy_rows
 from navd_drivers._devices.trimble import rt27, scanner, wire
-from navd_drivers._devices.trimble.gsof import GsofReader
+from navd_drivers._devices.trimble.gsof import GsofReader, stated_gps_s
 from navd_drivers._devices.trimble.rt17 import Rt17Reader
 from navd_drivers._devices.trimble.svdata import read_svdata
 from navd_drivers._reading.week import WeekKeeper
@@ -89,7 +89,7 @@ class TrimbleDecoder:
 
     def _packet(self, frame: bytes) -> list[Record]:
         packet_type, data = frame[2], frame[wire.HEAD_BYTES : -2]
-        if packet_type == wire.GSOF and (gps_s := self._gsof.read(data)) is not None:
+        if packet_type == wire.GSOF and (gps_s := stated_gps_s(self._gsof.read(data))) is not None:
             self._week.state(gps_s)
         if packet_type != wire.RETSVDATA:
             return []

@@ -1,4 +1,4 @@
-"""GSOF, of which navd wants only the date: RT17 has none."""
+"""GSOF's pages and records, and the date in them, which RT17 lacks."""
 
 import struct
 
@@ -17,25 +17,28 @@ class GsofReader:
         self._joined = b""
         self._awaited = (0, 0)  # transmission and page
 
-    def read(self, data: bytes) -> float | None:
-        """Take one page. Returns the GPS time if that completes a transmission with a valid one."""
+    def read(self, data: bytes) -> dict[int, bytes]:
+        """Take one page. If that completes a transmission, returns its records' bodies by their types."""
         transmission, page, last_page = data[:3]
         if page == 0:
             self._joined = b""
         elif (transmission, page) != self._awaited:
-            return None
+            return {}
         self._joined += data[3:]
         self._awaited = (transmission, page + 1)
-        return self._time() if page == last_page else None
-
-    def _time(self) -> float | None:
-        at = 0
-        while at + 2 <= len(self._joined):
+        bodies, at = {}, 0
+        while page == last_page and at + 2 <= len(self._joined):
             kind, size = self._joined[at : at + 2]
-            if kind in _TIME_BODIES:
-                layout, solved = _TIME_BODIES[kind]
-                tow_ms, week, flags = layout.unpack_from(self._joined[at + 2 : at + 2 + size])
-                if flags & solved and tow_ms <= WEEK_S * 1000:
-                    return from_week(week, tow_ms / 1000)
+            bodies[kind] = self._joined[at + 2 : at + 2 + size]
             at += 2 + size
-        return None
+        return bodies
+
+
+def stated_gps_s(bodies: dict[int, bytes]) -> float | None:
+    for kind, body in bodies.items():
+        if kind in _TIME_BODIES:
+            layout, solved = _TIME_BODIES[kind]
+            tow_ms, week, flags = layout.unpack_from(body)
+            if flags & solved and tow_ms <= WEEK_S * 1000:
+                return from_week(week, tow_ms / 1000)
+    return None

@@ -5,35 +5,21 @@ from collections import deque
 
 from navd_drivers._devices.ublox import generation6, rawx, sfrbx
 from navd_drivers._devices.ublox.framing import RAW, RAWX, SFRB, SFRBX, UbxFrames
+from navd_drivers._devices.ublox.solution import NAV_PVT, NAV_TIMEGPS, read_fix, solution_gps_s
 from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._reading.leaps import LeapKeeper
 from navd_drivers._reading.tracking import Signal, Tracker
 from navd_drivers._records import Acknowledgement, Record
 from navd_drivers._records.gpstime import (
     WEEK_S,
-    from_calendar,
     from_week,
     is_plausible,
     leap_seconds,
-    nearest,
 )
 
-_NAK, _ACK, _NAV_PVT, _NAV_TIMEGPS = b"\x05\x00", b"\x05\x01", b"\x01\x07", b"\x01\x20"
-_PVT_TIME = struct.Struct("<IH5BB")  # millisecond of the week, UTC's year to second, validity
-_TIMEGPS = struct.Struct("<I4xhxB")  # millisecond of the week, week, validity
-_DATE_AND_TIME_VALID = 0x03
+_NAK, _ACK = b"\x05\x00", b"\x05\x01"
 _LEAP_KNOWN = 0x01
 _UNDATED_PAGES = 1000
-
-
-def _solution_gps_s(kind: bytes, payload: bytes) -> float:
-    """Zero while the receiver does not know the date."""
-    tow_ms, *date, validity = (_TIMEGPS if kind == _NAV_TIMEGPS else _PVT_TIME).unpack_from(payload)
-    if validity & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
-        return 0.0
-    if kind == _NAV_TIMEGPS:
-        return from_week(date[0], tow_ms / 1000)
-    return nearest(tow_ms / 1000, from_calendar(*date))
 
 
 class UbloxDecoder(UbxFrames):
@@ -61,8 +47,10 @@ class UbloxDecoder(UbxFrames):
             )
         elif kind in (_ACK, _NAK):
             records = [Acknowledgement(kind == _ACK, int.from_bytes(payload[:2]))]
-        elif kind in (_NAV_PVT, _NAV_TIMEGPS):
-            self._state_time(_solution_gps_s(kind, payload))
+        elif kind in (NAV_PVT, NAV_TIMEGPS):
+            is_dated = self._state_time(gps_s := solution_gps_s(kind, payload))
+            if is_dated and kind == NAV_PVT and (fix := read_fix(payload, gps_s)):
+                records = [fix]
         return self._broadcasts() + records
 
     def _state_time(self, gps_s: float) -> bool:
