@@ -18,6 +18,10 @@ FILES = {
     "drives/hongkong/m8t.obs": Format.RINEX_OBSERVATIONS,
     "drives/tokyo/nav.rnx": Format.RINEX_NAVIGATION,
     "drives/tokyo/imu.csv": Format.IMU_TEXT,
+    "drives/etchujima/fixes.csv": Format.MEASUREMENT_TEXT,
+    "drives/i280/can.log": Format.CAN,
+    "captures/can/rav4_first5s.asc": Format.CAN,
+    "captures/heading/gyro_hehdt.nmea": Format.NMEA,
 }
 
 
@@ -35,8 +39,30 @@ def test_a_stream_may_begin_late(shared, tmp_path, before):
 
 
 def test_an_rtklib_solution_is_not_taken_for_an_imu(shared):
-    with pytest.raises(UserError, match="is an RTKLIB solution"):
-        detect(shared / "captures/ublox/gnss_1730_sf.pos")
+    assert detect(shared / "captures/ublox/gnss_1730_sf.pos") is Format.RTKLIB
+
+
+@pytest.mark.parametrize(
+    ("content", "found"),
+    [
+        (GGA * 5, "nmea"),
+        (b"$HEHDT,4.0,T*2B\r\n", "nmea"),
+        (
+            b"gps_week,gps_tow_s,lat_deg,lon_deg,height_m,vn_mps,ve_mps,vd_mps\n1,2,3,4,5,6,7,8\n",
+            "measurement_text",
+        ),
+        (b"unix_s,x_m,y_m,z_m,qx,qy,qz,qw\n1,2,3,4,5,6,7,8\n", "measurement_text"),
+        (b'{"unix_s": 1, "speed_mps": 2}\n', "measurement_text"),
+        (b"(1.5) can0 0AA#25B5\n", "can"),
+        (b"gps_week,gps_tow_s,ax,ay,az,gx,gy,gz,speed_mps\n1,2,3,4,5,6,7,8,9\n", "imu_text"),
+        (b"gps_week,gps_tow_s,a,b,c,d,e,f,yaw_deg\n1,2,3,4,5,6,7,8,9\n", "imu_text"),
+        (b"unix_s,lat_deg,lon_deg,acc_x,acc_y,acc_z,gyr_x,gyr_y,gyr_z\n1,2,3,4,5,6,7,8,9\n", "imu_text"),
+        (b"# no speed_mps here\nt,ax,ay,az,gx,gy,gz\n1,2,3,4,5,6,7\n", "imu_text"),
+    ],
+)
+def test_measurements_and_an_imus_table_are_told_apart(tmp_path, content, found):
+    (tmp_path / "data").write_bytes(content)
+    assert detect(tmp_path / "data") is Format(found)
 
 
 def test_a_javad_log_is_not_taken_for_an_imu(shared):
@@ -56,7 +82,6 @@ def test_a_capture(tmp_path):
     ("content", "message"),
     [
         (b"\xef\xbb\xbf\r\n", "is empty"),
-        (GGA * 5, "holds NMEA"),
         (b"#dP2022  1  1  0  0  0.00000000      96 ORBIT IGb14 HLM  IGS\n", "SP3"),
         (
             b"# Version: v3\n# Raw,utcTimeMillis,TimeNanos,LeapSecond\n" + b"Raw,1,2,3,4,5,6,7\n" * 9,
@@ -69,7 +94,7 @@ def test_a_capture(tmp_path):
         (b"[imu]\naxes = 'frd'\n", "not in a format"),
         (random.Random(2).randbytes(1_000_000), "check the baud"),
     ],
-    ids=["empty", "nmea", "sp3", "android", "novatel", "septentrio", "clocks", "long line", "toml", "noise"],
+    ids=["empty", "sp3", "android", "novatel", "septentrio", "clocks", "long line", "toml", "noise"],
 )
 def test_a_refusal_says_what_the_file_seems_to_be(tmp_path, content, message):
     (tmp_path / "data").write_bytes(content)

@@ -1,8 +1,7 @@
 """Any file of fixes, headings, speeds or odometry."""
 
-import math
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain
 from pathlib import Path
 
 from navd_drivers._devices.aids import AIDS
@@ -13,12 +12,11 @@ from navd_drivers._devices.measurement_text.values import to_measurements
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog, as_utf8, read_chunks
-from navd_drivers._records import Decoder, Record
+from navd_drivers._records import Decoder
 from navd_drivers._records.aiding import Measurement
 
 __all__ = ["read_measurements", "to_measurements"]
 
-_STRAY_S = 2.0  # by less than this, lines may only be out of order
 _UNDATED = (
     "its measurements have no date. In a file they need a whole time: gps_week and gps_tow_s, or unix_s."
 )
@@ -42,17 +40,22 @@ def read_measurements(path: Path, log: ReadLog, options: DecoderOptions) -> Iter
             raise UsageError(f"{path}: {error}") from None
         on_can_bus = isinstance(driver, AidDriver) and driver.on_can_bus
         chunks = read_lines(path, log) if on_can_bus else as_utf8(read_chunks(path, log))
-        reading = _Reading(path, log)
-        yield from reading.without_strays(reading.dated(decoder, chunks))
+        dated = undated = 0
+        for measurement in _decode(decoder, chunks, log):
+            if measurement.gps_s is None:
+                undated += 1
+            else:
+                dated += 1
+                yield measurement
         if problem := getattr(decoder, "problem", None):
             problems.append(problem)
-        if reading.given:
+        if dated:
             if problems:
                 log.warn(f"{path}: some of it was left out, because {problems[0]}")
             return
-        if reading.undated:
+        if undated:
             problems.append(_UNDATED if driver.name == "text" else _UNDATED_STREAM)
-    if not drivers or (found is Format.IMU_TEXT and not reading.undated):
+    if not drivers or (found is Format.IMU_TEXT and not undated):
         raise UserError(
             f"{path} is {found.description}. Give fixes, headings, speeds or odometry: as NMEA, RTKLIB's "
             ".pos, a CAN log, or CSV whose header has keys such as gps_week, gps_tow_s and speed_mps."
@@ -67,43 +70,11 @@ def _drivers(found: Format, options: DecoderOptions) -> list[Driver]:
     if found.value in TEXTS or found is Format.IMU_TEXT:  # a wide table may be taken for an IMU's
         return [TEXTS.get(found.value, AIDS["text"])]
     drivers = [table[found.value] for table in (AIDS, RECEIVERS) if found.value in table]
-    return [*drivers, AIDS["nmea"]] if drivers else []
+    return [*drivers, AIDS["nmea"]] if found.value in RECEIVERS else drivers
 
 
-class _Reading:
-    """One pass through a file."""
-
-    def __init__(self, path: Path, log: ReadLog) -> None:
-        self._path, self._log = path, log
-        self.given = self.undated = False
-
-    def dated(self, decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[Measurement]:
-        for record in self._decode(decoder, chunks):
-            if isinstance(record, Measurement):
-                if record.gps_s is None:
-                    self.undated = True
-                else:
-                    self.given = True
-                    yield record
-
-    def without_strays(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:
-        """One that is dated far ahead would hold up all that follow it."""
-        previous_gps_s = held_gps_s = -math.inf
-        held: list[Measurement] = []
-        for gps_s, instant in groupby(measurements, key=lambda each: each.gps_s or 0.0):
-            if previous_gps_s <= gps_s < held_gps_s - _STRAY_S:
-                self._log.warn(
-                    f"{self._path}: a measurement is dated after those that follow it, and was left out."
-                )
-            else:
-                yield from held
-                previous_gps_s = held_gps_s
-            held_gps_s, held = gps_s, list(instant)
-        yield from held
-
-    def _decode(self, decoder: Decoder, chunks: Iterable[bytes]) -> Iterator[Record]:
-        for chunk in chunks:
-            yield from decoder.feed(chunk)
-            self._log.counts = decoder.counts
-        yield from decoder.flush()
-        self._log.counts = decoder.counts
+def _decode(decoder: Decoder, chunks: Iterable[bytes], log: ReadLog) -> Iterator[Measurement]:
+    for chunk in chain(chunks, [None]):
+        records = decoder.flush() if chunk is None else decoder.feed(chunk)
+        log.counts = decoder.counts
+        yield from (each for each in records if isinstance(each, Measurement))

@@ -8,7 +8,7 @@ from navd_drivers._records import Counts, Record
 
 LONGEST_LINE_BYTES = 4096
 _TOO_LONG = f"a line is over {LONGEST_LINE_BYTES} bytes long. End each with a newline, and check the baud."
-_PADDING = " \t\0\x1a\ufeff"  # with what a power cut, DOS and a byte order mark leave
+_PADDING = " \0\x1a\ufeff"  # left by a power cut, DOS or a byte order mark. A tab may bound an empty cell
 
 
 class LineDecoder(ABC):
@@ -53,7 +53,7 @@ class LineDecoder(ABC):
 
     def flush(self) -> list[Record]:
         line, self._unread = self._unread, b""
-        if self.is_whole(_text(line)):
+        if line and self.is_whole(_text(line)):
             return [*self._take(line)]
         self.counts.skipped_bytes += len(line)
         return []
@@ -63,7 +63,7 @@ class LineDecoder(ABC):
         try:
             if len(line) > LONGEST_LINE_BYTES and not self.AMONG_BINARY:
                 raise ValueError(_TOO_LONG)
-            if text := _text(line[-LONGEST_LINE_BYTES:]):
+            if (text := _text(line[-LONGEST_LINE_BYTES:])).strip():
                 records = self.read(text)
         except ValueError as error:
             self.refuse(str(error))

@@ -10,8 +10,10 @@ from hypothesis import HealthCheck, settings
 
 from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._records import OBSERVATION, Acknowledgement, Epoch
+from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import is_plausible
 from navd_drivers._records.signals import prn_of, satellite_id, system_of
+from tests.drivers.aiding.support import assert_is_sound
 
 NETR9 = "captures/trimble/real-rtcm3/netr9_msm4_eph_weekrollover.rtcm3"
 
@@ -57,6 +59,9 @@ def assert_keeps_the_contract(records):
     """What the engine relies on, whatever the bytes were."""
     for record in records:
         if isinstance(record, Acknowledgement):
+            continue
+        if isinstance(record, Position):
+            assert_is_sound(record)
             continue
         if not isinstance(record, Epoch):
             assert all(np.isfinite(value).all() for value in astuple(record))

@@ -1,6 +1,7 @@
 """Lines of CSV or JSON, as measurements."""
 
 import json
+import math
 import re
 
 from navd_drivers._devices.imu_text.cells import SEPARATORS, is_remark, parse_number, split
@@ -23,7 +24,7 @@ class MeasurementTextDecoder(LineDecoder):
         self._previous = ""
 
     def read(self, line: str) -> list[Measurement] | None:
-        if line.startswith(("{", "[")):
+        if line.lstrip().startswith(("{", "[")):
             values = json_object(line)
             return [] if values.get("class") in _FEED_REPORTS else to_measurements(values, self.near_gps_s)
         if header := find_header(line):
@@ -32,13 +33,16 @@ class MeasurementTextDecoder(LineDecoder):
         if is_remark(line):
             return None
         if not self._keys:
+            if line[0].isalpha():
+                return None  # a title
             raise ValueError(_NO_HEADER)
         self._previous, cells = line, split(line, self._separator)
         if len(cells) < len(self._keys) or any(cell.strip() for cell in cells[len(self._keys) :]):
             raise ValueError(
                 f"a row has {len(cells)} cells, and the header {len(self._keys)}. Give each column one."
             )
-        return to_measurements(dict(zip(self._keys, map(_value, cells), strict=False)), self.near_gps_s)
+        values = {key: _value(key, cell) for key, cell in zip(self._keys, cells, strict=False)}
+        return to_measurements(values, self.near_gps_s)
 
     def is_whole(self, line: str) -> bool:
         last, before = (split(each, self._separator)[-1:] or [""] for each in (line, self._previous))
@@ -87,10 +91,12 @@ def _names_imu_axes(keys: list[str]) -> bool:
     return sum(bool(re.search("acc|gyr|^[agw]_?[xyz]", key)) for key in keys) >= len(FORCES + RATES)
 
 
-def _value(cell: str) -> object:
+def _value(key: str, cell: str) -> object:
     """A cell that is empty, or says so, is absent. One that says NaN is left for the check to refuse."""
+    if key == "solution" or "nan" in cell.lower():
+        return cell
     try:
         number = parse_number(cell)
     except ValueError:
         return cell
-    return number if number == number else cell if cell.strip().lower() in ("nan", "-nan", "none") else None
+    return None if math.isnan(number) else number

@@ -19,6 +19,7 @@ _OLDEST_SIGMA_S = 1.0  # GST is often sent once a second, among faster fixes
 _MOST_HEADINGS_AN_EPOCH = 100  # beyond this, the times have stopped
 _FEWEST_SATELLITES = 4  # that give a height
 _ROLLOVER_S = 1024 * WEEK_S
+_NO_SEPARATION = "its altitudes have no geoid separation, so they give no height. Turn on its geoid model."
 _NO_DATE = "its fixes have a time of day, but no date. Have the receiver send RMC or ZDA too."
 
 
@@ -159,20 +160,25 @@ class NmeaDecoder(LineDecoder):
         elif (gps_s := self._gps_s()) is None:
             self.withhold(_NO_DATE)
         else:
-            fix, satellites = fixes[0], max(each.satellites for each in fixes)  # GGA's count may stop at 12
-            has_height = not self._is_2d and not 0 < satellites < _FEWEST_SATELLITES
-            sigma_age_s = abs(math.remainder(epoch.time_of_day_s - self._sigma_time_of_day_s, DAY_S))
-            self._records.append(
-                Position(
-                    gps_s,
-                    (fix.lat_rad, fix.lon_rad, fix.height_m if has_height else math.nan),
-                    self._sigma_ned_m if sigma_age_s <= _OLDEST_SIGMA_S else UNKNOWN,
-                    fix.solution,
-                    satellites,
-                    fix.hdop,
-                    Velocity(gps_s, epoch.velocity_ned_mps) if epoch.velocity_ned_mps else None,
-                )
-            )
+            self.problem = None if self.problem == _NO_DATE else self.problem
+            self._records.append(self._position(gps_s, fixes))
+
+    def _position(self, gps_s: float, fixes: list[Fix]) -> Position:
+        epoch, fix = self._epoch, fixes[0]
+        satellites = max(each.satellites for each in fixes)  # GGA's count may stop at 12
+        if math.isnan(fix.separation_m) and not math.isnan(fix.altitude_m):
+            self.problem = _NO_SEPARATION  # the altitude may be 100 m from the height
+        is_3d = not self._is_2d and not 0 < satellites < _FEWEST_SATELLITES
+        sigma_age_s = abs(math.remainder((epoch.time_of_day_s or 0.0) - self._sigma_time_of_day_s, DAY_S))
+        return Position(
+            gps_s,
+            (fix.lat_rad, fix.lon_rad, fix.altitude_m + fix.separation_m if is_3d else math.nan),
+            self._sigma_ned_m if sigma_age_s <= _OLDEST_SIGMA_S else UNKNOWN,
+            fix.solution,
+            satellites,
+            fix.hdop,
+            Velocity(gps_s, epoch.velocity_ned_mps) if epoch.velocity_ned_mps else None,
+        )
 
     def _read_heading(self, kind: str, fields: list[str]) -> None:
         """Only an epoch's first has a known time. THS repeats HDT, and says whether it was measured."""

@@ -40,7 +40,8 @@ class Fix(NamedTuple):
     lat_rad: float
     lon_rad: float
     solution: Solution
-    height_m: float = math.nan
+    altitude_m: float = math.nan  # above the geoid
+    separation_m: float = math.nan  # of the geoid, above the ellipsoid
     satellites: int = 0
     hdop: float = math.nan
 
@@ -123,10 +124,10 @@ def _fix(place: list[str], modes: str) -> Fix | None:
 
 
 def _with_height(fix: Fix, *fields: str) -> Fix:
-    """Without the geoid's separation the altitude may be 100 m from the height, and so gives none."""
     satellites, hdop, altitude, separation = fields
     return fix._replace(
-        height_m=_number(altitude, *HEIGHTS_M) + _number(separation, -200, 200),
+        altitude_m=_number(altitude, *HEIGHTS_M),
+        separation_m=_number(separation, -200, 200),
         satellites=int(_number(satellites or "0", 0, 255)),
         hdop=_number(hdop, 0, 1e4) or math.nan,
     )

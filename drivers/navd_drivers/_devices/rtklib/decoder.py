@@ -41,6 +41,7 @@ _SEMI_MAJOR_M, _ECCENTRICITY_2 = 6378137.0, 6.69437999014e-3
 _BAD_ROW = "a row is cut short, or does not fit the header. Give the solution as RTKLIB wrote it."
 _NO_HEADER = "a row came before any header, which says what its time is. Turn on RTKLIB's out-outhead."
 _NO_POSITION = "it is a baseline, with no position. Set RTKLIB's out-solformat to llh or xyz."
+_ABOVE_GEOID = "its heights are above a geoid. Set RTKLIB's out-height to ellipsoidal."
 _OTHER_DATUM = "its positions are not in WGS 84. Set RTKLIB's datum to that."
 
 
@@ -56,6 +57,7 @@ class PosDecoder(LineDecoder):
             self._has_velocity = "(m/s)" in line
         elif "lat/lon/height=" in line:
             self._above_geoid, self._other_datum = "/geodetic" in line, "=WGS84" not in line
+            self.problem = _ABOVE_GEOID if self._above_geoid else self.problem
         if line.startswith("%"):
             return None
         if self._other_datum or self._form in ("", _BASELINE):

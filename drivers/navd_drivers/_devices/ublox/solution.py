@@ -34,11 +34,8 @@ def read_fix(payload: bytes, gps_s: float) -> Position | None:
     if fix_type != _FIX_3D or not flags & _FIX_OK or more_flags & _PLACE_INVALID:
         return None
     height_m, level_m, vertical_m, north, east, down, sigma_mps = (each / 1000 for each in millimetres)
-    if (
-        abs(lat) > 90e7
-        or not HEIGHTS_M[0] <= height_m <= HEIGHTS_M[1]
-        or math.hypot(north, east, down) > FASTEST_MPS
-    ):
+    is_on_earth = abs(lat) <= 90e7 and abs(lon) <= 180e7 and HEIGHTS_M[0] <= height_m <= HEIGHTS_M[1]
+    if not is_on_earth or math.hypot(north, east, down) > FASTEST_MPS:
         raise ValueError("an impossible fix")
     if abs(rounding_s := math.remainder(nanoseconds / 1e9 - gps_s % 1, 1)) < 1e-3:
         gps_s += rounding_s
