@@ -69,7 +69,7 @@ def _drivers(found: Format, options: DecoderOptions) -> list[Driver]:
         return [AIDS["can" if options.dbc_text or options.speed_signals else "obd"]]
     if found.value in TEXTS or found is Format.IMU_TEXT:  # a wide table may be taken for an IMU's
         return [TEXTS.get(found.value, AIDS["text"])]
-    drivers = [table[found.value] for table in (AIDS, RECEIVERS) if found.value in table]
+    drivers: list[Driver] = [table[found.value] for table in (AIDS, RECEIVERS) if found.value in table]
     return [*drivers, AIDS["nmea"]] if found.value in RECEIVERS else drivers
 
 

@@ -51,7 +51,7 @@ def find_speed_signals(dbc_text: str, names: Sequence[str]) -> list[SpeedSignal]
         raise UsageError(f"reading a DBC needs cantools. {EXTRA_CURE}") from None
     try:
         database = cantools.database.load_string(dbc_text.lstrip("\ufeff"), "dbc", strict=False)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
+    except cantools.database.errors.Error as error:
         raise UsageError(
             f"the DBC cannot be read ({str(error)[:200]}). Check that `dbc` names a DBC file."
         ) from None
