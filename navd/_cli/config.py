@@ -25,7 +25,7 @@ def check(path: Path) -> None:
     config = load_config(path)
     try:
         check_feeds(config)
-        if not (config.gnss.port or config.imu.port):
+        if not any(each.port or each.listen for each in (config.gnss, config.imu)):
             click.echo(f"{path} is valid for replay only. `navd run` also needs gnss.port and imu.port.")
             return
         check_ports(config)

@@ -18,7 +18,7 @@ from navd_drivers._errors import UserError
 
 MAGIC = CAPTURE_MAGIC
 SUFFIX = ".navcap"
-VERSION = 2  # it adds the corrections' port, and keys to the header
+VERSION = 3  # it adds the aiding sources' ports, and keys to the configuration
 LONGEST_CHUNK = 1 << 20
 
 _SYNC = b"\xc7\x9e"

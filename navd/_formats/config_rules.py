@@ -7,7 +7,7 @@ from typing import Any
 
 from navd._model.caster import parse_caster
 from navd._model.config import Config, CorrectionsConfig
-from navd._model.sources import SOURCES
+from navd._model.sources import Source, sources
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 
@@ -32,18 +32,48 @@ def check_together(config: Config) -> None:
     _check_one_cable(config)
     _check_receiver_port(config)
     owners: dict[str, str] = {}
-    for source in SOURCES.values():
-        section, key, port = source.name, source.address_key, source.address(config)
+    for source in sources(config).values():
+        section, key, port = source.section, source.address_key, source.address(config)
+        if port and source.listen(config):
+            raise _mistake(source, "listen", "takes the place of `port`. Keep one of the two.")
+        if source.is_aid:
+            _check_aid(config, source)
         if section != "corrections" and (port or "").lower().startswith("ntrip"):
-            raise MistakeError(
-                f"{section}.{key} cannot be a caster. Give that as corrections.source.", section, key
-            )
-        if port is not None and owners.setdefault(port, section) != section:
+            raise _mistake(source, key, "cannot be a caster. Give that as corrections.source.")
+        if port is not None and not _may_share(config, source) and owners.setdefault(port, section) != section:
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
             if IMUS[config.imu.driver].inside_receiver:
                 cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
+            if source.is_aid and owners[port] in ("gnss", "imu"):
+                cure = f' To read that device\'s stream, write port = "{owners[port]}".'
+            elif section != "imu":
+                cure = ""
             cause = f"{owners[port]}.port and {section}.{key} are both {port}. Each device needs its own."
-            raise MistakeError(cause + (cure if section == "imu" else ""), section, key)
+            raise MistakeError(cause + cure, *section.split("."), key)
+
+
+def _mistake(source: Source, key: str, cause: str) -> MistakeError:
+    return MistakeError(f"{source.section}.{key} {cause}", *source.section.split("."), key)
+
+
+def _may_share(config: Config, source: Source) -> bool:
+    bus = source.bus(config)
+    return source.is_aid and (source.carrier(config) is not None or bool(bus and bus.interface == "socketcan"))
+
+
+def _check_aid(config: Config, source: Source) -> None:
+    keys = config.aiding[source.name]
+    if keys.port in ("clock", "corrections") or (keys.port in ("gnss", "imu") and source.is_on_can_bus(config)):
+        raise _mistake(source, "port", f'cannot be "{keys.port}", which carries no such data. Name its own port.')
+    if keys.poll and not (keys.driver == "obd" and (source.bus(config) or not (keys.port or keys.listen))):
+        raise _mistake(source, "poll", 'needs driver = "obd", and a CAN bus as its port.')
+    if keys.driver == "can" and not (keys.dbc and keys.speed):
+        cure = 'needs dbc = "FILE", and speed = ["MESSAGE.SIGNAL"] to name the signals in it.'
+        raise _mistake(source, "driver", f'is "can", which {cure}')
+    if bool(keys.dbc) != bool(keys.speed):
+        raise _mistake(source, "dbc" if keys.dbc else "speed", "is not enough. Give both dbc and speed.")
+    if keys.dbc and keys.port and keys.driver != "can":
+        raise _mistake(source, "dbc", 'is only for a CAN bus. Set driver = "can".')
 
 
 def _check_receiver_port(config: Config) -> None:
@@ -55,6 +85,9 @@ def _check_receiver_port(config: Config) -> None:
 
 def _check_one_cable(config: Config) -> None:
     imu = IMUS[config.imu.driver]
+    for key, carrier in (("gnss", "imu"), ("imu", "gnss")):
+        if getattr(config, key).port == carrier and getattr(config, carrier).listen:
+            raise MistakeError(f'{key}.port is "{carrier}", but {carrier}.listen carries nothing else.', key, "port")
     if config.gnss.port == "imu" and not imu.carries_receiver:
         cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
         raise MistakeError(cause, "gnss", "port")

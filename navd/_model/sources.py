@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from navd._model.config import Config
+from navd._model.messages import Sensor, Status
 from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.csac.driver import CSAC
 from navd_drivers._devices.driver import DecoderOptions, Driver
@@ -25,6 +26,7 @@ RESERVED = (
 )
 
 _FIRST_AID_PORT = 16
+_SERIAL_SCHEMES = ("socket", "rfc2217")
 _AID_NAME = re.compile(r"[A-Za-z0-9_-]{1,32}")
 
 
@@ -47,6 +49,13 @@ class Port(IntEnum):
 
 
 AID_PORTS = tuple(Port(_FIRST_AID_PORT + place) for place in range(MOST_AIDS))  # in the configuration's order
+
+
+class Bus(NamedTuple):
+    """A CAN bus, as python-can names it."""
+
+    interface: str
+    channel: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +82,10 @@ class Source:
     def code(self, trouble: str) -> str:
         return f"{'aid' if self.is_aid else self.name}_{trouble}"
 
+    def sensor(self, status: Status) -> Sensor:
+        sensor: Sensor = status.aiding[self.name] if self.is_aid else getattr(status, self.name)
+        return sensor
+
     def address(self, config: Config) -> str | None:
         """A device, a URL, a bus, or the name of the source whose stream carries this one."""
         address: str | None = getattr(self._keys(config), self.address_key)
@@ -81,6 +94,18 @@ class Source:
     def listen(self, config: Config) -> str | None:
         """The socket to which programs write its lines, if it has that in place of an address."""
         return getattr(self._keys(config), "listen", None)
+
+    def is_on_can_bus(self, config: Config) -> bool:
+        return self.is_aid and not self.listen(config) and AIDS[config.aiding[self.name].driver].on_can_bus
+
+    def bus(self, config: Config) -> Bus | None:
+        """None too if its frames come as lines of text, through a device or a TCP connection."""
+        if not (self.is_on_can_bus(config) and (address := self.address(config))):
+            return None
+        scheme, separator, channel = address.partition("://")
+        if separator:
+            return None if scheme.lower() in _SERIAL_SCHEMES else Bus(scheme.lower(), channel)
+        return None if "/" in address else Bus("socketcan", address)
 
     def baud(self, config: Config) -> int:
         baud: int = self._keys(config).baud

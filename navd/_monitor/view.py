@@ -34,7 +34,7 @@ def summary(status: Status, fix: Fix | None) -> Table:
     table.add_column(style="bold", no_wrap=True, min_width=8)
     table.add_column()
     for label, text in _rows(status, fix):
-        table.add_row(label, Text(text) if isinstance(text, str) else text)
+        table.add_row(Text(label), Text(text) if isinstance(text, str) else text)
     return table
 
 
@@ -85,7 +85,7 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
     yield "Time", _time(status)
     lock = {True: "locked", False: "unlocked", None: None}[status.clock_locked]
     details = {
-        Port.GNSS: f"{status.ephemerides} ephemerides",
+        Port.GNSS: "its own fixes" if _is_on_fixes(status) else f"{status.ephemerides} ephemerides",
         Port.CLOCK: _joined(f"modelled as {status.oscillator.upper()}", lock),
         Port.CORRECTIONS: _solution(fix) if fix else "",
     }
@@ -95,10 +95,16 @@ def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
             yield source.title, _sensor(sensor, details.get(port))
         elif port is Port.CLOCK:
             yield source.title, details[port]
+    for name, sensor in status.aiding.items():
+        yield name, _sensor(sensor)
     if sources := [_health(each) for each in status.health if each.verdict != "unused"]:
         yield "Health", Text(", ").join(sources)
     if learned := _learned(status):
         yield "Learned", learned
+
+
+def _is_on_fixes(status: Status) -> bool:
+    return any(each.source == "fixes" and each.verdict != "unused" for each in status.health)
 
 
 def _solution(fix: Fix) -> str:

@@ -9,7 +9,7 @@ from navd._engine.corrections import SENDS_RTCM_2
 from navd._model.caster import PASSWORD_IN_ADDRESS, parse_caster
 from navd._model.config import CorrectionsConfig
 from navd._model.messages import Sensor
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._service.line import Connection, Line
 from navd._service.log import log
 from navd._service.ntrip.login import MountError, RefusedError, log_in, missing_mount, read_password
@@ -43,7 +43,7 @@ class CorrectionsLine(Line):
         on_change: Callable[[Port, bool], None],
     ) -> None:
         super().__init__(
-            Port.CORRECTIONS, config.source or "", config.baud, poller, clock, on_data, on_change
+            SOURCES[Port.CORRECTIONS], config.source or "", config.baud, poller, clock, on_data, on_change
         )
         self._config, self._caster = config, parse_caster(self._name)
         self.backlog, self._just_read = b"", False

@@ -13,18 +13,21 @@ from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.messages import Status
-from navd._model.sources import Port
+from navd._model.sources import Port, sources
+from navd._service.can_bus import BusLine
 from navd._service.corrections import CorrectionsLine
 from navd._service.feeds.listeners import tcp_listener, unix_listener
 from navd._service.feeds.native import NativeFeed
 from navd._service.feeds.server import Feed
-from navd._service.line import Line
+from navd._service.inlet import Inlet
+from navd._service.line import AidLine, Line
 from navd._service.log import BURST, Allowance, log
 from navd._service.notify import Notifier
 from navd._service.poller import Poller
 from navd._service.ports import named_ports
 from navd._service.recorder import Recorder
 from navd._service.state import StateFile, state_directory
+from navd._service.throttle import Throttle
 
 _TICK_S = 0.25
 _TICKS_A_SECOND = round(1 / _TICK_S)
@@ -45,6 +48,8 @@ class Daemon:
         directory = state_directory(config)
         self._state = StateFile(directory, config) if directory else None
         self._lines: dict[Port, Line] = {}
+        self._inlets: list[Inlet] = []
+        self._throttles: list[Throttle] = []
         self._corrections: CorrectionsLine | None = None
         self._feeds: list[Feed] = []
         self._recorder: Recorder | None = None
@@ -58,12 +63,13 @@ class Daemon:
         config = self._config
         with contextlib.ExitStack() as stack:
             self._poller = stack.enter_context(contextlib.closing(Poller()))
-            memory = self._recall()
+            self._origin_gps_s = from_unix(time.time()) - self._clock()
+            memory = self._dated(self._recall())
             self._engine = Engine(config, memory)
             self._open_lines(stack)
             self._open_feeds(stack)
             if config.record.directory:
-                self._recorder = Recorder(Path(config.record.directory), config, memory, self._engine.memory)
+                self._recorder = Recorder(Path(config.record.directory), config, memory, self._learned)
                 stack.callback(self._recorder.close)
             self._resources = stack.pop_all()
         self._tick_due_s = self._clock()
@@ -112,6 +118,8 @@ class Daemon:
             self._publish_sky()
         for line in self._lines.values():
             line.tend(now_s)
+        for inlet in self._inlets:
+            inlet.tend(now_s)
         if self._recorder:
             self._recorder.tend(now_s)
         # These take turns, so that no gap between samples has to hold them all.
@@ -128,8 +136,13 @@ class Daemon:
             return Memory()
         if (memory := self._state.load()) != Memory():
             log.info(f"Starting from the state saved in {self._state.path}", code="state_loaded")
-        origin_gps_s = from_unix(time.time()) - self._clock() if memory.pose else None
-        return msgspec.structs.replace(memory, arrival_origin_gps_s=origin_gps_s)
+        return memory
+
+    def _learned(self) -> Memory:
+        return self._dated(self._engine.memory())
+
+    def _dated(self, memory: Memory) -> Memory:
+        return msgspec.structs.replace(memory, arrival_origin_gps_s=self._origin_gps_s)
 
     def _is_save_due(self, state: StateFile) -> bool:
         """The power may be cut at any moment, so a pose is saved on stopping and erased on driving off."""
@@ -144,9 +157,11 @@ class Daemon:
         status = self._engine.status(now_s)
         if self._corrections:
             self._corrections.each_second(now_s, status.corrections, self._engine.latest_fixes)
-        parts: list[Line | Recorder | None] = [*self._lines.values(), self._recorder]
+        parts: list[Line | Inlet | Recorder | None] = [*self._lines.values(), *self._inlets, self._recorder]
         problems = tuple(part.problem for part in parts if part and part.problem)
         status = msgspec.structs.replace(status, warnings=problems + status.warnings)
+        for throttle in self._throttles:
+            status = throttle.report(status, now_s)
         for feed in self._feeds:
             feed.status(status)
             feed.each_second()
@@ -164,15 +179,24 @@ class Daemon:
                 line.write(data)
 
     def _open_lines(self, stack: contextlib.ExitStack) -> None:
+        config, every = self._config, sources(self._config)
         wiring = self._poller, self._clock, self._navigate, self._engine.port_changed
-        for port, (name, baud) in named_ports(self._config).items():
+        for port, (name, baud) in named_ports(config).items():
             line: Line
             if port is Port.CORRECTIONS:
-                line = self._corrections = CorrectionsLine(self._config.corrections, *wiring)
+                line = self._corrections = CorrectionsLine(config.corrections, *wiring)
+            elif bus := every[port].bus(config):
+                line = BusLine(every[port], bus, config, *wiring)
             else:
-                line = Line(port, name, baud, *wiring)
+                line = (AidLine if every[port].is_aid else Line)(every[port], name, baud, *wiring)
             self._lines[port] = stack.enter_context(contextlib.closing(line))
             line.start()
+        for source in every.values():
+            if path := source.listen(config):
+                inlet = Inlet(source, Path(path), self._poller, self._clock, self._navigate)
+                self._inlets.append(stack.enter_context(contextlib.closing(inlet)))
+        limited = *self._inlets, *(line for line in self._lines.values() if isinstance(line, AidLine))
+        self._throttles = [each.throttle for each in limited]
 
     def _open_feeds(self, stack: contextlib.ExitStack) -> None:
         output = self._config.output

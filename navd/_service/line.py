@@ -7,15 +7,17 @@ import select
 import socket
 import threading
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import serial
 
 from navd._model.messages import Notice
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port, Source
 from navd._service.log import log
 from navd._service.poller import Poller
 from navd._service.ports import PortBusyError, open_port
+from navd._service.throttle import CUT, Throttle
 from navd_drivers._errors import UsageError, UserError
 
 _READ_BYTES = 8192
@@ -64,7 +66,7 @@ class Line:
 
     def __init__(
         self,
-        port: Port,
+        source: Source,
         name: str,
         baud: int,
         poller: Poller,
@@ -72,8 +74,7 @@ class Line:
         on_data: Callable[[Port, bytes, float], None],
         on_change: Callable[[Port, bool], None],
     ) -> None:
-        self._port, self._name, self._baud = port, name, baud
-        self._source = SOURCES[port]
+        self._source, self._port, self._name, self._baud = source, source.port, name, baud
         self._poller, self._clock = poller, clock
         self._on_data, self._on_change = on_data, on_change
         self._connection: Connection | None = None
@@ -123,9 +124,12 @@ class Line:
             self._lost()
             return
         self._received_s = self._clock()
-        self._on_data(self._port, data, self._received_s)
+        self._pass_on(data)
         if not self._announced:
             self._announce()
+
+    def _pass_on(self, data: bytes) -> None:
+        self._on_data(self._port, data, self._received_s)
 
     def _announce(self) -> None:
         self._announced, self.problem = True, None
@@ -200,7 +204,23 @@ class Line:
             log.warning(problem.message, code=problem.code)
 
     def _code(self, event: str) -> str:
-        return f"{self._source.name}_port_{event}"
+        return self._source.code(f"port_{event}")
+
+
+class AidLine(Line):
+    """An aiding source's. It may be a network's, which no baud rate limits."""
+
+    _has_dropped = False
+
+    @cached_property
+    def throttle(self) -> Throttle:
+        return Throttle(self._source)
+
+    def _pass_on(self, data: bytes) -> None:
+        is_admitted = self.throttle.admits(data, self._received_s)
+        if is_admitted:
+            super()._pass_on(CUT + data if self._has_dropped else data)
+        self._has_dropped = not is_admitted
 
 
 def _close(connection: Connection | None) -> None:

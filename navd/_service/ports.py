@@ -6,12 +6,13 @@ import fcntl
 import grp
 import os
 import termios
+from pathlib import Path
 from typing import cast
 
 import serial
 
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port, sources
 from navd_drivers._errors import UsageError, UserError
 
 _PTY_MAJORS = range(136, 144)
@@ -23,20 +24,28 @@ class PortBusyError(UserError):
 
 def named_ports(config: Config) -> dict[Port, tuple[str, int]]:
     """The name and the baud rate of each port that live navigation opens."""
-    required = (source for source in SOURCES.values() if source.required)
-    if missing := [f"{each.name}.{each.address_key}" for each in required if not each.address(config)]:
+    every = sources(config).values()
+    required = (each for each in every if (each.required or each.is_aid) and not each.listen(config))
+    if missing := [f"{each.section}.{each.address_key}" for each in required if not each.address(config)]:
         raise UsageError(
             f"the configuration has no {' and no '.join(missing)}. "
-            'Name each device in its section, such as port = "/dev/ttyUSB0".'
+            'Name each device in its section, such as port = "/dev/ttyUSB0", or give a socket as `listen`.'
         )
     ports = {
         source.port: (name, source.baud(config))
-        for source in sorted(SOURCES.values(), key=lambda source: source.priority)
+        for source in sorted(every, key=lambda source: source.priority)
         if (name := source.address(config)) and source.carrier(config) is None
     }
-    if len({os.path.realpath(name) for name, _ in ports.values()}) < len(ports):
+    names = {name for name, _ in ports.values()}
+    if len(set(map(os.path.realpath, names))) < len(names):
         raise UsageError("two ports in the configuration are links to the same device. Check with `ls -l`.")
     return ports
+
+
+def named_sockets(config: Config) -> dict[str, Path]:
+    """Each socket that live navigation makes, by its key."""
+    named = {f"{each.section}.listen": each.listen(config) for each in sources(config).values()}
+    return {key: Path(path) for key, path in (named | {"output.socket": config.output.socket}).items() if path}
 
 
 def unopened_port(name: str, baud: int) -> serial.Serial:

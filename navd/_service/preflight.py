@@ -3,24 +3,31 @@
 import os
 import stat
 from collections.abc import Iterator
-from pathlib import Path
 
 from navd._model.caster import PASSWORD_IN_ADDRESS, parse_caster
 from navd._model.config import Config, CorrectionsConfig
+from navd._model.sources import sources
+from navd._service.can_bus import check_bus
 from navd._service.feeds.listeners import check_socket_path, tcp_address
-from navd._service.ports import named_ports, unopened_port
+from navd._service.ports import named_ports, named_sockets, unopened_port
 from navd_drivers._errors import UsageError
 
 
 def check_ports(config: Config) -> None:
-    for name, baud in named_ports(config).values():
-        if not parse_caster(name):
+    for port, (name, baud) in named_ports(config).items():
+        if bus := sources(config)[port].bus(config):
+            check_bus(bus)
+        elif not parse_caster(name):
             unopened_port(name, baud)
 
 
 def check_feeds(config: Config) -> None:
     output = config.output
-    check_socket_path(Path(output.socket))
+    owners: dict[str, str] = {}
+    for key, path in named_sockets(config).items():
+        check_socket_path(path, key)
+        if (owner := owners.setdefault(os.path.realpath(path), key)) != key:
+            raise UsageError(f"{owner} and {key} are both {path}. Give each a socket of its own.")
     named = {"output.gpsd": output.gpsd, "output.nmea": output.nmea}
     addresses = [tcp_address(key, address) for key, address in named.items() if address]
     if len(set(addresses)) < len(addresses):
@@ -29,10 +36,15 @@ def check_feeds(config: Config) -> None:
 
 def doubts(config: Config) -> Iterator[str]:
     """What would not stop the daemon from starting, but is probably a mistake."""
-    for name, _ in named_ports(config).values():
-        if "://" not in name and not os.path.exists(name):
+    for port, (name, _) in named_ports(config).items():
+        source = sources(config)[port]
+        bus = source.bus(config)
+        if source.is_on_can_bus(config) and not bus and "://" not in name:
+            yield f"{name} would be read as candump's lines. For a serial adapter, write slcan://{name}."
+        path = f"/sys/class/net/{bus.channel}" if bus and bus.interface == "socketcan" else name
+        if "://" not in path and not os.path.exists(path):
             yield f"{name} does not exist now. navd would start, and wait for it."
-        elif os.path.isfile(name) or os.path.isdir(name):
+        elif not bus and (os.path.isfile(name) or os.path.isdir(name)):
             yield f"{name} is not a serial port. To use a recording, see `navd replay` and `navd hil play`."
     yield from _password_doubts(config.corrections)
     directories = {"record.directory": config.record.directory, "state.directory": config.state.directory}

@@ -6,12 +6,12 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 from navd._model.config import Config
 from navd._service.feeds.listeners import refuse_if_taken
 from navd._service.log import log, logging_to
 from navd._service.notify import Notifier
+from navd._service.ports import named_sockets
 from navd._service.preflight import check_feeds, check_ports
 
 # How long the recorder, catching up after a slow disk, may keep the interpreter from the loop.
@@ -26,7 +26,8 @@ def run(config: Config) -> None:
     # What can be refused at once should not have to wait for numba.
     check_ports(config)
     check_feeds(config)
-    refuse_if_taken(Path(config.output.socket))
+    for key, path in named_sockets(config).items():
+        refuse_if_taken(path, key)
 
     with logging_to(sys.stderr.fileno()), contextlib.closing(Notifier()) as notifier:
         gc.disable()  # start-up makes many objects and next to no garbage

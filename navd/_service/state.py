@@ -23,6 +23,7 @@ VERSION = 2  # it added the pose
 STALE_DAYS = 30
 
 _LARGEST_BYTES = 4_000_000
+_IMPLIED = {"imu.mounting_deg": [0.0, 0.0, 0.0]}  # by a file from before there was such a key
 _READ_ONLY = "The saved pose is not resumed, because it could not be erased on driving off. Make {} writable."
 
 
@@ -114,7 +115,8 @@ class StateFile:
             state = msgspec.json.decode(envelope.state, type=_State)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise _UnusableError(f"is damaged ({error})") from None
-        if changed := [key for key, value in self._rig.items() if state.rig.get(key, value) != value]:
+        saved = _IMPLIED | state.rig
+        if changed := [key for key, value in self._rig.items() if saved.get(key, value) != value]:
             raise _UnusableError(f"is from another rig ({', '.join(changed)} changed)")
         # An age below zero only means that the computer has not learned the date yet.
         if (age_days := (time.time() - state.saved_unix_s) / DAY_S) > STALE_DAYS:
@@ -138,6 +140,7 @@ def _rig(config: Config) -> dict[str, Any]:
     return {
         "imu.driver": config.imu.driver,
         "imu.axes": config.imu.axes,
+        "imu.mounting_deg": list(config.imu.mounting_deg),
         "imu.gyro_bias_deg_hr": config.imu.gyro_bias_deg_hr,
         "imu.accel_bias_mg": config.imu.accel_bias_mg,
         "vehicle.antenna_lever_arm_m": list(config.vehicle.antenna_lever_arm_m),

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
 from navd._service import line as line_module
 from navd._service.line import Line
 from navd._service.ports import PortBusyError
@@ -15,7 +15,7 @@ class Watched:
         self.clock, self.poller = Clock(), poller
         self.received, self.changes = [] if received is None else received, []
         self.line = Line(
-            port, str(name), 115200, poller, self.clock, self.receive, lambda _, now: self.changes.append(now)
+            SOURCES[port], str(name), 115200, poller, self.clock, self.receive, lambda _, now: self.changes.append(now)
         )
         self.line.start()
 

@@ -1,4 +1,4 @@
-"""Claiming the address that a feed is served on."""
+"""Claiming the address that a feed is served on, or that a source is written to."""
 
 import contextlib
 import errno
@@ -13,45 +13,47 @@ from pathlib import Path
 from navd_drivers._errors import UsageError, UserError
 
 _BACKLOG = 128
+_MODE = 0o660
 _LONGEST_PATH_BYTES = 107
 _LOCK_PATIENCE_S = 1.0  # a navd that is starting holds the lock for a few system calls
 
 
-def check_socket_path(path: Path) -> None:
+def check_socket_path(path: Path, key: str = "output.socket") -> None:
     if len(os.fsencode(path)) > _LONGEST_PATH_BYTES:
-        raise UsageError(f"output.socket: {path} is too long. Linux allows {_LONGEST_PATH_BYTES} bytes.")
+        raise UsageError(f"{key}: {path} is too long. Linux allows {_LONGEST_PATH_BYTES} bytes.")
     if os.path.lexists(path) and not stat.S_ISSOCK(path.lstat().st_mode):
-        raise UsageError(f"output.socket: {path} exists and is not a socket. Choose another path.")
+        raise UsageError(f"{key}: {path} exists and is not a socket. Choose another path.")
 
 
-def refuse_if_taken(path: Path) -> None:
+def refuse_if_taken(path: Path, key: str = "output.socket") -> None:
     """Raise unless `path` is free, or is a socket that nobody listens on any more."""
-    check_socket_path(path)
+    check_socket_path(path, key)
     if not os.path.lexists(path):
         return
     with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
         outcome = probe.connect_ex(str(path))
     if outcome not in (errno.ECONNREFUSED, errno.ENOENT):
-        raise UserError(f"{path} is in use: is navd already running? Stop it, or set another output.socket.")
+        raise UserError(f"{path} is in use: is navd already running? Stop it, or set another {key}.")
 
 
 @contextlib.contextmanager
-def unix_listener(path: Path) -> Iterator[socket.socket]:
+def unix_listener(path: Path, key: str = "output.socket") -> Iterator[socket.socket]:
     """A socket that only our user and group can open, and that is removed afterwards."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as listener:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with _locked(path.parent):  # two daemons that start together must not both find it stale
-                refuse_if_taken(path)
+                refuse_if_taken(path, key)
                 path.unlink(missing_ok=True)
+                os.fchmod(listener.fileno(), _MODE)  # bind() makes the file with this, less the umask
                 listener.bind(str(path))
-                path.chmod(0o660)  # nobody can connect before listen()
+                path.chmod(_MODE)
                 listener.listen(_BACKLOG)
                 ours = path.stat()
         except OSError as error:
             raise UserError(
                 f"cannot create the socket {path}: {error.strerror}. "
-                "Set output.socket to a path that this user can write."
+                f"Set {key} to a path that this user can write."
             ) from error
         try:
             yield listener
