@@ -72,7 +72,7 @@ install_release() {
     chmod 755 "$release"
     echo "Installing navd and its dependencies into $release"
     "$python" -m venv "$release" || fail "cannot make a virtual environment. On Debian: apt install python3-venv"
-    "$release/bin/python" -m pip install --quiet --disable-pip-version-check "$(dirname "$here")[report]" ||
+    "$release/bin/python" -m pip install --quiet --disable-pip-version-check "$(dirname "$here")[can,report]" ||
         fail "pip failed, so nothing has been changed."
     "$release/bin/navd" --version || fail "the new navd does not start, so nothing has been changed."
     if system_is_live && [ -e "$config" ]; then

@@ -11,7 +11,8 @@ import pytest
 import navd
 from navd._cli import navd as commands
 from navd._model import codes
-from navd._model.sources import SOURCES
+from navd._model.config import AidingConfig, Config
+from navd._model.sources import sources
 from tests.support import ROOT
 
 CODE = re.compile(r"[a-z]+(_[a-z]+)*")
@@ -67,14 +68,16 @@ def spellings(expression):
 
 def composed_codes():
     """Those that are put together from a source's name."""
-    for source in SOURCES.values():
-        yield from (f"{source.name}_port_{event}" for event in ("missing", "lost", "silent", "receiving"))
+    for source in sources(Config(aiding={"any": AidingConfig()})).values():
+        yield from (source.code(f"port_{event}") for event in ("missing", "lost", "silent", "receiving"))
     for node in nodes():
         match node:
             case ast.Assign(targets=[ast.Name(id="trouble")], value=ast.Constant(value=event)):
                 yield f"corrections_port_{event}"
             case ast.Call(func=ast.Attribute(attr="_report"), args=[ast.Constant(value=str(event)), _]):
                 yield f"{WORD}_port_{event}"
+            case ast.Call(func=ast.Attribute(attr="code"), args=[ast.Constant(value=str(trouble))]):
+                yield f"{WORD}_{trouble}"
 
 
 @functools.cache

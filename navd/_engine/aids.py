@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 from navd._engine.dating import WILD_S, Dating, describe_wild_time, with_time
 from navd._engine.sensors import Line
@@ -10,6 +11,7 @@ from navd._model.config import AidingConfig, Config
 from navd._model.messages import Sensor
 from navd._model.sources import AID_SILENCE_S, Port, sources
 from navd._model.warnings import Warnings
+from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._records import Counts, Decoder, Record
 from navd_drivers._records.aiding import Measurement, Position, Velocity
 from navd_drivers._records.gpstime import is_plausible
@@ -21,7 +23,7 @@ _LONGEST_GAP_S = 1800.0
 @dataclasses.dataclass
 class _Aid:
     line: Line
-    decoder: Decoder | None = None
+    decoder: AidDecoder | None = None
     is_on_receiver: bool = False  # whose own fixes must not be counted twice
     withheld: int = 0
 
@@ -46,14 +48,18 @@ class Aids:
             aid = self._aids[source.name] = _Aid(lines[port])
             if source.address(config) or source.listen(config):
                 read = port if (carrier := source.carrier(config)) is None else carrier
-                aid.decoder = self.decoders[port] = source.decoder(config)
+                aid.decoder = self.decoders[port] = cast(AidDecoder, source.decoder(config))
                 aid.is_on_receiver = read in receiver_ports
                 self.readers.setdefault(read, []).append(source.name)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None, now_s: float) -> None:
+        near = self._dating.imu() or self._dating.receiver
         for name in self.readers[port]:
             aid = self._aids[name]
-            records = aid.decoder.feed(data) if aid.decoder else []
+            assert aid.decoder
+            if near:
+                aid.decoder.set_time(near.at(arrival_s))
+            records = aid.decoder.feed(data)
             if aid.is_on_receiver:
                 records = [each for each in records if not isinstance(each, Position | Velocity)]
             self.accept(name, records, arrival_s, now_s)

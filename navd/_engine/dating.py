@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from navd._engine.timeline import LATEST_S
 from navd_drivers._records.aiding import Measurement, Position
-from navd_drivers._records.gpstime import WEEK_S, leap_seconds
+from navd_drivers._records.gpstime import EARLIEST_GPS_S, WEEK_S, leap_seconds
 
 WILD_S = 2 * LATEST_S  # anything nearer may only be late, or have a delay that is configured
 _CALENDAR_WAIT_S = 2.2  # for a true time. The calendar may be years out, and fixes cannot go back
@@ -39,7 +39,9 @@ class Dating:
         if arrival_s is None or self._origin_gps_s is None:
             return None
         self._first_asked_s = min(self._first_asked_s, arrival_s)
-        return self._origin_gps_s + arrival_s if arrival_s - self._first_asked_s > _CALENDAR_WAIT_S else None
+        if arrival_s - self._first_asked_s <= _CALENDAR_WAIT_S:
+            return None
+        return max(self._origin_gps_s, EARLIEST_GPS_S) + arrival_s  # a computer without a battery wakes in 1970
 
 
 class Continuity:

@@ -12,8 +12,10 @@ from navd._engine.aids import Aids
 from navd._engine.corrections import BaseRecords
 from navd._engine.dating import Dating, Mark
 from navd._engine.datums import add_utc_and_sea_level
+from navd._engine.imu_lines import ImuLines
 from navd._engine.own_fixes import OwnFixes
 from navd._engine.receiver_control import ReceiverControl
+from navd._engine.refusals import Refusals
 from navd._engine.resume import Resumption
 from navd._engine.sky import describe_sky
 from navd._engine.status import Rig
@@ -84,6 +86,9 @@ class Engine:
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)
         self._control = ReceiverControl(config.gnss, imu_driver if self._one_cable else None)
         self._decoders = {port: source.decoder(config) for port, source in SOURCES.items()}
+        # For a stream whose times may lack the week or the date.
+        self._set_imu_time = getattr(self._decoders[Port.IMU], "set_time", None)
+        self._set_receiver_time = getattr(self._decoders[Port.GNSS], "set_time", None)
         self._rig = Rig(config)
         self._lines = self._rig.lines
         self._gnss, self._imu, self._clock = (self._lines[port] for port in (Port.GNSS, Port.IMU, Port.CLOCK))
@@ -93,8 +98,11 @@ class Engine:
         self._own_fixes = OwnFixes(config, self._dating, self._imu_clock, self._warnings)
         self._aids = Aids(config, self._lines, self._dating, self._timeline, self._warnings)
         self._aided_ports = self._aids.readers
-        dated = self._decoders[Port.IMU], *self._aids.decoders.values()  # whose times may need a week
-        self._time_setters = [each.set_time for each in dated if hasattr(each, "set_time")]
+        self._imu_lines = ImuLines(self._dating, self._warnings) if config.imu.listen else None
+        self._refusals = [
+            Refusals(self._sources[port], decoder, self._lines[port])
+            for port, decoder in (self._decoders | self._aids.decoders).items()
+        ]
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
@@ -125,7 +133,10 @@ class Engine:
         line.bytes_s = self._now_s if arrival_s is None else arrival_s
         fixes = NO_FIXES
         if line is self._imu or line is self._clock:
-            fixes = self.accept(self._decoders[port].feed(data), arrival_s)
+            records = self._decoders[port].feed(data)
+            if self._imu_lines and arrival_s is not None:
+                records = self._imu_lines.timed(records, arrival_s)
+            fixes = self.accept(records, arrival_s)
         elif line is self._gnss:
             fixes = self.accept(self._decode_receiver(data, arrival_s), arrival_s)
         elif line is self._base:
@@ -137,6 +148,8 @@ class Engine:
 
     def _decode_receiver(self, data: bytes, arrival_s: float | None) -> list[Record]:
         self._own_fixes.bytes_arrived()
+        if self._set_receiver_time and not self._own_fixes.may_be_raw and (imu := self._imu_mark()):
+            self._set_receiver_time(imu.gps_s)
         if self._one_cable:  # among samples, an epoch has no first byte
             return self._decoders[Port.IMU].feed(data) + self._decoders[Port.GNSS].feed(data)
         self._imu_clock.receiver_bytes_arrived(arrival_s)
@@ -247,8 +260,8 @@ class Engine:
     def _update(self, gps_s: float, add: Callable[[bool], Table], arrival_s: float | None) -> Table:
         """What an epoch and a receiver's own fix have in common."""
         self._dating.receiver = Mark(gps_s, self._now_s)
-        for set_time in self._time_setters:
-            set_time(gps_s)
+        if self._set_imu_time:
+            self._set_imu_time(gps_s)
         imu_silent = self._mapping is None or (arrival_s is not None and self._imu.is_silent(arrival_s))
         fixes = add(imu_silent)
         # Without arrival times, only new samples show that the IMU has not stopped.
@@ -349,7 +362,7 @@ class Engine:
 
     def status(self, now_s: float | None = None) -> Status:
         now_s = self._warnings.now_s = self._now_s if now_s is None else now_s
-        withheld = {Port.GNSS: self._timeline.dropped_epochs + self._own_fixes.withheld}
+        withheld = {Port.GNSS: self._timeline.dropped_epochs + self._own_fixes.withheld, Port.IMU: self._imu_lines.withheld if self._imu_lines else 0}
         sensors: dict[str, Any] = {
             source.name: self._lines[port].report(now_s, self._decoders[port].counts, withheld.get(port, 0))
             for port, source in SOURCES.items()
@@ -360,7 +373,7 @@ class Engine:
         week, tow_s = to_week(gps_s) if is_plausible(gps_s) else (None, None)
         navigator, guessed = self._navigator, is_guess(self._mapping)
         timed = self._mapping is not None and not guessed
-        time_source = "host" if guessed else self._imu_clock.source
+        time_source = "host" if guessed or self._own_fixes.is_by_calendar else self._imu_clock.source
         telemetry = None if self._clock.is_silent(now_s) else self._rig.telemetry
         return Status(
             status=STATUSES[int(self._fixes[-1]["status"])] if is_current else "waiting",
@@ -390,6 +403,8 @@ class Engine:
         problem = self._control.setup.problem(self._warnings.now_s)
         self._warnings.condition("gnss_set_up", None if self._own_fixes.in_use else problem)
         self._base_records.review(self._warnings)
+        for refusals in self._refusals:
+            refusals.review(self._warnings)
         self._health.review()
         if (offset_s := self._navigator.time_offset.surprise_s) is not None:
             gps_s, configured_s = self._navigator.epoch_gps_s, self.config.imu.time_offset_s

@@ -2,6 +2,7 @@
 
 from navd._engine.dating import Continuity, Dating, Mark, describe_wild_time, with_time
 from navd._model.config import Config
+from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._records.aiding import Position
@@ -13,8 +14,9 @@ _RAW_SILENCE_S = 3.5  # a line may lose two epochs in a row at 1 Hz, and still h
 class OwnFixes:
     def __init__(self, config: Config, dating: Dating, imu_clock: ImuClock, warnings: Warnings) -> None:
         self._config, self._dating, self._imu_clock, self._warnings = config.gnss, dating, imu_clock, warnings
-        self.may_be_raw = not config.gnss.listen and config.gnss.driver != "nmea"
+        self.may_be_raw = not SOURCES[Port.GNSS].may_lapse(config)
         self.in_use = False
+        self.is_by_calendar = False  # no device has given the time, so it is only the computer's
         self.withheld = 0
         self._awaits_raw = False
         self._raw_gps_s: float | None = None  # of the last raw epoch, or of the start of the wait for one
@@ -31,7 +33,7 @@ class OwnFixes:
         self._awaits_raw = self.may_be_raw
 
     def epoch_seen(self, gps_s: float) -> None:
-        self._raw_gps_s, self.in_use = gps_s, False
+        self._raw_gps_s, self.in_use, self.is_by_calendar = gps_s, False, False
 
     def admit(self, fix: Position, arrival_s: float | None) -> Position | None:
         """The fix with its time, if it is to be used. The IMU's clock is told of its arrival."""
@@ -45,8 +47,10 @@ class OwnFixes:
             return None
         self.in_use = True
         if fix.gps_s is not None:
+            self.is_by_calendar = False
             self._imu_clock.epoch_arrived(gps_s, arrival_s)
             return fix
+        self.is_by_calendar |= not (self._dating.imu() or self._dating.receiver)
         if arrival_s is not None:  # the IMU dated it, so the IMU's clock must follow the computer's instead
             self._first_undated = self._first_undated or Mark(gps_s, arrival_s)
             self._imu_clock.epoch_arrived(self._first_undated.at(arrival_s), arrival_s)

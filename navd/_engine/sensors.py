@@ -12,11 +12,14 @@ _BAUDS = (115200, 230400, 460800, 921600)
 class Line:
     """Times are arrival times, or measurement times for loose files."""
 
-    def __init__(self, used: bool, baud: int, silence_s: float) -> None:
+    def __init__(self, used: bool, baud: int, silence_s: float, may_lapse: bool = False) -> None:
+        """One that `may_lapse` sends good frames with no record when it has nothing to report."""
         self.used, self.is_open = used, True
         self.bytes_s = self.records_s = -math.inf  # when each last came
         self.byte_count = self.record_count = 0
         self._baud, self._silence_s = baud, silence_s
+        self._may_lapse = may_lapse
+        self._frames, self._framed_s = 0, -math.inf
         self._window = -math.inf, 0, 0
         self._record_rate_hz: float | None = None
         self._byte_rate_hz = 0.0
@@ -31,6 +34,8 @@ class Line:
             if -math.inf < since_s < now_s:
                 self._byte_rate_hz = (self.byte_count - byte_count) / (now_s - since_s)
                 self._record_rate_hz = round((self.record_count - record_count) / (now_s - since_s), 1)
+        if self._may_lapse and counts.frames > self._frames:
+            self._frames, self._framed_s = counts.frames, now_s
         return Sensor(
             state=self._state(now_s),
             rate_hz=self._record_rate_hz if self.used else None,
@@ -57,4 +62,4 @@ class Line:
             return "missing"
         if not self.is_silent(now_s):
             return "ok"
-        return "garbled" if now_s - self.bytes_s < self._silence_s else "silent"
+        return "garbled" if now_s - self.bytes_s < self._silence_s < now_s - self._framed_s else "silent"

@@ -14,7 +14,7 @@ class Rig:
 
     def __init__(self, config: Config) -> None:
         self.lines = {
-            port: Line(source.is_used(config), source.baud(config), source.silence_s)
+            port: Line(source.is_used(config), source.baud(config), source.silence_s, source.may_lapse(config))
             for port, source in sources(config).items()
         }
         self.health = ImuHealth(())
@@ -22,15 +22,16 @@ class Rig:
         self._wired = [
             source
             for source in sources(config).values()
-            if source.carrier(config) is None and not source.listen(config)
+            if source.carrier(config) is None and not (source.listen(config) or source.bus(config))
         ]
+        self._has_port = not config.gnss.listen
         self._unreadable = (
             f'The receiver\'s bytes do not fit `gnss.driver = "{config.gnss.driver}"`. Check that key and '
-            "the baud, and that the receiver sends more than NMEA. `navd doctor` tells these apart."
+            'the baud. For a receiver that sends only NMEA, set it to "nmea". `navd doctor` tells these apart.'
         )
 
     def review(self, warnings: Warnings, receiver: Counts) -> None:
-        is_unreadable = not receiver.frames and receiver.skipped_bytes > _UNREADABLE_BYTES
+        is_unreadable = self._has_port and not receiver.frames and receiver.skipped_bytes > _UNREADABLE_BYTES
         warnings.condition("gnss_unreadable", self._unreadable if is_unreadable else None)
         faults, telemetry = ", ".join(self.health.faults), self.telemetry
         warnings.condition("imu_fault", faults and f"The IMU reports a fault: {faults}.")

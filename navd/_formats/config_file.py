@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
+from navd._formats.config_dbc import with_dbc_texts
 from navd._formats.config_rules import MistakeError, check_together, shown
 from navd._frames.axes import ALL_AXES
 from navd._model.config import AidingConfig, Config
@@ -49,7 +50,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     path = Path(path)
     text = _read(path)
     try:
-        return _convert(tomllib.loads(text))
+        return with_dbc_texts(_convert(tomllib.loads(text)), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(_explain_syntax(path, text, error)) from None
     except (RecursionError, ValueError):
@@ -62,7 +63,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
 def config_from(document: Mapping[str, Any]) -> Config:
     """As `load_config`, from a program's dict of sections, which may hold tuples, arrays and paths."""
     try:
-        return _convert(json.loads(json.dumps(dict(document), default=_plain)))
+        return with_dbc_texts(_convert(json.loads(json.dumps(dict(document), default=_plain))), Path())
     except MistakeError as mistake:
         raise UsageError(str(mistake)) from None
 

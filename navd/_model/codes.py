@@ -24,21 +24,31 @@ _PORTS = Section(
     "",
     (
         Entry(
-            "gnss_port_missing imu_port_missing clock_port_missing",
+            "gnss_port_missing imu_port_missing clock_port_missing aid_port_missing",
             "The port cannot be opened",
             "Plug the device in, and check [its udev rule](service.md#4-name-the-ports). If permission is "
             "denied, join the group that the message names, or [widen the sandbox](service.md#the-sandbox)",
         ),
         Entry(
-            "gnss_port_lost imu_port_lost clock_port_lost",
+            "gnss_port_lost imu_port_lost clock_port_lost aid_port_lost",
             "The device was unplugged. navd reopens it",
             "If this recurs, check the cable and the USB hub's power",
         ),
         Entry(
-            "gnss_port_silent imu_port_silent clock_port_silent",
-            "The port is open, but no bytes come",
+            "gnss_port_silent imu_port_silent clock_port_silent aid_port_silent",
+            "The port is open but no bytes come, or no program writes to the `listen` socket",
             "Check the device's power, that its transmit line goes to the computer's receive line, and "
             "that its output is on",
+        ),
+        Entry(
+            "gnss_port_flooded imu_port_flooded aid_port_flooded",
+            "A source is over [its limit](service.md#sockets-that-programs-write-to), and the excess is left out",
+            "Lower its rate",
+        ),
+        Entry(
+            "input_time",
+            "A fix, or a sample on `imu.listen`, was dated over 5 s from its neighbours, and was left out",
+            "Correct the time at its source",
         ),
         Entry(
             "gnss_unreadable",
@@ -51,7 +61,7 @@ _PORTS = Section(
             "Correct `gnss.receiver_port`, or see what [the receiver](receivers.md) needs",
         ),
         Entry(
-            "gnss_line_full imu_line_full corrections_line_full",
+            "gnss_line_full imu_line_full corrections_line_full aid_line_full",
             "The line is too slow for what the device sends",
             "Raise the baud at both ends, or turn off unused messages",
         ),
@@ -133,6 +143,11 @@ _IMU = Section(
             "[Measure it](imu.md#the-lever-arm) again. The message gives navd's estimate",
         ),
         Entry(
+            "imu_mounting",
+            "The IMU sits far from `imu.mounting_deg`. navd has learned how",
+            "Set that key to the figures in the message",
+        ),
+        Entry(
             "imu_degraded",
             "Gravity or the satellites contradict the IMU, so navd trusts it less",
             "Configure its real [noise and bias](imu.md#noise-and-bias), and run the doctor",
@@ -173,6 +188,38 @@ _IMU = Section(
             "odometer_silent",
             "No wheel speed comes",
             "Turn on that output of the IMU, or set `vehicle.odometer = false`",
+        ),
+    ),
+)
+
+_AIDING = Section(
+    "Aiding sources",
+    "Each message names the source.",
+    (
+        Entry(
+            "aid_damaged",
+            "A line or a frame was left out: it is broken or too long, or has NaN or an impossible value",
+            "Follow the message, which says which",
+        ),
+        Entry(
+            "aid_time",
+            "A measurement was dated over 5 s from the IMU's time, and was left out",
+            "Correct its time scale or its week, or leave the time out",
+        ),
+        Entry(
+            "aid_dropped",
+            "The source keeps contradicting the filter, and is not used until it agrees",
+            "Check its wiring, its units, `lever_arm_m` and `delay_s`",
+        ),
+        Entry(
+            "aid_offset",
+            "A heading or odometry points far from its `yaw_offset_deg`. navd has learned the angle",
+            "Set that key as the message says",
+        ),
+        Entry(
+            "aid_unused",
+            "The filter has no room for so many sources and kinds, or the measurements come over 2.5 s late",
+            "Leave some out with `kinds`, or send them sooner",
         ),
     ),
 )
@@ -353,7 +400,7 @@ _SERVICE = Section(
             "A client stopped reading, or sent too much",
             "Make it [read continuously](python.md#staying-current)",
         ),
-        Entry("client_refused", "A feed has [too many clients](feeds.md#limits)", "Close some"),
+        Entry("client_refused", "A feed has [too many clients](feeds.md#limits), or a `listen` socket too many writers", "Close some"),
         Entry(
             "recorder_failed",
             "A capture cannot be written",
@@ -383,7 +430,7 @@ _REPLAY = Section(
         Entry("input_skipped", "Part of a file was left out", "See the line that the message names"),
         Entry(
             "input_damaged",
-            "A file, or what a `Navigator` is given, has damaged frames",
+            "A file, a stream of NMEA or JSON, or what a `Navigator` is given, has damaged frames or lines",
             "Check the cable, and that the program passes on every byte",
         ),
         Entry(
@@ -457,7 +504,8 @@ _INFORMATION = Section(
         ),
         Entry("status", "The status, the time source or what navd is waiting for has changed"),
         Entry(
-            "gnss_port_receiving imu_port_receiving clock_port_receiving corrections_port_receiving",
+            "gnss_port_receiving imu_port_receiving clock_port_receiving corrections_port_receiving "
+            "aid_port_receiving",
             "Bytes have started to come from that port",
         ),
         Entry("state_loaded", "navd started from its saved state"),
@@ -465,4 +513,4 @@ _INFORMATION = Section(
     ),
 )
 
-SECTIONS = (_PORTS, _RECEIVER, _IMU, _BASE, _FILTER, _TIME, _SERVICE, _REPLAY, _DIAGNOSIS, _INFORMATION)
+SECTIONS = (_PORTS, _RECEIVER, _IMU, _AIDING, _BASE, _FILTER, _TIME, _SERVICE, _REPLAY, _DIAGNOSIS, _INFORMATION)

@@ -95,6 +95,12 @@ class Source:
         """The socket to which programs write its lines, if it has that in place of an address."""
         return getattr(self._keys(config), "listen", None)
 
+    def may_lapse(self, config: Config) -> bool:
+        """Whether it gives only measurements, such as fixes, which stop in a tunnel as raw epochs do not."""
+        if self.port is Port.GNSS:
+            return bool(config.gnss.listen) or not RECEIVERS[config.gnss.driver].gives_raw
+        return self.is_aid
+
     def is_on_can_bus(self, config: Config) -> bool:
         return self.is_aid and not self.listen(config) and AIDS[config.aiding[self.name].driver].on_can_bus
 
@@ -129,6 +135,10 @@ class Source:
             options = options._replace(
                 dbc_text=keys.dbc_text, speed_signals=keys.speed, baseline_m=keys.baseline_m
             )
+        if self.port is Port.IMU and config.imu.listen:
+            from navd_drivers._devices.measurement_text.samples import JsonSamplesDecoder
+
+            return JsonSamplesDecoder(near_gps_s)
         return self.driver(config).decoder(options)
 
     def _keys(self, config: Config) -> Any:
