@@ -45,12 +45,10 @@ class Aids:
         for port, source in sources(config).items():
             if not source.is_aid:
                 continue
-            aid = self._aids[source.name] = _Aid(lines[port])
-            if source.address(config) or source.listen(config):
-                read = port if (carrier := source.carrier(config)) is None else carrier
-                aid.decoder = self.decoders[port] = cast(AidDecoder, source.decoder(config))
-                aid.is_on_receiver = read in receiver_ports
-                self.readers.setdefault(read, []).append(source.name)
+            read = port if (carrier := source.carrier(config)) is None else carrier
+            decoder = self.decoders[port] = cast(AidDecoder, source.decoder(config))
+            self._aids[source.name] = _Aid(lines[port], decoder, read in receiver_ports)
+            self.readers.setdefault(read, []).append(source.name)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None, now_s: float) -> None:
         near = self._dating.imu() or self._dating.receiver

@@ -41,7 +41,9 @@ class Dating:
         self._first_asked_s = min(self._first_asked_s, arrival_s)
         if arrival_s - self._first_asked_s <= _CALENDAR_WAIT_S:
             return None
-        return max(self._origin_gps_s, EARLIEST_GPS_S) + arrival_s  # a computer without a battery wakes in 1970
+        return (
+            max(self._origin_gps_s, EARLIEST_GPS_S) + arrival_s
+        )  # a computer without a battery wakes in 1970
 
 
 class Continuity:

@@ -98,7 +98,9 @@ class Engine:
         self._own_fixes = OwnFixes(config, self._dating, self._imu_clock, self._warnings)
         self._aids = Aids(config, self._lines, self._dating, self._timeline, self._warnings)
         self._aided_ports = self._aids.readers
-        self._imu_lines = ImuLines(self._dating, self._warnings) if config.imu.listen else None
+        self._imu_lines = (
+            ImuLines(self._decoders[Port.IMU].counts, self._warnings) if config.imu.listen else None
+        )
         self._refusals = [
             Refusals(self._sources[port], decoder, self._lines[port])
             for port, decoder in (self._decoders | self._aids.decoders).items()
@@ -362,7 +364,7 @@ class Engine:
 
     def status(self, now_s: float | None = None) -> Status:
         now_s = self._warnings.now_s = self._now_s if now_s is None else now_s
-        withheld = {Port.GNSS: self._timeline.dropped_epochs + self._own_fixes.withheld, Port.IMU: self._imu_lines.withheld if self._imu_lines else 0}
+        withheld = {Port.GNSS: self._timeline.dropped_epochs + self._own_fixes.withheld}
         sensors: dict[str, Any] = {
             source.name: self._lines[port].report(now_s, self._decoders[port].counts, withheld.get(port, 0))
             for port, source in SOURCES.items()

@@ -4,29 +4,33 @@ import math
 
 import numpy as np
 
-from navd._engine.dating import WILD_S, Continuity, Dating, Mark, describe_wild_time
+from navd._engine.dating import WILD_S, Mark
 from navd._model.warnings import Warnings
-from navd_drivers._records import ImuSamples, Record
+from navd_drivers._records import Counts, ImuSamples, Record
 
 _APART_S = 1e-5  # samples that come together need times that rise; the timeline then spaces them evenly
+_WILD = (
+    "A sample on `imu.listen` was left out, because its time does not follow on from the others'. "
+    "Check the writer's clock, and that only one program writes there."
+)
 
 
 class ImuLines:
-    def __init__(self, dating: Dating, warnings: Warnings) -> None:
-        self._dating, self._warnings = dating, warnings
-        self._continuity = Continuity()
+    def __init__(self, counts: Counts, warnings: Warnings) -> None:
+        self._counts, self._warnings, self._withheld = counts, warnings, 0
         self._dated: Mark | None = None  # the newest sample that had a time
         self._stamp_s = -math.inf
-        self.withheld = 0
 
     def timed(self, records: list[Record], arrival_s: float) -> list[Record]:
+        if self._counts.withheld > self._withheld:
+            self._withheld = self._counts.withheld
+            self._warnings.event("input_time", _WILD, "imu")
         return [self._timed(each, arrival_s) if isinstance(each, ImuSamples) else each for each in records]
 
     def _timed(self, samples: ImuSamples, arrival_s: float) -> ImuSamples:
-        times_s = samples.rows["time_s"].tolist()
-        if not any(map(math.isnan, times_s)):
-            believed = [self._is_believed(Mark(gps_s, arrival_s)) for gps_s in times_s]
-            return samples if all(believed) else ImuSamples(samples.rows[believed], samples.on_gps_time)
+        if not math.isnan(gps_s := samples.rows["time_s"].item(-1)):
+            self._dated = Mark(gps_s, arrival_s)
+            return samples
         # The computer's clock stands in for the IMU's own, and is tied to GPS time as that would be.
         rows = samples.rows.copy()
         rows["time_s"] = max(arrival_s, self._stamp_s + _APART_S) + _APART_S * np.arange(len(rows))
@@ -35,11 +39,3 @@ class ImuLines:
             return ImuSamples(rows)
         rows["time_s"] += self._dated.gps_s - self._dated.arrival_s + _APART_S
         return ImuSamples(rows, on_gps_time=True)
-
-    def _is_believed(self, mark: Mark) -> bool:
-        if leap_s := self._continuity.leap_s(mark, self._dating.receiver):
-            self._warnings.event("input_time", describe_wild_time("IMU", leap_s, mark.gps_s - leap_s), "imu")
-            self.withheld += 1
-            return False
-        self._dated = mark
-        return True

@@ -14,7 +14,9 @@ class Rig:
 
     def __init__(self, config: Config) -> None:
         self.lines = {
-            port: Line(source.is_used(config), source.baud(config), source.silence_s, source.may_lapse(config))
+            port: Line(
+                source.is_used(config), source.baud(config), source.silence_s, source.may_lapse(config)
+            )
             for port, source in sources(config).items()
         }
         self.health = ImuHealth(())
@@ -27,7 +29,7 @@ class Rig:
         self._has_port = not config.gnss.listen
         self._unreadable = (
             f'The receiver\'s bytes do not fit `gnss.driver = "{config.gnss.driver}"`. Check that key and '
-            'the baud. For a receiver that sends only NMEA, set it to "nmea". `navd doctor` tells these apart.'
+            'the baud. For a receiver that sends only NMEA, it is "nmea". `navd doctor` tells these apart.'
         )
 
     def review(self, warnings: Warnings, receiver: Counts) -> None:

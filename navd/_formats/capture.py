@@ -12,7 +12,7 @@ import msgspec
 
 from navd._model.config import Config
 from navd._model.memory import Memory
-from navd._model.sources import AID_PORTS, Port
+from navd._model.sources import AID_PORTS, Port, sources
 from navd_drivers._devices.detect import CAPTURE_MAGIC
 from navd_drivers._errors import UserError
 
@@ -89,6 +89,14 @@ class CaptureReader:
                 if number in _PORTS and math.isfinite(arrival_s):  # a later release may add ports
                     yield Chunk(_PORTS[number], arrival_s, frame[_CHUNK_HEAD.size : -_CRC.size])
             self.torn_bytes = file.tell() - self.position
+
+    def chunks_for(self, config: Config) -> Iterator[Chunk]:
+        """As iterating does, with each aiding source on its port in `config`, or left out if it has none."""
+        ports = {source.name: port for port, source in sources(config).items()}
+        moved = {port: ports.get(source.name) for port, source in sources(self.config).items()}
+        for chunk in self:
+            if (port := moved.get(chunk.port)) is not None:
+                yield chunk if port is chunk.port else chunk._replace(port=port)
 
     def _read_header(self, file: BinaryIO) -> _Header:
         preamble = file.read(_PREAMBLE.size)

@@ -14,7 +14,9 @@ _LARGEST_BYTES = 64 << 20
 
 def with_dbc_texts(config: Config, directory: Path) -> Config:
     """A relative path starts from `directory`."""
-    read = {name: _with_text(name, keys, directory / keys.dbc) for name, keys in config.aiding.items() if keys.dbc}
+    read = {
+        name: _with_text(name, keys, directory / keys.dbc) for name, keys in config.aiding.items() if keys.dbc
+    }
     return replace(config, aiding=config.aiding | read)
 
 

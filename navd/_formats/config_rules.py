@@ -40,7 +40,11 @@ def check_together(config: Config) -> None:
             _check_aid(config, source)
         if section != "corrections" and (port or "").lower().startswith("ntrip"):
             raise _mistake(source, key, "cannot be a caster. Give that as corrections.source.")
-        if port is not None and not _may_share(config, source) and owners.setdefault(port, section) != section:
+        if (
+            port is not None
+            and not _may_share(config, source)
+            and owners.setdefault(port, section) != section
+        ):
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
             if IMUS[config.imu.driver].inside_receiver:
                 cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
@@ -58,13 +62,19 @@ def _mistake(source: Source, key: str, cause: str) -> MistakeError:
 
 def _may_share(config: Config, source: Source) -> bool:
     bus = source.bus(config)
-    return source.is_aid and (source.carrier(config) is not None or bool(bus and bus.interface == "socketcan"))
+    return source.is_aid and (
+        source.carrier(config) is not None or bool(bus and bus.interface == "socketcan")
+    )
 
 
 def _check_aid(config: Config, source: Source) -> None:
     keys = config.aiding[source.name]
-    if keys.port in ("clock", "corrections") or (keys.port in ("gnss", "imu") and source.is_on_can_bus(config)):
-        raise _mistake(source, "port", f'cannot be "{keys.port}", which carries no such data. Name its own port.')
+    if keys.port in ("clock", "corrections") or (
+        keys.port in ("gnss", "imu") and source.is_on_can_bus(config)
+    ):
+        raise _mistake(
+            source, "port", f'cannot be "{keys.port}", which carries no such data. Name its own port.'
+        )
     if keys.poll and not (keys.driver == "obd" and (source.bus(config) or not (keys.port or keys.listen))):
         raise _mistake(source, "poll", 'needs driver = "obd", and a CAN bus as its port.')
     if keys.driver == "can" and not (keys.dbc and keys.speed):
@@ -87,7 +97,9 @@ def _check_one_cable(config: Config) -> None:
     imu = IMUS[config.imu.driver]
     for key, carrier in (("gnss", "imu"), ("imu", "gnss")):
         if getattr(config, key).port == carrier and getattr(config, carrier).listen:
-            raise MistakeError(f'{key}.port is "{carrier}", but {carrier}.listen carries nothing else.', key, "port")
+            raise MistakeError(
+                f'{key}.port is "{carrier}", but {carrier}.listen carries nothing else.', key, "port"
+            )
     if config.gnss.port == "imu" and not imu.carries_receiver:
         cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
         raise MistakeError(cause, "gnss", "port")

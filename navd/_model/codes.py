@@ -42,12 +42,12 @@ _PORTS = Section(
         ),
         Entry(
             "gnss_port_flooded imu_port_flooded aid_port_flooded",
-            "A source is over [its limit](service.md#sockets-that-programs-write-to), and the excess is left out",
+            "What is over [a source's limit](service.md#sockets-that-programs-write-to) is left out",
             "Lower its rate",
         ),
         Entry(
             "input_time",
-            "A fix, or a sample on `imu.listen`, was dated over 5 s from its neighbours, and was left out",
+            "The time of a fix, or of a sample on `imu.listen`, did not follow on, so it was left out",
             "Correct the time at its source",
         ),
         Entry(
@@ -400,7 +400,11 @@ _SERVICE = Section(
             "A client stopped reading, or sent too much",
             "Make it [read continuously](python.md#staying-current)",
         ),
-        Entry("client_refused", "A feed has [too many clients](feeds.md#limits), or a `listen` socket too many writers", "Close some"),
+        Entry(
+            "client_refused",
+            "A feed has [too many clients](feeds.md#limits), or a `listen` socket too many writers",
+            "Close some",
+        ),
         Entry(
             "recorder_failed",
             "A capture cannot be written",
@@ -513,4 +517,16 @@ _INFORMATION = Section(
     ),
 )
 
-SECTIONS = (_PORTS, _RECEIVER, _IMU, _AIDING, _BASE, _FILTER, _TIME, _SERVICE, _REPLAY, _DIAGNOSIS, _INFORMATION)
+SECTIONS = (
+    _PORTS,
+    _RECEIVER,
+    _IMU,
+    _AIDING,
+    _BASE,
+    _FILTER,
+    _TIME,
+    _SERVICE,
+    _REPLAY,
+    _DIAGNOSIS,
+    _INFORMATION,
+)

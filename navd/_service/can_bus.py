@@ -37,8 +37,8 @@ def check_bus(bus: Bus) -> None:
         raise UsageError(f"a CAN bus needs python-can. {EXTRA_CURE}") from None
     if bus.interface not in can.VALID_INTERFACES or not bus.channel:
         raise UsageError(
-            f'{bus.interface}://{bus.channel} is not a bus that python-can knows. Write "can0" for SocketCAN, '
-            f"or INTERFACE://CHANNEL with one of {', '.join(sorted(can.VALID_INTERFACES))}."
+            f'{bus.interface}://{bus.channel} is not a bus that python-can knows. Write "can0" for '
+            f"SocketCAN, or INTERFACE://CHANNEL with one of {', '.join(sorted(can.VALID_INTERFACES))}."
         )
 
 
@@ -78,19 +78,19 @@ class BusLine(AidLine):
     def _options(self) -> dict[str, Any]:
         import can
 
-        options: dict[str, Any] = {"bitrate": self._keys.bitrate, "can_filters": self._filters}
-        options |= {
+        own: dict[str, dict[str, Any]] = {
             "socketcan": {"fd": True},
             "slcan": {"tty_baudrate": self._baud, "timeout": _WAIT_S},
-        }.get(self._bus.interface, {})
-        if self._keys.poll:
-            return options
-        return options | {
+        }
+        silent: dict[str, dict[str, Any]] = {
             "kvaser": {"driver_mode": False},
             "pcan": {"state": can.BusState.PASSIVE},
             "seeedstudio": {"operation_mode": "silent"},
             "systec": {"state": can.BusState.PASSIVE},
-        }.get(self._bus.interface, {"listen_only": True})
+        }
+        interface = self._bus.interface
+        options = {"bitrate": self._keys.bitrate, "can_filters": self._filters, **own.get(interface, {})}
+        return options if self._keys.poll else options | silent.get(interface, {"listen_only": True})
 
     def _report_loss(self) -> None:
         self._report("lost", f"{self._name} is down or has gone away. It will be reopened when it is back.")
@@ -98,7 +98,8 @@ class BusLine(AidLine):
     def _report_silence(self) -> None:
         cure = "that `dbc` is for this vehicle" if self._keys.dbc else "`poll`, since a vehicle only answers"
         self._report(
-            "silent", f"no frame with the speed comes on {self._name}. Check the ignition, the bit rate, and {cure}."
+            "silent",
+            f"no frame with the speed comes on {self._name}. Check the ignition, the bit rate, and {cure}.",
         )
 
 

@@ -191,12 +191,13 @@ class Daemon:
                 line = (AidLine if every[port].is_aid else Line)(every[port], name, baud, *wiring)
             self._lines[port] = stack.enter_context(contextlib.closing(line))
             line.start()
+            if isinstance(line, AidLine):
+                self._throttles.append(line.throttle)
         for source in every.values():
             if path := source.listen(config):
                 inlet = Inlet(source, Path(path), self._poller, self._clock, self._navigate)
                 self._inlets.append(stack.enter_context(contextlib.closing(inlet)))
-        limited = *self._inlets, *(line for line in self._lines.values() if isinstance(line, AidLine))
-        self._throttles = [each.throttle for each in limited]
+                self._throttles.append(inlet.throttle)
 
     def _open_feeds(self, stack: contextlib.ExitStack) -> None:
         output = self._config.output

@@ -54,7 +54,13 @@ class Inlet:
         clock: Callable[[], float],
         on_data: Callable[[Port, bytes, float], None],
     ) -> None:
-        self._source, self._path, self._poller, self._clock, self._on_data = source, path, poller, clock, on_data
+        self._source, self._path, self._poller, self._clock, self._on_data = (
+            source,
+            path,
+            poller,
+            clock,
+            on_data,
+        )
         self._claim = contextlib.ExitStack()
         self._listener = self._claim.enter_context(unix_listener(path, f"{source.section}.listen"))
         self._writers: dict[socket.socket, WholeLines] = {}
@@ -109,7 +115,9 @@ class Inlet:
             self._on_data(self._source.port, lines, self._received_s)
         if not self._announced:
             self._announced, self.problem = True, None
-            log.info(f"{self._source.title}: receiving on {self._path}", code=self._source.code("port_receiving"))
+            log.info(
+                f"{self._source.title}: receiving on {self._path}", code=self._source.code("port_receiving")
+            )
 
     def _drop(self, writer: socket.socket) -> WholeLines:
         self._poller.forget(writer.fileno())

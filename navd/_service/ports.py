@@ -45,7 +45,9 @@ def named_ports(config: Config) -> dict[Port, tuple[str, int]]:
 def named_sockets(config: Config) -> dict[str, Path]:
     """Each socket that live navigation makes, by its key."""
     named = {f"{each.section}.listen": each.listen(config) for each in sources(config).values()}
-    return {key: Path(path) for key, path in (named | {"output.socket": config.output.socket}).items() if path}
+    return {
+        key: Path(path) for key, path in (named | {"output.socket": config.output.socket}).items() if path
+    }
 
 
 def unopened_port(name: str, baud: int) -> serial.Serial:

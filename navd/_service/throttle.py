@@ -46,12 +46,14 @@ class Throttle:
             status = replace(status, warnings=(self._notice, *status.warnings))
         name, sensor = self._source.name, self._source.sensor(status)
         sensor = replace(sensor, withheld=sensor.withheld + self._dropped_lines)
-        return replace(status, **{"aiding": status.aiding | {name: sensor}} if self._source.is_aid else {name: sensor})
+        return replace(
+            status, **{"aiding": status.aiding | {name: sensor}} if self._source.is_aid else {name: sensor}
+        )
 
     @property
     def _notice(self) -> Notice:
+        limit = f"{self._rate_hz} lines or {self._rate_hz * BYTES_A_LINE // 1000} kB"
         return Notice(
             self._source.code("port_flooded"),
-            f"{self._source.title}: more than {self._rate_hz} lines or {self._rate_hz * BYTES_A_LINE // 1000} "
-            "kB come in a second, and the excess is left out. Lower its rate.",
+            f"{self._source.title}: over {limit} come in a second, and the rest is left out. Lower its rate.",
         )

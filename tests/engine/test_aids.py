@@ -1,14 +1,18 @@
 """What the engine hands to the timeline from aiding sources, and of a receiver's own fixes."""
 
+from functools import reduce
+from operator import xor
+
 import numpy as np
 import pytest
 
 from navd._engine.engine import Engine
 from navd._engine.timeline import Timeline
+from navd._formats.config_file import config_from
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES
 from navd._model.memory import Memory
-from navd._model.sources import Port
+from navd._model.sources import AID_PORTS, Port
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION, Epoch, ImuSamples
 from navd_drivers._records.aiding import Position, Speed
 from navd_drivers._records.gpstime import WEEK_S
@@ -85,6 +89,27 @@ def test_fixes_from_bytes_wait_at_the_start_for_raw_epochs(given):
     assert (status.gnss.state, status.gps_tow_s) == ("ok", 1005.0)
     assert engine.sky() is None
     assert engine.commands(55.0) == []
+
+
+def test_a_source_on_the_receivers_port_gives_its_heading_but_not_its_position(given):
+    engine = Engine(config_from({"aiding": {"compass": {"port": "gnss"}, "map": {"port": "/dev/map"}}}))
+    line = b'{"gps_week": 2300, "gps_tow_s": 1000, "lat_deg": 1, "lon_deg": 2, "yaw_deg": 3}\n'
+    engine.feed(Port.GNSS, line, 50.0)
+    engine.feed(AID_PORTS[1], line, 50.0)
+    kinds = [(name, type(each).__name__) for name, each in given]
+    assert kinds == [("compass", "Heading"), ("map", "Position"), ("map", "Heading")]
+
+
+def test_nmea_with_no_date_takes_the_imus_and_is_silent_rather_than_garbled_in_a_tunnel(given):
+    engine = Engine(config_from({"gnss": {"driver": "nmea"}}))
+    engine.accept([sample(0.0)], 50.0)
+    for second in range(12):
+        place = "4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M" if second < 4 else ",,,,0,00,,,,,"
+        body = f"GPGGA,0016{22 + second}.00,{place},,".encode()
+        engine.feed(Port.GNSS, b"$%s*%02X\r\n" % (body, reduce(xor, body)), 50.0 + second)
+        status = engine.status(50.0 + second)
+    assert times_s(given) == [0, 1, 2, 3]
+    assert status.gnss.state == "silent"
 
 
 def test_one_fix_with_a_wild_time_is_left_out_but_a_lasting_leap_is_followed(given):

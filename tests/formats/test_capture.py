@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from navd._formats.capture import LONGEST_CHUNK, MAGIC, CaptureReader, Chunk, encode_chunk, encode_header
 from navd._model.config import Config, ImuConfig
 from navd._model.memory import Memory
-from navd._model.sources import Port
+from navd._model.sources import Port, sources
 from navd_drivers._errors import UserError
 from navd_drivers._records import GlonassEphemeris, Ionosphere
 
@@ -54,6 +54,24 @@ def test_version_2_has_corrections():
     assert capture.config.corrections.source == "ntrip://me@caster.example:2101/MOUNT"
     assert capture.memory == MEMORY
     assert list(capture) == [*CHUNKS, Chunk(Port.CORRECTIONS, 101.5, b"base")]
+
+
+def test_version_3_has_aiding_and_needs_no_dbc_file():
+    capture = CaptureReader(SAMPLE.with_name("version-3.navcap"))
+    assert list(capture.config.aiding) == ["lidar", "wheels"]
+    assert capture.memory == MEMORY
+    *devices, pose, frame = capture
+    assert devices == CHUNKS
+    assert pose == (16, 101.5, b'{"x_m": 1, "y_m": 2, "theta_deg": 3}\n')
+    pytest.importorskip("cantools")
+    (speed,) = sources(capture.config)[frame.port].decoder(capture.config).feed(frame.data)
+    assert (frame.port, speed.speed_mps) == (17, pytest.approx(10.0))
+
+
+def test_under_another_configuration_aiding_sources_go_by_their_names():
+    capture = CaptureReader(SAMPLE.with_name("version-3.navcap"))
+    *devices, frame = capture.chunks_for(Config(aiding={"wheels": capture.config.aiding["wheels"]}))
+    assert (devices, frame) == (CHUNKS, list(capture)[-1]._replace(port=16))
 
 
 def test_a_chunk_is_laid_out_as_documented():
@@ -114,7 +132,7 @@ NEWER = msgspec.msgpack.encode({"config": {"lidar": {}}, "memory": {}})
         (HEADER[:-1], "ends inside its header"),
         (HEADER[:40] + b"?" + HEADER[41:], "damaged header"),
         (MAGIC + struct.pack("<HI", 1, 0xFFFFFFFF), "damaged header"),
-        (MAGIC + struct.pack("<HI", 3, 0), "version 3.*Upgrade"),
+        (MAGIC + struct.pack("<HI", 4, 0), "version 4.*Upgrade"),
         (sealed(MAGIC + struct.pack("<HI", 1, len(NEWER)) + NEWER), "lidar.*Upgrade"),
     ],
     ids=["text", "empty", "cut", "damaged", "absurd length", "newer version", "newer key"],

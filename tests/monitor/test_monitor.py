@@ -50,6 +50,16 @@ def test_the_exit_status_follows_the_daemon(word, exit_status):
     assert ("35.6612345" in result.output) == (word != "waiting")
 
 
+def test_each_aiding_source_has_a_line():
+    aiding = {
+        "wheels": Sensor(state="ok", rate_hz=50.0, damaged=2),
+        "lidar": Sensor(state="silent", age_s=9.0),
+    }
+    with feed(lines(FIX, replace(STATUS, aiding=aiding))) as path:
+        rows = [" ".join(row.split()) for row in status("--socket", path).output.splitlines()]
+    assert {"wheels ok, 50 Hz, 2 damaged", "lidar silent, last heard 9 s ago"} <= set(rows)
+
+
 def test_aligning_with_a_silent_receiver_is_not_navigating_with_both_sensors():
     with feed(lines(FIX, replace(STATUS, status="aligning", gnss=Sensor(state="silent")))) as path:
         assert status("--socket", path).exit_code == 3

@@ -1,6 +1,9 @@
 """The whole daemon between real ptys and a real socket, on simulated time."""
 
 import contextlib
+import fcntl
+import socket
+import termios
 
 import numpy as np
 from msgspec.structs import replace
@@ -25,11 +28,11 @@ class _CountingDaemon(Daemon):
 
 
 class Rig:
-    def __init__(self, folder, scenario=TOWN, **sections):
-        self.scenario, self.clock = scenario, Clock()
+    def __init__(self, folder, scenario=TOWN, aiding=None, **sections):
+        self.folder, self.scenario, self.clock = folder, scenario, Clock()
         self._start_s = self.clock.now_s
         self.devices = {port: Device(folder / port.name).plug() for port in Port}
-        self.config = config_for(scenario)
+        self.config = replace(config_for(scenario), aiding=aiding or {})
         paths = {
             "gnss": {"port": str(folder / "GNSS")},
             "imu": {"port": str(folder / "IMU")},
@@ -62,6 +65,17 @@ class Rig:
                 self.devices[port].write(data)
                 self._serve(lambda expected=expected: self.daemon.taken_bytes == expected)
         return self
+
+    def connect(self, name):
+        """A writer to the `listen` socket of that name."""
+        writer = self._resources.enter_context(socket.socket(socket.AF_UNIX))
+        writer.connect(str(self.folder / name))
+        self.daemon.step(0)
+        return writer
+
+    def write(self, writer, data):
+        writer.sendall(data)
+        self._serve(lambda: fcntl.ioctl(writer, termios.TIOCOUTQ, bytes(4)) == bytes(4))  # all was read
 
     def wait_until(self, time_s):
         while self.clock.now_s < self._start_s + time_s:

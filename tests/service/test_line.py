@@ -15,7 +15,13 @@ class Watched:
         self.clock, self.poller = Clock(), poller
         self.received, self.changes = [] if received is None else received, []
         self.line = Line(
-            SOURCES[port], str(name), 115200, poller, self.clock, self.receive, lambda _, now: self.changes.append(now)
+            SOURCES[port],
+            str(name),
+            115200,
+            poller,
+            self.clock,
+            self.receive,
+            lambda _, now: self.changes.append(now),
         )
         self.line.start()
 

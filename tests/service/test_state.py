@@ -78,6 +78,7 @@ def test_every_version_still_loads(folder, monkeypatch, days, version, memory):
         (lambda text: text.replace(b"0.004", b"0.904"), Config(), 0, "wrong checksum"),
         (lambda text: b'{"version":3,"other":[]}', Config(), 0, "newer navd"),
         (bytes, Config(imu=ImuConfig(axes="flu")), 0, "another rig (imu.axes changed)"),
+        (bytes, Config(imu=ImuConfig(mounting_deg=(0, 0, 40))), 0, "(imu.mounting_deg changed)"),
         (bytes, Config(), 31, "stale (31 days old)"),
     ],
 )
