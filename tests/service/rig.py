@@ -61,10 +61,14 @@ class Rig:
         for arrival_s, port, data in chunks:
             self.wait_until(arrival_s)
             if self.devices[port].fds and self.daemon._lines[port]._connection:
-                expected = self.daemon.taken_bytes + len(data)
-                self.devices[port].write(data)
-                self._serve(lambda expected=expected: self.daemon.taken_bytes == expected)
+                self.deliver(self.devices[port].write, data, len(data))
         return self
+
+    def deliver(self, write, data, count):
+        """Write, and serve until the engine has had `count` more bytes."""
+        expected = self.daemon.taken_bytes + count
+        write(data)
+        self._serve(lambda: self.daemon.taken_bytes == expected)
 
     def connect(self, name):
         """A writer to the `listen` socket of that name."""

@@ -106,9 +106,9 @@ def test_kernels_are_compiled_before_the_switch_by_the_owner_of_the_cache(instal
 
 @needs_systemd
 @needs_root
-def test_the_installer_brings_what_reports_need(install, folder):
+def test_the_installer_brings_what_reports_and_can_buses_need(install, folder):
     install()
-    assert (folder / "root/opt/navd/current/bin/pip-arguments").read_text().endswith(f"{ROOT}[report]\n")
+    assert (folder / "root/opt/navd/current/bin/pip-arguments").read_text().endswith(f"{ROOT}[can,report]\n")
 
 
 @needs_systemd
