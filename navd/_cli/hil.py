@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, only_one, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
@@ -27,9 +27,7 @@ def command() -> None:
 @click.option(
     "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
 )
-@click.option(
-    "--imu", type=INPUT_FILE, multiple=True, callback=only_one, help="An IMU's stream, or IMU text."
-)
+@click.option("--imu", type=INPUT_FILE, multiple=True, help="An IMU's stream, or IMU text. May be repeated.")
 @click.option(
     "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
 )
@@ -57,7 +55,7 @@ def command() -> None:
 def play(
     captures: tuple[Path, ...],
     gnss: tuple[Path, ...],
-    imu: Path | None,
+    imu: tuple[Path, ...],
     base: tuple[Path, ...],
     links: Path,
     config_path: Path | None,

@@ -54,6 +54,15 @@ def test_serial_files_go_byte_for_byte_at_their_own_rates():
     assert {(chunk.data[0], chunk.data[-1]) for chunk in gnss} == {(2, 3)}
 
 
+def test_an_imus_pieces_are_joined_in_order_of_time(tmp_path):
+    whole, early, late = IMU.read_bytes(), tmp_path / "early", tmp_path / "late"
+    early.write_bytes(whole[:200_001])  # within a frame
+    late.write_bytes(whole[200_001:])
+    joined, expected = (on(Port.IMU, open_files([GNSS], imu).chunks) for imu in ([late, early], IMU))
+    assert content(joined) == whole
+    assert times_s(joined) == pytest.approx(times_s(expected))
+
+
 @pytest.mark.parametrize(
     ("name", "port"),
     [

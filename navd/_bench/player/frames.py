@@ -1,7 +1,7 @@
 """A serial file, cut where its frames end and given times."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from navd._formats.capture import Chunk
@@ -17,9 +17,9 @@ _BEFORE_A_FRAME = re.compile(
 _LONGEST_HELD_BYTES = 1 << 16
 
 
-def split_frames(path: Path, decoder: Decoder, log: ReadLog) -> Iterator[tuple[bytes, list[Record]]]:
-    """A serial file in pieces that end where frames do, each with the records that it completes."""
-    for block in read_chunks(path, log):
+def split_frames(decoder: Decoder, logs: Mapping[Path, ReadLog]) -> Iterator[tuple[bytes, list[Record]]]:
+    """Consecutive files in pieces that end where frames do, each with the records that it completes."""
+    for block in (block for path, log in logs.items() for block in read_chunks(path, log)):
         for piece in _BEFORE_A_FRAME.split(block):
             yield piece, decoder.feed(piece)
     yield b"", decoder.flush()

@@ -1,15 +1,16 @@
 """An IMU's file as bytes, timed by its samples."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from navd._bench.player.frames import gather, split_frames
 from navd._formats.capture import Chunk
-from navd._model.config import ImuConfig
+from navd._model.config import Config, ImuConfig
 from navd._model.sources import Port
+from navd._replay.imu import ImuFiles, common_format
 from navd._replay.progress import Progress
-from navd._replay.sources import holds_imu, read_as
+from navd._replay.sources import holds_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.imu_text.driver import TEXT
@@ -25,32 +26,38 @@ _LARGEST_DRIFT_S = 2.0
 
 
 def imu_chunks(
-    path: Path,
+    paths: Sequence[Path],
     port: Port,
     config: ImuConfig,
     imu_format: ImuFormat,
     progress: Progress,
     near_gps_s: float | None,
 ) -> Iterator[Chunk]:
-    """Text goes line by line to a text driver, and otherwise as an SBG's bytes."""
-    found = detect(path)
-    if not holds_imu(found, path):
-        raise UsageError(f"{path} is {found.description}, which --imu does not take.")
-    log, imu_format = progress.open(path, found), imu_format.over(config.text_format)
+    """Pieces of one recording, in any order. Text goes as SBG bytes, unless to a text driver."""
+    for path in paths:
+        if not holds_imu(found := detect(path), path):
+            raise UsageError(f"{path} is {found.description}, which --imu does not take.")
+    found, imu_format = common_format(Config(), paths), imu_format.over(config.text_format)
     if found is Format.IMU_TEXT and config.driver != TEXT.name:
         if imu_format.is_counter:
-            raise UsageError(f'{path} has only a counter. Give a --config in which imu.driver is "text".')
-        return _as_sbg(read_as(found, path, log, imu_format, near_gps_s))
+            raise UsageError(f'{paths[0]} has only a counter. Give a --config in which imu.driver is "text".')
+        return _as_sbg(ImuFiles(found, paths, imu_format, near_gps_s).read(progress))
     driver, options = IMUS.get(found.value, TEXT), DecoderOptions(near_gps_s, imu_format)
-    frames = split_frames(path, driver.decoder(options), ReadLog())
-    start_gps_s = _start_gps_s(record for _, records in frames for record in records)
+
+    def start_of(*pieces: Path) -> float | None:
+        frames = split_frames(driver.decoder(options), {piece: ReadLog() for piece in pieces})
+        return _start_gps_s(record for _, records in frames for record in records)
+
+    if len(paths) > 1:  # one with no time of day is from before the IMU had learned it
+        paths = sorted(paths, key=lambda piece: start_of(piece) or -math.inf)
+    logs, start_gps_s = {path: progress.open(path, found) for path in paths}, start_of(*paths)
     if start_gps_s is None and near_gps_s is not None:
-        log.warn(
-            f"{path} has no time of day, so it is started together with the receiver's data. "
+        logs[paths[0]].warn(
+            f"{paths[0]} has no time of day, so it is started together with the receiver's data. "
             "Fixes will be wrong unless the two recordings began at the same moment."
         )
     pace = _ImuPace(start_gps_s or near_gps_s or 0.0)
-    frames = split_frames(path, driver.decoder(options), log)
+    frames = split_frames(driver.decoder(options), logs)
     return gather(port, ((piece, pace.due_s(records)) for piece, records in frames))
 
 

@@ -59,7 +59,7 @@ def open_captures(paths: Sequence[Path], progress: Progress) -> Recording:
 
 def open_files(
     gnss_paths: Sequence[Path],
-    imu_path: Path | None,
+    imu: Sequence[Path] | Path | None,
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
     base_paths: Sequence[Path] = (),
@@ -68,8 +68,9 @@ def open_files(
     """Serial files keep their bytes. RINEX becomes Trimble's, or a base's RTCM 3."""
     progress = progress or Progress()
     imu_config, imu_format = imu_config or ImuConfig(), imu_format or ImuFormat()
-    if _is_one_cable(gnss_paths, imu_path):  # its samples set the pace, and its epochs go out among them
-        gnss, imu_path = imu_chunks(gnss_paths[0], Port.GNSS, imu_config, imu_format, progress, None), None
+    imu_paths = [imu] if isinstance(imu, Path) else list(imu or ())
+    if _is_one_cable(gnss_paths, imu_paths):  # its samples set the pace, and its epochs go out among them
+        gnss, imu_paths = imu_chunks(gnss_paths, Port.GNSS, imu_config, imu_format, progress, None), []
     else:
         gnss = _gnss_chunks(gnss_paths, progress)
     first_epoch, gnss = _peek(gnss)
@@ -80,24 +81,26 @@ def open_files(
     if base_paths and near_gps_s:
         gnss = _alongside(gnss, _base_chunks(base_paths, progress, near_gps_s))
         ports.add(Port.CORRECTIONS)
-    if imu_path is None:
+    if not imu_paths:
         return Recording(ports, _from_zero(gnss))
     start_gps_s = near_gps_s and near_gps_s - _GNSS_LATENCY_S
-    first_sample, imu = _peek(imu_chunks(imu_path, Port.IMU, imu_config, imu_format, progress, start_gps_s))
+    first_sample, samples = _peek(
+        imu_chunks(imu_paths, Port.IMU, imu_config, imu_format, progress, start_gps_s)
+    )
     if not first_sample:
-        raise UserError(f"there is no IMU sample in {imu_path}. `navd inspect` says what it holds.")
+        raise UserError(f"there is no IMU sample in {imu_paths[0]}. `navd inspect` says what it holds.")
     if first_epoch and abs(first_epoch.arrival_s - first_sample.arrival_s) > _FARTHEST_APART_S:
         gnss_start, imu_start = (to_calendar(first.arrival_s) for first in (first_epoch, first_sample))
         raise UserError(
             f"the receiver's data begins at {gnss_start:%F %T} and the IMU's at {imu_start:%F %T}. "
             "Give files from one drive, and check the IMU's time scale."
         )
-    merged = heapq.merge(imu, gnss, key=lambda chunk: chunk.arrival_s)
+    merged = heapq.merge(samples, gnss, key=lambda chunk: chunk.arrival_s)
     return Recording(ports | {Port.IMU}, _from_zero(merged))
 
 
-def _is_one_cable(gnss_paths: Sequence[Path], imu_path: Path | None) -> bool:
-    if len(gnss_paths) != 1 or imu_path not in (None, gnss_paths[0]):
+def _is_one_cable(gnss_paths: Sequence[Path], imu_paths: list[Path]) -> bool:
+    if len(gnss_paths) != 1 or imu_paths not in ([], [gnss_paths[0]]):
         return False
     found = detect(gnss_paths[0])
     return found.carries_imu and holds_imu(found, gnss_paths[0])
@@ -130,7 +133,7 @@ def _gnss_chunks(paths: Sequence[Path], progress: Progress) -> Iterator[Chunk]:
     frames = (
         frame
         for path, kind in formats.items()
-        for frame in split_frames(path, stream_decoder(kind), progress.open(path, kind))
+        for frame in split_frames(stream_decoder(kind), {path: progress.open(path, kind)})
     )
     return _without_strays(gather(Port.GNSS, ((piece, _epoch_due_s(records)) for piece, records in frames)))
 
@@ -184,7 +187,7 @@ def _base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) 
         frames = (
             frame
             for path in paths
-            for frame in split_frames(path, stream_decoder(RTCM, start_gps_s), progress.open(path, RTCM))
+            for frame in split_frames(stream_decoder(RTCM, start_gps_s), {path: progress.open(path, RTCM)})
         )
         pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
         chunks = _without_strays(gather(Port.CORRECTIONS, pieces))
