@@ -1,7 +1,10 @@
 """A simulated drive taken straight through the engine, for tests and benchmarks."""
 
-from collections.abc import Iterable
+import heapq
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import TypeAlias
 
 from _navd_kernels.tables import Table
 from navd._bench import simulator
@@ -12,8 +15,11 @@ from navd._model.fixes import join
 from navd._model.messages import Notice
 from navd._model.sources import Port
 from navd_drivers._records import Record
+from navd_drivers._records.aiding import Measurement
 
 BURST_S = 0.1
+
+Arrival: TypeAlias = tuple[float, Port | str, Record]  # an aid has its name in place of a port
 
 
 @dataclass(frozen=True)
@@ -32,16 +38,24 @@ class Trial:
         return accuracy.summarise(self.between(start_s, end_s or self.scenario.duration_s - 1.0))
 
 
+def arrivals_of(scenario: simulator.Scenario) -> Iterator[Arrival]:
+    streams: list[Iterator[Arrival]] = [simulator.records(scenario, BURST_S), simulator.aid_records(scenario)]
+    return heapq.merge(*streams, key=itemgetter(0))
+
+
 def run_trial(
     scenario: simulator.Scenario,
     setup: Config | Engine | None = None,
-    arrivals: Iterable[tuple[float, Port, Record]] | None = None,
+    arrivals: Iterable[Arrival] | None = None,
 ) -> Trial:
     """`arrivals` stand in for the scenario's own records."""
     engine = setup if isinstance(setup, Engine) else Engine(setup or simulator.config_for(scenario))
     tables, notices = [], {}
-    for arrival_s, port, record in arrivals or simulator.records(scenario, BURST_S):
-        if port == Port.CORRECTIONS:
+    for arrival_s, port, record in arrivals or arrivals_of(scenario):
+        if isinstance(port, str):
+            assert isinstance(record, Measurement)
+            engine.accept_aid(port, [record], arrival_s)
+        elif port == Port.CORRECTIONS:
             engine.accept_base([record], arrival_s)
         else:
             tables.append(engine.accept([record], arrival_s))

@@ -1,15 +1,15 @@
 """navd hil"""
 
 import signal
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
-from navd._cli._drive_options import INPUT_FILE, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, aid_option, require_one_kind
 from navd._cli._imu_options import imu_options
-from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import SOURCES, Port, sources
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 _SLOWEST, _FASTEST = 0.01, 1000.0
@@ -25,18 +25,22 @@ def command() -> None:
 @command.command()
 @click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
 @click.option(
-    "--gnss", type=INPUT_FILE, multiple=True, help="A receiver's stream, or RINEX. May be repeated."
+    "--gnss",
+    type=INPUT_FILE,
+    multiple=True,
+    help="A receiver's stream, RINEX, or its fixes. May be repeated.",
 )
 @click.option("--imu", type=INPUT_FILE, multiple=True, help="An IMU's stream, or IMU text. May be repeated.")
 @click.option(
     "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
 )
+@aid_option
 @click.option(
     "--links",
     type=click.Path(file_okay=False, path_type=Path),
     default="navd-ports",
     show_default=True,
-    help="The folder for the ptys' links: gnss, imu, clock and corrections.",
+    help="The folder for the ptys' links, which are named for their sources, and a daemon's configuration.",
 )
 @click.option("--gnss-port", metavar="PORT", help="Write to this real port, and not to a pty.")
 @click.option("--imu-port", metavar="PORT", help="Likewise for the IMU.")
@@ -46,7 +50,7 @@ def command() -> None:
     "--config",
     "config_path",
     type=INPUT_FILE,
-    help="Gives bauds and the IMU's driver. A capture has its own.",
+    help="Gives bauds, the IMU's driver and aiding sections. A capture has its own.",
 )
 @click.option("--faults", metavar="SCENARIO", help="Inject the faults of a scenario: a file, or a name.")
 @click.option("--speed", type=float, default=1.0, show_default=True, help="A multiple of the true pace.")
@@ -57,6 +61,7 @@ def play(
     gnss: tuple[Path, ...],
     imu: tuple[Path, ...],
     base: tuple[Path, ...],
+    aids: dict[str, list[Path]],
     links: Path,
     config_path: Path | None,
     faults: str | None,
@@ -68,16 +73,18 @@ def play(
     """Play loose files, or a CAPTURE (its files, or their directory), at their true pace.
 
     Serial files are sent byte for byte. RINEX is sent as Trimble bytes, or a base's as RTCM 3, and IMU
-    text as SBG bytes, unless the configuration's imu.driver is "text".
+    text as SBG bytes, unless the configuration's imu.driver is "text". A CAN log is sent as candump's lines,
+    and CSV, JSON or .pos as JSON lines.
     """
-    require_one_kind(captures, gnss, imu, base)
+    require_one_kind(captures, gnss, imu, base, aids)
     if not _SLOWEST <= speed <= _FASTEST:
         raise click.BadParameter(f"it must be from {_SLOWEST:g} to {_FASTEST:g}.", param_hint="--speed")
 
     from navd._bench.player.faults import inject, why_unsuited
     from navd._bench.player.fixtures import load_script
-    from navd._bench.player.lines import Cable, Line, Player, Pty, link_folder
+    from navd._bench.player.lines import Player, link_folder
     from navd._bench.player.sources import open_captures, open_files
+    from navd._bench.player.wiring import config_file, isolated, open_lines, wired
     from navd._formats.config_file import load_config
     from navd._replay.progress import Progress
 
@@ -86,30 +93,39 @@ def play(
     if captures:
         recording = open_captures(captures, progress)
     else:
-        recording = open_files(gnss, imu, imu_format, progress, base, (given or Config()).imu)
-    config = given or recording.config or Config()
+        recording = open_files(gnss, imu, imu_format, progress, base, given, aids)
+    # A capture's aiding sources are numbered by its own configuration.
+    config = replace(given, aiding=recording.config.aiding) if given and captures else recording.config
+    named = sources(config)
     if script and (reason := why_unsuited(script.faults, config, has_truth=False)):
         raise click.UsageError(f"Choose other --faults: {reason}.")
     cables = {port: name for port in Port if (name := real_ports.get(f"{SOURCES[port].name}_port"))}
     for port in cables.keys() - recording.ports:
         raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
+    if Port.GNSS in cables and config.gnss.listen:
+        raise click.UsageError("These fixes go to a socket, as JSON. For --gnss-port, give them as NMEA.")
     warned = _warn(progress.all_warnings())
 
     with ExitStack() as stack:
         if recording.ports - cables.keys():
             stack.enter_context(link_folder(links))
-        lines: dict[Port, Line] = {}
-        for port in sorted(recording.ports):
-            name, baud = SOURCES[port].name, SOURCES[port].baud(config)
-            line = Cable(cables[port], baud) if port in cables else Pty(links.absolute() / name)
-            lines[port] = stack.enter_context(closing(line))
-            click.echo(f"{name}: {line.name}")
+        folder = links.absolute()
+        lines = stack.enter_context(open_lines(config, recording.ports, folder, cables))
+        addresses = {port: line.name for port, line in lines.items()}
+        shown = [(named[port].name, address) for port, address in addresses.items()]
+        if not cables and all(
+            port in lines or named[port].carrier(config) is not None for port in (Port.GNSS, Port.IMU)
+        ):
+            daemons = wired(config if given else isolated(config, folder), addresses)
+            shown.append(("config", str(stack.enter_context(config_file(daemons, folder)))))
+        for name, address in shown:
+            click.echo(f"{name}: {address}")
         player = Player(lines, speed)
         if not no_wait and not all(line.has_reader for line in lines.values()):
             click.echo("Waiting for a program to open the ptys.", err=True)
             player.wait_for_readers()
         click.echo("Playing.", err=True)
-        player.play(inject(script.faults if script else (), recording.chunks))
+        player.play(inject(script.faults if script else (), recording.chunks, config=config))
 
     sent_bytes = sum(line.sent_bytes for line in lines.values())
     click.echo(f"Played {player.played_s:.1f} s, {sent_bytes:,} bytes.", err=True)
@@ -162,29 +178,30 @@ def check(
 
     scripts = {name: load_script(name) for name in scenarios or SCRIPTS}
     drive = Drive.load(folder)
-    verdicts = []
+    verdicts, cabled = [], [SOURCES[port].name for port in cables]
     for name, script in scripts.items():
         click.echo(f"{name:18} ", nl=False)
-        if any(isinstance(fault, Unplug) and fault.line in cables for fault in script.faults):
+        if any(isinstance(fault, Unplug) and fault.port in cabled for fault in script.faults):
             click.echo("skipped: only a pty can be unplugged by a script")
             continue
-        if script.base and not drive.has_base:
-            click.echo("skipped: the drive has no base station; `navd simulate --base` adds one")
+        if lacking := drive.lacks(script):
+            click.echo(f"skipped: the drive has no {lacking}")
             continue
-        reason = why_unsuited(script.faults, drive.config, has_truth=True)
+        _, chunks, config = drive.recording(script)
+        reason = why_unsuited(script.faults, config, has_truth=True)
         loses_receiver = any(
-            isinstance(fault, Silence | Unplug) and fault.line is Port.GNSS for fault in script.faults
+            isinstance(fault, Silence | Unplug) and fault.port == "gnss" for fault in script.faults
         )
         if name in SCRIPTS and loses_receiver and drive.config.imu.port == "gnss":
             reason = "it expects the IMU to go on without the receiver"
         if reason:
             click.echo(f"skipped: {reason}")
             continue
-        events = inject(script.faults, drive.chunks(script.base), drive.truth)
+        events = inject(script.faults, chunks, drive.truth, config)
         if simulated:
-            transcript = run_simulated(drive.config, events)
+            transcript = run_simulated(config, events)
         else:
-            with open_rig(drive.config, cables, with_base=script.base) as rig:
+            with open_rig(config, cables, with_base=script.base) as rig:
                 transcript = rig.play(events)
         findings = judge(script.expectations, transcript, drive.truth)
         verdicts.append(all(finding.passed for finding in findings))

@@ -16,6 +16,7 @@ _SCENARIOS = (
     *("town", "canyon", "tunnels", "open-sky", "parked", "standing"),
     *("moving", "reverse", "creep", "cruise", "paper"),
 )
+_AIDS = ("heading", "speed", "can", "obd", "odometry", "lidar", "map")
 
 
 class _Number(click.FloatRange):
@@ -38,6 +39,12 @@ def _parse_start(_context: click.Context, _option: click.Parameter, text: str | 
     raise click.BadParameter("give a GPS week from 1000 to 7999 and a second of it, as in 2400:604700.")
 
 
+def _parse_aids(context: click.Context, option: click.Parameter, lists: tuple[str, ...]) -> list[str]:
+    choice = click.Choice(_AIDS, case_sensitive=False)
+    names = (choice.convert(name.strip(), option, context) for text in lists for name in text.split(","))
+    return list(dict.fromkeys(names))
+
+
 @click.command()
 @click.argument("scenario", type=click.Choice(_SCENARIOS, case_sensitive=False), default="town")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder.")
@@ -51,7 +58,26 @@ def _parse_start(_context: click.Context, _option: click.Parameter, text: str | 
     help="Whose bytes the IMU sends. With ublox the receiver is the same device, and tracks only GPS.",
 )
 @click.option("--imu-rate", type=_Number(50, 400), metavar="HZ", help="Samples a second.")
-@click.option("--odometer", is_flag=True, help="Add wheel speed, at 10 Hz.")
+@click.option(
+    "--mounting",
+    type=_Number(-360, 360),
+    nargs=3,
+    metavar="ROLL PITCH YAW",
+    help="Mount the IMU askew, by these degrees.",
+)
+@click.option("--odometer", is_flag=True, help="Add wheel speed to the IMU's stream, at 10 Hz.")
+@click.option(
+    "--aid",
+    multiple=True,
+    callback=_parse_aids,
+    metavar="NAME,...",
+    help=f"Add these aiding sources: {', '.join(_AIDS)}.",
+)
+@click.option(
+    "--fixes",
+    type=click.Choice(["single", "fixed"], case_sensitive=False),
+    help="The receiver sends only its own fixes, of this solution, as NMEA.",
+)
 @click.option("--gnss-rate", type=click.Choice(["1", "2", "5", "10", "20"]), help="Epochs a second.")
 @click.option("--latency", type=_Number(0, 10), metavar="SECONDS", help="Of epochs, in the capture.")
 @click.option(
@@ -79,12 +105,25 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
 
     The scenario is `town` unless another is named. Options override its settings.
     """
-    from navd._bench.simulator import SCENARIOS, BaseModel, config_for, write_drive
-    from navd._bench.simulator.files import BASE, CAPTURE, CONFIG, stream_names
+    from navd._bench.simulator import (
+        AID_MODELS,
+        RTK_FIXES,
+        SCENARIOS,
+        BaseModel,
+        PositionModel,
+        config_for,
+        write_drive,
+    )
+    from navd._bench.simulator.files import BASE, CAPTURE, CONFIG, aid_names, stream_names
 
     chosen = SCENARIOS[scenario].vary(
         **_given(seed=options["seed"], duration_s=options["duration"], start_gps_s=options["start"]),
-        imu=_given(rate_hz=options["imu_rate"], wheel_rate_hz=10.0 if options["odometer"] else None),
+        aids=tuple(AID_MODELS[name] for name in options["aid"]),
+        imu=_given(
+            rate_hz=options["imu_rate"],
+            mounting_deg=options["mounting"],
+            wheel_rate_hz=10.0 if options["odometer"] else None,
+        ),
         receiver=_given(
             rate_hz=options["gnss_rate"] and float(options["gnss_rate"]),
             latency_s=options["latency"],
@@ -109,6 +148,12 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
             chosen = chosen.vary(
                 imu={"rate_hz": rate_hz}, receiver={"systems": ("gps",)}, timing={"drift_ppm": 0.0}
             )
+    if options["fixes"]:
+        _refuse_with_fixes(options)
+        chosen = chosen.vary(fixes=RTK_FIXES if options["fixes"] == "fixed" else PositionModel()).vary(
+            fixes={"rate_hz": chosen.receiver.rate_hz, "latency_s": chosen.receiver.latency_s}
+            | _given(satellites=options["satellites"])
+        )
     if (km := options["base"]) is not None:
         chosen = chosen.vary(base=BaseModel(offset_ned_m=(800.0 * km, -600.0 * km, 0.0)))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
@@ -120,8 +165,21 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
     quoted = {path.name: shlex.quote(str(path)) for path in paths}
     gnss, imu = (quoted[name] for name in stream_names(config_for(chosen)).values())
     base = f" --base {quoted[BASE]}" if chosen.base else ""
-    inputs = quoted.get(CAPTURE) or f"--config {quoted[CONFIG]} --gnss {gnss} --imu {imu}{base}"
+    aids = "".join(f" --aid {name}={quoted[file]}" for name, file in aid_names(config_for(chosen)).items())
+    inputs = quoted.get(CAPTURE) or f"--config {quoted[CONFIG]} --gnss {gnss} --imu {imu}{base}{aids}"
     click.echo(f"Next: navd replay {inputs} --out fixes.csv")
+
+
+def _refuse_with_fixes(options: dict[str, Any]) -> None:
+    raw = [name for name in ("system", "frequencies", "no_doppler") if options[name]]
+    for name in raw + ["base"] * (options["base"] is not None):
+        raise click.UsageError(
+            f"--{name.replace('_', '-')} is for raw measurements. Leave it or --fixes out."
+        )
+    if (driver := options["imu_driver"]) and IMUS[driver].inside_receiver:
+        raise click.UsageError(
+            f"With --imu-driver {driver} the receiver sends no NMEA. Leave it or --fixes out."
+        )
 
 
 def _given(**settings: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from navd._model.fixes import to_message
 from navd_drivers._errors import UsageError
 from tests.support import ROOT
 
-SAMPLE = str(ROOT / "tests/samples/scenario-version-1.toml")
+SAMPLES = {f"version {each}": str(ROOT / f"tests/samples/scenario-version-{each}.toml") for each in (1, 2)}
 
 
 @pytest.fixture(scope="module")
@@ -37,12 +37,12 @@ def failures(expectations, transcript, truth):
     return [finding.text for finding in judge(expectations, transcript, truth) if not finding.passed]
 
 
-@pytest.mark.parametrize("name", [*SCRIPTS, SAMPLE], ids=[*SCRIPTS, "version 1"])
+@pytest.mark.parametrize("name", [*SCRIPTS, *SAMPLES])
 def test_the_engine_passes(name, drive, chunks):
-    script = load_script(name)
-    transcript = run_simulated(
-        drive.config, inject(script.faults, drive.chunks(True) if script.base else chunks, drive.truth)
-    )
+    script, config = load_script(SAMPLES.get(name, name)), drive.config
+    if script.base or script.fixes or script.aids:
+        _, chunks, config = drive.recording(script)
+    transcript = run_simulated(config, inject(script.faults, chunks, drive.truth, config))
     assert script.expectations
     assert failures(script.expectations, transcript, drive.truth) == []
 
@@ -56,6 +56,8 @@ def test_the_engine_passes(name, drive, chunks):
         {"imu": ("missing",)},
         {"solution": ("fixed",)},
         {"corrections": ("ok",)},
+        {"aiding": {"speed": ("ok",)}},
+        {"health": {"ranges": ("dropped",)}},
         {"min_rate_hz": 101},
         {"max_error_m": 0.01},
         {"max_hpl_m": 0.1},
@@ -84,11 +86,13 @@ def test_a_wrong_position_a_repeated_time_and_no_fix_at_all_fail_every_scenario(
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 2", "Upgrade"),
+        ("version = 3", "Upgrade"),
         ("[[fault]", "line 1"),
         ("[[faults]]", "faults"),
         ('fault = [{kind = "flood"}]', "flood"),
         ('fault = [{kind = "silence"}]', "port"),
+        ('fault = [{kind = "silence", port = "gps"}]', "not one of gnss"),
+        ('aids = ["../speed"]', "cannot name"),
         ('fault = [{kind = "restart", from_s = 5, to_s = 5}]', "after from_s"),
         ('fault = [{kind = "delay", port = "imu", delay_s = nan}]', "delay_s"),
         ('expect = [{status = ["fussed"]}]', "fussed"),
@@ -101,13 +105,15 @@ def test_a_bad_scenario_is_explained(tmp_path, text, message):
 
 
 def test_the_documented_command_remakes_the_drive(tmp_path, drive):
-    command = shlex.split((FIXTURES / "README.md").read_text().strip().splitlines()[-1])
-    assert CliRunner().invoke(navd, [*command[1:-1], str(tmp_path)]).exit_code == 0
+    commands = map(shlex.split, (FIXTURES / "README.md").read_text().strip().splitlines()[-2:])
+    for command, folder in zip(commands, (tmp_path / "aided", tmp_path), strict=True):
+        assert CliRunner().invoke(navd, [*command[1:-1], str(folder)]).exit_code == 0
     remade = Drive.load(tmp_path)
     # Not byte for byte: another processor may round a last digit the other way.
     assert remade.config == drive.config
     assert score(remade.truth, drive.truth).h_max < 0.01
-    for name in ("trimble.bin", "sbg.bin", "base.rtcm3"):
-        pairs = list(zip((tmp_path / name).read_bytes(), (drive.folder / name).read_bytes(), strict=True))
+    for name in ("trimble.bin", "sbg.bin", "base.rtcm3", "aided/fixes.nmea", "aided/speed.jsonl"):
+        path = tmp_path / name
+        pairs = list(zip(path.read_bytes(), (drive.folder / path.name).read_bytes(), strict=True))
         assert sum(new == old for new, old in pairs) > 0.95 * len(pairs)
     assert sum(path.stat().st_size for path in FIXTURES.rglob("*")) < 1e6

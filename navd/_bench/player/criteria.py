@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, field
 
 from _navd_kernels.tables import Floats, Table
 from navd._bench.player.faults import Window
@@ -15,6 +15,7 @@ from navd._model.messages import Fix, Sky, Status
 
 _Limit: TypeAlias = Annotated[float, Meta(ge=0)]
 _SensorState: TypeAlias = Literal["ok", "silent", "garbled", "missing", "unused"]
+_Verdict: TypeAlias = Literal["used", "deweighted", "dropped", "unused"]
 
 _LEAST_WITHIN_BOUND = 0.99
 
@@ -33,6 +34,8 @@ class Expectation(Window, frozen=True, kw_only=True):
     min_damaged: _Limit | None = None
     solution: tuple[Literal["single", "differential", "float", "fixed"], ...] = ()
     corrections: tuple[_SensorState, ...] = ()
+    aiding: dict[str, tuple[_SensorState, ...]] = field(default_factory=dict)  # by the source's name
+    health: dict[str, tuple[_Verdict, ...]] = field(default_factory=dict)
 
 
 class Finding(NamedTuple):
@@ -100,8 +103,14 @@ def _check(
         "solution": {SOLUTIONS[int(solution)] for solution in np.unique(fixes["solution"])},
         "corrections": {status.corrections.state for status in statuses},
     }
-    for name, seen in words.items():
-        if allowed := getattr(expected, name):
+    wanted = [(name, seen, getattr(expected, name)) for name, seen in words.items()]
+    for name, states in expected.aiding.items():
+        wanted.append((name, {each.aiding[name].state for each in statuses if name in each.aiding}, states))
+    for name, verdicts in expected.health.items():
+        seen = {each.verdict for status in statuses for each in status.health if each.source == name}
+        wanted.append((f"the health of {name}", seen, verdicts))
+    for name, seen, allowed in wanted:
+        if allowed:
             text = f"{name} was {', '.join(sorted(seen)) or 'never given'}; wanted {' or '.join(allowed)}"
             yield Finding(bool(seen) and seen <= set(allowed), text)
     bounds_m = fixes["hpl_m"].tolist()
@@ -116,7 +125,8 @@ def _check(
         growth = bounds_m[-1] / bounds_m[0] if bounds_m else None
         yield _at_least("growth of the bound", growth, expected.min_hpl_growth)
     if expected.min_damaged is not None:
-        damaged = statuses[-1].gnss.damaged + statuses[-1].imu.damaged if statuses else None
+        last = statuses[-1] if statuses else None
+        damaged = sum(each.damaged for each in (last.gnss, last.imu, *last.aiding.values())) if last else None
         yield _at_least("count of damaged frames", damaged, expected.min_damaged)
 
 

@@ -3,9 +3,9 @@
 import dataclasses
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -15,7 +15,7 @@ from navd._bench.false_sky import FalseSky
 from navd._formats.capture import Chunk
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import AID_PORTS, Port, sources
 from navd_drivers._devices.sbg.decoder import SbgDecoder
 from navd_drivers._devices.sbg.driver import SBG
 from navd_drivers._devices.sbg.encoder import SbgEncoder
@@ -25,10 +25,6 @@ from navd_drivers._records import Broadcast, Epoch, ImuRecord, ImuSamples, ImuTi
 
 _Seconds: TypeAlias = Annotated[float, Meta(ge=0)]
 _Lag: TypeAlias = Annotated[float, Meta(gt=0, le=60)]  # bounded, because late bytes wait in memory
-if TYPE_CHECKING:
-    _SourceName: TypeAlias = str
-else:
-    _SourceName = Literal[tuple(source.name for source in SOURCES.values())]
 
 _FARTHEST_M = 1e5
 _BOOT_S = 1.0  # what a restarted IMU's clock reads at its first log
@@ -64,11 +60,7 @@ class _Fault(Window, tag_field="kind", frozen=True, kw_only=True):
 
 
 class _LineFault(_Fault, frozen=True, kw_only=True):
-    port: _SourceName
-
-    @property
-    def line(self) -> Port:
-        return Port[self.port.upper()]
+    port: str  # a source's name
 
 
 class Corrupt(_LineFault, tag="corrupt", frozen=True, kw_only=True):
@@ -134,9 +126,18 @@ _ContentFault: TypeAlias = Restart | LostPulses | FalsePulses | NoTimeOfDay
 Fault: TypeAlias = Corrupt | Burst | Delay | Silence | Unplug | _ContentFault | Spoofer | Repeater
 
 
+def faulted_ports(faults: Sequence[Fault]) -> list[str]:
+    return [fault.port for fault in faults if isinstance(fault, _LineFault)]
+
+
 def why_unsuited(faults: Sequence[Fault], config: Config, has_truth: bool) -> str | None:
     """Why these faults cannot be injected into this rig's streams, if so."""
-    imu = config.imu
+    imu, named = config.imu, {source.name: source for source in sources(config).values()}
+    for name in faulted_ports(faults):
+        if name not in named:
+            return f"there is no aiding source {name}"
+        if named[name].is_aid and named[name].carrier(config) is not None:
+            return f"the aiding source {name} has no line of its own"
     if any(isinstance(fault, _FalseSignals) for fault in faults):
         if not has_truth:
             return "false signals need the drive's true track, which only `navd hil check` has"
@@ -145,13 +146,15 @@ def why_unsuited(faults: Sequence[Fault], config: Config, has_truth: bool) -> st
     if imu.driver != SBG.name and any(isinstance(fault, _ContentFault) for fault in faults):
         return "only an SBG's stream can be given restarts, or faults of the pulse and the time of day"
     if imu.port == "gnss" and any(
-        isinstance(each, Silence | Unplug) and each.line is Port.IMU for each in faults
+        isinstance(each, Silence | Unplug) and each.port == "imu" for each in faults
     ):
         return "the IMU has no line of its own to lose"
     return None
 
 
-def inject(faults: Sequence[Fault], chunks: Iterable[Chunk], truth: Table = NO_FIXES) -> Iterator[Event]:
+def inject(
+    faults: Sequence[Fault], chunks: Iterable[Chunk], truth: Table = NO_FIXES, config: Config | None = None
+) -> Iterator[Event]:
     """What reaches the ports, in order of time. No byte overtakes another on the same line."""
     random = np.random.default_rng(0)
     if content_faults := [fault for fault in faults if isinstance(fault, _ContentFault)]:
@@ -160,14 +163,17 @@ def inject(faults: Sequence[Fault], chunks: Iterable[Chunk], truth: Table = NO_F
         if isinstance(fault, _FalseSignals):
             chunks = map(_ReceiverRewriter(fault, truth).rewrite, chunks)
     line_faults = [fault for fault in faults if isinstance(fault, _LineFault)]
+    ports = {source.name: port for port, source in sources(config or Config()).items()}
     order = count()
-    pending: list[tuple[float, int, Event]] = [(plug.arrival_s, next(order), plug) for plug in _plugs(faults)]
+    pending: list[tuple[float, int, Event]] = [
+        (plug.arrival_s, next(order), plug) for plug in _plugs(faults, ports)
+    ]
     heapq.heapify(pending)
-    latest_s = dict.fromkeys(Port, 0.0)
+    latest_s = dict.fromkeys((*Port, *AID_PORTS), 0.0)
     for port, sent_s, data in chunks:
         arrival_s = sent_s
         for fault in line_faults:
-            if fault.line == port and fault.covers(sent_s):
+            if ports[fault.port] == port and fault.covers(sent_s):
                 arrival_s, data = _spoil(fault, arrival_s, data, random)
         if data:
             latest_s[port] = arrival_s = max(arrival_s, latest_s[port])
@@ -177,12 +183,12 @@ def inject(faults: Sequence[Fault], chunks: Iterable[Chunk], truth: Table = NO_F
     yield from (event for _, _, event in sorted(pending) if isinstance(event, Chunk))
 
 
-def _plugs(faults: Sequence[Fault]) -> Iterator[Plug]:
+def _plugs(faults: Sequence[Fault], ports: Mapping[str, Port]) -> Iterator[Plug]:
     unplugs = [fault for fault in faults if isinstance(fault, Unplug)]
     for fault in unplugs:
-        yield Plug(fault.line, fault.from_s, False)
-        if not any(other.line == fault.line and other.covers(fault.to_s) for other in unplugs):
-            yield Plug(fault.line, fault.to_s, True)
+        yield Plug(ports[fault.port], fault.from_s, False)
+        if not any(other.port == fault.port and other.covers(fault.to_s) for other in unplugs):
+            yield Plug(ports[fault.port], fault.to_s, True)
 
 
 def _spoil(fault: _LineFault, time_s: float, data: bytes, random: np.random.Generator) -> tuple[float, bytes]:

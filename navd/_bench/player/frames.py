@@ -1,7 +1,9 @@
 """A serial file, cut where its frames end and given times."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, pairwise
 from pathlib import Path
 
 from navd._formats.capture import Chunk
@@ -36,3 +38,11 @@ def gather(port: Port, pieces: Iterable[tuple[bytes, float | None]]) -> Iterator
             held.clear()
     if held and time_s is not None:
         yield Chunk(port, time_s, bytes(held))
+
+
+def without_strays(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """One dated after the next one would hold up the rest of the file, so it goes early instead."""
+    previous_s = -math.inf
+    for chunk, following in pairwise(chain(chunks, [Chunk(Port.GNSS, math.inf, b"")])):
+        previous_s = min(chunk.arrival_s, max(following.arrival_s, previous_s))
+        yield chunk._replace(arrival_s=previous_s)

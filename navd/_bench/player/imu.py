@@ -16,6 +16,7 @@ from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.sbg.driver import SBG
 from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
@@ -59,6 +60,12 @@ def imu_chunks(
     pace = _ImuPace(start_gps_s or near_gps_s or 0.0)
     frames = split_frames(driver.decoder(options), logs)
     return gather(port, ((piece, pace.due_s(records)) for piece, records in frames))
+
+
+def imu_driver(paths: Sequence[Path], config: ImuConfig) -> str:
+    """That reads what `imu_chunks` sends."""
+    found = detect(paths[0])
+    return found.value if found.value in IMUS else TEXT.name if config.driver == TEXT.name else SBG.name
 
 
 class _ImuPace:

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import select
+import socket
 import threading
 import time
 import tty
@@ -18,6 +19,7 @@ from navd._service.ports import open_port
 from navd_drivers._errors import UserError
 from navd_drivers._writing import writing
 
+_LONGEST_SOCKET_PATH_BYTES = 107
 _STALL_S = 1.0  # how long a full line may hold the others up
 _SETTLE_S = 0.5  # a program that opens a port first empties it; one that reads it needs time to finish
 
@@ -41,7 +43,7 @@ class Line:
         self.lost_bytes += len(data) - written
 
     def plug(self, plugged: bool) -> None:
-        """Only a pty can be pulled out. On a cable, the fault is silence."""
+        """A cable cannot be pulled out, so on it the fault is silence."""
 
     def close(self) -> None:
         self.plug(False)
@@ -104,6 +106,38 @@ class Pty(Line):
         poller = select.poll()
         poller.register(self._master, wanted)
         return sum(ready for _, ready in poller.poll(timeout_s * 1000))
+
+
+class Writer(Line):
+    """A program that writes to the socket on which a daemon listens, and connects whenever it can."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(str(path))
+        if len(os.fsencode(path)) > _LONGEST_SOCKET_PATH_BYTES:
+            raise UserError(f"{path} is too long for a socket. Choose a --links folder with a shorter path.")
+        self._socket: socket.socket | None = None
+
+    @property
+    def has_reader(self) -> bool:
+        if self._socket is None:
+            self._socket = socket.socket(socket.AF_UNIX)
+            self._socket.settimeout(_STALL_S)
+            if self._socket.connect_ex(self.name):
+                self.plug(False)
+        return self._socket is not None
+
+    def plug(self, plugged: bool) -> None:
+        if not plugged and self._socket is not None:
+            self._socket.close()
+            self._socket = None
+
+    def _write(self, data: bytes) -> int:
+        if self.has_reader and self._socket is not None:
+            with suppress(OSError):
+                self._socket.sendall(data)
+                return len(data)
+        self.plug(False)
+        return 0
 
 
 class Cable(Line):

@@ -9,16 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
-
-from msgspec.structs import replace
 
 from navd._bench.player.criteria import Transcript
 from navd._bench.player.faults import Event
-from navd._bench.player.lines import Cable, Line, Player, Pty
-from navd._formats.config_text import config_text
-from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
-from navd._model.sources import SOURCES, Port
+from navd._bench.player.lines import Player
+from navd._bench.player.wiring import config_file, isolated, open_lines, wired
+from navd._model.config import Config
+from navd._model.sources import Port, sources
 from navd._monitor.watcher import Watcher
 from navd_drivers._errors import UserError
 from navd_drivers._writing import writing
@@ -75,26 +72,26 @@ def open_rig(
     speed: float = 1.0,
     with_base: bool = False,
 ) -> Iterator[Rig]:
-    """A cable is the port to write to and the port that the daemon reads. Other lines are ptys."""
+    """A cable is the port to write to and the port that the daemon reads. The rest are made."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navd-")))
-        lines: dict[Port, Line] = {}
-        far_ends = {}
-        for source in SOURCES.values():
-            if source.carrier(config) is not None:
-                far_ends[source.port] = source.address(config) or ""
-                continue
-            if not (source.required or (with_base and source.port is Port.CORRECTIONS)):
-                continue
-            port, baud, link = source.port, source.baud(config), folder / source.name
-            near_end, far_ends[port] = (cables or {}).get(port, (None, str(link)))
-            lines[port] = stack.enter_context(closing(Cable(near_end, baud) if near_end else Pty(link)))
-        config = _isolated(config, far_ends, folder / "navd.sock")
+        ports = [
+            port
+            for port, source in sources(config).items()
+            if source.carrier(config) is None
+            and (source.required or source.is_aid or (with_base and port is Port.CORRECTIONS))
+        ]
+        near_ends = {port: near_end for port, (near_end, _) in (cables or {}).items()}
+        lines = stack.enter_context(open_lines(config, ports, folder, near_ends))
+        far_ends = {
+            port: cables[port][1] if cables and port in cables else lines[port].name for port in ports
+        }
+        config = isolated(wired(config, far_ends), folder)
         with writing(f"in {folder.parent} (TMPDIR sets that folder)"):
-            (folder / "navd.toml").write_text(config_text(config), encoding="utf-8")
-        with (folder / "log").open("wb") as log:
+            config_path = stack.enter_context(config_file(config, folder))
+        with (folder / "navd.log").open("wb") as log:
             daemon = subprocess.Popen(
-                [sys.executable, "-P", "-m", "navd", "run", "--config", folder / "navd.toml"],
+                [sys.executable, "-P", "-m", "navd", "run", "--config", config_path],
                 env={name: value for name, value in os.environ.items() if name not in _SERVICE_VARIABLES},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -102,26 +99,11 @@ def open_rig(
             )
         try:
             watcher = stack.enter_context(closing(Watcher(config.output.socket)))
-            yield (rig := Rig(daemon, folder / "log", Player(lines, speed), watcher))
+            yield (rig := Rig(daemon, folder / "navd.log", Player(lines, speed), watcher))
         finally:
             _stop(daemon)
         if daemon.returncode:
             raise rig.failure(f"did not stop cleanly (status {daemon.returncode})")
-
-
-def _isolated(config: Config, ports: Mapping[Port, str], socket: Path) -> Config:
-    """The rig's description, without anything that would touch an installed service or its files."""
-    sections: dict[str, Any] = {
-        source.name: replace(getattr(config, source.name), **{source.address_key: ports.get(port)})
-        for port, source in SOURCES.items()
-    }
-    return replace(
-        config,
-        **sections,
-        output=OutputConfig(socket=str(socket), rate_hz=config.output.rate_hz),
-        record=RecordConfig(),
-        state=StateConfig(),
-    )
 
 
 def _stop(daemon: "subprocess.Popen[bytes]") -> None:

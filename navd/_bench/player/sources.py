@@ -3,31 +3,41 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, dropwhile, pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, dropwhile
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
-from navd._bench.player.frames import gather, split_frames
-from navd._bench.player.imu import imu_chunks
+from navd._bench.player.aids import aid_chunks, as_json, paced, sent_as
+from navd._bench.player.frames import gather, split_frames, without_strays
+from navd._bench.player.imu import imu_chunks, imu_driver
 from navd._formats.capture import Chunk
-from navd._model.config import Config, ImuConfig
-from navd._model.sources import SOURCES, Port
+from navd._model.config import Config, GnssConfig, ImuConfig
+from navd._model.sources import MOST_AIDS, Port, check_aid_name, sources
+from navd._replay.aids import AidPaths
 from navd._replay.base import RTCM, refuse_other_kinds
 from navd._replay.captures import open_run
+from navd._replay.fixes import receiver_steps
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
+from navd._replay.run import find_date
 from navd._replay.sources import holds_imu
 from navd_drivers._devices.detect import Format, detect, stream_decoder
+from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
-from navd_drivers._errors import UserError
+from navd_drivers._errors import UsageError, UserError
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
+from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import to_calendar
+
+_Item = TypeVar("_Item")
 
 _RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]
 _GNSS_LATENCY_S = 0.05
@@ -40,13 +50,14 @@ _REPEAT_S = 30.0  # nobody answers the daemon's polls, so one that starts late n
 class Recording(NamedTuple):
     ports: set[Port]
     chunks: Iterator[Chunk]
-    config: Config | None = None
+    config: Config  # whose drivers read the chunks
 
 
 def open_captures(paths: Sequence[Path], progress: Progress) -> Recording:
     readers = open_run(paths, progress)
     config = readers[0].config
-    wired = {port for port, each in SOURCES.items() if each.is_used(config) and each.carrier(config) is None}
+    used = {port: each for port, each in sources(config).items() if each.is_used(config)}
+    wired = {port for port, each in used.items() if each.carrier(config) is None}
 
     def chunks() -> Iterator[Chunk]:
         for reader in readers:
@@ -63,40 +74,92 @@ def open_files(
     imu_format: ImuFormat | None = None,
     progress: Progress | None = None,
     base_paths: Sequence[Path] = (),
-    imu_config: ImuConfig | None = None,
+    config: Config | None = None,
+    aids: AidPaths | None = None,
 ) -> Recording:
     """Serial files keep their bytes. RINEX becomes Trimble's, or a base's RTCM 3."""
-    progress = progress or Progress()
-    imu_config, imu_format = imu_config or ImuConfig(), imu_format or ImuFormat()
+    progress, imu_format, aids = progress or Progress(), imu_format or ImuFormat(), aids or {}
     imu_paths = [imu] if isinstance(imu, Path) else list(imu or ())
+    config = _with_aids(config or Config(), aids)
     if _is_one_cable(gnss_paths, imu_paths):  # its samples set the pace, and its epochs go out among them
-        gnss, imu_paths = imu_chunks(gnss_paths, Port.GNSS, imu_config, imu_format, progress, None), []
+        gnss, imu_paths = imu_chunks(gnss_paths, Port.GNSS, config.imu, imu_format, progress, None), []
+        driver = detect(gnss_paths[0]).value
+        config = replace(
+            config,
+            gnss=replace(config.gnss, driver=driver, port=None, listen=None),
+            imu=replace(config.imu, driver=driver, port="gnss", listen=None),
+        )
+    elif gnss_paths:
+        date = partial(find_date, config, imu_paths, imu_format, aids)
+        keys, gnss = _gnss_chunks(gnss_paths, config.gnss, progress, date)
+        config = replace(config, gnss=keys)
     else:
-        gnss = _gnss_chunks(gnss_paths, progress)
-    first_epoch, gnss = _peek(gnss)
+        gnss = iter(())
+    first_epoch, chunks = _peek(gnss)
     if gnss_paths and not first_epoch:
         raise UserError(f"there is no epoch in {', '.join(map(str, gnss_paths))}. Add the observations.")
-    near_gps_s = first_epoch.arrival_s if first_epoch else None
     ports = {Port.GNSS} if gnss_paths else set()
-    if base_paths and near_gps_s:
-        gnss = _alongside(gnss, _base_chunks(base_paths, progress, near_gps_s))
+    if base_paths and first_epoch:
+        chunks = _alongside(chunks, _base_chunks(base_paths, progress, first_epoch.arrival_s))
         ports.add(Port.CORRECTIONS)
-    if not imu_paths:
-        return Recording(ports, _from_zero(gnss))
-    start_gps_s = near_gps_s and near_gps_s - _GNSS_LATENCY_S
-    first_sample, samples = _peek(
-        imu_chunks(imu_paths, Port.IMU, imu_config, imu_format, progress, start_gps_s)
-    )
+    if imu_paths:
+        chunks = _with_imu(chunks, first_epoch, imu_paths, config.imu, imu_format, progress)
+        driver = imu_driver(imu_paths, config.imu)
+        config = replace(config, imu=replace(config.imu, driver=driver, port=None, listen=None))
+        ports.add(Port.IMU)
+    for port, source in sources(config).items():
+        if source.name in aids:
+            chunks = _with_aid(chunks, port, source.name, aids[source.name], config, progress)
+            ports.add(port)
+    return Recording(ports, _from_zero(chunks), config)
+
+
+def _with_imu(
+    gnss: Iterator[Chunk],
+    first_epoch: Chunk | None,
+    paths: Sequence[Path],
+    config: ImuConfig,
+    imu_format: ImuFormat,
+    progress: Progress,
+) -> Iterator[Chunk]:
+    start_gps_s = first_epoch.arrival_s - _GNSS_LATENCY_S if first_epoch else None
+    first_sample, samples = _peek(imu_chunks(paths, Port.IMU, config, imu_format, progress, start_gps_s))
     if not first_sample:
-        raise UserError(f"there is no IMU sample in {imu_paths[0]}. `navd inspect` says what it holds.")
+        raise UserError(f"there is no IMU sample in {paths[0]}. `navd inspect` says what it holds.")
     if first_epoch and abs(first_epoch.arrival_s - first_sample.arrival_s) > _FARTHEST_APART_S:
         gnss_start, imu_start = (to_calendar(first.arrival_s) for first in (first_epoch, first_sample))
         raise UserError(
             f"the receiver's data begins at {gnss_start:%F %T} and the IMU's at {imu_start:%F %T}. "
             "Give files from one drive, and check the IMU's time scale."
         )
-    merged = heapq.merge(samples, gnss, key=lambda chunk: chunk.arrival_s)
-    return Recording(ports | {Port.IMU}, _from_zero(merged))
+    return heapq.merge(samples, gnss, key=lambda chunk: chunk.arrival_s)
+
+
+def _with_aids(config: Config, aids: AidPaths) -> Config:
+    """Each has a section, and a line of its own. Its address is a stand-in until the line is made."""
+    aiding = dict(config.aiding)
+    for name, paths in aids.items():
+        check_aid_name(name)
+        keys = sent_as(aiding.get(name), paths)
+        aiding[name] = keys if keys.listen else replace(keys, port=f"./{name}")
+    if len(aiding) > MOST_AIDS:
+        raise UsageError(f"navd takes at most {MOST_AIDS} aiding sources. Leave some out.")
+    return replace(config, aiding=aiding)
+
+
+def _with_aid(
+    drive: Iterator[Chunk], port: Port, name: str, paths: Sequence[Path], config: Config, progress: Progress
+) -> Iterator[Chunk]:
+    start, drive = _peek(drive)
+    assert start is not None
+    chunks = aid_chunks(port, name, paths, config, progress, start.arrival_s)
+    first, chunks = _peek(dropwhile(lambda chunk: chunk.arrival_s < start.arrival_s, chunks))
+    if not first or first.arrival_s - start.arrival_s > _FARTHEST_APART_S:
+        raise UserError(
+            f"{paths[0]} has nothing for the source {name} in the hour from "
+            f"{to_calendar(start.arrival_s):%F %T}. Give files from one drive, and check their times."
+        )
+    return _alongside(drive, chunks)
 
 
 def _is_one_cable(gnss_paths: Sequence[Path], imu_paths: list[Path]) -> bool:
@@ -106,9 +169,9 @@ def _is_one_cable(gnss_paths: Sequence[Path], imu_paths: list[Path]) -> bool:
     return found.carries_imu and holds_imu(found, gnss_paths[0])
 
 
-def _peek(chunks: Iterator[Chunk]) -> tuple[Chunk | None, Iterator[Chunk]]:
-    first = next(chunks, None)
-    return first, chain([first] if first else [], chunks)
+def _peek(items: Iterator[_Item]) -> tuple[_Item | None, Iterator[_Item]]:
+    first = next(items, None)
+    return first, chain([first] if first else [], items)
 
 
 def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
@@ -126,28 +189,32 @@ def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 # The receiver
 
 
-def _gnss_chunks(paths: Sequence[Path], progress: Progress) -> Iterator[Chunk]:
-    formats = {path: detect(path) for path in paths}
-    if set(formats.values()) not in _RECEIVER_STREAMS:
-        return _as_trimble(gnss_steps(paths, progress))
+def _gnss_chunks(
+    paths: Sequence[Path], keys: GnssConfig, progress: Progress, date: Callable[[], float | None]
+) -> tuple[GnssConfig, Iterator[Chunk]]:
+    """With the section that reads them. Fixes that are in no receiver's protocol go to a socket, as JSON."""
+    formats, sent = {path: detect(path) for path in paths}, partial(replace, keys, port=None, listen=None)
+    found = formats[paths[0]]
+    if set(formats.values()) not in _RECEIVER_STREAMS or (found.holds_measurements and keys.listen):
+        first, steps = _peek(receiver_steps(paths, progress, (), date))
+        if first and progress.on_fixes:
+            return sent(listen="./gnss"), as_json(Port.GNSS, steps, _GNSS_LATENCY_S)
+        return sent(driver="trimble"), _as_trimble(steps)
+    if found.holds_measurements:
+        chunks = paced(Port.GNSS, found.value, paths, DecoderOptions(date()), progress, _GNSS_LATENCY_S)
+        return sent(driver=found.value), chunks
     frames = (
         frame
-        for path, kind in formats.items()
-        for frame in split_frames(stream_decoder(kind), {path: progress.open(path, kind)})
+        for path in paths
+        for frame in split_frames(stream_decoder(found), {path: progress.open(path, found)})
     )
-    return _without_strays(gather(Port.GNSS, ((piece, _epoch_due_s(records)) for piece, records in frames)))
+    pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
+    return sent(driver=found.value), without_strays(gather(Port.GNSS, pieces))
 
 
 def _epoch_due_s(records: list[Record]) -> float | None:
-    return max((each.gps_s + _GNSS_LATENCY_S for each in records if isinstance(each, Epoch)), default=None)
-
-
-def _without_strays(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """An epoch dated after the next one would hold up the rest of the file, so it goes early instead."""
-    previous_s = -math.inf
-    for chunk, following in pairwise(chain(chunks, [Chunk(Port.GNSS, math.inf, b"")])):
-        previous_s = min(chunk.arrival_s, max(following.arrival_s, previous_s))
-        yield chunk._replace(arrival_s=previous_s)
+    times_gps_s = (each.gps_s for each in records if isinstance(each, Epoch | Position))
+    return max((gps_s + _GNSS_LATENCY_S for gps_s in times_gps_s if gps_s is not None), default=None)
 
 
 def _as_trimble(steps: Iterable[Step]) -> Iterator[Chunk]:
@@ -190,7 +257,7 @@ def _base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) 
             for frame in split_frames(stream_decoder(RTCM, start_gps_s), {path: progress.open(path, RTCM)})
         )
         pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
-        chunks = _without_strays(gather(Port.CORRECTIONS, pieces))
+        chunks = without_strays(gather(Port.CORRECTIONS, pieces))
     else:
         chunks = _as_rtcm(gnss_steps(paths, Progress(inputs=progress.inputs)))
     late = (chunk._replace(arrival_s=chunk.arrival_s + _LINK_LATENCY_S) for chunk in chunks)
@@ -206,11 +273,11 @@ def _as_rtcm(steps: Iterable[Step]) -> Iterator[Chunk]:
         yield Chunk(Port.CORRECTIONS, step.gps_s + _GNSS_LATENCY_S, position + encoder.encode(step.epoch))
 
 
-def _alongside(rover: Iterator[Chunk], base: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Both in order of time, until the rover's end. A station's file may go on for hours."""
-    waiting = next(base, None)
-    for chunk in rover:
+def _alongside(drive: Iterator[Chunk], other: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Both in order of time, until the drive's end. A station's file, or an aid's, may go on for hours."""
+    waiting = next(other, None)
+    for chunk in drive:
         while waiting and waiting.arrival_s <= chunk.arrival_s:
             yield waiting
-            waiting = next(base, None)
+            waiting = next(other, None)
         yield chunk

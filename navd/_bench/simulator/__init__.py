@@ -10,7 +10,7 @@ from navd._bench.simulator.aid_models import (
     SpeedModel,
 )
 from navd._bench.simulator.aiding import measurements
-from navd._bench.simulator.catalogue import SCENARIOS
+from navd._bench.simulator.catalogue import AID_MODELS, SCENARIOS
 from navd._bench.simulator.files import write_drive
 from navd._bench.simulator.scenario import (
     BaseModel,
@@ -26,6 +26,7 @@ from navd._bench.simulator.scenario import (
 from navd._bench.simulator.streams import aid_records, chunks, records, truth, truth_blocks
 
 __all__ = [
+    "AID_MODELS",
     "MAP_MATCH",
     "RTK_FIXES",
     "SCENARIOS",

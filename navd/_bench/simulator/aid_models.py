@@ -10,7 +10,7 @@ from navd_drivers._records.aiding import Solution
 @dataclass(frozen=True, kw_only=True)
 class AidModel:
     name: str
-    driver: str = "text"  # whose bytes it sends
+    driver: str = "text"  # whose bytes it sends: text, nmea, or for a speed can or obd
     rate_hz: float = 10.0
     delay_s: float = 0.0  # how much older a measurement is than its stamp says
     latency_s: float = 0.02  # from its stamp to its arrival
@@ -89,6 +89,19 @@ class SpeedModel(AidModel):
     signed: bool = True
     step_mps: float = 0.0  # it is rounded to this: 1 / 3.6 for OBD-II's whole km/h
     crawl_mps: float = 0.0  # below this it reads zero, as a passive wheel sensor does
+
+
+DBC_SPEED = ("WHEEL_SPEEDS.REAR_LEFT", "WHEEL_SPEEDS.REAR_RIGHT")
+DBC = """VERSION "The car of navd simulate"
+
+BS_:
+
+BU_: BRAKES
+
+BO_ 416 WHEEL_SPEEDS: 4 BRAKES
+ SG_ REAR_LEFT : 7|16@0- (0.01,0) [-300|300] "km/h" Vector__XXX
+ SG_ REAR_RIGHT : 23|16@0- (0.01,0) [-300|300] "km/h" Vector__XXX
+"""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,8 @@
-"""The named scenarios."""
+"""The named scenarios, and the named aids."""
 
 import math
 
+from navd._bench.simulator.aid_models import MAP_MATCH, HeadingModel, OdometryModel, SpeedModel
 from navd._bench.simulator.scenario import ImuModel, Occlusion, ReceiverModel, Route, Scenario, Street
 
 # Start, length and satellites. Those with fewer than four add up to 275 s, which is 17% of the drive.
@@ -13,6 +14,19 @@ _PAPER_OCCLUSIONS = (
     *((1080, 70, 5), (1150, 45, 3), (1195, 55, 6), (1330, 40, 4), (1370, 25, 2), (1395, 30, 3)),
     (1425, 75, 5),
 )
+
+AID_MODELS = {
+    model.name: model
+    for model in (
+        HeadingModel(driver="nmea"),
+        SpeedModel(),
+        SpeedModel(name="can", driver="can", rate_hz=50.0, signed=False, crawl_mps=0.4),
+        SpeedModel(name="obd", driver="obd", rate_hz=10.0, delay_s=0.15, signed=False, step_mps=1 / 3.6),
+        OdometryModel(planar=True, lever_arm_m=(-0.5, 0.0, 0.3)),
+        OdometryModel(name="lidar", lever_arm_m=(0.8, 0.0, -1.2), scale=0.003),
+        MAP_MATCH,
+    )
+}
 
 SCENARIOS = {
     "town": Scenario(),

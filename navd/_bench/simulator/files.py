@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from msgspec.structs import replace
 
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._bench.simulator.streams import chunks, truth_blocks
@@ -14,12 +15,13 @@ from navd._formats.capture import SUFFIX, CaptureReader, encode_chunk, encode_he
 from navd._formats.config_text import config_text
 from navd._model.config import Config
 from navd._model.memory import Memory
-from navd._model.sources import Port
+from navd._model.sources import AID_PORTS, Port
 from navd._replay.outputs import replacing
 from navd_drivers._errors import UsageError
 
 CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
-BASE = "base.rtcm3"
+BASE, FIXES = "base.rtcm3", "fixes.nmea"
+AID_SUFFIXES = {"text": ".jsonl", "nmea": ".nmea", "can": ".log", "obd": ".log"}  # by driver
 
 _SIGNATURE = "# The rig of a simulated drive, written by navd simulate."
 _DIGESTS = "# So that it replaces only its own files:"
@@ -36,7 +38,12 @@ _TRUTH_DECIMALS = {
 def stream_names(config: Config) -> dict[Port, str]:
     """The files of the receiver and of the IMU, which are one file for an IMU inside the receiver."""
     imu = "imu.csv" if config.imu.driver == "text" else f"{config.imu.driver}.bin"
-    return {Port.GNSS: f"{config.gnss.driver}.bin", Port.IMU: imu}
+    return {Port.GNSS: FIXES if config.gnss.driver == "nmea" else f"{config.gnss.driver}.bin", Port.IMU: imu}
+
+
+def aid_names(config: Config) -> dict[str, str]:
+    """The file of each aiding source."""
+    return {name: name + AID_SUFFIXES[keys.driver] for name, keys in config.aiding.items()}
 
 
 def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> list[Path]:
@@ -44,10 +51,12 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
     # An earlier drive's capture is remade, since it would not match the new truth.
     capture = capture or (directory / CAPTURE).exists()
     config = config_for(scenario)
-    streams = stream_names(config)
+    streams = stream_names(config) | dict(zip(AID_PORTS, aid_names(config).values(), strict=False))
+    dbcs = {keys.dbc: keys.dbc_text for keys in config.aiding.values() if keys.dbc}
     names = (
         CONFIG,
         *dict.fromkeys(streams.values()),
+        *dbcs,
         TRUTH,
         *[BASE] * bool(scenario.base),
         *[CAPTURE] * capture,
@@ -63,6 +72,8 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
     with ExitStack() as stack:
         files = {path.name: stack.enter_context(replacing(path)) for path in paths}
         _write_truth(scenario, files[TRUTH])
+        for name, text in dbcs.items():
+            files[name].write(text.encode())
         if capture:
             files[CAPTURE].write(encode_header(config, Memory(), run=f"simulated-{scenario.seed}"))
         for arrival_s, port, data in chunks(scenario, burst_s=0.0 if capture else 1.0):
@@ -72,7 +83,9 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
         for file in files.values():
             file.flush()  # so that a full disk fails them all, before any is put in place
         digests = " ".join(f"{name}={_digest(Path(files[name].name))}" for name in names if name != CONFIG)
-        rig = config_text(config, (*["gnss"] * (config.gnss != Config().gnss), "imu", "clock", "vehicle"))
+        aiding = {name: replace(keys, port=None) for name, keys in config.aiding.items()}
+        sections = (*["gnss"] * (config.gnss != Config().gnss), "imu", "clock", "vehicle", "aiding")
+        rig = config_text(replace(config, aiding=aiding), sections)
         files[CONFIG].write(f"{_SIGNATURE}\n{_DIGESTS} {digests}\n{rig}".encode())
         files[CONFIG].flush()
     return paths

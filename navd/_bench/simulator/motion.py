@@ -53,7 +53,8 @@ class Car:
         arm_m = np.array(car_from_body) @ imu.lever_arm_m
         if imu.mounting_deg is not None:
             askew = rotation(tuple(np.radians(imu.mounting_deg).tolist()))
-            car_from_body = tuple(map(tuple, (np.array(car_from_body) @ askew).tolist()))
+            forward, right, down = map(tuple, (np.array(car_from_body) @ askew).tolist())
+            car_from_body = forward, right, down
             arm_m = np.array(imu.lever_arm_m)
         antenna_m = tuple((imu_m + arm_m).tolist())
         self._rig = _Rig(car_from_body, imu_m, antenna_m, float(scenario.route.roughness))

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
+from msgspec import structs
+
 from _navd_kernels.tables import Triple
-from navd._bench.simulator.aid_models import AidModel, PositionModel
+from navd._bench.simulator.aid_models import DBC, DBC_SPEED, AidModel, HeadingModel, PositionModel
 from navd._model.config import (
     AidingConfig,
     ClockConfig,
@@ -162,11 +164,19 @@ def config_for(scenario: Scenario) -> Config:
     figures["mounting_deg"] = imu.mounting_deg or (0.0, 0.0, 0.0)
     one_cable = IMUS[imu.driver].inside_receiver
     return Config(
-        gnss=GnssConfig(driver=imu.driver) if one_cable else GnssConfig(),
+        gnss=GnssConfig(
+            driver=imu.driver if one_cable else "nmea" if scenario.fixes else GnssConfig().driver
+        ),
         imu=ImuConfig(driver=imu.driver, port="gnss" if one_cable else None, axes=imu.axes, **figures),
         clock=ClockConfig(oscillator=scenario.receiver.oscillator),
         vehicle=VehicleConfig(antenna_lever_arm_m=imu.lever_arm_m, odometer=imu.wheel_rate_hz > 0),
-        aiding={
-            aid.name: AidingConfig(driver=aid.driver, lever_arm_m=aid.lever_arm_m) for aid in scenario.aids
-        },
+        aiding={aid.name: _aid_config(aid) for aid in scenario.aids},
     )
+
+
+def _aid_config(aid: AidModel) -> AidingConfig:
+    keys = AidingConfig(driver=aid.driver, port=f"./{aid.name}", lever_arm_m=aid.lever_arm_m)
+    if aid.driver == "can":
+        return structs.replace(keys, dbc=f"{aid.name}.dbc", dbc_text=DBC, speed=DBC_SPEED)
+    is_compass = aid.driver == "nmea" and isinstance(aid, HeadingModel)  # which sends its fixes too
+    return structs.replace(keys, kinds=("heading",)) if is_compass else keys

@@ -2,13 +2,16 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from operator import itemgetter
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from _navd_kernels.tables import Table
+from navd._bench.simulator.aid_bytes import aid_bytes
+from navd._bench.simulator.aid_models import AidModel
 from navd._bench.simulator.aiding import measurements
 from navd._bench.simulator.base import Base
 from navd._bench.simulator.inertial import Imu
@@ -17,7 +20,7 @@ from navd._bench.simulator.noise import generator
 from navd._bench.simulator.receiver import Receiver
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._model.fixes import FIX
-from navd._model.sources import Port
+from navd._model.sources import AID_PORTS, Port
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
@@ -43,30 +46,26 @@ def records(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, P
 
 def aid_records(scenario: Scenario) -> Iterator[tuple[float, str, Measurement]]:
     """(arrival_s, name, record), of all the scenario's aids."""
-    streams = (
-        (_delayed(measurements(scenario, aid), aid.name, aid.latency_s, _AID_JITTER_S, scenario.seed))
-        for aid in scenario.aids
-    )
-    return heapq.merge(*streams, key=itemgetter(0))
+    return _aids(scenario, measurements)
 
 
 def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Port, bytes]]:
     """(arrival_s, port, data): the same as the devices' bytes. A port's bytes ignore `burst_s`."""
     config = config_for(scenario)
     one_cable = config.imu.port == "gnss"
-    receiver_encoder = RECEIVERS[config.gnss.driver].encoder
-    assert receiver_encoder is not None
-    imu, receiver, rtcm = IMUS[config.imu.driver].encoder(), receiver_encoder(), RtcmEncoder()
-    merged = _merged(
+    imu, rtcm = IMUS[config.imu.driver].encoder(), RtcmEncoder()
+    devices = _merged(
         scenario,
         (
             (time_s, imu.encode(record))
             for time_s, record in Imu(scenario).records(0.0 if one_cable else burst_s)
         ),
-        ((time_s, receiver.encode(record)) for time_s, record in Receiver(scenario).records()),
+        _receiver_bytes(scenario, config.gnss.driver),
         ((time_s, rtcm.encode(record)) for time_s, record in _base(scenario)),
     )
-    for arrival_s, port, data in merged:
+    ports = dict(zip(config.aiding, AID_PORTS, strict=False))
+    aids = ((arrival_s, ports[name], data) for arrival_s, name, data in _aids(scenario, aid_bytes))
+    for arrival_s, port, data in heapq.merge(devices, aids, key=itemgetter(0)):
         if data:
             yield arrival_s, Port.GNSS if one_cable and port is Port.IMU else port, data
 
@@ -94,6 +93,25 @@ def truth_blocks(scenario: Scenario, rate_hz: float = 10.0) -> Iterator[Table]:
 
 def _receiver(scenario: Scenario) -> _Timed[Record]:
     return measurements(scenario, scenario.fixes) if scenario.fixes else Receiver(scenario).records()
+
+
+def _receiver_bytes(scenario: Scenario, driver: str) -> _Timed[bytes]:
+    if scenario.fixes:
+        return aid_bytes(scenario, replace(scenario.fixes, driver=driver))
+    make_encoder = RECEIVERS[driver].encoder
+    assert make_encoder is not None
+    encoder = make_encoder()
+    return ((time_s, encoder.encode(record)) for time_s, record in Receiver(scenario).records())
+
+
+def _aids(
+    scenario: Scenario, make: Callable[[Scenario, AidModel], _Timed[_Item]]
+) -> Iterator[tuple[float, str, _Item]]:
+    streams = (
+        _delayed(make(scenario, aid), aid.name, aid.latency_s, _AID_JITTER_S, scenario.seed)
+        for aid in scenario.aids
+    )
+    return heapq.merge(*streams, key=itemgetter(0))
 
 
 def _base(scenario: Scenario) -> Iterator[tuple[float, Epoch | BaseStation]]:
