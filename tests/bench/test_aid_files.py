@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from pynmeagps import ERR_RAISE, NMEAReader
+from pyubx2 import GET, UBXMessage
 
 from navd._bench.player.sources import open_captures, open_files
 from navd._bench.simulator import AID_MODELS, RTK_FIXES, Scenario, measurements
@@ -77,7 +78,9 @@ def test_pynmeagps_reads_the_fixes_and_the_headings(drive):
     assert (north_mps, east_mps) == pytest.approx(fix.velocity.ned_mps[:2], abs=0.01)
     assert (gst.stdLat, gst.stdLong, gst.stdAlt) == pytest.approx(fix.sigma_ned_m, abs=0.001)
     yaws_deg = [math.degrees(each.yaw_rad) for each in made(AID_MODELS["heading"])]
-    assert [each.heading for each in sentences(drive / "heading.nmea", "HDT")] == pytest.approx(yaws_deg, abs=0.01)
+    assert [each.headingT for each in sentences(drive / "heading.nmea", "HDT")] == pytest.approx(
+        yaws_deg, abs=0.01
+    )
 
 
 def test_python_can_and_cantools_read_the_speeds(drive):
@@ -89,7 +92,9 @@ def test_python_can_and_cantools_read_the_speeds(drive):
     for name in ("REAR_LEFT", "REAR_RIGHT"):
         assert [each[name] for each in signals] == pytest.approx(speeds_kmph, abs=0.006)
     assert wheels[0].timestamp - START_UNIX_S == pytest.approx(0.02, abs=1e-5)
-    expected = [(0x7E8, bytes([3, 0x41, 0x0D, round(3.6 * each.speed_mps)])) for each in made(AID_MODELS["obd"])]
+    expected = [
+        (0x7E8, bytes([3, 0x41, 0x0D, round(3.6 * each.speed_mps)])) for each in made(AID_MODELS["obd"])
+    ]
     assert [(frame.arbitration_id, frame.data[:4]) for frame in replies] == expected
 
 
@@ -125,8 +130,15 @@ def test_what_cannot_be_simulated_is_explained(tmp_path, options, message):
 def test_each_file_is_played_unchanged_at_its_own_rate_with_the_driver_that_reads_it(drive):
     files = {"compass": "heading.nmea", "bus": "obd.log", "laser": "lidar.jsonl"}
     config, chunks = played(drive, **files)
-    assert [config.gnss.driver, *(keys.driver for keys in config.aiding.values())] == ["nmea", "nmea", "obd", "text"]
-    expected = zip((Port.GNSS, *AID_PORTS), ("fixes.nmea", *files.values()), (1.0, 0.2, 0.1, 0.1), strict=False)
+    assert [config.gnss.driver, *(keys.driver for keys in config.aiding.values())] == [
+        "nmea",
+        "nmea",
+        "obd",
+        "text",
+    ]
+    expected = zip(
+        (Port.GNSS, *AID_PORTS), ("fixes.nmea", *files.values()), (1.0, 0.2, 0.1, 0.1), strict=False
+    )
     for port, file, period_s in expected:
         assert periods_s(chunks[port]) == pytest.approx(period_s, abs=1e-4)
         if port != AID_PORTS[2]:
@@ -156,8 +168,34 @@ def test_fixes_in_a_table_go_to_a_socket_as_json(drive):
     assert f"{last['lat_deg']:.9f}" in (drive / "truth.csv").read_text().splitlines()[-1]
 
 
-def test_a_real_heading_stream_keeps_its_bytes_for_its_own_driver(shared):
-    PLACEHOLDER
+def test_a_devices_stream_keeps_its_bytes_only_for_its_own_driver(drive, tmp_path):
+    flags = {
+        "gnssFixOK": 1,
+        "diffSoln": 1,
+        "relPosValid": 1,
+        "carrSoln": 2,
+        "isMoving": 1,
+        "relPosHeadingValid": 1,
+    }
+    vector = {"version": 1, "relPosE": 100, "relPosLength": 100, "relPosHeading": 90, "accHeading": 0.3}
+    frames = [
+        UBXMessage("NAV", "NAV-RELPOSNED", GET, iTOW=194_401_000 + 250 * count, **vector, **flags).serialize()
+        for count in range(20)
+    ]
+    (path := tmp_path / "heading.ubx").write_bytes(b"".join(frames))
+    _, chunks = played(drive, config=Config(aiding={"yaw": AidingConfig(driver="ublox")}), yaw=str(path))
+    assert [chunk.data for chunk in chunks[AID_PORTS[0]]] == frames
+    assert periods_s(chunks[AID_PORTS[0]]) == pytest.approx(0.25)
+    _, chunks = played(drive, yaw=str(path))
+    assert [json.loads(chunk.data)["yaw_deg"] for chunk in chunks[AID_PORTS[0]]] == [90] * 20
+
+
+@pytest.mark.parametrize(("name", "period_s"), [("hemisphere_hdt", 0.5), ("skytraq_ths_hdt", 1.0)])
+def test_real_nmea_is_paced_and_unchanged(shared, name, period_s):
+    path = shared / f"captures/heading/{name}.nmea"
+    chunks = list(open_files([path], None).chunks)
+    assert content(chunks) == path.read_bytes()
+    assert periods_s(chunks) == pytest.approx(period_s)
 
 
 def test_an_aid_that_cannot_be_played_is_explained(drive, tmp_path):
@@ -174,6 +212,8 @@ def test_a_simulated_capture_has_a_line_for_each_aid(tmp_path):
     assert simulate("--duration", 2, "--aid", "can,heading", "--capture", "--out", tmp_path).exit_code == 0
     ports, chunks, config = open_captures([tmp_path / "drive.navcap"], Progress())
     assert (ports, list(config.aiding)) == ({Port.GNSS, Port.IMU, *AID_PORTS[:2]}, ["can", "heading"])
-    assert content(each for each in chunks if each.port == AID_PORTS[0]) == (tmp_path / "can.log").read_bytes()
+    assert (
+        content(each for each in chunks if each.port == AID_PORTS[0]) == (tmp_path / "can.log").read_bytes()
+    )
     assert simulate("--duration", 2, "--out", tmp_path).exit_code == 0
     assert not list(tmp_path.glob("can.*"))

@@ -4,7 +4,7 @@ import io
 import os
 import re
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 from click.testing import CliRunner
@@ -12,8 +12,12 @@ from rich.console import Console
 
 from navd._bench.demo import demonstrate
 from navd._bench.player.fixtures import FIXTURES, Drive
-from navd._bench.simulator import Scenario, write_drive
+from navd._bench.simulator import AID_MODELS, Scenario, write_drive
+from navd._bench.simulator.files import aid_names
 from navd._cli import navd
+from navd._formats.config_file import load_config
+from navd._model.messages import Status
+from navd._monitor.watcher import Watcher
 from tests.support import ENVIRONMENT, NAVD
 
 GNSS, IMU = FIXTURES / "drive/trimble.bin", FIXTURES / "drive/sbg.bin"
@@ -58,6 +62,7 @@ def test_a_player_that_is_stopped_leaves_no_link(tmp_path):
         (["play", "--gnss", GNSS, "--speed", "nan"], "--speed"),
         (["play", "--gnss", GNSS, "--faults", "flood"], "receiver-silent"),
         (["play", "--gnss", GNSS, "--imu-port", "loop://"], "nothing for --imu-port"),
+        (["play", "--gnss", GNSS, "--faults", "speed-lost"], "no aiding source speed"),
         (["check", "--drive", FIXTURES], "has no navd.toml"),
     ],
 )
@@ -84,6 +89,54 @@ def test_check_runs_the_real_daemon(tmp_path):
     assert (result.exit_code, result.output.splitlines()[-1]) == (0, "1 of 1 scenarios passed."), (
         result.output
     )
+
+
+def test_a_daemon_reads_every_source_by_the_configuration_that_play_writes(tmp_path):
+    drive, links = tmp_path / "drive", tmp_path / "links"
+    aids = {name: AID_MODELS[name] for name in ("can", "heading", "lidar")}
+    write_drive(Scenario(duration_s=12, aids=tuple(aids.values())), drive)
+    with (drive / "navd.toml").open("a") as config:  # its last section is the lidar's
+        config.write(f'listen = "{tmp_path}/unused.sock"\n[output]\nsocket = "{tmp_path}/feed.sock"\n')
+    files = [
+        f"--aid={name}={drive / file}" for name, file in aid_names(load_config(drive / "navd.toml")).items()
+    ]
+    inputs = [
+        "--config",
+        drive / "navd.toml",
+        "--gnss",
+        drive / "truth.csv",
+        "--imu",
+        drive / "sbg.bin",
+        *files,
+    ]
+    with start_player(*inputs, "--links", links, "--speed", "4") as player:
+        addresses = dict(player.stdout.readline().strip().split(": ") for _ in range(6))
+        command, heard = [*NAVD, "run", "--config", addresses["config"]], set()
+        with (
+            subprocess.Popen(command, env=ENVIRONMENT) as daemon,
+            closing(Watcher(f"{tmp_path}/feed.sock")) as feed,
+        ):
+            try:
+                while player.poll() is None and daemon.poll() is None:
+                    if isinstance(status := feed.listen(0.05), Status):
+                        lines = {"gnss": status.gnss, "imu": status.imu, **status.aiding}
+                        heard |= {
+                            name for name, line in lines.items() if line.state == "ok" and not line.damaged
+                        }
+            finally:
+                player.terminate()
+                daemon.terminate()
+        assert "nobody read" not in player.stderr.read()
+    assert heard == {"gnss", "imu", *aids}
+    assert [name for name, address in addresses.items() if address.endswith(".sock")] == ["gnss", "lidar"]
+    assert os.listdir(links) == []
+
+
+def test_play_leaves_a_file_that_is_not_its_own(tmp_path):
+    (tmp_path / "played.toml").write_text("mine")
+    result = hil("play", "--gnss", GNSS, "--imu", IMU, "--links", tmp_path)
+    assert (result.exit_code, "in the way" in result.output) == (1, True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_a_daemon_that_will_not_start_is_explained(tmp_path):

@@ -6,7 +6,6 @@ from itertools import chain
 from pathlib import Path
 
 from msgspec.structs import replace
-from navd_drivers._devices.can.frames import LINE
 
 from navd._bench.player.frames import gather, split_frames, without_strays
 from navd._formats.capture import Chunk
@@ -15,6 +14,7 @@ from navd._model.sources import Port
 from navd._replay.aids import read_aid
 from navd._replay.progress import Progress
 from navd_drivers._devices.aids import AIDS
+from navd_drivers._devices.can.frames import LINE
 from navd_drivers._devices.can.logs import read_lines
 from navd_drivers._devices.detect import STREAMS, detect
 from navd_drivers._devices.driver import DecoderOptions

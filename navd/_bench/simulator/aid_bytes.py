@@ -5,8 +5,6 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from navd_drivers._devices.can.frames import Frame
-
 from navd._bench.simulator.aid_models import AidModel, HeadingModel, PositionModel
 from navd._bench.simulator.aiding import measurements
 from navd._bench.simulator.scenario import Scenario
@@ -14,6 +12,7 @@ from navd._frames.geoid import geoid_height_m
 from navd._model.messages import Fix
 from navd._service.feeds.nmea import sentences
 from navd._service.feeds.report import Report
+from navd_drivers._devices.can.frames import Frame
 from navd_drivers._devices.imu_text.times import UNIX_ORIGIN_S
 from navd_drivers._devices.measurement_text.encoder import json_line
 from navd_drivers._records.aiding import Heading, Measurement, Position, Speed
