@@ -94,7 +94,7 @@ def test_check_runs_the_real_daemon(tmp_path):
 def test_a_daemon_reads_every_source_by_the_configuration_that_play_writes(tmp_path):
     drive, links = tmp_path / "drive", tmp_path / "links"
     aids = {name: AID_MODELS[name] for name in ("can", "heading", "lidar")}
-    write_drive(Scenario(duration_s=12, aids=tuple(aids.values())), drive)
+    write_drive(Scenario(duration_s=8, aids=tuple(aids.values())), drive)
     with (drive / "navd.toml").open("a") as config:  # its last section is the lidar's
         config.write(f'listen = "{tmp_path}/unused.sock"\n[output]\nsocket = "{tmp_path}/feed.sock"\n')
     files = [

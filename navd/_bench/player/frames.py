@@ -5,12 +5,15 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import TypeVar
 
 from navd._formats.capture import Chunk
 from navd._model.sources import Port
 from navd_drivers._devices.detect import STREAMS
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Decoder, Record
+
+_Item = TypeVar("_Item")
 
 # Or after a line. It matches in many other places too, which is harmless.
 _BEFORE_A_FRAME = re.compile(
@@ -46,3 +49,8 @@ def without_strays(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     for chunk, following in pairwise(chain(chunks, [Chunk(Port.GNSS, math.inf, b"")])):
         previous_s = min(chunk.arrival_s, max(following.arrival_s, previous_s))
         yield chunk._replace(arrival_s=previous_s)
+
+
+def peek(items: Iterator[_Item]) -> tuple[_Item | None, Iterator[_Item]]:
+    first = next(items, None)
+    return first, chain([first] if first else [], items)

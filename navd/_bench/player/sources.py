@@ -1,50 +1,33 @@
 """Recordings as timed bytes. A capture has its own times; loose files are paced by what they measure."""
 
 import heapq
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain, dropwhile
+from itertools import dropwhile
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
 
-from navd._bench.player.aids import aid_chunks, as_json, paced, sent_as
-from navd._bench.player.frames import gather, split_frames, without_strays
+from navd._bench.player.aids import aid_chunks, sent_as
+from navd._bench.player.frames import peek
+from navd._bench.player.gnss import GNSS_LATENCY_S, base_chunks, gnss_chunks
 from navd._bench.player.imu import imu_chunks, imu_driver
 from navd._formats.capture import Chunk
-from navd._model.config import Config, GnssConfig, ImuConfig
+from navd._model.config import Config, ImuConfig
 from navd._model.sources import MOST_AIDS, Port, check_aid_name, sources
 from navd._replay.aids import AidPaths
-from navd._replay.base import RTCM, refuse_other_kinds
 from navd._replay.captures import open_run
-from navd._replay.fixes import receiver_steps
-from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
 from navd._replay.run import find_date
 from navd._replay.sources import holds_imu
-from navd_drivers._devices.detect import Format, detect, stream_decoder
-from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.detect import detect
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.receivers import RECEIVERS
-from navd_drivers._devices.rtcm.encoder import RtcmEncoder
-from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._errors import UsageError, UserError
-from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
-from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import to_calendar
 
-_Item = TypeVar("_Item")
-
-_RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]
-_GNSS_LATENCY_S = 0.05
-_LINK_LATENCY_S = 0.5
 _LONGEST_GAP_S, _SHORTENED_GAP_S = 600.0, 10.0
 _FARTHEST_APART_S = 3600.0
-_REPEAT_S = 30.0  # nobody answers the daemon's polls, so one that starts late needs ephemerides again
 
 
 class Recording(NamedTuple):
@@ -91,16 +74,16 @@ def open_files(
         )
     elif gnss_paths:
         date = partial(find_date, config, imu_paths, imu_format, aids)
-        keys, gnss = _gnss_chunks(gnss_paths, config.gnss, progress, date)
+        keys, gnss = gnss_chunks(gnss_paths, config.gnss, progress, date)
         config = replace(config, gnss=keys)
     else:
         gnss = iter(())
-    first_epoch, chunks = _peek(gnss)
+    first_epoch, chunks = peek(gnss)
     if gnss_paths and not first_epoch:
         raise UserError(f"there is no epoch in {', '.join(map(str, gnss_paths))}. Add the observations.")
     ports = {Port.GNSS} if gnss_paths else set()
     if base_paths and first_epoch:
-        chunks = _alongside(chunks, _base_chunks(base_paths, progress, first_epoch.arrival_s))
+        chunks = _alongside(chunks, base_chunks(base_paths, progress, first_epoch.arrival_s))
         ports.add(Port.CORRECTIONS)
     if imu_paths:
         chunks = _with_imu(chunks, first_epoch, imu_paths, config.imu, imu_format, progress)
@@ -122,8 +105,8 @@ def _with_imu(
     imu_format: ImuFormat,
     progress: Progress,
 ) -> Iterator[Chunk]:
-    start_gps_s = first_epoch.arrival_s - _GNSS_LATENCY_S if first_epoch else None
-    first_sample, samples = _peek(imu_chunks(paths, Port.IMU, config, imu_format, progress, start_gps_s))
+    start_gps_s = first_epoch.arrival_s - GNSS_LATENCY_S if first_epoch else None
+    first_sample, samples = peek(imu_chunks(paths, Port.IMU, config, imu_format, progress, start_gps_s))
     if not first_sample:
         raise UserError(f"there is no IMU sample in {paths[0]}. `navd inspect` says what it holds.")
     if first_epoch and abs(first_epoch.arrival_s - first_sample.arrival_s) > _FARTHEST_APART_S:
@@ -150,10 +133,10 @@ def _with_aids(config: Config, aids: AidPaths) -> Config:
 def _with_aid(
     drive: Iterator[Chunk], port: Port, name: str, paths: Sequence[Path], config: Config, progress: Progress
 ) -> Iterator[Chunk]:
-    start, drive = _peek(drive)
+    start, drive = peek(drive)
     assert start is not None
     chunks = aid_chunks(port, name, paths, config, progress, start.arrival_s)
-    first, chunks = _peek(dropwhile(lambda chunk: chunk.arrival_s < start.arrival_s, chunks))
+    first, chunks = peek(dropwhile(lambda chunk: chunk.arrival_s < start.arrival_s, chunks))
     if not first or first.arrival_s - start.arrival_s > _FARTHEST_APART_S:
         raise UserError(
             f"{paths[0]} has nothing for the source {name} in the hour from "
@@ -169,11 +152,6 @@ def _is_one_cable(gnss_paths: Sequence[Path], imu_paths: list[Path]) -> bool:
     return found.carries_imu and holds_imu(found, gnss_paths[0])
 
 
-def _peek(items: Iterator[_Item]) -> tuple[_Item | None, Iterator[_Item]]:
-    first = next(items, None)
-    return first, chain([first] if first else [], items)
-
-
 def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Times that start at zero, never fall, and never leave a person waiting for hours."""
     origin_s, latest_s = None, 0.0
@@ -184,93 +162,6 @@ def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
             origin_s = time_s - latest_s - _SHORTENED_GAP_S
         latest_s = max(latest_s, time_s - origin_s)
         yield Chunk(port, latest_s, data)
-
-
-# The receiver
-
-
-def _gnss_chunks(
-    paths: Sequence[Path], keys: GnssConfig, progress: Progress, date: Callable[[], float | None]
-) -> tuple[GnssConfig, Iterator[Chunk]]:
-    """With the section that reads them. Fixes that are in no receiver's protocol go to a socket, as JSON."""
-    formats, sent = {path: detect(path) for path in paths}, partial(replace, keys, port=None, listen=None)
-    found = formats[paths[0]]
-    if set(formats.values()) not in _RECEIVER_STREAMS or (found.holds_measurements and keys.listen):
-        first, steps = _peek(receiver_steps(paths, progress, (), date))
-        if first and progress.on_fixes:
-            return sent(listen="./gnss"), as_json(Port.GNSS, steps, _GNSS_LATENCY_S)
-        return sent(driver="trimble"), _as_trimble(steps)
-    if found.holds_measurements:
-        chunks = paced(Port.GNSS, found.value, paths, DecoderOptions(date()), progress, _GNSS_LATENCY_S)
-        return sent(driver=found.value), chunks
-    frames = (
-        frame
-        for path in paths
-        for frame in split_frames(stream_decoder(found), {path: progress.open(path, found)})
-    )
-    pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
-    return sent(driver=found.value), without_strays(gather(Port.GNSS, pieces))
-
-
-def _epoch_due_s(records: list[Record]) -> float | None:
-    times_gps_s = (each.gps_s for each in records if isinstance(each, Epoch | Position))
-    return max((gps_s + _GNSS_LATENCY_S for gps_s in times_gps_s if gps_s is not None), default=None)
-
-
-def _as_trimble(steps: Iterable[Step]) -> Iterator[Chunk]:
-    """Like a receiver, it sends the current ephemerides of the satellites that it tracks, and no others."""
-    encoder = TrimbleEncoder()
-    ephemerides: defaultdict[int, list[Ephemeris]] = defaultdict(list)
-    models: dict[type, Broadcast] = {}
-    sent: set[Broadcast] = set()
-    cleared_gps_s = -math.inf
-    for gps_s, (*records, epoch) in steps:
-        assert isinstance(epoch, Epoch)
-        for record in records:
-            if isinstance(record, Ephemeris):
-                ephemerides[record.satellite].append(record)
-            elif isinstance(record, Broadcast):
-                models[type(record)] = record
-        if gps_s - cleared_gps_s >= _REPEAT_S:
-            cleared_gps_s = gps_s
-            sent.clear()
-        current = list(models.values())
-        for satellite in np.unique(epoch.observations["satellite"]).tolist():
-            if known := ephemerides[satellite]:
-                nearest = min(known, key=lambda ephemeris: abs(ephemeris.toe_gps_s - gps_s))
-                known[:] = {each for each in known if each.toe_gps_s > nearest.toe_gps_s} | {nearest}
-                current.append(nearest)
-        data = b"".join(encoder.encode(record) for record in current if record not in sent)
-        sent.update(current)
-        yield Chunk(Port.GNSS, gps_s + _GNSS_LATENCY_S, data + encoder.encode(epoch))
-
-
-# The base station
-
-
-def _base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) -> Iterator[Chunk]:
-    refuse_other_kinds(paths)
-    if all(detect(path) is RTCM for path in paths):
-        frames = (
-            frame
-            for path in paths
-            for frame in split_frames(stream_decoder(RTCM, start_gps_s), {path: progress.open(path, RTCM)})
-        )
-        pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
-        chunks = without_strays(gather(Port.CORRECTIONS, pieces))
-    else:
-        chunks = _as_rtcm(gnss_steps(paths, Progress(inputs=progress.inputs)))
-    late = (chunk._replace(arrival_s=chunk.arrival_s + _LINK_LATENCY_S) for chunk in chunks)
-    return dropwhile(lambda chunk: chunk.arrival_s < start_gps_s, late)
-
-
-def _as_rtcm(steps: Iterable[Step]) -> Iterator[Chunk]:
-    """The position goes with every epoch, for a listener that starts late."""
-    encoder, position = RtcmEncoder(), b""
-    for step in steps:
-        for record in step.records:
-            position = encoder.encode(record) if isinstance(record, BaseStation) else position
-        yield Chunk(Port.CORRECTIONS, step.gps_s + _GNSS_LATENCY_S, position + encoder.encode(step.epoch))
 
 
 def _alongside(drive: Iterator[Chunk], other: Iterator[Chunk]) -> Iterator[Chunk]:

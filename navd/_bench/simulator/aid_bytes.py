@@ -42,8 +42,8 @@ def _nmea(position: Measurement, heading: Measurement | None = None) -> bytes:
     lat_deg, lon_deg = map(math.degrees, position.geodetic[:2])
     week, tow_s = to_week(position.gps_s)
     fields: dict[str, Any] = dict.fromkeys(Fix.__struct_fields__)
-    for axis, sigma_m in zip("ned", position.sigma_ned_m, strict=True):
-        fields[f"sigma_{axis}_m"] = None if math.isnan(sigma_m) else sigma_m
+    for name, sigma_m in zip(("sigma_n_m", "sigma_e_m", "sigma_d_m"), position.sigma_ned_m, strict=True):
+        fields[name] = None if math.isnan(sigma_m) else sigma_m
     fields.update(
         gps_week=week,
         gps_tow_s=tow_s,
