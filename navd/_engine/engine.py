@@ -127,7 +127,7 @@ class Engine:
 
     def advise_for_imu(self, driver: ImuDriver) -> None:
         """Whose cures the warnings give. A loose file need not be from the configured IMU."""
-        self._health = HealthWarnings(self._navigator.memory, self._warnings, driver.no_wheel_speed_cure)
+        self._health = HealthWarnings(self._navigator, self._warnings, driver.no_wheel_speed_cure)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
@@ -392,7 +392,7 @@ class Engine:
             clock_phase_s=telemetry.phase_s if telemetry else None,
             ephemerides=self.ephemerides.count(gps_s),
             warnings=self._warnings.active(),
-            health=describe_health(navigator.memory, navigator.mode is Mode.FAULTED),
+            health=describe_health(navigator),
             aiding=self._aids.report(now_s),
             **sensors,
             **describe_calibration(navigator.memory),

@@ -20,9 +20,9 @@ from navd._engine.samples import (
     publish_epoch,
     repeat,
 )
-from navd._frames.axes import body_from_sensor
+from navd._frames.axes import mounted_from_sensor
 from navd._fusion.ins.screening import MISSING
-from navd._fusion.navigator.epoch import LocatedEpoch
+from navd._fusion.navigator.epoch import AnyEpoch, OwnFix
 from navd._fusion.navigator.memory import Checkpoint
 from navd._fusion.navigator.modes import Cause
 from navd._fusion.navigator.navigator import LONGEST_BRIDGE_S, Navigator
@@ -60,12 +60,12 @@ class Timeline:
         self._next_fitting = 0  # the count of samples at which to see if the ring is large enough
         self._cursors = np.zeros(1, CURSOR)
         self._cursor = view(self._cursors)
-        self._cursors["body_from_sensor"] = body_from_sensor(config.imu.axes)
+        self._cursors["body_from_sensor"] = mounted_from_sensor(config.imu.axes, config.imu.mounting_deg)
         self._cursor.period_s = 1.0 / config.output.rate_hz
         self._cursor.full_detail = config.output.detail == "full"
         self._cursor.pause_gps_s = math.inf
         self._checkpoints: deque[Checkpoint] = deque(maxlen=4)  # empty unless the IMU is engaged
-        self._queue: deque[LocatedEpoch] = deque()
+        self._queue: deque[AnyEpoch] = deque()
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
         self._block, self._handed_out = NO_FIXES, 0
@@ -100,7 +100,7 @@ class Timeline:
         fixes = block[first : self._handed_out]
         return join([*earlier, fixes]) if earlier else fixes
 
-    def add_epoch(self, epoch: LocatedEpoch, imu_silent: bool) -> Table:
+    def add_epoch(self, epoch: AnyEpoch, imu_silent: bool) -> Table:
         if is_guess(self._mapping):
             if not imu_silent:
                 return NO_FIXES  # by the next, arrival times will have labelled the IMU's clock
@@ -121,10 +121,13 @@ class Timeline:
 
     def add_fix(self, fix: Position, imu_silent: bool) -> Table:
         """The receiver's own, in place of an epoch. It must be dated."""
-        return NO_FIXES
+        assert fix.gps_s is not None
+        return self.add_epoch(OwnFix(fix.gps_s, fix), imu_silent)
 
     def add_aid(self, name: str, measurement: Measurement) -> None:
-        """It must be dated."""
+        """It must be dated. It waits in the filter's inbox for its time, and stays there for a rewind."""
+        assert measurement.gps_s is not None
+        self._navigator.inbox.add(name, measurement, measurement.gps_s)
 
     def follow_reset(self) -> None:
         """If the navigator has lost its place between epochs, no checkpoint may bring it back."""
@@ -236,12 +239,12 @@ class Timeline:
             self._ring, self._ring_times_s, self._run_start = ring, ring["time_s"], first
             self._fit_ring()
 
-    def _is_patient(self, epoch: LocatedEpoch) -> bool:
+    def _is_patient(self, epoch: AnyEpoch) -> bool:
         """Whether still to blame a late epoch on its delivery, rather than on the IMU's time."""
         self._late_since_gps_s = min(self._late_since_gps_s, epoch.gps_s)
         return epoch.gps_s - self._late_since_gps_s < _PATIENCE_S
 
-    def _due_gps_s(self, epoch: LocatedEpoch) -> float:
+    def _due_gps_s(self, epoch: AnyEpoch) -> float:
         return epoch.gps_s - stamp_offset_s(self._memory) - 1e-6
 
     def _plan_pause(self) -> None:
@@ -249,7 +252,7 @@ class Timeline:
         epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
         self._cursor.pause_gps_s = min(checkpoint_gps_s, epoch_gps_s)
 
-    def _rewind(self, epoch: LocatedEpoch) -> bool:
+    def _rewind(self, epoch: AnyEpoch) -> bool:
         due_gps_s, count = self._due_gps_s(epoch), self._cursor.count
         has_leapt = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(self._memory)
         if has_leapt or self._ring_times_s.item((count - 2) % len(self._ring)) >= due_gps_s:
@@ -264,7 +267,7 @@ class Timeline:
         self._apply(epoch, count)
         return True
 
-    def _engage(self, epoch: LocatedEpoch) -> bool:
+    def _engage(self, epoch: AnyEpoch) -> bool:
         end = self._cursor.count
         kept = self._ring[np.arange(self._oldest_kept, end) % len(self._ring)]
         first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
@@ -275,7 +278,7 @@ class Timeline:
         self._apply(epoch, end - len(kept) + first + 1)
         return True
 
-    def _apply(self, epoch: LocatedEpoch, count: int) -> None:
+    def _apply(self, epoch: AnyEpoch, count: int) -> None:
         """The filter stands at the epoch, `count` samples in. Update it, and bring it back to the present."""
         self._late_since_gps_s = math.inf
         self._navigator.update(epoch, self._cursor.newest_gps_s)
@@ -286,7 +289,7 @@ class Timeline:
             if count < self._cursor.count:
                 repeat(self._memory, self._ring, count, self._cursor.count, math.inf)
 
-    def _apply_alone(self, epoch: LocatedEpoch, interval_s: float) -> Table:
+    def _apply_alone(self, epoch: AnyEpoch, interval_s: float) -> Table:
         self._disengage()
         if not self._navigator.update_alone(epoch):
             return NO_FIXES

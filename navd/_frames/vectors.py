@@ -22,6 +22,11 @@ def store(target: Floats, v: Vector) -> None:
 
 
 @kernel
+def unit(axis: int) -> Triple:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@kernel
 def add(a: Vector, b: Vector, times: float = 1.0) -> Triple:
     """a + times · b"""
     return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]

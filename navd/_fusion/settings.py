@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 
 from _navd_kernels.tables import Row
+from navd._frames.axes import vehicle_from_imu
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._model.config import Config
 
@@ -46,10 +47,11 @@ SETTINGS = np.dtype(
     [
         *((field.name, "?") for field in fields(Techniques)),
         ("on_wheels", "?"),
-        ("odometer", "?"),
         ("has_output_arm", "?"),  # fixes describe some other point than the antenna
-        ("output_arm_body_m", "f8", 3),
-        ("lever_arm_body_m", "f8", 3),
+        ("output_arm_m", "f8", 3),  # this and the next are in the vehicle's axes
+        ("lever_arm_m", "f8", 3),
+        ("gives_vehicle_attitude", "?"),
+        ("body_from_imu", "f8", (3, 3)),  # the configured mounting, by which the samples have been turned
         ("mask_rad", "f8"),
     ],
     align=True,
@@ -63,10 +65,11 @@ def configure(settings: Row, config: Config, techniques: Techniques) -> None:
     settings.on_wheels = vehicle.constraints
     settings.nhc &= vehicle.constraints
     settings.zupt &= vehicle.constraints
-    settings.odometer = config.filter.mode == "robust" and vehicle.odometer
-    settings.lever_arm_body_m = vehicle.antenna_lever_arm_m
+    settings.gives_vehicle_attitude = config.output.attitude == "vehicle"
+    settings.body_from_imu = vehicle_from_imu(config.imu.mounting_deg)
+    settings.lever_arm_m = vehicle.antenna_lever_arm_m
     if vehicle.output_lever_arm_m is not None:
-        settings.has_output_arm, settings.output_arm_body_m = True, vehicle.output_lever_arm_m
+        settings.has_output_arm, settings.output_arm_m = True, vehicle.output_lever_arm_m
     settings.mask_rad = math.radians(config.gnss.elevation_mask_deg)
 
 

@@ -1,1 +1,1 @@
-"""Layer 2: aiding from the vehicle. Its wheels keep to the road, count its speed, and sometimes stand."""
+"""Layer 2: aiding. The vehicle keeps to the road and sometimes stands, and other sensors measure it."""

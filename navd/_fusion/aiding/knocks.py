@@ -11,7 +11,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import dot, load, norm, scale, unrotate
-from navd._fusion.aiding.frame import vehicle_axes
+from navd._fusion.ins.mounting import refresh_mounting, vehicle_axes
 from navd._fusion.ins.pose import level_speed_mps, velocity_ned_mps
 from navd._fusion.kalman.covariance import inflate, reset, shift, variance
 from navd._fusion.kalman.states import (
@@ -25,10 +25,7 @@ from navd._fusion.kalman.states import (
 )
 
 _TIGHTEST_TURN_M, _SHARPEST_CREST_M = 3.0, 6.0  # radii
-_ROCKING_RAD, _ROCKING_S = (
-    math.radians(3.0),
-    1.0,
-)  # the most that a body dives on its springs, and for how long
+_ROCKING_RAD, _ROCKING_S = math.radians(3.0), 1.0  # the most that a body dives on its springs, and how long
 _SWAY_RADPS, _KERB_RAD = 0.3, math.radians(8.0)  # the most that it rolls: in a swerve, and on to a kerb
 _SLIDE_SIGMAS, _SLIDE_RAD, _SLIDE_S = 1.7, math.radians(2.0), 0.7  # a bump is as large, but briefer
 _KNOWN_RAD, _LINEAR_RAD = math.radians(1.5), math.radians(10.0)
@@ -46,6 +43,10 @@ KNOCKS = np.dtype(
     ],
     align=True,
 )
+
+
+def shift_knocks(knocks: Row, step_s: float) -> None:
+    knocks.doubted_until_s += step_s
 
 
 @light_kernel
@@ -95,6 +96,7 @@ def feel_for_knock(f: Row) -> bool:
             for axis in range(2):
                 shift(f.kalman, MOUNTING_PITCH + axis, turned_rad[1 + axis])
                 inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, _LINEAR_RAD) ** 2)
+            refresh_mounting(f)
         clear(turned_rad)
         clear(excess_rad)
     return is_turning
@@ -122,6 +124,7 @@ def remount_if_sliding(f: Row, rows: Row) -> bool:
     _note_knock(f, angle_rad)
     reset(k, MOUNTING_PITCH, math.atan2(down, forward), min(angle_rad, _LINEAR_RAD))
     reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), min(angle_rad, _LINEAR_RAD))
+    refresh_mounting(f)
     f.knocks.slide_mps[0] = f.knocks.slide_mps[1] = 0.0
     for axis in range(3):  # the constraint has been pulling the wrong way
         inflate(k, VELOCITY + axis, rows.sigma[rows.witness] ** 2)

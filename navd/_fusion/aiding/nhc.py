@@ -3,16 +3,17 @@
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row
-from navd._frames.vectors import add, cross, dot, load, unrotate
-from navd._fusion.aiding.frame import observe_velocity, vehicle_axes, wheel_variance
+from _navd_kernels.tables import Floats, Row, Triple
+from navd._frames.vectors import add, cross, dot, load, rotate, unrotate
 from navd._fusion.aiding.knocks import feel_for_knock, remount_if_sliding
+from navd._fusion.ins.mounting import vehicle_axes
 from navd._fusion.ins.noise import GYRO, noise_density
 from navd._fusion.ins.pose import correct, velocity_ned_mps
 from navd._fusion.kalman.covariance import inflate, variance
 from navd._fusion.kalman.gate import fuse, impose, measure_state, new_row, weigh
 from navd._fusion.kalman.health import HEALTH, readmit
 from navd._fusion.kalman.states import (
+    ATTITUDE,
     AXLE_OFFSET,
     MOUNTING_PITCH,
     MOUNTING_YAW,
@@ -35,6 +36,11 @@ NHC = np.dtype([("health", HEALTH)], align=True)
 
 
 @kernel
+def wheel_variance(model: Triple, speed_mps: float, acceleration_mps2: float) -> float:
+    return model[0] ** 2 + (speed_mps * (model[1] + model[2] * abs(acceleration_mps2))) ** 2
+
+
+@kernel
 def _ignore_speed(f: Row, h: Floats, share: float) -> None:
     """A slower vehicle would explain any error of angle better, so that share must not bear on the speed."""
     across, velocity_mps = triple(h, VELOCITY), velocity_ned_mps(f)
@@ -51,7 +57,10 @@ def _observe(f: Row, is_heave: bool) -> None:
     speed_mps = dot(forward, unrotate(f.pose.ned_from_body, velocity_ned_mps(f)))
     acceleration_mps2 = unrotate(f.pose.ned_from_body, load(f.pose.acceleration_ned_mps2))
     swing_radps = dot(across, cross(load(f.pose.rate_radps), forward))  # for each metre ahead of the axle
-    residual_mps = f.kalman.value[AXLE_OFFSET] * swing_radps - observe_velocity(f, h, across)
+    across_ned, velocity_mps = rotate(f.pose.ned_from_body, across), velocity_ned_mps(f)
+    residual_mps = f.kalman.value[AXLE_OFFSET] * swing_radps - dot(across_ned, velocity_mps)
+    put(h, VELOCITY, across_ned)
+    put(h, ATTITUDE, cross(across_ned, velocity_mps))
     h[AXLE_OFFSET] = -swing_radps
     if is_heave:
         h[MOUNTING_PITCH] = -speed_mps

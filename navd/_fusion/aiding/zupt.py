@@ -7,19 +7,46 @@ from _navd_kernels.tables import Row
 from navd._fusion.ins.noise import GYRO, resting_density
 from navd._fusion.ins.pose import velocity_ned_mps
 from navd._fusion.ins.rest import IDLE_RATE_RADPS, ROCKING_MPS
+from navd._fusion.kalman.covariance import inflate, variance
 from navd._fusion.kalman.gate import fuse, impose, measure_state, weigh
 from navd._fusion.kalman.health import HEALTH
 from navd._fusion.kalman.states import GYRO_BIAS, HEADING, VELOCITY
 
 _PATIENCE_S = 1.0
 
-ZUPT = np.dtype([("health", HEALTH)], align=True)
+_BLOCK_S, _MOVED_SIGMAS = 5.0, 3.0
+
+ZUPT = np.dtype(
+    [
+        ("health", HEALTH),
+        ("ticks", "f8"),  # of this standstill's latest block, and the sums of the yaw gyro's misfit over them
+        ("sum_radps", "f8"),
+        ("sum_radps2", "f8"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _follow_yaw_bias(f: Row) -> None:
+    """A gyro that is warming up wanders faster than any data sheet says. Gravity shows the other two's."""
+    zupt, misfit_radps = f.zupt, f.rest.drift_radps[2]
+    zupt.ticks, zupt.sum_radps = zupt.ticks + 1.0, zupt.sum_radps + misfit_radps
+    zupt.sum_radps2 += misfit_radps**2
+    if zupt.ticks * f.imu.tick.time_s >= _BLOCK_S:
+        mean_radps = zupt.sum_radps / zupt.ticks
+        noise = (zupt.sum_radps2 / zupt.ticks - mean_radps**2) / zupt.ticks
+        if mean_radps**2 > _MOVED_SIGMAS**2 * (noise + variance(f.kalman, GYRO_BIAS + 2)):
+            inflate(f.kalman, GYRO_BIAS + 2, mean_radps**2)
+        zupt.ticks = zupt.sum_radps = zupt.sum_radps2 = 0.0
 
 
 @kernel
 def aid_zupt(f: Row) -> None:
     if not f.rest.still:
+        f.zupt.ticks = f.zupt.sum_radps = f.zupt.sum_radps2 = 0.0
         return
+    _follow_yaw_bias(f)
     k, rows, velocity_mps = f.kalman, f.rows, velocity_ned_mps(f)
     rows.count = 0
     for axis in range(3):

@@ -4,6 +4,7 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
+from _navd_kernels.views import light_kernel
 from navd._fusion.gnss.code_biases import follow_biases, start_biases
 from navd._fusion.gnss.noise import (
     age_range_errors,
@@ -17,7 +18,7 @@ from navd._fusion.gnss.noise import (
 )
 from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
 from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
-from navd._fusion.gnss.raim import sees_other_velocity, separate_solution
+from navd._fusion.gnss.raim import FEWEST_AGREEING, sees_other_velocity, separate_solution
 from navd._fusion.gnss.receiver_clock import (
     advance_clock,
     allow_for_parting,
@@ -40,13 +41,30 @@ def advance_receiver(f: Row, receiver: Row, gps_s: float, lag_error_mps: float) 
     age_range_errors(f, receiver, gps_s - receiver.previous_gps_s)
 
 
+@light_kernel
+def _note_aid(receiver: Row, gps_s: float, aided_until_s: float) -> None:
+    receiver.fused_gps_s, receiver.unaided_s = gps_s, gps_s - receiver.fused_gps_s
+    receiver.aided_until_s = aided_until_s
+
+
+def note_own_fix(
+    receiver: Row, satellites: int, solution: int, gps_s: float, aided_until_s: float, step_sigma_m: float
+) -> None:
+    """In place of `finish_epoch`. Whatever its count, a fix vouches for as much as a checked snapshot."""
+    own = receiver.own_fix
+    own.is_used, own.satellites, own.solution = True, satellites, solution
+    receiver.count, receiver.satellites = 0, FEWEST_AGREEING
+    receiver.steps_sigma_m += step_sigma_m
+    _note_aid(receiver, gps_s, aided_until_s)
+
+
 @kernel
 def finish_epoch(f: Row, receiver: Row, aided_until_s: float) -> None:
     """Apply the errors that the epoch has found."""
     remember_phases(f, receiver)
     correct(f)
-    receiver.ranges_forgotten, receiver.aided_until_s = False, aided_until_s
-    receiver.fused_gps_s, receiver.unaided_s = receiver.gps_s, receiver.gps_s - receiver.fused_gps_s
+    receiver.ranges_forgotten = receiver.own_fix.is_used = False
+    _note_aid(receiver, receiver.gps_s, aided_until_s)
     receiver.satellites, counted = 0, -1
     for index in range(receiver.count):
         signal = receiver.signals[index]

@@ -8,12 +8,10 @@ from navd._frames.vectors import dot, load
 from navd._fusion.gnss.observation_models import add_term, borrow
 from navd._fusion.gnss.order import insert, median
 from navd._fusion.ins.pose import level_speed_mps
-from navd._fusion.kalman.covariance import fade, level_variance
+from navd._fusion.kalman.covariance import fade, first_lent, level_variance
 from navd._fusion.kalman.states import (
     CLOCK,
     POSITION,
-    RANGE_ERROR,
-    RANGE_ERROR_COUNT,
     STATE_COUNT,
     VELOCITY,
     triple,
@@ -118,7 +116,7 @@ def _multipath_s(f: Row) -> float:
 def age_range_errors(f: Row, receiver: Row, dt_s: float) -> None:
     multipath, slow = math.exp(-dt_s / _multipath_s(f)), math.exp(-dt_s / _SATELLITE_S)
     for state in range(STATE_COUNT):
-        pooled = state >= RANGE_ERROR
+        pooled = state >= first_lent(f.kalman)
         receiver.kept[state] = 1.0 if not pooled else slow if receiver.slots.owner[state] < 0 else multipath
     fade(f.kalman, receiver.kept, receiver.steady_sigma_m)
     for system in range(len(receiver.scatter_m)):
@@ -131,7 +129,8 @@ def _correlate(f: Row, receiver: Row, batch: Row, row: int, owner: int, sigma_m:
     if not f.settings.correlated_errors:
         batch.variance[row] += (times * sigma_m) ** 2
         return
-    state = borrow(f, receiver, (RANGE_ERROR, RANGE_ERROR_COUNT), owner, sigma_m)
+    first = first_lent(f.kalman)
+    state = borrow(f, receiver, (first, STATE_COUNT - first), owner, sigma_m)
     if state < 0:
         batch.variance[row] += (5.0 * times * sigma_m) ** 2
     else:

@@ -11,10 +11,10 @@ from navd._frames.vectors import dot
 from navd._fusion.gnss.robust_update import densities
 from navd._fusion.kalman.covariance import covariance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
-from navd._fusion.kalman.states import RANGE_ERROR, triple
+from navd._fusion.kalman.states import POOL, triple
 from navd._satellites.snapshot import invert, misfit_of, solve_into
 
-_FEWEST_AGREEING = 5  # satellites, for a snapshot to mean anything: four fit whatever they measure
+FEWEST_AGREEING = 5  # satellites, for a snapshot to mean anything: four fit whatever they measure
 _MOTION_ODDS = 6.0  # a natural logarithm
 
 
@@ -24,7 +24,7 @@ def _gather(f: Row, receiver: Row, batch: Row, first_state: int, snapshot: Row) 
     for row in range(batch.count):
         if receiver.signals[batch.signal[row]].rank == 0:
             residual, noise = batch.residual[row], batch.variance[row]
-            for state in range(RANGE_ERROR, f.kalman.used):
+            for state in range(POOL, f.kalman.used):
                 times = batch.h[row, state]
                 if times != 0.0:
                     residual += times * f.kalman.value[state]
@@ -82,7 +82,7 @@ def separate_solution(f: Row, receiver: Row, batch: Row, first_state: int, snaps
 
 @kernel
 def is_checked(snapshot: Row) -> bool:
-    return bool(snapshot.agreeing >= _FEWEST_AGREEING)
+    return bool(snapshot.agreeing >= FEWEST_AGREEING)
 
 
 @kernel

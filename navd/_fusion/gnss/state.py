@@ -100,6 +100,11 @@ _SNAPSHOT = np.dtype(
 # Noise, as a multiple of the model's
 _MEASURED = np.dtype([("ratio", "f8"), ("measured_s", "f8")], align=True)
 
+_OWN_FIX = np.dtype(
+    [("is_used", "?"), ("satellites", "i8"), ("solution", "i8")],  # as the receiver gave them
+    align=True,
+)
+
 # Only epochs change it, so it needs no copy for a late one to go back to.
 RECEIVER = np.dtype(
     [
@@ -117,6 +122,7 @@ RECEIVER = np.dtype(
         ("fused_gps_s", "f8"),  # the last epoch that was not withheld, and the time since the one before that
         ("unaided_s", "f8"),
         ("aided_until_s", "f8"),  # after this, the next epoch is overdue
+        ("own_fix", _OWN_FIX),  # in place of the last epoch
         ("tracks", _TRACK, (SATELLITE_COUNT, 2)),
         ("range_health", HEALTH),
         ("doppler_health", HEALTH),

@@ -55,6 +55,7 @@ class Motion:
     body_force_sum_mps: Floats
     place: Place | None = None
     is_slow: bool = False
+    heading: tuple[float, float] | None = None  # the vehicle's yaw by two antennas, and its σ
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,7 @@ class Alignment:
     acceleration_ned_mps2: Floats
     cost: float  # χ²
     pairs: int
+    is_given: bool = False  # it rests on two antennas, whose offset may not be as configured
 
 
 class Aligner:
@@ -81,31 +83,46 @@ class Aligner:
     def observe(self, motion: Motion, gravity_mps2: float, time_sigma_s: float) -> Alignment | None:
         """The attitude now, once it is beyond doubt."""
         earlier, self._latest = self._latest, motion
-        frame_from_body, motion = motion.frame_from_body, _sharpest(earlier, motion)
+        now, motion = motion, _sharpest(earlier, motion)
         speed_mps = _speed_mps(motion)
         elapsed_s = motion.time_s - self._window[-1].time_s if self._window else 0.0
         self._rolled_m = self._rolled_m + speed_mps * elapsed_s if speed_mps else 0.0
         self._window.append(motion)
         while motion.time_s - self._window[0].time_s > _WINDOW_S:
             self._window.popleft()
-        if len(self._window) < 3 or (self._on_wheels and not speed_mps):
+        if len(self._window) < 3:
             return None
 
-        best = self._fit(1.0, frame_from_body, gravity_mps2, time_sigma_s)
-        if self._on_wheels:
-            backwards = self._fit(-1.0, frame_from_body, gravity_mps2, time_sigma_s)
-            prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
-            odds = 0.5 * (backwards.cost - best.cost) + prior_odds
-            if abs(odds) < _DECISIVE_ODDS:
-                return None
-            best = best if odds > 0 else backwards
-        upright = not self._on_wheels or best.ned_from_body[2, 2] > math.cos(_STEEPEST_RAD)
-        if not upright or best.cost > _WORST_MISFIT * 2 * best.pairs:
+        def fit(direction: float, heading: tuple[float, float] | None = None) -> Alignment:
+            return self._fit(direction, now.frame_from_body, heading, gravity_mps2, time_sigma_s)
+
+        if not self._on_wheels:
+            found = self._if_sound(fit(1.0))
+        else:
+            found = self._if_sound(self._choose(fit(1.0), fit(-1.0), speed_mps)) if speed_mps else None
+        if found is None and now.heading:
+            either_way = fit(1.0, now.heading), fit(-1.0, now.heading)
+            return self._if_sound(min(either_way, key=lambda each: each.cost))
+        return found
+
+    def _choose(self, forwards: Alignment, backwards: Alignment, speed_mps: float) -> Alignment | None:
+        prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
+        odds = 0.5 * (backwards.cost - forwards.cost) + prior_odds
+        return None if abs(odds) < _DECISIVE_ODDS else forwards if odds > 0 else backwards
+
+    def _if_sound(self, best: Alignment | None) -> Alignment | None:
+        if best is None or best.cost > _WORST_MISFIT * 2 * best.pairs:
             return None
-        return best if best.covariance[2, 2] < _GOOD_HEADING_RAD**2 else None
+        upright = not self._on_wheels or best.ned_from_body[2, 2] > math.cos(_STEEPEST_RAD)
+        return best if upright and best.covariance[2, 2] < _GOOD_HEADING_RAD**2 else None
 
     def _fit(
-        self, direction: float, frame_from_body: Floats, gravity_mps2: float, time_sigma_s: float
+        self,
+        direction: float,
+        frame_from_body: Floats,
+        heading: tuple[float, float] | None,
+        gravity_mps2: float,
+        time_sigma_s: float,
     ) -> Alignment:
         window = list(self._window)
         pairs = []  # (in NED, in the gyros' frame, σ)
@@ -131,6 +148,12 @@ class Aligner:
             )
             forward_mps = direction * math.hypot(*motion.velocity_ned_mps) * motion.frame_from_body[:, 0]
             pairs.append((motion.velocity_ned_mps, forward_mps, sigma_mps))
+        if heading:
+            (yaw_rad, sigma_rad), nose = heading, frame_from_body[:, 0]
+            up = (window[-1].force_sum_mps - window[0].force_sum_mps) / gravity_mps2
+            level = nose - up * (nose @ up) / (up @ up)
+            north_east = np.array([math.cos(yaw_rad), math.sin(yaw_rad), 0.0])
+            pairs.append((north_east, level / math.hypot(*level), math.hypot(sigma_rad, _MOUNTING_RAD)))
 
         seen = np.array([vector / sigma for vector, _, sigma in pairs])
         sensed = np.array([vector / sigma for _, vector, sigma in pairs])
@@ -144,6 +167,7 @@ class Aligner:
             acceleration_ned_mps2=change_mps / dt_s,
             cost=float(np.sum((seen - turned) ** 2)),
             pairs=len(pairs),
+            is_given=heading is not None,
         )
 
 

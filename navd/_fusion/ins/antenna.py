@@ -3,7 +3,8 @@
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from _navd_kernels.views import light_kernel
-from navd._frames.vectors import add, cross, dot, load, rotate, scale, unrotate
+from navd._frames.vectors import add, cross, dot, load, rotate, scale, unit, unrotate
+from navd._fusion.ins.mounting import see_vehicle_turn, to_ned
 from navd._fusion.ins.pose import offset_geodetic, velocity_ned_mps
 from navd._fusion.kalman.covariance import clone, explained, variance
 from navd._fusion.kalman.states import (
@@ -24,10 +25,16 @@ def learns_lever_arm(f: Row) -> bool:
 
 
 @kernel
+def learned_arm_ned_m(f: Row) -> Triple:
+    """What the configured lever arm lacks. That is learned in the body frame, so no mounting turns it."""
+    return rotate(f.pose.ned_from_body, triple(f.kalman.value, LEVER_ARM))
+
+
+@kernel
 def lever_arm_ned_m(f: Row) -> Triple:
     if not f.pose.aligned:
         return 0.0, 0.0, 0.0
-    return rotate(f.pose.ned_from_body, add(f.settings.lever_arm_body_m, triple(f.kalman.value, LEVER_ARM)))
+    return add(to_ned(f, f.settings.lever_arm_m), learned_arm_ned_m(f))
 
 
 @kernel
@@ -48,11 +55,18 @@ def point_at(f: Row, gps_s: float, arm_ned_m: Triple) -> tuple[Triple, Triple]:
 
 
 @kernel
+def see_arm(f: Row, h: Floats, configured_m: Floats, arm_ned_m: Triple, direction_ned: Triple) -> None:
+    """Make `h` see how the attitude turns an arm, and the mounting the configured part of it."""
+    see_vehicle_turn(f, h, cross(to_ned(f, configured_m), direction_ned))
+    put(h, ATTITUDE, cross(arm_ned_m, direction_ned))
+
+
+@kernel
 def see_antenna(f: Row, h: Floats, direction_ned: Triple) -> None:
     """Make `h` see the antenna's position along a direction."""
     put(h, POSITION, direction_ned)
     if f.pose.aligned:
-        put(h, ATTITUDE, cross(lever_arm_ned_m(f), direction_ned))
+        see_arm(f, h, f.settings.lever_arm_m, lever_arm_ned_m(f), direction_ned)
         h[TIME_OFFSET] = -dot(direction_ned, velocity_ned_mps(f))
         if learns_lever_arm(f):
             put(h, LEVER_ARM, unrotate(f.pose.ned_from_body, direction_ned))
@@ -62,7 +76,7 @@ def see_antenna(f: Row, h: Floats, direction_ned: Triple) -> None:
 def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
     """Make `h` see nothing but the antenna's position to the north, east or down."""
     clear(h)
-    see_antenna(f, h, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
+    see_antenna(f, h, unit(axis))
 
 
 @kernel

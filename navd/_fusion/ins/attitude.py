@@ -9,10 +9,20 @@ from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, scale
 from navd._fusion.ins.alignment import Alignment
 from navd._fusion.ins.antenna import lever_arm_ned_m, see_antenna_axis, swing_mps
+from navd._fusion.ins.crawl import shift_crawl
 from navd._fusion.ins.error_propagation import propagate_errors
+from navd._fusion.ins.mounting import refresh_mounting
 from navd._fusion.ins.pose import move, place, refresh_earth, velocity_ned_mps
 from navd._fusion.ins.rest import assume_rest, begin_watching, end_rest, shift_objection
-from navd._fusion.kalman.covariance import assign_triple, forget, inflate, release, reset_together, shear
+from navd._fusion.kalman.covariance import (
+    assign_triple,
+    forget,
+    inflate,
+    release,
+    release_all,
+    reset_together,
+    shear,
+)
 from navd._fusion.kalman.states import (
     ATTITUDE,
     CODE_BIAS,
@@ -28,9 +38,9 @@ _SETTLING_RAD = math.radians(2.0)  # an alignment's errors that its own fit cann
 
 
 def start_blank(f: Row) -> None:
-    release(f.kalman, 0)
+    release_all(f.kalman)
     release(f.kalman, CODE_BIAS)
-    f.pose.aligned, f.pose.ned_from_body = False, np.eye(3)
+    f.pose.aligned, f.pose.ned_from_body, f.pose.vehicle_from_body = False, np.eye(3), np.eye(3)
     f.imu.force_sum_mps = f.imu.body_force_sum_mps = 0.0
 
 
@@ -61,11 +71,13 @@ def shift_time(f: Row, step_s: float) -> None:
     f.imu.sound_s += step_s
     f.imu.gap_end_s += step_s * (f.imu.gap_end_s != 0.0)
     shift_objection(f.rest, step_s)
+    shift_crawl(f.crawl, step_s)
 
 
 @kernel
 def shift_reference(f: Row, sign: float) -> None:
     """Between the antenna at a GPS time, and the IMU at the time that its samples bear (sign = 1)."""
+    refresh_mounting(f)
     k, arm_m = f.kalman, lever_arm_ned_m(f)
     refresh_earth(f)
     propagate_errors(f)

@@ -22,7 +22,7 @@ from navd._fusion.ins.pose import (
 )
 from navd._fusion.ins.rest import end_rest
 from navd._fusion.ins.state import TICK_S
-from navd._fusion.kalman.covariance import assign, assign_triple, inflate, level_variance, reset, shear
+from navd._fusion.kalman.covariance import assign_triple, decay, inflate, level_variance, reset, shear
 from navd._fusion.kalman.gate import impose, measure_state
 from navd._fusion.kalman.states import ATTITUDE, GAP_ACCELERATION, GAP_TURN_RATE, HEADING, POSITION, VELOCITY
 
@@ -74,13 +74,6 @@ def end_bridge(f: Row) -> None:
 
 
 @kernel
-def _decay(k: Row, state: int, kept: float, steady_sigma: float) -> None:
-    shear(k, state, state, kept - 1.0)
-    inflate(k, state, (1.0 - kept**2) * steady_sigma**2)
-    assign(k, state, k.value[state] * kept)
-
-
-@kernel
 def _spread_errors(f: Row, forward: Triple, turn_rad: float, dt_s: float) -> None:
     k, on_wheels, speed_mps = f.kalman, f.settings.on_wheels, level_speed_mps(f)
     turn_errors(k, VELOCITY, turn_rad)
@@ -102,8 +95,8 @@ def _spread_errors(f: Row, forward: Triple, turn_rad: float, dt_s: float) -> Non
     kept = math.exp(-dt_s / _MANOEUVRE_S)
     fastest_mps = speed_mps + 2.0 * math.sqrt(level_variance(k, VELOCITY))
     steering_radps = fastest_mps / _TURN_RADIUS_M if on_wheels else math.inf
-    _decay(k, GAP_TURN_RATE, kept, min(_TURN_RATE_RADPS, steering_radps, _CORNERING_MPS2 / speed_mps))
-    _decay(k, GAP_ACCELERATION, kept, _ACCELERATION_MPS2)
+    decay(k, GAP_TURN_RATE, kept, min(_TURN_RATE_RADPS, steering_radps, _CORNERING_MPS2 / speed_mps))
+    decay(k, GAP_ACCELERATION, kept, _ACCELERATION_MPS2)
 
 
 @kernel

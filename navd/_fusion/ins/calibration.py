@@ -26,7 +26,7 @@ from navd._model.memory import Calibration
 
 CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
 ODOMETER_SCALE_SIGMA = 0.03
-_ODOMETER_DELAY_SIGMA_S = 0.4  # a car's own speed signal is smoothed, and most of a second old
+ODOMETER_DELAY_SIGMA_S = 0.4  # a car's own speed signal is smoothed, and most of a second old
 
 
 def forget_calibration(
@@ -54,7 +54,7 @@ def calibration_prior(
         sigma[[MOUNTING_PITCH, MOUNTING_YAW]] = math.radians(3.0)
         sigma[AXLE_OFFSET] = 1.0
     if config.vehicle.odometer:
-        sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = ODOMETER_SCALE_SIGMA, _ODOMETER_DELAY_SIGMA_S
+        sigma[ODOMETER_SCALE], sigma[ODOMETER_DELAY] = ODOMETER_SCALE_SIGMA, ODOMETER_DELAY_SIGMA_S
     if learned is not None:
         value[CALIBRATION] = from_calibration(learned)
         value[~(np.abs(value) < 8.0 * sigma)] = 0.0  # also where this mode has no such state

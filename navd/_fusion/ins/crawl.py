@@ -17,19 +17,14 @@ from navd._fusion.ins.pose import velocity_ned_mps
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.states import POSITION
 
-_LEAST_MPS, _CRAWL_MPS = (
-    0.08,
-    0.3,
-)  # no car keeps rolling more slowly than the one; a queue creeps at the other
+_LEAST_MPS = 0.08  # no car keeps rolling more slowly
+_CRAWL_MPS = 0.3  # as a queue creeps
 _GENTLEST_MPS2, _QUEUE_S = 0.02, 30.0  # a start's acceleration, and about the time from one to the next
 _STEADY_S, _DRIFTING_S, _NUDGE_MPS = 2.0, 5.0, 0.015
 _UNSEEN_S, _BRIEF_S = 3.0, 20.0  # a crawl for less than this could not leave the bound
 _HIDDEN_SIGMAS = 3.0
 _FASTEST_MPS = 1.0
-_WAIT_S, _LONGEST_S = (
-    60.0,
-    900.0,
-)  # after which a quiet vehicle is taken to be parked; and one that had crawled
+_WAIT_S, _LONGEST_S = 60.0, 900.0  # until a quiet vehicle is taken to be parked; and one that had crawled
 
 CRAWL = np.dtype(
     [
@@ -45,6 +40,10 @@ CRAWL = np.dtype(
     ],
     align=True,
 )
+
+
+def shift_crawl(crawl: Row, step_s: float) -> None:
+    crawl.seen_s, crawl.crawled_s = crawl.seen_s + step_s, crawl.crawled_s + step_s
 
 
 @light_kernel

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from _navd_kernels.tables import Floats, Table
-from navd._frames.axes import body_from_sensor
+from navd._frames.axes import mounted_from_sensor
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2
 from navd._fusion.ins.calibration import calibration_prior
 from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2, Techniques
@@ -32,7 +32,7 @@ class FirstRest:
     def __init__(self, pose: Pose, config: Config) -> None:
         imu, learned, (lat_rad, _, height_m) = config.imu, pose.calibration, pose.antenna_geodetic
         self._pose, self._config = pose, config
-        self._body_from_sensor = np.array(body_from_sensor(imu.axes))
+        self._body_from_sensor = mounted_from_sensor(imu.axes, imu.mounting_deg)
         force_ned_mps2 = 0.0, 0.0, -gravity_mps2(math.sin(lat_rad), height_m)
         rate_ned_radps = EARTH_RATE_RADPS * np.array([math.cos(lat_rad), 0.0, -math.sin(lat_rad)])
         self._expected = np.array([force_ned_mps2, rate_ned_radps]) @ pose.ned_from_body

@@ -7,6 +7,7 @@ from _navd_kernels.tables import Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2, radii_m
 from navd._frames.vectors import add, cross, load, store, turn
+from navd._fusion.ins.mounting import refresh_mounting
 from navd._fusion.kalman.covariance import apply_errors, set_error, shear, variance
 from navd._fusion.kalman.states import ATTITUDE, HEADING, POSITION, VELOCITY, triple
 
@@ -91,6 +92,7 @@ def correct(f: Row) -> None:
     move(f.pose, triple(f.kalman.error, POSITION))
     turn_body(f.pose, triple(f.kalman.error, ATTITUDE))
     apply_errors(f.kalman)
+    refresh_mounting(f)
 
 
 @kernel

@@ -98,9 +98,7 @@ def _is_creeping(f: Row, force_mps2: Triple) -> bool:
         f.imu.tick.time_s,
     )
     store(f.rest.crept_ned_mps, crept_mps)
-    least_mps = (
-        2.0 * ROCKING_MPS + 0.5 * f.crawl.hidden_mps
-    )  # a crawl that is allowed for need not be followed
+    least_mps = 2.0 * ROCKING_MPS + 0.5 * f.crawl.hidden_mps  # a crawl that is allowed for need not be seen
     if norm(crept_mps) < least_mps:
         return False
     along = scale(crept_mps, 1.0 / norm(crept_mps))
@@ -168,8 +166,9 @@ def detect_rest(f: Row, role: int) -> None:
     """At each tick. An unsure stop counts only while a subfilter runs that does not believe it."""
     store(f.rest.drift_radps, _drift_radps(f))
     is_smooth, is_level = _is_force_quiet(f)
-    calm = is_smooth and _is_rate_quiet(f)
-    f.rest.calm_s, quiet = f.rest.calm_s + f.imu.tick.time_s if calm else 0.0, is_level and _is_rate_quiet(f)
+    is_straight = _is_rate_quiet(f)
+    f.rest.calm_s = f.rest.calm_s + f.imu.tick.time_s if is_smooth and is_straight else 0.0
+    quiet = is_level and is_straight
     if not (quiet and f.pose.aligned):
         clear(f.rest.crept_ned_mps)
     elif _is_creeping(f, load(f.imu.mean_force_mps2)):

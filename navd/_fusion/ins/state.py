@@ -15,6 +15,8 @@ POSE = np.dtype(
         ("height_m", "f8"),
         ("moved_ned_m", "f8", 3),  # the sum of its steps and corrections since it began
         ("ned_from_body", "f8", (3, 3)),  # until `aligned`, from the body to a fixed but unknown frame
+        ("vehicle_from_body", "f8", (3, 3)),  # by the mounting that has been learned
+        ("lever_arm_refuted", "?"),  # the antenna is not where the configuration says
         ("rate_radps", "f8", 3),  # this and the next are smoothed a little
         ("acceleration_ned_mps2", "f8", 3),
         # The Earth at this place

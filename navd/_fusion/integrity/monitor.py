@@ -16,7 +16,7 @@ from navd._fusion.gnss.raim import is_checked, sees_other_velocity
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.ins.rest import object_to_rest
-from navd._fusion.kalman.health import DROPPED, HEALTH, erase, judge_ratio, readmit
+from navd._fusion.kalman.health import DROPPED, HEALTH, erase, judge_ratio, readmit, standing_error
 from navd._fusion.kalman.ledger import SNAPSHOTS, UNVERIFIED, post
 from navd._fusion.kalman.states import POSITION
 
@@ -54,12 +54,6 @@ def _judge_snapshot(
 
 
 @kernel
-def _standing_error(health: Row) -> float:
-    """The disagreement, times how long it has stood. A moment of it is common between towers."""
-    return float(health.fault * max(health.failing_s - 1.0, 0.0))
-
-
-@kernel
 def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: float) -> int:
     """Weigh one epoch's snapshots, and the share of its ranges that were distrusted. Returns a fault."""
     on_position, on_velocity = receiver.on_position, receiver.on_velocity
@@ -82,8 +76,8 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
         doubt_velocity(f, 2.0)
 
     doubt_m = max(
-        _standing_error(velocity) / 3.0,
-        _standing_error(monitor.separation) / _SEPARATION_S / 3.0,
+        standing_error(velocity) / 3.0,
+        standing_error(monitor.separation) / _SEPARATION_S / 3.0,
         _REFLECTION_M * outlier_share**2 * math.exp(-monitor.travelled_m / _PROVING_M),
     )
     post(ledger, SNAPSHOTS, doubt_m)

@@ -1,8 +1,8 @@
 """Solution separation in an outage, when no satellite can say whether an aiding source is right.
 
 A slipping wheel or a false stop can lead the filter astray gently enough to pass every test. So a subfilter
-runs beside it on the IMU and the NHC alone. The bound covers both answers, and if the aiding is found to be
-at fault the subfilter takes over, which undoes it. The next epoch ends the separation.
+runs beside it without speeds, odometry or unsure stops. The bound covers both answers, and if the aiding is
+found to be at fault the subfilter takes over, which undoes it. The next epoch ends the separation.
 """
 
 import math
@@ -12,7 +12,8 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add
-from navd._fusion.aiding.odometer import is_wheel_aided
+from navd._fusion.aiding.state import SPEED_AID
+from navd._fusion.aiding.tick import is_reckoning
 from navd._fusion.ins.pose import velocity_ned_mps
 from navd._fusion.kalman.covariance import covariance, inflate, release, splice, variance
 from navd._fusion.kalman.health import DROPPED, keep_worse
@@ -26,16 +27,33 @@ SEPARATION = np.dtype(
     [
         ("running", "?"),  # the subfilter
         ("disputed", "?"),  # it took over, and no satellite has yet said that it was right
-        ("wheel_tested_s", "f8"),
     ],
     align=True,
 )
 
 
 @kernel
+def _is_wheel_aided(m: Row) -> bool:
+    for number in range(m.inbox.count):
+        if is_reckoning(m.main.aids[number], m.inbox.setups[number]):
+            return bool(m.main.pose.aligned)
+    return False
+
+
+@kernel
+def _has_dropped_wheel(m: Row) -> bool:
+    """In this tick, in either filter."""
+    for number in range(m.inbox.count):
+        dropped_s = m.main.aids[number].health.dropped_s, m.sub.aids[number].health.dropped_s
+        if m.inbox.setups[number].kind >= SPEED_AID and m.main.pose.time_s in dropped_s:
+            return True
+    return False
+
+
+@kernel
 def fork_subfilter(m: Row) -> None:
     """If it is needed, and is not running."""
-    if not m.separation.running and (is_wheel_aided(m.main) or (m.main.pose.aligned and m.main.rest.unsure)):
+    if not m.separation.running and (_is_wheel_aided(m) or (m.main.pose.aligned and m.main.rest.unsure)):
         m.sub, m.separation.running = m.main, True
         release(m.sub.kalman, CLOCK)  # no epoch reaches it, so it needs none of the receiver's states
 
@@ -59,10 +77,11 @@ def _is_in_outage(m: Row) -> bool:
 @kernel
 def _take_over(m: Row) -> None:
     """The receiver's states stay the main filter's, but their ties to the others are lost."""
-    splice(m.sub.kalman, m.main.kalman)
+    splice(m.sub.kalman, m.main.kalman, CLOCK)
     keep_worse(m.sub.zupt.health, m.main.zupt.health)
     keep_worse(m.sub.nhc.health, m.main.nhc.health)
-    keep_worse(m.sub.odometer.health, m.main.odometer.health)
+    for number in range(m.inbox.count):
+        keep_worse(m.sub.aids[number].health, m.main.aids[number].health)
     m.main, m.separation.disputed = m.sub, True
 
 
@@ -76,11 +95,12 @@ def drop_subfilter(m: Row) -> None:
 @kernel
 def _follow_dispute(m: Row) -> None:
     """The IMU outvoted the odometer, but may be the one that is wrong."""
-    health, before_s = m.main.odometer.health, m.separation.wheel_tested_s
-    m.separation.wheel_tested_s = health.tested_s
-    if m.separation.disputed and health.verdict == DROPPED and health.dropped_s < health.tested_s:
-        apart_m = abs(health.innovation) * min(health.tested_s - before_s, 1.0)
-        restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + apart_m)
+    for number in range(m.inbox.count if m.separation.disputed else 0):
+        aid, time_s = m.main.aids[number], m.main.pose.time_s
+        is_outvoted = aid.health.verdict == DROPPED and aid.health.dropped_s < aid.health.tested_s == time_s
+        if is_outvoted and m.inbox.setups[number].kind >= SPEED_AID:
+            apart_m = abs(aid.health.innovation) * min(aid.interval_s, 1.0)
+            restate(m.ledger, UNVERIFIED, m.ledger.metres[UNVERIFIED] + apart_m)
 
 
 @kernel
@@ -90,7 +110,7 @@ def compare_subfilter(m: Row) -> None:
     _follow_dispute(m)
     if not m.separation.running:
         return
-    if main.pose.time_s in (main.odometer.health.dropped_s, sub.odometer.health.dropped_s):
+    if _has_dropped_wheel(m):
         if _is_in_outage(m):
             _take_over(m)
         restate(m.ledger, APART, 0.0)
@@ -99,7 +119,7 @@ def compare_subfilter(m: Row) -> None:
     north_m, east_m, _ = _apart_m(main.pose, sub.pose)
     faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub.kalman, POSITION)
     restate(m.ledger, APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0))
-    if is_wheel_aided(main) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
+    if _is_wheel_aided(m) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
         drop_subfilter(m)
 
 

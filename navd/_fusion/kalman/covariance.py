@@ -1,6 +1,6 @@
 """The states' values and their covariance P. Nothing else writes either.
 
-P changes in six ways: `propagate`, `update`, `inflate`, `shear` (or its kin `fade`), `clone` and `reset`.
+P changes in six ways: `propagate`, `update`, `inflate`, `shear` (or `fade`, `decay`), `clone` and `reset`.
 A measurement's row `h` is mostly zeros, and only the states in use are passed over.
 """
 
@@ -16,6 +16,7 @@ from navd._fusion.kalman.states import (
     ATTITUDE,
     INERTIAL_STATES,
     MOVING_STATES,
+    POOL,
     STATE_COUNT,
     VELOCITY,
     clear,
@@ -37,6 +38,7 @@ KALMAN = np.dtype(
         ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
         ("deferred", "i8"),  # updates that have yet to reach the covariance
         ("used", "i8"),  # states from here on are zero, and so is their covariance
+        ("reserved", "i8"),  # of the pool
     ],
     align=True,
 )
@@ -277,6 +279,14 @@ def fade(k: Row, kept: Floats, steady_sigma: Floats) -> None:
 
 
 @kernel
+def decay(k: Row, state: int, kept: float, steady_sigma: float) -> None:
+    """The same for one state."""
+    shear(k, state, state, kept - 1.0)
+    inflate(k, state, (1.0 - kept**2) * steady_sigma**2)
+    k.value[state] *= kept
+
+
+@kernel
 def set_error(k: Row, first: int, v: Triple) -> None:
     k.error[first], k.error[first + 1], k.error[first + 2] = v
 
@@ -319,21 +329,44 @@ def reset_together(k: Row, states: Table, values: Floats, matrix: Floats) -> Non
 
 
 @kernel
-def release(k: Row, first: int) -> None:
-    """Keep only the states before this one. An update's cost goes with the square of their number."""
-    for state in range(first, k.used):
+def reserve(k: Row, count: int) -> int:
+    """Keep this many more of the pool's states from being lent or released. Returns the first."""
+    first: int = POOL + k.reserved
+    k.reserved += count
+    for state in range(first, first + count):
         reset(k, state, 0.0, 0.0)
-    k.used = first
+    return first
+
+
+@light_kernel
+def first_lent(k: Row) -> int:
+    return int(POOL + k.reserved)
 
 
 @kernel
-def splice(k: Row, other: Row) -> None:
-    """Take another filter's states beyond those in use here. Their ties to the earlier ones are lost."""
-    for i in range(k.used, other.used):
-        k.value[i] = other.value[i]
-        for j in range(k.used, other.used):
-            k.covariance[i, j] = other.covariance[i, j]
-    k.used = other.used
+def release(k: Row, first: int) -> None:
+    """Give up every unreserved state from this one on. An update's cost goes with the square of `used`."""
+    for state in range(first, k.used):
+        if not POOL <= state < first_lent(k):
+            reset(k, state, 0.0, 0.0)
+    k.used = max(first, first_lent(k)) if k.reserved else first
+
+
+def release_all(k: Row) -> None:
+    k.reserved = 0
+    release(k, 0)
+
+
+@kernel
+def splice(k: Row, other: Row, first: int) -> None:
+    """Undo `release` with another filter's states. Their ties to those that were kept are lost."""
+    for i in range(first, other.used):
+        if not POOL <= i < first_lent(k):
+            k.value[i] = other.value[i]
+            for j in range(first, other.used):
+                if not POOL <= j < first_lent(k):
+                    k.covariance[i, j] = other.covariance[i, j]
+    k.used = max(k.used, other.used)
 
 
 # Snapshots
@@ -345,5 +378,7 @@ def copy_covariance(k: Row) -> Floats:
 
 
 def restore_covariance(k: Row, copy: Floats) -> None:
-    """States are lent and released only at epochs, and no snapshot outlasts one."""
-    k.covariance[: len(copy), : len(copy)] = copy
+    """Call it before the rest of the record is restored."""
+    if k.used > (used := len(copy)):  # states have been reserved since
+        k.covariance[used:] = k.covariance[:, used:] = 0.0
+    k.covariance[:used, :used] = copy

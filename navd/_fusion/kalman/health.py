@@ -61,6 +61,12 @@ def judge(
     return judge_ratio(health, time_s, innovation, abs(innovation) / (GATE_SIGMAS * sigma), patience_s, sharp)
 
 
+@light_kernel
+def standing_error(health: Row) -> float:
+    """The disagreement, times how long it has stood. A moment of it is common between towers."""
+    return float(health.fault * max(health.failing_s - 1.0, 0.0))
+
+
 def strike(health: Row, failed: bool) -> bool:
     """For a test that has no scale and no clock: three failures drop its source. True while it is dropped."""
     judge_ratio(health, health.tested_s + 1.0, 0.0, 2.0 * failed, 3.0, True)

@@ -23,8 +23,9 @@ PREVIOUS_POSITION, PREVIOUS_CLOCK = 32, 35  # the last epoch's errors, which dif
 LEVER_ARM = PREVIOUS_CLOCK + 1  # what the configured one lacks
 ANCHOR = LEVER_ARM + 3  # the antenna's error when the ambiguities were last updated, on which they depend
 CODE_BIAS, CODE_BIAS_COUNT = ANCHOR + 3, 10  # one for each system and band in use
-RANGE_ERROR, RANGE_ERROR_COUNT = CODE_BIAS + CODE_BIAS_COUNT, 116  # a pool, lent to the signals in use
-STATE_COUNT = RANGE_ERROR + RANGE_ERROR_COUNT
+# Aiding sources reserve the first of these, and the rest are lent to the signals in use for their errors.
+POOL, POOL_SIZE = CODE_BIAS + CODE_BIAS_COUNT, 116
+STATE_COUNT = POOL + POOL_SIZE
 
 
 @kernel

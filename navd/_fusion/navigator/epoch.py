@@ -1,12 +1,17 @@
 """What happens at each epoch. A base station's corrections come between its two halves."""
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
+from navd._frames.earth import to_ecef
+from navd._fusion.aiding.inbox import own_fix_sigma_m
 from navd._fusion.aiding.nhc import update_road_grade
+from navd._fusion.aiding.own_fix import fuse_own_fix
+from navd._fusion.aiding.position import LASTING_S
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS, follow_code_clocks
 from navd._fusion.gnss.epoch import (
     advance_receiver,
@@ -17,14 +22,17 @@ from navd._fusion.gnss.epoch import (
     take_snapshots,
     withhold_epoch,
 )
+from navd._fusion.gnss.raim import FEWEST_AGREEING
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
-from navd._fusion.ins.pose import refresh_earth
+from navd._fusion.ins.pose import correct, refresh_earth
 from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots, note_correction
 from navd._fusion.integrity.spoofing import judge_signals, note_overruling
 from navd._fusion.integrity.subfilter import rejoin_subfilter, settle_dispute
-from navd._fusion.kalman.ledger import fade_ledger
+from navd._fusion.kalman.ledger import COMMON, fade_ledger, restate
 from navd._fusion.output.pin import follow_pin
+from navd._satellites.single_point import PointFix
+from navd_drivers._records.aiding import Position
 
 
 class LocatedEpoch(NamedTuple):
@@ -37,6 +45,42 @@ class LocatedEpoch(NamedTuple):
     @property
     def has_ranges(self) -> bool:
         return bool(np.isfinite(self.lines_of_sight["range_m"]).any())
+
+
+class OwnFix(NamedTuple):
+    """The receiver's own, in place of a LocatedEpoch."""
+
+    gps_s: float
+    position: Position
+
+    @property
+    def point(self) -> PointFix:
+        lat_rad, lon_rad, height_m = self.position.geodetic
+        position_m = to_ecef(lat_rad, lon_rad, 0.0 if math.isnan(height_m) else height_m)
+        return PointFix(position_m, 0.0, self.position.satellites, 1.0, own_fix_sigma_m(self.position), 0)
+
+
+AnyEpoch: TypeAlias = LocatedEpoch | OwnFix
+_COMMON_SHARE = 0.25  # of a fix's σ, which no averaging takes away
+
+
+@kernel
+def own_fix_epoch(m: Row, first_aid: int, dt_s: float) -> bool:
+    """True if the fixes keep contradicting the velocity."""
+    f, ledger = m.main, m.ledger
+    propagate_errors(f)
+    refresh_earth(f)
+    if f.settings.nhc and not f.pose.aligned:
+        update_road_grade(f, dt_s)
+    rejoin_subfilter(m)
+    fade_ledger(ledger, FEWEST_AGREEING, dt_s)
+    is_contradicted = fuse_own_fix(f, m.inbox, first_aid, m.steps, ledger)
+    correct(f)
+    follow_pin(f, m.pin, ledger, 0.0)
+    settle_dispute(m)
+    common_m, was_m = _COMMON_SHARE * f.aids[first_aid].reading.sigma[0], ledger.metres[COMMON]
+    restate(ledger, COMMON, min(common_m, was_m + common_m * dt_s / LASTING_S))
+    return is_contradicted
 
 
 @kernel

@@ -9,7 +9,9 @@ from _navd_kernels.tables import Row, whole_cache_lines
 from _navd_kernels.views import new_record
 from navd._fusion.aiding.knocks import KNOCKS
 from navd._fusion.aiding.nhc import NHC
-from navd._fusion.aiding.odometer import ODOMETER
+from navd._fusion.aiding.own_fix import STEPS
+from navd._fusion.aiding.state import AID, INBOX, MOST_AIDS
+from navd._fusion.aiding.trail import TRAIL
 from navd._fusion.aiding.zupt import ZUPT
 from navd._fusion.gnss.state import RECEIVER
 from navd._fusion.ins.attitude import start_blank
@@ -49,7 +51,8 @@ FILTER = whole_cache_lines(
         ("zupt", ZUPT),
         ("nhc", NHC),
         ("knocks", KNOCKS),
-        ("odometer", ODOMETER),
+        ("trail", TRAIL),
+        ("aids", AID, (MOST_AIDS,)),
     ]
 )
 MEMORY = whole_cache_lines(
@@ -59,11 +62,13 @@ MEMORY = whole_cache_lines(
         ("separation", SEPARATION),
         ("ledger", LEDGER),
         ("pin", PIN),
-        # Only epochs change these.
+        # No sample changes these.
         ("monitor", MONITOR),
         ("spoofing", SPOOFING),
         ("rung", RUNG),
         ("receiver", RECEIVER),
+        ("steps", STEPS),
+        ("inbox", INBOX),
     ]
 )
 
@@ -96,8 +101,8 @@ class Checkpoint:
         self._sub = (copy_covariance(m.sub.kalman), bytes(m.data[_SUB])) if m.separation.running else None
 
     def restore(self) -> None:
-        matrix, self._m.data[_MAIN] = self._main
-        restore_covariance(self._m.main.kalman, matrix)
+        restore_covariance(self._m.main.kalman, self._main[0])
+        self._m.data[_MAIN] = self._main[1]
         if self._sub:
-            matrix, self._m.data[_SUB] = self._sub
-            restore_covariance(self._m.sub.kalman, matrix)
+            restore_covariance(self._m.sub.kalman, self._sub[0])
+            self._m.data[_SUB] = self._sub[1]

@@ -8,13 +8,14 @@ class Mode(Enum):
     ALIGNING = auto()  # it has a position, and looks for the heading
     FAULTED = auto()  # the IMU contradicts its configuration, so the position is the satellites' alone
     RESUMED = auto()  # from a saved pose, which no fix has yet tested
-    PROVING = auto()  # that pose's heading, which needs some motion under the satellites
+    PROVING = auto()  # that pose's heading, or two antennas', which needs some motion under the satellites
     NAVIGATING = auto()
 
 
 class Event(Enum):
     LOCATED = auto()
     ALIGNED = auto()
+    HEADING_GIVEN = auto()
     POSE_RESUMED = auto()
     POSITION_PROVED = auto()
     HEADING_PROVED = auto()
@@ -29,6 +30,7 @@ TRANSITIONS = {
     (Mode.SEARCHING, Event.LOCATED): Mode.ALIGNING,
     (Mode.SEARCHING, Event.POSE_RESUMED): Mode.RESUMED,
     (Mode.ALIGNING, Event.POSE_RESUMED): Mode.PROVING,
+    (Mode.ALIGNING, Event.HEADING_GIVEN): Mode.PROVING,
     (Mode.ALIGNING, Event.ALIGNED): Mode.NAVIGATING,
     (Mode.ALIGNING, Event.FAULT_FOUND): Mode.FAULTED,
     (Mode.FAULTED, Event.FAULT_CLEARED): Mode.ALIGNING,
@@ -62,8 +64,9 @@ class Cause(Enum):
     HEADING_TOO_VAGUE = "the filter is far from linear", Forgotten.HEADING
     IMU_DEGRADED = "the IMU is worse than its figures", Forgotten.CALIBRATION
     POSITION_CONTRADICTED = "ranges keep contradicting it", Forgotten.RANGES
-    VELOCITY_CONTRADICTED = "Doppler keeps contradicting it", Forgotten.MOTION
-    SAVED_HEADING_REFUTED = "the vehicle goes another way", Forgotten.MOTION
+    RANGES_BEGUN = "they take the place of the receiver's own fixes", Forgotten.RANGES
+    VELOCITY_CONTRADICTED = "the receiver keeps contradicting it", Forgotten.MOTION
+    HEADING_REFUTED = "the vehicle goes another way", Forgotten.MOTION
     RIG_FAULT = "the IMU's axes, units or time are wrong", Forgotten.MOTION
     SAVED_POSITION_REFUTED = "the first fix is far from it", Forgotten.POSE
     POSITION_TOO_VAGUE = "a fresh start is better than an update", Forgotten.POSE

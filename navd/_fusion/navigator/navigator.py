@@ -3,9 +3,13 @@
 import math
 from typing import TYPE_CHECKING
 
-from _navd_kernels.tables import Row, Table
+from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_geodetic
-from navd._fusion.aiding.odometer import drop_wheel
+from navd._fusion.aiding.inbox import Inbox, own_fix_sigma_m
+from navd._fusion.aiding.knocks import shift_knocks
+from navd._fusion.aiding.own_fix import forget_steps
+from navd._fusion.aiding.position import NOISE_SHARE
+from navd._fusion.gnss.epoch import note_own_fix
 from navd._fusion.gnss.oscillator import OscillatorModel
 from navd._fusion.gnss.start import fix_sigma_m, forget_ranges, start_clock
 from navd._fusion.ins.alignment import Motion
@@ -19,6 +23,7 @@ from navd._fusion.ins.attitude import (
     unalign,
 )
 from navd._fusion.ins.calibration import forget_calibration, to_calibration
+from navd._fusion.ins.lever_arm import learn_lever_arm
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.time_offset import TimeOffset
@@ -27,17 +32,27 @@ from navd._fusion.integrity.spoofing import forget_snapshots, is_withholding
 from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.kalman.covariance import forget, is_finite, level_variance, variance
 from navd._fusion.kalman.health import DROPPED
-from navd._fusion.kalman.ledger import SAVED_POSE, SNAPSHOTS, restate
+from navd._fusion.kalman.ledger import COMMON, SAVED_POSE, SNAPSHOTS, restate
 from navd._fusion.kalman.states import HEADING, POSITION, VELOCITY
-from navd._fusion.navigator.epoch import LocatedEpoch, begin_epoch, published_epoch, robust_epoch
+from navd._fusion.navigator.epoch import (
+    AnyEpoch,
+    LocatedEpoch,
+    OwnFix,
+    begin_epoch,
+    own_fix_epoch,
+    published_epoch,
+    robust_epoch,
+)
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.navigator.modes import TRANSITIONS, Cause, Event, Forgotten, Mode
+from navd._fusion.navigator.proof import HeadingProof
 from navd._fusion.navigator.saved_pose import ResumedPose
 from navd._fusion.navigator.step import extrapolate, filter_time_s
 from navd._fusion.navigator.watch import Watch
 from navd._fusion.output.pin import release_pin
-from navd._fusion.settings import Techniques
+from navd._fusion.settings import Techniques, common_error_m
 from navd._model.config import Config
+from navd._model.fixes import FIXED, FLOAT, SOLUTIONS
 from navd._model.memory import Calibration, Pose
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
@@ -50,6 +65,7 @@ if TYPE_CHECKING:
 _LOST_M = 2000.0  # beyond this σ, a fresh start is better than an update
 _SETTLING_S = 120.0  # after this long aligned, the rig is sound and its calibration worth keeping
 _LOST_MPS = 3.0
+_CONFIRMING_S = 1.5  # most wrong integers are a receiver's first after some seconds without, and do not last
 _LOST_HEADING_RAD = math.radians(12.0)  # beyond this σ the filter is far from linear, and aligns again
 LONGEST_BRIDGE_S = 60.0
 
@@ -66,11 +82,13 @@ class Navigator:
         self.oscillator = OscillatorModel(m.main, m.receiver, config.clock.oscillator, warnings)
         self._f, self._k, self._receiver = m.main, m.main.kalman, m.receiver
         self._method, self._techniques, self._warnings = config.filter.mode, techniques, warnings
-        self._watch = Watch(m, config, learned, warnings)
+        self.inbox = Inbox(m.main, m.inbox, config, warnings)
+        self._watch = Watch(m, config, self.inbox, learned, warnings)
         self._interval_s = 1.0
         self._aligned_gps_s = math.inf
         self._ladder: Ladder | None = None  # until a base station is heard
-        self._resumed: ResumedPose  # in the modes RESUMED and PROVING
+        self._resumed: ResumedPose | None = None  # in the mode RESUMED, and PROVING from there
+        self._proof = HeadingProof(m)
         forget_calibration(self._f, config, techniques, learned, trust_gyros=True)
 
     @property
@@ -105,15 +123,19 @@ class Navigator:
             rejoin_subfilter(self.memory)
             unalign(f)
             self._watch.aligner.restart()
+            self._watch.heeds_antennas &= self.mode is not Mode.PROVING or self._resumed is not None
+            self.inbox.doubt_offsets()
             self._aligned_gps_s = math.inf
             self._go(Event.HEADING_LOST)
         if Forgotten.CALIBRATION in forgotten:
             forget_calibration(f, grade.config, self._techniques, grade.learned)
+            self.inbox.forget(Forgotten.NUMBERS in forgotten)
         if Forgotten.VELOCITY in forgotten:
             forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
         if Forgotten.RANGES in forgotten:
             forget_ranges(self._k, self._receiver, position_sigma_m)
             forget_snapshots(self.memory.spoofing, self.epoch_gps_s)
+            forget_steps(self.memory.steps, self.memory.ledger)
             release_pin(self.memory.pin, self.memory.ledger)
         if Forgotten.HISTORY in forgotten:
             self._watch.restart()
@@ -142,13 +164,14 @@ class Navigator:
         """The IMU's clock has been given a new label."""
         for f in (self.memory.main, self.memory.sub):
             shift_time(f, step_s)
-            drop_wheel(f.odometer)
+            shift_knocks(f.knocks, step_s)
+        self.inbox.shift_time(step_s)
 
     def resume(self, pose: Pose) -> None:
         """Start from a saved pose. The vehicle is at rest, and the filter stands at the newest sample."""
         resumed = ResumedPose(self.memory, pose, self._warnings)
         if (self.mode, Event.POSE_RESUMED) in TRANSITIONS and resumed.begin(self.located):
-            self._resumed = resumed
+            self._resumed, self._proof = resumed, HeadingProof(self.memory)
             self._go(Event.POSE_RESUMED)
 
     def _extrapolate_to(self, time_s: float) -> None:
@@ -170,33 +193,35 @@ class Navigator:
             self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust")
         self._ladder.base.add(record)
 
-    def is_genuine(self, epoch: LocatedEpoch) -> bool:
+    def is_genuine(self, epoch: AnyEpoch) -> bool:
         """Ranges fit together only at their true time, though a chosen few might at any."""
         fix = self._single_point(epoch)
         return fix is not None and (
             fix.dropped == 0 or (fix.redundancy > 1 and 2 * fix.dropped < fix.satellites)
         )
 
-    def update_alone(self, epoch: LocatedEpoch) -> bool:
+    def update_alone(self, epoch: AnyEpoch) -> bool:
         """Apply an epoch that no IMU samples reach. True if that gave a position."""
-        if not epoch.has_ranges:
+        if isinstance(epoch, LocatedEpoch) and not epoch.has_ranges:
             return False
         self._extrapolate_to(epoch.gps_s - self.time_offset.value_s)
         if self._prepare(epoch):
             self._fuse(epoch, epoch.gps_s)
         return self.located and self._receiver.satellites > 0
 
-    def update(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
+    def update(self, epoch: AnyEpoch, now_gps_s: float) -> None:
         """Apply an epoch, with the filter standing at its time."""
         if self._prepare(epoch):
             self._fuse(epoch, now_gps_s)
         if self.located and not self._is_settled() and (motion := self._watch.observe(epoch.gps_s)):
             self._follow(motion)
 
-    def _single_point(self, epoch: LocatedEpoch) -> PointFix | None:
+    def _single_point(self, epoch: AnyEpoch) -> PointFix | None:
+        if isinstance(epoch, OwnFix):
+            return epoch.point
         return solve(epoch.lines_of_sight, epoch.gps_s, epoch.klobuchar, self._f.settings.mask_rad)
 
-    def _prepare(self, epoch: LocatedEpoch) -> bool:
+    def _prepare(self, epoch: AnyEpoch) -> bool:
         """Make the filter fit to take an epoch, however long it has gone without. False if it cannot be."""
         if self.mode is Mode.RESUMED and not self._test_position(epoch):
             return False
@@ -206,11 +231,21 @@ class Navigator:
             self._start(fix, epoch.gps_s)
         if self.located:
             self._leave_outage(epoch)
-        return self.located
+        is_change = self._receiver.own_fix.is_used and isinstance(epoch, LocatedEpoch)
+        return self.located and (not is_change or self._begin_ranges(epoch))
 
-    def _test_position(self, epoch: LocatedEpoch) -> bool:
+    def _begin_ranges(self, epoch: AnyEpoch) -> bool:
+        if (fix := self._single_point(epoch)) is not None:
+            self.reset(Cause.RANGES_BEGUN, fix_sigma_m(fix))
+            start_clock(self._k, self._receiver, fix, epoch.gps_s)
+            restate(self.memory.ledger, COMMON, common_error_m(self._f.settings))
+        return fix is not None
+
+    def _test_position(self, epoch: AnyEpoch) -> bool:
         """False if there are too few satellites to."""
+        assert self._resumed
         if (fix := self._single_point(epoch)) is None:
+            assert isinstance(epoch, LocatedEpoch)
             self._resumed.doubt_position(epoch.lines_of_sight)
         elif self._resumed.test_position(fix, epoch.gps_s):
             self._go(Event.POSITION_PROVED)
@@ -218,7 +253,7 @@ class Navigator:
             self.reset(Cause.SAVED_POSITION_REFUTED)
         return fix is not None
 
-    def _give_up_if_lost(self, epoch: LocatedEpoch) -> None:
+    def _give_up_if_lost(self, epoch: AnyEpoch) -> None:
         if 0.0 < level_variance(self._k, POSITION) < _LOST_M**2:
             if self.memory.monitor.rejection.verdict == DROPPED and self.is_genuine(epoch):
                 self._warnings.event(
@@ -237,26 +272,55 @@ class Navigator:
         start_clock(self._k, self._receiver, fix, gps_s)
         restart_monitor(self.memory.monitor)
         forget_snapshots(self.memory.spoofing, gps_s)
+        forget_steps(self.memory.steps, self.memory.ledger)
         restate(self.memory.ledger, SNAPSHOTS, 0.0)
         restate(self.memory.ledger, SAVED_POSE, 0.0)
         release_pin(self.memory.pin, self.memory.ledger)
         self._go(Event.LOCATED)
         self._go(Event.FAULT_FOUND if self._watch.fault else Event.FAULT_CLEARED)
 
-    def _leave_outage(self, epoch: LocatedEpoch) -> None:
+    def _leave_outage(self, epoch: AnyEpoch) -> None:
         f, k = self._f, self._k
         if f.imu.bridging and f.pose.time_s - f.imu.sound_s > LONGEST_BRIDGE_S:
             self.reset(Cause.BRIDGE_TOO_LONG)
         elif variance(k, HEADING) > _LOST_HEADING_RAD**2 and self._single_point(epoch) is not None:
             self.reset(Cause.HEADING_TOO_VAGUE)
 
-    def _fuse(self, epoch: LocatedEpoch, now_gps_s: float) -> None:
-        m, elapsed_s = self.memory, epoch.gps_s - self.epoch_gps_s
+    def _fuse(self, epoch: AnyEpoch, now_gps_s: float) -> None:
+        elapsed_s = epoch.gps_s - self.epoch_gps_s
         dt_s = min(elapsed_s, 1.0)
         self._interval_s += 0.2 * (min(elapsed_s, 2.0 * self._interval_s) - self._interval_s)
         self.epoch_gps_s, self.epochs = epoch.gps_s, self.epochs + 1
         aided_until_s = now_gps_s + 1.5 * self._interval_s + 0.5
         self.time_offset.before_epoch(dt_s)
+        if isinstance(epoch, OwnFix):
+            self._fuse_own_fix(epoch, dt_s, aided_until_s)
+        else:
+            self._fuse_signals(epoch, dt_s, aided_until_s)
+        self.time_offset.after_epoch()
+
+    def _fuse_own_fix(self, fix: OwnFix, dt_s: float, aided_until_s: float) -> None:
+        m, first_aid = self.memory, self.inbox.hand_over(fix.position, fix.gps_s)
+        if is_fixed := fix.position.solution == "fixed":
+            learn_lever_arm(self._f, self._warnings)
+        is_contradicted = own_fix_epoch(m, first_aid, dt_s)
+        step_sigma_m = 2.0 * NOISE_SHARE * own_fix_sigma_m(fix.position) * dt_s
+        solution = min(
+            SOLUTIONS.index(fix.position.solution or "single"),
+            FIXED if m.steps.earned_s > _CONFIRMING_S else FLOAT,
+        )
+        note_own_fix(
+            self._receiver, fix.position.satellites, solution, fix.gps_s, aided_until_s, step_sigma_m
+        )
+        if is_fixed:
+            release_pin(m.pin, m.ledger)
+        if is_contradicted:
+            self._reset_velocity(m.steps.health.fault, math.hypot(*m.steps.held_ned_m))
+        elif self.mode is Mode.PROVING:
+            self._test_heading(m.steps.objection_ned_mps if m.steps.objection_ned_mps.any() else None, dt_s)
+
+    def _fuse_signals(self, epoch: LocatedEpoch, dt_s: float, aided_until_s: float) -> None:
+        m = self.memory
         begin_epoch(m, epoch.gps_s, epoch.lines_of_sight, epoch.klobuchar, epoch.lag_error_mps)
         if self._ladder:
             self._ladder.correct_ranges(epoch.gps_s, epoch.lines_of_sight, self.signals)
@@ -268,10 +332,9 @@ class Navigator:
                 self._recover(fault)
         if not is_withholding(m.spoofing):
             if self.mode is Mode.PROVING:
-                self._test_heading(dt_s)
+                self._test_heading(self._receiver.on_velocity.fit if m.monitor.sees_motion else None, dt_s)
             if self._ladder and self._ladder.update(epoch.gps_s, dt_s, epoch.lines_of_sight, self.signals):
                 release_pin(m.pin, m.ledger)
-        self.time_offset.after_epoch()
 
     def _recover(self, fault: int) -> None:
         monitor = self.memory.monitor
@@ -279,19 +342,7 @@ class Navigator:
         if self.mode is Mode.FAULTED:
             object_to_rest(self._f, 2.0)
         if fault == VELOCITY_FAULT:
-            error_mps = monitor.velocity.fault
-            self._warnings.event(
-                "velocity_reset",
-                f"Doppler kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning again. "
-                "If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
-            )
-            if self.aligned and (
-                self._watch.grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained
-            ):
-                self.time_offset.reopen()
-            self.reset(
-                Cause.VELOCITY_CONTRADICTED, 10.0 + 10.0 * error_mps + monitor.position.fault, 2.0 * error_mps
-            )
+            self._reset_velocity(monitor.velocity.fault, monitor.position.fault)
         elif fault == POSITION_FAULT:
             error_m = monitor.position.fault
             self._warnings.event(
@@ -300,14 +351,27 @@ class Navigator:
             )
             self.reset(Cause.POSITION_CONTRADICTED, 2.0 * error_m)
 
-    def _test_heading(self, dt_s: float) -> None:
-        objection_ned_mps = self._receiver.on_velocity.fit if self.memory.monitor.sees_motion else None
-        if not self._resumed.test_heading(objection_ned_mps, dt_s):
+    def _reset_velocity(self, error_mps: float, error_m: float) -> None:
+        self._warnings.event(
+            "velocity_reset",
+            f"The receiver kept contradicting the velocity by {error_mps:.1f} m/s, so navd is aligning "
+            "again. If this recurs, check the IMU's axes, time and noise figures with `navd doctor`.",
+        )
+        if self.aligned and (
+            self._watch.grade.velocity_was_wrong(self.epoch_gps_s) or self.time_offset.is_strained
+        ):
+            self.time_offset.reopen()
+        self.reset(Cause.VELOCITY_CONTRADICTED, 10.0 + 10.0 * error_mps + error_m, 2.0 * error_mps)
+
+    def _test_heading(self, objection_ned_mps: Floats | None, dt_s: float) -> None:
+        if not self._proof.test(objection_ned_mps, dt_s):
+            assert objection_ned_mps is not None
+            if self._resumed:
+                self._resumed.refute_heading()
             self.reset(
-                Cause.SAVED_HEADING_REFUTED,
-                velocity_sigma_mps=max(self._receiver.on_velocity.offset, _LOST_MPS),
+                Cause.HEADING_REFUTED, velocity_sigma_mps=max(math.hypot(*objection_ned_mps[:3]), _LOST_MPS)
             )
-        elif self._resumed.is_proved:
+        elif self._proof.is_complete:
             self._aligned_gps_s = self.epoch_gps_s
             self._go(Event.HEADING_PROVED)
 
@@ -325,4 +389,5 @@ class Navigator:
         ):
             align(self._f, found)
             self._aligned_gps_s = motion.time_s
-            self._go(Event.ALIGNED)
+            self._resumed, self._proof = None, HeadingProof(self.memory)
+            self._go(Event.HEADING_GIVEN if found.is_given else Event.ALIGNED)

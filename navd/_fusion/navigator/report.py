@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Row
+from _navd_kernels.tables import Floats, Row, Triple
+from _navd_kernels.views import new_record
+from navd._frames.axes import to_mounting_deg
+from navd._fusion.aiding.heading import PROVING_M, heading_offset_rad
+from navd._fusion.aiding.inbox import FIXES, ODOMETER, Aid
+from navd._fusion.aiding.state import HEADING_AID, KINDS
 from navd._fusion.ins.calibration import to_calibration
 from navd._fusion.ins.screening import FROZEN, MISSING, RAILED
 from navd._fusion.integrity.spoofing import FOLLOWED, REFUSED, SUSPECTED
 from navd._fusion.kalman.covariance import copy_covariance
-from navd._fusion.kalman.health import DEWEIGHTED, DROPPED, UNUSED, USED, VERDICTS
+from navd._fusion.kalman.health import DEWEIGHTED, DROPPED, HEALTH, UNUSED, USED, VERDICTS
+from navd._fusion.navigator.modes import Mode
+from navd._fusion.navigator.navigator import Navigator
 from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2
 from navd._model.messages import Health
 from navd._model.warnings import Warnings
@@ -22,6 +29,9 @@ _WHEEL_SILENCE_S = 10.0
 _SETTLING_RAD = math.radians(4.5)  # a mounting that was learned too confidently may shift so far
 _NOISY = 3.0  # times the configured noise
 
+_UNTESTED = new_record(HEALTH)
+_ASKEW_DEG, _SURE_OF_ANGLE_DEG = 5.0, 1.0  # an alignment allows for less, and is slower beyond it
+_UNITS = ("m", "m/s", "rad", "m/s", "m/s")  # of each kind's innovation
 _GAPS = {
     MISSING: "The IMU gave no samples for {:.2g} s. Check its cable, its power and the line's speed.",
     RAILED: "The IMU's samples were zero or at full scale for {:.2g} s. Check its power and its range.",
@@ -45,6 +55,11 @@ def describe_covariance(m: Row) -> Floats:
     return np.asarray(p[np.ix_(used, used)])
 
 
+def learned_mounting_deg(f: Row) -> Triple:
+    """As `imu.mounting_deg` would give it."""
+    return to_mounting_deg(f.pose.vehicle_from_body @ f.settings.body_from_imu)
+
+
 def describe_calibration(m: Row) -> dict[str, Any]:
     """What the filter has learned, in the feed's units. It means little until there is a heading."""
     f = m.main
@@ -62,14 +77,15 @@ def describe_calibration(m: Row) -> dict[str, Any]:
             round(math.degrees(gyro), 3),
         )
     if f.settings.nhc:
-        keys["mounting_pitch_deg"] = round(math.degrees(learned.mounting_pitch_rad), 2)
-        keys["mounting_yaw_deg"] = round(math.degrees(learned.mounting_yaw_rad), 2)
-    if f.settings.odometer:
+        _, pitch_deg, yaw_deg = learned_mounting_deg(f)
+        keys["mounting_pitch_deg"], keys["mounting_yaw_deg"] = round(pitch_deg, 2), round(yaw_deg, 2)
+    if m.inbox.setups["in_samples"][0]:
         keys["odometer_scale"] = round(learned.odometer_scale, 4)
     return keys
 
 
-def describe_health(m: Row, imu_unused: bool) -> tuple[Health, ...]:
+def describe_health(navigator: Navigator) -> tuple[Health, ...]:
+    m = navigator.memory
     f, described = m.main, []
     records = {
         "imu": m.monitor.velocity,
@@ -79,18 +95,27 @@ def describe_health(m: Row, imu_unused: bool) -> tuple[Health, ...]:
         "corrections": m.rung.health,
         "zupt": f.zupt.health,
         "nhc": f.nhc.health,
-        "odometer": f.odometer.health,
+        **_aids_health(navigator),
     }
     for name, health in records.items():
         verdict, is_tested = health.verdict, f.pose.time_s - health.tested_s < _STALE_S
         if name == "imu":
-            verdict = _imu_verdict(f, imu_unused, verdict if is_tested else USED)
+            verdict = _imu_verdict(f, navigator.mode is Mode.FAULTED, verdict if is_tested else USED)
         elif not is_tested and verdict != DROPPED:
             verdict = UNUSED
         innovation, ratio = round(health.innovation, 3), round(health.test_ratio, 3)
         is_known = is_tested and health.tested_s > 0.0 and math.isfinite(innovation + ratio)
         described.append(Health(name, VERDICTS[verdict], *((innovation, ratio) if is_known else ())))
     return tuple(described)
+
+
+def _aids_health(navigator: Navigator) -> dict[str, Row]:
+    """A source with several kinds has the record of the worst."""
+    records = dict.fromkeys((ODOMETER, *navigator.inbox.configs), _UNTESTED)
+    for aid in navigator.inbox.aids.values():
+        both = records.get(aid.source, _UNTESTED), aid.main.health
+        records[aid.source] = max(both, key=lambda health: (health.verdict, health.tested_s))
+    return records
 
 
 def _imu_verdict(f: Row, is_dropped: bool, tested: int) -> int:
@@ -105,17 +130,20 @@ def _imu_verdict(f: Row, is_dropped: bool, tested: int) -> int:
 class HealthWarnings:
     """The filter notes when each thing happened, so none is missed between two reviews."""
 
-    def __init__(self, m: Row, warnings: Warnings, no_wheel_speed_cure: str) -> None:
+    def __init__(self, navigator: Navigator, warnings: Warnings, no_wheel_speed_cure: str) -> None:
+        m, self._aids = navigator.memory, navigator.inbox.aids
         self._f, self._spoofing, self._warnings = m.main, m.spoofing, warnings
         self._no_wheels = (
             f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {no_wheel_speed_cure}"
         )
-        self._gap_end_s = self._dropped_s = self._moved_s = self._refused_s = 0.0
+        self._dropped_s: dict[tuple[str, int], float] = {}
+        self._gap_end_s = self._moved_s = self._refused_s = 0.0
 
     def review(self) -> None:
         self._review_gaps()
         self._review_gyro_bias()
-        self._review_odometer()
+        for aid in self._aids.values():
+            self._review_aid(aid)
         self._review_mounting()
         self._review_signals()
 
@@ -140,21 +168,41 @@ class HealthWarnings:
                 "`imu.gyro_bias_deg_hr` allows. navd has learned it; raise the figure to match.",
             )
 
-    def _review_odometer(self) -> None:
-        odometer, health = self._f.odometer, self._f.odometer.health
-        if health.dropped_s > self._dropped_s:
-            self._dropped_s = health.dropped_s
-            self._warnings.condition(
-                "odometer_dropped",
-                f"The odometer's speed was {health.fault:+.1f} m/s from the vehicle's, so it is not used "
-                "until it agrees again. Unless a wheel was slipping, check its wiring, and that it gives "
-                "metres a second.",
+    def _review_aid(self, aid: Aid) -> None:
+        key, health, kind = (aid.source, aid.kind), aid.main.health, KINDS[aid.kind]
+        if aid.source == FIXES:  # the filter gives way to them, with a warning of its own
+            return
+        code, whose = "aid_dropped", f'The {kind} of "{aid.source}"'
+        cure = "Check its wiring, its units, its lever arm and its delay."
+        if aid.source == ODOMETER:
+            code, whose = "odometer_dropped", "The odometer's speed"
+            cure = "Unless a wheel was slipping, check its wiring, and that it gives metres a second."
+            is_silent = aid.main.silent_s > _WHEEL_SILENCE_S
+            self._warnings.condition("odometer_silent", self._no_wheels if is_silent else None)
+        if health.dropped_s > self._dropped_s.get(key, 0.0):
+            self._dropped_s[key] = health.dropped_s
+            fault = (
+                f"{math.degrees(health.fault):+.0f}°"
+                if aid.kind == HEADING_AID
+                else f"{health.fault:+.1f} {_UNITS[aid.kind]}"
             )
+            message = (
+                f"{whose} was {fault} from the vehicle's, so it is not used until it agrees again. {cure}"
+            )
+            self._warnings.condition(code, message, f"{key}")
         if health.verdict != DROPPED:
-            self._warnings.condition("odometer_dropped", None)
-        self._warnings.condition(
-            "odometer_silent", self._no_wheels if odometer.silent_s > _WHEEL_SILENCE_S else None
-        )
+            self._warnings.condition(code, None, f"{key}")
+        if aid.kind == HEADING_AID and aid.main.proved_m > PROVING_M:
+            offset_rad = heading_offset_rad(self._f.kalman, aid.main, aid.setup)
+            is_askew = abs(math.remainder(offset_rad - aid.setup.yaw_offset_rad, math.tau)) > math.radians(
+                _ASKEW_DEG
+            )
+            offset_deg = math.degrees(math.remainder(offset_rad, math.tau))
+            message = (
+                f'The antennas of "{aid.source}" point {offset_deg:.1f}° to the right of the '
+                f"vehicle's nose. navd has learned that; set `aiding.{aid.source}.yaw_offset_deg` to it."
+            )
+            self._warnings.condition("aid_offset", message if is_askew else None, aid.source)
 
     def _review_mounting(self) -> None:
         knocks = self._f.knocks

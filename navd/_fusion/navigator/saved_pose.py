@@ -4,7 +4,6 @@ The vehicle may have been moved while navd was off. So the first fix from the sa
 pose, or widens its σ to the distance between them. The first motion under them tests the heading.
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -21,13 +20,12 @@ from navd._fusion.kalman.covariance import (
     block,
     forget,
     inflate,
-    inflate_along,
     level_sigma,
     reset,
     reset_together,
 )
 from navd._fusion.kalman.ledger import COMMON, DOUBT, PROTECTION_SIGMAS, SAVED_POSE, post, restate, total_m
-from navd._fusion.kalman.states import ATTITUDE, HEADING, POSITION, STATE_COUNT, TIME_OFFSET, VELOCITY
+from navd._fusion.kalman.states import ATTITUDE, POSITION, TIME_OFFSET, VELOCITY
 from navd._fusion.output.fixes import write_fix
 from navd._fusion.output.pin import release_pin
 from navd._model.fixes import blank_fixes
@@ -38,10 +36,6 @@ from navd._satellites.single_point import PointFix
 _ROCKING_MPS = 0.03
 _CARRIED = slice(ATTITUDE, CALIBRATION.stop)
 _REFUTING_SIGMAS, _REFLECTION_M = 4.0, 25.0  # a first fix between towers can be several times that far out
-_FEWEST_SATELLITES = 5  # for their velocity to be checked
-_DOUBTED_HEADING_RAD = math.radians(10.0)  # as much as the filter can correct by itself
-_REFUTING_TURN_RAD, _SURE_COURSE_MPS = math.radians(20.0), 0.5
-_PROVING_M = 30.0
 
 
 def is_at_rest(m: Row) -> bool:
@@ -57,7 +51,7 @@ def take_pose(m: Row, gps_s: float | None) -> Pose | None:
     fix, floor_m = fixes[0], m.ledger.metres[COMMON]
     antenna = math.radians(fix["lat_deg"]), math.radians(fix["lon_deg"]), float(fix["height_m"])
     if f.settings.has_output_arm:
-        to_antenna_m = f.pose.ned_from_body @ (f.settings.lever_arm_body_m - f.settings.output_arm_body_m)
+        to_antenna_m = _ned_from_vehicle(f) @ (f.settings.lever_arm_m - f.settings.output_arm_m)
         antenna = to_geodetic(tuple(to_ecef(*antenna) + to_antenna_m @ ned_from_ecef(*antenna[:2])))
     north, east, down = (tuple(row) for row in f.pose.ned_from_body.tolist())
     return Pose(
@@ -75,11 +69,6 @@ class ResumedPose:
     def __init__(self, m: Row, pose: Pose, warnings: Warnings) -> None:
         self._m, self._f, self._pose = m, m.main, pose
         self._warnings = warnings
-        self._proved_m = 0.0  # driven under satellites that agreed
-
-    @property
-    def is_proved(self) -> bool:
-        return self._proved_m > _PROVING_M
 
     def begin(self, located: bool) -> bool:
         """Put the filter at the pose, unless it has a position from the satellites that refutes it."""
@@ -102,6 +91,7 @@ class ResumedPose:
             self._widen(offset_ned_m)
         for axis in range(3):
             reset(f.kalman, VELOCITY + axis, 0.0, _ROCKING_MPS)
+        self._carry_calibration()  # first for the mounting, by which `align` turns the lever arm
         align(f, Alignment(np.array(pose.ned_from_body), np.zeros((3, 3)), np.zeros(3), 0.0, 0))
         self._carry_calibration()
         assume_rest(f.rest, f.settings.zupt)
@@ -128,7 +118,7 @@ class ResumedPose:
         f = self._f
         restate(self._m.ledger, SAVED_POSE, 0.0)
         offset_ned_m = _offset_ned_m(geodetic(f.pose), fix.position_ecef_m)
-        offset_ned_m -= f.pose.ned_from_body @ f.settings.lever_arm_body_m
+        offset_ned_m -= _ned_from_vehicle(f) @ f.settings.lever_arm_m
         sigma_m = math.sqrt((fix.pdop * fix.residual_rms_m) ** 2 + level_sigma(f.kalman, POSITION) ** 2)
         if not self._agrees(offset_ned_m, sigma_m):
             return False
@@ -136,29 +126,8 @@ class ResumedPose:
         self._widen(offset_ned_m)
         return True
 
-    def test_heading(self, objection_ned_mps: Floats | None, dt_s: float) -> bool:
-        """After each epoch, with what Doppler would add to the velocity if it surely contradicts it."""
-        f = self._f
-        if self._m.receiver.satellites >= _FEWEST_SATELLITES and level_speed_mps(f) > SLOW_MPS:
-            if not self._proved_m:
-                turn = np.zeros(STATE_COUNT)  # a wrong heading has turned the velocity with it
-                turn[[VELOCITY, VELOCITY + 1, HEADING]] = (
-                    -f.kalman.value[VELOCITY + 1],
-                    f.kalman.value[VELOCITY],
-                    1.0,
-                )
-                inflate_along(f.kalman, turn[:, None], _DOUBTED_HEADING_RAD**2)
-            self._proved_m += level_speed_mps(f) * dt_s
-        if objection_ned_mps is None or level_speed_mps(f) < SLOW_MPS:
-            return True
-        own_mps = complex(*f.kalman.value[VELOCITY : VELOCITY + 2])
-        seen_mps = own_mps + complex(*objection_ned_mps[:2])
-        is_turned = abs(cmath.phase(seen_mps * own_mps.conjugate())) > _REFUTING_TURN_RAD
-        return (
-            not is_turned
-            or abs(seen_mps) < _SURE_COURSE_MPS
-            or self._refute("see the vehicle going another way")
-        )
+    def refute_heading(self) -> None:
+        self._refute("see the vehicle going another way")
 
     def _agrees(self, offset_ned_m: Floats, sigma_m: float) -> bool:
         distance_m = math.hypot(*offset_ned_m[:2])
@@ -176,6 +145,10 @@ class ResumedPose:
         level_m = math.hypot(*offset_ned_m[:2])
         for axis, error_m in enumerate((level_m, level_m, math.hypot(*offset_ned_m))):
             inflate(self._f.kalman, POSITION + axis, error_m**2)
+
+
+def _ned_from_vehicle(f: Row) -> Floats:
+    return np.asarray(f.pose.ned_from_body @ f.pose.vehicle_from_body.T)
 
 
 def _offset_ned_m(origin: Triple, point_ecef_m: Triple) -> Floats:

@@ -4,7 +4,8 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
 from navd._fusion.aiding.nhc import aid_nhc
-from navd._fusion.aiding.odometer import aid_odometer, drop_wheel, note_wheel
+from navd._fusion.aiding.speed import note_wheel
+from navd._fusion.aiding.tick import apply_aids, is_placed
 from navd._fusion.aiding.zupt import aid_zupt
 from navd._fusion.ins.bridge import bridge, end_bridge
 from navd._fusion.ins.error_propagation import propagate_errors
@@ -14,6 +15,7 @@ from navd._fusion.ins.rest import detect_rest
 from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.step import end_tick, is_long_gap, take_sample
 from navd._fusion.integrity.subfilter import compare_subfilter, fork_subfilter, rejoin_subfilter
+from navd._fusion.kalman.ledger import answer_faults
 from navd._fusion.output.pin import follow_pin
 from navd._fusion.settings import ALONE, MAIN, SUBFILTER
 
@@ -36,9 +38,10 @@ def stamp_offset_s(m: Row) -> float:
 
 
 @kernel
-def _step_filter(f: Row, role: int, sample: Row) -> bool:
+def _step_filter(f: Row, inbox: Row, role: int, sample: Row) -> bool:
     """True if the sample ended a tick."""
-    note_wheel(f, sample)
+    if inbox.setups[0].in_samples:
+        note_wheel(f.aids[0], sample)
     if not take_sample(f, sample):
         return False
     if f.imu.bridging:  # this correction can be large, so the aiding waits for a better point to linearise at
@@ -47,10 +50,10 @@ def _step_filter(f: Row, role: int, sample: Row) -> bool:
         detect_rest(f, role)
         aid_zupt(f)
         aid_nhc(f)
-        aid_odometer(f, role)
+        if inbox.count:
+            apply_aids(f, inbox, role)
         admit_gyro_figure(f)
     end_tick(f)
-    drop_wheel(f.odometer)
     return True
 
 
@@ -61,9 +64,11 @@ def step(m: Row, sample: Row) -> None:
         return
     fork_subfilter(m)
     if m.separation.running:
-        _step_filter(m.sub, int(SUBFILTER), sample)  # numba would compile it again for a literal
-    if _step_filter(m.main, MAIN if m.separation.running else ALONE, sample):
+        _step_filter(m.sub, m.inbox, int(SUBFILTER), sample)  # numba would compile it again for a literal
+    if _step_filter(m.main, m.inbox, MAIN if m.separation.running else ALONE, sample):
         compare_subfilter(m)
+        if is_placed(m.main, m.inbox):
+            answer_faults(m.ledger, TICK_S)
         follow_pin(m.main, m.pin, m.ledger, TICK_S)
 
 

@@ -9,7 +9,7 @@ from navd._fusion.integrity.spoofing import forget_snapshots
 from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.kalman.covariance import reset
 from navd._fusion.kalman.states import POSITION
-from navd._fusion.navigator.epoch import begin_epoch, published_epoch, robust_epoch
+from navd._fusion.navigator.epoch import begin_epoch, own_fix_epoch, published_epoch, robust_epoch
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.navigator.step import extrapolate
 from navd._fusion.output.fixes import write_fix
@@ -32,6 +32,7 @@ def warm_up_navigator(rtk: bool) -> None:
     begin_epoch(m, 0.0, lines_of_sight, np.zeros(8), 0.0)
     published_epoch(m, True, 0.0, 0.0)
     robust_epoch(m, NO_CLOCKS, 0.0, 0.0)
+    own_fix_epoch(m, 0, 0.0)
 
     checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)
     checks.read_strengths(observations)

@@ -3,12 +3,16 @@
 import numpy as np
 
 from _navd_kernels.tables import Row
+from navd._fusion.aiding.heading import heading_offset_rad
+from navd._fusion.aiding.inbox import Inbox
+from navd._fusion.aiding.state import HEADING_AID
 from navd._fusion.ins.alignment import Aligner, Motion, Place
 from navd._fusion.ins.pose import geodetic, velocity_ned_mps
 from navd._fusion.ins.rest import SLOW
 from navd._fusion.integrity.fault_isolation import FaultIsolation
 from navd._fusion.integrity.imu_grade import ImuGrade
 from navd._fusion.kalman.covariance import level_sigma
+from navd._fusion.kalman.health import DROPPED
 from navd._fusion.kalman.states import POSITION, VELOCITY
 from navd._fusion.settings import MG_MPS2
 from navd._model.config import Config
@@ -16,16 +20,20 @@ from navd._model.memory import Calibration
 from navd._model.messages import Notice
 from navd._model.warnings import Warnings
 
-_ISOLATE_S = 5.0
+_ISOLATE_S, _FRESH_S = 5.0, 1.2
 _BROKEN_S = 0.2  # a gap across which the sums of the samples cannot be compared
 
 
 class Watch:
-    def __init__(self, m: Row, config: Config, learned: Calibration | None, warnings: Warnings) -> None:
+    def __init__(
+        self, m: Row, config: Config, inbox: Inbox, learned: Calibration | None, warnings: Warnings
+    ) -> None:
         self.aligner = Aligner(config.vehicle.constraints, 0.05 + 0.2 * config.imu.accel_bias_mg * MG_MPS2)
         self.grade = ImuGrade(config, learned, warnings)
         self.fault: Notice | None = None  # in the rig or its configuration
         self._f, self._receiver, self._warnings = m.main, m.receiver, warnings
+        self._inbox = inbox
+        self.heeds_antennas = True  # until the heading that they gave has been refuted
         self._isolation = FaultIsolation(config.imu, config.vehicle.constraints)
         self._watched_gps_s = self._isolated_gps_s = 0.0
 
@@ -53,9 +61,19 @@ class Watch:
             body_force_sum_mps=imu.body_force_sum_mps + imu.tick.force_mps,
             place=None if pose.aligned else Place(geodetic(pose), level_sigma(k, POSITION), *steps),
             is_slow=self._f.rest.grade >= SLOW,
+            heading=self._antennas_heading(),
         )
         self._isolation.observe(motion)
         return motion
+
+    def _antennas_heading(self) -> tuple[float, float] | None:
+        f = self._f
+        for aid in self._inbox.aids.values() if self.heeds_antennas else ():
+            reading, age_s = aid.main.reading, f.pose.time_s - aid.main.reading.time_s
+            if aid.kind == HEADING_AID and age_s < _FRESH_S and aid.main.health.verdict != DROPPED:
+                yaw_rad = reading.value[0] - heading_offset_rad(f.kalman, aid.main, aid.setup)
+                return yaw_rad + f.pose.rate_radps[2] * age_s, reading.sigma[0]
+        return None
 
     def isolate(self, gps_s: float, time_sigma_s: float) -> None:
         """Every few seconds, find whether a `fault` stands."""

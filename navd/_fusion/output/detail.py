@@ -6,10 +6,11 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
 from navd._fusion.ins.antenna import see_velocity
+from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.ins.state import SMOOTHING_S
 from navd._fusion.kalman.covariance import project, variance
 from navd._fusion.kalman.states import ACCEL_BIAS, ATTITUDE, TIME_OFFSET, clear, put
-from navd._fusion.output.fixes import output_arm_ned_m, output_covariance, unplaced_arm_m
+from navd._fusion.output.fixes import output_arm_ned_m, output_covariance, to_output_axes, unplaced_arm_m
 
 _MISSED_INTERVALS = 2.5
 _TURNING_RADPS = 0.3  # of a car in town, where no gyro can say
@@ -37,7 +38,10 @@ def _velocity_sigma_mps(m: Row, direction_ned: Triple, has_imu: bool) -> float:
 @kernel
 def _angle_sigma_deg(f: Row, axis_ned: Triple) -> float:
     clear(f.h)
-    put(f.h, ATTITUDE, axis_ned)
+    if f.settings.gives_vehicle_attitude:
+        see_vehicle_turn(f, f.h, axis_ned)
+    else:
+        put(f.h, ATTITUDE, axis_ned)
     f.h[TIME_OFFSET] = -dot(axis_ned, rotate(f.pose.ned_from_body, load(f.pose.rate_radps)))
     return math.degrees(math.sqrt(project(f.kalman, f.h)))
 
@@ -64,15 +68,15 @@ def write_detail(m: Row, fix: Row) -> None:
     rate_radps = load(f.pose.rate_radps)
     if f.pose.aligned:
         rate_radps = add(rate_radps, unrotate(f.pose.ned_from_body, load(f.pose.earth_rate_ned_radps)), -1.0)
-        fix.af_mps2, fix.ar_mps2, fix.ad_mps2 = _acceleration_body_mps2(m)
+        fix.af_mps2, fix.ar_mps2, fix.ad_mps2 = to_output_axes(f, _acceleration_body_mps2(m))
         pitch_rad, yaw_rad = math.radians(fix.pitch_deg), math.radians(fix.yaw_deg)
         ahead = scale((math.cos(yaw_rad), math.sin(yaw_rad), 0.0), 1.0 / math.cos(pitch_rad))
         fix.sigma_roll_deg = _angle_sigma_deg(f, ahead)
         fix.sigma_pitch_deg = _angle_sigma_deg(f, (-math.sin(yaw_rad), math.cos(yaw_rad), 0.0))
         fix.sigma_yaw_deg = _angle_sigma_deg(f, add((0.0, 0.0, 1.0), ahead, math.sin(pitch_rad)))
     elif f.rest.still:
-        fix.af_mps2, fix.ar_mps2, fix.ad_mps2 = add(
-            load(f.imu.last_force_mps2), load(f.rest.steady_force_mps2), -1.0
-        )
+        jolt_mps2 = add(f.imu.last_force_mps2, f.rest.steady_force_mps2, -1.0)
+        fix.af_mps2, fix.ar_mps2, fix.ad_mps2 = to_output_axes(f, jolt_mps2)
         fix.sigma_roll_deg, fix.sigma_pitch_deg = _levelling_sigma_deg(f, 1), _levelling_sigma_deg(f, 0)
-    fix.roll_rate_degps, fix.pitch_rate_degps, fix.yaw_rate_degps = scale(rate_radps, 180.0 / math.pi)
+    rate_degps = scale(to_output_axes(f, rate_radps), 180.0 / math.pi)
+    fix.roll_rate_degps, fix.pitch_rate_degps, fix.yaw_rate_degps = rate_degps

@@ -6,6 +6,7 @@ import numpy as np
 
 from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.state import DEWEIGHTED, REJECTED
+from navd._fusion.ins.lever_arm import learn_lever_arm
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.kalman.ledger import (
     BASE_POSITION,
@@ -16,7 +17,7 @@ from navd._fusion.kalman.ledger import (
     restate,
 )
 from navd._fusion.kalman.slots import take_back
-from navd._fusion.kalman.states import RANGE_ERROR
+from navd._fusion.kalman.states import POOL
 from navd._fusion.rtk.antenna import (
     horizontal_sigma_m,
     locate_antenna,
@@ -29,7 +30,6 @@ from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
-from navd._fusion.rtk.lever_arm import learn_lever_arm
 from navd._fusion.rtk.link_warnings import LinkWarnings
 from navd._fusion.rtk.misses import Prediction
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases
@@ -163,7 +163,7 @@ class Ladder:
             widen_position(f, frame_m)
         if base.generation != self._frame:
             self._frame = base.generation
-            take_back(f.kalman, self._receiver.slots, RANGE_ERROR)  # corrected ranges need far fewer
+            take_back(f.kalman, self._receiver.slots, POOL)  # corrected ranges need far fewer
         if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
             loosen_code_biases(f.kalman, self._receiver.slots, _FRAME_M)
 
@@ -181,7 +181,7 @@ class Ladder:
         phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
         if len(phases) < 2:
             return SINGLE
-        learn_lever_arm(f, self._rung, self._warnings)
+        learn_lever_arm(f, self._warnings)
         try:
             return self._carrier.update(self._f, phases, self._step_variance_m2)
         except np.linalg.LinAlgError:  # rounding, after absurd phases or a position that is all but unknown

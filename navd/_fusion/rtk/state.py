@@ -8,7 +8,6 @@ RUNG = np.dtype(
     [
         ("solution", "i8"),  # what the latest epoch used: an index into SOLUTIONS
         ("base_gps_s", "f8"),  # the newest base epoch used, or 0
-        ("lever_arm_refuted", "?"),  # the configured one
         ("health", HEALTH),  # of the base's stated position
     ],
     align=True,

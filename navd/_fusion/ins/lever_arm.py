@@ -19,22 +19,25 @@ def _start(f: Row) -> None:
     effect[_STATES] = np.eye(3)
     if f.pose.aligned:
         effect[POSITION : POSITION + 3] = -f.pose.ned_from_body
-    sigma_m = _MEASURED_SIGMA_M if f.settings.lever_arm_body_m.any() else _UNMEASURED_SIGMA_M
+    sigma_m = _MEASURED_SIGMA_M if f.settings.lever_arm_m.any() else _UNMEASURED_SIGMA_M
     inflate_along(f.kalman, effect, sigma_m**2)
 
 
-def learn_lever_arm(f: Row, rung: Row, warnings: Warnings) -> None:
+def learn_lever_arm(f: Row, warnings: Warnings) -> None:
     if not learns_lever_arm(f):
         _start(f)
-    error_m, sigma_m = f.kalman.value[_STATES], np.sqrt(block(f.kalman, _STATES).diagonal())
+    error_m, sigma_m = (
+        f.pose.vehicle_from_body @ f.kalman.value[_STATES],
+        np.sqrt(block(f.kalman, _STATES).diagonal()),
+    )
     settled = sigma_m < _NOTABLE_M  # a level road says little of the height
     wrong = settled & (np.abs(error_m) > _NOTABLE_M + _NOTABLE_SIGMAS * sigma_m)
     if wrong.any():
-        rung.lever_arm_refuted = True
-        forward_m, right_m, down_m = f.settings.lever_arm_body_m + error_m * (sigma_m < 3.0 * _NOTABLE_M)
+        f.pose.lever_arm_refuted = True
+        forward_m, right_m, down_m = f.settings.lever_arm_m + error_m * (sigma_m < 3.0 * _NOTABLE_M)
         warnings.event(
             "imu_lever_arm",
-            f"Carrier phase puts the antenna about [{forward_m:.2f}, {right_m:.2f}, {down_m:.2f}] m from "
+            f"RTK puts the antenna about [{forward_m:.2f}, {right_m:.2f}, {down_m:.2f}] m from "
             "the IMU. Until that is learned it costs accuracy. Measure it, and set "
             "`vehicle.antenna_lever_arm_m`.",
         )
