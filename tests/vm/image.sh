@@ -47,7 +47,7 @@ git -C "$checkout" ls-files -z --cached --others --exclude-standard |
 # The guest has no network.
 "$python" -m pip download --quiet --dest "$root/srv/wheels" --only-binary=:all: --python-version 3.11 \
     --platform manylinux_2_28_x86_64 --platform manylinux_2_27_x86_64 --platform manylinux2014_x86_64 \
-    hatchling "$root/srv/navd[report]"
+    hatchling "$root/srv/navd[can,report]"
 printf '[global]\nno-index = true\nfind-links = /srv/wheels\n' >"$root/etc/pip.conf"
 
 once released
