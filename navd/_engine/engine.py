@@ -80,7 +80,8 @@ class Engine:
             config, memory.calibration, self._warnings, techniques or Techniques.for_mode(config.filter.mode)
         )
         self._timeline = Timeline(config, self._navigator, self._warnings)
-        imu_driver, self._one_cable = IMUS[config.imu.driver], config.imu.port == "gnss"
+        imu_driver = IMUS["text" if config.imu.listen else config.imu.driver]
+        self._one_cable = config.imu.port == "gnss"
         self._imu_clock = ImuClock(imu_driver.no_pulse_cure, imu_driver.clock_tolerance)
         self.advise_for_imu(imu_driver)
         self._time_checks = TimeChecks(self._warnings, config.imu.time_offset_s)

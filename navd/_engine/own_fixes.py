@@ -5,6 +5,7 @@ from navd._model.config import Config
 from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._timing.imu_clock import ImuClock
+from navd._timing.pulses import USUAL_LATENCY_S
 from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import is_plausible
 
@@ -53,7 +54,8 @@ class OwnFixes:
         self.is_by_calendar |= not (self._dating.imu() or self._dating.receiver)
         if arrival_s is not None:  # the IMU dated it, so the IMU's clock must follow the computer's instead
             self._first_undated = self._first_undated or Mark(gps_s, arrival_s)
-            self._imu_clock.epoch_arrived(self._first_undated.at(arrival_s), arrival_s)
+            # That clock allows for a receiver's latency, and a time of arrival has none.
+            self._imu_clock.epoch_arrived(self._first_undated.at(arrival_s) - USUAL_LATENCY_S, arrival_s)
         return with_time(fix, gps_s)
 
     def _is_wild(self, gps_s: float, arrival_s: float | None) -> bool:
