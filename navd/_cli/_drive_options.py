@@ -14,26 +14,23 @@ INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _IMU_HELP = "An IMU's stream, or IMU text."
 
 
-class _Aid(click.ParamType):
-    name = "NAME=FILE"
-
-    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+def _by_name(
+    context: click.Context, option: click.Parameter, values: tuple[str, ...]
+) -> dict[str, list[Path]]:
+    paths: dict[str, list[Path]] = {}
+    for value in values:
         name, _, file = value.partition("=")
         if not (name and file):
-            self.fail(f"give a name and a file, as in wheel=wheel.csv, not {value!r}.", param, ctx)
-        return name, INPUT_FILE.convert(os.path.expanduser(file), param, ctx)  # a shell leaves ~ after =
-
-
-def _by_name(
-    _context: click.Context, _option: click.Parameter, pairs: tuple[tuple[str, Path], ...]
-) -> dict[str, list[Path]]:
-    return {name: [path for other, path in pairs if other == name] for name, _ in pairs}
+            raise click.BadParameter(f"give a name and a file, as in wheel=wheel.csv, not {value!r}.")
+        file = os.path.expanduser(file)  # a shell may leave ~ after =
+        paths.setdefault(name, []).append(Path(os.fsdecode(INPUT_FILE.convert(file, option, context))))
+    return paths
 
 
 aid_option = click.option(
     "--aid",
     "aids",
-    type=_Aid(),
+    metavar="NAME=FILE",
     multiple=True,
     callback=_by_name,
     help="An aiding source's recording: speed, heading, odometry or positions. May be repeated.",

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, only_one
+from navd._cli._drive_options import INPUT_FILE, aid_option, only_one
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -23,6 +23,7 @@ _INDENT = " " * 11
     "--imu", "imu_path", type=INPUT_FILE, multiple=True, callback=only_one, help="The IMU's recording."
 )
 @click.option("--base", "base_paths", type=INPUT_FILE, multiple=True, help="A base station's recording.")
+@aid_option
 @click.option(
     "--seconds",
     type=click.FloatRange(1, 3600),
@@ -38,6 +39,7 @@ def command(
     gnss_paths: tuple[Path, ...],
     imu_path: Path | None,
     base_paths: tuple[Path, ...],
+    aids: dict[str, list[Path]],
     seconds: float,
     as_json: bool,
     imu_format: ImuFormat,
@@ -51,6 +53,8 @@ def command(
         raise UsageError("give either a capture, or files with --gnss and --imu.")
     if base_paths and not gnss_paths:
         raise UsageError("--base goes with the receiver's recording. Give that with --gnss.")
+    if aids and not (gnss_paths or imu_path):
+        raise UsageError("--aid goes with --gnss and --imu. `navd inspect` describes one file alone.")
     if not (captures or gnss_paths or imu_path or config_path):
         raise UsageError("give --config to check its ports, or a recording. See `navd doctor --help`.")
 
@@ -63,7 +67,7 @@ def command(
     if captures:
         evidence = examine_capture(config, captures)
     elif gnss_paths or imu_path:
-        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format, base_paths)
+        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format, base_paths, aids)
     else:
         evidence = examine_ports(config or Config(), seconds, lambda text: click.echo(text, err=True))
     findings = diagnose(evidence)

@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Say what FILE holds: rates, gaps, damage, satellites and a single-point position.
 
-    FILE may be a receiver's or an IMU's stream, RINEX, IMU text or a capture.
+    FILE may be a receiver's or an IMU's stream, RINEX, IMU text, a capture, or a file of fixes or aiding.
     """
     from navd._diagnosis.inspect.files import inspect
     from navd._diagnosis.inspect.text import describe

@@ -84,7 +84,7 @@ def read_aid(
     for path in {path.resolve(): path for path in paths}.values():
         is_receiver = any(map(path.samefile, receivers))
         log = ReadLog() if is_receiver else progress.open(path, detect(path))
-        records = _wanted(read_measurements(path, log, options), keys, is_receiver)
+        records = wanted(read_measurements(path, log, options), keys, is_receiver)
         try:
             files.append(file := MeasurementFile(path, records, log))
         except UserError as error:
@@ -126,7 +126,7 @@ def with_carried(config: Config, paths: AidPaths, gnss: Sequence[Path], imu: Seq
     return {name: files for name, files in carried.items() if files} | dict(paths)
 
 
-def _wanted(
+def wanted(
     measurements: Iterator[Measurement], keys: AidingConfig, is_receiver: bool
 ) -> Iterator[Measurement]:
     """A receiver's own fixes must not count twice."""

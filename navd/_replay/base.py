@@ -56,6 +56,14 @@ class BaseFiles:
         yield from decoder.flush()
 
 
+def refuse_fixes(progress: Progress) -> None:
+    if progress.on_fixes:
+        raise UsageError(
+            "--base corrects raw measurements, but --gnss has only the receiver's own fixes. "
+            "Leave --base out, or give the receiver's raw stream or its RINEX."
+        )
+
+
 def refuse_other_kinds(paths: Sequence[Path]) -> None:
     for path in paths:
         if (found := detect(path)) in (*IMU_FORMATS, Format.CAPTURE) or found.holds_measurements:

@@ -12,7 +12,7 @@ from navd._engine.timeline import LATEST_S
 from navd._model.config import Config
 from navd._model.messages import Notice
 from navd._replay.aids import AidFiles, AidPaths, read_aid, with_carried
-from navd._replay.base import BaseFiles, refuse_other_kinds
+from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
 from navd._replay.fixes import receiver_steps
 from navd._replay.gnss import END, SAME_INSTANT_S, Step
 from navd._replay.imu import ImuFiles, common_format, find_imu_files
@@ -22,7 +22,7 @@ from navd._timing.offsets import describe_time_error
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
-from navd_drivers._errors import UsageError, UserError
+from navd_drivers._errors import UserError
 from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
 from navd_drivers._records.aiding import Measurement
 
@@ -98,11 +98,8 @@ class _Merge:
         self._engine, self._steps, self._progress = engine, steps, progress
         self.aids: AidFiles | None = None
         first = next(steps, END)
-        if base_paths and progress.on_fixes:
-            raise UsageError(
-                "--base corrects raw measurements, but --gnss has only the receiver's own fixes. "
-                "Leave --base out, or give the receiver's raw stream or its RINEX."
-            )
+        if base_paths:
+            refuse_fixes(progress)
         if first is not END and not progress.on_fixes:
             engine.accept(first.records[:-1])  # its ephemerides, without which it cannot be dated
             first = Step(first.gps_s, first.records[-1:])

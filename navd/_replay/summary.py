@@ -58,7 +58,7 @@ class Summary:
             f"{fixes.count} fixes, {fixes} GPS time, in {elapsed_s:.1f} s",
             f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
             *[f"  {_SPARE_FIXES}"] * bool(progress.spare_fixes and not progress.on_fixes),
-            *(f"  {line}" for line in _aid_lines(progress, status)),
+            *(f"  {line}" for line in aid_lines(progress, status)),
             f"  {_shares(STATUSES, self._statuses)}",
             *[f"  {_shares(SOLUTIONS, self.solutions)}"] * is_corrected,
             f"  hpl_m: mean {self._total_hpl_m / fixes.count:.{digits}f} m, worst {self._worst_hpl_m:.1f} m",
@@ -177,10 +177,13 @@ def _base_warnings(progress: Progress) -> list[str]:
     return [f"The base was not used: it has no epochs in {progress.epochs}. Give its files of that time."]
 
 
-def _aid_lines(progress: Progress, status: Status) -> Iterator[str]:
+def aid_lines(progress: Progress, status: Status) -> Iterator[str]:
     for name, aid in progress.aids.items():
-        given = " and ".join(f"{count} of {kind}" for kind, count in aid.given.items())
-        yield f"{name} gave {f'measurements: {given}' if given else 'nothing'}"
+        given = " and ".join(f"{count} {kind} measurements" for kind, count in aid.given.items())
+        yield f"{name} gave {given or 'nothing'}"
+    for name, sensor in status.aiding.items():
+        if name not in progress.aids and sensor.frames:  # a capture's
+            yield f"{name} gave {sensor.frames} frames, and {sensor.damaged} more that were damaged"
 
 
 def _aid_warnings(progress: Progress, drive: Span) -> Iterator[str]:

@@ -97,8 +97,9 @@ def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
     run = runs[0]
     note = f"The antenna, by the {'solution' if run.is_corrected else 'status'} of each fix."
     yield _card("Track", note, maps.track(run, truth), class_="beside")
-    note = "Each satellite's path, by verdict. Rings are 30° apart."
-    yield _card("Sky", note, maps.sky(run), class_="beside")
+    if run.has_sky:
+        note = "Each satellite's path, by verdict. Rings are 30° apart."
+        yield _card("Sky", note, maps.sky(run), class_="beside")
     if run.score:
         title, note = "Error and bound", "Against truth. The error should stay inside the shaded bound."
     else:
@@ -109,8 +110,9 @@ def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
     yield _card(title, note, series.error_and_bound(run))
     if run.is_corrected:
         note = "What each fix took from the base station, and how old that was."
+        note = note if run.has_sky else "The receiver's own, for as long as navd's position was that good."
         yield _card("Solution", note, series.solutions(run))
-    if run.epochs:
+    if run.has_sky:
         note = "PDOP is the geometry alone; lower is better."
         yield _card("Satellites and PDOP", note, series.satellites(run))
         note = "Each range's variance over its nominal one; darkest if rejected, as reflections are."
@@ -141,6 +143,7 @@ def _sources(run: Run, inputs: Sequence[Input]) -> _Markup:
         _tag("p", "The rig as the filter knew it at the end."),
         _table(learned, [learned.values()]),
         _table(["File", "Content", "Size"], listed),
+        *(_tag("p", f"The source {line}.") for line in run.aids),
     )
 
 

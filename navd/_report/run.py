@@ -11,7 +11,7 @@ from navd._evaluation.accuracy import SAME_S, SETTLE_S, Score, errors, gps_secon
 from navd._model.fixes import FIX, SINGLE, STATUSES
 from navd._model.messages import Sky, Status
 from navd._replay.progress import Progress, Span
-from navd._replay.summary import Summary, why_no_position
+from navd._replay.summary import Summary, aid_lines, why_no_position
 from navd._replay.write import batches
 from navd_drivers._errors import UserError
 
@@ -24,16 +24,21 @@ _MOST_EPOCHS = 1200
 class Run:
     mode: str
     fixes: Table  # a sample, with the first and the last
-    epochs: list[tuple[Sky, Status]]  # a sample
+    epochs: list[tuple[Sky, Status]]  # a sample; on a receiver's own fixes, each sky is empty
     status_shares: Floats  # in the order of STATUSES
     solution_shares: Floats  # in the order of SOLUTIONS
     errors: Table | None  # ERROR, for every row of truth after its first SETTLE_S
     warnings: list[str]
     last_status: Status
+    aids: list[str]  # what each aiding source gave
 
     @property
     def is_corrected(self) -> bool:
         return bool(self.solution_shares[SINGLE] < 1.0)
+
+    @property
+    def has_sky(self) -> bool:
+        return any(sky.satellites for sky, _ in self.epochs)
 
     @property
     def score(self) -> Score | None:
@@ -85,6 +90,7 @@ def collect(
         errors=scorer.errors if scorer else None,
         warnings=warnings,
         last_status=status,
+        aids=list(aid_lines(progress, status)),
     )
 
 
@@ -97,12 +103,17 @@ class _EpochSample:
         """Pass the tables on, and look at the engine between them."""
         engine, stride, seen = self._engine, 1, 0
         for fixes in tables:
-            if engine.epochs >= seen + stride and (sky := engine.sky()):
-                seen = engine.epochs
-                self.sample.append((sky, engine.status()))
+            if engine.epochs >= seen + stride:
+                seen, status = engine.epochs, engine.status()
+                self.sample.append((engine.sky() or _empty_sky(status), status))
                 if len(self.sample) > _MOST_EPOCHS:
                     self.sample, stride = self.sample[::2], stride * 2
             yield fixes
+
+
+def _empty_sky(status: Status) -> Sky:
+    week, tow_s = status.gps_week or 0, status.gps_tow_s or 0.0
+    return Sky(gps_week=week, gps_tow_s=tow_s, pdop=None, hdop=None, vdop=None, satellites=())
 
 
 class _Scorer:

@@ -3,10 +3,13 @@
 import dataclasses
 import json
 import math
+import re
+import tomllib
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy.spatial.transform import Rotation
 
 from navd._cli import navd
 from navd._formats.capture import encode_chunk, encode_header
@@ -147,6 +150,26 @@ def test_the_whole_clean_drive_passes_every_check(shared, gnss, imu):
     assert {"axes", "gyro_unit", "accel_unit", "time_offset", "position"} <= set(verdicts)
 
 
+@pytest.mark.parametrize("degrees", [(0, 0, 40), (0, 10, 0), (15, -20, -65), (0, 55, 0)])
+def test_it_measures_a_slanted_mounting(driving, on_files, degrees):
+    def slant(run):
+        rows, vehicle_from_imu = run.rows.copy(), Rotation.from_euler("xyz", degrees, degrees=True)
+        for name in ("force_mps2", "rate_radps"):
+            rows[name] = vehicle_from_imu.inv().apply(rows[name])
+        return ImuSamples(rows)
+
+    slanted = driving.with_imu(ImuSamples, slant)
+    [setting] = re.findall(r"`imu\.(mounting_deg = .*?)`", sole(on_files(slanted), "mounting"))
+    assert tomllib.loads(setting)["mounting_deg"] == pytest.approx(degrees, abs=3)
+    assert on_files(slanted, None, f"[imu]\n{setting}") == {}
+
+
+def test_gravity_alone_shows_a_steep_mounting(parked, on_files):
+    message = sole(on_files(parked, None, "[imu]\nmounting_deg = [0, 30, 20]"), "mounting")
+    [setting] = re.findall(r"`imu\.(mounting_deg = .*?)`", message)
+    assert tomllib.loads(setting)["mounting_deg"] == pytest.approx([0, 0, 20], abs=3)
+
+
 def test_the_deepest_canyon_raises_no_false_alarm(shared):
     folder = shared / "drives/hongkong"
     assert doctor("--gnss", folder / "trimble-m8t.bin", "--imu", folder / "sbg.bin")[0] == {}
@@ -221,7 +244,7 @@ def test_missing_messages(parked, on_files):
     assert "IMU_SHORT" in sole(on_files(parked.with_imu(ImuSamples, lambda _: None)), "no_samples")
     assert "UTC_TIME" in sole(on_files(parked.with_imu(ImuTime, lambda _: None)), "no_imu_time")
     nmea = b"$GPGGA,051514.00,3539.9,N,13947.1,E,1,09,1.0,4.0,M,39.0,M,,*6A\r\n" * 50
-    assert "only NMEA" in sole(on_files(nmea, parked.imu_bytes()), "no_epochs")
+    assert "fails its checksum" in sole(on_files(nmea, parked.imu_bytes()), "no_epochs")
 
 
 def test_missing_wheel_speed(parked, on_files):

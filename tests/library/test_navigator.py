@@ -16,6 +16,7 @@ import navd
 from benchmarks.library import arrivals, navigate, separations_m
 from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
 from navd._cli import navd as command
+from navd._engine.timeline import Timeline
 from navd_drivers._devices.ublox.driver import UBLOX
 from tests.rtcm import frames
 from tests.support import ROOT
@@ -34,6 +35,54 @@ def calls():
 @pytest.fixture(scope="module")
 def fixes(calls):
     return navigate(navd.Navigator(CONFIG), calls)
+
+
+@pytest.fixture
+def aided(monkeypatch):
+    """A navigator, and the measurements that reach its timeline."""
+    heard = []
+    monkeypatch.setattr(Timeline, "add_aid", lambda _, name, each: heard.append((name, each)))
+    navigator = navd.Navigator()
+    for step in range(5):
+        navigator.add_imu(2300, 100 + step / 100, FORCE, RATE)
+    return navigator, heard
+
+
+def test_aiding_takes_every_kind_and_dates_what_has_no_time(aided):
+    navigator, heard = aided
+    navigator.add_aiding(
+        "wheel", gps_week=2300, gps_tow_s=100.0, speed_mps=np.float32(2), sigma_speed_mps=0.1
+    )
+    navigator.add_aiding("map", lat_deg=48, lon_deg=11, height_m=None, solution="fixed", yaw_deg=90)
+    navigator.add_aiding("lidar", x_m=1, y_m=2, z_m=0, qx=0, qy=0, qz=0, qw=1, vn_mps=1, ve_mps=0)
+    assert [(name, type(each).__name__, round(each.gps_s % 604800, 2)) for name, each in heard] == [
+        ("wheel", "Speed", 100.0),
+        ("map", "Position", 100.04),
+        ("map", "Heading", 100.04),
+        ("lidar", "Velocity", 100.04),
+        ("lidar", "Odometry", 100.04),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "cause"),
+    [
+        ("wheel", {"speed": 1}, "Did you mean speed_mps"),
+        ("wheel", {"speed_mps": math.nan}, "finite"),
+        ("wheel", {"speed_mps": None}, "nothing is measured"),
+        ("wheel", {"speed_mps": 1, "gps_tow_s": 100}, "gps_week"),
+        ("map", {"lat_deg": 48, "yaw_deg": 3}, "lon_deg is missing"),
+        ("map", {"lat_deg": 48, "lon_deg": 11, "solution": "rtk"}, "solution must be"),
+        ("zupt", {"speed_mps": 1}, "navd uses itself"),
+        (["wheel"], {"speed_mps": 1}, "cannot name"),
+    ],
+)
+def test_bad_aiding_is_refused_and_changes_nothing(aided, name, values, cause):
+    navigator, heard = aided
+    before = navigator.status()
+    with pytest.raises(navd.Error, match=cause):
+        navigator.add_aiding(name, **values)
+    assert (heard, navigator.status()) == ([], before)
 
 
 def test_it_follows_replay(fixes):

@@ -10,16 +10,24 @@ import numpy as np
 
 from navd._diagnosis.doctor.base import BaseTrial
 from navd._diagnosis.doctor.imu_log import ImuLog
+from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._diagnosis.doctor.track import Track
 from navd._diagnosis.doctor.trial import Trial
+from navd._engine.dating import Dating, Mark
 from navd._engine.engine import Engine
+from navd._engine.imu_lines import ImuLines
+from navd._engine.own_fixes import OwnFixes
 from navd._model.caster import parse_caster
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port, Source, sources
+from navd._model.warnings import Warnings
+from navd._replay.aids import wanted
+from navd._replay.progress import Span
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._devices.csac.decoder import CsacDecoder
 from navd_drivers._devices.detect import detect_stream
+from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.layout import looks_like_imu_text
 from navd_drivers._devices.imus import IMUS
@@ -40,9 +48,12 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
+from navd_drivers._records.aiding import Measurement, Position
+from navd_drivers._records.gpstime import from_week
 
 HEAD_BYTES = 1 << 16
 _MOST_LATENCIES = 600
+_ANY_GPS_S = from_week(2300, 0.0)  # for a rig in which nothing tells the time
 
 
 @dataclass(slots=True)
@@ -58,6 +69,7 @@ class Line:
     counts: Counts = field(default_factory=Counts)
     device: str | None = None  # where known apart from the configured driver: a file's format, say
     answers: int = 0  # to commands, where they come outside any frame
+    problem: str | None = None  # why its decoder last refused something
     working_baud: int | None = None  # another rate, at which it was seen to make sense
 
     @property
@@ -84,9 +96,12 @@ def _is_network(name: str) -> bool:
 class Evidence:
     def __init__(self, config: Config, has_arrivals: bool = False, is_live: bool = False) -> None:
         self.config, self.has_arrivals, self.is_live = config, has_arrivals, is_live
+        self.sources = sources(config)
         self.lines: dict[Port, Line] = {}
         self.remarks: list[str] = []  # what the readers had to leave out
         self.imu, self.track = ImuLog(), Track(config.gnss)
+        self.fixes = MeasuredLog()  # the receiver's own
+        self.aids: dict[str, MeasuredLog] = {}
         self.clock = ImuClock(tolerance=IMUS[config.imu.driver].clock_tolerance)
         self.time_sources: Counter[str] = Counter()  # samples timed by each
         self.time_sigma_s = 0.0
@@ -102,26 +117,46 @@ class Evidence:
         self._arrivals = Arrivals()
         self._decoders: dict[Port, Decoder] = {}
         self._first_arrival_s: dict[Port, float] = {}
+        self._imu_mark: Mark | None = None
+        self._dating = Dating(lambda: self._imu_mark, _ANY_GPS_S)
+        self._own_fixes = OwnFixes(config, self._dating, self.clock, Warnings())
+        self._imu_lines = ImuLines(Counts(), Warnings())
 
     @property
     def is_full(self) -> bool:
-        return self.imu.is_full or self.track.is_full
+        return self.imu.is_full or self.track.is_full or self.fixes.is_full
+
+    @property
+    def drive(self) -> Span:
+        """The receiver's epochs, or else its own fixes."""
+        track = self.track
+        return Span(track.epochs, track.first_gps_s, track.last_gps_s) if track.epochs else self.fixes.span
+
+    @property
+    def velocities(self) -> list[tuple[float, ...]]:
+        return self.track.velocities if self.track.epochs else self.fixes.velocities
 
     def setting(self, port: Port) -> tuple[str | None, int]:
         """The port's configured name and baud."""
-        return SOURCES[port].address(self.config), SOURCES[port].baud(self.config)
+        source = self.sources[port]
+        return source.address(self.config) or source.listen(self.config), source.baud(self.config)
 
     def configured_ports(self) -> list[Port]:
-        return [port for port in Port if self.setting(port)[0]]
+        return [port for port in self.sources if self.setting(port)[0]]
 
     def expect(self, port: Port) -> Line:
         """Start listening to a port as the configuration has it."""
-        name, baud = self.setting(port)
-        serial = SOURCES[port].carrier(self.config) is None and not _is_network(name or "")
-        if port is Port.IMU and name == "gnss":
-            name = self.config.gnss.port
+        source, config, (name, baud) = self.sources[port], self.config, self.setting(port)
+        carrier = source.carrier(config)
+        serial = carrier is None and not (
+            _is_network(name or "") or source.listen(config) or source.bus(config)
+        )
+        if carrier is not None and port is not Port.GNSS:
+            name = self.setting(carrier)[0]
         self.lines[port] = Line(name or f"the {port.name} port", baud if serial else None)
-        self._decoders[port] = SOURCES[port].decoder(self.config)
+        self._decoders[port] = source.decoder(config)
+        if source.is_aid:
+            self.aids[source.name] = MeasuredLog()
         if port is Port.CORRECTIONS:
             self.base = BaseTrial(self.config)
             self.base.engine.accept(self.track.ephemerides.records())
@@ -132,24 +167,37 @@ class Evidence:
         line.head += data[: HEAD_BYTES - len(line.head)]
         line.total_bytes += len(data)
         line.span_s = arrival_s - self._first_arrival_s.setdefault(port, arrival_s)
+        source, decoder = self.sources[port], self._decoders[port]
+        if port is Port.GNSS:
+            self._own_fixes.bytes_arrived()
+        if source.may_lapse(self.config) and (near := self._imu_mark or self._dating.receiver):
+            cast(AidDecoder, decoder).set_time(near.at(arrival_s))
         if port is Port.GNSS and self.config.imu.port == "gnss":
             self.feed(Port.IMU, data, arrival_s)
         elif port is Port.GNSS:
             self.clock.receiver_bytes_arrived(arrival_s)
         elif port is Port.CORRECTIONS and self.track.epochs:
-            cast(RtcmDecoder, self._decoders[port]).set_time(self.track.last_gps_s)
-        records = self._decoders[port].feed(data)
-        line.counts = self._decoders[port].counts
+            cast(RtcmDecoder, decoder).set_time(self.track.last_gps_s)
+        records = decoder.feed(data)
+        line.counts, line.problem = decoder.counts, getattr(decoder, "problem", None)
         line.answers += sum(isinstance(record, Acknowledgement) for record in records)
         if port is Port.CORRECTIONS and self.base:
             self.base.add_base(records)
             return []
+        if source.is_aid:
+            self._add_aid(source, records, arrival_s)
+            return []
+        if port is Port.IMU and self.config.imu.listen:
+            records = self._imu_lines.timed(records, arrival_s)
         self.accept(records, arrival_s)
         self.fused.engine.accept(
-            [each for each in records if not isinstance(each, TunnelledBytes)], arrival_s
+            [each for each in records if not isinstance(each, TunnelledBytes | Position)], arrival_s
         )
         if port is Port.GNSS:
             self.fused.listen()
+        for other, aid in self.sources.items():
+            if aid.is_aid and aid.carrier(self.config) is port:
+                self.feed(other, data, arrival_s)
         return records
 
     def accept(self, records: Iterable[Record], arrival_s: float | None = None) -> None:
@@ -175,8 +223,31 @@ class Evidence:
                     self.telemetry = record
                 case Epoch():
                     self._add_epoch(record, arrival_s)
+                case Position():
+                    self._add_fix(record, arrival_s)
                 case _ if isinstance(record, Broadcast):
                     self.track.ephemerides.add(record)
+
+    def _add_aid(self, source: Source, records: list[Record], arrival_s: float) -> None:
+        carrier, log = source.carrier(self.config), self.aids[source.name]
+        is_receiver = carrier is Port.GNSS or (carrier is Port.IMU and self.config.gnss.port == "imu")
+        measured = (each for each in records if isinstance(each, Measurement))
+        measurements = list(wanted(measured, self.config.aiding[source.name], is_receiver))
+        clock = self._imu_mark or self._dating.receiver
+        now_gps_s = clock.at(arrival_s) if clock else None
+        for each in measurements:
+            if each.gps_s and now_gps_s:
+                log.add_lead(each.gps_s - now_gps_s)
+            log.add(each, each.gps_s or now_gps_s, arrival_s)
+        self.fused.engine.accept_aid(source.name, measurements, arrival_s)
+
+    def _add_fix(self, position: Position, arrival_s: float | None) -> None:
+        if (fix := self._own_fixes.admit(position, arrival_s)) is None or fix.gps_s is None:
+            return
+        self.fixes.add(fix, fix.gps_s)
+        if arrival_s is not None:
+            self._receiver_arrived(fix.gps_s, arrival_s)
+            self.fused.engine.accept([fix], arrival_s)
 
     def _add_samples(self, run: ImuSamples, arrival_s: float | None) -> None:
         gps_s, source = run.rows["time_s"], "text"
@@ -188,16 +259,24 @@ class Evidence:
             gps_s = mapping.to_gps_s(gps_s) if mapping else np.full(len(gps_s), math.nan)
             self.time_sigma_s = mapping.sigma_s if mapping else self.time_sigma_s
         self.time_sources[source] += len(gps_s)
-        self.imu.add(run.rows, gps_s + self.config.imu.time_offset_s)
+        self.imu.add(run.rows, gps_s := gps_s + self.config.imu.time_offset_s)
+        if arrival_s is not None and math.isfinite(gps_s[-1]):
+            self._imu_mark = Mark(gps_s.item(-1), arrival_s)
 
     def _add_epoch(self, epoch: Epoch, arrival_s: float | None) -> None:
         epoch = Epoch(self.track.add(epoch), epoch.observations)
-        if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
-            set_time(epoch.gps_s)
+        self._own_fixes.epoch_seen(epoch.gps_s)
         self.clock.epoch_arrived(epoch.gps_s, arrival_s)
-        if arrival_s is None or len(self.latencies_s) >= _MOST_LATENCIES:
+        if arrival_s is not None:
+            self._receiver_arrived(epoch.gps_s, arrival_s)
+
+    def _receiver_arrived(self, gps_s: float, arrival_s: float) -> None:
+        self._dating.receiver = Mark(gps_s, arrival_s)
+        if set_time := getattr(self._decoders.get(Port.IMU), "set_time", None):
+            set_time(gps_s)
+        if len(self.latencies_s) >= _MOST_LATENCIES:
             return
-        self._arrivals.add_epoch(epoch.gps_s, arrival_s)
+        self._arrivals.add_epoch(gps_s, arrival_s)
         mapping, offset_s = self.clock.mapping, self._arrivals.least_offset_s
         if mapping and offset_s is not None and self.clock.source == "imu":
             self.latencies_s.append(

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+DRIVE = "Drive for a minute or two, with some turns and braking."
+
 
 class Finding(NamedTuple):
     verdict: Literal["ok", "unchecked", "warning", "fault"]

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
-from navd._diagnosis.doctor.findings import Finding, fault, ok, warning
+from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
 from navd._engine.corrections import SENDS_RTCM_2
 from navd._model.caster import parse_caster
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port
 from navd_drivers._devices.csac.driver import CSAC
+from navd_drivers._devices.detect import TEXTS
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._reading.rtcm2 import is_rtcm2
@@ -19,10 +20,10 @@ _NOTICEABLE_LOSS = 0.01
 
 _STABLE_NAMES = " Names under /dev/serial/by-id do not change places as ttyUSB numbers do."
 _DEVICES = {
+    **{name: (Port.GNSS, driver.stream) for name, driver in TEXTS.items()},
     **{name: (Port.IMU, driver.device) for name, driver in IMUS.items()},
     **{name: (Port.GNSS, driver.device) for name, driver in RECEIVERS.items()},
     CSAC.name: (Port.CLOCK, CSAC.device),
-    "nmea": (Port.GNSS, "a receiver's NMEA"),
     "tunnel": (Port.GNSS, "a receiver inside the IMU's stream"),
     "rinex_observations": (Port.GNSS, "RINEX observations"),
     "rinex_navigation": (Port.GNSS, "RINEX navigation"),
@@ -31,13 +32,15 @@ _DEVICES = {
 
 
 def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
-    line, config, section = evidence.lines[port], evidence.config, port.name.lower()
-    wanted = SOURCES[port].driver(config).name
+    line, config, source = evidence.lines[port], evidence.config, evidence.sources[port]
+    wanted, section = source.driver(config).name, source.section
     if port is Port.CORRECTIONS and line.device and not line.working_baud:
         return  # a file, which says nothing of a line
     is_text = port is Port.IMU and evidence.imu_unreadable and line.head.isascii()  # so the baud is right
     if line.error:
         yield fault("port_unusable", line.error)
+    elif source.is_aid or (source.listen(config) and evidence.has_arrivals):
+        yield from _check_source(evidence, port)
     elif port is Port.GNSS and evidence.set_up_problem:
         yield fault("receiver_set_up", evidence.set_up_problem)
     elif not line.total_bytes:
@@ -67,11 +70,12 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         )
     elif line.working_baud:
         yield fault("wrong_baud", _garbage(line, section))
-    elif found == "nmea":
+    elif found == "nmea" != wanted and not line.device:
         yield fault(
             "no_epochs",
             f"{line.name} carries only NMEA, which has no raw measurements. Have the receiver send "
-            f"{RECEIVERS[wanted].needed_messages}, or set `gnss.configure = true`.",
+            f"{RECEIVERS[wanted].needed_messages}, or set `gnss.configure = true`. To navigate on its "
+            'own fixes instead, set `gnss.driver = "nmea"`.',
         )
     elif found != wanted and not line.device:
         yield fault(
@@ -79,6 +83,31 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         )
     else:
         yield from _check_load(evidence, port, _DEVICES[found][1])
+
+
+def _check_source(evidence: Evidence, port: Port) -> Iterator[Finding]:
+    """An aiding source's line, or any socket."""
+    line, config, source = evidence.lines[port], evidence.config, evidence.sources[port]
+    silent = f"Nothing came from the {source.noun} on {line.name}."
+    if line.device:
+        return  # a file, which says nothing of a line
+    if line.total_bytes and line.baud and not line.counts.frames and not line.head.isascii():
+        yield fault("wrong_baud", _garbage(line, source.section))
+    elif line.total_bytes and not line.counts.frames:
+        cause = line.problem or f"Check `{source.section}.driver`."
+        yield fault("wrong_format", f"navd cannot read the {source.noun} on {line.name}: {cause}")
+    elif line.total_bytes:
+        yield from _check_load(evidence, port, f"the {source.noun}")
+    elif source.listen(config):
+        yield fault("port_silent", f"{silent} Start the program that writes to it, and have it reconnect.")
+    elif not source.bus(config):
+        yield fault("port_silent", f"{silent} Check the power, the cable, and that its output is on.")
+    elif evidence.is_live and config.aiding[source.name].poll:
+        cure = "The vehicle answers only when asked, and the doctor never transmits. Give it a capture."
+        yield unchecked("port_silent", f"{silent} {cure}")
+    else:
+        cure = "Check the ignition and the bit rate, and `dbc` or `poll`."
+        yield fault("port_silent", f"{silent} {cure}")
 
 
 def _silence(evidence: Evidence, port: Port) -> str:
@@ -116,7 +145,7 @@ def _garbage(line: Line, section: str) -> str:
 
 
 def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding]:
-    line, section = evidence.lines[port], port.name.lower()
+    line, source = evidence.lines[port], evidence.sources[port]
     lost = evidence.imu.rate_and_loss()[1] if port is Port.IMU else 0.0
     offered_baud = _BITS_A_BYTE * line.total_bytes / line.span_s / (1 - lost) if line.span_s > 2 else 0.0
     load = offered_baud / line.baud if line.baud else 0.0
@@ -124,7 +153,7 @@ def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding
     overflowed = port is Port.IMU and evidence.imu_saturated and lost > _NOTICEABLE_LOSS
     if line.baud and (load > _FULL or overflowed):
         enough = [baud for baud in BAUDS if baud > line.baud and offered_baud < _COMFORTABLE * baud]
-        cure = f"Set the device and `{section}.baud` to {enough[0]}, or send" if enough else "Send"
+        cure = f"Set the device and `{source.section}.baud` to {enough[0]}, or send" if enough else "Send"
         losses = f", and {lost:.0%} of samples are lost" if lost > _NOTICEABLE_LOSS else ""
         symptom = (
             f"its messages need {load:.0%} of it" if load > _FULL else "the IMU says that it is overloaded"
@@ -139,7 +168,7 @@ def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding
         )
     else:
         share = f", using {load:.0%} of {line.baud} baud" if load else ""
-        yield ok(f"{section}_line", f"{line.name} carries {device}{share}.")
+        yield ok(source.code("line"), f"{line.name} carries {device}{share}.")
     # A stream that is joined or left in mid-frame has a damaged frame at each end.
     if line.counts.damaged > 2 + _NOTICEABLE_LOSS * line.counts.frames:
         yield warning(

@@ -11,11 +11,12 @@ import serial
 
 from navd._diagnosis.doctor.evidence import Evidence, Line, identify
 from navd._diagnosis.doctor.lines import BAUDS
+from navd._diagnosis.doctor.served import Served
 from navd._engine.receiver_control import ReceiverControl
 from navd._formats.capture import Chunk
 from navd._model.caster import parse_caster
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
+from navd._model.sources import Port
 from navd._service.ntrip.login import log_in, missing_mount, read_password
 from navd._service.ntrip.position import POSITION_EVERY_S, position_for_caster, why_unsent
 from navd._service.ntrip.stream import Stream, TableError
@@ -42,23 +43,28 @@ def examine_ports(config: Config, seconds: float, tell: Callable[[str], None]) -
         raise UsageError("the configuration names no port. Set gnss.port and imu.port, or give a recording.")
     with contextlib.ExitStack() as stack:
         devices: dict[Port, _Device] = {}
+        served = Served(config, stack)
         for port in ports:
-            line, (name, baud) = evidence.expect(port), evidence.setting(port)
-            if name is not None and SOURCES[port].carrier(config) is None:
-                try:
+            line, source, (name, baud) = evidence.expect(port), evidence.sources[port], evidence.setting(port)
+            try:
+                if source.listen(config) or source.bus(config):
+                    served.open(source)
+                elif name is not None and source.carrier(config) is None:
                     devices[port] = stack.enter_context(contextlib.closing(_open(config, port, name, baud)))
-                except UserError as error:
-                    line.error = str(error)
-        if devices:
+            except UserError as error:
+                line.error = str(error)
+        if devices or not served.is_empty:
             tell(f"Listening for {seconds:g} s; Ctrl-C stops early.")
         with contextlib.suppress(KeyboardInterrupt):
-            _Listener(evidence, devices).listen(seconds)
+            _Listener(evidence, devices, served).listen(seconds)
             for port, device in devices.items():
                 line = evidence.lines[port]
                 is_garbled = line.head and not line.is_understood and identify(line.head) is None
                 if is_garbled and line.baud and not isinstance(device, Stream):
                     tell(f"Trying other baud rates on {line.name}.")
                     _try_other_bauds(device, line)
+        for port, bus in served.buses.items():
+            evidence.lines[port].error = bus.problem.message if bus.problem else evidence.lines[port].error
     return evidence
 
 
@@ -74,8 +80,8 @@ class _Listener:
     To the atomic clock, single letters in a receiver's commands are commands too. Its own query harms nobody.
     """
 
-    def __init__(self, evidence: Evidence, devices: dict[Port, _Device]) -> None:
-        self._evidence, self._devices = evidence, devices
+    def __init__(self, evidence: Evidence, devices: dict[Port, _Device], served: Served) -> None:
+        self._evidence, self._devices, self._served = evidence, devices, served
         config = evidence.config
         self._control = ReceiverControl(
             config.gnss, IMUS[config.imu.driver] if config.imu.port == "gnss" else None
@@ -95,19 +101,32 @@ class _Listener:
         finally:
             self._done.set()
             reader.join()
-            self._evidence.set_up_problem = self._control.setup.problem(time.monotonic() + _HASTE_S)
+            if self._wants_epochs:
+                self._evidence.set_up_problem = self._control.setup.problem(time.monotonic() + _HASTE_S)
+
+    @property
+    def _wants_epochs(self) -> bool:
+        evidence, config = self._evidence, self._evidence.config
+        is_on_fixes = evidence.fixes.span.count and not evidence.track.epochs and not config.gnss.configure
+        return not (is_on_fixes or evidence.sources[Port.GNSS].may_lapse(config))
 
     def _read(self, end_s: float) -> None:
-        while self._devices and time.monotonic() < end_s and not self._done.wait(_POLL_S):
+        served = self._served
+        while (self._devices or not served.is_empty) and time.monotonic() < end_s and not self._done.is_set():
+            served.wait(_POLL_S, self._queue)
             for port, device in list(self._devices.items()):
                 try:
                     if data := device.read(_READ_BYTES):
-                        self._chunks.put_nowait(Chunk(port, time.monotonic(), data))
+                        self._queue(port, data, time.monotonic())
                 except OSError as error:
                     self._lose(port, error)
-                except queue.Full:
-                    self._done.set()
         self._done.set()
+
+    def _queue(self, port: Port, data: bytes, arrival_s: float) -> None:
+        try:
+            self._chunks.put_nowait(Chunk(port, arrival_s, data))
+        except queue.Full:
+            self._done.set()
 
     def _exchange(self) -> None:
         lines = self._evidence.lines.values()
@@ -132,7 +151,7 @@ class _Listener:
     def _send_commands(self, now_s: float, identified: bool) -> None:
         self._write(Port.CLOCK, TELEMETRY_QUERY)
         self._send_position(now_s)
-        if Port.GNSS not in self._devices:
+        if Port.GNSS not in self._devices or not self._wants_epochs:
             return
         line = self._evidence.lines[Port.GNSS]
         if not line.head and not identified:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warning
+from navd._diagnosis.doctor.measured import MeasuredLog, describe_rate
 from navd._model.sources import Port
 from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._devices.driver import ImuDriver
@@ -16,8 +17,15 @@ _NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss
 
 
 def check_receiver(evidence: Evidence) -> Iterator[Finding]:
-    track, device = evidence.track, evidence.lines[Port.GNSS].device
-    driver = RECEIVERS.get(device or "") or RECEIVERS[evidence.config.gnss.driver]
+    track, line = evidence.track, evidence.lines[Port.GNSS]
+    driver = RECEIVERS.get(line.device or "") or RECEIVERS[evidence.config.gnss.driver]
+    if not track.epochs and evidence.fixes.span.count:
+        yield from _check_fixes(evidence.fixes)
+        return
+    if not track.epochs and (line.problem or evidence.sources[Port.GNSS].may_lapse(evidence.config)):
+        cure = line.problem or "Turn its positions on, and give its antenna some sky."
+        yield fault("no_epochs", f"The receiver gave no fix that navd can use. {cure}")
+        return
     if not track.epochs:
         yield fault(
             "no_epochs",
@@ -55,6 +63,12 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
                 f"No epoch gives a position, with at best {tracked - track.orbitless.total()} satellites. "
                 "Check the antenna, its view of the sky, `gnss.systems` and `gnss.elevation_mask_deg`.",
             )
+
+
+def _check_fixes(fixes: MeasuredLog) -> Iterator[Finding]:
+    count = fixes.span.count
+    shares = "".join(f", {number} {name}" for name, number in fixes.solutions.most_common())
+    yield ok("fixes", f"{count} of the receiver's own fixes{describe_rate(fixes.span)}{shares}.")
 
 
 def check_imu(evidence: Evidence) -> Iterator[Finding]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Triple
+from _navd_kernels.tables import Floats
 from navd._diagnosis.doctor.evidence import Evidence
-from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked
+from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked
 from navd._diagnosis.doctor.imu_log import Timeline
-from navd._frames.axes import body_from_sensor, upright_axes
+from navd._diagnosis.doctor.mounting import check_mounting, measure
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
 from navd._timing.offsets import describe_time_error
 from navd._timing.pulses import USUAL_LATENCY_S
@@ -26,7 +26,6 @@ _UNEXPLAINED = 0.5  # the most of the motion's variance that may be left for a m
 _LAG_RESOLUTION_S = 0.35  # a receiver's Doppler itself trails the motion by a tenth of a second or two
 _LATENCIES_S = (-0.3, 2.5)
 _DEGREE = math.degrees(1)
-_DRIVE = "Drive for a minute or two, with some turns and braking."
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +37,14 @@ class _Motion:
     along_mps2: Floats
     across_mps2: Floats
     yaw_radps: Floats
+    grade: float  # the usual one: the climb for each level metre
+
+    @property
+    def force_mps2(self) -> Floats:
+        """What an IMU that is square in the vehicle would feel."""
+        gravity_mps2 = STANDARD_GRAVITY_MPS2 * np.array([self.grade, 0.0, -1.0]) / math.hypot(self.grade, 1.0)
+        level_mps2 = np.column_stack([self.along_mps2, self.across_mps2, 0 * self.along_mps2])
+        return np.asarray(level_mps2 + gravity_mps2)
 
 
 def check_motion(evidence: Evidence) -> Iterator[Finding]:
@@ -45,9 +52,9 @@ def check_motion(evidence: Evidence) -> Iterator[Finding]:
     gravity = float(np.median(np.linalg.norm(means[:, :3], axis=1)))
     yield _check_accelerometers(gravity, evidence.imu.rate_and_loss()[0])
 
-    motion = _motion(evidence.track.velocities)
+    motion = _motion(evidence.velocities)
     lag_s = _find_lag(motion, timeline) if len(timeline.gps_s) else None
-    if len(timeline.gps_s) and evidence.track.epochs:
+    if len(timeline.gps_s) and evidence.drive.count:
         yield _check_time(evidence, timeline, motion, lag_s)
     sensed = None if lag_s is None else timeline.means(motion.start_gps_s + lag_s, motion.end_gps_s + lag_s)
 
@@ -56,12 +63,13 @@ def check_motion(evidence: Evidence) -> Iterator[Finding]:
         return  # without gravity, nothing shows which way is down
     down = -up / np.linalg.norm(up)
     yield _check_gyros(means, down, motion, sensed)
-    in_mps2 = None if sensed is None else sensed[:, :3] * STANDARD_GRAVITY_MPS2 / gravity
-    yield _check_axes(evidence.config.imu.axes, down, motion, in_mps2)
+    scale = STANDARD_GRAVITY_MPS2 / gravity
+    measured = None if sensed is None else measure(sensed[:, :3] * scale, motion.force_mps2, motion.yaw_radps)
+    yield from check_mounting(evidence.config.imu, down, measured)
 
 
-def _motion(velocities: list[Triple]) -> _Motion:
-    gps_s, north, east = np.reshape(velocities, (-1, 3)).T
+def _motion(velocities: list[tuple[float, ...]]) -> _Motion:
+    gps_s, north, east, down = np.reshape(velocities, (-1, 4)).T
     speed_mps, course_rad = np.hypot(north, east), np.unwrap(np.arctan2(east, north))
     start, end = slice(None, -_STEP_EPOCHS), slice(_STEP_EPOCHS, None)
     step_s = (gps_s[end] - gps_s[start]).clip(min=1e-3)
@@ -74,7 +82,11 @@ def _motion(velocities: list[Triple]) -> _Motion:
         & (np.minimum(speed_mps[end], speed_mps[start]) > _COURSE_MPS)
     )
     kept &= (np.hypot(along_mps2, across_mps2) < _HARDEST_MPS2) & (abs(yaw_radps) < _SHARPEST_RADPS)
-    return _Motion(*(each[kept] for each in (gps_s[start], gps_s[end], along_mps2, across_mps2, yaw_radps)))
+    grades = -down[start][kept] / speed_mps[start][kept]
+    grade = float(np.nanmedian(grades)) if np.isfinite(grades).any() else 0.0
+    return _Motion(
+        gps_s[start][kept], gps_s[end][kept], along_mps2[kept], across_mps2[kept], yaw_radps[kept], grade
+    )
 
 
 # Time
@@ -114,7 +126,7 @@ def _find_lag(motion: _Motion, timeline: Timeline) -> float | None:
 
 
 def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: float | None) -> Finding:
-    track = evidence.track
+    track = evidence.drive
     if lag_s is not None:
         if abs(lag_s) > _LAG_RESOLUTION_S + 3 * evidence.time_sigma_s:
             return _time_fault(evidence, lag_s, "the vehicle's motion")
@@ -136,7 +148,7 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
             f"The IMU does not feel what the receiver sees, at any time offset up to {_LAGS_S[-1]:.0f} s. "
             "Check that they are of one drive, and the IMU's mounting, columns and times.",
         )
-    return unchecked("time_offset", f"There is too little motion to compare the two clocks. {_DRIVE}")
+    return unchecked("time_offset", f"There is too little motion to compare the two clocks. {DRIVE}")
 
 
 def _has_manoeuvres(motion: _Motion) -> bool:
@@ -150,7 +162,7 @@ def _has_manoeuvres(motion: _Motion) -> bool:
 def _time_fault(evidence: Evidence, lag_s: float, evidence_name: str) -> Finding:
     if round(lag_s) and abs(lag_s - round(lag_s)) < _LAG_RESOLUTION_S:
         lag_s = round(lag_s)
-    error = describe_time_error(lag_s, evidence.track.first_gps_s, evidence.config.imu.time_offset_s)
+    error = describe_time_error(lag_s, evidence.drive.first_gps_s, evidence.config.imu.time_offset_s)
     return fault("time_offset", f"{error} (Found from {evidence_name}.)")
 
 
@@ -184,7 +196,7 @@ def _check_gyros(means: Floats, down: Floats, motion: _Motion, sensed: Floats | 
         fastest = float(np.percentile(np.linalg.norm(means[:, 3:], axis=1), 98))
         if fastest > 3 * _SHARPEST_RADPS:
             return fault("gyro_unit", f"No vehicle turns at {fastest:.0f} rad/s. {in_degrees}")
-        return unchecked("gyro_unit", f"The gyros' unit shows only in turns that the receiver sees. {_DRIVE}")
+        return unchecked("gyro_unit", f"The gyros' unit shows only in turns that the receiver sees. {DRIVE}")
     ratio = float(np.median(ratios))
     if _near(ratio, 1, 0.2):
         return ok("gyro_unit", f"The gyros read {ratio:.2f} of each turn.")
@@ -196,33 +208,3 @@ def _check_gyros(means: Floats, down: Floats, motion: _Motion, sensed: Floats | 
         )
     cure = in_degrees if _near(abs(ratio), _DEGREE, 0.2) else "Check their unit and their columns."
     return fault("gyro_unit", f"The gyros read {ratio:.3g} times each turn. {cure}")
-
-
-# Axes
-
-
-def _check_axes(configured: str, down: Floats, motion: _Motion, force_mps2: Floats | None) -> Finding:
-    """Gravity leaves four candidates, and the vehicle's acceleration chooses among them."""
-    upright = upright_axes(down)
-    if force_mps2 is not None:
-        known = np.isfinite(force_mps2[:, 0])
-        seen_mps2 = np.column_stack([motion.along_mps2, motion.across_mps2])[known]
-        felt_mps2 = force_mps2[known] - force_mps2[known].mean(axis=0)
-        seen_mps2 -= seen_mps2.mean(axis=0)
-        agreement = seen_mps2.T @ felt_mps2 / (seen_mps2**2).sum()
-        cosines = {axes: float((agreement * body_from_sensor(axes)[:2]).sum()) for axes in upright}
-        best = max(cosines, key=cosines.__getitem__)
-        if cosines[best] > 0.5:
-            if best == configured:
-                return ok("axes", f'`imu.axes = "{configured}"` fits gravity and the vehicle\'s motion.')
-            return fault(
-                "axes", f'The data does not fit "{configured}". Set `imu.axes = "{best}"`, which does.'
-            )
-    if configured in upright:
-        return unchecked(
-            "axes", f'Gravity fits "{configured}", but only motion shows which way is forward. {_DRIVE}'
-        )
-    choices = ", ".join(f'"{axes}"' for axes in upright)
-    return fault(
-        "axes", f'Gravity does not fit "{configured}". Set `imu.axes` to the right one of {choices}.'
-    )

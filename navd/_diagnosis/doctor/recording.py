@@ -1,17 +1,22 @@
 """Evidence from a capture, or from loose files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 from navd._diagnosis.doctor.base import BaseTrial
+from navd._diagnosis.doctor.comparison import LONGEST_LAG_S
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
+from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port
-from navd._replay.base import BaseFiles, refuse_other_kinds
+from navd._model.sources import SOURCES, Port, sources
+from navd._replay.aids import AidPaths, read_aid, with_carried, with_sections
+from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
 from navd._replay.captures import open_run
-from navd._replay.gnss import gnss_steps
+from navd._replay.fixes import receiver_steps
 from navd._replay.progress import Input, Progress
-from navd._replay.run import replay_files
+from navd._replay.run import find_date, replay_files
 from navd._replay.sources import IMU_FORMATS, holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -31,8 +36,12 @@ def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
         evidence.fused.engine.accept(ephemerides)
     for port in evidence.configured_ports() or (Port.GNSS, Port.IMU):
         evidence.expect(port)
+    # Another configuration may list the aiding sources in another order.
+    by_name = {source.name: port for port, source in evidence.sources.items()}
+    ports = {port: by_name.get(source.name) for port, source in sources(readers[0].config).items()}
     for chunk in (chunk for reader in readers for chunk in reader):
-        evidence.feed(chunk.port, chunk.data, chunk.arrival_s)
+        if (fed := ports.get(chunk.port)) is not None:
+            evidence.feed(fed, chunk.data, chunk.arrival_s)
         if evidence.is_full:
             break
     evidence.remarks = progress.warnings
@@ -45,49 +54,95 @@ def examine_files(
     imu_path: Path | None,
     imu_format: ImuFormat,
     base_paths: Sequence[Path] = (),
+    aid_paths: AidPaths | None = None,
 ) -> Evidence:
+    imu_paths = [imu_path] if imu_path else []
+    aid_paths = with_carried(config, aid_paths or {}, gnss_paths, imu_paths)
+    config = with_sections(config, aid_paths)
     evidence, progress = Evidence(config), Progress()
     imu_format = imu_format.over(config.imu.text_format)
     is_one_cable = config.gnss.port == "imu" or IMUS[config.imu.driver].inside_receiver
     one_cable = imu_path if is_one_cable and not gnss_paths else None
     refuse_other_kinds(base_paths)
     if one_cable or gnss_paths:
-        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, base_paths, progress)
+        date = partial(find_date, config, imu_paths, imu_format, aid_paths)
+        _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, base_paths, progress, date)
     if IMUS[config.imu.driver].inside_receiver and not imu_path:
         imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
         _read_imu(evidence, imu_path, imu_format, progress)
-    if evidence.track.fixes and evidence.imu.samples:
-        _fuse(evidence, gnss_paths, imu_path, imu_format)
+    for name, paths in aid_paths.items():
+        _read_aid(evidence, name, paths, [one_cable] if one_cable else gnss_paths, progress)
+    if (evidence.track.fixes or evidence.fixes.span.count) and evidence.imu.samples:
+        _fuse(evidence, gnss_paths, imu_path, imu_format, aid_paths)
     evidence.remarks = progress.all_warnings()
     return evidence
 
 
 def _fuse(
-    evidence: Evidence, gnss_paths: Sequence[Path], imu_path: Path | None, imu_format: ImuFormat
+    evidence: Evidence,
+    gnss_paths: Sequence[Path],
+    imu_path: Path | None,
+    imu_format: ImuFormat,
+    aid_paths: AidPaths,
 ) -> None:
     """A replay of as much as has been read."""
     fused, progress = evidence.fused, Progress()
-    for _ in replay_files(fused.engine, gnss_paths, imu_path, imu_format, progress):
+    for _ in replay_files(fused.engine, gnss_paths, imu_path, imu_format, progress, (), aid_paths):
         fused.listen()
-        if progress.epochs.count > evidence.track.epochs:
+        if progress.epochs.count > evidence.drive.count:
             return
 
 
+def _read_aid(
+    evidence: Evidence, name: str, paths: Sequence[Path], receivers: Sequence[Path], progress: Progress
+) -> None:
+    """Only what is near the drive is kept; or else the first, which shows by how much the file misses it."""
+    drive, own, log = evidence.drive, Progress(), evidence.aids.setdefault(name, MeasuredLog())
+    near_gps_s = drive.first_gps_s if drive.count else None
+    first = None
+    for gps_s, measurements in read_aid(name, paths, evidence.config, receivers, own, near_gps_s):
+        first = first or (measurements[0], gps_s)
+        if drive.count and gps_s > drive.last_gps_s + LONGEST_LAG_S:
+            break
+        if not drive.count or gps_s > drive.first_gps_s - LONGEST_LAG_S:
+            for each in measurements:
+                log.add(each, gps_s)
+    if first and not log.span.count:
+        log.add(*first)
+    progress.warnings += own.all_warnings()
+    port = next(port for port, source in evidence.sources.items() if source.name == name)
+    problem = next((notice.message for notice in own.notices if not first), None)
+    evidence.lines[port] = Line(str(paths[0]), None, device=detect(paths[0]).value, problem=problem)
+
+
 def _read_receiver(
-    evidence: Evidence, paths: Sequence[Path], base_paths: Sequence[Path], progress: Progress
+    evidence: Evidence,
+    paths: Sequence[Path],
+    base_paths: Sequence[Path],
+    progress: Progress,
+    date: Callable[[], float | None],
 ) -> None:
     formats = [_detect(evidence, Port.GNSS, path) for path in paths]
     if None in formats:
         return
-    track, base, of_base = evidence.track, None, Progress()
-    for step in gnss_steps(paths, progress):
+    base, of_base = None, Progress()
+    steps = receiver_steps(paths, progress, (), date)
+    try:
+        first = list(islice(steps, 1))
+    except UserError as error:
+        if not all(each.format.holds_measurements for each in progress.inputs) or not progress.inputs:
+            raise
+        _unread(evidence, Port.GNSS, paths[0], progress.inputs[0].format).problem = str(error)
+        return
+    for step in chain(first, steps):
         if base_paths:
+            refuse_fixes(progress)
             base = base or BaseFiles(base_paths, of_base, step.epoch)
             evidence.base = evidence.base or BaseTrial(evidence.config)
             evidence.base.add_base(base.until(step.epoch))
         evidence.accept(step.records)
-        if track.is_full:
+        if evidence.is_full:
             break
     if base:
         progress.warnings += of_base.all_warnings()
@@ -97,20 +152,23 @@ def _read_receiver(
             head=read_head(base_paths[0], HEAD_BYTES),
             device=of_base.inputs[0].format.value,
         )
+    used = [each for each in progress.inputs if progress.on_fixes or not each.format.holds_measurements]
     largest = max(
-        progress.inputs, key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes)
+        used or progress.inputs,
+        key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes),
     )
+    drive = evidence.drive
     if largest.format.carries_receiver and not largest.log.counts.frames:
         _unread(evidence, Port.GNSS, largest.path)  # it carries no receiver
     else:
-        _read(evidence, Port.GNSS, largest, track.last_gps_s - track.first_gps_s if track.epochs else 0.0)
+        _read(evidence, Port.GNSS, largest, drive.last_gps_s - drive.first_gps_s if drive.count else 0.0)
 
 
 def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, progress: Progress) -> None:
     if (found := _detect(evidence, Port.IMU, path)) is None:
         return
-    imu, track = evidence.imu, evidence.track
-    near_gps_s = track.first_gps_s if track.epochs else None
+    imu, drive = evidence.imu, evidence.drive
+    near_gps_s = drive.first_gps_s if drive.count else None
     for record in read_imu(found, path, progress.open(path, found), imu_format, near_gps_s):
         evidence.accept([record])
         if imu.is_full:
@@ -124,7 +182,7 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
     try:
         found = detect(path)
     except UserError as error:
-        if "check the baud" not in str(error) and "NMEA" not in str(error):
+        if "check the baud" not in str(error):
             raise
         _unread(evidence, port, path)
         return None
@@ -132,13 +190,15 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
         return found
     if found.carries_imu and (found.value == evidence.config.imu.driver or holds_imu(found, path)):
         return found
-    _unread(evidence, port, path).device = found.value
+    _unread(evidence, port, path, found)
     return None
 
 
-def _unread(evidence: Evidence, port: Port, path: Path) -> Line:
+def _unread(evidence: Evidence, port: Port, path: Path, found: Format | None = None) -> Line:
     head = read_head(path, HEAD_BYTES)
-    evidence.lines[port] = Line(str(path), None, head=head, total_bytes=len(head))
+    evidence.lines[port] = Line(
+        str(path), None, head=head, total_bytes=len(head), device=found.value if found else None
+    )
     return evidence.lines[port]
 
 

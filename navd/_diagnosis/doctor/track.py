@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from _navd_kernels.tables import Table, Triple
+from _navd_kernels.tables import Table
 from navd._diagnosis.doctor.trial import Trial
 from navd._engine.engine import Engine
 from navd._model.config import Config, GnssConfig
@@ -27,7 +27,7 @@ class Track:
         self.has_rates = False  # Doppler or phase
         self.tracked: Counter[System] = Counter()  # satellites, in the epoch that had most with ephemerides
         self.orbitless: Counter[System] = Counter()
-        self.velocities: list[Triple] = []  # GPS time, north, east
+        self.velocities: list[tuple[float, ...]] = []  # GPS time, north, east, down
         self._systems = [System[name.upper()] for name in config.systems]
         self._examined_gps_s = -math.inf
 
@@ -51,7 +51,7 @@ class Track:
         self._count_satellites(rows[np.unique(rows["satellite"], return_index=True)[1]])
         for fix in fixes:
             if self.has_rates and fix["satellites"] >= _FEWEST_SATELLITES and math.isfinite(fix["vn_mps"]):
-                self.velocities.append((gps_s, fix["vn_mps"], fix["ve_mps"]))
+                self.velocities.append((gps_s, fix["vn_mps"], fix["ve_mps"], fix["vd_mps"]))
         return gps_s
 
     def _count_satellites(self, rows: Table) -> None:

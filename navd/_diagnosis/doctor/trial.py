@@ -1,5 +1,8 @@
 """The engine itself, run on the evidence, so that the doctor and the daemon cannot disagree."""
 
+import math
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from navd._diagnosis.doctor.findings import Finding, ok, unchecked, warning
@@ -22,7 +25,7 @@ _SAID_BY = {
 # What the doctor's own checks measure too, but more coarsely than the filter.
 _OVERRULES = {
     "imu_time_offset": ("time_offset",),
-    "imu_axes": ("axes",),
+    "imu_axes": ("axes", "mounting"),
     "imu_units": ("accel_unit",),
 }
 
@@ -31,9 +34,19 @@ class Trial:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.notices: dict[str, Notice] = {}  # the last of each code
+        self.aid_notices: dict[str, Notice] = {}  # the last of each wording, since sources share their codes
+        self.verdicts: defaultdict[str, Counter[str]] = defaultdict(Counter)  # seconds of each, by source
+        self._judged_gps_s = -math.inf
 
     def listen(self) -> None:
-        self.notices |= {notice.code: notice for notice in self.engine.take_notices()}
+        for notice in self.engine.take_notices():
+            self.notices[notice.code] = notice
+            if notice.code.startswith("aid_"):
+                self.aid_notices[re.sub(r"[-+]?\b\d[\d.]*", "", notice.message)] = notice
+        if self.engine.config.aiding and (gps_s := (self.engine.imu_gps_s or 0.0) // 1) > self._judged_gps_s:
+            self._judged_gps_s = gps_s
+            for health in self.engine.status().health:
+                self.verdicts[health.source][health.verdict] += 1
 
     def warnings(self, starts: tuple[str, ...], found: Sequence[Finding]) -> list[Finding]:
         self.listen()

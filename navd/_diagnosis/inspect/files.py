@@ -3,16 +3,20 @@
 import statistics
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from typing import cast
 
-from navd._diagnosis.inspect.findings import Capture, Clock, Inspection
+from navd._diagnosis.inspect.findings import Capture, Clock, Inspection, Measurements
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
-from navd._diagnosis.inspect.notes import gnss_notes, imu_notes
+from navd._diagnosis.inspect.measurements import CapturedAids, MeasurementSurvey, survey_file
+from navd._diagnosis.inspect.notes import gnss_notes, imu_notes, measurement_notes
 from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
 from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled, sent_instead
+from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.detect import Format, detect, detect_stream
+from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
@@ -27,9 +31,12 @@ from navd_drivers._records import (
     Ephemeris,
     Epoch,
     GnssRecord,
+    ImuSamples,
+    ImuTime,
     Record,
     TunnelledBytes,
 )
+from navd_drivers._records.aiding import Measurement, Position
 from navd_drivers._records.gpstime import from_week
 from navd_drivers._records.signals import System
 
@@ -49,6 +56,8 @@ def inspect(
     near_gps_s = inspector.borrow(navigation)
     if found is Format.CAPTURE:
         inspector.read_capture(CaptureReader(path), near_gps_s)
+    elif found.holds_measurements:
+        inspector.read_text(path, found, near_gps_s)
     else:
         inspector.read_loose(path, found, imu_format, near_gps_s)
     return inspector.inspection(path, found)
@@ -60,10 +69,15 @@ class _Inspector:
         self._counts: dict[Port, Counts] = {}  # of the devices that the file holds
         self._receiver = self._imu_driver = ""  # the drivers' names, where the file is a device's stream
         self._tunnel_head = b""
+        self._latest_gps_s: float | None = None  # which dates a capture's measurements that lack a week
         self._clock_reports = self._clock_locked = 0
         self._clock_alarms: set[str] = set()
         self._capture: Capture | None = None
         self._warnings: list[str] = []
+        self._measured = MeasurementSurvey()
+        self._measured_counts: Counts | None = None  # if they are all that the receiver or the file gives
+        self._aiding: dict[str, Measurements] = {}
+        self._notes: list[Notice] = []
 
     def borrow(self, paths: Sequence[Path]) -> float | None:
         """Take these files' broadcasts. Returns a time in their midst."""
@@ -80,6 +94,16 @@ class _Inspector:
                 raise UsageError(f"{path} holds no ephemerides. Give --nav a RINEX navigation file.")
             self._warnings += log.warnings
         return statistics.median_low(toes_gps_s) if toes_gps_s else None
+
+    def read_text(self, path: Path, found: Format, near_gps_s: float | None) -> None:
+        decoder = survey_file(self._measured, path, found, log := ReadLog(), near_gps_s)
+        self._measured_counts, self._warnings = decoder.counts, self._warnings + log.warnings
+        if self._measured.count == self._measured.undated and decoder.problem and near_gps_s is None:
+            # Times of day or of week have a rate and gaps, whatever their date.
+            survey_file(again := MeasurementSurvey(), path, found, ReadLog(), _ANY_GPS_S)
+            if again.count > again.undated:
+                self._measured, again.is_date_made_up = again, True
+        self._notes += measurement_notes(self._measured, decoder.problem, found)
 
     def read_loose(
         self, path: Path, found: Format, imu_format: ImuFormat | None, near_gps_s: float | None
@@ -101,6 +125,10 @@ class _Inspector:
             self._take(read_imu(found, path, imu_log := ReadLog()))
             if self._imu.samples:
                 self._counts[Port.IMU] = imu_log.counts
+        if found.value in AIDS and (
+            problem := survey_file(self._measured, path, found, ReadLog(), near_gps_s).problem
+        ):
+            self._warnings.append(f"A heading was left out, because {problem}")
         self._warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
@@ -108,10 +136,16 @@ class _Inspector:
         self._receiver, self._imu_driver = config.gnss.driver, config.imu.driver
         self._take(memory.kepler + memory.glonass)
         decoders = {port: source.decoder(config, near_gps_s) for port, source in SOURCES.items()}
+        aids = CapturedAids(config)
         first_s, span_s = None, 0.0
         for port, arrival_s, data in reader:
             first_s = arrival_s if first_s is None else first_s
             span_s = arrival_s - first_s
+            aids.feed(port, data, self._latest_gps_s)
+            if port not in decoders:
+                continue
+            if port is Port.GNSS and self._latest_gps_s and SOURCES[port].may_lapse(config):
+                cast(AidDecoder, decoders[port]).set_time(self._latest_gps_s)
             records = decoders[port].feed(data)
             if port is Port.CORRECTIONS:  # its epochs are not the receiver's
                 records = [record for record in records if isinstance(record, BaseStation)]
@@ -122,6 +156,13 @@ class _Inspector:
             self._take(decoder.flush() if port is not Port.CORRECTIONS else [])
             if SOURCES[port].is_used(config) or decoder.counts != Counts():
                 self._counts[port] = decoder.counts
+        if SOURCES[Port.GNSS].may_lapse(config):
+            self._measured_counts = self._counts.pop(Port.GNSS)
+            self._notes += measurement_notes(self._measured, cast(AidDecoder, decoders[Port.GNSS]).problem)
+        for name, (survey, decoder) in aids.sources.items():
+            self._aiding[name] = survey.findings(decoder.counts)
+            notes = measurement_notes(survey, decoder.problem)
+            self._notes += (Notice(note.code, f"Aiding {name}: {note.message}") for note in notes)
         self._capture = Capture(
             run=reader.run,
             part=reader.part,
@@ -132,8 +173,14 @@ class _Inspector:
 
     def _take(self, records: Iterable[Record], tunnel: Decoder | None = None) -> None:
         for record in records:
+            if isinstance(record, Epoch | Position | ImuTime):
+                self._latest_gps_s = record.gps_s or self._latest_gps_s
+            elif isinstance(record, ImuSamples) and record.on_gps_time and len(record.rows):
+                self._latest_gps_s = record.rows["time_s"].item(-1)
             if isinstance(record, GnssRecord):
                 self._gnss.add(record)
+            elif isinstance(record, Measurement):
+                self._measured.add(record)
             elif isinstance(record, ClockTelemetry):
                 self._clock_reports += 1
                 self._clock_locked += record.locked
@@ -151,7 +198,9 @@ class _Inspector:
         if counts := self._counts.get(Port.GNSS):
             gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
             sent = None if epochs else sent_instead(found, path)
-            notes += gnss_notes(RECEIVERS.get(self._receiver), self._gnss, gnss, sent)
+            notes += gnss_notes(
+                RECEIVERS.get(self._receiver), self._gnss, gnss, sent, self._measured.has_positions
+            )
         if counts := self._counts.get(Port.IMU):
             imu = self._imu.findings(counts)
             notes += imu_notes(IMUS.get(self._imu_driver), self._imu, imu)
@@ -160,6 +209,7 @@ class _Inspector:
             clock = Clock(
                 counts=counts, reports=self._clock_reports, locked=self._clock_locked, alarms=alarms
             )
+        counts = self._measured_counts or (Counts() if self._measured.count else None)
         return Inspection(
             file=str(path).encode(errors="replace").decode(),  # a name need not be UTF-8, but JSON must
             format=found.value,
@@ -171,5 +221,7 @@ class _Inspector:
             imu=imu,
             clock=clock,
             capture=self._capture,
-            notes=notes,
+            measurements=self._measured.findings(counts) if counts else None,
+            aiding=self._aiding or None,
+            notes=notes + self._notes,
         )

@@ -70,6 +70,23 @@ class Clock(_Findings, kw_only=True, frozen=True):
     alarms: list[str]
 
 
+class Kind(_Findings, kw_only=True, frozen=True):
+    count: int
+    undated: int  # of those
+    timing: Timing | None = None
+
+
+class Measurements(_Findings, kw_only=True, frozen=True):
+    counts: Counts
+    kinds: dict[str, Kind]
+    solutions: dict[str, int]
+    lat_deg: float | None = None  # these four are the first that were given
+    lon_deg: float | None = None
+    height_m: float | None = None
+    yaw_deg: float | None = None
+    top_speed_mps: float | None = None
+
+
 class Capture(_Findings, kw_only=True, frozen=True):
     run: str
     part: int
@@ -89,4 +106,6 @@ class Inspection(_Findings, kw_only=True, frozen=True):
     imu: Imu | None = None
     clock: Clock | None = None
     capture: Capture | None = None
+    measurements: Measurements | None = None  # of a capture, the receiver's own fixes
+    aiding: dict[str, Measurements] | None = None  # a capture's sources, by name
     notes: list[Notice]

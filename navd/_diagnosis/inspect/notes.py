@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from navd._diagnosis.inspect.findings import Gnss, Imu
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
+from navd._diagnosis.inspect.measurements import MeasurementSurvey
 from navd._model.messages import Notice
+from navd_drivers._devices.detect import Format
 from navd_drivers._devices.driver import ImuDriver, ReceiverDriver
 
 _NAVIGATION_FILE = (
@@ -18,7 +20,7 @@ def _garbled(device: str) -> Notice:
 
 
 def gnss_notes(
-    driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss, sent: str | None
+    driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss, sent: str | None, has_fixes: bool
 ) -> Iterator[Notice]:
     """`sent` is what came in place of measurements, where that is known."""
     cure = (f"{driver.no_recorded_ephemerides_cure}, or give " if driver else "Give ") + _NAVIGATION_FILE
@@ -31,6 +33,8 @@ def gnss_notes(
             yield _garbled("receiver")
         elif driver:
             cause = f"The receiver sends {sent}" if sent else "There are no measurements"
+            if has_fixes:
+                cause = "navd can run on these fixes, but raw measurements are the better input"
             yield Notice("no_epochs", f"{cause}. Enable {driver.measurement_messages}.")
         return
     if not survey.epochs:
@@ -58,6 +62,22 @@ def gnss_notes(
         yield Notice(
             "no_velocity", "There is neither Doppler nor phase, so velocity will be poor. Enable one."
         )
+
+
+def measurement_notes(
+    survey: MeasurementSurvey, problem: str | None, file: Format | None = None
+) -> Iterator[Notice]:
+    """`problem` is why the decoder last refused something. In a capture, arrival times can date the rest."""
+    if problem:
+        yield Notice("left_out", f"Something was left out, because {problem}")
+    elif not survey.count and file and file.value == "can":
+        cure = "For the vehicle's own frames, set `dbc` and `speed`, and check the log with navd doctor"
+        yield Notice("no_measurements", f"There is no OBD-II reply with a speed. {cure}.")
+    elif not survey.count:
+        yield Notice("no_measurements", "There is no valid fix, heading, speed or odometry.")
+    elif file and survey.undated == survey.count:
+        cure = "navd dates them as they arrive, so record with navd run, or give each a time"
+        yield Notice("no_time_of_day", f"The measurements have no times, which replay needs. Live, {cure}.")
 
 
 def imu_notes(driver: ImuDriver | None, survey: ImuSurvey, found: Imu) -> Iterator[Notice]:

@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from _navd_kernels.tables import Triple
-from navd._diagnosis.inspect.findings import Capture, Clock, Constellation, Gnss, Imu, Inspection, Timing
+from navd._diagnosis.inspect.findings import (
+    Capture,
+    Clock,
+    Constellation,
+    Gnss,
+    Imu,
+    Inspection,
+    Measurements,
+    Timing,
+)
 from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._devices.detect import Format
 from navd_drivers._records import Counts
@@ -23,6 +32,8 @@ def describe(found: Inspection, columns: int) -> str:
         "Receiver": found.gnss and _gnss(found.gnss, found),
         "IMU": found.imu and _imu(found.imu, found.samples or 0),
         "Clock": found.clock and _clock(found.clock),
+        "Measurements": found.measurements and _measurements(found.measurements),
+        **{f"Aiding {name}": _measurements(each) for name, each in (found.aiding or {}).items()},
     }
     lines = [f"{found.file}: {Format(found.format).description}"]
     for title, rows in sections.items():
@@ -123,6 +134,25 @@ def _imu(imu: Imu, samples: int) -> _Rows:
         yield "restarts", str(imu.restarts)
     if imu.faults:
         yield "faults", "; ".join(imu.faults)
+
+
+def _measurements(found: Measurements) -> _Rows:
+    for name, kind in found.kinds.items():
+        yield from _series(name, kind.count, kind.timing)
+        if kind.undated:
+            yield "undated", f"{kind.undated} of them"
+    yield from _damage(found.counts)
+    if found.counts.withheld:
+        yield "withheld", f"{found.counts.withheld}, which were intact but not valid or not dated"
+    if found.solutions:
+        yield "solutions", ", ".join(f"{count} {name}" for name, count in found.solutions.items())
+    if found.lat_deg is not None:
+        height = "no height" if found.height_m is None else f"{found.height_m:.1f} m above the ellipsoid"
+        yield "first fix", f"{found.lat_deg:.7f}°, {found.lon_deg:.7f}°, {height}"
+    if found.yaw_deg is not None:
+        yield "first yaw", f"{found.yaw_deg:.2f}°"
+    if found.top_speed_mps is not None:
+        yield "top speed", f"{found.top_speed_mps:.1f} m/s"
 
 
 def _clock(clock: Clock) -> _Rows:
