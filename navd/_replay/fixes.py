@@ -6,9 +6,11 @@ from pathlib import Path
 from navd._replay.gnss import Step, merge_files, open_receivers, read_receiver
 from navd._replay.measured import MeasurementFile
 from navd._replay.progress import Input, Progress
+from navd_drivers._devices.detect import STREAMS, Format
 from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.measurements import read_measurements
 from navd_drivers._errors import UserError
+from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Record
 from navd_drivers._records.aiding import Position
 
@@ -29,17 +31,26 @@ def receiver_steps(
             f"{each.path} was left out: another --gnss file has raw measurements, which are the better input."
             for each in texts
         ]
-    elif texts or progress.spare_fixes:
-        files = [*_open_texts(texts, progress, find_date)]
-        if progress.spare_fixes:  # the search for epochs has read the streams to their ends
-            streams = (each for each in inputs if each not in texts)
-            files += [_open(each, read_receiver(each.path, each.format, each.log)) for each in streams]
+    else:
+        streams = [each for each in inputs if each.format.value in STREAMS and each not in texts]
+        files = [
+            *_open_texts(texts, progress, find_date),
+            *(_open_stream(each, progress) for each in streams),
+        ]
         progress.on_fixes = any(file.first for file in files)
     yield from merge_files(files, progress)
 
 
 def _open(file: Input, records: Iterator[Record]) -> MeasurementFile:
     return MeasurementFile(file.path, (each for each in records if isinstance(each, Position)), file.log)
+
+
+def _open_stream(file: Input, progress: Progress) -> MeasurementFile:
+    """The search for epochs has read it to its end. Its own protocol's fixes are preferred to its NMEA."""
+    if progress.spare_fixes:
+        return _open(file, read_receiver(file.path, file.format, file.log))
+    lacks_week = file.log.counts.withheld  # for its epochs, and a navigation file would cure that
+    return _open(file, iter(()) if lacks_week else read_receiver(file.path, Format("nmea"), ReadLog()))
 
 
 def _open_text(file: Input, near_gps_s: float | None) -> MeasurementFile:
@@ -60,4 +71,9 @@ def _open_texts(
     near_gps_s = next((file.first.gps_s for file in files if file.first), None) or find_date()
     if near_gps_s is None and progress.ephemerides.count:
         near_gps_s = (progress.ephemerides.first_gps_s + progress.ephemerides.last_gps_s) / 2
-    return files + [_open_text(each, near_gps_s) for each in refused]  # or raise again
+    try:
+        return files + [_open_text(each, near_gps_s) for each in refused]
+    except UserError as error:
+        if near_gps_s is None and any(each.log.counts.withheld for each in refused):
+            raise UserError(f"{error} No other input gives a date, as the IMU's file can.") from None
+        raise

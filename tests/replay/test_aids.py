@@ -2,17 +2,22 @@
 
 import json
 import math
+import re
 from datetime import timedelta
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+import navd
+from navd._cli import navd as command
 from navd._engine.engine import Engine
 from navd._model.config import AidingConfig, Config
 from navd._model.fixes import NO_FIXES
 from navd._replay import run
 from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary
+from navd_drivers._devices.detect import detect
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._records import Epoch, ImuSamples
 from navd_drivers._records.aiding import Heading, Position, Speed
@@ -20,6 +25,7 @@ from navd_drivers._records.gpstime import WEEK_S, to_utc
 from tests.support import ROOT
 
 DRIVE = ROOT / "hil_fixtures/drive"
+UBX_ACK = bytes.fromhex("b5620501020006010f38")
 WEEK, TOW_S = 2300, 345600
 START_GPS_S = WEEK * WEEK_S + TOW_S
 
@@ -49,16 +55,20 @@ def table(path, seconds, week=WEEK, **columns):
     return path
 
 
+def sentence(body):
+    return f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}\r\n"
+
+
 def nmea(path, seconds):
-    lines = []
-    for second in seconds:
-        body = (
-            f"GPGGA,{to_utc(START_GPS_S) + timedelta(seconds=second):%H%M%S}.00,4807.038,N,01131.000,E,1,08,"
-        )
-        body += "0.9,545.4,M,46.9,M,,"
-        lines.append(f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}\r\n")
-    path.write_text("".join(lines))
+    times = (to_utc(START_GPS_S) + timedelta(seconds=second) for second in seconds)
+    place = "4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,"
+    path.write_text("".join(sentence(f"GPGGA,{time:%H%M%S}.00,{place}") for time in times))
     return path
+
+
+@pytest.fixture(autouse=True)
+def _keep_signal_handlers(monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
 
 
 @pytest.fixture
@@ -140,6 +150,41 @@ def test_raw_measurements_displace_fixes(fixes):
     heard, warnings = replay([fixes, DRIVE / "trimble.bin"])
     assert heard == replay([DRIVE / "trimble.bin"])[0] != []
     assert "fixes.csv was left out" in warnings
+
+
+def test_a_stream_with_no_raw_output_gives_its_nmea(tmp_path):
+    date = sentence(f"GPZDA,{to_utc(START_GPS_S):%H%M%S.00,%d,%m,%Y},00,00").encode()
+    (tmp_path / "ubx").write_bytes(date + nmea(tmp_path / "n", range(9)).read_bytes() + UBX_ACK * 5)
+    assert detect(tmp_path / "ubx").value == "ublox"
+    assert seconds(replay([tmp_path / "ubx"])[0], "gnss") == list(range(9))
+
+
+def test_the_command_and_the_library_navigate_on_fixes_and_a_heading(tmp_path):
+    truth, imu, config = (str(DRIVE / name) for name in ("truth.csv", "sbg.bin", "navd.toml"))
+    words = ["replay", "--gnss", truth, "--imu", imu, "--aid", f"compass={truth}", "--config", config]
+    result = CliRunner().invoke(command, [*words, "--rate", "2", "--out", str(tmp_path / "out")])
+    assert re.search(r"from \d+ receiver's fixes.*\n  compass gave \d+ heading measurements\n", result.stderr)
+    rows = navd.replay(gnss=truth, imu=imu, aid={"compass": truth}, config=config, rate_hz=2)
+    assert len(rows) == len((tmp_path / "out").read_text().splitlines()) - 1
+    assert (rows["status"] == "fused").mean() > 0.9
+    assert set(navd.replay(gnss=truth)["status"]) == {"gnss_only"}
+
+
+def test_a_navigator_takes_a_whole_file_of_nmea_and_waits_for_its_samples(tmp_path):
+    navigator = navd.Navigator({"gnss": {"driver": "nmea"}})
+    samples = ((WEEK, TOW_S + step / 100, (0, 0, -9.8), (0, 0, 0)) for step in range(900))
+    navigator.add_imu(*next(samples))  # which gives the date
+    navigator.add_gnss(nmea(tmp_path / "nmea", range(1, 10)).read_bytes())
+    *_, last = (navigator.add_imu(*sample) for sample in samples)
+    assert (last.status, last.satellites, round(last.lat_deg, 4)) == ("aligning", 8, 48.1173)
+    assert last.gps_tow_s == pytest.approx(TOW_S + 8.99, abs=0.01)
+
+
+def test_an_aiding_file_is_never_overwritten(fixes, wheel):
+    before, words = wheel.read_bytes(), ["--gnss", fixes, "--aid", f"wheel={wheel}", "--out", wheel]
+    result = CliRunner().invoke(command, ["replay", *map(str, words)])
+    assert (result.exit_code, wheel.read_bytes()) == (2, before)
+    assert "is also an input" in result.stderr
 
 
 def test_undated_nmea_takes_the_imus_date(tmp_path, imu):

@@ -61,6 +61,17 @@ def report(*arguments):
     )
 
 
+def test_on_a_receivers_own_fixes_the_page_has_no_satellites(drive, tmp_path):
+    inputs = "--gnss", drive / "truth.csv", "--imu", drive / "sbg.bin", f"--aid=compass={drive / 'truth.csv'}"
+    done = report(
+        *inputs, "--config", drive / "navd.toml", "--filter=robust", "--out", tmp_path / "page.html"
+    )
+    assert done.exit_code == 0, done.output
+    page = Page(tmp_path / "page.html")
+    assert page.charts == ["Track", "Bound", "IMU biases"]
+    assert any(text.startswith("The source compass gave") for text in page.texts)
+
+
 def test_the_page_has_every_chart_and_mode_and_needs_nothing_outside_itself(drive, tmp_path):
     done = report(drive / "drive.navcap", "--truth", drive / "truth.csv", "--out", tmp_path / "page.html")
     assert done.exit_code == 0, done.output
