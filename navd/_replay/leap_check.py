@@ -13,9 +13,9 @@ import numpy as np
 
 from _navd_kernels.tables import Floats
 from navd._engine.engine import Engine
+from navd._frames.axes import mounted_from_sensor
 from navd._model.config import Config
 from navd._replay.gnss import Step
-from navd._replay.mounting import vehicle_from_sensor
 from navd_drivers._records import ImuSamples, Record
 from navd_drivers._records.gpstime import WEEK_S, leap_seconds
 
@@ -90,7 +90,7 @@ class _Felt:
 
     def __init__(self, config: Config, records: Iterator[Record]) -> None:
         self._runs = (record.rows for record in records if isinstance(record, ImuSamples))
-        self._forward, _, self._down = vehicle_from_sensor(config.imu.axes, config.imu.mounting_deg)
+        self._forward, _, self._down = mounted_from_sensor(config.imu.axes, config.imu.mounting_deg)
         self._offset_s = config.imu.time_offset_s
         self._table = np.zeros((1, 4))  # GPS time, then the sums
 

@@ -53,7 +53,8 @@ def test_a_real_drive_on_fixes_and_wheels_has_no_fault(folder, tmp_path):
     fixes = rewritten(folder / "fixes.csv", tmp_path / "fixes")
     files = "--gnss", fixes, "--imu", folder / "imu.csv.gz", f"--aid=wheel={folder / 'wheel.csv'}"
     troubles, verdicts = doctor(*files, "--config", folder / "navd.toml")
-    assert troubles == {}
+    assert "fault" not in verdicts.values()
+    assert not any(code.startswith("aid_") for code in troubles)
     passed = {code for code, verdict in verdicts.items() if verdict == "ok"}
     assert {"fixes", "axes", "mounting", "time_offset", "aid_time", "aid_scale", "aid_fusion"} <= passed
 

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from datetime import timedelta
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -173,7 +174,8 @@ def test_the_command_and_the_library_navigate_on_fixes_and_a_heading(tmp_path):
 def test_a_navigator_takes_a_whole_file_of_nmea_and_waits_for_its_samples(tmp_path):
     navigator = navd.Navigator({"gnss": {"driver": "nmea"}})
     samples = ((WEEK, TOW_S + step / 100, (0, 0, -9.8), (0, 0, 0)) for step in range(900))
-    navigator.add_imu(*next(samples))  # which gives the date
+    for sample in islice(samples, 10):  # which give the date
+        navigator.add_imu(*sample)
     navigator.add_gnss(nmea(tmp_path / "nmea", range(1, 10)).read_bytes())
     *_, last = (navigator.add_imu(*sample) for sample in samples)
     assert (last.status, last.satellites, round(last.lat_deg, 4)) == ("aligning", 8, 48.1173)

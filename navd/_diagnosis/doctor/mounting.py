@@ -8,9 +8,8 @@ import numpy as np
 
 from _navd_kernels.tables import Floats
 from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked, warning
-from navd._frames.axes import ALL_AXES, body_from_sensor, upright_axes
+from navd._frames.axes import ALL_AXES, body_from_sensor, mounted_from_sensor, to_mounting_deg, upright_axes
 from navd._model.config import ImuConfig
-from navd._replay.mounting import vehicle_from_sensor
 
 _TOLERANCE_DEG = 4.0  # a road's camber and a cheap accelerometer's bias each account for two or so
 _LEARNED_DEG = 8.0  # the filter learns so much unaided, as it does on the real drives
@@ -53,7 +52,7 @@ def _fit(felt_mps2: Floats, seen_mps2: Floats) -> Measured | None:
 
 def check_mounting(imu: ImuConfig, down: Floats, measured: Measured | None) -> Iterator[Finding]:
     """`down` is gravity's direction in the IMU's axes."""
-    configured = vehicle_from_sensor(imu.axes, imu.mounting_deg)
+    configured = mounted_from_sensor(imu.axes, imu.mounting_deg)
     if measured is None:
         yield _check_tilt(imu, configured, down)
         return
@@ -62,7 +61,7 @@ def check_mounting(imu: ImuConfig, down: Floats, measured: Measured | None) -> I
     best = min(skews_deg, key=skews_deg.__getitem__)
     least_deg = _least_error_deg(measured, configured)
     if least_deg > _LEARNED_DEG and skews_deg[best] < skews_deg[imu.axes] / 4:  # so it is mostly the axes
-        is_square = _least_error_deg(measured, vehicle_from_sensor(best, imu.mounting_deg)) <= _TOLERANCE_DEG
+        is_square = _least_error_deg(measured, mounted_from_sensor(best, imu.mounting_deg)) <= _TOLERANCE_DEG
         rest = "" if is_square else f" with {_setting(found, best)}"
         yield fault(
             "axes", f'The data does not fit "{imu.axes}". Set `imu.axes = "{best}"`{rest}, which does.'
@@ -108,11 +107,8 @@ def _check_tilt(imu: ImuConfig, configured: Floats, down: Floats) -> Finding:
 
 
 def _setting(found: Floats, axes: str) -> str:
-    m = found @ np.transpose(body_from_sensor(axes))
-    roll = math.atan2(m[2, 1], m[2, 2])
-    pitch = math.atan2(-m[2, 0], math.hypot(m[2, 1], m[2, 2]))
-    angles = (round(math.degrees(each), 1) + 0.0 for each in (roll, pitch, math.atan2(m[1, 0], m[0, 0])))
-    return f"`imu.mounting_deg = {list(angles)}`"
+    angles_deg = to_mounting_deg(found @ np.transpose(body_from_sensor(axes)))
+    return f"`imu.mounting_deg = {[round(each, 1) + 0.0 for each in angles_deg]}`"  # the sum unsigns a zero
 
 
 def _nearest_rotation(matrix: Floats) -> Floats:

@@ -21,8 +21,6 @@ class Served:
         """Nothing is ever sent on a bus, whatever `poll` says."""
         aiding = {name: replace(keys, poll=False) for name, keys in config.aiding.items()}
         self._config, self._stack = replace(config, aiding=aiding), stack
-        stack.callback(os.close, nowhere := os.open(os.devnull, os.O_WRONLY))
-        stack.enter_context(logging_to(nowhere))  # the findings say what the daemon's log would
         self._poller = stack.enter_context(contextlib.closing(Poller()))
         self._taken: list[tuple[Port, bytes, float]] = []
         self.buses: dict[Port, BusLine] = {}
@@ -30,6 +28,9 @@ class Served:
 
     def open(self, source: Source) -> None:
         """Raises UserError, as for a socket that a running daemon has. That socket is left as it is."""
+        if self.is_empty:
+            self._stack.callback(os.close, nowhere := os.open(os.devnull, os.O_WRONLY))
+            self._stack.enter_context(logging_to(nowhere))  # the findings say what the log would
         wiring = self._poller, time.monotonic, self._take
         if bus := source.bus(self._config):
             line = BusLine(source, bus, self._config, *wiring, lambda _port, _is_open: None)

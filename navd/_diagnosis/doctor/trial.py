@@ -15,10 +15,11 @@ _OF_THE_RIG = ("imu_", "odometer_", "velocity_reset", "clock_degraded")
 _OF_THE_FIGURES = ("imu_degraded", "imu_gyro_bias", "velocity_reset")
 _OF_THE_LINES = ("_line_full", "_set_up")  # which the doctor has looked at more closely
 
-# What the doctor has a finding of its own for, from the lines or the messages.
+# What the doctor has a finding of its own for, from the lines, the messages or the motion.
 _SAID_BY = {
     "imu_fault": ("imu_unhealthy",),
     "imu_gap": ("samples_lost", "imu_interrupted", "imu_unhealthy"),
+    **dict.fromkeys(("imu_axes", "imu_lever_arm", "imu_mounting", "imu_moved"), ("mounting",)),
     "imu_restarted": ("imu_interrupted",),
 }
 
@@ -26,6 +27,7 @@ _SAID_BY = {
 _OVERRULES = {
     "imu_time_offset": ("time_offset",),
     "imu_axes": ("axes", "mounting"),
+    "imu_mounting": ("mounting",),
     "imu_units": ("accel_unit",),
 }
 
