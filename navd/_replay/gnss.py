@@ -141,7 +141,8 @@ def open_receivers(paths: Sequence[Path], progress: Progress, one_cable: Sequenc
         for path, found in formats.items()
         if found is not Format.RINEX_NAVIGATION
     ]
-    if not any(file.first for file in files):
+    has_fixes = progress.spare_fixes or any(found.holds_measurements for found in formats.values())
+    if not (has_fixes or any(file.first for file in files)):
         unopened = [path for path in dict.fromkeys(one_cable) if path not in paths]
         files += [_open(path, detect(path), progress, near_gps_s) for path in unopened]
     return files

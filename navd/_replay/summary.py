@@ -1,5 +1,6 @@
 """What replay says at its end: what it read and wrote, what to look into, or why it found no position."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -18,6 +19,7 @@ _EPHEMERIS_REACH_S = 4 * 3600
 _EARLY_END_S = 30.0  # two loggers are seldom stopped together
 _CURE = "Add that day's RINEX navigation file with another --gnss, or record the receiver's ephemerides."
 _SPARE_FIXES = "the receiver's own fixes were left out, since it gave raw measurements too"
+_FIGURE = re.compile(r"(?<= )[-+]?\d[\d.]*")
 _SAME_START_S = 600.0  # loggers of one drive are started within minutes of each other
 
 
@@ -28,7 +30,7 @@ class Summary:
         self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
         self.solutions = np.zeros(len(SOLUTIONS), dtype=np.int64)
         self._worst_hpl_m = self._total_hpl_m = 0.0
-        self._notices: dict[str, str] = {}  # the first of each code
+        self._notices: dict[str, Notice] = {}  # the first on each subject
         self._notice_counts: Counter[str] = Counter()
 
     def add(self, fixes: Table, notices: list[Notice]) -> None:
@@ -42,8 +44,8 @@ class Summary:
             self._worst_hpl_m = max(self._worst_hpl_m, fixes["hpl_m"].max())
             self._total_hpl_m += fixes["hpl_m"].sum()
         for notice in notices:
-            self._notices.setdefault(notice.code, notice.message)
-            self._notice_counts[notice.code] += 1
+            self._notices.setdefault(subject := subject_of(notice), notice)
+            self._notice_counts[subject] += 1
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
         progress, fixes = self.progress, self.fixes
@@ -86,10 +88,15 @@ class Summary:
         if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
             message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
             found.append(Notice("no_heading", message))
-        for code, message in self._notices.items():
-            count = self._notice_counts[code]
-            found.append(Notice(code, message if count == 1 else f"{message} ({count} times)"))
+        for subject, notice in self._notices.items():
+            count = self._notice_counts[subject]
+            found.append(notice if count == 1 else Notice(notice.code, f"{notice.message} ({count} times)"))
         return found
+
+
+def subject_of(notice: Notice) -> str:
+    """Its code; but aiding sources share theirs, so for them it is the wording, less its figures."""
+    return _FIGURE.sub("", notice.message) if notice.code.startswith("aid_") else notice.code
 
 
 def why_no_position(progress: Progress, status: Status) -> str:
@@ -183,7 +190,7 @@ def aid_lines(progress: Progress, status: Status) -> Iterator[str]:
         yield f"{name} gave {given or 'nothing'}"
     for name, sensor in status.aiding.items():
         if name not in progress.aids and sensor.frames:  # a capture's
-            yield f"{name} gave {sensor.frames} frames, and {sensor.damaged} more that were damaged"
+            yield f"{name} gave {sensor.frames} intact frames and {sensor.damaged} damaged ones"
 
 
 def _aid_warnings(progress: Progress, drive: Span) -> Iterator[str]:

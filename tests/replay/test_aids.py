@@ -15,12 +15,14 @@ from navd._cli import navd as command
 from navd._engine.engine import Engine
 from navd._model.config import AidingConfig, Config
 from navd._model.fixes import NO_FIXES
+from navd._model.messages import Notice
 from navd._replay import run
 from navd._replay.progress import Progress, Span
 from navd._replay.summary import Summary
 from navd_drivers._devices.detect import detect
+from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._errors import UsageError, UserError
-from navd_drivers._records import Epoch, ImuSamples
+from navd_drivers._records import Epoch, ImuSamples, TunnelledBytes
 from navd_drivers._records.aiding import Heading, Position, Speed
 from navd_drivers._records.gpstime import WEEK_S, to_utc
 from tests.support import ROOT
@@ -153,6 +155,13 @@ def test_raw_measurements_displace_fixes(fixes):
     assert "fixes.csv was left out" in warnings
 
 
+def test_given_fixes_are_not_displaced_by_a_receiver_inside_the_imus_file(tmp_path, fixes):
+    raw = (DRIVE / "trimble.bin").read_bytes()
+    pieces = (TunnelledBytes(raw[at : at + 900]) for at in range(0, len(raw), 900))
+    (tmp_path / "sbg").write_bytes(b"".join(map(SbgEncoder().encode, pieces)))
+    assert seconds(replay([fixes], tmp_path / "sbg")[0], "gnss") == list(range(10))
+
+
 def test_a_stream_with_no_raw_output_gives_its_nmea(tmp_path):
     date = sentence(f"GPZDA,{to_utc(START_GPS_S):%H%M%S.00,%d,%m,%Y},00,00").encode()
     (tmp_path / "ubx").write_bytes(date + nmea(tmp_path / "n", range(9)).read_bytes() + UBX_ACK * 5)
@@ -206,6 +215,14 @@ def test_a_file_that_misses_the_drive_is_explained(tmp_path, fixes, week, ahead_
     assert not seconds(heard, "wheel")
     assert "The source wheel was not used" in warnings
     assert cause in warnings
+
+
+def test_the_summary_blames_each_source_once():
+    summary = Summary(Progress())
+    blamed = (("cam1", "+1.0"), ("cam2", "+2.0"), ("cam1", "-3.5"))
+    summary.add(NO_FIXES, [Notice("aid_dropped", f'"{name}" was {size} m out.') for name, size in blamed])
+    messages = [each.message for each in summary.notices(Listener().status())]
+    assert messages == ['"cam1" was +1.0 m out. (2 times)', '"cam2" was +2.0 m out.']
 
 
 def test_files_of_the_wrong_kind_are_refused(tmp_path, fixes, imu):

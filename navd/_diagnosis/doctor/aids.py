@@ -98,7 +98,7 @@ def _time_fault(evidence: Evidence, name: str, ahead_s: float, evidence_name: st
 def _check_scale(name: str, found: Comparison | None, configured: float) -> Finding:
     if found is None:
         return unchecked("aid_scale", f"The speed of the source {name} could not be compared. {DRIVE}")
-    reads = f"The source {name} reads {found.value:.3g} times the receiver's speed."
+    reads = f"The source {name} reads {found.value:.2f} times the receiver's speed."
     if abs(found.value / configured - 1) <= _LEARNED_SCALE:
         return ok("aid_scale", reads)
     if found.value < 0.01:
@@ -124,8 +124,7 @@ def check_verdicts(evidence: Evidence, found: Sequence[Finding]) -> Iterator[Fin
     fused = evidence.fused
     if not evidence.aids or any(each.verdict == "fault" for each in found):
         return
-    fused.listen()
-    yield from (warning(notice.code, notice.message) for notice in fused.aid_notices.values())
+    yield from fused.warnings(("aid_",), found)
     for name in evidence.aids:
         verdicts = fused.verdicts[name]
         if tested := verdicts.total() - verdicts["unused"]:

@@ -168,7 +168,7 @@ def _check_load(evidence: Evidence, port: Port, device: str) -> Iterator[Finding
         )
     else:
         share = f", using {load:.0%} of {line.baud} baud" if load else ""
-        yield ok(source.code("line"), f"{line.name} carries {device}{share}.")
+        yield ok(f"{source.section.partition('.')[0]}_line", f"{line.name} carries {device}{share}.")
     # A stream that is joined or left in mid-frame has a damaged frame at each end.
     if line.counts.damaged > 2 + _NOTICEABLE_LOSS * line.counts.frames:
         yield warning(

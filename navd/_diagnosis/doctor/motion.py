@@ -65,7 +65,7 @@ def check_motion(evidence: Evidence) -> Iterator[Finding]:
     yield _check_gyros(means, down, motion, sensed)
     scale = STANDARD_GRAVITY_MPS2 / gravity
     measured = None if sensed is None else measure(sensed[:, :3] * scale, motion.force_mps2, motion.yaw_radps)
-    yield from check_mounting(evidence.config.imu, down, measured)
+    yield from check_mounting(evidence.config, down, measured)
 
 
 def _motion(velocities: list[tuple[float, ...]]) -> _Motion:

@@ -9,7 +9,7 @@ import numpy as np
 from _navd_kernels.tables import Floats
 from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked, warning
 from navd._frames.axes import ALL_AXES, body_from_sensor, mounted_from_sensor, to_mounting_deg, upright_axes
-from navd._model.config import ImuConfig
+from navd._model.config import Config, ImuConfig
 
 _TOLERANCE_DEG = 4.0  # a road's camber and a cheap accelerometer's bias each account for two or so
 _LEARNED_DEG = 8.0  # the filter learns so much unaided, as it does on the real drives
@@ -50,8 +50,9 @@ def _fit(felt_mps2: Floats, seen_mps2: Floats) -> Measured | None:
     return Measured(turn, math.degrees(math.sqrt(_OVERLAP * (left_mps2**2).mean() / power)))
 
 
-def check_mounting(imu: ImuConfig, down: Floats, measured: Measured | None) -> Iterator[Finding]:
+def check_mounting(config: Config, down: Floats, measured: Measured | None) -> Iterator[Finding]:
     """`down` is gravity's direction in the IMU's axes."""
+    imu = config.imu
     configured = mounted_from_sensor(imu.axes, imu.mounting_deg)
     if measured is None:
         yield _check_tilt(imu, configured, down)
@@ -71,7 +72,8 @@ def check_mounting(imu: ImuConfig, down: Floats, measured: Measured | None) -> I
         yield ok("axes", f'`imu.axes = "{imu.axes}"` fits gravity and the vehicle\'s motion.')
         yield ok("mounting", "The IMU is mounted as configured, to within a few degrees.")
         return
-    yield (fault if least_deg > _LEARNED_DEG else warning)(
+    is_sure = config.vehicle.constraints  # a boat or a drone need not point where it goes
+    yield (fault if least_deg > _LEARNED_DEG and is_sure else warning)(
         "mounting",
         f"The IMU is turned {_angle_deg(found, configured):.0f}° from its configured mounting, by gravity "
         f"and the vehicle's motion. Set {_setting(found, imu.axes)}.",

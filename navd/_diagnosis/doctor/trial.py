@@ -1,14 +1,16 @@
 """The engine itself, run on the evidence, so that the doctor and the daemon cannot disagree."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+
+from msgspec.structs import astuple
 
 from navd._diagnosis.doctor.findings import Finding, ok, unchecked, warning
 from navd._engine.engine import Engine
 from navd._model.config import ImuConfig
 from navd._model.messages import Notice
+from navd._replay.summary import subject_of
 
 _OF_THE_RECEIVER = ("gnss_", "weak_signals")
 _OF_THE_RIG = ("imu_", "odometer_", "velocity_reset", "clock_degraded")
@@ -35,16 +37,12 @@ _OVERRULES = {
 class Trial:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
-        self.notices: dict[str, Notice] = {}  # the last of each code
-        self.aid_notices: dict[str, Notice] = {}  # the last of each wording, since sources share their codes
+        self.notices: dict[str, Notice] = {}  # the last on each subject
         self.verdicts: defaultdict[str, Counter[str]] = defaultdict(Counter)  # seconds of each, by source
         self._judged_gps_s = -math.inf
 
     def listen(self) -> None:
-        for notice in self.engine.take_notices():
-            self.notices[notice.code] = notice
-            if notice.code.startswith("aid_"):
-                self.aid_notices[re.sub(r"[-+]?\b\d[\d.]*", "", notice.message)] = notice
+        self.notices |= {subject_of(notice): notice for notice in self.engine.take_notices()}
         if self.engine.config.aiding and (gps_s := (self.engine.imu_gps_s or 0.0) // 1) > self._judged_gps_s:
             self._judged_gps_s = gps_s
             for health in self.engine.status().health:
@@ -54,8 +52,8 @@ class Trial:
         self.listen()
         said = {each.code for each in found if each.verdict in ("warning", "fault")}
         return [
-            warning(code, notice.message)
-            for code, notice in self.notices.items()
+            warning(code, message)
+            for code, message in map(astuple, self.notices.values())
             if code.startswith(starts)
             and not code.endswith(_OF_THE_LINES)
             and said.isdisjoint((code, *_SAID_BY.get(code, ())))
