@@ -10,7 +10,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, dot
-from navd._fusion.aiding.readings import look_at_reading, measure_excess, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
 from navd._fusion.aiding.trail import direction_then
 from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.ins.pose import level_speed_mps
@@ -38,15 +38,15 @@ def aid_heading(f: Row, aid: Row, setup: Row) -> None:
     look_at_reading(f, aid, setup, 0.0)
     north, east, down = direction_then(f, (math.cos(offset_rad), math.sin(offset_rad), 0.0))
     residual_rad = (aid.reading.value[0] - math.atan2(east, north) + math.pi) % math.tau - math.pi
-    h = f.rows.h[new_row(f.rows, residual_rad, aid.reading.sigma[0] ** 2 + aid.extra_variance)]
+    h = f.rows.h[new_row(f.rows, residual_rad, aid.noise_ratio * aid.reading.sigma[0] ** 2)]
     about = add((0.0, 0.0, 1.0), (north, east, 0.0), -down / (1.0 - down**2))
     see_vehicle_turn(f, h, about)
     see_delay(f, aid, setup, h, dot(about, f.trail.rate_ned_radps))
     h[aid.first] = 1.0
     weigh(k, f.rows)
+    measure_scatter(f, aid)
     f.rows.variance[0] *= repeats(aid, _MULTIPATH_S)
     fuse(k, f.rows, health, f.pose.time_s, _PATIENCE_S, True)
-    measure_excess(f, aid)
     is_known = variance(k, HEADING) < _KNOWN_RAD**2
     if health.verdict == USED and is_known:
         aid.proved_m += level_speed_mps(f) * min(aid.interval_s, 1.0)

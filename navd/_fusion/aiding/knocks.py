@@ -10,10 +10,10 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
-from navd._frames.vectors import dot, load, norm, scale, unrotate
-from navd._fusion.ins.mounting import refresh_mounting, vehicle_axes
+from navd._frames.vectors import load, norm, unrotate
+from navd._fusion.ins.mounting import LINEAR_RAD, mount_along, refresh_mounting
 from navd._fusion.ins.pose import level_speed_mps, velocity_ned_mps
-from navd._fusion.kalman.covariance import inflate, reset, shift, variance
+from navd._fusion.kalman.covariance import inflate, shift, variance
 from navd._fusion.kalman.states import (
     ACCEL_BIAS,
     GYRO_BIAS,
@@ -28,7 +28,7 @@ _TIGHTEST_TURN_M, _SHARPEST_CREST_M = 3.0, 6.0  # radii
 _ROCKING_RAD, _ROCKING_S = math.radians(3.0), 1.0  # the most that a body dives on its springs, and how long
 _SWAY_RADPS, _KERB_RAD = 0.3, math.radians(8.0)  # the most that it rolls: in a swerve, and on to a kerb
 _SLIDE_SIGMAS, _SLIDE_RAD, _SLIDE_S = 1.7, math.radians(2.0), 0.7  # a bump is as large, but briefer
-_KNOWN_RAD, _LINEAR_RAD = math.radians(1.5), math.radians(10.0)
+_KNOWN_RAD = math.radians(1.5)
 _ONE_KNOCK_S = 3.0
 _COURSE_MPS = 1.0  # slower than this, the direction of travel is mostly noise
 
@@ -95,7 +95,7 @@ def feel_for_knock(f: Row) -> bool:
             _note_knock(f, angle_rad)
             for axis in range(2):
                 shift(f.kalman, MOUNTING_PITCH + axis, turned_rad[1 + axis])
-                inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, _LINEAR_RAD) ** 2)
+                inflate(f.kalman, MOUNTING_PITCH + axis, min(angle_rad, LINEAR_RAD) ** 2)
             refresh_mounting(f)
         clear(turned_rad)
         clear(excess_rad)
@@ -117,15 +117,9 @@ def remount_if_sliding(f: Row, rows: Row) -> bool:
     """If the NHC's weighed rows keep missing, take the way that the IMU now goes for forward."""
     if not (_is_sliding(f, rows) and _is_mounting_known(f) and level_speed_mps(f) > _COURSE_MPS):
         return False
-    k, travel_mps = f.kalman, unrotate(f.pose.ned_from_body, velocity_ned_mps(f))
-    along = dot(vehicle_axes(f)[0], travel_mps) / norm(travel_mps)
-    forward, right, down = scale(travel_mps, math.copysign(1.0, along))
-    angle_rad = math.acos(min(abs(along), 1.0))
+    angle_rad = mount_along(f, unrotate(f.pose.ned_from_body, velocity_ned_mps(f)))
     _note_knock(f, angle_rad)
-    reset(k, MOUNTING_PITCH, math.atan2(down, forward), min(angle_rad, _LINEAR_RAD))
-    reset(k, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), min(angle_rad, _LINEAR_RAD))
-    refresh_mounting(f)
     f.knocks.slide_mps[0] = f.knocks.slide_mps[1] = 0.0
     for axis in range(3):  # the constraint has been pulling the wrong way
-        inflate(k, VELOCITY + axis, rows.sigma[rows.witness] ** 2)
+        inflate(f.kalman, VELOCITY + axis, rows.sigma[rows.witness] ** 2)
     return True

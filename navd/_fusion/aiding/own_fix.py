@@ -2,7 +2,8 @@
 
 They are a position and a velocity like any other, but nothing outranks them. So a fix that the IMU
 contradicts is not refused. It has stepped, and its motion from there on is still used. The step is held for
-as long as the fixes before it had earned, and then the receiver is believed. The bound covers both sides.
+as long as the fixes before it had earned, and then the receiver is believed. The bound covers both sides
+of it for three times as long.
 """
 
 import math
@@ -10,11 +11,11 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Triple
-from navd._frames.vectors import load, norm, scale, store
+from _navd_kernels.tables import Floats, Row, Triple
+from navd._frames.vectors import add, load, norm, scale, store
 from navd._fusion.aiding.knocks import doubt_velocity
 from navd._fusion.aiding.position import follow_error, renew_error, weigh_position
-from navd._fusion.aiding.readings import begin_states
+from navd._fusion.aiding.readings import begin_states, measure_scatter
 from navd._fusion.aiding.trail import extend_trail
 from navd._fusion.aiding.velocity import aid_velocity
 from navd._fusion.ins.antenna import see_antenna_axis
@@ -23,7 +24,7 @@ from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.covariance import inflate, project, reset
 from navd._fusion.kalman.gate import impose
 from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, HEALTH, erase, judge, judge_ratio, standing_error
-from navd._fusion.kalman.ledger import HELD_STEP, SNAPSHOTS, TAKEN_STEP, UNVERIFIED, post, restate
+from navd._fusion.kalman.ledger import FIX_STEPS, SNAPSHOTS, UNVERIFIED, post, restate
 from navd._fusion.kalman.states import POSITION, clear, triple
 
 _LEAST_STEP_M = 0.25  # a wrong integer moves a fix further; less is the filter's own error
@@ -38,6 +39,8 @@ STEPS = np.dtype(
         ("held_ned_m", "f8", 3),  # the fixes less the position, beyond their usual error
         ("earned_s", "f8"),  # for how long the fixes had agreed before that
         ("credit_s", "f8"),  # for how much longer it will be held
+        ("taken_ned_m", "f8", 3),  # the last step that was held and then followed
+        ("doubted_until_s", "f8"),
         ("drift_sigmas", "f8", 2),  # the recent mean of the misfits to the north and east
         ("objection_ned_mps", "f8", 3),  # what the fixes would add to the velocity, if they contradict it
         ("health", HEALTH),  # of that velocity
@@ -47,15 +50,20 @@ STEPS = np.dtype(
 
 
 def forget_steps(steps: Row, ledger: Row) -> None:
-    steps.earned_s = steps.credit_s = 0.0
+    steps.earned_s = steps.credit_s = steps.doubted_until_s = 0.0
     steps.held_ned_m = steps.drift_sigmas = steps.objection_ned_mps = 0.0
     erase(steps.health)
-    restate(ledger, HELD_STEP, 0.0)
+    restate(ledger, FIX_STEPS, 0.0)
 
 
 @kernel
 def _misfits(rows: Row) -> Triple:
     return rows.misfit[0], rows.misfit[1], rows.misfit[2] if rows.count > 2 else 0.0
+
+
+@kernel
+def _level_m(offset_ned_m: Floats) -> float:
+    return math.hypot(offset_ned_m[0], offset_ned_m[1])
 
 
 @kernel
@@ -80,26 +88,30 @@ def _antenna_sigma_m(f: Row) -> float:
 @kernel
 def _hold_or_follow(f: Row, aid: Row, steps: Row, ledger: Row) -> None:
     """Decide on the step in hand, if there is one. A fix that is far worse than the filter has no vote."""
-    held_m, sigma_m = steps.held_ned_m, _antenna_sigma_m(f)
-    step_m, level_m, weight = (
-        norm(load(held_m)),
-        math.hypot(held_m[0], held_m[1]),
-        _WORSE * sigma_m / aid.reading.sigma[0],
-    )
+    held_m, sigma_m, fix_sigma_m = steps.held_ned_m, _antenna_sigma_m(f), aid.reading.sigma[0]
+    step_m, is_doubted = norm(load(held_m)), f.pose.time_s < steps.doubted_until_s
+    weight = _WORSE * sigma_m / fix_sigma_m
     if weight < 1.0:
-        post(ledger, HELD_STEP, level_m * weight**2)
+        post(ledger, FIX_STEPS, max(_level_m(held_m) * weight**2, _level_m(steps.taken_ned_m) * is_doubted))
         return
-    steps.credit_s += min(aid.interval_s, 1.0) * (-1.0 if step_m else 1.0)
-    steps.credit_s = min(max(steps.credit_s, 0.0), _LONGEST_HOLD_S)
-    is_filters_own = step_m < max(_LEAST_STEP_M, _OWN_SIGMAS * sigma_m * (sigma_m > aid.reading.sigma[0]))
-    if step_m and (is_filters_own or steps.credit_s == 0.0):
-        for axis in range(3):
-            inflate(f.kalman, POSITION + axis, (GATE_SIGMAS * held_m[axis]) ** 2)
-        post(ledger, TAKEN_STEP, 0.0 if is_filters_own else level_m * steps.earned_s / _LONGEST_HOLD_S)
-        clear(held_m)
-    elif not step_m:
-        steps.earned_s = steps.credit_s
-    restate(ledger, HELD_STEP, math.hypot(held_m[0], held_m[1]))
+    dt_s = min(aid.interval_s, 1.0)
+    if step_m == 0.0:
+        steps.earned_s = steps.credit_s = min(steps.credit_s + dt_s, _LONGEST_HOLD_S)
+    else:
+        steps.credit_s = max(steps.credit_s - dt_s, 0.0)
+        is_back = is_doubted and norm(add(held_m, steps.taken_ned_m)) < 0.5 * step_m
+        is_filters_own = step_m < max(_LEAST_STEP_M, _OWN_SIGMAS * sigma_m * (sigma_m > fix_sigma_m))
+        if is_back:
+            steps.doubted_until_s = 0.0
+        elif steps.credit_s == 0.0 and not is_filters_own:
+            store(steps.taken_ned_m, held_m)
+            steps.doubted_until_s = f.pose.time_s + 2.0 * steps.earned_s
+        if is_back or is_filters_own or steps.credit_s == 0.0:
+            for axis in range(3):
+                inflate(f.kalman, POSITION + axis, (_OWN_SIGMAS * step_m) ** 2)
+            clear(held_m)
+    taken_m = _level_m(steps.taken_ned_m) * (f.pose.time_s < steps.doubted_until_s)
+    restate(ledger, FIX_STEPS, _level_m(held_m) + taken_m)
 
 
 @kernel
@@ -108,6 +120,7 @@ def _take_position(f: Row, aid: Row, setup: Row, steps: Row, ledger: Row) -> Non
     follow_error(k, aid)
     goes_on = weigh_position(f, aid, setup, load(held_m))
     _follow_drift(rows, steps, aid.interval_s)
+    measure_scatter(f, aid)
     if not goes_on:
         renew_error(k, aid)
         store(held_m, none if weigh_position(f, aid, setup, none) else _misfits(rows))

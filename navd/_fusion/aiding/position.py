@@ -9,7 +9,7 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, load, norm, unit
-from navd._fusion.aiding.readings import look_at_reading, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
 from navd._fusion.ins.antenna import see_antenna
 from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.kalman.covariance import decay, reset
@@ -63,7 +63,7 @@ def weigh_position(f: Row, aid: Row, setup: Row, step_ned_m: Triple) -> bool:
         residual_m = (
             seen_m[axis] - step_ned_m[axis] - trail.offset_ned_m[axis] - f.kalman.value[aid.first + axis]
         )
-        noise_m = NOISE_SHARE * aid.reading.sigma[axis] + unplaced_m
+        noise_m = NOISE_SHARE * math.sqrt(aid.noise_ratio) * aid.reading.sigma[axis] + unplaced_m
         h = rows.h[new_row(rows, residual_m, noise_m**2 * repeats(aid, _NOISE_S))]
         if setup.at_antenna:
             see_antenna(f, h, unit(axis))
@@ -78,7 +78,9 @@ def weigh_position(f: Row, aid: Row, setup: Row, step_ned_m: Triple) -> bool:
 @kernel
 def aid_position(f: Row, aid: Row, setup: Row) -> None:
     follow_error(f.kalman, aid)
-    if not weigh_position(f, aid, setup, (0.0, 0.0, 0.0)):
+    goes_on = weigh_position(f, aid, setup, (0.0, 0.0, 0.0))
+    measure_scatter(f, aid)
+    if not goes_on:
         renew_error(f.kalman, aid)
         weigh_position(f, aid, setup, (0.0, 0.0, 0.0))
     fuse(f.kalman, f.rows, aid.health, f.pose.time_s, _PATIENCE_S, True)

@@ -12,6 +12,7 @@ from navd._fusion.ins.antenna import lever_arm_ned_m
 from navd._fusion.ins.calibration import ODOMETER_DELAY_SIGMA_S, ODOMETER_SCALE_SIGMA
 from navd._fusion.ins.mounting import to_ned
 from navd._fusion.kalman.covariance import reserve, reset
+from navd._fusion.kalman.health import GATE_SIGMAS
 from navd._fusion.kalman.states import ODOMETER_DELAY, ODOMETER_SCALE, TIME_OFFSET
 
 # For each kind, the σ of its states at first. The last is its delay.
@@ -24,8 +25,8 @@ _PRIORS = np.array(
         (ODOMETER_SCALE_SIGMA, math.radians(2.0), math.radians(2.0), 1.0, math.radians(0.1), 0.2),
     ]
 )
-_UNPROVED = (0.0, 0.15, math.radians(0.5), 0.0, 0.0)  # the noise that it is taken to add until it is measured
-_MEASURING_S = 20.0
+_UNPROVED = (1.0, 9.0, 9.0, 1.0, 1.0)  # its noise ratio, until that has been measured
+_MEASURING_S, _FIRST_MEASURING_S = 20.0, 4.0
 
 
 @kernel
@@ -58,7 +59,7 @@ def begin_states(f: Row, aid: Row, setup: Row) -> None:
             count += 1
         aid.first = aid.first or reserve(f.kalman, count)
         aid.delay, aid.is_begun, aid.error_sigma_m = aid.first + count - 1, True, 0.0
-        aid.extra_variance = _UNPROVED[setup.kind] ** 2
+        aid.noise_ratio, aid.measured_s = _UNPROVED[setup.kind], 0.0
         for state in range(count):
             reset(f.kalman, aid.first + state, 0.0, sigmas[state])
 
@@ -86,10 +87,19 @@ def repeats(aid: Row, lasting_s: float) -> float:
 
 
 @kernel
-def measure_excess(f: Row, aid: Row) -> None:
-    """Learn from the weighed rows how much noisier the source is than it says. A standstill flatters it."""
-    if aid.health.test_ratio <= 1.0 and not f.rest.still:
-        weight = min(aid.interval_s, 1.0) / _MEASURING_S / f.rows.count
-        for row in range(f.rows.count):
-            aid.extra_variance += weight * (f.rows.misfit[row] ** 2 - f.rows.sigma[row] ** 2)
-        aid.extra_variance = max(aid.extra_variance, 0.0)
+def measure_scatter(f: Row, aid: Row) -> None:
+    """Learn from the weighed rows how much noisier the source is than it says.
+
+    A fault repeats its misfit and noise does not, so beyond the gate only a change counts. A standstill
+    flatters a receiver, and cannot lower the ratio.
+    """
+    rows, dt_s, score = f.rows, min(aid.interval_s, 1.0), 0.0
+    for row in range(rows.count):
+        sigmas = abs(rows.misfit[row]) / rows.sigma[row]
+        if sigmas > GATE_SIGMAS:
+            sigmas = min(abs(rows.misfit[row] - aid.last_misfit[row]) / rows.sigma[row], GATE_SIGMAS)
+        score += (sigmas**2 - 1.0) * min(rows.variance[row] / rows.sigma[row] ** 2, 1.0) / rows.count
+        aid.last_misfit[row] = rows.misfit[row]
+    if score > 0.0 or not f.rest.still:
+        aid.measured_s = min(max(aid.measured_s + dt_s, _FIRST_MEASURING_S), _MEASURING_S)
+        aid.noise_ratio = max(aid.noise_ratio * (1.0 + score * dt_s / aid.measured_s), 1.0)

@@ -52,7 +52,9 @@ AID = np.dtype(
         ("reading", READING),
         ("interval_s", "f8"),  # between that and the one before
         ("silent_s", "f8"),  # time in motion since then
-        ("extra_variance", "f8"),  # that its readings have shown, beyond their σ
+        ("noise_ratio", "f8"),  # the variance that its readings have shown, against what they state
+        ("measured_s", "f8"),
+        ("last_misfit", "f8", 3),
         ("least_mps", "f8"),  # that a speed has read, other than zero: many read zero at a crawl
         ("proved_m", "f8"),  # driven while a heading agreed
         ("found_offset_rad", "f8"),  # how far that is from its configured offset, beyond what its state holds

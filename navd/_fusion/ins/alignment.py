@@ -10,7 +10,7 @@ and ranges alone give the chord of the last few seconds' path.
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -24,6 +24,8 @@ _MOUNTING_RAD = math.radians(3.0)
 _DECISIVE_ODDS = 10.0  # the natural logarithm of the odds on one direction of travel
 _FASTEST_REVERSE_MPS = 4.0  # beyond this, reversing grows less and less likely
 _WORST_MISFIT = 4.0  # χ² for each degree of freedom
+_ASKEW_COST = 25.0  # five σ
+MOST_ASKEW_RAD = math.radians(55.0)  # beyond this, another `imu.axes` is clearly nearer
 _STEEPEST_RAD = math.radians(40.0)
 _JERK_MPS, _LONGEST_MEAN_S = 0.08, 2.5  # how far the mean of a step's two ends is from that of the step
 _VAGUE_MPS = 0.5  # Doppler does better than this
@@ -55,6 +57,7 @@ class Motion:
     body_force_sum_mps: Floats
     place: Place | None = None
     is_slow: bool = False
+    forward_body: Triple = (1.0, 0.0, 0.0)  # the vehicle's, as far as it has been learned
     heading: tuple[float, float] | None = None  # the vehicle's yaw by two antennas, and its σ
 
 
@@ -65,6 +68,7 @@ class Alignment:
     acceleration_ned_mps2: Floats
     cost: float  # χ²
     pairs: int
+    travel_body: Triple | None = None  # where that is far from the forward axis
     is_given: bool = False  # it rests on two antennas, whose offset may not be as configured
 
 
@@ -94,16 +98,34 @@ class Aligner:
             return None
 
         def fit(direction: float, heading: tuple[float, float] | None = None) -> Alignment:
-            return self._fit(direction, now.frame_from_body, heading, gravity_mps2, time_sigma_s)
+            return self._fit(now, direction, heading, gravity_mps2, time_sigma_s)
 
+        found = None
         if not self._on_wheels:
-            found = self._if_sound(fit(1.0))
-        else:
-            found = self._if_sound(self._choose(fit(1.0), fit(-1.0), speed_mps)) if speed_mps else None
+            found = self._if_sound(fit(0.0))
+        elif speed_mps:
+            forwards, backwards, free = fit(1.0), fit(-1.0), fit(0.0)
+            if min(forwards.cost, backwards.cost) - free.cost > _ASKEW_COST and (
+                found := self._askew(free, now, motion)
+            ):
+                return found
+            found = self._if_sound(self._choose(forwards, backwards, speed_mps))
         if found is None and now.heading:
-            either_way = fit(1.0, now.heading), fit(-1.0, now.heading)
+            either_way = fit(1.0 * self._on_wheels, now.heading), fit(-1.0 * self._on_wheels, now.heading)
             return self._if_sound(min(either_way, key=lambda each: each.cost))
         return found
+
+    def _askew(self, free: Alignment, now: Motion, motion: Motion) -> Alignment | None:
+        """By the accelerations alone, if those show that the IMU does not travel along its forward axis."""
+        travel_mps = (
+            motion.velocity_ned_mps @ free.ned_from_body @ now.frame_from_body.T @ motion.frame_from_body
+        )
+        speed_mps = math.hypot(*travel_mps)
+        is_clear = motion.velocity_sigma_mps < _MOUNTING_RAD * speed_mps and free.cost < 2 * free.pairs
+        angle_rad = math.acos(min(abs(travel_mps @ now.forward_body) / speed_mps, 1.0))
+        if is_clear and 3.0 * _GOOD_HEADING_RAD < angle_rad < MOST_ASKEW_RAD and self._if_sound(free):
+            return replace(free, travel_body=tuple(travel_mps.tolist()))
+        return None
 
     def _choose(self, forwards: Alignment, backwards: Alignment, speed_mps: float) -> Alignment | None:
         prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
@@ -118,12 +140,14 @@ class Aligner:
 
     def _fit(
         self,
+        now: Motion,
         direction: float,
-        frame_from_body: Floats,
         heading: tuple[float, float] | None,
         gravity_mps2: float,
         time_sigma_s: float,
     ) -> Alignment:
+        """`direction` is 1 for driving forwards, -1 for backwards, and 0 to assume neither."""
+        frame_from_body, nose = now.frame_from_body, np.array(now.forward_body)
         window = list(self._window)
         pairs = []  # (in NED, in the gyros' frame, σ)
         for before, after in pairwise(window):
@@ -138,18 +162,18 @@ class Aligner:
             sensed_mps = after.force_sum_mps - before.force_sum_mps
             pairs.append((change_mps - (0.0, 0.0, gravity_mps2 * dt_s), sensed_mps, sigma_mps))
         # Back to the last stop, before which it may have gone the other way.
-        run = list(takewhile(_speed_mps, reversed(window))) if self._on_wheels else []
+        run = list(takewhile(_speed_mps, reversed(window))) if direction else []
         if len(run) > 1 and run[0].velocity_sigma_mps > _VAGUE_MPS:
-            pairs += _chord(run[::-1], direction, time_sigma_s)
+            pairs += _chord(run[::-1], direction * nose, time_sigma_s)
         for motion in run:
             speed_mps = _speed_mps(motion)
             sigma_mps = math.hypot(
                 2.0 * motion.velocity_sigma_mps, speed_mps * (_MOUNTING_RAD + 0.3 * time_sigma_s)
             )
-            forward_mps = direction * math.hypot(*motion.velocity_ned_mps) * motion.frame_from_body[:, 0]
+            forward_mps = direction * math.hypot(*motion.velocity_ned_mps) * motion.frame_from_body @ nose
             pairs.append((motion.velocity_ned_mps, forward_mps, sigma_mps))
         if heading:
-            (yaw_rad, sigma_rad), nose = heading, frame_from_body[:, 0]
+            (yaw_rad, sigma_rad), nose = heading, frame_from_body @ nose
             up = (window[-1].force_sum_mps - window[0].force_sum_mps) / gravity_mps2
             level = nose - up * (nose @ up) / (up @ up)
             north_east = np.array([math.cos(yaw_rad), math.sin(yaw_rad), 0.0])
@@ -190,15 +214,15 @@ def _sharpest(before: Motion | None, now: Motion) -> Motion:
     )
 
 
-def _chord(run: list[Motion], direction: float, time_sigma_s: float) -> list[tuple[Floats, Floats, float]]:
+def _chord(run: list[Motion], travel_body: Floats, time_sigma_s: float) -> list[tuple[Floats, Floats, float]]:
     """From a run's first position to its last, and the same path driven along the forward axis."""
     places = [motion.place for motion in run if motion.place]
     if len(places) < len(run):
         return []
     driven_m = np.zeros(3)
     for (before, after), (start, end) in zip(pairwise(run), pairwise(places), strict=True):
-        forward = 0.5 * (before.frame_from_body[:, 0] + after.frame_from_body[:, 0])
-        driven_m += direction * math.hypot(*end.offset_ned_m(start)) * forward
+        along = 0.5 * (before.frame_from_body + after.frame_from_body) @ travel_body
+        driven_m += math.hypot(*end.offset_ned_m(start)) * along
     chord_m = places[-1].offset_ned_m(places[0])
     askew_m = math.hypot(*chord_m) * (_MOUNTING_RAD + 0.3 * time_sigma_s)
     return [(chord_m, driven_m, math.hypot(places[0].sigma_m, places[-1].sigma_m, askew_m))]

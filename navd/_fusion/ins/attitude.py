@@ -11,7 +11,7 @@ from navd._fusion.ins.alignment import Alignment
 from navd._fusion.ins.antenna import lever_arm_ned_m, see_antenna_axis, swing_mps
 from navd._fusion.ins.crawl import shift_crawl
 from navd._fusion.ins.error_propagation import propagate_errors
-from navd._fusion.ins.mounting import refresh_mounting
+from navd._fusion.ins.mounting import mount_along, refresh_mounting
 from navd._fusion.ins.pose import move, place, refresh_earth, velocity_ned_mps
 from navd._fusion.ins.rest import assume_rest, begin_watching, end_rest, shift_objection
 from navd._fusion.kalman.covariance import (
@@ -98,6 +98,8 @@ def align(f: Row, alignment: Alignment) -> None:
     reset_together(k, np.arange(ATTITUDE, ATTITUDE + 3), np.zeros(3), settled)
     for axis in range(2):  # the level part of the Earth's turning has been taken for bias so far
         inflate(k, GYRO_BIAS + axis, pose.earth_rate_ned_radps[0] ** 2 / 2.0)
+    if alignment.travel_body and f.settings.mounting:
+        mount_along(f, alignment.travel_body)
     pose.aligned = True
     shift_reference(f, 1.0)
     assume_rest(f.rest, False)

@@ -8,8 +8,9 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
-from navd._frames.vectors import add, dot, load, rotate, scale, store, turn
+from navd._frames.vectors import add, dot, load, scale, store, turn
 from navd._fusion.ins.error_propagation import clear_sum, propagate_errors, walk_biases
+from navd._fusion.ins.mounting import to_ned
 from navd._fusion.ins.noise import ACCEL, GYRO, noise_density, restart_block
 from navd._fusion.ins.pose import (
     level_speed_mps,
@@ -39,10 +40,9 @@ _SWAY_RADPS, _SWAY_MPS2 = math.radians(0.4), 0.15  # of one tick's mean about th
 @kernel
 def _manoeuvre(f: Row) -> tuple[float, float]:
     """The turn rate and the forward acceleration of the last whole tick."""
-    c = f.pose.ned_from_body
-    return dot(load(c[2]), load(f.imu.mean_rate_radps)), f.imu.mean_force_mps2[0] + f.pose.gravity_mps2 * c[
-        2, 0
-    ]
+    down = load(f.pose.ned_from_body[2])
+    acceleration_mps2 = add(f.imu.mean_force_mps2, down, f.pose.gravity_mps2)
+    return dot(down, f.imu.mean_rate_radps), dot(f.pose.vehicle_from_body[0], acceleration_mps2)
 
 
 @kernel
@@ -104,7 +104,7 @@ def _drive(f: Row, dt_s: float) -> None:
     k, pose = f.kalman, f.pose
     turn_rad, before_mps = (0.0, 0.0, k.value[GAP_TURN_RATE] * dt_s), velocity_ned_mps(f)
     turn_body(pose, turn_rad)
-    forward = rotate(pose.ned_from_body, (1.0, 0.0, 0.0))
+    forward = to_ned(f, (1.0, 0.0, 0.0))
     after_mps = add(turn(before_mps, turn_rad), forward, k.value[GAP_ACCELERATION] * dt_s)
     assign_triple(k, VELOCITY, after_mps)
     move(pose, scale(add(before_mps, after_mps), 0.5 * dt_s))

@@ -8,8 +8,11 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
-from navd._frames.vectors import Vector, cross, dot, load, rotate, store, unrotate
+from navd._frames.vectors import Vector, cross, dot, load, norm, rotate, scale, store, unrotate
+from navd._fusion.kalman.covariance import reset
 from navd._fusion.kalman.states import ATTITUDE, MOUNTING_PITCH, MOUNTING_YAW, put
+
+LINEAR_RAD = math.radians(10.0)
 
 
 @kernel
@@ -21,6 +24,18 @@ def refresh_mounting(f: Row) -> None:
     store(axes[0], (cos_pitch * cos_yaw, -sin_yaw, sin_pitch * cos_yaw))
     store(axes[1], (cos_pitch * sin_yaw, cos_yaw, sin_pitch * sin_yaw))
     store(axes[2], cross(axes[0], axes[1]))
+
+
+@kernel
+def mount_along(f: Row, travel_body: Triple) -> float:
+    """Begin the mounting again, with this for forward or for back. Returns the angle by which it moved."""
+    along = dot(f.pose.vehicle_from_body[0], travel_body) / norm(travel_body)
+    forward, right, down = scale(travel_body, math.copysign(1.0, along))
+    angle_rad = math.acos(min(abs(along), 1.0))
+    reset(f.kalman, MOUNTING_PITCH, math.atan2(down, forward), min(angle_rad, LINEAR_RAD))
+    reset(f.kalman, MOUNTING_YAW, math.atan2(-right, math.hypot(forward, down)), min(angle_rad, LINEAR_RAD))
+    refresh_mounting(f)
+    return angle_rad
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from _navd_kernels.tables import Floats
 from navd._frames.axes import body_from_sensor, upright_axes
 from navd._frames.earth import STANDARD_GRAVITY_MPS2
-from navd._fusion.ins.alignment import Motion
+from navd._fusion.ins.alignment import MOST_ASKEW_RAD, Motion
 from navd._model.config import ImuConfig
 from navd._model.messages import Notice
 from navd._timing.offsets import describe_time_error
@@ -77,7 +77,8 @@ class FaultIsolation:
                 message = describe_time_error(error_s, gps_s, self._config.time_offset_s)
                 return Notice("imu_time_offset", message)
             forward: Floats = to_sensor @ level.T @ (math.cos(turn_rad), math.sin(turn_rad), 0.0)
-            candidates = [max(candidates, key=lambda axes: np.dot(body_from_sensor(axes)[0], forward))]
+            if np.dot(to_sensor[:, 0], forward) < math.cos(MOST_ASKEW_RAD):
+                candidates = [max(candidates, key=lambda axes: np.dot(body_from_sensor(axes)[0], forward))]
         if self._config.axes in candidates:
             return None
         choices = " or ".join(f'"{axes}"' for axes in candidates)

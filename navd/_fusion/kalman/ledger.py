@@ -21,7 +21,7 @@ _STEEP_GRADE = 0.1  # an error along the road is also this much of one in height
 FRAME, DOUBT, FAULT = range(3)
 COMMON, BASE_POSITION, REFLECTIONS = range(3)
 SNAPSHOTS, IMU_MISSES, SAVED_POSE, PINNED, FALSE_SIGNALS, APART, UNVERIFIED = range(3, 10)
-HELD_STEP, TAKEN_STEP = range(10, 12)
+FIX_STEPS = 10
 _ENTRIES = (  # the cause, its kind, and the seconds in which it fades by a factor of e
     (COMMON, FRAME, math.inf),  # what all satellites share for hours, less what a base takes out
     (BASE_POSITION, FRAME, 60.0),  # it outlasts the base, until the uncorrected ranges have prevailed
@@ -33,8 +33,7 @@ _ENTRIES = (  # the cause, its kind, and the seconds in which it fades by a fact
     (PINNED, DOUBT, math.inf),  # a parked car's published position is apart from the estimate
     (APART, FAULT, math.inf),  # so is the subfilter
     (UNVERIFIED, FAULT, 5.0),  # what subfilters left behind, and large corrections
-    (HELD_STEP, FAULT, 5.0),  # the receiver's own fixes have stepped away, and may be right
-    (TAKEN_STEP, FAULT, 60.0),  # they have been followed, and may be wrong
+    (FIX_STEPS, FAULT, 5.0),  # the receiver's own fixes have stepped, and either side may be the true one
 )
 
 LEDGER = np.dtype([("metres", "f8", len(_ENTRIES))], align=True)

@@ -14,8 +14,9 @@ from navd._fusion.aiding.state import HEADING_AID, KINDS
 from navd._fusion.ins.calibration import to_calibration
 from navd._fusion.ins.screening import FROZEN, MISSING, RAILED
 from navd._fusion.integrity.spoofing import FOLLOWED, REFUSED, SUSPECTED
-from navd._fusion.kalman.covariance import copy_covariance
+from navd._fusion.kalman.covariance import copy_covariance, variance
 from navd._fusion.kalman.health import DEWEIGHTED, DROPPED, HEALTH, UNUSED, USED, VERDICTS
+from navd._fusion.kalman.states import MOUNTING_YAW
 from navd._fusion.navigator.modes import Mode
 from navd._fusion.navigator.navigator import Navigator
 from navd._fusion.settings import DEG_HR_RADPS, MG_MPS2
@@ -30,7 +31,8 @@ _SETTLING_RAD = math.radians(4.5)  # a mounting that was learned too confidently
 _NOISY = 3.0  # times the configured noise
 
 _UNTESTED = new_record(HEALTH)
-_ASKEW_DEG, _SURE_OF_ANGLE_DEG = 5.0, 1.0  # an alignment allows for less, and is slower beyond it
+_LEARNING_S = 15.0
+_ASKEW_RAD, _SURE_RAD = math.radians(10.0), math.radians(1.0)  # a lesser error costs an alignment little
 _UNITS = ("m", "m/s", "rad", "m/s", "m/s")  # of each kind's innovation
 _GAPS = {
     MISSING: "The IMU gave no samples for {:.2g} s. Check its cable, its power and the line's speed.",
@@ -112,9 +114,8 @@ def describe_health(navigator: Navigator) -> tuple[Health, ...]:
 def _aids_health(navigator: Navigator) -> dict[str, Row]:
     """A source with several kinds has the record of the worst."""
     records = dict.fromkeys((ODOMETER, *navigator.inbox.configs), _UNTESTED)
-    for aid in navigator.inbox.aids.values():
-        both = records.get(aid.source, _UNTESTED), aid.main.health
-        records[aid.source] = max(both, key=lambda health: (health.verdict, health.tested_s))
+    for aid in sorted(navigator.inbox.aids.values(), key=lambda aid: aid.main.health.verdict):
+        records[aid.source] = aid.main.health
     return records
 
 
@@ -179,7 +180,13 @@ class HealthWarnings:
             cure = "Unless a wheel was slipping, check its wiring, and that it gives metres a second."
             is_silent = aid.main.silent_s > _WHEEL_SILENCE_S
             self._warnings.condition("odometer_silent", self._no_wheels if is_silent else None)
-        if health.dropped_s > self._dropped_s.get(key, 0.0):
+        is_unproved = (
+            aid.kind == HEADING_AID and aid.main.proved_m < PROVING_M
+        )  # so its offset is being learned
+        is_due = not is_unproved or (
+            health.verdict == DROPPED and health.tested_s - health.dropped_s > _LEARNING_S
+        )
+        if is_due and health.dropped_s > self._dropped_s.get(key, 0.0):
             self._dropped_s[key] = health.dropped_s
             fault = (
                 f"{math.degrees(health.fault):+.0f}°"
@@ -191,12 +198,11 @@ class HealthWarnings:
             )
             self._warnings.condition(code, message, f"{key}")
         if health.verdict != DROPPED:
+            self._dropped_s[key] = health.dropped_s
             self._warnings.condition(code, None, f"{key}")
         if aid.kind == HEADING_AID and aid.main.proved_m > PROVING_M:
             offset_rad = heading_offset_rad(self._f.kalman, aid.main, aid.setup)
-            is_askew = abs(math.remainder(offset_rad - aid.setup.yaw_offset_rad, math.tau)) > math.radians(
-                _ASKEW_DEG
-            )
+            is_askew = abs(math.remainder(offset_rad - aid.setup.yaw_offset_rad, math.tau)) > _ASKEW_RAD
             offset_deg = math.degrees(math.remainder(offset_rad, math.tau))
             message = (
                 f'The antennas of "{aid.source}" point {offset_deg:.1f}° to the right of the '
@@ -205,7 +211,16 @@ class HealthWarnings:
             self._warnings.condition("aid_offset", message if is_askew else None, aid.source)
 
     def _review_mounting(self) -> None:
-        knocks = self._f.knocks
+        f, knocks = self._f, self._f.knocks
+        is_sure = 0.0 < variance(f.kalman, MOUNTING_YAW) < _SURE_RAD**2 and not knocks.moved_s
+        if is_sure and f.pose.vehicle_from_body[0, 0] < math.cos(_ASKEW_RAD):
+            angles = ", ".join(f"{angle_deg:.1f}" for angle_deg in learned_mounting_deg(f))
+            self._warnings.condition(
+                "imu_mounting",
+                f"The IMU sits askew. navd has learned that; set `imu.mounting_deg = [{angles}]`.",
+            )
+        else:
+            self._warnings.condition("imu_mounting", None)
         is_new, self._moved_s = knocks.moved_s > self._moved_s, knocks.moved_s
         if is_new and knocks.moved_rad > _SETTLING_RAD:
             self._warnings.event(

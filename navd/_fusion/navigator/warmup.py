@@ -5,6 +5,7 @@ import numpy as np
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS
 from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.ins.attitude import shift_reference
+from navd._fusion.ins.mounting import mount_along
 from navd._fusion.integrity.spoofing import forget_snapshots
 from navd._fusion.integrity.subfilter import rejoin_subfilter
 from navd._fusion.kalman.covariance import reset
@@ -26,6 +27,7 @@ def warm_up_navigator(rtk: bool) -> None:
     write_fix(m, 0.0, np.zeros(1, FIX)[0])
     extrapolate(m, 0.0)
     shift_reference(m.main, 1.0)
+    mount_along(m.main, (1.0, 0.0, 0.0))
     reset(m.main.kalman, POSITION, 0.0, 0.0)
     rejoin_subfilter(m)
     forget_snapshots(m.spoofing, 0.0)

@@ -61,6 +61,7 @@ class Watch:
             body_force_sum_mps=imu.body_force_sum_mps + imu.tick.force_mps,
             place=None if pose.aligned else Place(geodetic(pose), level_sigma(k, POSITION), *steps),
             is_slow=self._f.rest.grade >= SLOW,
+            forward_body=tuple(pose.vehicle_from_body[0].tolist()),
             heading=self._antennas_heading(),
         )
         self._isolation.observe(motion)

@@ -19,10 +19,9 @@ from navd._fusion.kalman.covariance import between, covariance, variance
 from navd._fusion.kalman.ledger import (
     APART,
     DOUBT,
+    FIX_STEPS,
     FRAME,
-    HELD_STEP,
     PROTECTION_SIGMAS,
-    TAKEN_STEP,
     major_sigma,
     protection_levels_m,
     total_m,
@@ -114,7 +113,7 @@ def _unseen_jolt_m(m: Row, gps_s: float) -> float:
 @kernel
 def _solution(m: Row, solution: int, gps_s: float, variance_m2: float) -> int:
     """What the latest epoch used, for as long as its accuracy lasts."""
-    apart_m = m.ledger.metres[APART] + m.ledger.metres[HELD_STEP] + m.ledger.metres[TAKEN_STEP]
+    apart_m = m.ledger.metres[APART] + m.ledger.metres[FIX_STEPS]
     variance_m2 += (apart_m / PROTECTION_SIGMAS) ** 2
     if gps_s > m.receiver.aided_until_s and variance_m2 > _WORN_OFF_SIGMA_M**2:
         return SINGLE
