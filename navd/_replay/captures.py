@@ -48,7 +48,7 @@ def replay_run(
     logs = [progress.open(reader.path, Format.CAPTURE) for reader in readers]
     epochs = engine.epochs
     for reader, log in zip(readers, logs, strict=True):
-        for port, arrival_s, data in reader:
+        for port, arrival_s, data in reader.chunks_for(engine.config):
             fixes = engine.feed(port, data, arrival_s)
             if len(fixes) or engine.epochs != epochs:
                 log.bytes_read, epochs = reader.position, engine.epochs

@@ -105,27 +105,19 @@ class Aligner:
             found = self._if_sound(fit(0.0))
         elif speed_mps:
             forwards, backwards, free = fit(1.0), fit(-1.0), fit(0.0)
-            if min(forwards.cost, backwards.cost) - free.cost > _ASKEW_COST and (
-                found := self._askew(free, now, motion)
-            ):
-                return found
+            if min(forwards.cost, backwards.cost) - free.cost > _ASKEW_COST and _is_askew(free, now, motion):
+                travel_mps = _travel_body_mps(free, now, motion)
+                is_clear = motion.velocity_sigma_mps < _MOUNTING_RAD * speed_mps
+                return (
+                    self._if_sound(replace(free, travel_body=tuple(travel_mps.tolist())))
+                    if is_clear
+                    else None
+                )
             found = self._if_sound(self._choose(forwards, backwards, speed_mps))
         if found is None and now.heading:
             either_way = fit(1.0 * self._on_wheels, now.heading), fit(-1.0 * self._on_wheels, now.heading)
             return self._if_sound(min(either_way, key=lambda each: each.cost))
         return found
-
-    def _askew(self, free: Alignment, now: Motion, motion: Motion) -> Alignment | None:
-        """By the accelerations alone, if those show that the IMU does not travel along its forward axis."""
-        travel_mps = (
-            motion.velocity_ned_mps @ free.ned_from_body @ now.frame_from_body.T @ motion.frame_from_body
-        )
-        speed_mps = math.hypot(*travel_mps)
-        is_clear = motion.velocity_sigma_mps < _MOUNTING_RAD * speed_mps and free.cost < 2 * free.pairs
-        angle_rad = math.acos(min(abs(travel_mps @ now.forward_body) / speed_mps, 1.0))
-        if is_clear and 3.0 * _GOOD_HEADING_RAD < angle_rad < MOST_ASKEW_RAD and self._if_sound(free):
-            return replace(free, travel_body=tuple(travel_mps.tolist()))
-        return None
 
     def _choose(self, forwards: Alignment, backwards: Alignment, speed_mps: float) -> Alignment | None:
         prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
@@ -193,6 +185,17 @@ class Aligner:
             pairs=len(pairs),
             is_given=heading is not None,
         )
+
+
+def _travel_body_mps(found: Alignment, now: Motion, motion: Motion) -> Floats:
+    return motion.velocity_ned_mps @ found.ned_from_body @ now.frame_from_body.T @ motion.frame_from_body
+
+
+def _is_askew(free: Alignment, now: Motion, motion: Motion) -> bool:
+    """The accelerations fit well alone, and show that the IMU does not travel along its forward axis."""
+    travel_mps = _travel_body_mps(free, now, motion)
+    angle_rad = math.acos(min(abs(travel_mps @ now.forward_body) / math.hypot(*travel_mps), 1.0))
+    return free.cost < 2 * free.pairs and 3.0 * _GOOD_HEADING_RAD < angle_rad < MOST_ASKEW_RAD
 
 
 def _sharpest(before: Motion | None, now: Motion) -> Motion:
