@@ -14,7 +14,8 @@ from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_
 from navd._fusion.rtk.differences import Differences, bias_growth, correlations
 from navd._fusion.rtk.residuals import KEY_COUNT
 
-_KINDS = 6  # an ambiguity, the four errors of `correlations`, each of which has a σ of one, and the constants
+_KINDS = 7  # ambiguities, the four errors of `correlations`, each with a σ of one, copies, and constants
+_COPY_KIND = 4
 _UNKNOWN_M = 30.0
 # The constants come last: the step that a change of base made in the position, and how long after its time
 # tags the base measures. That too has a σ of one, in units that cover a tag rounded or cut to a millisecond.
@@ -34,6 +35,7 @@ class Ambiguities:
         self.carried: Table = np.zeros(0, bool)  # these go on from the last update
         self._names = (_KINDS - 1) * KEY_COUNT + np.arange(_CONSTANTS)
         self._ionosphere = slice(0)
+        self._copied_group, self._copied_wavelength_m = np.zeros(0, np.int64), np.zeros(0)
         self._last: Differences | None = None
         self.has_true_tags = False
 
@@ -41,7 +43,8 @@ class Ambiguities:
         """Lay the states out for a new epoch. Those that it does not see are dropped."""
         count, last, each = len(phases), self._last, np.arange(len(phases))
         satellites, place = np.unique(phases.satellite, return_inverse=True)
-        blocks = phases.key, phases.key, satellites, satellites, np.zeros(1, np.int64), np.arange(_CONSTANTS)
+        copies, troposphere = np.arange(len(self._copied_group)), np.zeros(1, np.int64)
+        blocks = phases.key, phases.key, satellites, satellites, copies, troposphere, np.arange(_CONSTANTS)
         names = np.concatenate([kind * KEY_COUNT + block for kind, block in enumerate(blocks)])
         places = np.full(_KINDS * KEY_COUNT, -1)
         places[self._names] = np.arange(len(self._names))
@@ -49,8 +52,8 @@ class Ambiguities:
         if last is None:
             kept, self.held = 1.0 * (source >= 0), np.zeros(count, bool)
         else:
-            lasting = 1.0, *correlations(last.link, phases.link), 1.0
-            kept = np.repeat(lasting, [len(block) for block in blocks])
+            *own, shared = correlations(last.link, phases.link)
+            kept = np.repeat([1.0, *own, 1.0, shared, 1.0], [len(block) for block in blocks])
             kept[source < 0] = 0.0
             before = source[:count]
             kept[:count] *= (last.arc[before] == phases.arc) & (last.group[before] == phases.group)
@@ -60,7 +63,7 @@ class Ambiguities:
         self.covariance.flat[:: len(names) + 1] += 1.0 - kept**2
         if last is not None:
             dt_s = phases.link.gps_s - last.link.gps_s
-            self.covariance[:count, :count] += bias_growth(phases, dt_s)
+            self._grow_biases(phases, dt_s)
             self.covariance[TAG, TAG] += dt_s * (_TAG_WALK_S_RTS / _TAG_S) ** 2 * (not self.has_true_tags)
         self._names, self._last, self.carried = names, phases, kept[:count] > 0.0
 
@@ -71,6 +74,40 @@ class Ambiguities:
         design[each, 2 * count + len(satellites) + place] = phases.satellite_m
         design[:, -_CONSTANTS - 1], design[:, TAG] = phases.troposphere_m, -_TAG_S * phases.rate_mps
         self.restart(phases, ~self.carried)
+
+    def _grow_biases(self, phases: Differences, dt_s: float) -> None:
+        count, group, wavelength_m = len(phases), phases.group, phases.wavelength_m
+        if not len(self._copied_group):
+            self.covariance[:count, :count] += bias_growth(group, wavelength_m, phases.link.motion, dt_s)
+            return
+        states = np.append(np.arange(count), self._copies())
+        group, wavelength_m = (
+            np.append(group, self._copied_group),
+            np.append(wavelength_m, self._copied_wavelength_m),
+        )
+        self.covariance[np.ix_(states, states)] += bias_growth(group, wavelength_m, phases.link.motion, dt_s)
+
+    def keep_copies(self, kept: Table, phases: Differences, rows: Table) -> None:
+        """Keep the copies with these numbers, and add one for each of these `rows`, once they are observed.
+
+        A copy equals its ambiguity while that lasts. It outlives it, and still learns from later phases.
+        """
+        copies, states = self._copies(), np.arange(len(self.mean))
+        before, after = states[: -_CONSTANTS - 1 - len(copies)], states[-_CONSTANTS - 1 :]
+        source = np.concatenate([before, copies[kept], rows, after])
+        self.mean, self.slope = self.mean[source], self.slope[source]
+        self.covariance = self.covariance.take(source, 0).take(source, 1)
+        names = _COPY_KIND * KEY_COUNT + np.arange(len(kept) + len(rows))
+        self._names = np.concatenate([self._names[before], names, self._names[after]])
+        self._copied_group = np.append(self._copied_group[kept], phases.group[rows])
+        self._copied_wavelength_m = np.append(self._copied_wavelength_m[kept], phases.wavelength_m[rows])
+
+    def with_copies_m(self, f: Row) -> tuple[Floats, Floats]:
+        """The ambiguities and then the copies, and their covariance."""
+        return self._moments(f, np.append(np.arange(len(self.held)), self._copies()))
+
+    def _copies(self) -> Table:
+        return np.arange(-len(self._copied_group), 0) + len(self.mean) - _CONSTANTS - 1
 
     def restart(self, phases: Differences, which: Table) -> None:
         """Forget these ambiguities. Each begins at whatever its phase implies, given the antenna."""
@@ -90,6 +127,13 @@ class Ambiguities:
         rows = np.flatnonzero(which)
         self.covariance[rows, rows] += sigmas_m[rows] ** 2
         self.held = self.held & ~which
+
+    def innovations_m(self, phases: Differences, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """Given the pair's moments: each phase less its prediction, clocks and all, and their covariance."""
+        design, on_pair = self.design, self.design @ self.slope
+        on_pair[:, NOW] += phases.gradient_ned
+        spread = design @ self.covariance @ design.T + on_pair @ covariance @ on_pair.T
+        return phases.phase_m - design @ self.mean - on_pair @ mean, spread + np.diag(phases.noise_m**2)
 
     def floats_m(self, f: Row) -> tuple[Floats, Floats]:
         """The ambiguities and then the tags' error, and their covariance, given all that the filter knows."""

@@ -1,5 +1,7 @@
 """One update with double-differenced carrier phase: slips, the float solution, and the integers."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row
@@ -10,11 +12,15 @@ from navd._fusion.kalman.states import VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments, widen_position
 from navd._fusion.rtk.differences import Differences, clock_free
+from navd._fusion.rtk.innovations import Innovations, OnPhases
 from navd._fusion.rtk.misses import Outage
 from navd._fusion.rtk.resolution import FIXED_SATELLITES, Resolver, dissenters, satellites_among
 from navd._fusion.rtk.slips import screen
 from navd._fusion.rtk.trust import Trust
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT
+
+if TYPE_CHECKING:
+    from navd._fusion.rtk.known_integers import KnownIntegers
 
 _UNSEEN_SLIP_CYCLES = 0.3  # a σ, for each update in which a slip would not have shown
 _ACTIVITY_STEP, _MOST_ACTIVITY, _LEARNING_RATE, _CALMING = 1.7, 6.0, 0.02, 0.6
@@ -23,7 +29,8 @@ _MISTIMED_M = 0.3  # how far half a millisecond in the base's time tags can move
 
 
 class Carrier:
-    def __init__(self) -> None:
+    def __init__(self, known: "KnownIntegers | None") -> None:
+        self._known = known
         self.activity = 1.0  # the ionosphere's differences over the baseline, against the usual
         self._ambiguities, self._trust, self._resolver = Ambiguities(), Trust(), Resolver()
         self._health = new_record(HEALTH)  # of the position, which sound phases may contradict
@@ -41,10 +48,11 @@ class Carrier:
         watches, self._watches_step = self._watches_step, self._watches_step and not is_final
         return self._ambiguities.step_ned_m(f) if watches else None
 
-    def update(self, f: Row, phases: Differences, step_variance_m2: float) -> int:
+    def update(self, f: Row, phases: Differences, step_variance_m2: float, on_phases: OnPhases | None) -> int:
         """Returns the rung of the ladder that the phases reach."""
         ambiguities, trust = self._ambiguities, self._trust
         ambiguities.advance(phases)
+        innovations = Innovations(f, ambiguities, phases) if on_phases else None
         trusted = ambiguities.held | trust.trusted(phases)
         self.outage.advance(f, phases.link.gps_s)
         has_coasted = self.outage.is_recent
@@ -65,7 +73,12 @@ class Carrier:
         on_pair[:, NOW] = between @ phases.gradient_ned
         noise = between * phases.noise_m**2 @ between.T
         ambiguities.observe(f, between @ ambiguities.design, on_pair, between @ phases.phase_m, noise)
-        could_fit = self._resolver.resolve(f, ambiguities, phases, phases.whole & trust.trusted(phases))
+        if on_phases and innovations:
+            innovations.report(ambiguities.carried, on_phases)
+        eligible = phases.whole & trust.trusted(phases)
+        if self._known:
+            self._known.supply(f, ambiguities, phases, eligible)
+        could_fit = self._resolver.resolve(f, ambiguities, phases, eligible)
 
         agreeing = satellites_among(phases, np.flatnonzero(ambiguities.held))
         if ambiguities.has_true_tags:
@@ -77,8 +90,12 @@ class Carrier:
         # Held integers show how active the ionosphere is. Without them, the estimate returns to the usual.
         power = ambiguities.ionosphere_power(f) if agreeing else _CALMING
         self._scale_activity(power**_LEARNING_RATE)
+        is_mistimed = self._doubts_tags and ambiguities.has_true_tags
+        if self._known:
+            unbroken, is_fixed = ambiguities.carried & ~unchecked, agreeing >= FIXED_SATELLITES
+            self._known.record(f, ambiguities, phases, unbroken, is_fixed, is_disputed or is_mistimed)
         ambiguities.anchor(f)
-        if self._doubts_tags and ambiguities.has_true_tags:
+        if is_mistimed:
             return self._start_again(f, _MISTIMED_M)
         if strike(self._health, is_disputed):
             self._scale_activity(_ACTIVITY_STEP)  # it may be at fault, or the position may

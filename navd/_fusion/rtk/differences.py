@@ -175,10 +175,10 @@ def clock_free(chosen: Table) -> Floats:
     return second_differences(np.zeros(len(chosen), bool), np.flatnonzero(chosen))
 
 
-def bias_growth(phases: Differences, dt_s: float) -> Floats:
+def bias_growth(group: Table, wavelength_m: Floats, motion: float, dt_s: float) -> Floats:
     """The covariance of what the groups' ambiguities gain against each other, and none gains within one."""
-    wind_up_m = _WIND_UP_CYCLES_RTS * phases.link.motion * phases.wavelength_m
-    growth: Floats = dt_s * (np.outer(wind_up_m, wind_up_m) + _GROUP_DELAY_M_RTS**2 * same(phases.group))
+    wind_up_m = _WIND_UP_CYCLES_RTS * motion * wavelength_m
+    growth: Floats = dt_s * (np.outer(wind_up_m, wind_up_m) + _GROUP_DELAY_M_RTS**2 * same(group))
     return growth
 
 

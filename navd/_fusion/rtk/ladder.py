@@ -1,6 +1,7 @@
 """When the base's measurements are used, and which rung they reach: single, differential, float or fixed."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import Base, BaseEpoch
 from navd._fusion.rtk.carrier import Carrier
 from navd._fusion.rtk.differences import Link, difference
+from navd._fusion.rtk.innovations import OnPhases
 from navd._fusion.rtk.link_warnings import LinkWarnings
 from navd._fusion.rtk.misses import Prediction
 from navd._fusion.rtk.ranges import RangeCorrections, loosen_code_biases
@@ -38,6 +40,9 @@ from navd._fusion.settings import CORRECTION_LIFE_S, common_error_m
 from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, SINGLE
 from navd._model.warnings import Warnings
 from navd._satellites.ephemerides import Ephemerides
+
+if TYPE_CHECKING:
+    from navd._fusion.rtk.known_integers import KnownIntegers
 
 # Phases are differenced with each base epoch, or about as often. In between, TDCP carries the position.
 _SOONEST_PHASE_S, _LATEST_PHASE_S = 0.45, 1.45
@@ -59,11 +64,14 @@ class Ladder:
         ephemerides: Ephemerides,
         warnings: Warnings,
         use_phase: bool,
+        known: "KnownIntegers | None" = None,
     ) -> None:
+        self.on_phases: OnPhases | None = None  # is told of each update's innovations
+        self._known = known
         self.base = Base(ephemerides, warnings)
         self._f, self._receiver, self._rung, self._ledger = f, receiver, rung, ledger
         self._warnings, self._link_warnings, self._use_phase = warnings, LinkWarnings(warnings), use_phase
-        self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(), Arcs()
+        self._ranges, self._carrier, self._arcs = RangeCorrections(), Carrier(known), Arcs()
         self._prediction: Prediction | None = None
         self._generation = self._frame = 0  # of the bases whose corrections we hold, and whose frame
         self._baseline_m, self._is_fresh = 0.0, False
@@ -142,7 +150,7 @@ class Ladder:
 
     def _forget_phases(self) -> None:
         if self._phased_gps_s > 0.0:
-            self._carrier, self._phase_rung, self._phased_gps_s = Carrier(), SINGLE, -math.inf
+            self._carrier, self._phase_rung, self._phased_gps_s = Carrier(self._known), SINGLE, -math.inf
 
     def _on_base_epoch(self, gps_s: float, lines_of_sight: Table) -> None:
         f, base = self._f, self.base
@@ -183,8 +191,8 @@ class Ladder:
             return SINGLE
         learn_lever_arm(f, self._warnings)
         try:
-            return self._carrier.update(self._f, phases, self._step_variance_m2)
+            return self._carrier.update(self._f, phases, self._step_variance_m2, self.on_phases)
         except np.linalg.LinAlgError:  # rounding, after absurd phases or a position that is all but unknown
             move_anchor(self._f)
-            self._carrier = Carrier()
+            self._carrier = Carrier(self._known)
             return SINGLE

@@ -11,9 +11,9 @@ from navd._fusion.rtk.rivals import has_half_cycle_rival, rival_distance, search
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
-_LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
-_LEAST_RATIO, _RATIO_INTEGERS, _LEAST_MARGIN = 2.5, 20.0, 14.0
-_MISFIT_SIGMAS, _NEWCOMER_M = 3.0, 0.01
+_LEAST_SUCCESS_RATE, SURE_SUCCESS_RATE = 0.5, 0.9999
+_LEAST_RATIO, _RATIO_INTEGERS, LEAST_MARGIN = 2.5, 20.0, 14.0
+MISFIT_SIGMAS, NEWCOMER_M = 3.0, 0.01
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
 _HELD_CYCLES = 0.001
 FIXED_SATELLITES = 4
@@ -32,12 +32,12 @@ class Resolver:
         if not len(loose):
             return True
         floats_m, spread = ambiguities.floats_m(f)
-        if joining := _is_enough(phases, held):
-            spread[:-1, :-1] += _allowance(phases, ambiguities.held)
+        if joining := is_enough(phases, held):
+            spread[:-1, :-1] += newcomer_allowance(phases, ambiguities.held)
         is_placed = joining or satellites_among(phases, held) >= FIXED_SATELLITES
         self._is_suspect &= not is_placed
         loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
-        could_fit, margin = True, _LEAST_MARGIN
+        could_fit, margin = True, LEAST_MARGIN
         for attempt in range(_MOST_TRIES):
             chosen = np.concatenate([held, loose])
             between = second_differences(phases.group, chosen)
@@ -45,23 +45,23 @@ class Resolver:
             if not len(between):
                 break
             to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
-            least_rate = _LEAST_SUCCESS_RATE if _is_enough(phases, chosen) else _SURE_SUCCESS_RATE
+            least_rate = _LEAST_SUCCESS_RATE if is_enough(phases, chosen) else SURE_SUCCESS_RATE
             found = _search(to_cycles, floats_m, spread, least_rate, joining or ambiguities.has_true_tags)
-            if found and not _fits(found):
+            if found and not fits(found.nearest, len(found.integers)):
                 could_fit &= attempt == 0  # one bad phase is no evidence against the rest
                 self._is_suspect = not is_placed
                 if (worst := _worst(to_cycles[:, loose], found)) is not None:
                     # Some subset always fits, so one that was chosen for its fit must prove more.
                     names = phases.key if joining else phases.satellite  # its other bands took the same path
                     loose = loose[names[loose] != names[loose[worst]]]
-                    margin += _LEAST_MARGIN * (not joining)
+                    margin += LEAST_MARGIN * (not joining)
                     continue
             elif (
                 found
                 and _is_distinct(found, margin, joining)
-                and not (self._is_suspect and has_half_cycle_rival(found, between, _LEAST_MARGIN))
+                and not (self._is_suspect and has_half_cycle_rival(found, between, LEAST_MARGIN))
             ):
-                _hold(f, ambiguities, to_cycles, found.integers)
+                hold(f, ambiguities, to_cycles, found.integers)
                 self._is_suspect &= satellites_among(phases, chosen) < FIXED_SATELLITES
                 return True
             loose = loose[: int(_KEPT_SHARE * len(loose))]
@@ -91,13 +91,13 @@ def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Ta
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
     misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
-    variance_m2 = (between @ (spread + _allowance(phases, ambiguities.held)) * between).sum(axis=1)
-    return len(set(phases.satellite[signal][misfit_m**2 > _MISFIT_SIGMAS**2 * variance_m2].tolist()))
+    variance_m2 = (between @ (spread + newcomer_allowance(phases, ambiguities.held)) * between).sum(axis=1)
+    return len(set(phases.satellite[signal][misfit_m**2 > MISFIT_SIGMAS**2 * variance_m2].tolist()))
 
 
-def _allowance(phases: Differences, held: Table) -> Floats:
+def newcomer_allowance(phases: Differences, held: Table) -> Floats:
     """A covariance for what a newcomer's errors have yet to average out. Real ones have long tails."""
-    covariance = np.diag(phases.multipath_m**2) + _NEWCOMER_M**2 * same(phases.satellite)
+    covariance = np.diag(phases.multipath_m**2) + NEWCOMER_M**2 * same(phases.satellite)
     allowance: Floats = covariance * np.outer(~held, ~held)
     return allowance
 
@@ -107,15 +107,15 @@ def satellites_among(phases: Differences, rows: Table) -> int:
     return len(set(phases.satellite[rows][same(phases.group[rows]).sum(axis=1) > 1].tolist()))
 
 
-def _is_enough(phases: Differences, rows: Table) -> bool:
+def is_enough(phases: Differences, rows: Table) -> bool:
     """Whether integers for these would give a position, and check it."""
     integers = len(rows) - len(set(phases.group[rows].tolist()))
     return integers >= _FEWEST_INTEGERS and satellites_among(phases, rows) >= _FEWEST_SATELLITES
 
 
-def _fits(found: Candidates) -> bool:
+def fits(distance: float, integers: int) -> bool:
     """A χ² test of the residuals after fixing. The right integers fail it about once in twenty."""
-    return found.nearest < 1.5 * len(found.integers) + 4.0
+    return distance < 1.5 * integers + 4.0
 
 
 def _is_distinct(found: Candidates, least_margin: float, joining: bool) -> bool:
@@ -137,10 +137,10 @@ def _worst(columns: Floats, found: Candidates) -> int | None:
     misfits = found.lattice.floats - found.integers
     weighted = np.linalg.solve(found.lattice.covariance, columns)
     tests = (misfits @ weighted) ** 2 / ((columns * weighted).sum(axis=0) + 1e-9)
-    return int(tests.argmax()) if tests.max() > _MISFIT_SIGMAS**2 else None
+    return int(tests.argmax()) if tests.max() > MISFIT_SIGMAS**2 else None
 
 
-def _hold(f: Row, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) -> None:
+def hold(f: Row, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) -> None:
     count, phases = to_cycles.shape
     design = np.zeros((count, len(ambiguities.mean)))
     design[:, :phases] = to_cycles

@@ -52,13 +52,8 @@ def screen(
     The filter has already used these phases' changes, so it is believed no more than it was before that. If
     it `has_coasted`, nothing has checked the IMU lately, and it is sooner blamed than a satellite.
     """
-    mean, covariance = pair_moments(f)
-    design, carried = ambiguities.design, ambiguities.carried
-    on_pair = design @ ambiguities.slope
-    on_pair[:, NOW] += phases.gradient_ned
-    innovations_m = phases.phase_m - design @ ambiguities.mean - on_pair @ mean
-    spread = design @ ambiguities.covariance @ design.T + on_pair @ covariance @ on_pair.T
-    spread += np.diag(phases.noise_m**2)
+    (mean, covariance), carried = pair_moments(f), ambiguities.carried
+    innovations_m, spread = ambiguities.innovations_m(phases, mean, covariance)
 
     core, slack_m2 = carried & trusted, step_variance_m2 + _LEAST_SLACK_M**2
     best = _explain(phases, innovations_m, spread, slack_m2, core, core)
