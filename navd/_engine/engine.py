@@ -23,8 +23,8 @@ from navd._engine.time_checks import TimeChecks
 from navd._engine.timeline import Timeline
 from navd._fusion.navigator.modes import Mode
 from navd._fusion.navigator.navigator import Navigator
+from navd._fusion.navigator.notices import HealthWarnings
 from navd._fusion.navigator.report import (
-    HealthWarnings,
     describe_calibration,
     describe_covariance,
     describe_health,

@@ -26,7 +26,7 @@ from navd._fusion.navigator.epoch import AnyEpoch, OwnFix
 from navd._fusion.navigator.memory import Checkpoint
 from navd._fusion.navigator.modes import Cause
 from navd._fusion.navigator.navigator import LONGEST_BRIDGE_S, Navigator
-from navd._fusion.navigator.report import describe_gap
+from navd._fusion.navigator.notices import describe_gap
 from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join

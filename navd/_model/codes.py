@@ -213,13 +213,13 @@ _AIDING = Section(
         ),
         Entry(
             "aid_offset",
-            "A heading or odometry points far from its `yaw_offset_deg`. navd has learned the angle",
+            "A heading's antennas point far from its `yaw_offset_deg`. navd has learned the angle",
             "Set that key as the message says",
         ),
         Entry(
             "aid_unused",
-            "The filter has no room for so many sources and kinds, or the measurements come over 2.5 s late",
-            "Leave some out with `kinds`, or send them sooner",
+            "Its measurements come over 2.5 s late or miss the drive, or the filter has no room for them",
+            "Send them sooner, check a file's time scale, or leave some out with `kinds`",
         ),
     ),
 )
@@ -493,6 +493,10 @@ _DIAGNOSIS = Section(
         Entry("accel_unit", "Acceleration is in g, is given as increments, or lacks gravity"),
         Entry("gyro_unit gyro_sign", "The gyros are in degrees, or have the wrong sign"),
         Entry("axes time_offset", "The IMU's axes or its times are not as configured"),
+        Entry("mounting", "The IMU is turned from `imu.mounting_deg`"),
+        Entry("aid_silent no_measurements", "An aiding source or a file gives no usable measurement"),
+        Entry("aid_scale", "A speed is in the wrong unit"),
+        Entry("aid_fusion", "The filter dropped an aiding source for most of the time"),
         Entry("motion_mismatch", "The IMU's data is not from this drive"),
         Entry("left_out", "Part of a file was left out"),
     ),

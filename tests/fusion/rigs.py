@@ -6,7 +6,21 @@ from msgspec.structs import replace
 
 from navd._bench.simulator import config_for, records
 from navd._bench.trial import BURST_S
+from navd._evaluation.accuracy import gps_seconds
 from navd_drivers._records import Epoch, ImuSamples
+
+MEMS = {
+    "rate_hz": 50,
+    "gyro_noise_deg_rthr": 0.5,
+    "accel_noise_mps_rthr": 0.1,
+    "gyro_bias_deg_hr": 200,
+    "accel_bias_mg": 10,
+}
+
+
+def seconds_of(trial):
+    """Of each fix, from the drive's start."""
+    return gps_seconds(trial.fixes) - trial.scenario.start_gps_s
 
 
 def configured(scenario, **sections):

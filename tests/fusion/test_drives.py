@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from benchmarks.accuracy.aided import measure_aided
 from benchmarks.accuracy.drives import CASES, measure, run
 from navd._evaluation.accuracy import errors, summarise
 from tests.support import run_navd
@@ -71,3 +72,14 @@ def test_a_real_odometer_that_lags_shortens_the_error_in_tunnels():
     without, wheels = (measure(CASES["Tokyo, tunnels"], odometer=odometer) for odometer in (False, True))
     assert wheels.h_max < without.h_max
     assert wheels.within_hpl == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "rms_m", "worst_m"),
+    [("Etchujima", 0.3, 3), ("The same, with wheel speed", 1.2, 3), ("Boulder, 30 s outages", 2, 15)],
+)
+def test_a_receivers_own_fixes(shared, name, rms_m, worst_m):
+    """Etchujima's yaw gyro warms up faster than its figures allow, and its first outage shows that."""
+    score = measure_aided(name)
+    assert score.h_rms < rms_m
+    assert score.h_max < worst_m

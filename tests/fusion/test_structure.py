@@ -83,7 +83,7 @@ def helpers():
         ("_fusion/gnss/x.py", "def g(k: Row): clear(k.covariance[3])"),
         ("_fusion/gnss/x.py", "def g(k: Row): _h(k.value)\ndef _h(x): put(x, 0, (1, 2, 3))"),
         ("_fusion/gnss/x.py", "def g(f: Row): _h(f.pose)\ndef _h(x): x.aligned = True"),
-        ("_fusion/gnss/x.py", "def g(f: Row): return f.odometer.wheel_mps"),
+        ("_fusion/gnss/x.py", "def g(f: Row): return f.trail.age_s"),
         ("_fusion/ins/x.py", "def g(f: Row): f.rest.still = True"),
         ("_fusion/aiding/nhc.py", "def g(f: Row): f.nhc.health.failing_s = 0"),
         (

@@ -12,7 +12,7 @@ from navd._frames.vectors import add, cross, dot, load, norm, scale, turn, unit
 from navd._fusion.aiding.nhc import wheel_variance
 from navd._fusion.aiding.readings import look_at_reading, repeats, see_delay
 from navd._fusion.aiding.speed import WHEEL, reckon, vouch_for_motion
-from navd._fusion.aiding.trail import direction_then
+from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.ins.noise import GYRO, noise_density
@@ -56,6 +56,7 @@ def _observe_step(f: Row, aid: Row, setup: Row) -> float:
             h = f.rows.h[new_row(f.rows, residual_mps, variance)]
             put(h, VELOCITY, along)
             see_vehicle_turn(f, h, moment_mps)
+            see_felt(f, h, along, -1.0)
             see_delay(f, aid, setup, h, dot(along, change_mps2) + dot(trail.rate_ned_radps, moment_mps))
             h[aid.first + _SCALE], h[aid.first + _AHEAD] = speed_mps, dot(along, swing_radps)
             h[aid.first + _YAW] = dot(moment_mps, direction_then(f, (0.0, 0.0, 1.0)))

@@ -25,7 +25,7 @@ from navd._fusion.kalman.covariance import inflate, project, reset
 from navd._fusion.kalman.gate import impose
 from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, HEALTH, erase, judge, judge_ratio, standing_error
 from navd._fusion.kalman.ledger import FIX_STEPS, SNAPSHOTS, UNVERIFIED, post, restate
-from navd._fusion.kalman.states import POSITION, clear, triple
+from navd._fusion.kalman.states import POSITION, VELOCITY, clear, triple
 
 _LEAST_STEP_M = 0.25  # a wrong integer moves a fix further; less is the filter's own error
 _OWN_SIGMAS = 2.0 * GATE_SIGMAS  # and so is a step within this many of the filter's σ
@@ -153,7 +153,11 @@ def fuse_own_fix(f: Row, inbox: Row, first: int, steps: Row, ledger: Row) -> boo
     _take_position(f, position, inbox.setups[first], steps, ledger)
 
     level_mps = math.hypot(objection_mps[0], objection_mps[1])
-    judge_ratio(steps.health, f.pose.time_s, level_mps, level_mps / _LEAST_DRIFT_MPS, _PATIENCE_S, True)
+    if f.pose.aligned:
+        judge_ratio(steps.health, f.pose.time_s, level_mps, level_mps / _LEAST_DRIFT_MPS, _PATIENCE_S, True)
+    else:  # only earlier fixes vouched for the velocity
+        for axis in range(2):
+            inflate(k, VELOCITY + axis, objection_mps[axis] ** 2)
     if level_mps:
         object_to_rest(f, 2.0)
         doubt_velocity(f, 2.0)

@@ -10,6 +10,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, load, norm, unit
 from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
+from navd._fusion.aiding.trail import see_felt
 from navd._fusion.ins.antenna import see_antenna
 from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.kalman.covariance import decay, reset
@@ -69,6 +70,7 @@ def weigh_position(f: Row, aid: Row, setup: Row, step_ned_m: Triple) -> bool:
             see_antenna(f, h, unit(axis))
         else:
             see_vehicle_turn(f, h, cross(trail.arm_ned_m, unit(axis)))
+        see_felt(f, h, unit(axis), 0.5 * trail.age_s)
         see_delay(f, aid, setup, h, trail.velocity_ned_mps[axis])
         h[POSITION + axis], h[VELOCITY + axis], h[aid.first + axis] = 1.0, -trail.age_s, 1.0
     weigh(f.kalman, rows)

@@ -25,7 +25,8 @@ _PRIORS = np.array(
         (ODOMETER_SCALE_SIGMA, math.radians(2.0), math.radians(2.0), 1.0, math.radians(0.1), 0.2),
     ]
 )
-_UNPROVED = (1.0, 9.0, 9.0, 1.0, 1.0)  # its noise ratio, until that has been measured
+_UNPROVED = (4.0, 9.0, 9.0, 1.0, 1.0)  # its noise ratio, until that has been measured
+_MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # of a Gaussian's size. Squares would let a few outliers decide
 _MEASURING_S, _FIRST_MEASURING_S = 20.0, 4.0
 
 
@@ -59,7 +60,7 @@ def begin_states(f: Row, aid: Row, setup: Row) -> None:
             count += 1
         aid.first = aid.first or reserve(f.kalman, count)
         aid.delay, aid.is_begun, aid.error_sigma_m = aid.first + count - 1, True, 0.0
-        aid.noise_ratio, aid.measured_s = _UNPROVED[setup.kind], 0.0
+        aid.noise_ratio = aid.noise_ratio or _UNPROVED[setup.kind]
         for state in range(count):
             reset(f.kalman, aid.first + state, 0.0, sigmas[state])
 
@@ -93,13 +94,14 @@ def measure_scatter(f: Row, aid: Row) -> None:
     A fault repeats its misfit and noise does not, so beyond the gate only a change counts. A standstill
     flatters a receiver, and cannot lower the ratio.
     """
-    rows, dt_s, score = f.rows, min(aid.interval_s, 1.0), 0.0
+    rows, dt_s, score, share = f.rows, min(aid.interval_s, 1.0), 0.0, 0.0
     for row in range(rows.count):
         sigmas = abs(rows.misfit[row]) / rows.sigma[row]
         if sigmas > GATE_SIGMAS:
             sigmas = min(abs(rows.misfit[row] - aid.last_misfit[row]) / rows.sigma[row], GATE_SIGMAS)
-        score += (sigmas**2 - 1.0) * min(rows.variance[row] / rows.sigma[row] ** 2, 1.0) / rows.count
+        share = min(rows.variance[row] / rows.sigma[row] ** 2, 1.0)  # else the misfit is the filter's own
+        score += 2.0 * (sigmas / _MEAN_SIGMAS - 1.0) * share / rows.count
         aid.last_misfit[row] = rows.misfit[row]
     if score > 0.0 or not f.rest.still:
-        aid.measured_s = min(max(aid.measured_s + dt_s, _FIRST_MEASURING_S), _MEASURING_S)
-        aid.noise_ratio = max(aid.noise_ratio * (1.0 + score * dt_s / aid.measured_s), 1.0)
+        aid.measured_s = min(max(aid.measured_s + share**2 * dt_s, _FIRST_MEASURING_S), _MEASURING_S)
+        aid.noise_ratio = max(aid.noise_ratio * math.exp(score * dt_s / aid.measured_s), 1.0)

@@ -7,10 +7,9 @@ from _navd_kernels.tables import Row
 from navd._frames.vectors import cross, dot, load
 from navd._fusion.aiding.nhc import wheel_variance
 from navd._fusion.aiding.readings import look_at_reading, see_delay
-from navd._fusion.aiding.trail import direction_then
+from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.calibration import ODOMETER_SCALE_SIGMA
 from navd._fusion.ins.crawl import vouch_for_speed
-from navd._fusion.ins.pose import velocity_ned_mps
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.gate import fuse, judge_rows, new_row, weigh
@@ -67,7 +66,8 @@ def _observe(f: Row, aid: Row, setup: Row) -> float:
     variance = wheel_variance(WHEEL, speed_mps, acceleration_mps2) + aid.reading.sigma[0] ** 2
     h = f.rows.h[new_row(f.rows, measured_mps - (1.0 + f.kalman.value[aid.first]) * speed_mps, variance)]
     put(h, VELOCITY, forward)
-    put(h, ATTITUDE, cross(forward, velocity_ned_mps(f)))
+    put(h, ATTITUDE, cross(forward, velocity_mps))
+    see_felt(f, h, forward, -1.0)
     see_delay(f, aid, setup, h, acceleration_mps2)
     h[aid.first] = speed_mps
     return speed_mps

@@ -52,6 +52,7 @@ AID = np.dtype(
         ("reading", READING),
         ("interval_s", "f8"),  # between that and the one before
         ("silent_s", "f8"),  # time in motion since then
+        ("late_s", "f8"),  # when a reading last came too late for the trail
         ("noise_ratio", "f8"),  # the variance that its readings have shown, against what they state
         ("measured_s", "f8"),
         ("last_misfit", "f8", 3),

@@ -4,8 +4,9 @@ import math
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._frames.vectors import load, norm
+from navd._frames.vectors import load, norm, unit
 from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
+from navd._fusion.aiding.trail import see_felt
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.gate import fuse, new_row, weigh
 from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS
@@ -26,6 +27,7 @@ def aid_velocity(f: Row, aid: Row, setup: Row) -> None:
             variance = aid.noise_ratio * reading.sigma[axis] ** 2 + lag_mps**2
             h = rows.h[new_row(rows, reading.value[axis] - trail.velocity_ned_mps[axis], variance)]
             h[VELOCITY + axis] = 1.0
+            see_felt(f, h, unit(axis), -1.0)
             see_delay(f, aid, setup, h, trail.acceleration_ned_mps2[axis])
     weigh(f.kalman, rows)
     measure_scatter(f, aid)
