@@ -1,4 +1,4 @@
-"""What the commands that replay a drive share: its inputs and the progress bar."""
+"""What the commands that replay a drive share: its inputs, the part that is wanted, and the progress bar."""
 
 import functools
 import os
@@ -60,7 +60,11 @@ def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], 
         ),
         aid_option,
     )
-    return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(inputs), command)
+    return _together(*inputs)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(options), command)
 
 
 def only_one(_context: click.Context, _option: click.Parameter, paths: tuple[Path, ...]) -> Path | None:
@@ -75,6 +79,18 @@ drive_options = _inputs(
 )
 drive_options_with_imu_pieces = _inputs(
     click.option("--imu", type=INPUT_FILE, multiple=True, help=f"{_IMU_HELP} May be repeated.")
+)
+selection_options = _together(
+    click.option(
+        "--start", metavar="TIME", help="Give no rows before this GPS second of week, or date and time."
+    ),
+    click.option("--end", metavar="TIME", help="Give no rows after this time."),
+    click.option(
+        "--exclude",
+        metavar="SATELLITES",
+        multiple=True,
+        help="Leave out satellites, or whole systems, as in G05,R. May be repeated.",
+    ),
 )
 
 

@@ -1,17 +1,30 @@
 """navd replay"""
 
+import os
 import signal
 import time
 from pathlib import Path
-from typing import get_args
+from typing import Literal, get_args
 
 import click
 
-from navd._cli._drive_options import drive_options_with_imu_pieces, progress_bar, require_one_kind
+from navd._cli._drive_options import (
+    INPUT_FILE,
+    drive_options_with_imu_pieces,
+    progress_bar,
+    require_one_kind,
+    selection_options,
+)
 from navd._cli._imu_options import imu_options
 from navd._model.config import Mode
 from navd._model.messages import Notice
 from navd_drivers._devices.imu_text.format import ImuFormat
+
+
+def _file_or_events(context: click.Context, option: click.Parameter, value: str | None) -> Path | str | None:
+    return (
+        value if value in (None, "events") else Path(os.fsdecode(INPUT_FILE.convert(value, option, context)))
+    )
 
 
 @click.command()
@@ -21,12 +34,24 @@ from navd_drivers._devices.imu_text.format import ImuFormat
     type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
     multiple=True,
     required=True,
-    help="CSV, unless it ends in .gpx, .kml or .pos; - is standard output. May be repeated.",
+    help="CSV, unless it ends in .gpx, .kml, .pos, .sbet or .tum; - is standard output. May be repeated.",
 )
+@click.option("--force", is_flag=True, help="Replace an SBET or TUM file that exists.")
 @click.option(
     "--filter", "mode", type=click.Choice(get_args(Mode), case_sensitive=False), help="Overrides filter.mode."
 )
 @click.option("--rate", "rate_hz", type=float, metavar="HZ", help="Overrides output.rate_hz.")
+@click.option(
+    "--at",
+    metavar="FILE|events",
+    callback=_file_or_events,
+    help="Give rows only at the times in this CSV, or at the recording's own event marks.",
+)
+@selection_options
+@click.option("--crs", metavar="EPSG:CODE", help="Add easting_m and northing_m in this projection.")
+@click.option(
+    "--geoid", metavar="GRID", type=click.Path(path_type=Path), help="Give height_msl_m by this .gtx or .tif."
+)
 @click.option(
     "--state",
     "state_directory",
@@ -42,8 +67,15 @@ def command(
     base: tuple[Path, ...],
     aids: dict[str, list[Path]],
     out: tuple[Path, ...],
+    force: bool,
     mode: Mode | None,
     rate_hz: float | None,
+    at: Path | Literal["events"] | None,
+    start: str | None,
+    end: str | None,
+    exclude: tuple[str, ...],
+    crs: str | None,
+    geoid: Path | None,
     state_directory: Path | None,
     imu_format: ImuFormat,
 ) -> None:
@@ -61,19 +93,25 @@ def command(
 
     from navd._library.saved_state import engine_with_state
     from navd._replay.drive import Drive
+    from navd._replay.job import Job, Request
     from navd._replay.outputs import refuse_overwriting
-    from navd._replay.write import write_fixes
+    from navd._replay.selection import Stretch, to_satellites
+    from navd._replay.write import format_for, write_rows
 
+    stretch = Stretch.between(start, end)
+    request = Request(mode=mode, rate_hz=rate_hz, at=at, stretch=stretch, crs=crs, geoid=geoid)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     started_s = time.monotonic()
     with progress_bar() as show_progress:
-        drive = Drive(captures, gnss, imu, base, imu_format, config, aids)
-        refuse_overwriting(out, [config_path, *drive.paths])
-        config = drive.config(mode, rate_hz)
-        with engine_with_state(config, drive.memory, state_directory, _warn, _announce_state) as engine:
-            tables, progress = drive.replay(engine)
-            summary = write_fixes(engine, tables, progress, out, show_progress)
-    status = engine.status()
+        drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
+        job = Job(drive, request)
+        refuse_overwriting(out, [config_path, *job.paths], force)
+        formats = {path: format_for(path, job) for path in out}
+        if any(form.needs_full_detail for form in formats.values()):
+            job.need_full_detail()
+        with engine_with_state(job.config, drive.memory, state_directory, _warn, _announce_state) as engine:
+            write_rows(job, job.rows(engine, show_progress), formats)
+    summary, status = job.summary, engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):
         click.echo(line, err=True)
     for warning in summary.warnings(status):

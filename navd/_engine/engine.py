@@ -31,6 +31,7 @@ from navd._fusion.navigator.report import (
 )
 from navd._fusion.navigator.saved_pose import is_at_rest, take_pose
 from navd._fusion.navigator.screen import Screen
+from navd._fusion.navigator.step import stamp_offset_s
 from navd._fusion.settings import Techniques
 from navd._model.config import Config
 from navd._model.fixes import NO_FIXES, STATUSES, join
@@ -49,6 +50,7 @@ from navd_drivers._records import (
     Broadcast,
     ClockTelemetry,
     Epoch,
+    Event,
     GlonassEphemeris,
     ImuHealth,
     ImuRestart,
@@ -66,6 +68,8 @@ from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, System
 
 _ImuClockRecord = ImuTime | Pulse | ImuRestart
 _TIMING_S = 0.03
+_WELL_SET_S = 0.005  # the σ of an IMU's clock that has the time of day from its own receiver
+_LONGEST_DELAY_S = 0.1  # of its sensors' filters
 _BLANK = Memory()
 _ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generation=-1)
 
@@ -109,6 +113,7 @@ class Engine:
         systems = [System[name.upper()] for name in config.gnss.systems]
         chosen = np.isin(np.arange(SATELLITE_COUNT) // PRN_SPAN, systems)
         self._chosen = None if chosen.all() else chosen
+        self.on_edge: Callable[[Event | Pulse], None] | None = None
         self.ephemerides = Ephemerides()
         leap = None if memory.leap_seconds is None else LeapSeconds(memory.leap_seconds)
         self.ephemerides.restore(filter(None, (*memory.kepler, *memory.glonass, memory.ionosphere, leap)))
@@ -129,6 +134,11 @@ class Engine:
     def advise_for_imu(self, driver: ImuDriver) -> None:
         """Whose cures the warnings give. A loose file need not be from the configured IMU."""
         self._health = HealthWarnings(self._navigator, self._warnings, driver.no_wheel_speed_cure)
+
+    def leave_out(self, satellites: Iterable[int]) -> None:
+        """From the next epoch on, as if the receiver had not tracked them."""
+        kept = ~np.isin(np.arange(SATELLITE_COUNT), list(satellites))
+        self._chosen = kept if self._chosen is None else kept & self._chosen
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None = None) -> Table:
         line = self._lines[port]
@@ -185,6 +195,8 @@ class Engine:
                 fixes.append(self._on_fix(record, arrival_s))
             elif isinstance(record, _ImuClockRecord):
                 self._imu_clock.observe(record)
+                if self.on_edge and isinstance(record, Pulse):
+                    self.on_edge(record)
             elif isinstance(record, TunnelledBytes):
                 if self.config.gnss.port == "imu":
                     fixes.append(self.feed(Port.GNSS, record.data, arrival_s))
@@ -196,6 +208,8 @@ class Engine:
                 self._control.setup.answer_seen(self._now_s, record)
             elif isinstance(record, Broadcast):
                 self.ephemerides.add(record)
+            elif self.on_edge and isinstance(record, Event):
+                self.on_edge(record)
         table = fixes[0] if len(fixes) == 1 else join(fixes)
         if len(table):
             self._fixes, self._fixes_s = table, self._now_s
@@ -292,6 +306,18 @@ class Engine:
     def to_gps_s(self, device_s: float) -> float | None:
         mapping = self._imu_clock.mapping
         return None if mapping is None else mapping.to_gps_s(device_s) + self.config.imu.time_offset_s
+
+    def date_pulse(self, pulse: Pulse) -> tuple[float | None, float]:
+        """The GPS time of an edge that has just come, and the σ of the clock that stamped it.
+
+        Of a clock that is well set, the samples' offset is the sensors' delay, which an edge does not share.
+        Of any other it is mostly the clock's own error.
+        """
+        if (mapping := self._imu_clock.mapping) is None:
+            return None, math.inf
+        offset_s = self.config.imu.time_offset_s + stamp_offset_s(self._navigator.memory)
+        is_delay = mapping.sigma_s < _WELL_SET_S and abs(offset_s) < _LONGEST_DELAY_S
+        return mapping.to_gps_s(pulse.device_s) + (0.0 if is_delay else offset_s), mapping.sigma_s
 
     @property
     def latest_fixes(self) -> Table:

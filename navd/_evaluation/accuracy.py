@@ -8,18 +8,20 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Table
 from navd._frames.earth import radii_m
+from navd._model.fixes import FIXED
 from navd_drivers._records.gpstime import WEEK_S
 
 SETTLE_S = 10.0
 REACH_S = 0.15  # a true position counts as covered if there is a fix this near on each side
 SAME_S = 0.02  # or, among fixes further apart than that, one this near: a receiver's clock may be some ms out
+WRONG_FIX_M = 0.3
 
 ERROR = np.dtype(
     [
         (name, "f8")
         for name in (
             *("gps_s", "north_m", "east_m", "up_m", "horizontal_m", "yaw_deg"),  # the fix minus the truth
-            *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "vpl_m", "satellites"),  # what the fix said
+            *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "vpl_m", "satellites", "solution"),  # as it said
         )
     ]
 )
@@ -69,14 +71,14 @@ def errors(fixes: Table, truth: Table, sparse: bool | None = None) -> Table:
     since_s, until_s = truth_gps_s - fix_gps_s[later - 1], fix_gps_s[later] - truth_gps_s
     share = np.clip(since_s / (since_s + until_s), 0.0, 1.0)
     before, after = fixes[later - 1], fixes[later]
-    covered, said = np.maximum(abs(since_s), abs(until_s)) <= REACH_S, after
+    covered = np.maximum(abs(since_s), abs(until_s)) <= REACH_S
+    said = fixes[later - (since_s < until_s)]
     if 2 * long_intervals(fixes) >= len(fixes) if sparse is None else sparse:
         covered |= np.minimum(abs(since_s), abs(until_s)) <= SAME_S
-        said = fixes[later - (since_s < until_s)]
 
     def difference(name: str, period: float = 0.0) -> Floats:
-        early, late = (_wrapped(side[name] - truth[name], period) for side in (before, after))
-        return np.asarray(early + share * _wrapped(late - early, period))
+        early, late = (wrapped(side[name] - truth[name], period) for side in (before, after))
+        return np.asarray(early + share * wrapped(late - early, period))
 
     lat_rad = np.radians(truth["lat_deg"])
     along_m, across_m = np.array([radii_m(sin) for sin in np.sin(lat_rad).tolist()]).reshape(-1, 2).T
@@ -84,10 +86,10 @@ def errors(fixes: Table, truth: Table, sparse: bool | None = None) -> Table:
     rows["east_m"] = np.radians(difference("lon_deg", 360.0)) * across_m * np.cos(lat_rad)
     rows["up_m"] = difference("height_m")
     rows["horizontal_m"] = np.hypot(rows["north_m"], rows["east_m"])
-    rows["yaw_deg"] = _wrapped(difference("yaw_deg", 360.0), 360.0)
+    rows["yaw_deg"] = wrapped(difference("yaw_deg", 360.0), 360.0)
     rows["sigma_horizontal_m"] = np.hypot(said["sigma_n_m"], said["sigma_e_m"])
     rows["sigma_up_m"] = said["sigma_d_m"]
-    for name in ("hpl_m", "vpl_m", "satellites"):
+    for name in ("hpl_m", "vpl_m", "satellites", "solution"):
         rows[name] = said[name]
 
     rows[~covered] = np.nan
@@ -96,13 +98,17 @@ def errors(fixes: Table, truth: Table, sparse: bool | None = None) -> Table:
 
 
 def score(fixes: Table, truth: Table, windows: Sequence[tuple[float, float]] = ()) -> Score:
-    """Score the truth's epochs after its first SETTLE_S, in any windows (time of week, length)."""
+    return summarise(scored_errors(fixes, truth, windows))
+
+
+def scored_errors(fixes: Table, truth: Table, windows: Sequence[tuple[float, float]] = ()) -> Table:
+    """Of the truth's epochs after its first SETTLE_S, in any windows (time of week, length)."""
     rows = errors(fixes, truth)
     wanted = rows["gps_s"] >= rows["gps_s"][:1] + SETTLE_S
     if windows:
         tow_s = truth["gps_tow_s"]
         wanted &= np.any([(start <= tow_s) & (tow_s < start + length) for start, length in windows], axis=0)
-    return summarise(rows[wanted])
+    return rows.compress(wanted)
 
 
 def summarise(rows: Table) -> Score:
@@ -111,7 +117,9 @@ def summarise(rows: Table) -> Score:
     if not len(covered):
         return Score(len(rows), 0.0)
     horizontal_m, yaw_deg = covered["horizontal_m"], covered["yaw_deg"][np.isfinite(covered["yaw_deg"])]
-    has_vpl = np.isfinite(covered["vpl_m"]).any()  # older files have none
+    has_hpl, has_vpl = (
+        np.isfinite(covered[name]).any() for name in ("hpl_m", "vpl_m")
+    )  # a file may have none
     return Score(
         epochs=len(rows),
         available=len(covered) / len(rows),
@@ -121,7 +129,7 @@ def summarise(rows: Table) -> Score:
         h_max=float(horizontal_m.max()),
         v_rms=_rms(covered["up_m"]),
         rms_3d=_rms(np.hypot(horizontal_m, covered["up_m"])),
-        within_hpl=float(np.mean(horizontal_m <= covered["hpl_m"])),
+        within_hpl=float(np.mean(horizontal_m <= covered["hpl_m"])) if has_hpl else math.nan,
         hpl_p50=float(np.median(covered["hpl_m"])),
         error_over_sigma=_rms(horizontal_m / covered["sigma_horizontal_m"]),
         yaw_known=len(yaw_deg) / len(covered),
@@ -131,9 +139,23 @@ def summarise(rows: Table) -> Score:
     )
 
 
+def survey_figures(rows: Table) -> dict[str, float]:
+    """What is asked of RTK, beside a Score. Some of these ERROR rows must be covered."""
+    whole_m, is_fixed = np.hypot(rows["horizontal_m"], rows["up_m"]), rows["solution"] == FIXED
+    return {
+        "within_half_m": float(np.mean(whole_m <= 0.5)),
+        "beyond_hpl": float(np.maximum(np.fmax.reduce(rows["horizontal_m"] - rows["hpl_m"]), 0.0)),
+        "fixed": float(is_fixed.mean()),
+        "wrong_fixes": int(np.sum(whole_m[is_fixed] > WRONG_FIX_M)),
+        "fixed_h_p95": float(np.percentile(rows["horizontal_m"][is_fixed], 95))
+        if is_fixed.any()
+        else math.nan,
+    }
+
+
 def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2)) if len(values) else math.nan
 
 
-def _wrapped(values: Floats, period: float) -> Floats:
+def wrapped(values: Floats, period: float) -> Floats:
     return values - period * np.round(values / period) if period else values

@@ -1,10 +1,11 @@
-"""Reads a CSV of truth or of fixes, by its column names."""
+"""Reads truth or fixes, from a CSV or from a table in memory, by its column names."""
 
 import csv
 import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,10 +44,23 @@ def read_fixes(path: Path, log: ReadLog | None = None) -> Table:
     rows = np.full(len(numbers), np.nan, FIX)
     for name, column_values in zip(columns, np.reshape(values, (-1, len(columns))).T, strict=True):
         rows[name] = column_values
-    located = ~np.isnan(rows["lat_deg"])
-    fixes: Table = rows[located]
-    _check(path, fixes, np.array(numbers)[located])
-    return fixes
+    return _located(str(path), rows, lambda index: f"line {numbers[index]}")
+
+
+def take_fixes(title: str, table: Any) -> Table:
+    """The same of whatever gives a column for its name: a structured array, a DataFrame or a dict."""
+    names = getattr(getattr(table, "dtype", None), "names", None) or getattr(table, "keys", tuple)()
+    if not set(_REQUIRED) <= set(names):
+        raise UserError(f"{title} must be a CSV file, or a table with the columns {', '.join(_REQUIRED)}.")
+    rows = np.full(np.size(table["lat_deg"]), np.nan, FIX)
+    for name in set(names) & set(FIX.names or ()):
+        try:
+            column = np.asarray(table[name])
+            is_words = name in WORDS and column.dtype.kind in "OU"
+            rows[name] = [_number(name, cell) for cell in column.tolist()] if is_words else column
+        except (TypeError, ValueError):
+            raise UserError(f"in {title}, {name} must have a number for each row.") from None
+    return _located(title, rows, lambda index: f"row {index}")
 
 
 def _lines(path: Path, log: ReadLog) -> Iterator[tuple[int, str]]:
@@ -74,9 +88,11 @@ def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[str, list[str
     raise UserError(f"{path} has no header that names {', '.join(_REQUIRED)}. Give a CSV with those columns.")
 
 
-def _check(path: Path, rows: Table, numbers: Table) -> None:
-    if not len(rows):
-        raise UserError(f"{path} has a header but no positions. Give a CSV with at least one.")
+def _located(title: str, rows: Table, place: Callable[[int], str]) -> Table:
+    """Those that have a position, once they are checked."""
+    indices = np.flatnonzero(~np.isnan(rows["lat_deg"]))
+    if not len(rows := rows[indices]):
+        raise UserError(f"{title} has a header but no positions. Give a CSV with at least one.")
     gps_s = gps_seconds(rows)
     checks = {
         "its time is not a GPS week and time of week.": (gps_s >= EARLIEST_GPS_S) & (gps_s <= LATEST_GPS_S),
@@ -87,4 +103,5 @@ def _check(path: Path, rows: Table, numbers: Table) -> None:
     }
     for cause, good in checks.items():
         if not good.all():
-            raise UserError(at_line(path, numbers[good.argmin()], cause))
+            raise UserError(f"{title}, {place(int(indices[good.argmin()]))}: {cause}")
+    return rows

@@ -59,6 +59,19 @@ def to_paths(name: str, value: FileNames | None) -> tuple[Path, ...]:
     return paths
 
 
+def to_words(name: str, value: str | Iterable[str] | None) -> list[str]:
+    words = (
+        []
+        if value is None
+        else [*value]
+        if isinstance(value, Iterable) and not isinstance(value, str)
+        else [value]
+    )
+    if not all(isinstance(word, str) for word in words):
+        raise Error(f"{name} takes a str or a list of them, not {reprlib.repr(value)}.")
+    return words
+
+
 def to_aid_paths(value: Mapping[str, FileNames] | None) -> dict[str, tuple[Path, ...]]:
     if value is not None and not isinstance(value, Mapping):
         raise Error(f'aid takes a dict such as {{"wheel": "wheel.csv"}}, not {reprlib.repr(value)}.')

@@ -1,12 +1,13 @@
 """`navd.replay`: the replay command, with an array in place of its output files."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from _navd_kernels.tables import Table
 from navd._formats.config_file import setting
 from navd._formats.fix_text import rounded
 from navd._library.arguments import (
@@ -17,7 +18,9 @@ from navd._library.arguments import (
     to_config,
     to_directory,
     to_imu_format,
+    to_path,
     to_paths,
+    to_words,
 )
 from navd._library.errors import Error, ReplayWarning, as_error
 from navd._library.saved_state import engine_with_state
@@ -25,8 +28,9 @@ from navd._model.config import Mode
 from navd._model.fixes import WORDS, join, keys_for
 from navd._model.messages import Notice
 from navd._replay.drive import Drive
-from navd._replay.summary import Summary
-from navd._replay.write import summarised
+from navd._replay.job import Job, Request
+from navd._replay.rows import Rows, as_written
+from navd._replay.selection import Stretch, to_satellites
 
 _TYPES = {"gps_week": "i8", "satellites": "i8"} | {key: np.array(words).dtype for key, words in WORDS.items()}
 
@@ -41,6 +45,12 @@ def replay(
     config: Settings | None = None,
     mode: Mode | None = None,
     rate_hz: float | None = None,
+    at: FileName | None = None,
+    start: float | str | datetime | None = None,
+    end: float | str | datetime | None = None,
+    exclude: str | Iterable[str] | None = None,
+    crs: str | int | None = None,
+    geoid: FileName | None = None,
     state: FileName | None = None,
     imu_columns: str | Sequence[str] | None = None,
     imu_accel_unit: str | None = None,
@@ -75,18 +85,22 @@ def replay(
                 time_unit=imu_time_unit,
                 time_scale=imu_time_scale,
             )
-            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config), aids)
-            chosen = drive.config(
-                None if mode is None else setting("filter", "mode", mode),
-                None if rate_hz is None else setting("output", "rate_hz", rate_hz),
+            request = Request(
+                mode=None if mode is None else setting("filter", "mode", mode),
+                rate_hz=None if rate_hz is None else setting("output", "rate_hz", rate_hz),
+                at="events" if isinstance(at, str) and at == "events" else _path_or_none("at", at),
+                stretch=Stretch.between(start, end),
+                crs=None if crs is None else f"EPSG:{crs}" if isinstance(crs, int) else str(crs),
+                geoid=_path_or_none("geoid", geoid),
             )
+            excluded = to_satellites(to_words("exclude", exclude))
+            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config), aids, excluded)
+            job = Job(drive, request)
             directory = to_directory("state", state)
-            with engine_with_state(chosen, drive.memory, directory, notices.append) as engine:
-                tables, progress = drive.replay(engine)
-                summary = Summary(progress)
-                fixes = join(list(summarised(engine, tables, summary)))
-            notices += summary.notices(engine.status())
-        return _to_array(fixes, chosen.output.detail)
+            with engine_with_state(job.config, drive.memory, directory, notices.append) as engine:
+                batches = list(job.rows(engine))
+            notices += job.summary.notices(engine.status())
+        return _to_array(batches, job.detail)
     finally:
         for notice in notices:
             if on_warning:
@@ -95,9 +109,20 @@ def replay(
                 warnings.warn(ReplayWarning(notice), stacklevel=2)
 
 
-def _to_array(fixes: Table, detail: str) -> NDArray[np.void]:
-    keys, values = keys_for(detail), rounded(fixes)
-    array = np.empty(len(fixes), [(key, _TYPES.get(key, "f8")) for key in keys])
+def _path_or_none(name: str, value: FileName | None) -> Path | None:
+    return None if value is None else to_path(name, value)
+
+
+def _to_array(batches: list[Rows], detail: str) -> NDArray[np.void]:
+    keys, values = keys_for(detail), rounded(join([rows.fixes for rows in batches]))
+    added = {
+        name: as_written(name, np.concatenate([rows.added[name] for rows in batches]))
+        for name in batches[0].added
+    }
+    types = {key: _TYPES.get(key, "f8") for key in keys} | {name: each.dtype for name, each in added.items()}
+    array = np.empty(len(values), list(types.items()))
+    for name, column in added.items():
+        array[name] = column
     for key in keys:
         array[key] = np.array(WORDS[key])[values[key].astype(int)] if key in WORDS else values[key]
     return array

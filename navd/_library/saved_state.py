@@ -10,7 +10,7 @@ from navd._engine.engine import Engine
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.messages import Notice
-from navd._replay.write import NoPositionError
+from navd._replay.job import NoPositionError
 
 
 @contextmanager

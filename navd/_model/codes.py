@@ -443,6 +443,25 @@ _REPLAY = Section(
             "Choose [another format](replay.md#outputs)",
         ),
         Entry(
+            "times_missed",
+            "Some of the times for `--at` are outside the track, and got no row",
+            "Check the time scale, and that the drive was recorded then",
+        ),
+        Entry(
+            "rows_without_heading",
+            "An SBET or TUM file lacks the rows that have no heading",
+            "Nothing, if they are from before the vehicle moved",
+        ),
+        Entry(
+            "datum_not_shifted",
+            "The datum of `--crs` is not WGS 84",
+            "Check that [the base's position is in that datum](replay.md#map-coordinates-and-the-geoid)",
+        ),
+        Entry("outside_crs", "The drive leaves the area that `--crs` is meant for", "Check its zone"),
+        Entry(
+            "exclusion_unused", "`--exclude` has no effect on a receiver's own fixes", "Give raw measurements"
+        ),
+        Entry(
             "imu_unused",
             "The IMU's samples could not be used, or end early",
             "Check that [the files' times match](troubleshooting.md#why-is-every-replayed-fix-gnss_only)",

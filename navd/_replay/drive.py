@@ -1,6 +1,6 @@
 """One drive's recordings, whether a capture or loose files, as every replay opens them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -27,8 +27,10 @@ class Drive:
         imu_format: ImuFormat,
         config: Config | None,
         aids: AidPaths | None = None,
+        excluded: Collection[int] = (),
     ) -> None:
         """Without `config`, a capture has its own and loose files have the defaults."""
+        self.excluded = excluded  # satellites
         imu = [imu] if isinstance(imu, Path) else imu or ()
         self._gnss, self._imu, self._base, self._imu_format = gnss, imu, base, imu_format
         self._opening = Progress()
@@ -50,6 +52,8 @@ class Drive:
     def replay(self, engine: Engine) -> tuple[Iterator[Table], Progress]:
         """The fixes, made as they are asked for, and what has been read so far."""
         progress = Progress(warnings=list(self._opening.warnings))
+        if self.excluded:
+            engine.leave_out(self.excluded)
         if self._readers:
             return replay_run(engine, self._readers, progress), progress
         fixes = replay_files(

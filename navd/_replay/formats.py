@@ -1,51 +1,75 @@
-"""The formats that replay writes. Each makes its text a table of fixes at a time."""
+"""The formats that replay writes. Each makes its text a batch of rows at a time."""
 
 from collections.abc import Iterator
-from pathlib import Path
+
+import numpy as np
 
 from _navd_kernels.tables import Table
-from navd._formats.fix_text import csv_header, csv_lines
-from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, STATUSES
-from navd._replay.outputs import format_suffix
+from navd._formats.fix_text import csv_lines
+from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, STATUSES, keys_for
+from navd._replay.rows import Rows, csv_cells, csv_line
 from navd_drivers._records.gpstime import from_week, to_utc
+
+POSE_SUFFIXES = (".sbet", ".tum")
+SUFFIXES = (".csv", ".gpx", ".kml", ".pos", *POSE_SUFFIXES)
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _POS_QUALITIES: dict[float, int] = {FIXED: 1, FLOAT: 2, DIFFERENTIAL: 4}
 
 
-class Csv:
-    def __init__(self, detail: str) -> None:
-        self.head, self._detail = csv_header(detail), detail
+class Format:
+    head = b""
+    needs_full_detail = True
+    without_heading = 0  # rows that it had to leave out
 
-    def body(self, fixes: Table) -> bytes:
-        return csv_lines(fixes, self._detail)
+    def body(self, rows: Rows) -> bytes:
+        raise NotImplementedError
 
     def tail(self) -> bytes:
         return b""
 
 
-class Gpx:
-    """GPX's `ele` is read as height above the sea, and a fix's is above the ellipsoid; so it is left out."""
+class Csv(Format):
+    """Its header comes with the first batch, which brings the added columns' names."""
+
+    needs_full_detail = False
+
+    def __init__(self, detail: str) -> None:
+        self._detail, self._has_header = detail, False
+
+    def body(self, rows: Rows) -> bytes:
+        header = b"" if self._has_header else csv_line([*keys_for(self._detail), *rows.added])
+        lines, self._has_header = csv_lines(rows.fixes, self._detail), True
+        if rows.added:
+            halves = zip(lines.decode().splitlines(), csv_cells(rows.added), strict=True)
+            lines = "".join(f"{own},{added}\n" for own, added in halves).encode()
+        return header + lines
+
+
+class Gpx(Format):
+    """Its `ele` is read as height above the sea."""
 
     head = (
         f'{_XML}<gpx version="1.1" creator="navd" xmlns="http://www.topografix.com/GPX/1/1">\n<trk><trkseg>\n'
     ).encode()
 
-    def body(self, fixes: Table) -> bytes:
-        rows = _columns(fixes, "gps_week", "gps_tow_s", "status", "lat_deg", "lon_deg", "satellites")
+    def body(self, rows: Rows) -> bytes:
+        names = ("gps_week", "gps_tow_s", "status", "lat_deg", "lon_deg", "height_msl_m", "satellites")
         return "".join(
-            f'<trkpt lat="{lat_deg:.9f}" lon="{lon_deg:.9f}">'
+            f'<trkpt lat="{lat_deg:.9f}" lon="{lon_deg:.9f}"><ele>{msl_m:.3f}</ele>'
             f"<time>{to_utc(from_week(int(week), tow_s)):%Y-%m-%dT%H:%M:%S.%fZ}</time>"
             f"<type>{STATUSES[int(status)]}</type><sat>{satellites:.0f}</sat></trkpt>\n"
-            for week, tow_s, status, lat_deg, lon_deg, satellites in rows
+            for week, tow_s, status, lat_deg, lon_deg, msl_m, satellites in _columns(rows.fixes, *names)
         ).encode()
 
     def tail(self) -> bytes:
         return b"</trkseg></trk>\n</gpx>\n"
 
 
-class Kml:
+class Kml(Format):
     """Lines on the ground, coloured by status."""
+
+    needs_full_detail = False
 
     _COLOURS = ("ff999999", "ffb27200", "ff009fe6", "ff005ed5", "ffa779cc")  # alpha, blue, green, red
     _LONGEST_LINE = 30_000  # viewers drop longer ones
@@ -63,9 +87,9 @@ class Kml:
         self._status: float | None = None
         self._point, self._points = "", 0
 
-    def body(self, fixes: Table) -> bytes:
+    def body(self, rows: Rows) -> bytes:
         parts = []
-        for status, lat_deg, lon_deg in _columns(fixes, "status", "lat_deg", "lon_deg"):
+        for status, lat_deg, lon_deg in _columns(rows.fixes, "status", "lat_deg", "lon_deg"):
             point = f"{lon_deg:.9f},{lat_deg:.9f}\n"
             if status != self._status or self._points == self._LONGEST_LINE:
                 name = STATUSES[int(status)]
@@ -83,8 +107,8 @@ class Kml:
         return f"{self._LINE_END if self._point else ''}</Document></kml>\n".encode()
 
 
-class Pos:
-    """RTKLIB's solution file. The columns for correlations and the ratio are zero."""
+class Pos(Format):
+    """RTKLIB's solution file. It has each covariance as a square root with its sign. The ratio is zero."""
 
     _SINGLE, _DEAD_RECKONING = 5, 7
 
@@ -96,28 +120,25 @@ class Pos:
         b"   sdn(m)   sde(m)   sdu(m)  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio\n"
     )
 
-    def body(self, fixes: Table) -> bytes:
-        names = ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m", "satellites", "solution")
-        rows = _columns(fixes, *names, "sigma_n_m", "sigma_e_m", "sigma_d_m", "correction_age_s")
-        return "".join(
-            f"{week:4.0f} {tow_s:10.3f} {lat_deg:14.9f} {lon_deg:14.9f} {height_m:10.4f} "
-            f"{_POS_QUALITIES.get(solution, self._SINGLE) if used else self._DEAD_RECKONING:3d} {used:3.0f} "
-            f"{n_m:8.4f} {e_m:8.4f} {d_m:8.4f}   0.0000   0.0000   0.0000 "
-            f"{age_s if solution and age_s > 0 else 0.0:6.2f}    0.0\n"
-            for week, tow_s, lat_deg, lon_deg, height_m, used, solution, n_m, e_m, d_m, age_s in rows
-        ).encode()
+    def __init__(self, time_decimals: int = 3) -> None:
+        self._line = f"%4.0f %10.{time_decimals}f %14.9f %14.9f %10.4f %3d %3.0f {'%8.4f ' * 6}%6.2f    0.0\n"
 
-    def tail(self) -> bytes:
-        return b""
-
-
-_BY_SUFFIX: dict[str, type[Gpx | Kml | Pos]] = {".gpx": Gpx, ".kml": Kml, ".pos": Pos}
-SUFFIXES = (".csv", *_BY_SUFFIX)
-
-
-def format_for(path: Path, detail: str = "basic") -> Csv | Gpx | Kml | Pos:
-    other = _BY_SUFFIX.get(format_suffix(path))
-    return other() if other else Csv(detail)
+    def body(self, rows: Rows) -> bytes:
+        fixes = rows.fixes
+        qualities = [
+            _POS_QUALITIES.get(solution, self._SINGLE) if used else self._DEAD_RECKONING
+            for solution, used in _columns(fixes, "solution", "satellites")
+        ]
+        covariances_m2 = np.array([fixes["cov_ne_m2"], -fixes["cov_ed_m2"], -fixes["cov_nd_m2"]])
+        ages_s = fixes["correction_age_s"]
+        columns = (
+            *(fixes[name] for name in ("gps_week", "gps_tow_s", "lat_deg", "lon_deg", "height_m")),
+            np.array(qualities),
+            *(fixes[name] for name in ("satellites", "sigma_n_m", "sigma_e_m", "sigma_d_m")),
+            *np.sign(covariances_m2) * np.sqrt(abs(covariances_m2)),
+            np.where((fixes["solution"] > 0) & (ages_s > 0), ages_s, 0.0),
+        )
+        return "".join(self._line % tuple(row) for row in np.column_stack(columns).tolist()).encode()
 
 
 def _columns(fixes: Table, *names: str) -> Iterator[tuple[float, ...]]:

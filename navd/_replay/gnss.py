@@ -14,7 +14,7 @@ from navd._replay.sources import read_as, read_tunnelled
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
+from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Event, Record
 from navd_drivers._records.aiding import Measurement, Position
 
 _EPHEMERIS_LEAD_S = 3 * 3600  # no ephemeris serves earlier than this before its reference time
@@ -84,6 +84,8 @@ class GnssFile:
                 yield step
             elif isinstance(record, Measurement):
                 self._progress.spare_fixes += isinstance(record, Position)
+            elif isinstance(record, Event):
+                self._progress.events.append(record)
             else:
                 self.unattached[record] = None
                 if isinstance(record, Ephemeris):

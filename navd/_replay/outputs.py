@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from navd._model.messages import Notice
+from navd._replay.formats import POSE_SUFFIXES
 from navd._replay.recordings import may_be_recording
 from navd_drivers._errors import UsageError
 from navd_drivers._writing import Outlet, writing
@@ -21,12 +22,20 @@ _GZIP = ".gz"
 _NONCOMMITTAL_SUFFIXES = (".txt", ".text", ".dat", ".log", ".out", ".tmp", ".new", ".part")
 
 
-def refuse_overwriting(outputs: Sequence[Path], inputs: Iterable[Path | None]) -> None:
+def refuse_overwriting(outputs: Sequence[Path], inputs: Iterable[Path | None], force: bool = False) -> None:
     existing = [path for path in inputs if path and path.exists()]
     for output in outputs:
         if output.is_file() and any(output.samefile(path) for path in existing):
             raise UsageError(f"{output} is also an input. Write to another file.")
-        if output.is_file() and not _is_stream(output) and may_be_recording(output):
+        if not output.is_file() or _is_stream(output):
+            continue
+        if format_suffix(output) in POSE_SUFFIXES:
+            if output.stat().st_size and not force:
+                raise UsageError(
+                    f"{output} exists, and may be another program's, so it is kept. "
+                    "Give --force to replace it, or write to another file."
+                )
+        elif may_be_recording(output):
             raise UsageError(
                 f"{output} may be a recording, and is not an output of navd's, so it is kept. "
                 "Write to another file, or delete that one first."

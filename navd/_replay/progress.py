@@ -8,7 +8,13 @@ from pathlib import Path
 from navd._model.messages import Notice
 from navd_drivers._devices.detect import Format
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.gpstime import to_calendar
+from navd_drivers._records import Event
+from navd_drivers._records.gpstime import to_calendar, to_week
+
+
+def describe_time(gps_s: float) -> str:
+    week, tow_s = to_week(gps_s)
+    return f"{to_calendar(gps_s):%Y-%m-%d %H:%M:%S} GPS time (week {week}, second {tow_s:.3f})"
 
 
 @dataclass(slots=True)
@@ -59,6 +65,7 @@ class Progress:
     aids: dict[str, AidProgress] = field(default_factory=dict)
     ephemerides: Span = field(default_factory=Span)  # by their reference times
     samples: Span = field(default_factory=Span)
+    events: list[Event] = field(default_factory=list)  # the receiver's, in loose files
     base_epochs: Span | None = None  # None where no base was given
     base_inputs: list[Input] = field(default_factory=list)  # which are among `inputs` too
     untimed_samples: int = 0  # read while the IMU did not know the time of day

@@ -26,7 +26,10 @@ _SAME_START_S = 600.0  # loggers of one drive are started within minutes of each
 class Summary:
     def __init__(self, progress: Progress) -> None:
         self.progress = progress
-        self.fixes = Span()
+        self.drive = Span()  # of all the fixes
+        self.fixes = Span()  # of those that went out
+        self.remarks: list[str] = []  # on how they were made
+        self._seen = np.zeros(len(STATUSES), dtype=bool)
         self._statuses = np.zeros(len(STATUSES), dtype=np.int64)
         self.solutions = np.zeros(len(SOLUTIONS), dtype=np.int64)
         self._worst_hpl_m = self._total_hpl_m = 0.0
@@ -34,18 +37,26 @@ class Summary:
         self._notice_counts: Counter[str] = Counter()
 
     def add(self, fixes: Table, notices: list[Notice]) -> None:
+        """For fixes that all go out."""
+        self.see(fixes, notices)
+        self.count(fixes)
+
+    def see(self, fixes: Table, notices: list[Notice]) -> None:
+        """What the engine gave."""
+        _extend(self.drive, fixes)
+        self._seen[fixes["status"].astype(np.int64)] = True
+        for notice in notices:
+            self._notices.setdefault(subject := subject_of(notice), notice)
+            self._notice_counts[subject] += 1
+
+    def count(self, fixes: Table) -> None:
+        """What went out."""
         if len(fixes):
-            first_gps_s, last_gps_s = (
-                from_week(int(fix["gps_week"]), fix["gps_tow_s"]) for fix in fixes[[0, -1]]
-            )
-            self.fixes.add(len(fixes), first_gps_s, last_gps_s)
+            _extend(self.fixes, fixes)
             self._statuses += np.bincount(fixes["status"].astype(np.int64), minlength=len(STATUSES))
             self.solutions += np.bincount(fixes["solution"].astype(np.int64), minlength=len(SOLUTIONS))
             self._worst_hpl_m = max(self._worst_hpl_m, fixes["hpl_m"].max())
             self._total_hpl_m += fixes["hpl_m"].sum()
-        for notice in notices:
-            self._notices.setdefault(subject := subject_of(notice), notice)
-            self._notice_counts[subject] += 1
 
     def lines(self, status: Status, elapsed_s: float) -> list[str]:
         progress, fixes = self.progress, self.fixes
@@ -61,6 +72,7 @@ class Summary:
             f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
             *[f"  {_SPARE_FIXES}"] * bool(progress.spare_fixes and not progress.on_fixes),
             *(f"  {line}" for line in aid_lines(progress, status)),
+            *(f"  {remark}" for remark in self.remarks),
             f"  {_shares(STATUSES, self._statuses)}",
             *[f"  {_shares(SOLUTIONS, self.solutions)}"] * is_corrected,
             f"  hpl_m: mean {self._total_hpl_m / fixes.count:.{digits}f} m, worst {self._worst_hpl_m:.1f} m",
@@ -84,14 +96,19 @@ class Summary:
         unused = _imu_warnings(progress) or _imu_end_warnings(status)
         found += [Notice("imu_unused", text) for text in unused]
         found += [Notice("corrections_unused", text) for text in _base_warnings(progress)]
-        found += [Notice("aid_unused", text) for text in _aid_warnings(progress, self.fixes)]
-        if not unused and self._statuses[ALIGNING] and not self._statuses[[FUSED, DEGRADED]].any():
+        found += [Notice("aid_unused", text) for text in _aid_warnings(progress, self.drive)]
+        if not unused and self._seen[ALIGNING] and not self._seen[[FUSED, DEGRADED]].any():
             message = "No heading was found. If the vehicle moved, have `navd doctor` check axes and units."
             found.append(Notice("no_heading", message))
         for subject, notice in self._notices.items():
             count = self._notice_counts[subject]
             found.append(notice if count == 1 else Notice(notice.code, f"{notice.message} ({count} times)"))
         return found
+
+
+def _extend(span: Span, fixes: Table) -> None:
+    if len(fixes):
+        span.add(len(fixes), *(from_week(int(fix["gps_week"]), fix["gps_tow_s"]) for fix in fixes[[0, -1]]))
 
 
 def subject_of(notice: Notice) -> str:

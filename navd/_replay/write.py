@@ -1,64 +1,59 @@
-"""Takes a replay's fixes to its output files."""
+"""Takes a replay's rows to its output files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from _navd_kernels.tables import Table
-from navd._engine.engine import Engine
 from navd._model.fixes import FIX
-from navd._replay.formats import SUFFIXES, format_for
-from navd._replay.outputs import misleading_names, replacing
-from navd._replay.progress import Progress
-from navd._replay.summary import Summary, why_no_position
-from navd_drivers._errors import UserError
+from navd._model.messages import Notice
+from navd._replay.formats import POSE_SUFFIXES, SUFFIXES, Csv, Format, Gpx, Kml, Pos
+from navd._replay.outputs import format_suffix, misleading_names, replacing
+from navd._replay.rows import Rows
+
+if TYPE_CHECKING:
+    from navd._replay.job import Job
 
 _BATCH_BYTES = 1 << 18
 _BATCH_TABLES = 500
 
 
-class NoPositionError(UserError):
-    """The replay ran to its end, and gave no fix."""
+def format_for(path: Path, job: "Job") -> Format:
+    match format_suffix(path):
+        case ".gpx":
+            return Gpx()
+        case ".kml":
+            return Kml()
+        case ".pos":
+            return Pos(time_decimals=6 if job.request.at else 3)
+        case suffix if suffix in POSE_SUFFIXES:
+            from navd._replay.pose_formats import Sbet, Tum
+
+            return Sbet() if suffix == ".sbet" else Tum(job.projection, has_geoid=bool(job.geoid))
+    return Csv(job.detail)
 
 
-def write_fixes(
-    engine: Engine,
-    tables: Iterator[Table],
-    progress: Progress,
-    paths: Sequence[Path],
-    show_progress: Callable[[float], None],
-) -> Summary:
-    """Run the replay to its end. If it fails or finds no position, files at `paths` stay as they were."""
-    summary = Summary(progress)
-    summary.add(np.zeros(0, FIX), misleading_names(paths, SUFFIXES, "CSV"))
+def write_rows(job: "Job", given: Iterator[Rows], formats: Mapping[Path, Format]) -> None:
+    """Run the job to its end. If it fails or finds no position, the files stay as they were."""
     with ExitStack() as stack:
-        outputs = [
-            (stack.enter_context(replacing(path)), format_for(path, engine.config.output.detail))
-            for path in paths
-        ]
+        outputs = [(stack.enter_context(replacing(path)), form) for path, form in formats.items()]
         for file, form in outputs:
             file.write(form.head)
-        for fixes in summarised(engine, tables, summary):
+        for rows in given:
             for file, form in outputs:
-                file.write(form.body(fixes))
-            show_progress(progress.share_read())
+                file.write(form.body(rows))
         for file, form in outputs:
             file.write(form.tail())
             file.flush()  # so that a full disk fails them all, before any is put in place
-    return summary
-
-
-def summarised(engine: Engine, tables: Iterator[Table], summary: Summary) -> Iterator[Table]:
-    """The fixes in batches, each added to `summary`. At the end, raises if there were none."""
-    for fixes in batches(tables):
-        summary.add(fixes, engine.take_notices())
-        yield fixes
-    if not summary.fixes.count:
-        status = engine.status()
-        cause = f"no position was found. {why_no_position(summary.progress, status)}"
-        raise NoPositionError("\nwarning: ".join([cause, *summary.warnings(status)]))
+    notices = job.summary.progress.notices
+    notices += misleading_names(formats, SUFFIXES, "CSV")
+    for path, form in formats.items():
+        if form.without_heading:
+            share = f"{form.without_heading} of the {job.summary.fixes.count} rows"
+            notices.append(Notice("rows_without_heading", f"{path} lacks {share}, which have no heading."))
 
 
 def batches(tables: Iterator[Table]) -> Iterator[Table]:

@@ -94,7 +94,7 @@ def replay(gnss, imu=None, config=None, base=(), **aids):
     engine, progress = Listener(config), Progress()
     list(run.replay_files(engine, gnss, imu, None, progress, base, aids))
     summary = Summary(progress)
-    summary.fixes = Span(10, START_GPS_S, START_GPS_S + 9)
+    summary.drive = Span(10, START_GPS_S, START_GPS_S + 9)
     return engine.heard, " ".join(summary.warnings(engine.status()))
 
 

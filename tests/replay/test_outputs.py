@@ -1,11 +1,16 @@
 import bz2
 import gzip
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from navd._replay.formats import SUFFIXES, format_for
+from navd._model.fixes import NO_FIXES
+from navd._replay.formats import SUFFIXES
+from navd._replay.job import Request
 from navd._replay.outputs import misleading_names, refuse_overwriting, replacing
+from navd._replay.rows import Rows
+from navd._replay.write import format_for
 from navd_drivers._errors import UsageError, UserError
 from tests.support import ROOT
 
@@ -72,7 +77,8 @@ def test_no_recording_is_replaced_whatever_its_name(tmp_path, kind, pack):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.gpx", "a.kml", "a.pos", "a.csv.gz", "A.GPX.GZ"])
 def test_an_earlier_output_is_replaced_and_gz_is_compressed(tmp_path, name):
-    text = format_for(Path(name)).head + b"1,2,3\n" * 100
+    form = format_for(Path(name), SimpleNamespace(detail="basic", request=Request()))
+    text = form.head + form.body(Rows(NO_FIXES)) + b"1,2,3\n" * 100
     write(tmp_path / name, text)
     refuse_overwriting([tmp_path / name], [])
     unpack = gzip.decompress if name.lower().endswith(".gz") else bytes

@@ -54,6 +54,15 @@ class Acknowledgement:
 
 
 @dataclass(frozen=True, slots=True)
+class Event:
+    """An edge on an event input, such as a camera's shutter gives."""
+
+    gps_s: float | None  # None if the device did not know the time
+    input: str  # as its maker names it
+    falling: bool = False  # where the device reports both edges of a pulse
+
+
+@dataclass(frozen=True, slots=True)
 class KeplerEphemeris:
     """A GPS, Galileo, BeiDou or QZSS orbit and clock. Times are GPS time for every system."""
 
@@ -189,7 +198,7 @@ Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
 Broadcast: TypeAlias = Ephemeris | Ionosphere | LeapSeconds
 GnssRecord: TypeAlias = Epoch | Broadcast | BaseStation | Acknowledgement
 ImuRecord: TypeAlias = ImuSamples | ImuTime | Pulse | ImuHealth | ImuRestart | TunnelledBytes
-Record: TypeAlias = GnssRecord | ImuRecord | ClockTelemetry | Measurement
+Record: TypeAlias = GnssRecord | ImuRecord | ClockTelemetry | Measurement | Event
 
 
 @dataclass(slots=True)

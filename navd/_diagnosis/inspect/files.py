@@ -13,6 +13,7 @@ from navd._diagnosis.inspect.notes import gnss_notes, imu_notes, measurement_not
 from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
+from navd._replay.marks import MarkTally
 from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled, sent_instead
 from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.detect import Format, detect, detect_stream
@@ -30,6 +31,7 @@ from navd_drivers._records import (
     Decoder,
     Ephemeris,
     Epoch,
+    Event,
     GnssRecord,
     ImuSamples,
     ImuTime,
@@ -65,7 +67,8 @@ def inspect(
 
 class _Inspector:
     def __init__(self, systems: Collection[System]) -> None:
-        self._gnss, self._imu = GnssSurvey(systems), ImuSurvey()
+        self._marks = MarkTally()
+        self._gnss, self._imu = GnssSurvey(systems), ImuSurvey(self._marks)
         self._counts: dict[Port, Counts] = {}  # of the devices that the file holds
         self._receiver = self._imu_driver = ""  # the drivers' names, where the file is a device's stream
         self._tunnel_head = b""
@@ -181,6 +184,8 @@ class _Inspector:
                 self._gnss.add(record)
             elif isinstance(record, Measurement):
                 self._measured.add(record)
+            elif isinstance(record, Event):
+                self._marks.add(record)
             elif isinstance(record, ClockTelemetry):
                 self._clock_reports += 1
                 self._clock_locked += record.locked
@@ -217,6 +222,8 @@ class _Inspector:
             position_ecef_m=self._gnss.position_ecef_m(),
             base_ecef_m=self._gnss.station.antenna_ecef_m if self._gnss.station else None,
             samples=self._imu.samples if imu else None,
+            events=sum(self._marks.counts().values()) or None,
+            event_inputs=self._marks.counts() or None,
             gnss=gnss,
             imu=imu,
             clock=clock,

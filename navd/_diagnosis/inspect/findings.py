@@ -102,6 +102,8 @@ class Inspection(_Findings, kw_only=True, frozen=True):
     position_ecef_m: Triple | None = None
     base_ecef_m: Triple | None = None  # the antenna, as the file states it
     samples: int | None = None
+    events: int | None = None  # marks, such as a camera's
+    event_inputs: dict[str, int] | None = None  # how many of them came on each
     gnss: Gnss | None = None
     imu: Imu | None = None
     clock: Clock | None = None

@@ -5,6 +5,7 @@ import numpy as np
 from _navd_kernels.tables import Floats, Triple
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Imu
+from navd._replay.marks import MarkTally
 from navd_drivers._records import Counts, ImuHealth, ImuRecord, ImuRestart, ImuSamples, ImuTime, Pulse
 
 
@@ -14,7 +15,9 @@ def _triple(values: Floats) -> Triple:
 
 
 class ImuSurvey:
-    def __init__(self) -> None:
+    def __init__(self, marks: MarkTally) -> None:
+        self._marks = marks
+        self._time: ImuTime | None = None  # the latest
         self.samples = 0
         self.saturated = False
         self.unreadable = ""
@@ -38,16 +41,21 @@ class ImuSurvey:
                 self._force_sum_mps2 += rows["force_mps2"].sum(axis=0)
                 self._peak_rate_radps = np.maximum(self._peak_rate_radps, abs(rows["rate_radps"]).max(axis=0))
                 self._wheel_speeds += int(np.isfinite(rows["wheel_mps"]).sum())
-            case ImuTime(device_s, float(gps_s)) if self._gps_minus_device_s is None:
-                self._gps_minus_device_s = gps_s - device_s
-            case Pulse():
+            case ImuTime(device_s, gps_s):
+                self._time = record
+                if gps_s is not None and self._gps_minus_device_s is None:
+                    self._gps_minus_device_s = gps_s - device_s
+            case Pulse(device_s):
                 self._pulses += 1
+                time = self._time
+                gps_s = time.gps_s + (device_s - time.device_s) if time and time.gps_s else None
+                self._marks.add_pulse(record, gps_s, time.sigma_s if time else 0.0)
             case ImuHealth(faults, saturated, unreadable):
                 self.unreadable = unreadable
                 self._faults.update(faults)
                 self.saturated |= saturated
             case ImuRestart():
-                self._restarts += 1
+                self._restarts, self._time = self._restarts + 1, None
                 self._cadence.restart()
                 if self._gps_minus_device_s is None:
                     self._start_s = None  # what came before can never be dated

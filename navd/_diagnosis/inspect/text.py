@@ -31,6 +31,7 @@ def describe(found: Inspection, columns: int) -> str:
         "Capture": found.capture and _capture(found.capture),
         "Receiver": found.gnss and _gnss(found.gnss, found),
         "IMU": found.imu and _imu(found.imu, found.samples or 0),
+        "Events": found.event_inputs and _events(found.event_inputs),
         "Clock": found.clock and _clock(found.clock),
         "Measurements": found.measurements and _measurements(found.measurements),
         **{f"Aiding {name}": _measurements(each) for name, each in (found.aiding or {}).items()},
@@ -153,6 +154,11 @@ def _measurements(found: Measurements) -> _Rows:
         yield "first yaw", f"{found.yaw_deg:.2f}°"
     if found.top_speed_mps is not None:
         yield "top speed", f"{found.top_speed_mps:.1f} m/s"
+
+
+def _events(inputs: dict[str, int]) -> _Rows:
+    for name, count in inputs.items():
+        yield name, "1 mark" if count == 1 else f"{count} marks"
 
 
 def _clock(clock: Clock) -> _Rows:

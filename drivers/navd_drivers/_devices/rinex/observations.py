@@ -22,17 +22,17 @@ from navd_drivers._devices.rinex.file import (
 from navd_drivers._devices.rinex.signals import Signal, signals_by_band
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records import OBSERVATION, BaseStation, Epoch
+from navd_drivers._records import OBSERVATION, BaseStation, Epoch, Event
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
 from navd_drivers._records.signals import SYSTEM_LETTERS, Band, System, carrier_hz, system_of
 from navd_drivers._records.station import antenna_ecef_m, is_on_earth
 
 _FIELD_WIDTH, _NUMBER_WIDTH = 16, 14  # a number, then the loss-of-lock and strength digits
 _V2_FIELDS_A_LINE, _V2_SATELLITES_A_LINE = 5, 12
-_POWER_FAILED, _SLIP_RECORDS = 1, 6  # epoch flags; those between introduce header lines
+_POWER_FAILED, _EXTERNAL_EVENT, _SLIP_RECORDS = 1, 5, 6  # epoch flags; 2 to 5 introduce header lines
 _LOST_LOCK, _HALF_CYCLE = 1, 2
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
-_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{3}[.,]\d{7}  [016]| {28}[2-5][ \d]{2}\d$")
+_V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{3}[.,]\d{7}  [0-6]| {28}[2-5][ \d]{2}\d$")
 _V2_MORE_NAMES = re.compile(r" {32}([A-Za-z ][ \d]\d)+$")
 _MOST_SATELLITES = 999  # that an epoch's three digits can announce
 
@@ -41,7 +41,7 @@ _Sighting = tuple[int, str, str]  # the line's number, the satellite's name, and
 _Phases = dict[tuple[int, Band], tuple[int, int, int]]  # how each is tracked: column, code and half cycle
 
 
-def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation]:
+def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation | Event]:
     """The header's position, if it gives one, comes before the first epoch."""
     lines = Lines(path, log)
     station = None
@@ -118,8 +118,8 @@ class _Reader:
     def begins_epoch(self, line: str) -> bool:
         return line.startswith(">") if self._version >= 3 else bool(_V2_EPOCH.match(line))
 
-    def read_epoch(self, line: str) -> Epoch | None:
-        """Read the record that starts with `line`; None if it is an event, or has nothing of use."""
+    def read_epoch(self, line: str) -> Epoch | Event | None:
+        """Read the record that starts with `line`; None if it has nothing of use."""
         # An epoch that is lost may have flagged a slip.
         earlier, self._phases, self._lost_epoch = {} if self._lost_epoch else self._phases, {}, False
         if self._version >= 3 and line[0] != ">":
@@ -127,12 +127,15 @@ class _Reader:
         flag_column = 31 if self._version >= 3 else 28
         flag = whole_number(line[flag_column : flag_column + 1].strip() or "0")
         count = whole_number(line[flag_column + 1 : flag_column + 4])
+        date = line[1 : flag_column - 2]
         if flag > _POWER_FAILED:
             self._phases = earlier
         if _POWER_FAILED < flag < _SLIP_RECORDS:
             self._apply([header_entry(self._take(count, is_event=True)) for _ in range(count)])
-            return None
-        gps_s = self._to_gps_s(calendar_s(line[1 : flag_column - 2]))
+            if flag != _EXTERNAL_EVENT:
+                return None
+            return Event(self._to_gps_s(calendar_s(date)) if date.strip() else None, "RINEX")
+        gps_s = self._to_gps_s(calendar_s(date))
         sightings = self._sightings(count) if self._version >= 3 else self._v2_sightings(line, count)
         if flag == _SLIP_RECORDS:
             return None

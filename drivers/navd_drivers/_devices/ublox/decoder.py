@@ -6,6 +6,7 @@ from collections import deque
 from navd_drivers._devices.ublox import generation6, rawx, sfrbx
 from navd_drivers._devices.ublox.framing import RAW, RAWX, SFRB, SFRBX, UbxFrames
 from navd_drivers._devices.ublox.solution import NAV_PVT, NAV_TIMEGPS, read_fix, solution_gps_s
+from navd_drivers._devices.ublox.time_mark import TIM_TM2, read_edges
 from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._reading.leaps import LeapKeeper
 from navd_drivers._reading.tracking import Signal, Tracker
@@ -45,6 +46,8 @@ class UbloxDecoder(UbxFrames):
             records = self._epoch(
                 week, tow_ms / 1000, generation6.read_signals(payload[generation6.HEAD.size :])
             )
+        elif kind == TIM_TM2:
+            records = [*read_edges(payload, self.leaps.count_s)]
         elif kind in (_ACK, _NAK):
             records = [Acknowledgement(kind == _ACK, int.from_bytes(payload[:2]))]
         elif kind in (NAV_PVT, NAV_TIMEGPS):
