@@ -22,6 +22,7 @@ ERROR = np.dtype(
         for name in (
             *("gps_s", "north_m", "east_m", "up_m", "horizontal_m", "yaw_deg"),  # the fix minus the truth
             *("sigma_horizontal_m", "sigma_up_m", "hpl_m", "vpl_m", "satellites", "solution"),  # as it said
+            "has_yaw",
         )
     ]
 )
@@ -88,6 +89,7 @@ def errors(fixes: Table, truth: Table, sparse: bool | None = None) -> Table:
     rows["horizontal_m"] = np.hypot(rows["north_m"], rows["east_m"])
     rows["yaw_deg"] = wrapped(difference("yaw_deg", 360.0), 360.0)
     rows["sigma_horizontal_m"] = np.hypot(said["sigma_n_m"], said["sigma_e_m"])
+    rows["has_yaw"] = np.isfinite(said["yaw_deg"])
     rows["sigma_up_m"] = said["sigma_d_m"]
     for name in ("hpl_m", "vpl_m", "satellites", "solution"):
         rows[name] = said[name]
@@ -132,7 +134,7 @@ def summarise(rows: Table) -> Score:
         within_hpl=float(np.mean(horizontal_m <= covered["hpl_m"])) if has_hpl else math.nan,
         hpl_p50=float(np.median(covered["hpl_m"])),
         error_over_sigma=_rms(horizontal_m / covered["sigma_horizontal_m"]),
-        yaw_known=len(yaw_deg) / len(covered),
+        yaw_known=float(covered["has_yaw"].mean()),
         yaw_rms_deg=_rms(yaw_deg),
         within_vpl=float(np.mean(abs(covered["up_m"]) <= covered["vpl_m"])) if has_vpl else math.nan,
         vpl_p50=float(np.median(covered["vpl_m"])),

@@ -38,6 +38,12 @@ def test_a_track_with_no_bounds_is_not_said_to_break_them():
     assert all(math.isnan(found[name]) for name in ("within_hpl", "beyond_hpl", "fixed_h_p95"))
 
 
+def test_a_heading_is_known_even_if_the_truth_has_none(fixes):
+    found = navd.score(fixes, pandas.read_csv(TRUTH).drop(columns="yaw_deg"))
+    assert found["yaw_known"] == navd.score(fixes, TRUTH)["yaw_known"] > 0.5
+    assert math.isnan(found["yaw_rms_deg"])
+
+
 def test_what_cannot_be_scored_is_refused(fixes):
     for given, words in [
         ({"fixes": [1, 2]}, "fixes must be a CSV file, or a table"),

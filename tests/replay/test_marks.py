@@ -1,5 +1,8 @@
 """Event marks: as each device states them, and as rows."""
 
+import struct
+
+import pyrtklib5 as rtk
 import pytest
 from pyubx2 import GET, UBXMessage
 
@@ -16,10 +19,12 @@ from navd._replay.sources import read_records
 from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._devices.ublox.decoder import UbloxDecoder
 from navd_drivers._devices.ublox.encoder import UbloxEncoder
+from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Event, ImuTime, Pulse
 from tests.replay.support import FILES, START_TOW_S, WEEK, replay
 
 START_GPS_S = WEEK * 604800 + START_TOW_S
+RAWX_START = b"\xb5\x62\x02\x15"
 
 
 def time_mark(rise_s, fall_s, **flags):
@@ -28,8 +33,15 @@ def time_mark(rise_s, fall_s, **flags):
         divmod(round((START_TOW_S + each) * 1e9), 10**6) for each in (rise_s, fall_s)
     )
     times = {"towMsR": rise_ms, "towSubMsR": rise_ns, "towMsF": fall_ms, "towSubMsF": fall_ns}
-    flags = {"newRisingEdge": 1, "newFallingEdge": 1, "time": 1, "timeBase": 1} | flags
-    return UBXMessage("TIM", "TIM-TM2", GET, wnR=WEEK, wnF=WEEK, **times, **flags).serialize()
+    flags = {
+        "newRisingEdge": 1,
+        "newFallingEdge": 1,
+        "time": 1,
+        "timeBase": 1,
+        "wnR": WEEK,
+        "wnF": WEEK,
+    } | flags
+    return UBXMessage("TIM", "TIM-TM2", GET, **times, **flags).serialize()
 
 
 def test_a_time_mark_gives_its_new_edges_in_gps_time():
@@ -127,3 +139,27 @@ def test_the_pulse_is_no_mark(tmp_path):
     said = replay("--at", "events", "--out", tmp_path / "out.csv", status=1)
     assert "no event marks, but for the 1PPS on Sync In A" in said
     assert inspect(FILES["imu"]).events is None
+
+
+@pytest.mark.parametrize("version", [211, 304])
+def test_rtklib_turns_time_marks_into_the_same_events(shared, tmp_path, version):
+    """A real u-blox recording, with marks put into it."""
+    data = (shared / "captures/ublox/gnss_1730.ubx").read_bytes()[:300_000]
+    pieces = data.split(RAWX_START)
+    for index in range(5, len(pieces), 10):
+        tow_s, week = struct.unpack_from("<dH", pieces[index], 2)
+        at_s = tow_s - START_TOW_S - 0.1234567
+        pieces[index - 1] += time_mark(at_s + 0.01, at_s, wnR=week, wnF=week)
+    (ubx := tmp_path / "rover.ubx").write_bytes(RAWX_START.join(pieces))
+    options = rtk.rnxopt_t()
+    options.rnxver, options.navsys, options.obstype, options.freqtype = version, rtk.SYS_GPS, 15, 3
+    for code in range(60):
+        options.mask[0, code] = "1"
+    assert rtk.convrnx(rtk.STRFMT_UBX, options, str(ubx), [str(tmp_path / "rover.obs"), *[""] * 8]) == 1
+    ours, theirs = (
+        [each for each in read_records(path, log=ReadLog()) if isinstance(each, Event)]
+        for path in (ubx, tmp_path / "rover.obs")
+    )
+    assert inspect(ubx).events == len(theirs) > 5
+    expected_gps_s = [each.gps_s for each in theirs]
+    assert [each.gps_s for each in ours if each.falling] == pytest.approx(expected_gps_s, abs=1e-6, rel=0)
