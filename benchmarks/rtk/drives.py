@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,6 +14,8 @@ from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds
 from navd._evaluation.fix_file import read_fixes
 from navd._formats.config_file import load_config
+from navd._fusion.rtk import ladder
+from navd._fusion.rtk.known_integers import KnownIntegers
 from navd._model.config import Config
 from navd._model.fixes import join
 from navd._replay.run import replay_files
@@ -56,6 +59,15 @@ def replay(name, engine=None, imu=True):
     files = files_of(name)
     engine, gnss = engine or Engine(config_of(name)), [files.rover, files.navigation]
     return join(list(replay_files(engine, gnss, files.imu if imu else None, base_paths=[files.base])))
+
+
+def twice(first, second=None):
+    """The results of two runs, of which the second knows the integers that the first found."""
+    known, plain = KnownIntegers(), ladder.Ladder
+    with mock.patch.object(ladder, "Ladder", lambda *given, **_: plain(*given[:7], known)):
+        result = first()
+        known.finish()
+        return result, (second or first)()
 
 
 class _Listener(Engine):

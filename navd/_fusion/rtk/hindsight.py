@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Row
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.rtk.ambiguities import TAG, Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.resolution import (
@@ -17,6 +17,10 @@ from navd._fusion.rtk.resolution import (
     newcomer_allowance,
 )
 
+_DRIFT_SIGMAS = 4.0  # a drift is taken for a slip at this size
+_MOST_UNSEEN_M = 0.3  # a fix that is further out is a wrong one
+_FREE_M = 100.0
+
 
 class Ended(NamedTuple):
     """An arc that ended before there was a fix."""
@@ -25,6 +29,22 @@ class Ended(NamedTuple):
     pivot: int  # a held row of its group
     wavelength_m: float
     multipath_m: float
+
+
+def would_show_drift(phases: Differences, rows: Table) -> bool:
+    """Whether these would expose any one satellite's drift before it could make a fix wrong.
+
+    A reflection can drift too slowly for an IMU to notice, so only the other satellites are witnesses.
+    """
+    design = np.column_stack([phases.gradient_ned, np.ones(len(phases))])
+    satellites = np.unique(phases.satellite[rows])
+    weights = (satellites[:, None] == phases.satellite) * rows / (phases.noise_m**2 + phases.multipath_m**2)
+    each = np.einsum("sp,pi,pj->sij", weights, design, design)
+    information = each.sum(axis=0) + np.eye(4) / _FREE_M**2
+    # The variance of how far the position moves when one satellite is left out.
+    separations = np.linalg.inv(information - each) - np.linalg.inv(information)
+    worst_m2 = np.einsum("sii->s", separations[:, :3, :3]).max(initial=0.0)
+    return bool(len(satellites) and _DRIFT_SIGMAS**2 * worst_m2 < _MOST_UNSEEN_M**2)
 
 
 def round_ended(f: Row, ambiguities: Ambiguities, arcs: list[Ended]) -> list[int | None]:

@@ -17,7 +17,7 @@ import numpy as np
 from _navd_kernels.tables import Row, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences
-from navd._fusion.rtk.hindsight import Ended, hold_known, round_ended
+from navd._fusion.rtk.hindsight import Ended, hold_known, round_ended, would_show_drift
 
 _MOST_COPIES = 60  # each is a state, and the oldest are the least likely to be found
 _START = attrgetter("first_gps_s")
@@ -80,18 +80,21 @@ class KnownIntegers:
             return
         if ambiguities is not self._ambiguities:
             self._ambiguities, self._copied, self._fix = ambiguities, {}, _Fix()
-        fix, unbroken = self._fix, unbroken & phases.whole
+        fix = self._fix
         if is_fixed or is_disputed:
             fix.is_sound, fix.has_true_tags = not is_disputed, ambiguities.has_true_tags
         if fix.is_reached and not is_fixed:
             self._fix = _Fix()
         fix.is_reached |= is_fixed
-        segments = self._extend(phases, unbroken)
+        if not would_show_drift(phases, unbroken):  # no later fix can vouch for what went before
+            self._open = {key: each for key, each in self._open.items() if each.integer}
+            self._drop_copies(ambiguities, phases)
+        segments = self._extend(phases, unbroken & phases.whole)
         pivots = self._note_held(f, ambiguities, phases, segments)
         if is_fixed and not is_disputed:
             self._note_ended(f, ambiguities, phases, segments, pivots)
         else:
-            self._copy(ambiguities, phases, segments, unbroken)
+            self._copy(ambiguities, phases, segments)
 
     def supply(self, f: Row, ambiguities: Ambiguities, phases: Differences, eligible: Table) -> None:
         """Before each update's search: hold those of the `eligible` whose known integers pass their tests."""
@@ -147,14 +150,12 @@ class KnownIntegers:
         segment.integer = _Integer(origin.cycles + cycles, origin.family, self._fix)
         self._found[segment.key].append(segment)
 
-    def _copy(
-        self, ambiguities: Ambiguities, phases: Differences, segments: list[_Segment], wanted: Table
-    ) -> None:
+    def _copy(self, ambiguities: Ambiguities, phases: Differences, segments: list[_Segment]) -> None:
         """These may end before there is a fix, which could still show their integers."""
         rows = [
             row
-            for row in np.flatnonzero(wanted & ~ambiguities.held).tolist()
-            if segments[row] not in self._copied
+            for row, each in enumerate(segments)
+            if each.first_gps_s < each.last_gps_s and not each.integer and each not in self._copied
         ][:_MOST_COPIES]
         if not rows:
             return
@@ -173,8 +174,6 @@ class KnownIntegers:
         segments: list[_Segment],
         pivots: dict[int, int],
     ) -> None:
-        if not self._copied:
-            return
         tried = {
             each: Ended(copy, pivots[each.group], *sizes_m)
             for copy, (each, sizes_m) in enumerate(self._copied.items())
@@ -184,5 +183,9 @@ class KnownIntegers:
         for (segment, ended), cycles in zip(tried.items(), found, strict=True):
             if cycles is not None:
                 self._join(segment, segments[ended.pivot], cycles)
-        ambiguities.keep_copies(np.zeros(0, np.int64), phases, np.zeros(0, np.int64))
-        self._copied = {}
+        self._drop_copies(ambiguities, phases)
+
+    def _drop_copies(self, ambiguities: Ambiguities, phases: Differences) -> None:
+        if self._copied:
+            ambiguities.keep_copies(np.zeros(0, np.int64), phases, np.zeros(0, np.int64))
+            self._copied = {}

@@ -11,7 +11,7 @@ from navd._fusion.rtk.rivals import has_half_cycle_rival, rival_distance, search
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
 _FEWEST_SATELLITES, _FEWEST_INTEGERS = 5, 6
-_LEAST_SUCCESS_RATE, SURE_SUCCESS_RATE = 0.5, 0.9999
+_LEAST_SUCCESS_RATE, _SURE_SUCCESS_RATE = 0.5, 0.9999
 _LEAST_RATIO, _RATIO_INTEGERS, LEAST_MARGIN = 2.5, 20.0, 14.0
 MISFIT_SIGMAS, NEWCOMER_M = 3.0, 0.01
 _KEPT_SHARE, _MOST_TRIES = 0.75, 4
@@ -45,7 +45,7 @@ class Resolver:
             if not len(between):
                 break
             to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]
-            least_rate = _LEAST_SUCCESS_RATE if is_enough(phases, chosen) else SURE_SUCCESS_RATE
+            least_rate = _LEAST_SUCCESS_RATE if is_enough(phases, chosen) else _SURE_SUCCESS_RATE
             found = _search(to_cycles, floats_m, spread, least_rate, joining or ambiguities.has_true_tags)
             if found and not fits(found.nearest, len(found.integers)):
                 could_fit &= attempt == 0  # one bad phase is no evidence against the rest
