@@ -78,7 +78,7 @@ class Engine:
     """Its fixes depend on nothing but the calls to `feed` and to the `accept` methods."""
 
     def __init__(self, config: Config, memory: Memory = _BLANK, techniques: Techniques | None = None) -> None:
-        self.config, self._sources = config, sources(config)
+        self.config, self.first_memory, self._sources = config, memory, sources(config)
         self._warnings = Warnings()
         self._navigator = Navigator(
             config, memory.calibration, self._warnings, techniques or Techniques.for_mode(config.filter.mode)
@@ -331,6 +331,11 @@ class Engine:
     def measured_gps_s(self, epoch: Epoch) -> float:
         """When the next epoch was measured, which may not be the time that it bears."""
         return self._screen.foresee(epoch)
+
+    @property
+    def navigator(self) -> Navigator:
+        """For a replay's observers."""
+        return self._navigator
 
     @property
     def epochs(self) -> int:

@@ -222,6 +222,8 @@ class Timeline:
         if self.engaged and newest_gps_s >= self._checkpoints[-1].time_s + _CHECKPOINT_S:
             self._checkpoints.append(Checkpoint(self._memory, self._cursor.count))
         self._plan_pause()
+        for observer in self._navigator.observers:
+            observer.pause()
         return join(fixes)
 
     @property

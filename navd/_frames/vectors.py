@@ -76,3 +76,17 @@ def turn(v: Triple, rotation_rad: Triple) -> Triple:
         first, second = math.sin(angle) / angle, (1.0 - math.cos(angle)) / angle_sq
     across = cross(rotation_rad, v)
     return add(add(v, across, first), cross(rotation_rad, across), second)
+
+
+@kernel
+def turn_between(start: Floats, end: Floats) -> Triple:
+    """The rotation vector that turns the columns of one rotation matrix into another's."""
+    axis, cosine = (0.0, 0.0, 0.0), -0.5
+    for column in range(3):
+        a, b = (
+            (start[0, column], start[1, column], start[2, column]),
+            (end[0, column], end[1, column], end[2, column]),
+        )
+        axis, cosine = add(axis, cross(a, b), 0.5), cosine + 0.5 * dot(a, b)
+    sine = norm(axis)
+    return scale(axis, math.atan2(sine, cosine) / sine if sine else 0.0)

@@ -19,6 +19,7 @@ LAYERS = {
     "integrity": 4,
     "output": 5,
     "navigator": 6,
+    "smoothing": 7,
 }
 SOURCES, OWNERS = sources(), owners()
 ESTIMATOR = {path: text for path, text in SOURCES.items() if path.count("/") and path.startswith("_fusion/")}

@@ -10,7 +10,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, dot
-from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, measure_scatter, note_rows, repeats, see_delay
 from navd._fusion.aiding.trail import direction_then
 from navd._fusion.ins.mounting import see_vehicle_turn
 from navd._fusion.ins.pose import level_speed_mps
@@ -47,6 +47,7 @@ def aid_heading(f: Row, aid: Row, setup: Row) -> None:
     measure_scatter(f, aid)
     f.rows.variance[0] *= repeats(aid, _MULTIPATH_S)
     fuse(k, f.rows, health, f.pose.time_s, _PATIENCE_S, True)
+    note_rows(f, aid, setup, 0)
     is_known = variance(k, HEADING) < _KNOWN_RAD**2
     if health.verdict == USED and is_known:
         aid.proved_m += level_speed_mps(f) * min(aid.interval_s, 1.0)

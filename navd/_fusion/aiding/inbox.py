@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Row, Triple
+from _navd_kernels.tables import Row, Triple
 from _navd_kernels.views import view
+from navd._frames.rotations import from_quaternion
 from navd._fusion.aiding.state import (
     CLOSEST_READINGS_S,
     HEADING_AID,
@@ -85,18 +86,12 @@ def _speed(speed: Speed, config: AidingConfig) -> Reading:
 
 
 def _step(start: Odometry, end: Odometry, span_s: float, config: AidingConfig) -> Reading:
-    before, after = rotation(start.orientation), rotation(end.orientation)
+    before, after = from_quaternion(start.orientation), from_quaternion(end.orientation)
     moved_m = np.subtract(end.position_m, start.position_m) / config.scale
     forward_m, left_m, up_m = (np.nan_to_num(moved_m) @ before).tolist()
     step_m = forward_m, -left_m, math.nan if math.isnan(moved_m[2]) else -up_m
     ahead, left, _ = (after[:, 0] @ before).tolist()
     return Reading(0.0, step_m, _NONE, SINGLE, span_s, -math.atan2(left, ahead))
-
-
-def rotation(quaternion: tuple[float, float, float, float]) -> Floats:
-    x, y, z, w = quaternion
-    skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-    return np.asarray(np.eye(3) + 2.0 * (w * skew + skew @ skew))
 
 
 class Inbox:
@@ -161,6 +156,9 @@ class Inbox:
         if wheel := self.aids.get((ODOMETER, SPEED_AID)):
             wheel.main.reading.time_s += step_s
 
+    def withhold(self, aid: Aid, from_s: float, until_s: float) -> None:
+        aid.setup.withheld_s = from_s, until_s
+
     def doubt_offsets(self) -> None:
         """The heading that the antennas agreed with has been given up."""
         self._f.aids["proved_m"] = 0.0
@@ -181,7 +179,7 @@ class Inbox:
     def _open(self, source: str, kind: int, config: AidingConfig) -> Aid:
         number = len(self.aids)
         setup = view(self._inbox.setups[number:])
-        setup.kind, setup.yaw_offset_rad = kind, math.radians(config.yaw_offset_deg)
+        setup.number, setup.kind, setup.yaw_offset_rad = number, kind, math.radians(config.yaw_offset_deg)
         setup.at_antenna, setup.lever_arm_m = config.lever_arm_m is None, config.lever_arm_m or _NONE
         self.aids[source, kind] = aid = Aid(source, kind, setup, view(self._f.aids[number:]))
         self._inbox.count = number + 1

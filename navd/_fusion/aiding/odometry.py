@@ -10,7 +10,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, scale, turn, unit
 from navd._fusion.aiding.nhc import wheel_variance
-from navd._fusion.aiding.readings import look_at_reading, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, note_rows, repeats, see_delay
 from navd._fusion.aiding.speed import WHEEL, reckon, vouch_for_motion
 from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.crawl import vouch_for_speed
@@ -84,6 +84,7 @@ def _update_turn(f: Row, aid: Row, setup: Row) -> None:
     inflate(k, drift, _DRIFT_RADPS_RTS**2 * span_s)
     weigh(k, f.rows)
     impose(k, f.rows)
+    note_rows(f, aid, setup, 3)
 
 
 @kernel
@@ -92,7 +93,7 @@ def aid_odometry(f: Row, aid: Row, setup: Row, role: int) -> None:
     vouch_for_motion(f, aid, role, level_m > _ROLLING_MPS * aid.reading.span_s)
     if not f.pose.aligned:
         return
-    reckon(f, aid, role, _observe_step(f, aid, setup), True)
+    reckon(f, aid, setup, role, _observe_step(f, aid, setup), True)
     if aid.health.verdict == USED and role != SUBFILTER:
         vouch_for_speed(f)
         if role == MAIN and not f.rest.still:

@@ -15,7 +15,7 @@ from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, load, norm, scale, store
 from navd._fusion.aiding.knocks import doubt_velocity
 from navd._fusion.aiding.position import follow_error, renew_error, weigh_position
-from navd._fusion.aiding.readings import begin_states, measure_scatter
+from navd._fusion.aiding.readings import begin_states, measure_scatter, note_rows
 from navd._fusion.aiding.trail import extend_trail
 from navd._fusion.aiding.velocity import aid_velocity
 from navd._fusion.ins.antenna import see_antenna_axis
@@ -129,6 +129,7 @@ def _take_position(f: Row, aid: Row, setup: Row, steps: Row, ledger: Row) -> Non
     misfit_m = norm(load(held_m)) or rows.misfit[rows.witness]
     judge(aid.health, f.pose.time_s, misfit_m, rows.sigma[rows.witness], _PATIENCE_S, True)
     impose(k, rows)
+    note_rows(f, aid, setup, 0)
     if norm(triple(k.error, POSITION)) > max(_LEAST_STEP_M, GATE_SIGMAS * aid.reading.sigma[0]):
         steps.credit_s = steps.earned_s = 0.0  # the position now rests on this one fix
         post(ledger, UNVERIFIED, math.hypot(k.error[POSITION], k.error[POSITION + 1]))

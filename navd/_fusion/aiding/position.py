@@ -9,10 +9,11 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, load, norm, unit
-from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, measure_scatter, note_rows, repeats, see_delay
 from navd._fusion.aiding.trail import see_felt
 from navd._fusion.ins.antenna import see_antenna
 from navd._fusion.ins.mounting import see_vehicle_turn
+from navd._fusion.ins.pose import offset_to_m
 from navd._fusion.kalman.covariance import decay, reset
 from navd._fusion.kalman.gate import fuse, new_row, weigh
 from navd._fusion.kalman.states import POSITION, VELOCITY
@@ -46,21 +47,16 @@ def follow_error(k: Row, aid: Row) -> None:
 @kernel
 def weigh_position(f: Row, aid: Row, setup: Row, step_ned_m: Triple) -> bool:
     """List and weigh its rows, less a step that it is known to have. True if they pass the gate."""
-    pose, trail, rows, (lat_rad, lon_rad, height_m) = f.pose, f.trail, f.rows, load(aid.reading.value)
+    pose, trail, rows = f.pose, f.trail, f.rows
     look_at_reading(f, aid, setup, 0.0)
-    east_rad = (lon_rad - pose.lon_rad + math.pi) % math.tau - math.pi
-    seen_m = (
-        (lat_rad - pose.lat_rad) * pose.north_radius_m,
-        east_rad * pose.east_radius_m,
-        pose.height_m - height_m,
-    )
+    seen_m = offset_to_m(pose, load(aid.reading.value))
     unplaced_m = (
         0.0
         if pose.aligned or setup.at_antenna
         else norm(add(setup.lever_arm_m, f.settings.lever_arm_m, -1.0))
     )
     rows.count = 0
-    for axis in range(2 if math.isnan(height_m) else 3):
+    for axis in range(2 if math.isnan(seen_m[2]) else 3):
         residual_m = (
             seen_m[axis] - step_ned_m[axis] - trail.offset_ned_m[axis] - f.kalman.value[aid.first + axis]
         )
@@ -86,3 +82,4 @@ def aid_position(f: Row, aid: Row, setup: Row) -> None:
         renew_error(f.kalman, aid)
         weigh_position(f, aid, setup, (0.0, 0.0, 0.0))
     fuse(f.kalman, f.rows, aid.health, f.pose.time_s, _PATIENCE_S, True)
+    note_rows(f, aid, setup, 0)

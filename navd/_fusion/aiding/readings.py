@@ -13,6 +13,7 @@ from navd._fusion.ins.calibration import ODOMETER_DELAY_SIGMA_S, ODOMETER_SCALE_
 from navd._fusion.ins.mounting import to_ned
 from navd._fusion.kalman.covariance import reserve, reset
 from navd._fusion.kalman.health import GATE_SIGMAS
+from navd._fusion.kalman.residuals import note_residual
 from navd._fusion.kalman.states import ODOMETER_DELAY, ODOMETER_SCALE, TIME_OFFSET
 
 # For each kind, the σ of its states at first. The last is its delay.
@@ -105,3 +106,10 @@ def measure_scatter(f: Row, aid: Row) -> None:
     if score > 0.0 or not f.rest.still:
         aid.measured_s = min(max(aid.measured_s + share**2 * dt_s, _FIRST_MEASURING_S), _MEASURING_S)
         aid.noise_ratio = max(aid.noise_ratio * math.exp(score * dt_s / aid.measured_s), 1.0)
+
+
+@kernel
+def note_rows(f: Row, aid: Row, setup: Row, first_part: int) -> None:
+    for row in range(f.rows.count if f.kalman.residuals.address else 0):
+        whose = aid.reading.time_s, float(setup.number), float(first_part + row), 0.0, 0.0
+        note_residual(f.kalman, f.rows, row, whose)

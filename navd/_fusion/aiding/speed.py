@@ -6,13 +6,13 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._frames.vectors import cross, dot, load
 from navd._fusion.aiding.nhc import wheel_variance
-from navd._fusion.aiding.readings import look_at_reading, see_delay
+from navd._fusion.aiding.readings import look_at_reading, note_rows, see_delay
 from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.calibration import ODOMETER_SCALE_SIGMA
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.covariance import inflate
-from navd._fusion.kalman.gate import fuse, judge_rows, new_row, weigh
+from navd._fusion.kalman.gate import fuse, judge_rows, leave_out, new_row, weigh
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, USED
 from navd._fusion.kalman.states import ATTITUDE, VELOCITY, put
 from navd._fusion.settings import MAIN, SUBFILTER
@@ -40,7 +40,7 @@ def vouch_for_motion(f: Row, aid: Row, role: int, is_moving: bool) -> None:
 
 
 @kernel
-def reckon(f: Row, aid: Row, role: int, speed_mps: float, is_informative: bool) -> None:
+def reckon(f: Row, aid: Row, setup: Row, role: int, speed_mps: float, is_informative: bool) -> None:
     """Weigh and fuse the rows of an aid that counts the distance, and whose first state is its scale.
 
     Only a main filter fuses them, so that its subfilter can undo what a slipping wheel did.
@@ -52,6 +52,8 @@ def reckon(f: Row, aid: Row, role: int, speed_mps: float, is_informative: bool) 
         fuse(f.kalman, f.rows, health, f.pose.time_s, _PATIENCE_S, sharp)
     else:
         judge_rows(f.rows, health, f.pose.time_s, _PATIENCE_S, sharp)
+        leave_out(f.rows)
+    note_rows(f, aid, setup, 0)
     if health.verdict == DROPPED and not was_dropped:
         inflate(f.kalman, aid.first, ODOMETER_SCALE_SIGMA**2)  # what it taught is in doubt too
 
@@ -85,6 +87,6 @@ def aid_speed(f: Row, aid: Row, setup: Row, role: int) -> None:
     is_blind = read_mps == 0.0 and aid.least_mps > _ROLLING_MPS
     if is_blind:  # zero stands for any speed that it cannot read
         f.rows.residual[0] -= min(max(f.rows.residual[0], -aid.least_mps), aid.least_mps)
-    reckon(f, aid, role, speed_mps, not (is_blind and f.rows.residual[0] == 0.0))
+    reckon(f, aid, setup, role, speed_mps, not (is_blind and f.rows.residual[0] == 0.0))
     if aid.health.verdict == USED and not is_blind and role != SUBFILTER:
         vouch_for_speed(f)

@@ -29,7 +29,9 @@ READING = np.dtype(
 
 SETUP = np.dtype(
     [
+        ("number", "i8"),
         ("kind", "i8"),
+        ("withheld_s", "f8", 2),  # from when and until when hindsight shows it to be at fault
         ("in_samples", "?"),  # it is the wheel speed in the IMU's stream, and bears the IMU's time
         ("at_antenna", "?"),  # or else at this lever arm
         ("lever_arm_m", "f8", 3),

@@ -5,7 +5,7 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._frames.vectors import load, norm, unit
-from navd._fusion.aiding.readings import look_at_reading, measure_scatter, repeats, see_delay
+from navd._fusion.aiding.readings import look_at_reading, measure_scatter, note_rows, repeats, see_delay
 from navd._fusion.aiding.trail import see_felt
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.gate import fuse, new_row, weigh
@@ -34,6 +34,7 @@ def aid_velocity(f: Row, aid: Row, setup: Row) -> None:
     for row in range(rows.count):
         rows.variance[row] *= repeats(aid, _SMOOTHED_S)
     fuse(f.kalman, rows, aid.health, f.pose.time_s, _PATIENCE_S, True)
+    note_rows(f, aid, setup, 0)
     sigmas = math.hypot(reading.value[0], reading.value[1]) / (math.sqrt(aid.noise_ratio) * reading.sigma[0])
     if aid.health.verdict != DROPPED and sigmas > GATE_SIGMAS:
         object_to_rest(f, 0.3 + min(aid.interval_s, 1.0))

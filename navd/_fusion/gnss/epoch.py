@@ -16,7 +16,13 @@ from navd._fusion.gnss.noise import (
     measure_phase_noise,
     measure_range_noise,
 )
-from navd._fusion.gnss.observation_models import list_dopplers, list_ranges, list_tdcp, remember_phases
+from navd._fusion.gnss.observation_models import (
+    list_dopplers,
+    list_ranges,
+    list_tdcp,
+    note_residuals,
+    remember_phases,
+)
 from navd._fusion.gnss.published import RANGE_SIGMA_M, RANGES, RATE_SIGMA_MPS, RATES, update_as_published
 from navd._fusion.gnss.raim import FEWEST_AGREEING, sees_other_velocity, separate_solution
 from navd._fusion.gnss.receiver_clock import (
@@ -30,6 +36,7 @@ from navd._fusion.gnss.state import DEWEIGHTED, REJECTED, USED
 from navd._fusion.ins.pose import correct
 from navd._fusion.kalman.covariance import inflate, level_variance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
+from navd._fusion.kalman.residuals import PHASE, RANGE, RATE
 from navd._fusion.kalman.states import CLOCK, DRIFT, POSITION, PREVIOUS_CLOCK, VELOCITY
 
 
@@ -91,13 +98,16 @@ def fuse_as_published(f: Row, receiver: Row, adapt: bool) -> None:
     _fill(ranges, RANGE_SIGMA_M**2)
     follow_jump(f, receiver, ranges, CLOCK, 10.0)
     update_as_published(f, receiver, ranges, RANGES, adapt)
+    note_residuals(f, receiver, ranges, RANGE)
     list_dopplers(f, receiver, rates)
     _fill(rates, RATE_SIGMA_MPS**2)
     update_as_published(f, receiver, rates, RATES, adapt)
+    note_residuals(f, receiver, rates, RATE)
     list_tdcp(f, receiver, rates, False)
     _fill(rates, (RATE_SIGMA_MPS * (receiver.gps_s - receiver.previous_gps_s)) ** 2)
     follow_jump(f, receiver, rates, PREVIOUS_CLOCK, 10.0)
     update_as_published(f, receiver, rates, RATES, adapt)
+    note_residuals(f, receiver, rates, PHASE)
 
 
 @kernel
@@ -140,14 +150,17 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
     follow_jump(f, receiver, rates, DRIFT, 1.0)
     _heed_doppler(f, receiver.on_velocity)
     update_robustly(f, rates, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
+    note_residuals(f, receiver, rates, RATE)
 
     list_tdcp(f, receiver, rates, f.settings.tdcp)
     expect_tdcp(f, receiver, rates)
     follow_jump(f, receiver, rates, PREVIOUS_CLOCK, 1.0)
     update_robustly(f, rates, 0.0, receiver.phase_health)
+    note_residuals(f, receiver, rates, PHASE)
     measure_phase_noise(receiver, rates)
 
     update_robustly(f, ranges, level_variance(f.kalman, POSITION), receiver.range_health)
+    note_residuals(f, receiver, ranges, RANGE)
     _note_verdicts(receiver, ranges)
     measure_range_noise(f, receiver)
 

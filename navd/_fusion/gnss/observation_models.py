@@ -14,6 +14,7 @@ from navd._fusion.ins.antenna import (
 )
 from navd._fusion.kalman.covariance import clone, covariance, variance
 from navd._fusion.kalman.gate import new_row
+from navd._fusion.kalman.residuals import RECEIVERS_OWN, note_residual
 from navd._fusion.kalman.slots import lend
 from navd._fusion.kalman.states import (
     CLOCK,
@@ -47,6 +48,14 @@ def add_term(f: Row, batch: Row, row: int, state: int, coefficient: float) -> No
     """The measurement includes this multiple of a state."""
     batch.h[row, state] += coefficient
     batch.residual[row] -= coefficient * f.kalman.value[state]
+
+
+@kernel
+def note_residuals(f: Row, receiver: Row, batch: Row, observable: int) -> None:
+    for row in range(batch.count if f.kalman.residuals.address else 0):
+        signal = receiver.signals[batch.signal[row]]
+        whose = receiver.gps_s, RECEIVERS_OWN, float(observable), float(signal.satellite), float(signal.band)
+        note_residual(f.kalman, batch, row, whose)
 
 
 @kernel

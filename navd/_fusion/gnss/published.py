@@ -1,5 +1,7 @@
 """The published filter: constant measurement variances (`kf`), or ones scaled by the innovations (`akf`)."""
 
+import math
+
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.gnss.state import DEWEIGHTED, USED, WINDOW
@@ -33,8 +35,9 @@ def update_as_published(f: Row, receiver: Row, batch: Row, channel: int, adapt: 
     for row in range(batch.count):  # every factor comes from the prior, before any update
         signal, factor = receiver.signals[batch.signal[row]], 1.0
         innovation = batch.residual[row] - explained(f.kalman, batch.h[row])
+        expected_variance = project(f.kalman, batch.h[row]) + batch.variance[row]
+        batch.misfit[row], batch.sigma[row] = innovation, math.sqrt(expected_variance)
         if adapt:
-            expected_variance = project(f.kalman, batch.h[row]) + batch.variance[row]
             factor = adaptive_factor(
                 receiver.tracks[signal.satellite, signal.rank], channel, innovation, expected_variance
             )

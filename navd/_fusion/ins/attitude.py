@@ -41,7 +41,7 @@ def start_blank(f: Row) -> None:
     release_all(f.kalman)
     release(f.kalman, CODE_BIAS)
     f.pose.aligned, f.pose.ned_from_body, f.pose.vehicle_from_body = False, np.eye(3), np.eye(3)
-    f.imu.force_sum_mps = f.imu.body_force_sum_mps = 0.0
+    f.imu.force_sum_mps, f.imu.body_force_sum_mps, f.imu.carried = 0.0, 0.0, np.eye(3)
 
 
 def start_at(f: Row, at_geodetic: Triple) -> None:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row
-from navd._fusion.ins.gyro_bias import begin_gyro_test
+from navd._fusion.ins.gyro_bias import begin_gyro_test, trust_gyros
 from navd._fusion.ins.noise import configure_noise
-from navd._fusion.kalman.covariance import reset_together
+from navd._fusion.kalman.covariance import assign, reset_together, variance
 from navd._fusion.kalman.states import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -30,13 +30,13 @@ ODOMETER_DELAY_SIGMA_S = 0.4  # a car's own speed signal is smoothed, and most o
 
 
 def forget_calibration(
-    f: Row, config: Config, techniques: Techniques, learned: Calibration | None, trust_gyros: bool = False
+    f: Row, config: Config, techniques: Techniques, learned: Calibration | None, keep_gyros: bool = False
 ) -> None:
     """Put it back to its prior. Gyro biases must be tested, unless they were learned and are trusted."""
     values, sigmas = calibration_prior(config, techniques, learned)
     reset_together(f.kalman, np.r_[CALIBRATION], values, np.diag(sigmas**2))
     configure_noise(f.noise, config.imu, techniques.warming_biases)
-    needs_test = techniques.recovery and not (trust_gyros and values[:3].all())
+    needs_test = techniques.recovery and not (keep_gyros and values[:3].all())
     begin_gyro_test(f, config.imu.gyro_bias_deg_hr * DEG_HR_RADPS, needs_test)
 
 
@@ -90,3 +90,11 @@ def to_calibration(value: Floats) -> Calibration:
         odometer_scale=v[ODOMETER_SCALE],
         odometer_delay_s=v[ODOMETER_DELAY],
     )
+
+
+def recall_calibration(f: Row, values: Floats) -> None:
+    """Start from what a first pass over this very drive found. The σ stay wide, or it would count twice."""
+    for state, value in enumerate(values.tolist(), CALIBRATION.start):
+        if variance(f.kalman, state) > 0.0:
+            assign(f.kalman, state, value)
+    trust_gyros(f)

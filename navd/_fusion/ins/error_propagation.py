@@ -5,6 +5,7 @@ from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.vectors import add, cross, load, rotate, scale, turn
 from navd._fusion.ins.noise import ACCEL, GYRO, noise_density
 from navd._fusion.ins.rest import SLOW
+from navd._fusion.ins.slack import take_up_slack
 from navd._fusion.kalman.covariance import inflate, inflate_pair, propagate
 from navd._fusion.kalman.states import (
     ACCEL_BIAS,
@@ -115,4 +116,5 @@ def propagate_errors(f: Row) -> None:
                 if aligned and not (f.rest.still and ATTITUDE + i == HEADING):
                     inflate_pair(k, ATTITUDE + i, ATTITUDE + j, _noise_ned(f, GYRO, i, j) * dt_s)
     walk_biases(f, dt_s)
+    take_up_slack(f, dt_s)
     clear_sum(f.imu.span)

@@ -10,7 +10,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
-from navd._fusion.kalman.covariance import reset, variance
+from navd._fusion.kalman.covariance import forget, reset, variance
 from navd._fusion.kalman.gate import impose, measure_state, weigh
 from navd._fusion.kalman.states import GYRO_BIAS
 
@@ -33,6 +33,12 @@ def begin_gyro_test(f: Row, figure_radps: float, is_needed: bool) -> None:
     gyros.figure_radps, gyros.untested = figure_radps, is_needed
     for axis in range(3 * is_needed):
         reset(f.kalman, GYRO_BIAS + axis, gyros.excess_radps[axis], max(figure_radps, _UNTESTED_SIGMA_RADPS))
+
+
+def trust_gyros(f: Row) -> None:
+    """Their values are already right, to within the configured figure."""
+    f.gyros.untested = False
+    forget(f.kalman, GYRO_BIAS, *[f.gyros.figure_radps] * 3)
 
 
 @kernel

@@ -6,7 +6,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.earth import EARTH_RATE_RADPS, gravity_mps2, radii_m
-from navd._frames.vectors import add, cross, load, store, turn
+from navd._frames.vectors import add, cross, load, rotate, store, turn
 from navd._fusion.ins.mounting import refresh_mounting
 from navd._fusion.kalman.covariance import apply_errors, set_error, shear, variance
 from navd._fusion.kalman.states import ATTITUDE, HEADING, POSITION, VELOCITY, triple
@@ -59,6 +59,18 @@ def offset_geodetic(pose: Row, offset_ned_m: Triple) -> Triple:
 
 
 @kernel
+def offset_to_m(pose: Row, to_geodetic: Triple) -> Triple:
+    """The inverse of `offset_geodetic`."""
+    lat_rad, lon_rad, height_m = to_geodetic
+    east_rad = (lon_rad - pose.lon_rad + math.pi) % math.tau - math.pi
+    return (
+        (lat_rad - pose.lat_rad) * pose.north_radius_m,
+        east_rad * pose.east_radius_m,
+        pose.height_m - height_m,
+    )
+
+
+@kernel
 def move(pose: Row, offset_ned_m: Triple) -> None:
     pose.lat_rad, pose.lon_rad, pose.height_m = offset_geodetic(pose, offset_ned_m)
     store(pose.moved_ned_m, add(load(pose.moved_ned_m), offset_ned_m))
@@ -93,6 +105,18 @@ def correct(f: Row) -> None:
     turn_body(f.pose, triple(f.kalman.error, ATTITUDE))
     apply_errors(f.kalman)
     refresh_mounting(f)
+
+
+@kernel
+def correct_rates(f: Row, gyro_radps: Triple, accel_mps2: Triple, attitude_rad: Triple) -> None:
+    """The filter's rates catch up with a correction within a few samples. The smoother's are given it."""
+    pose, imu, gravity_mps2 = f.pose, f.imu, (0.0, 0.0, f.pose.gravity_mps2)
+    store(pose.rate_radps, add(pose.rate_radps, gyro_radps, -1.0))
+    store(imu.last_rate_radps, add(imu.last_rate_radps, gyro_radps, -1.0))
+    if pose.aligned:
+        force_mps2 = turn(add(pose.acceleration_ned_mps2, gravity_mps2, -1.0), attitude_rad)
+        force_mps2 = add(force_mps2, rotate(pose.ned_from_body, accel_mps2), -1.0)
+        store(pose.acceleration_ned_mps2, add(force_mps2, gravity_mps2))
 
 
 @kernel

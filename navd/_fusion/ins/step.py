@@ -2,7 +2,7 @@
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
-from navd._frames.vectors import add, load, scale, store
+from navd._frames.vectors import add, load, scale, store, turn
 from navd._fusion.ins.bridge import bridge
 from navd._fusion.ins.error_propagation import clear_sum, propagate_errors
 from navd._fusion.ins.mechanisation import integrate
@@ -85,4 +85,8 @@ def end_tick(f: Row) -> None:
     correct_about_heading(f)
     refresh_earth(f)
     store(f.imu.body_force_sum_mps, add(load(f.imu.body_force_sum_mps), load(f.imu.tick.force_mps)))
+    if not f.rest.still:
+        f.imu.carried_s += f.imu.tick.time_s
+        for axis in range(3):
+            store(f.imu.carried[axis], turn(load(f.imu.carried[axis]), scale(f.imu.tick.turn_rad, -1.0)))
     clear_sum(f.imu.tick)

@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Triple
+from _navd_kernels.tables import Row
 from navd._frames.vectors import add
 from navd._fusion.aiding.state import SPEED_AID
 from navd._fusion.aiding.tick import is_reckoning
-from navd._fusion.ins.pose import velocity_ned_mps
+from navd._fusion.ins.pose import geodetic, offset_to_m, velocity_ned_mps
 from navd._fusion.kalman.covariance import covariance, inflate, release, splice, variance
 from navd._fusion.kalman.health import DROPPED, keep_worse
+from navd._fusion.kalman.journal import mute
 from navd._fusion.kalman.ledger import APART, PROTECTION_SIGMAS, UNVERIFIED, major_sigma, restate
 from navd._fusion.kalman.states import CLOCK, POSITION, VELOCITY
 
@@ -26,6 +27,7 @@ _BLUNT_MPS = 0.7  # with its velocity less sure than this, the subfilter can no 
 SEPARATION = np.dtype(
     [
         ("running", "?"),  # the subfilter
+        ("is_passive", "?"),  # it only widens the bound, since hindsight has dealt with the faults
         ("disputed", "?"),  # it took over, and no satellite has yet said that it was right
     ],
     align=True,
@@ -55,13 +57,9 @@ def fork_subfilter(m: Row) -> None:
     """If it is needed, and is not running."""
     if not m.separation.running and (_is_wheel_aided(m) or (m.main.pose.aligned and m.main.rest.unsure)):
         m.sub, m.separation.running = m.main, True
+        mute(m.sub.kalman.journal)
+        mute(m.sub.kalman.residuals)
         release(m.sub.kalman, CLOCK)  # no epoch reaches it, so it needs none of the receiver's states
-
-
-@kernel
-def _apart_m(main: Row, sub: Row) -> Triple:
-    north_m = (sub.lat_rad - main.lat_rad) * main.north_radius_m
-    return north_m, (sub.lon_rad - main.lon_rad) * main.east_radius_m, main.height_m - sub.height_m
 
 
 @kernel
@@ -111,12 +109,13 @@ def compare_subfilter(m: Row) -> None:
     if not m.separation.running:
         return
     if _has_dropped_wheel(m):
-        if _is_in_outage(m):
-            _take_over(m)
-        restate(m.ledger, APART, 0.0)
+        if not m.separation.is_passive:
+            if _is_in_outage(m):
+                _take_over(m)
+            restate(m.ledger, APART, 0.0)
         drop_subfilter(m)
         return
-    north_m, east_m, _ = _apart_m(main.pose, sub.pose)
+    north_m, east_m, _ = offset_to_m(main.pose, geodetic(sub.pose))
     faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub.kalman, POSITION)
     restate(m.ledger, APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0))
     if _is_wheel_aided(m) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
@@ -126,13 +125,17 @@ def compare_subfilter(m: Row) -> None:
 @kernel
 def rejoin_subfilter(m: Row) -> None:
     """Before an epoch: widen the covariance to both answers, so that the satellites can choose."""
-    if m.separation.running and _is_in_outage(m):
-        apart_m = _apart_m(m.main.pose, m.sub.pose)
+    if m.separation.running and _is_in_outage(m) and not m.separation.is_passive:
+        apart_m = offset_to_m(m.main.pose, geodetic(m.sub.pose))
         apart_mps = add(velocity_ned_mps(m.sub), velocity_ned_mps(m.main), -1.0)
         for axis in range(3):
             inflate(m.main.kalman, POSITION + axis, apart_m[axis] ** 2)
             inflate(m.main.kalman, VELOCITY + axis, apart_mps[axis] ** 2)
     drop_subfilter(m)
+
+
+def make_passive(separation: Row) -> None:
+    separation.is_passive = True
 
 
 @kernel

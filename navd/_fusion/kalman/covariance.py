@@ -12,6 +12,19 @@ from _navd_kernels.kernel import kernel, summing_kernel
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import dot
+from navd._fusion.kalman.journal import (
+    CLONE,
+    FADE,
+    JOURNAL,
+    RESET,
+    SHEAR,
+    TRANSITION,
+    UPDATE,
+    end_entry,
+    write,
+    write_row,
+    write_sparse,
+)
 from navd._fusion.kalman.states import (
     ATTITUDE,
     INERTIAL_STATES,
@@ -39,6 +52,8 @@ KALMAN = np.dtype(
         ("deferred", "i8"),  # updates that have yet to reach the covariance
         ("used", "i8"),  # states from here on are zero, and so is their covariance
         ("reserved", "i8"),  # of the pool
+        ("journal", JOURNAL),  # of each change that the smoother must undo. Added noise needs no entry
+        ("residuals", JOURNAL),
     ],
     align=True,
 )
@@ -178,6 +193,10 @@ def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
             if weights != (0.0, 0.0, 0.0):
                 for j in range(k.used):
                     product[i, j] += dot(weights, (p[n, j], p[n + 1, j], p[n + 2, j]))
+    if k.journal.address:
+        for i in range(MOVING_STATES):
+            write_row(k.journal, phi[i], INERTIAL_STATES)
+        end_entry(k.journal, TRANSITION)
     for j in range(k.used):
         for i in range(MOVING_STATES):
             p[j, i] = product[i, j]
@@ -205,6 +224,11 @@ def update(k: Row, h: Floats, residual: float, noise_variance: float) -> None:
     for i in range(k.used):
         gain[i] = root * k.gain[i]  # splitting the division keeps P exactly symmetric
     _add_row(k, k.error, gain, root * innovation)
+    if k.journal.address:
+        write_row(k.journal, gain, k.used)
+        write(k.journal, root * innovation)
+        write_sparse(k.journal, h, k.used, root)
+        end_entry(k.journal, UPDATE)
     k.deferred += 1
     if k.deferred == MOST_DEFERRED:
         finish_updates(k)
@@ -264,6 +288,10 @@ def shear(k: Row, state: int, source: int, times: float) -> None:
         p[state, i] += times * p[source, i]
     for i in range(k.used):
         p[i, state] += times * p[i, source]
+    if k.journal.address:
+        for word in (float(state), float(source), float(times)):
+            write(k.journal, word)
+        end_entry(k.journal, SHEAR)
 
 
 @kernel
@@ -276,6 +304,9 @@ def fade(k: Row, kept: Floats, steady_sigma: Floats) -> None:
             p[i, j] *= share * kept[j]
         p[i, i] += (1.0 - share**2) * steady_sigma[i] ** 2
         k.value[i] *= share
+    if k.journal.address:
+        write_row(k.journal, kept, k.used)
+        end_entry(k.journal, FADE)
 
 
 @kernel
@@ -302,6 +333,10 @@ def clone(k: Row, state: int, h: Floats) -> None:
         k.covariance[state, i] = k.covariance[i, state] = k.gain[i]
     k.covariance[state, state] = its_variance
     k.value[state] = k.error[state] = 0.0
+    if k.journal.address:
+        write_sparse(k.journal, h, k.used, 1.0)
+        write(k.journal, float(state))
+        end_entry(k.journal, CLONE)
 
 
 # Reset
@@ -314,6 +349,9 @@ def reset(k: Row, state: int, value: float, sigma: float) -> None:
     for i in range(k.used):
         k.covariance[state, i] = k.covariance[i, state] = 0.0
     k.covariance[state, state], k.value[state], k.error[state] = sigma * sigma, value, 0.0
+    if k.journal.address:
+        write(k.journal, float(state))
+        end_entry(k.journal, RESET)
 
 
 def forget(k: Row, first: int, *sigmas: float) -> None:
@@ -324,8 +362,9 @@ def forget(k: Row, first: int, *sigmas: float) -> None:
 
 def reset_together(k: Row, states: Table, values: Floats, matrix: Floats) -> None:
     """The same for several, which begin with this covariance among them."""
-    k.covariance[states, :] = k.covariance[:, states] = 0.0
-    k.covariance[np.ix_(states, states)], k.value[states] = matrix, values
+    for state, value in zip(states.tolist(), values.tolist(), strict=True):
+        reset(k, state, value, 0.0)
+    k.covariance[np.ix_(states, states)] = matrix
 
 
 @kernel
@@ -366,10 +405,16 @@ def splice(k: Row, other: Row, first: int) -> None:
             for j in range(first, other.used):
                 if not POOL <= j < first_lent(k):
                     k.covariance[i, j] = other.covariance[i, j]
-    k.used = max(k.used, other.used)
+    k.used, k.residuals = max(k.used, other.used), other.residuals
 
 
 # Snapshots
+
+
+@kernel
+def assign_covariance(k: Row, first: int, second: int, value: float) -> None:
+    """Only for the smoother's copy of a filter, from which it makes fixes."""
+    k.covariance[first, second] = k.covariance[second, first] = value
 
 
 def copy_covariance(k: Row) -> Floats:

@@ -75,9 +75,14 @@ def impose(k: Row, rows: Row) -> None:
 
 
 @kernel
+def leave_out(rows: Row) -> None:
+    for row in range(rows.count):
+        rows.extra_variance[row] = math.inf
+
+
+@kernel
 def fuse(k: Row, rows: Row, health: Row, time_s: float, patience_s: float, sharp: bool) -> None:
     """Judge the source of some weighed rows, and use them if it passes."""
     if not judge_rows(rows, health, time_s, patience_s, sharp):
-        for row in range(rows.count):
-            rows.extra_variance[row] = math.inf
+        leave_out(rows)
     impose(k, rows)

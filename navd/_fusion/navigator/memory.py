@@ -20,6 +20,7 @@ from navd._fusion.ins.gyro_bias import GYROS
 from navd._fusion.ins.noise import NOISE
 from navd._fusion.ins.rest import REST
 from navd._fusion.ins.screening import SCREENING
+from navd._fusion.ins.slack import SLACK
 from navd._fusion.ins.state import IMU, POSE
 from navd._fusion.integrity.monitor import MONITOR
 from navd._fusion.integrity.spoofing import SPOOFING
@@ -28,6 +29,7 @@ from navd._fusion.kalman.covariance import KALMAN, copy_covariance, restore_cova
 from navd._fusion.kalman.gate import row_fields
 from navd._fusion.kalman.ledger import COMMON, LEDGER, restate
 from navd._fusion.kalman.states import MOVING_STATES, STATE_COUNT
+from navd._fusion.output.nodes import NODES, NOTED
 from navd._fusion.output.pin import PIN
 from navd._fusion.rtk.state import RUNG
 from navd._fusion.settings import SETTINGS, Techniques, common_error_m, configure
@@ -51,6 +53,8 @@ FILTER = whole_cache_lines(
         ("zupt", ZUPT),
         ("nhc", NHC),
         ("knocks", KNOCKS),
+        ("slack", SLACK),
+        ("noted", NOTED),
         ("trail", TRAIL),
         ("aids", AID, (MOST_AIDS,)),
     ]
@@ -69,6 +73,7 @@ MEMORY = whole_cache_lines(
         ("receiver", RECEIVER),
         ("steps", STEPS),
         ("inbox", INBOX),
+        ("nodes", NODES),
     ]
 )
 
@@ -81,13 +86,13 @@ def new_memory(config: Config, techniques: Techniques) -> Row:
     return m
 
 
-def _offset(dtype: np.dtype[np.void], *names: str) -> int:
-    return int(dtype.fields[names[0]][1]) + _offset(dtype[names[0]], *names[1:]) if names else 0  # type: ignore[index]
+def offset_of(dtype: np.dtype[np.void], *names: str) -> int:
+    return int(dtype.fields[names[0]][1]) + offset_of(dtype[names[0]], *names[1:]) if names else 0  # type: ignore[index]
 
 
 # All that samples change, but for the covariances: most of those is room for states that are not in use.
-_SUB = slice(_offset(MEMORY, "sub", "kalman", "value"), _offset(MEMORY, "main"))
-_MAIN = slice(_offset(MEMORY, "main", "kalman", "value"), _offset(MEMORY, "monitor"))
+_SUB = slice(offset_of(MEMORY, "sub", "kalman", "value"), offset_of(MEMORY, "main"))
+_MAIN = slice(offset_of(MEMORY, "main", "kalman", "value"), offset_of(MEMORY, "monitor"))
 
 
 class Checkpoint:

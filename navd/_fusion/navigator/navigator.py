@@ -12,7 +12,7 @@ from navd._fusion.aiding.position import NOISE_SHARE
 from navd._fusion.gnss.epoch import note_own_fix
 from navd._fusion.gnss.oscillator import OscillatorModel
 from navd._fusion.gnss.start import fix_sigma_m, forget_ranges, start_clock
-from navd._fusion.ins.alignment import Motion
+from navd._fusion.ins.alignment import Alignment, Motion
 from navd._fusion.ins.attitude import (
     align,
     set_time,
@@ -45,6 +45,7 @@ from navd._fusion.navigator.epoch import (
 )
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.navigator.modes import TRANSITIONS, Cause, Event, Forgotten, Mode
+from navd._fusion.navigator.observer import Observer
 from navd._fusion.navigator.proof import HeadingProof
 from navd._fusion.navigator.saved_pose import ResumedPose
 from navd._fusion.navigator.step import extrapolate, filter_time_s
@@ -78,6 +79,7 @@ class Navigator:
         self.mode = Mode.SEARCHING  # only `_go` changes it
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
+        self.observers: list[Observer] = []
         self.time_offset = TimeOffset(m.main)
         self.oscillator = OscillatorModel(m.main, m.receiver, config.clock.oscillator, warnings)
         self._f, self._k, self._receiver = m.main, m.main.kalman, m.receiver
@@ -89,7 +91,7 @@ class Navigator:
         self._ladder: Ladder | None = None  # until a base station is heard
         self._resumed: ResumedPose | None = None  # in the mode RESUMED, and PROVING from there
         self._proof = HeadingProof(m)
-        forget_calibration(self._f, config, techniques, learned, trust_gyros=True)
+        forget_calibration(self._f, config, techniques, learned, keep_gyros=True)
 
     @property
     def located(self) -> bool:
@@ -108,6 +110,11 @@ class Navigator:
     def last_sound_sample_s(self) -> float:
         return float(self._f.imu.sound_s)
 
+    @property
+    def believed_config(self) -> Config:
+        """With the IMU's figures raised, if it has proved worse."""
+        return self._watch.grade.config
+
     def calibration(self) -> Calibration | None:
         return to_calibration(self._k.value) if self._is_settled() else self._watch.grade.learned
 
@@ -116,6 +123,8 @@ class Navigator:
     ) -> None:
         """Give up what the cause puts in doubt. The σ are for a position and a velocity that are kept."""
         f, grade, forgotten = self._f, self._watch.grade, cause.forgotten
+        for observer in self.observers:
+            observer.before_reset(cause, position_sigma_m, velocity_sigma_mps)
         if Forgotten.NUMBERS in forgotten:
             start_blank(f)
             self.time_offset.restart()
@@ -190,7 +199,10 @@ class Navigator:
             from navd._fusion.rtk.ladder import Ladder  # a run without a base loads none of it
 
             records = self._f, self._receiver, self.memory.rung, self.memory.ledger
-            self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust")
+            known = next(filter(None, (observer.known_integers() for observer in self.observers)), None)
+            self._ladder = Ladder(*records, ephemerides, self._warnings, self._method == "robust", known)
+            for observer in self.observers:
+                observer.meet_ladder(self._ladder)
         self._ladder.base.add(record)
 
     def is_genuine(self, epoch: AnyEpoch) -> bool:
@@ -205,16 +217,25 @@ class Navigator:
         if isinstance(epoch, LocatedEpoch) and not epoch.has_ranges:
             return False
         self._extrapolate_to(epoch.gps_s - self.time_offset.value_s)
+        for observer in self.observers:
+            observer.before_epoch(epoch.gps_s)
         if self._prepare(epoch):
             self._fuse(epoch, epoch.gps_s)
-        return self.located and self._receiver.satellites > 0
+        gives_fix: bool = self.located and self._receiver.satellites > 0
+        for observer in self.observers:
+            observer.after_epoch(epoch.gps_s, gives_fix)
+        return gives_fix
 
     def update(self, epoch: AnyEpoch, now_gps_s: float) -> None:
         """Apply an epoch, with the filter standing at its time."""
+        for observer in self.observers:
+            observer.before_epoch(epoch.gps_s)
         if self._prepare(epoch):
             self._fuse(epoch, now_gps_s)
         if self.located and not self._is_settled() and (motion := self._watch.observe(epoch.gps_s)):
             self._follow(motion)
+        for observer in self.observers:
+            observer.after_epoch(epoch.gps_s, False)
 
     def _single_point(self, epoch: AnyEpoch) -> PointFix | None:
         if isinstance(epoch, OwnFix):
@@ -387,7 +408,10 @@ class Navigator:
         if self.mode is Mode.ALIGNING and (
             found := watch.aligner.observe(motion, gravity_mps2, time_sigma_s)
         ):
-            align(self._f, found)
-            self._aligned_gps_s = motion.time_s
-            self._resumed, self._proof = None, HeadingProof(self.memory)
-            self._go(Event.HEADING_GIVEN if found.is_given else Event.ALIGNED)
+            self.take_heading(found)
+
+    def take_heading(self, found: Alignment) -> None:
+        align(self._f, found)
+        self._aligned_gps_s = self.epoch_gps_s
+        self._resumed, self._proof = None, HeadingProof(self.memory)
+        self._go(Event.HEADING_GIVEN if found.is_given else Event.ALIGNED)

@@ -16,6 +16,7 @@ from navd._fusion.ins.state import TICK_S
 from navd._fusion.ins.step import end_tick, is_long_gap, take_sample
 from navd._fusion.integrity.subfilter import compare_subfilter, fork_subfilter, rejoin_subfilter
 from navd._fusion.kalman.ledger import answer_faults
+from navd._fusion.output.nodes import note_sample, note_tick
 from navd._fusion.output.pin import follow_pin
 from navd._fusion.settings import ALONE, MAIN, SUBFILTER
 
@@ -38,11 +39,13 @@ def stamp_offset_s(m: Row) -> float:
 
 
 @kernel
-def _step_filter(f: Row, inbox: Row, role: int, sample: Row) -> bool:
+def _step_filter(m: Row, f: Row, role: int, sample: Row) -> bool:
     """True if the sample ended a tick."""
-    if inbox.setups[0].in_samples:
+    if m.inbox.setups[0].in_samples:
         note_wheel(f.aids[0], sample)
-    if not take_sample(f, sample):
+    has_ticked = take_sample(f, sample)
+    note_sample(f.kalman, m.nodes)
+    if not has_ticked:
         return False
     if f.imu.bridging:  # this correction can be large, so the aiding waits for a better point to linearise at
         end_bridge(f)
@@ -50,8 +53,8 @@ def _step_filter(f: Row, inbox: Row, role: int, sample: Row) -> bool:
         detect_rest(f, role)
         aid_zupt(f)
         aid_nhc(f)
-        if inbox.count:
-            apply_aids(f, inbox, role)
+        if m.inbox.count:
+            apply_aids(f, m.inbox, role)
         admit_gyro_figure(f)
     end_tick(f)
     return True
@@ -64,12 +67,14 @@ def step(m: Row, sample: Row) -> None:
         return
     fork_subfilter(m)
     if m.separation.running:
-        _step_filter(m.sub, m.inbox, int(SUBFILTER), sample)  # numba would compile it again for a literal
-    if _step_filter(m.main, m.inbox, MAIN if m.separation.running else ALONE, sample):
+        _step_filter(m, m.sub, int(SUBFILTER), sample)  # numba would compile it again for a literal
+    has_ticked = _step_filter(m, m.main, MAIN if m.separation.running else ALONE, sample)
+    if has_ticked:
         compare_subfilter(m)
         if is_placed(m.main, m.inbox):
             answer_faults(m.ledger, TICK_S)
         follow_pin(m.main, m.pin, m.ledger, TICK_S)
+    note_tick(m.main, m.nodes, has_ticked)
 
 
 @kernel
