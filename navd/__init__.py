@@ -21,16 +21,17 @@ __all__ = [
     "Sensor",
     "Sky",
     "Status",
+    "process",
     "replay",
     "score",
 ]
 
 if TYPE_CHECKING:
     from navd._library.navigator import Navigator
-    from navd._library.replay import replay
+    from navd._library.replay import process, replay
     from navd._library.score import score
 else:
-    _MODULES = {"Navigator": "navigator", "replay": "replay", "score": "score"}
+    _MODULES = {"Navigator": "navigator", "process": "replay", "replay": "replay", "score": "score"}
 
     def __getattr__(name: str) -> object:
         """These need numpy and numba, so they are imported when they are first used."""

@@ -20,6 +20,8 @@ from navd._model.config import Mode
 from navd._model.messages import Notice
 from navd_drivers._devices.imu_text.format import ImuFormat
 
+_OUTPUT = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
+
 
 def _file_or_events(context: click.Context, option: click.Parameter, value: str | None) -> Path | str | None:
     return (
@@ -31,12 +33,15 @@ def _file_or_events(context: click.Context, option: click.Parameter, value: str 
 @drive_options_with_imu_pieces
 @click.option(
     "--out",
-    type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
+    type=_OUTPUT,
     multiple=True,
     required=True,
     help="CSV, unless it ends in .gpx, .kml, .pos, .sbet or .tum; - is standard output. May be repeated.",
 )
+@click.option("--residuals", type=_OUTPUT, help="A CSV of each measurement's innovation and its σ.")
+@click.option("--sensor-errors", type=_OUTPUT, help="A CSV of the sensors' estimated errors through time.")
 @click.option("--force", is_flag=True, help="Replace an SBET or TUM file that exists.")
+@click.option("--smooth", is_flag=True, help="Give every row the whole drive's measurements, later ones too.")
 @click.option(
     "--filter", "mode", type=click.Choice(get_args(Mode), case_sensitive=False), help="Overrides filter.mode."
 )
@@ -67,7 +72,10 @@ def command(
     base: tuple[Path, ...],
     aids: dict[str, list[Path]],
     out: tuple[Path, ...],
+    residuals: Path | None,
+    sensor_errors: Path | None,
     force: bool,
+    smooth: bool,
     mode: Mode | None,
     rate_hz: float | None,
     at: Path | Literal["events"] | None,
@@ -99,18 +107,20 @@ def command(
     from navd._replay.write import format_for, write_rows
 
     stretch = Stretch.between(start, end)
-    request = Request(mode=mode, rate_hz=rate_hz, at=at, stretch=stretch, crs=crs, geoid=geoid)
+    request = Request(smooth=smooth, mode=mode, rate_hz=rate_hz, at=at, stretch=stretch, crs=crs, geoid=geoid)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     started_s = time.monotonic()
     with progress_bar() as show_progress:
         drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
         job = Job(drive, request)
-        refuse_overwriting(out, [config_path, *job.paths], force)
+        refuse_overwriting(
+            [*out, *filter(None, (residuals, sensor_errors))], [config_path, *job.paths], force
+        )
         formats = {path: format_for(path, job) for path in out}
         if any(form.needs_full_detail for form in formats.values()):
             job.need_full_detail()
         with engine_with_state(job.config, drive.memory, state_directory, _warn, _announce_state) as engine:
-            write_rows(job, job.rows(engine, show_progress), formats)
+            write_rows(job, engine, formats, residuals, sensor_errors, show_progress)
     summary, status = job.summary, engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):
         click.echo(line, err=True)

@@ -1,13 +1,17 @@
-"""`navd.replay`: the replay command, with an array in place of its output files."""
+"""`navd.replay` and `navd.process`: the replay command, with arrays in place of its output files."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from navd._engine.engine import Engine
 from navd._formats.config_file import setting
 from navd._formats.fix_text import rounded
 from navd._library.arguments import (
@@ -35,7 +39,41 @@ from navd._replay.selection import Stretch, to_satellites
 _TYPES = {"gps_week": "i8", "satellites": "i8"} | {key: np.array(words).dtype for key, words in WORDS.items()}
 
 
-def replay(
+_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Processed:
+    """Structured arrays, with the columns of `--out`, `--residuals` and `--sensor-errors`."""
+
+    fixes: NDArray[np.void]
+    residuals: NDArray[np.void]
+    sensor_errors: NDArray[np.void]
+
+
+def _fixes(job: Job, engine: Engine) -> NDArray[np.void]:
+    """Navigate from a capture, or from `gnss`, `imu` and `aid` files, as `navd replay` does.
+
+    Returns a structured array with the CSV's rows and columns. An unknown value is NaN. `config` is a TOML
+    file, or its content as a dict. Each warning goes to `on_warning`, or else is issued as a ReplayWarning.
+    Raises Error if an argument or an input is wrong, or if no position is found.
+    """
+    return _to_array(list(job.rows(engine)), job.detail)
+
+
+def _everything(job: Job, engine: Engine) -> Processed:
+    """As `replay`, but the result has the arrays `fixes`, `residuals` and `sensor_errors`."""
+    from navd._replay.process import RESIDUAL, SENSOR_ERRORS
+
+    residuals, sensor_errors = [np.empty(0, RESIDUAL)], [np.empty(0, SENSOR_ERRORS)]
+    job.on_residuals, job.on_sensor_errors = residuals.append, sensor_errors.append
+    fixes = _fixes(job, engine)
+    return Processed(fixes, np.concatenate(residuals), np.concatenate(sensor_errors))
+
+
+def _run(
+    work: Callable[[Job, Engine], object],
+    /,
     capture: FileNames | None = None,
     *,
     gnss: FileNames | None = None,
@@ -43,6 +81,7 @@ def replay(
     base: FileNames | None = None,
     aid: Mapping[str, FileNames] | None = None,
     config: Settings | None = None,
+    smooth: bool = False,
     mode: Mode | None = None,
     rate_hz: float | None = None,
     at: FileName | None = None,
@@ -60,13 +99,7 @@ def replay(
     imu_time_scale: str | None = None,
     imu_week: int | None = None,
     on_warning: Callable[[Notice], object] | None = None,
-) -> NDArray[np.void]:
-    """Navigate from a capture, or from `gnss`, `imu` and `aid` files, as `navd replay` does.
-
-    Returns a structured array with the CSV's rows and columns. An unknown value is NaN. `config` is a TOML
-    file, or its content as a dict. Each warning goes to `on_warning`, or else is issued as a ReplayWarning.
-    Raises Error if an argument or an input is wrong, or if no position is found.
-    """
+) -> Any:
     notices: list[Notice] = []
     try:
         with as_error():
@@ -85,7 +118,10 @@ def replay(
                 time_unit=imu_time_unit,
                 time_scale=imu_time_scale,
             )
+            if not isinstance(smooth, bool | np.bool_):
+                raise Error(f"smooth takes True or False, not {smooth!r}.")
             request = Request(
+                smooth=bool(smooth),
                 mode=None if mode is None else setting("filter", "mode", mode),
                 rate_hz=None if rate_hz is None else setting("output", "rate_hz", rate_hz),
                 at="events" if isinstance(at, str) and at == "events" else _path_or_none("at", at),
@@ -98,15 +134,40 @@ def replay(
             job = Job(drive, request)
             directory = to_directory("state", state)
             with engine_with_state(job.config, drive.memory, directory, notices.append) as engine:
-                batches = list(job.rows(engine))
+                result = work(job, engine)
             notices += job.summary.notices(engine.status())
-        return _to_array(batches, job.detail)
+        return result
     finally:
         for notice in notices:
             if on_warning:
                 on_warning(notice)
             else:
-                warnings.warn(ReplayWarning(notice), stacklevel=2)
+                warnings.warn(ReplayWarning(notice), stacklevel=3)
+
+
+def _public(
+    name: str,
+    run: Callable[Concatenate[Callable[[Job, Engine], object], _Arguments], Any],
+    work: Callable[[Job, Engine], _Result],
+) -> Callable[_Arguments, _Result]:
+    """A function with the arguments of `run`, and the result and the description of `work`."""
+    _, *parameters = inspect.signature(run).parameters.values()
+    signature = inspect.signature(work).replace(parameters=parameters)
+
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        try:
+            signature.bind(*arguments, **keywords)
+        except TypeError as error:
+            raise TypeError(f"{name}(): {error}") from None
+        result: _Result = run(work, *arguments, **keywords)
+        return result
+
+    call.__name__ = call.__qualname__ = name
+    call.__doc__, call.__dict__["__signature__"] = work.__doc__, signature
+    return call
+
+
+replay, process = _public("replay", _run, _fixes), _public("process", _run, _everything)
 
 
 def _path_or_none(name: str, value: FileName | None) -> Path | None:

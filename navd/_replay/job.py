@@ -22,9 +22,12 @@ from navd_drivers._errors import UsageError, UserError
 
 if TYPE_CHECKING:
     from navd._replay.geodesy import Geoid, Projection
+    from navd._replay.interpolation import RowsAt
+    from navd._replay.process import Deliver
     from navd._replay.times import Times
 
 _EVERY_SAMPLE_HZ = 1000.0
+_MARKS_SHARE = {False: 0.5, True: 0.2}  # of the work, without smoothing and with it
 
 
 class NoPositionError(UserError):
@@ -33,6 +36,7 @@ class NoPositionError(UserError):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
+    smooth: bool = False
     mode: Mode | None = None
     rate_hz: float | None = None
     at: Path | Literal["events"] | None = None
@@ -52,6 +56,8 @@ class Job:
         self.detail = self.config.output.detail  # of the columns, whatever the engine makes
         self.paths = list(drive.paths)
         self.summary = Summary(Progress())
+        self.on_residuals: Deliver | None = None
+        self.on_sensor_errors: Deliver | None = None
         self.projection: Projection | None = None
         self.geoid: Geoid | None = None
         self._times: Times | None = None
@@ -72,32 +78,63 @@ class Job:
 
     def rows(self, engine: Engine, on_share: Callable[[float], None] = lambda _share: None) -> Iterator[Rows]:
         """In batches, of which some are empty. `engine` has `config`. At the end, raises if all were."""
-        done = 0.0
-        if self.request.at == "events":
-            from navd._replay.times import find_marks
+        request, stretch = self.request, self.request.stretch
+        first_share = _MARKS_SHARE[request.smooth] if request.at == "events" else 0.0
 
-            self._times, done = find_marks(self._drive, lambda share: on_share(share / 2)), 0.5
-        tables, progress = self._drive.replay(engine)
+        def on_own_share(share: float) -> None:
+            on_share(first_share + (1.0 - first_share) * share)
+
+        tables, progress = self._start(engine, on_own_share)
         self.summary = summary = Summary(progress)
-        stretch = self.request.stretch
-        if self._times:
-            from navd._replay.interpolation import RowsAt
-
-        sampler = RowsAt(self._times) if self._times else None
+        summary.remarks += ["smoothed: every row has the whole drive's measurements"] * request.smooth
+        sampler = self._sampler(lambda share: on_share(first_share * share))
         for fixes in batches(tables):
             summary.see(fixes, engine.take_notices())
-            on_share(done + (1.0 - done) * progress.share_read())
             rows = sampler.take(fixes) if sampler else Rows(fixes)
             if stretch and len(fixes):
                 stretch = stretch.near(summary.drive.first_gps_s)
                 rows = rows.only(stretch.holds(rows.fixes))
             summary.count(rows.fixes)
             yield self._with_columns(rows)
-            if stretch and len(fixes) and summary.drive.last_gps_s > stretch.end_s:
-                break
+            if self._is_one_pass:
+                on_own_share(progress.share_read())
+                if stretch and summary.drive.last_gps_s > stretch.end_s:
+                    break
         if sampler:
             progress.notices += sampler.notices(summary.drive, stretch or Stretch())
         self._conclude(engine)
+
+    @property
+    def _is_one_pass(self) -> bool:
+        """Whether nothing waits for the drive's end."""
+        return not (self.request.smooth or self.on_residuals or self.on_sensor_errors)
+
+    def _start(self, engine: Engine, on_share: Callable[[float], None]) -> tuple[Iterator[Table], Progress]:
+        if self._is_one_pass:
+            return self._drive.replay(engine)
+        from navd._replay.process import process
+
+        return process(
+            self._drive,
+            engine,
+            smooth=self.request.smooth,
+            on_residuals=self._within_stretch(self.on_residuals),
+            on_sensor_errors=self._within_stretch(self.on_sensor_errors),
+            on_share=on_share,
+        )
+
+    def _within_stretch(self, deliver: "Deliver | None") -> "Deliver | None":
+        if not (deliver and (stretch := self.request.stretch)):
+            return deliver
+        return lambda records: deliver(records[stretch.holds(records)])
+
+    def _sampler(self, on_share: Callable[[float], None]) -> "RowsAt | None":
+        if not self.request.at:
+            return None
+        from navd._replay.interpolation import RowsAt
+        from navd._replay.times import find_marks
+
+        return RowsAt(self._times or find_marks(self._drive, on_share))
 
     def _with_columns(self, rows: Rows) -> Rows:
         fixes, added = rows.fixes, dict[str, Table]()

@@ -12,6 +12,7 @@ _HEAD_BYTES = 1 << 16
 _MOST_NUMBERS = 9
 _OWN_OUTPUT = re.compile(
     rb"gps_week,gps_tow_s,status,lat_deg,lon_deg,height_m,vn_mps,"
+    rb"|gps_week,gps_tow_s,(?:source,satellite,band,kind,innovation,|gyro_bias_f_deg_hr,)"
     rb'|<\?xml .*\n<(?:gpx version="1.1" creator="navd"|kml .*\n<Style id="aligning">)'
     rb"|% program   : navd\n"
     rb'|<!doctype html>\n<html lang="en"><head><meta charset="utf-8">(?s:.*)navd report'

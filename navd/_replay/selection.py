@@ -43,7 +43,8 @@ class Stretch:
 
     def holds(self, rows: Table) -> Table:
         """Of any table that has `gps_week` and `gps_tow_s`."""
-        return self.includes(rows["gps_week"] * float(WEEK_S) + rows["gps_tow_s"])
+        gps_s = rows["gps_week"] * float(WEEK_S) + rows["gps_tow_s"]
+        return self.near(gps_s[0] if len(rows) else 0.0).includes(gps_s)
 
     def includes(self, gps_s: Floats) -> Table:
         return np.logical_and(self.start_s <= gps_s, gps_s <= self.end_s)

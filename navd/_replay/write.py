@@ -1,6 +1,6 @@
 """Takes a replay's rows to its output files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from _navd_kernels.tables import Table
+from navd._engine.engine import Engine
 from navd._model.fixes import FIX
 from navd._model.messages import Notice
 from navd._replay.formats import POSE_SUFFIXES, SUFFIXES, Csv, Format, Gpx, Kml, Pos
 from navd._replay.outputs import format_suffix, misleading_names, replacing
-from navd._replay.rows import Rows
+from navd._replay.rows import csv_line, csv_records
 
 if TYPE_CHECKING:
     from navd._replay.job import Job
@@ -36,20 +37,40 @@ def format_for(path: Path, job: "Job") -> Format:
     return Csv(job.detail)
 
 
-def write_rows(job: "Job", given: Iterator[Rows], formats: Mapping[Path, Format]) -> None:
+def write_rows(
+    job: "Job",
+    engine: Engine,
+    formats: Mapping[Path, Format],
+    residuals: Path | None,
+    sensor_errors: Path | None,
+    on_share: Callable[[float], None],
+) -> None:
     """Run the job to its end. If it fails or finds no position, the files stay as they were."""
     with ExitStack() as stack:
         outputs = [(stack.enter_context(replacing(path)), form) for path, form in formats.items()]
         for file, form in outputs:
             file.write(form.head)
-        for rows in given:
+        files = [file for file, _ in outputs]
+        if residuals or sensor_errors:
+            from navd._replay.process import RESIDUAL, SENSOR_ERRORS
+
+            def open_csv(path: Path, names: tuple[str, ...] | None) -> Callable[[Table], int]:
+                files.append(file := stack.enter_context(replacing(path)))
+                file.write(csv_line(names or ()))
+                return lambda records: file.write(csv_records(records))
+
+            job.on_residuals = open_csv(residuals, RESIDUAL.names) if residuals else None
+            job.on_sensor_errors = open_csv(sensor_errors, SENSOR_ERRORS.names) if sensor_errors else None
+        for rows in job.rows(engine, on_share):
             for file, form in outputs:
                 file.write(form.body(rows))
         for file, form in outputs:
             file.write(form.tail())
+        for file in files:
             file.flush()  # so that a full disk fails them all, before any is put in place
     notices = job.summary.progress.notices
     notices += misleading_names(formats, SUFFIXES, "CSV")
+    notices += misleading_names(filter(None, (residuals, sensor_errors)), [".csv"], "CSV")
     for path, form in formats.items():
         if form.without_heading:
             share = f"{form.without_heading} of the {job.summary.fixes.count} rows"

@@ -1,7 +1,9 @@
 """`navd.replay` against the command whose work it shares."""
 
 import gzip
+import inspect
 import io
+import pickle
 import shutil
 import subprocess
 import sys
@@ -159,3 +161,11 @@ def test_every_public_name_is_listed_and_can_be_imported():
     subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, check=True)
     page = (ROOT / "docs" / "python.md").read_text().split("## The public surface")[1]
     assert [name for name in navd.__all__ if not getattr(navd, name) or f"`{name}`" not in page] == []
+
+
+def test_both_functions_show_their_arguments_and_name_themselves():
+    assert inspect.signature(navd.process).parameters == inspect.signature(navd.replay).parameters
+    assert next(iter(inspect.signature(navd.replay).parameters)) == "capture"
+    assert pickle.loads(pickle.dumps(navd.replay)) is navd.replay  # as a pool of processes does
+    with pytest.raises(TypeError, match=r"^process\(\).*'smoth'"):
+        navd.process(**FILES, smoth=True)

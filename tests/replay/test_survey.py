@@ -219,3 +219,32 @@ navd.replay(**files, crs=32649)
     result = subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, capture_output=True, text=True)
     assert result.stdout == "[]\n"
     assert result.stderr.endswith("pip install pyproj\n")
+
+
+def test_smoothed_rows_residuals_and_sensor_errors_are_the_librarys_and_are_written_again(plain):
+    asked = ["--smooth", "--rate=10", "--out=a.csv", "--residuals=r.csv.gz", "--sensor-errors=s.csv"]
+    replay(*asked[1:], "--end", START_TOW_S + 20)
+    assert table("r.csv.gz")["gps_tow_s"].max() == pytest.approx(START_TOW_S + 20, abs=1.0)
+    assert "smoothed" in replay(*asked, "--start", START_TOW_S + 5)
+    result = navd.process(**FILES, smooth=True, rate_hz=10, start=START_TOW_S + 5)
+    for name, array in {
+        "a.csv": result.fixes,
+        "r.csv.gz": result.residuals,
+        "s.csv": result.sensor_errors,
+    }.items():
+        expected = pandas.DataFrame(array).replace("", np.nan)
+        pandas.testing.assert_frame_equal(table(name), expected, check_dtype=False, rtol=1e-6, atol=1e-12)
+        assert START_TOW_S + 5 <= array["gps_tow_s"][0] < START_TOW_S + 6.1
+    assert list(result.fixes.dtype.names) == list(plain.columns)
+    assert np.isfinite(result.fixes["yaw_deg"]).all()
+    assert {"range", "rate"} <= set(result.residuals["kind"])
+    assert "also an input" in replay("--out=a.csv", "--residuals", FILES["imu"], status=2)
+    assert "robust" in replay(*asked, "--filter=ekf", status=2)
+
+
+def test_a_smoothed_row_at_a_given_time_is_the_smoothed_tracks(tmp_path):
+    track = navd.replay(**FILES, smooth=True, rate_hz=10)[5::50]
+    pandas.DataFrame(track[["gps_week", "gps_tow_s"]][::-1]).to_csv("times.csv", index=False)
+    rows = navd.replay(**FILES, smooth=True, at="times.csv")
+    for name, last_digit in {"gps_tow_s": 1e-6, "lat_deg": 1e-9, "yaw_deg": 1e-3}.items():
+        assert abs(rows[name] - track[name]).max() < 1.5 * last_digit
