@@ -239,7 +239,7 @@ def test_smoothed_rows_residuals_and_sensor_errors_are_the_librarys_and_are_writ
     assert np.isfinite(result.fixes["yaw_deg"]).all()
     assert {"range", "rate"} <= set(result.residuals["kind"])
     assert "also an input" in replay("--out=a.csv", "--residuals", FILES["imu"], status=2)
-    assert "robust" in replay(*asked, "--filter=ekf", status=2)
+    assert "only the robust filter" in replay(*asked, "--filter=akf", status=2)
 
 
 def test_a_smoothed_row_at_a_given_time_is_the_smoothed_tracks(tmp_path):
