@@ -1,7 +1,6 @@
 """What a surveyor asks of `navd replay`: times, a stretch, a map's coordinates, and poses."""
 
 import struct
-import subprocess
 import sys
 
 import numpy as np
@@ -16,7 +15,6 @@ from navd._model.fixes import blank_fixes
 from navd._replay.geodesy import Projection
 from navd._replay.selection import Stretch
 from tests.replay.support import DRIVE, FILES, START_TOW_S, WEEK, replay, table
-from tests.support import ENVIRONMENT
 
 UTM = "EPSG:32649"
 
@@ -207,18 +205,14 @@ def test_poses_are_replaced_only_by_force_and_nothing_else_is(tmp_path, name):
     assert (tmp_path / name).read_bytes() != recording
 
 
-def test_a_plain_replay_loads_none_of_this_and_a_missing_pyproj_gets_its_cure():
-    script = f"""
-import sys, navd
-files = { ({name: str(path) for name, path in FILES.items()})!r}
-navd.replay(**files)
-print([name for name in sys.modules if name.endswith(("pyproj", "geodesy", "interpolation", "pose_formats"))])
-sys.modules["pyproj"] = None
-navd.replay(**files, crs=32649)
-"""
-    result = subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, capture_output=True, text=True)
-    assert result.stdout == "[]\n"
-    assert result.stderr.endswith("pip install pyproj\n")
+def test_a_plain_replay_needs_none_of_this_and_a_missing_pyproj_gets_its_cure(monkeypatch):
+    for name in ("interpolation", "pose_formats", "process", "times"):
+        monkeypatch.setitem(sys.modules, f"navd._replay.{name}", None)
+    monkeypatch.setitem(sys.modules, "pyproj", None)
+    monkeypatch.delitem(sys.modules, "navd._replay.geodesy")
+    monkeypatch.delattr("navd._replay.geodesy")
+    assert "60 fixes" in replay("--out=a.csv", "--rate=1")
+    assert "pip install pyproj" in replay("--out=a.csv", "--crs", UTM, status=1)
 
 
 def test_smoothed_rows_residuals_and_sensor_errors_are_the_librarys_and_are_written_again(plain):
