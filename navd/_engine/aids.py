@@ -9,7 +9,7 @@ from navd._engine.sensors import Line
 from navd._engine.timeline import Timeline
 from navd._model.config import AidingConfig, Config
 from navd._model.messages import Sensor
-from navd._model.sources import AID_SILENCE_S, Port, sources
+from navd._model.sources import AID_SILENCE_S, Port, Source, sources
 from navd._model.warnings import Warnings
 from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._records import Counts, Decoder, Record
@@ -20,11 +20,17 @@ from navd_drivers._records.gpstime import is_plausible
 _LONGEST_GAP_S = 1800.0
 
 
+def is_on_receiver(source: Source, config: Config) -> bool:
+    """It reads the receiver's stream, whose own fixes must not be counted twice."""
+    carrier = source.carrier(config)
+    return carrier is Port.GNSS or (carrier is Port.IMU and config.gnss.port == "imu")
+
+
 @dataclasses.dataclass
 class _Aid:
     line: Line
     decoder: AidDecoder | None = None
-    is_on_receiver: bool = False  # whose own fixes must not be counted twice
+    is_on_receiver: bool = False
     withheld: int = 0
 
 
@@ -41,13 +47,12 @@ class Aids:
         self._aids: dict[str, _Aid] = {}
         self.readers: dict[Port, list[str]] = {}  # of each port's bytes
         self.decoders: dict[Port, Decoder] = {}
-        receiver_ports = {Port.GNSS, Port.IMU} if config.gnss.port == "imu" else {Port.GNSS}
         for port, source in sources(config).items():
             if not source.is_aid:
                 continue
             read = port if (carrier := source.carrier(config)) is None else carrier
             decoder = self.decoders[port] = cast(AidDecoder, source.decoder(config))
-            self._aids[source.name] = _Aid(lines[port], decoder, read in receiver_ports)
+            self._aids[source.name] = _Aid(lines[port], decoder, is_on_receiver(source, config))
             self.readers.setdefault(read, []).append(source.name)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None, now_s: float) -> None:

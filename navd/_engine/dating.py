@@ -41,9 +41,8 @@ class Dating:
         self._first_asked_s = min(self._first_asked_s, arrival_s)
         if arrival_s - self._first_asked_s <= _CALENDAR_WAIT_S:
             return None
-        return (
-            max(self._origin_gps_s, EARLIEST_GPS_S) + arrival_s
-        )  # a computer without a battery wakes in 1970
+        # A computer without a battery wakes in 1970.
+        return max(self._origin_gps_s, EARLIEST_GPS_S) + arrival_s
 
 
 class Continuity:
@@ -73,7 +72,12 @@ def with_time(measurement: _Measurement, gps_s: float) -> _Measurement:
 
 
 def describe_wild_time(noun: str, ahead_s: float, gps_s: float) -> str:
-    """`gps_s` is the true time."""
+    error, cure = explain_time_error(ahead_s, gps_s)
+    return f"A time from the {noun} was {error}, so that measurement was left out. {cure}"
+
+
+def explain_time_error(ahead_s: float, gps_s: float) -> tuple[str, str]:
+    """Such as "18 s behind", and its likely cause. `gps_s` is the true time."""
     weeks, size = round(ahead_s / WEEK_S) if math.isfinite(ahead_s) else 0, f"{abs(ahead_s):.0f} s"
     if abs(abs(ahead_s) - leap_seconds(gps_s)) < LATEST_S:
         mistake = "UTC is given as GPS time" if ahead_s < 0 else "GPS time is given as UTC"
@@ -82,5 +86,4 @@ def describe_wild_time(noun: str, ahead_s: float, gps_s: float) -> str:
         size, cure = f"{abs(weeks)} week{'s' * (abs(weeks) > 1)}", "Correct its week number."
     else:
         cure = "Check its clock and the unit of its times."
-    side = "ahead" if ahead_s > 0 else "behind"
-    return f"A time from the {noun} was {size} {side}, so that measurement was left out. {cure}"
+    return f"{size} {'ahead' if ahead_s > 0 else 'behind'}", cure

@@ -11,6 +11,8 @@ from navd._model.sources import Source, sources
 from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.receivers import RECEIVERS
 
+_NETWORK_ADDRESS = re.compile(r"\w+://.*|[^/]*:\d+")
+_CAN_BUS = re.compile(r"(v|sl)?can\d+|(slcan|socketcan)://.*")
 _MEANT_FOR_A_CASTER = re.compile(r"(ntrip|http)s?:|[^/]*(@|:\d)", re.IGNORECASE)
 _SURFACE_M = (6.35e6, 6.39e6)  # from the Earth's centre
 
@@ -36,6 +38,9 @@ def check_together(config: Config) -> None:
         section, key, port = source.section, source.address_key, source.address(config)
         if port and source.listen(config):
             raise _mistake(source, "listen", "takes the place of `port`. Keep one of the two.")
+        if _NETWORK_ADDRESS.fullmatch(source.listen(config) or ""):
+            cure = 'To read from a TCP server, write port = "socket://HOST:PORT".'
+            raise _mistake(source, "listen", f"is the path of a Unix socket, not a network address. {cure}")
         if source.is_aid:
             _check_aid(config, source)
         if section != "corrections" and (port or "").lower().startswith("ntrip"):
@@ -74,6 +79,10 @@ def _check_aid(config: Config, source: Source) -> None:
     ):
         raise _mistake(
             source, "port", f'cannot be "{keys.port}", which carries no such data. Name its own port.'
+        )
+    if _CAN_BUS.fullmatch(keys.port or "") and not source.is_on_can_bus(config):
+        raise _mistake(
+            source, "port", 'is a CAN bus. Set driver = "can" and give a `dbc`, or driver = "obd".'
         )
     if keys.poll and not (keys.driver == "obd" and (source.bus(config) or not (keys.port or keys.listen))):
         raise _mistake(source, "poll", 'needs driver = "obd", and a CAN bus as its port.')

@@ -68,7 +68,8 @@ def satellites(sky: Sky | None, width: int, height: int) -> RenderableType:
 
 def _rows(status: Status, fix: Fix | None) -> Iterator[tuple[str, str | Text]]:
     badge = Text(status.status, f"bold {_COLOURS.get(status.status, '')}")
-    used = f"{fix.satellites} satellites" if fix else None
+    may_lack_count = _is_on_fixes(status)
+    used = f"{fix.satellites} satellites" if fix and (fix.satellites or not may_lack_count) else None
     yield "Status", badge + ", " + _joined(used, f"{status.mode} filter")
     if status.waiting_for:
         yield "Waiting", Text(f"for {status.waiting_for}", "yellow")

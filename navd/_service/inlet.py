@@ -54,13 +54,8 @@ class Inlet:
         clock: Callable[[], float],
         on_data: Callable[[Port, bytes, float], None],
     ) -> None:
-        self._source, self._path, self._poller, self._clock, self._on_data = (
-            source,
-            path,
-            poller,
-            clock,
-            on_data,
-        )
+        self._source, self._path = source, path
+        self._poller, self._clock, self._on_data = poller, clock, on_data
         self._claim = contextlib.ExitStack()
         self._listener = self._claim.enter_context(unix_listener(path, f"{source.section}.listen"))
         self._writers: dict[socket.socket, WholeLines] = {}

@@ -14,6 +14,12 @@ from navd_drivers._errors import UsageError
 
 
 def check_ports(config: Config) -> None:
+    for name, keys in config.aiding.items():  # replay goes by a file's content, so it needs no driver
+        if keys.port == "gnss" and keys.driver == "text" and not config.gnss.listen:
+            raise UsageError(
+                f"aiding.{name} reads the receiver's stream, which has no CSV or JSON. "
+                'Set its driver: "nmea" for HDT or THS, or "ublox" or "trimble" for their own headings.'
+            )
     for port, (name, baud) in named_ports(config).items():
         if bus := sources(config)[port].bus(config):
             check_bus(bus)

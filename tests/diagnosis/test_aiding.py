@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import socket
 import threading
 import time
@@ -71,7 +72,12 @@ def test_a_speed_in_the_wrong_unit_gets_a_scale(on_aid):
 
 @pytest.mark.parametrize(
     ("ahead_s", "weeks", "cure"),
-    [(-18, 0, "UTC as GPS time"), (1, 0, "aiding.it.delay_s = 1."), (7, 0, "Set the clock"), (0, 1, "week")],
+    [
+        (-18, 0, "UTC is given as GPS time"),
+        (1, 0, "aiding.it.delay_s = 1."),
+        (7, 0, "Check its clock"),
+        (0, 1, "week"),
+    ],
 )
 def test_wrong_times_are_named(on_aid, ahead_s, weeks, cure):
     def shifted(row):
@@ -108,6 +114,7 @@ def test_antennas_across_the_vehicle_get_an_offset(shared, tmp_path):
 def capture(tmp_path):
     """A parked rig whose every source is a socket. One is 18 s behind, and one has no times."""
     aiding = {name: AidingConfig(listen=name) for name in ("late", "wheel", "mute")}
+    aiding["compass"] = AidingConfig(port="gnss")
     config = Config(gnss=GnssConfig(listen="gnss"), imu=ImuConfig(listen="imu"), aiding=aiding)
     sample = {"ax_mps2": 0, "ay_mps2": 0, "az_mps2": -9.8, "gx_radps": 0, "gy_radps": 0, "gz_radps": 0}
     chunks = [encode_header(config, Memory())]
@@ -117,6 +124,7 @@ def capture(tmp_path):
         lines = {Port.IMU: at | sample}
         if step % 10 == 0:
             lines[Port.GNSS] = at | {"lat_deg": 48, "lon_deg": 11, "height_m": 500, "solution": "float"}
+            lines[Port.GNSS]["yaw_deg"] = 30
             lines[AID_PORTS[0]] = at | {"gps_tow_s": 982 + time_s, "yaw_deg": 30}
             lines[AID_PORTS[1]] = {"speed_mps": 0 if step else "fast"}
         chunks += [
@@ -129,19 +137,36 @@ def capture(tmp_path):
 def test_the_doctor_judges_each_source_of_a_capture(capture):
     troubles, verdicts = doctor(capture)
     assert set(troubles) == {"aid_time", "aid_damaged", "port_silent"}
-    assert "late are 18.0 s behind" in troubles["aid_time"]
+    assert "late are 18 s behind" in troubles["aid_time"]
     assert "source mute" in troubles["port_silent"]
     assert verdicts["fixes"] == verdicts["samples"] == "ok"
+
+
+@pytest.mark.parametrize(("held_s", "faults"), [(0.1, []), (3.5, ["aid_unused"])])
+def test_a_source_whose_times_are_right_may_still_come_too_late(tmp_path, held_s, faults):
+    config = Config(gnss=GnssConfig(listen="gnss"), aiding={"wheel": AidingConfig(listen="wheel")})
+    lines = []
+    for time_s in (step / 5 for step in range(400)):
+        at, speed_mps = {"gps_week": 2300, "gps_tow_s": 1000 + time_s}, 9 + 5 * math.sin(time_s**1.5 / 30)
+        fix = at | {"lat_deg": 48, "lon_deg": 11, "vn_mps": speed_mps, "ve_mps": 0}
+        lines += [(time_s, Port.GNSS, fix), (time_s + held_s, AID_PORTS[0], at | {"speed_mps": speed_mps})]
+    lines.sort(key=lambda each: each[0])
+    chunks = (encode_chunk(port, time_s, f"{json.dumps(line)}\n".encode()) for time_s, port, line in lines)
+    (tmp_path / "run.navcap").write_bytes(encode_header(config, Memory()) + b"".join(chunks))
+    troubles, verdicts = doctor(tmp_path / "run.navcap")
+    assert verdicts["aid_time"] == "ok"
+    assert [code for code in troubles if code.startswith("aid_")] == faults
 
 
 def test_inspect_describes_each_source_of_a_capture(capture):
     found = inspect(capture, "--json")
     assert "gnss" not in found
     assert found["measurements"]["solutions"] == {"float": 50}
-    late, wheel, mute = found["aiding"].values()
+    late, wheel, mute, compass = found["aiding"].values()
     assert late["kinds"]["heading"]["timing"]["rate_hz"] == 5
     assert (wheel["kinds"], wheel["counts"]["damaged"]) == ({"speed": {"count": 49, "undated": 49}}, 1)
     assert not mute["kinds"]
+    assert list(compass["kinds"]) == ["heading"]  # the positions in its stream are the receiver's
     assert "Aiding wheel: Something was left out" in inspect(capture)
 
 

@@ -37,7 +37,10 @@ def test_a_dbc_is_found_beside_the_file_and_only_the_speeds_message_is_kept(load
 
 
 def test_sources_may_share_a_devices_stream_or_a_socketcan_interface(load):
-    others = '[aiding.a]\nport = "gnss"\n[aiding.b]\nport = "gnss"\n[aiding.c]\ndriver = "obd"\nport = "can0"'
+    others = "".join(
+        f'[aiding.{name}]\ndriver = "{driver}"\nport = "{port}"\n'
+        for name, driver, port in [("a", "nmea", "gnss"), ("b", "trimble", "gnss"), ("c", "obd", "can0")]
+    )
     assert list(load(DEVICES + CAN + others).aiding) == ["Wheels", "a", "b", "c"]
 
 
@@ -64,6 +67,9 @@ def test_sources_may_share_a_devices_stream_or_a_socketcan_interface(load):
             "aiding.a.listen and aiding.b.listen are both",
         ),
         ('[aiding.a]\nport = "clock"', 'line 6: aiding.a.port cannot be "clock"'),
+        ('[aiding.a]\nport = "gnss"', 'aiding.a reads the receiver.* Set its driver: "nmea"'),
+        ('[aiding.a]\nport = "can0"', 'line 6: aiding.a.port is a CAN bus. Set driver = "can"'),
+        ('[aiding.a]\nlisten = "127.0.0.1:5000"', "line 6: aiding.a.listen is the path of a Unix socket"),
         ('[aiding.a]\ndriver = "can"', "line 6: .* needs dbc"),
         (CAN + "poll = true", 'line 10: aiding.Wheels.poll needs driver = "obd"'),
         (CAN.replace("car", "van"), "line 8: aiding.Wheels.dbc: cannot read .*van.dbc"),

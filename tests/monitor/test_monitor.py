@@ -60,6 +60,12 @@ def test_each_aiding_source_has_a_line():
     assert {"wheels ok, 50 Hz, 2 damaged", "lidar silent, last heard 9 s ago"} <= set(rows)
 
 
+@pytest.mark.parametrize(("source", "is_shown"), [("fixes", False), ("ranges", True)])
+def test_a_receiver_that_counts_no_satellites_is_not_said_to_have_none(source, is_shown):
+    with feed(lines(replace(FIX, satellites=0), replace(STATUS, health=(Health(source, "used"),)))) as path:
+        assert (" 0 satellites" in status("--socket", path).output) == is_shown
+
+
 def test_aligning_with_a_silent_receiver_is_not_navigating_with_both_sensors():
     with feed(lines(FIX, replace(STATUS, status="aligning", gnss=Sensor(state="silent")))) as path:
         assert status("--socket", path).exit_code == 3

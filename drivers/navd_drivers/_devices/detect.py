@@ -108,9 +108,12 @@ def detect(path: Path) -> Format:
     if "\0" not in text:
         refuse_long_lines(path, 1, lines)
     protocols = ", ".join(driver.protocol for driver in _DRIVERS.values())
+    cure = "If it came from a serial port, check the baud."
+    if not is_binary and "," in lines[0]:
+        cure = "A table of measurements needs a header with navd's keys, such as lat_deg or speed_mps."
     raise UserError(
         f"{path} is not in a format that navd reads: {protocols}, RINEX, a capture, or text "
-        "with a time and six IMU values a row. If it came from a serial port, check the baud."
+        f"with a time and six IMU values a row. {cure}"
     )
 
 

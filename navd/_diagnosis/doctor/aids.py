@@ -8,12 +8,13 @@ from navd._diagnosis.doctor.comparison import Comparison, compare_headings, comp
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked, warning
 from navd._diagnosis.doctor.measured import describe_rate
+from navd._engine.dating import explain_time_error
+from navd._engine.timeline import LATEST_S
 from navd._model.sources import Port
 from navd._replay.summary import describe_miss
-from navd_drivers._records.gpstime import WEEK_S, leap_seconds
 
 _LEARNED_DELAY_S, _LONGEST_DELAY_S = 1.0, 2.0  # by the filter, and by `delay_s`
-_LATENCIES_S = (-0.5, 2.5)  # from a measurement to its arrival, by a clock that has a latency of its own
+_LATENCIES_S = (-0.5, LATEST_S)  # from a measurement to its arrival, by a clock that has a latency of its own
 _LAG_RESOLUTION_S = 0.35  # a receiver's velocity itself trails the motion by a tenth of a second or two
 _LEARNED_SCALE = 0.1  # worn tyres and a speedometer's margin are within this
 _LEARNED_OFFSET_DEG = 10.0
@@ -39,10 +40,17 @@ def check_aid(evidence: Evidence, port: Port) -> Iterator[Finding]:
     by_speed = compare_speeds(speeds, velocities, keys.delay_s) if speeds else None
     by_heading = compare_headings(log.yaws, velocities, keys.delay_s) if log.yaws else None
     lags_s = [each.lag_s for each in (by_speed, by_heading) if each and each.lag_s is not None]
+    lead_s = statistics.median(log.leads_s) if log.leads_s else None
     if lags_s:
-        yield _check_lag(evidence, name, lags_s[0])
-    elif log.leads_s:
-        yield _check_arrivals(evidence, name, statistics.median(log.leads_s))
+        yield (timing := _check_lag(evidence, name, lags_s[0]))
+        if timing.verdict == "ok" and lead_s and (age_s := lags_s[0] - lead_s) > LATEST_S:
+            yield fault(
+                "aid_unused",
+                f"The measurements of the source {name} are {age_s:.1f} s old when they come, and navd "
+                f"waits only {LATEST_S} s. Send them sooner, and check that no buffer holds them back.",
+            )
+    elif lead_s is not None:
+        yield _check_arrivals(evidence, name, lead_s)
     elif evidence.has_arrivals and not (drive.count or evidence.imu.samples):
         yield unchecked("aid_time", f"There is no other clock with which to compare the source {name}.")
     elif evidence.has_arrivals:
@@ -81,18 +89,8 @@ def _check_arrivals(evidence: Evidence, name: str, lead_s: float) -> Finding:
 
 
 def _time_fault(evidence: Evidence, name: str, ahead_s: float, evidence_name: str) -> Finding:
-    if abs(abs(ahead_s) - leap_seconds(evidence.aids[name].span.first_gps_s)) < _LONGEST_DELAY_S:
-        mistake = "UTC as GPS time" if ahead_s < 0 else "GPS time as UTC"
-        cure = f"That is the count of leap seconds, so it gives {mistake}. Correct its times."
-    elif (weeks := round(ahead_s / WEEK_S)) and abs(ahead_s - weeks * WEEK_S) < 60:
-        cure = f"Its GPS week is out by {weeks:+d}."
-    else:
-        cure = "Set the clock that dates it."
-    side = "ahead" if ahead_s > 0 else "behind"
-    return fault(
-        "aid_time",
-        f"The times of the source {name} are {abs(ahead_s):.1f} s {side}, by {evidence_name}. {cure}",
-    )
+    error, cure = explain_time_error(ahead_s, evidence.aids[name].span.first_gps_s)
+    return fault("aid_time", f"The times of the source {name} are {error}, by {evidence_name}. {cure}")
 
 
 def _check_scale(name: str, found: Comparison | None, configured: float) -> Finding:

@@ -13,6 +13,7 @@ from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._diagnosis.doctor.track import Track
 from navd._diagnosis.doctor.trial import Trial
+from navd._engine.aids import is_on_receiver
 from navd._engine.dating import Dating, Mark
 from navd._engine.engine import Engine
 from navd._engine.imu_lines import ImuLines
@@ -229,8 +230,7 @@ class Evidence:
                     self.track.ephemerides.add(record)
 
     def _add_aid(self, source: Source, records: list[Record], arrival_s: float) -> None:
-        carrier, log = source.carrier(self.config), self.aids[source.name]
-        is_receiver = carrier is Port.GNSS or (carrier is Port.IMU and self.config.gnss.port == "imu")
+        log, is_receiver = self.aids[source.name], is_on_receiver(source, self.config)
         measured = (each for each in records if isinstance(each, Measurement))
         measurements = list(wanted(measured, self.config.aiding[source.name], is_receiver))
         clock = self._imu_mark or self._dating.receiver

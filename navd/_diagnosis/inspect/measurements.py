@@ -12,8 +12,9 @@ import numpy as np
 from _navd_kernels.tables import Triple
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Kind, Measurements
+from navd._engine.aids import is_on_receiver
 from navd._model.config import Config
-from navd._model.sources import Port, sources
+from navd._model.sources import Port, Source, sources
 from navd._replay.aids import kind_of
 from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.can.logs import read_lines
@@ -108,19 +109,20 @@ class MeasurementSurvey:
 class CapturedAids:
     def __init__(self, config: Config) -> None:
         self.sources: dict[str, tuple[MeasurementSurvey, AidDecoder]] = {}
-        self._readers: defaultdict[Port, list[str]] = defaultdict(list)
+        self._config = config
+        self._readers: defaultdict[Port, list[Source]] = defaultdict(list)
         for port, source in sources(config).items():
             if source.is_aid:
                 self.sources[source.name] = MeasurementSurvey(), cast(AidDecoder, source.decoder(config))
-                self._readers[port if (carrier := source.carrier(config)) is None else carrier].append(
-                    source.name
-                )
+                self._readers[port if (carrier := source.carrier(config)) is None else carrier].append(source)
 
     def feed(self, port: Port, data: bytes, near_gps_s: float | None) -> None:
-        for survey, decoder in map(self.sources.__getitem__, self._readers[port]):
+        for source in self._readers[port]:
+            survey, decoder = self.sources[source.name]
             if near_gps_s and is_plausible(near_gps_s):
                 decoder.set_time(near_gps_s)
-            survey.take(decoder.feed(data))
+            unwanted = (Position, Velocity) if is_on_receiver(source, self._config) else ()
+            survey.take(each for each in decoder.feed(data) if not isinstance(each, unwanted))
 
 
 def survey_file(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from navd._model.messages import Fix
-from navd_drivers._devices.measurement_text.samples import json_samples_decoder
+from navd_drivers._devices.measurement_text.samples import JsonSamplesDecoder
 from navd_drivers._devices.measurements import to_measurements
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
@@ -61,6 +61,8 @@ def test_a_pose_in_space_with_no_time():
         ('{"speed_mps": 1, "gps_tow_s": 1}', "incomplete"),
         ('{"lat_deg": 91, "lon_deg": 1}', "outside"),
         ('{"lat_deg": 0, "lon_deg": 0}', "both zero"),
+        ('{"lat_deg": 1, "lon_deg": 1, "solution": "no_fix"}', "Give single, differential, float, fixed, or"),
+        ('{"lat_deg": 1, "lon_deg": 1, "solution": 0}', "solution is 0"),
         ('{"lat_deg": 1}', "lon_deg is missing"),
         ('{"x_m": 1, "y_m": 1}', "no orientation"),
         ('{"x_m": 1, "y_m": 1, "qx": 0, "qy": 0, "qz": 0, "qw": 0}', "unit quaternion"),
@@ -148,7 +150,7 @@ def sample_line(**more):
 def test_imu_samples_pass_over_a_wild_time_and_a_bad_value():
     lines = [sample_line(gps_week=2300, gps_tow_s=10 + index / 100) for index in range(8)]
     lines[3], lines[6] = sample_line(gps_week=2400, gps_tow_s=10.03), sample_line(gx_radps=math.nan)
-    decoder = json_samples_decoder()
+    decoder = JsonSamplesDecoder()
     (run,) = decoder.feed(b"".join(lines))
     assert run.on_gps_time
     assert run.rows["time_s"] - from_week(2300, 10) == pytest.approx(
@@ -159,5 +161,5 @@ def test_imu_samples_pass_over_a_wild_time_and_a_bad_value():
 
 
 def test_imu_samples_with_no_time_are_left_to_be_dated():
-    (run,) = json_samples_decoder().feed(sample_line() * 3)
+    (run,) = JsonSamplesDecoder().feed(sample_line() * 3)
     assert (run.on_gps_time, np.isnan(run.rows["time_s"]).sum()) == (False, 3)

@@ -14,10 +14,6 @@ from navd_drivers._records import IMU_SAMPLE, ImuSamples, Record
 _KEYS = dict.fromkeys(("ax_mps2", "ay_mps2", "az_mps2", "gx_radps", "gy_radps", "gz_radps"), LARGEST_VALUE)
 
 
-def json_samples_decoder(near_gps_s: float | None = None) -> "JsonSamplesDecoder":
-    return JsonSamplesDecoder(near_gps_s)
-
-
 class JsonSamplesDecoder(LineDecoder):
     """Lines with no time give samples whose `time_s` is NaN, to be dated on arrival."""
 

@@ -46,6 +46,13 @@ class Values:
         value = self._values.get(key)
         return value.strip().lower() if isinstance(value, str) else ""
 
+    def solution(self) -> Solution | None:
+        """Any other word or number may be its writer's way to say that there is no fix."""
+        known = next((each for each in _SOLUTIONS if each == self.word("solution")), None)
+        if not known and (value := self._values.get("solution")) is not None and str(value).strip():
+            raise ValueError(f"solution is {value!r:.30}. Give {', '.join(_SOLUTIONS)}, or none for no fix.")
+        return known
+
     def number(self, key: str, least: float, most: float) -> float:
         if (value := self._values.get(key)) is None:
             return math.nan
@@ -89,7 +96,7 @@ class Values:
 
 
 def _motion(row: Values, gps_s: float | None) -> Position | Velocity | None:
-    if (solution := row.word("solution")) in _NO_SOLUTION:
+    if row.word("solution") in _NO_SOLUTION:
         return None
     velocity = None
     if level_mps := row.together(vn_mps=FASTEST_MPS, ve_mps=FASTEST_MPS):
@@ -111,7 +118,7 @@ def _motion(row: Values, gps_s: float | None) -> Position | Velocity | None:
             row.number("height_m", *HEIGHTS_M),
         ),
         (row.sigma("sigma_n_m"), row.sigma("sigma_e_m"), row.sigma("sigma_d_m")),
-        next((each for each in _SOLUTIONS if each == solution), None),
+        row.solution(),
         0 if math.isnan(satellites) else int(satellites),
         row.sigma("hdop"),
         velocity,
