@@ -1,7 +1,7 @@
 """The aiding sources: from their bytes to dated measurements on the timeline."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
 
 from navd._engine.dating import WILD_S, Dating, describe_wild_time, with_time
@@ -26,9 +26,24 @@ def is_on_receiver(source: Source, config: Config) -> bool:
     return carrier is Port.GNSS or (carrier is Port.IMU and config.gnss.port == "imu")
 
 
+def kind_of(measurement: Measurement) -> str:
+    """As `aiding.NAME.kinds` spells it."""
+    return type(measurement).__name__.lower()
+
+
+def wanted(records: Iterable[Record], keys: AidingConfig, is_receiver: bool) -> Iterator[Measurement]:
+    """Those of the source's `kinds`, less the receiver's own fixes."""
+    for each in records:
+        if isinstance(each, Measurement) and not (is_receiver and isinstance(each, Position | Velocity)):
+            has_velocity = isinstance(each, Position) and each.velocity and "velocity" in keys.kinds
+            if has_velocity or kind_of(each) in keys.kinds:
+                yield each
+
+
 @dataclasses.dataclass
 class _Aid:
     line: Line
+    keys: AidingConfig
     decoder: AidDecoder | None = None
     is_on_receiver: bool = False
     withheld: int = 0
@@ -52,7 +67,9 @@ class Aids:
                 continue
             read = port if (carrier := source.carrier(config)) is None else carrier
             decoder = self.decoders[port] = cast(AidDecoder, source.decoder(config))
-            self._aids[source.name] = _Aid(lines[port], decoder, is_on_receiver(source, config))
+            self._aids[source.name] = _Aid(
+                lines[port], config.aiding[source.name], decoder, is_on_receiver(source, config)
+            )
             self.readers.setdefault(read, []).append(source.name)
 
     def feed(self, port: Port, data: bytes, arrival_s: float | None, now_s: float) -> None:
@@ -62,21 +79,19 @@ class Aids:
             assert aid.decoder
             if near:
                 aid.decoder.set_time(near.at(arrival_s))
-            records = aid.decoder.feed(data)
-            if aid.is_on_receiver:
-                records = [each for each in records if not isinstance(each, Position | Velocity)]
-            self.accept(name, records, arrival_s, now_s)
+            self.accept(name, wanted(aid.decoder.feed(data), aid.keys, aid.is_on_receiver), arrival_s, now_s)
 
-    def accept(self, name: str, records: Iterable[Record], arrival_s: float | None, now_s: float) -> None:
+    def accept(
+        self, name: str, measurements: Iterable[Measurement], arrival_s: float | None, now_s: float
+    ) -> None:
         if name not in self._aids:
-            self._aids[name] = _Aid(Line(True, AidingConfig().baud, AID_SILENCE_S))
+            keys = AidingConfig()
+            self._aids[name] = _Aid(Line(True, keys.baud, AID_SILENCE_S), keys)
         aid = self._aids[name]
-        for record in records:
-            if not isinstance(record, Measurement):
-                continue
+        for measurement in measurements:
             aid.line.record_count += 1
             aid.line.records_s = now_s
-            if dated := self._dated(name, record, arrival_s):
+            if dated := self._dated(name, measurement, arrival_s):
                 self._timeline.add_aid(name, dated)
             else:
                 aid.withheld += 1

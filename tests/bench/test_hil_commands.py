@@ -97,6 +97,7 @@ def test_a_daemon_reads_every_source_by_the_configuration_that_play_writes(tmp_p
     write_drive(Scenario(duration_s=8, aids=tuple(aids.values())), drive)
     with (drive / "navd.toml").open("a") as config:  # its last section is the lidar's
         config.write(f'listen = "{tmp_path}/unused.sock"\n[output]\nsocket = "{tmp_path}/feed.sock"\n')
+        config.write(f'[state]\ndirectory = "{tmp_path}/vehicles-state"\n')
     files = [
         f"--aid={name}={drive / file}" for name, file in aid_names(load_config(drive / "navd.toml")).items()
     ]
@@ -111,6 +112,7 @@ def test_a_daemon_reads_every_source_by_the_configuration_that_play_writes(tmp_p
     ]
     with start_player(*inputs, "--links", links, "--speed", "4") as player:
         addresses = dict(player.stdout.readline().strip().split(": ") for _ in range(6))
+        assert load_config(addresses["config"]).state.directory is None
         command, heard = [*NAVD, "run", "--config", addresses["config"]], set()
         with (
             subprocess.Popen(command, env=ENVIRONMENT) as daemon,

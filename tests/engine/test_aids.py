@@ -100,6 +100,12 @@ def test_a_source_on_the_receivers_port_gives_its_heading_but_not_its_position(g
     assert kinds == [("compass", "Heading"), ("map", "Position"), ("map", "Heading")]
 
 
+def test_a_source_that_gives_none_of_its_kinds_is_silent(given):
+    engine = Engine(config_from({"aiding": {"compass": {"port": "/dev/a", "kinds": ["heading"]}}}))
+    engine.feed(AID_PORTS[0], b'{"gps_week": 2300, "gps_tow_s": 1000, "lat_deg": 1, "lon_deg": 2}\n', 50.0)
+    assert (given, engine.status(50.1).aiding["compass"].state) == ([], "silent")
+
+
 def test_nmea_with_no_date_takes_the_imus_and_is_silent_rather_than_garbled_in_a_tunnel(given):
     engine = Engine(config_from({"gnss": {"driver": "nmea"}}))
     engine.accept([sample(0.0)], 50.0)

@@ -40,8 +40,8 @@ def open_lines(
 
 
 def wired(config: Config, addresses: Mapping[Port, str]) -> Config:
-    """It reads these addresses, and no others."""
-    sections: dict[str, Any] = {"aiding": {}}
+    """It reads only these addresses. A played drive must not replace the vehicle's saved state."""
+    sections: dict[str, Any] = {"aiding": {}, "state": StateConfig()}
     for port, source in sources(config).items():
         keys = config.aiding[source.name] if source.is_aid else getattr(config, source.name)
         if source.listen(config):
@@ -59,7 +59,7 @@ def isolated(config: Config, folder: Path) -> Config:
     """The rig's description, without anything that would touch an installed service or its files."""
     given = config.output
     output = OutputConfig(socket=str(folder / "navd.sock"), rate_hz=given.rate_hz, attitude=given.attitude)
-    return replace(config, output=output, record=RecordConfig(), state=StateConfig())
+    return replace(config, output=output, record=RecordConfig())
 
 
 @contextmanager

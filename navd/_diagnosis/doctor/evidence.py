@@ -13,7 +13,7 @@ from navd._diagnosis.doctor.imu_log import ImuLog
 from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._diagnosis.doctor.track import Track
 from navd._diagnosis.doctor.trial import Trial
-from navd._engine.aids import is_on_receiver
+from navd._engine.aids import is_on_receiver, wanted
 from navd._engine.dating import Dating, Mark
 from navd._engine.engine import Engine
 from navd._engine.imu_lines import ImuLines
@@ -22,7 +22,6 @@ from navd._model.caster import parse_caster
 from navd._model.config import Config
 from navd._model.sources import Port, Source, sources
 from navd._model.warnings import Warnings
-from navd._replay.aids import wanted
 from navd._replay.progress import Span
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
@@ -49,7 +48,7 @@ from navd_drivers._records import (
     Record,
     TunnelledBytes,
 )
-from navd_drivers._records.aiding import Measurement, Position
+from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import from_week
 
 HEAD_BYTES = 1 << 16
@@ -231,8 +230,7 @@ class Evidence:
 
     def _add_aid(self, source: Source, records: list[Record], arrival_s: float) -> None:
         log, is_receiver = self.aids[source.name], is_on_receiver(source, self.config)
-        measured = (each for each in records if isinstance(each, Measurement))
-        measurements = list(wanted(measured, self.config.aiding[source.name], is_receiver))
+        measurements = list(wanted(records, self.config.aiding[source.name], is_receiver))
         clock = self._imu_mark or self._dating.receiver
         now_gps_s = clock.at(arrival_s) if clock else None
         for each in measurements:

@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 
 from _navd_kernels.tables import Floats, Triple
+from navd._engine.aids import kind_of
 from navd._frames.earth import ned_from_ecef, to_ecef
-from navd._replay.aids import kind_of
 from navd._replay.progress import Span
 from navd_drivers._records.aiding import Heading, Measurement, Odometry, Position, Speed, Velocity
 

@@ -12,10 +12,9 @@ import numpy as np
 from _navd_kernels.tables import Triple
 from navd._diagnosis.inspect.cadence import Cadence
 from navd._diagnosis.inspect.findings import Kind, Measurements
-from navd._engine.aids import is_on_receiver
+from navd._engine.aids import is_on_receiver, kind_of, wanted
 from navd._model.config import Config
 from navd._model.sources import Port, Source, sources
-from navd._replay.aids import kind_of
 from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.can.logs import read_lines
 from navd_drivers._devices.detect import TEXTS, Format
@@ -121,8 +120,8 @@ class CapturedAids:
             survey, decoder = self.sources[source.name]
             if near_gps_s and is_plausible(near_gps_s):
                 decoder.set_time(near_gps_s)
-            unwanted = (Position, Velocity) if is_on_receiver(source, self._config) else ()
-            survey.take(each for each in decoder.feed(data) if not isinstance(each, unwanted))
+            keys = self._config.aiding[source.name]
+            survey.take(wanted(decoder.feed(data), keys, is_on_receiver(source, self._config)))
 
 
 def survey_file(
