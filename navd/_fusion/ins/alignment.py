@@ -188,7 +188,8 @@ class Aligner:
 
 
 def _travel_body_mps(found: Alignment, now: Motion, motion: Motion) -> Floats:
-    return motion.velocity_ned_mps @ found.ned_from_body @ now.frame_from_body.T @ motion.frame_from_body
+    ned_from_frame = found.ned_from_body @ now.frame_from_body.T
+    return np.asarray(motion.velocity_ned_mps @ ned_from_frame @ motion.frame_from_body)
 
 
 def _is_askew(free: Alignment, now: Motion, motion: Motion) -> bool:

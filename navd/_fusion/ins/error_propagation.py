@@ -45,7 +45,9 @@ def _linearise(f: Row, a: Floats) -> None:
 
     force_mps2 = scale(load(span.force_mps), 1.0 / span.time_s)
     rate_radps = scale(load(span.turn_rad), 1.0 / span.time_s)
-    half_turn_rad = scale(load(span.turn_rad), 0.5)
+    if f.rest.still:  # all but gravity is noise, which would pass for news of the heading and the scales
+        force_mps2, rate_radps = scale(pose.ned_from_body[2], -pose.gravity_mps2), (0.0, 0.0, 0.0)
+    half_turn_rad = scale(rate_radps, 0.5 * span.time_s)
     for axis in range(3):
         midway = turn(load(pose.ned_from_body[axis]), half_turn_rad)
         for sensor in range(3):

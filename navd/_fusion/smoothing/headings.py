@@ -3,14 +3,17 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from _navd_kernels.tables import Floats, Row
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.rotations import from_rotation_vector
 from navd._fusion.ins.calibration import CALIBRATION
 from navd._fusion.kalman.covariance import variance
-from navd._fusion.kalman.states import GYRO_BIAS, HEADING
+from navd._fusion.kalman.states import ACCEL_BIAS, GYRO_BIAS, HEADING
 
 _PROVED_S, _SURE_RAD = 60.0, math.radians(3.0)
+_LOST_RAD = math.radians(10.0)  # a tilt that is so far from gravity's shows that the gyros missed a turn
 _LOGGED_S = 1.0
 _BROKEN_S = 0.5  # a gap in the samples across which nothing is carried
 
@@ -21,6 +24,7 @@ class _Moment(NamedTuple):
     carried: Floats
     carried_s: float
     gyro_bias_radps: Floats
+    resting_force_mps2: Floats | None
 
 
 class Recalled(NamedTuple):
@@ -51,7 +55,8 @@ class Headings:
     def _now(self, gps_s: float) -> _Moment:
         imu, bias_radps = self._f.imu, self._f.kalman.value[GYRO_BIAS : GYRO_BIAS + 3].copy()
         carried = imu.carried @ from_rotation_vector(imu.tick.turn_rad)
-        return _Moment(gps_s, self._f.pose.aligned, carried, imu.carried_s, bias_radps)
+        force_mps2 = self._f.rest.steady_force_mps2.copy() if self._f.rest.still else None
+        return _Moment(gps_s, self._f.pose.aligned, carried, imu.carried_s, bias_radps, force_mps2)
 
     def carry_back(self) -> None:
         """From the filter's present attitude, if it is sure of that."""
@@ -60,12 +65,18 @@ class Headings:
             return
         now = later = self._now(0.0)
         attitude, calibration = f.pose.ned_from_body.copy(), f.kalman.value[CALIBRATION].copy()
+        accel_bias_mps2 = f.kalman.value[ACCEL_BIAS : ACCEL_BIAS + 3]
         drift_radps = math.sqrt(variance(f.kalman, GYRO_BIAS + 2)) + EARTH_RATE_RADPS
         for moment in reversed(self._moments):
             # The samples of each step were corrected by the bias that was believed then.
             used_radps = 0.5 * (moment.gyro_bias_radps + later.gyro_bias_radps)
             missed_rad = (used_radps - now.gyro_bias_radps) * (later.carried_s - moment.carried_s)
             attitude = attitude @ (moment.carried.T @ later.carried @ from_rotation_vector(missed_rad)).T
+            if moment.resting_force_mps2 is not None:
+                up = attitude @ (moment.resting_force_mps2 - accel_bias_mps2)
+                if -up[2] < math.cos(_LOST_RAD) * math.hypot(*up):
+                    break
+                attitude = from_rotation_vector(np.array([-up[1], up[0], 0.0]) / math.hypot(*up)) @ attitude
             if not moment.was_aligned:
                 sigma_rad = math.hypot(_SURE_RAD, drift_radps * (now.carried_s - moment.carried_s))
                 self.by_epoch[moment.gps_s] = Recalled(attitude, sigma_rad, calibration)

@@ -58,7 +58,7 @@ def follow_seam(m: Row, seam: Row) -> None:
             span_s = (
                 seam.unaided_s if seam.unaided_s > _OUTAGE_S else min(norm(step_m) / _SLOWEST_MPS, _LONGEST_S)
             )
-            seam.span_s, seam.time_s = max(span_s, seam.span_s - (seam.time_s - time_s)), time_s
+            seam.span_s, seam.time_s = max(span_s, seam.span_s - abs(seam.time_s - time_s)), time_s
             store(seam.step_ned_m, total_m)
     seam.node_s, seam.unaided_s = time_s, m.receiver.unaided_s
     store(seam.antenna_geodetic, antenna)

@@ -39,6 +39,7 @@ class SecondPass(Observer):
         self._navigator, self._m, self._hindsight = navigator, navigator.memory, hindsight
         self._astray = sorted(hindsight.astray, key=lambda stretch: -stretch.from_s)
         self._faulty = {key: stretches[::-1] for key, stretches in hindsight.faulty.items()}
+        self._tried: Floats | None = None
         self.file = JournalFile(self._m.main.kalman.journal, file)
         watch_memory(self._m)
         make_passive(self._m.separation)
@@ -52,7 +53,13 @@ class SecondPass(Observer):
 
     def after_epoch(self, gps_s: float, gives_fix: bool) -> None:
         navigator, recalled = self._navigator, self._hindsight.headings.by_epoch.get(gps_s)
-        if recalled and navigator.mode is Mode.ALIGNING and not gives_fix:
+        if (
+            recalled
+            and navigator.mode is Mode.ALIGNING
+            and not gives_fix
+            and recalled.calibration is not self._tried
+        ):
+            self._tried = recalled.calibration  # if this one is lost, so are its stretch's others
             recall_calibration(self._m.main, recalled.calibration)
             covariance = recalled.sigma_rad**2 * np.eye(3)
             navigator.take_heading(Alignment(recalled.ned_from_body, covariance, np.zeros(3), 0.0, 0))
