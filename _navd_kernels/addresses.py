@@ -20,6 +20,6 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.CPointer(types.float64)(types.int64), build
 
 
-@overload(floats_at)  # type: ignore[untyped-decorator]
+@overload(floats_at)
 def _floats_at(address):  # type: ignore[no-untyped-def]
     return lambda address: _pointer(address)

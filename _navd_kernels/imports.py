@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 # These import whatever optional packages they find, so installing one would force a compilation.
 _KNOWN_BY_VERSION = ("llvmlite", "msgspec", "numba", "numpy")
+# No kernel uses these, and they import much that is slow to search, even the program's own `__main__`.
+_WITHOUT_KERNELS = ("can", "cantools", "pyproj")
 _COMMENT = re.compile(r"#.*")
 _FROM = re.compile(r"(?:^|[;:])\s*from\b\s*(\.*)\s*([\w.]*)\s*$")
 _IMPORT = re.compile(r"import\b[ \t]*(\((?:[^)#]|#.*\n)*\)|[^\n;#]*)")
@@ -71,7 +73,7 @@ def _imported(source: str, package: str) -> list[str]:
 def _find(module: str) -> ModuleSpec | None:
     """importlib's own `find_spec` would import the packages above it."""
     top = module.partition(".")[0]
-    if top in _KNOWN_BY_VERSION or top in sys.stdlib_module_names or not top:
+    if top in _KNOWN_BY_VERSION + _WITHOUT_KERNELS or top in sys.stdlib_module_names or not top:
         return None
     loaded = getattr(sys.modules.get(module), "__dict__", {})
     if file := loaded.get("__file__"):  # a script or a plug-in need not be on the path

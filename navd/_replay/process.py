@@ -133,7 +133,7 @@ def _new_file(stack: ExitStack) -> BinaryIO:
 def _no_room(detail: str) -> UserError:
     return UserError(
         f"{tempfile.gettempdir()} has too little room for navd's temporary files{detail}. "
-        "Set TMPDIR to a folder on a larger disk, or process a part of the drive with --start and --end."
+        "Set TMPDIR to a folder on a larger disk."
     )
 
 

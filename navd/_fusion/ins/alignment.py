@@ -195,8 +195,8 @@ def _travel_body_mps(found: Alignment, now: Motion, motion: Motion) -> Floats:
 def _is_askew(free: Alignment, now: Motion, motion: Motion) -> bool:
     """The accelerations fit well alone, and show that the IMU does not travel along its forward axis."""
     travel_mps = _travel_body_mps(free, now, motion)
-    angle_rad = math.acos(min(abs(travel_mps @ now.forward_body) / math.hypot(*travel_mps), 1.0))
-    return free.cost < 2 * free.pairs and 3.0 * _GOOD_HEADING_RAD < angle_rad < MOST_ASKEW_RAD
+    angle_rad = math.acos(min(abs(float(travel_mps @ now.forward_body)) / math.hypot(*travel_mps), 1.0))
+    return free.cost < 2.0 * free.pairs and 3.0 * _GOOD_HEADING_RAD < angle_rad < MOST_ASKEW_RAD
 
 
 def _sharpest(before: Motion | None, now: Motion) -> Motion:

@@ -7,7 +7,7 @@ import numpy as np
 from _navd_kernels.tables import Floats, Row
 from navd._fusion.ins.gyro_bias import begin_gyro_test, trust_gyros
 from navd._fusion.ins.noise import configure_noise
-from navd._fusion.kalman.covariance import assign, reset_together, variance
+from navd._fusion.kalman.covariance import reset, reset_together, variance
 from navd._fusion.kalman.states import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -25,6 +25,7 @@ from navd._model.config import Config
 from navd._model.memory import Calibration
 
 CALIBRATION = slice(GYRO_BIAS, TIME_OFFSET)
+_RECALLED_SIGMAS = 2.0
 ODOMETER_SCALE_SIGMA = 0.03
 ODOMETER_DELAY_SIGMA_S = 0.4  # a car's own speed signal is smoothed, and most of a second old
 
@@ -92,9 +93,12 @@ def to_calibration(value: Floats) -> Calibration:
     )
 
 
-def recall_calibration(f: Row, values: Floats) -> None:
-    """Start from what a first pass over this very drive found. The σ stay wide, or it would count twice."""
-    for state, value in enumerate(values.tolist(), CALIBRATION.start):
-        if variance(f.kalman, state) > 0.0:
-            assign(f.kalman, state, value)
+def recall_calibration(f: Row, values: Floats, sigmas: Floats) -> None:
+    """Start from what a first pass over this very drive found.
+
+    With the prior's σ, the filter would be far from linear until the vehicle had turned. With the first
+    pass's own, that pass would count twice.
+    """
+    for state, (value, sigma) in enumerate(zip(values.tolist(), sigmas.tolist(), strict=True), GYRO_BIAS):
+        reset(f.kalman, state, value, min(_RECALLED_SIGMAS * sigma, math.sqrt(variance(f.kalman, state))))
     trust_gyros(f)

@@ -9,7 +9,7 @@ from _navd_kernels.tables import Floats, Row
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.rotations import from_rotation_vector
 from navd._fusion.ins.calibration import CALIBRATION
-from navd._fusion.kalman.covariance import variance
+from navd._fusion.kalman.covariance import block, variance
 from navd._fusion.kalman.states import ACCEL_BIAS, GYRO_BIAS, HEADING
 
 _PROVED_S, _SURE_RAD = 60.0, math.radians(3.0)
@@ -30,7 +30,7 @@ class _Moment(NamedTuple):
 class Recalled(NamedTuple):
     ned_from_body: Floats
     sigma_rad: float
-    calibration: Floats  # the values of the CALIBRATION states
+    calibration: Floats  # the values of the CALIBRATION states, and their σ
 
 
 class Headings:
@@ -64,7 +64,10 @@ class Headings:
         if not (self._moments and f.pose.aligned and variance(f.kalman, HEADING) < _SURE_RAD**2):
             return
         now = later = self._now(0.0)
-        attitude, calibration = f.pose.ned_from_body.copy(), f.kalman.value[CALIBRATION].copy()
+        attitude, calibration = (
+            f.pose.ned_from_body.copy(),
+            np.array([f.kalman.value[CALIBRATION], np.sqrt(block(f.kalman, CALIBRATION).diagonal())]),
+        )
         accel_bias_mps2 = f.kalman.value[ACCEL_BIAS : ACCEL_BIAS + 3]
         drift_radps = math.sqrt(variance(f.kalman, GYRO_BIAS + 2)) + EARTH_RATE_RADPS
         for moment in reversed(self._moments):

@@ -47,6 +47,7 @@ class Hindsight(Observer):
         self.faulty: dict[tuple[str, int], list[Stretch]] = {}  # where each aid did
         self._before = (0.0, 0.0, 0.0), 0.0  # the position before this epoch, and its σ
         self._outage = Stretch(0.0, 0.0)  # the latest
+        self._is_realigning = False
 
     def known_integers(self) -> "KnownIntegers":
         from navd._fusion.rtk.known_integers import KnownIntegers
@@ -63,11 +64,14 @@ class Hindsight(Observer):
         if not self._navigator.located:
             return
         self.headings.observe(gps_s, not gives_fix)
+        if self._is_realigning:  # the fault may go on for as long as that takes, and until it is tested
+            self.astray[-1] = self.astray[-1]._replace(until_s=f.pose.time_s + _UNNOTICED_S)
+            self._is_realigning = not f.pose.aligned
         if receiver.fused_gps_s == gps_s and receiver.unaided_s > _OUTAGE_S:
             self._outage = Stretch(f.pose.time_s - receiver.unaided_s, f.pose.time_s)
             place, sigma_m = self._before
             jump_m = math.hypot(*offset_to_m(f.pose, place)[:2])
-            if jump_m > _SURPRISING_SIGMAS * sigma_m:
+            if jump_m > _SURPRISING_SIGMAS * sigma_m and not self._is_realigning:
                 self.astray.append(self._outage._replace(sigmas=np.array([jump_m, 0.0, 0.0, 0.0, 0.0])))
 
     def _onset_s(self, found_s: float) -> float:
@@ -85,6 +89,7 @@ class Hindsight(Observer):
             # Sooner after an alignment, that was the fault, and the second pass will have a better one.
             biases = [f.gyros.figure_radps, self._navigator.believed_config.imu.accel_bias_mg * MG_MPS2]
             sigmas = [0.0, velocity_sigma_mps, _LOST_RAD, *biases]
+            self._is_realigning = True
         else:
             return
         self.astray.append(Stretch(self._onset_s(f.pose.time_s), f.pose.time_s, np.array(sigmas)))

@@ -43,7 +43,7 @@ def seam_at(seam: Row, time_s: float) -> Triple:
 @kernel
 def seam_size_m(seam: Row, time_s: float) -> float:
     """The error may have come at any time in the span, so the bound there covers all of it."""
-    return math.hypot(seam.step_ned_m[0], seam.step_ned_m[1]) * (seam.time_s - time_s < seam.span_s)
+    return math.hypot(seam.step_ned_m[0], seam.step_ned_m[1]) if seam.time_s - time_s < seam.span_s else 0.0
 
 
 @kernel

@@ -60,7 +60,7 @@ class SecondPass(Observer):
             and recalled.calibration is not self._tried
         ):
             self._tried = recalled.calibration  # if this one is lost, so are its stretch's others
-            recall_calibration(self._m.main, recalled.calibration)
+            recall_calibration(self._m.main, *recalled.calibration)
             covariance = recalled.sigma_rad**2 * np.eye(3)
             navigator.take_heading(Alignment(recalled.ned_from_body, covariance, np.zeros(3), 0.0, 0))
         if navigator.located:
