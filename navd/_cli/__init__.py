@@ -21,6 +21,7 @@ _COMMANDS = {
     "compile": "Compile the kernels now, and not at the first start.",
     "replay": "Navigate from recorded files or a capture.",
     "report": "Write one HTML page about a drive.",
+    "calibrate": "Find the lever arm, the mounting and the delays from a drive.",
     "inspect": "Say what a file holds.",
     "doctor": "Check a configuration against live ports or a recording.",
     "demo": "Play a short simulated drive into the real daemon.",

@@ -1,0 +1,50 @@
+"""navd calibrate"""
+
+from pathlib import Path
+
+import click
+
+from navd._cli._drive_options import drive_options_with_imu_pieces, progress_bar, require_one_kind
+from navd._cli._imu_options import imu_options
+from navd_drivers._devices.imu_text.format import ImuFormat
+
+
+@click.command()
+@drive_options_with_imu_pieces
+@click.option(
+    "--exclude",
+    metavar="SATELLITES",
+    multiple=True,
+    help="Leave out satellites, or whole systems, as in G05,R. May be repeated.",
+)
+@imu_options
+def command(
+    captures: tuple[Path, ...],
+    config_path: Path | None,
+    gnss: tuple[Path, ...],
+    imu: tuple[Path, ...],
+    base: tuple[Path, ...],
+    aids: dict[str, list[Path]],
+    exclude: tuple[str, ...],
+    imu_format: ImuFormat,
+) -> None:
+    """Find the lever arm, the IMU's mounting and time offset, and each aiding source's errors from a drive.
+
+    The input is as for `navd replay`: a CAPTURE, or loose files. The output is TOML for the configuration.
+    """
+    require_one_kind(captures, gnss, imu, base, aids)
+
+    from navd._formats.config_file import load_config
+
+    config = load_config(config_path) if config_path else None
+
+    from navd._diagnosis.calibration import calibrate
+    from navd._replay.drive import Drive
+    from navd._replay.selection import to_satellites
+
+    with progress_bar() as show_progress:
+        drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
+        calibration = calibrate(drive, show_progress)
+    click.echo(calibration.toml(), nl=False)
+    for warning in calibration.warnings:
+        click.echo(f"warning: {warning}", err=True)
