@@ -19,6 +19,7 @@ from navd._report.style import (
     SOLUTION_COLOURS,
     STATUS_COLOURS,
     VERDICT_COLOURS,
+    WIDE_IN,
     canvas,
     legend_above,
 )
@@ -40,7 +41,7 @@ def track(run: Run, truth: Table | None) -> Figure:
     def east_north_m(fixes: Table) -> Floats:
         return np.asarray(to_ned[[1, 0]] @ (ecef_m(fixes) - ecef_m(origin)).T)
 
-    figure = canvas(6.9, 4.3)
+    figure = canvas(6.9 if run.has_sky else WIDE_IN, 4.3)
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
     path_m = east_north_m(run.fixes)
     key, colours = ("solution", SOLUTION_COLOURS) if run.is_corrected else ("status", STATUS_COLOURS)

@@ -1,21 +1,20 @@
-"""The report's HTML. All text goes through `_tag`, which escapes it, and charts are embedded pictures."""
+"""The report's page: which figures and charts it has, and in what order."""
 
-import base64
-import html
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from _navd_kernels.tables import Table
-from navd._evaluation.accuracy import gps_seconds
+from navd import __version__
+from navd._diagnosis.calibration import Calibration
+from navd._evaluation.accuracy import gps_seconds, summarise
 from navd._model.fixes import FIXED, FUSED
-from navd._replay.progress import Input, Span
-from navd._report import maps, series
+from navd._replay.progress import Span
+from navd._report import maps, residuals, series, tables
+from navd._report.markup import Markup, card, number, section, table, tag, with_code
 from navd._report.run import Run
-from navd._report.style import styled, to_svg
+from navd._report.style import styled
 
 # The page needs nothing from outside itself, and this holds it to that.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -31,32 +30,31 @@ _SCORES = {
 }
 
 
-class _Markup(str):
-    """HTML that this module made."""
-
-
-def render(title: str, runs: Sequence[Run], truth: Table | None, inputs: Sequence[Input]) -> bytes:
+def render(title: str, runs: Sequence[Run], truth: Table | None, calibration: Calibration | None) -> bytes:
     """The page describes the first run, and compares it with the others."""
     run = runs[0]
     span = Span(len(run.fixes), *gps_seconds(run.fixes[[0, -1]]))
-    head = _tag(
+    head = tag(
         "head",
-        _Markup(f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
-        _Markup('<meta name="viewport" content="width=device-width, initial-scale=1">'),
-        _tag("title", title),
-        _tag("style", _Markup(files("navd._report").joinpath("page.css").read_text(encoding="utf-8"))),
+        Markup(f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
+        Markup('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        tag("title", title),
+        tag("style", Markup(files("navd._report").joinpath("page.css").read_text(encoding="utf-8"))),
     )
-    subtitle = f"navd report · {span} GPS time · {run.mode} filter"
-    header = _tag("header", _tag("div", _tag("h1", title), _tag("p", subtitle)))
+    method = f"{run.last_status.mode} filter{', smoothed' if run.forward else ''}"
+    subtitle = f"navd {__version__} · {span} GPS time · {method}"
+    header = tag("header", tag("div", tag("h1", title), tag("p", subtitle)))
     with styled():
-        main = _tag("main", _headlines(run), *_warnings(run), *_charts(runs, truth), _sources(run, inputs))
+        cards = *_of_the_track(run, truth), *_of_the_measurements(run), *_side_by_side(runs)
+    rig = *([tables.calibration(calibration)] if calibration else []), tables.rig_and_input(run)
+    main = tag("main", _headlines(run), *_warnings(run), *cards, *rig)
     # A file's name need not be valid UTF-8.
-    return f"<!doctype html>\n{_tag('html', head, _tag('body', header, main), lang='en')}".encode(
+    return f"<!doctype html>\n{tag('html', head, tag('body', header, main), lang='en')}".encode(
         errors="replace"
     )
 
 
-def _headlines(run: Run) -> _Markup:
+def _headlines(run: Run) -> Markup:
     gps_s, fixes = gps_seconds(run.fixes), run.fixes
     minutes, seconds = divmod(round(gps_s[-1] - gps_s[0]), 60)
     speed_mps = np.hypot(fixes["vn_mps"], fixes["ve_mps"])[1:]
@@ -70,14 +68,14 @@ def _headlines(run: Run) -> _Markup:
         "Distance": f"{distance_m / 1000:.2f} km",
         **{name: figures[name] for name in (*shown, *fixed, "Median bound")},
     }
-    return _tag("dl", *(_tag("div", _tag("dt", name), _tag("dd", value)) for name, value in tiles.items()))
+    return tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in tiles.items()))
 
 
 def _figures(run: Run) -> dict[str, str]:
     score, digits = run.score, 3 if run.is_corrected else 2
     return {
         **{
-            name: _number(form, getattr(score, field), digits)
+            name: number(form, getattr(score, field), digits)
             for field, (name, form) in _SCORES.items()
             if score
         },
@@ -87,19 +85,18 @@ def _figures(run: Run) -> dict[str, str]:
     }
 
 
-def _warnings(run: Run) -> Iterator[_Markup]:
+def _warnings(run: Run) -> Iterator[Markup]:
     if run.warnings:
-        items = (_tag("li", warning) for warning in run.warnings)
-        yield _tag("section", _tag("h2", "Warnings"), _tag("ul", *items), class_="warnings")
+        items = (tag("li", *with_code(warning)) for warning in run.warnings)
+        yield tag("section", tag("h2", "Warnings"), tag("ul", *items), class_="warnings")
 
 
-def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
-    run = runs[0]
+def _of_the_track(run: Run, truth: Table | None) -> Iterator[Markup]:
     note = f"The antenna, by the {'solution' if run.is_corrected else 'status'} of each fix."
-    yield _card("Track", note, maps.track(run, truth), class_="beside")
+    yield card("Track", note, maps.track(run, truth), class_="beside" * run.has_sky)
     if run.has_sky:
         note = "Each satellite's path, by verdict. Rings are 30° apart."
-        yield _card("Sky", note, maps.sky(run), class_="beside")
+        yield card("Sky", note, maps.sky(run), class_="beside")
     if run.score:
         title, note = "Error and bound", "Against truth. The error should stay inside the shaded bound."
     else:
@@ -107,63 +104,55 @@ def _charts(runs: Sequence[Run], truth: Table | None) -> Iterator[_Markup]:
             "Bound",
             "The filter's own view of its error. With --truth, the real error is shown too.",
         )
-    yield _card(title, note, series.error_and_bound(run))
+    yield card(title, note, series.error_and_bound(run))
+    if run.forward and run.differences is not None:
+        note = "The forward filter knows only the past. Its distance from the smoothed track should be "
+        note += "within its bound."
+        if (gap := summarise(run.differences)).available:
+            note += f" Horizontally it is {gap.h_rms:.3f} m RMS, and {gap.h_max:.3f} m at most."
+        figure = series.forward_and_smoothed(run, run.forward, run.differences)
+        yield card("Forward and smoothed", note, figure, _compared([run.forward, run], ""))
+    if run.has_heading:
+        note = "The filter's own view." + " The faint lines are the forward filter's." * bool(run.forward)
+        yield card("Attitude σ", note, series.attitude_sigmas(run))
     if run.is_corrected:
-        note = "What each fix took from the base station, and how old that was."
+        note = "What each fix took from the base station, how old that was, and how far away."
         note = note if run.has_sky else "The receiver's own, for as long as navd's position was that good."
-        yield _card("Solution", note, series.solutions(run))
+        yield card("Solution", note, series.solutions(run))
+    yield tables.base_and_datum(run)
+
+
+def _of_the_measurements(run: Run) -> Iterator[Markup]:
+    note = (
+        "Each measurement less its prediction. The figures are of those that were used, which a speed at a "
+    )
+    note += "standstill is not. RMS over σ should be about 1, or less."
+    if signals := run.residuals.by_signal():
+        yield card(
+            "Residuals", f"{note} The bars are RMS.", residuals.by_satellite(signals), tables.residuals(run)
+        )
+    elif run.residuals.by_kind():
+        yield section("Residuals", note, tables.residuals(run))
     if run.has_sky:
         note = "PDOP is the geometry alone; lower is better."
-        yield _card("Satellites and PDOP", note, series.satellites(run))
+        yield card("Satellites and PDOP", note, series.satellites(run))
         note = "Each range's variance over its nominal one; darkest if rejected, as reflections are."
-        yield _card("Adaptive factors", note, series.adaptive_factors(run))
+        yield card("Adaptive factors", note, series.adaptive_factors(run))
     if any(status.gyro_bias_deg_hr for _, status in run.epochs):
-        yield _card("IMU biases", "As the filter learned them. They should settle.", series.biases(run))
+        yield card(
+            "IMU biases", "As the forward filter learned them. They should settle.", series.biases(run)
+        )
+
+
+def _side_by_side(runs: Sequence[Run]) -> Iterator[Markup]:
     if len(runs) > 1:
-        figures = {each.mode: _figures(each) for each in runs}
-        names = list(figures[run.mode])
-        rows = ([mode, *(values.get(name, "–") for name in names)] for mode, values in figures.items())
-        table = _table(["Mode", *names], rows, class_="figures")
-        yield _card("Modes side by side", "The same input through each filter.", series.modes(runs), table)
+        runs = [runs[0], *filter(None, [runs[0].forward]), *runs[1:]]
+        note = "The same input through each filter."
+        yield card("Modes side by side", note, series.modes(runs), _compared(runs, "Mode"))
 
 
-def _sources(run: Run, inputs: Sequence[Input]) -> _Markup:
-    status = run.last_status
-    learned = {
-        "Time source": status.time_source,
-        "Clock model": status.oscillator.upper(),
-        "Mounting pitch": _number("{:.2f}°", status.mounting_pitch_deg),
-        "Mounting yaw": _number("{:.2f}°", status.mounting_yaw_deg),
-        "Odometer scale": _number("{:.4f}", status.odometer_scale),
-    }
-    listed = ([each.path.name, each.format.description, f"{each.size_bytes / 1e6:.2f} MB"] for each in inputs)
-    return _tag(
-        "section",
-        _tag("h2", "Rig and input"),
-        _tag("p", "The rig as the filter knew it at the end."),
-        _table(learned, [learned.values()]),
-        _table(["File", "Content", "Size"], listed),
-        *(_tag("p", f"The source {line}.") for line in run.aids),
-    )
-
-
-def _card(title: str, note: str, figure: Figure, *before: _Markup, **attributes: str) -> _Markup:
-    source = f"data:image/svg+xml;base64,{base64.b64encode(to_svg(figure)).decode()}"
-    picture = _Markup(f'<img alt="{html.escape(title)}" src="{source}">')
-    return _tag("section", _tag("h2", title), _tag("p", note), *before, picture, **attributes)
-
-
-def _table(names: Iterable[str], rows: Iterable[Iterable[str]], **attributes: str) -> _Markup:
-    head = _tag("tr", *(_tag("th", name) for name in names))
-    body = (_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows)
-    return _tag("div", _tag("table", head, *body, **attributes), class_="scroll")
-
-
-def _number(form: str, value: float | None, digits: int = 2) -> str:
-    return "–" if value is None or math.isnan(value) else form.format(value, digits=digits)
-
-
-def _tag(name: str, *children: str, **attributes: str) -> _Markup:
-    pairs = "".join(f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items())
-    content = "".join(child if isinstance(child, _Markup) else html.escape(child) for child in children)
-    return _Markup(f"<{name}{pairs}>{content}</{name}>\n")
+def _compared(runs: Sequence[Run], heading: str) -> Markup:
+    figures = {each.name: _figures(each) for each in runs}
+    names = list(figures[runs[0].name])
+    rows = ([run, *(values.get(name, "–") for name in names)] for run, values in figures.items())
+    return table([heading, *names], rows, class_="figures")

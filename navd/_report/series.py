@@ -5,27 +5,30 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from _navd_kernels.tables import Floats, Table
 from navd._evaluation.accuracy import gps_seconds
 from navd._model.fixes import SOLUTIONS
 from navd._report import style
+from navd._report.bases import distances_m
+from navd._report.maps import ecef_m
 from navd._report.run import Run
-from navd._report.style import canvas, legend_above
+from navd._report.style import WIDE_IN, canvas, legend_above
 from navd_drivers._records.gpstime import from_week
 
-_WIDE_IN = 11.6
 _MOST_POINTS = 3000
 _MOST_FACTOR = 100.0
+_LEAST_DIFFERENCE_M, _LINEAR_M = 0.001, 0.1
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def error_and_bound(run: Run) -> Figure:
-    figure = canvas(_WIDE_IN, 3.5)
-    flat, up = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    figure = canvas(WIDE_IN, 3.8)
+    flat, up = figure.subplots(2, sharex=True, height_ratios=(5, 4))
     fixes = run.fixes
     times_s = _since_start_s(run, gps_seconds(fixes))
     band = {"color": style.SKY, "alpha": 0.25, "linewidth": 0, "rasterized": True}
@@ -48,6 +51,11 @@ def error_and_bound(run: Run) -> Figure:
                 label="error beyond the bound",
             )
         flat_m, up_m = max(flat_m, run.score.h_max), max(up_m, np.nanmax(abs(rows["up_m"])))
+    if run.is_corrected:  # centimetres must show beside metres
+        for axes in (flat, up):
+            axes.set_yscale("symlog", linthresh=_LINEAR_M, linscale=0.5)
+            axes.yaxis.set_major_formatter(_PLAIN)
+        flat_m, up_m = max(flat_m, fixes["hpl_m"].max()), max(up_m, 3 * fixes["sigma_d_m"].max())
     flat.set(ylabel="horizontal (m)", ylim=(0, 1.15 * flat_m))
     up.set(ylabel="height (m)", ylim=(-1.15 * up_m, 1.15 * up_m))
     legend_above(flat)
@@ -57,8 +65,9 @@ def error_and_bound(run: Run) -> Figure:
 
 
 def solutions(run: Run) -> Figure:
-    figure = canvas(_WIDE_IN, 2.4)
-    rungs, ages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    heights = (3, 2, 2) if run.stations else (3, 2) if run.has_sky else (3,)
+    figure = canvas(WIDE_IN, 0.4 + 0.4 * sum(heights))
+    rungs, *others = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     fixes = run.fixes
     times_s = _since_start_s(run, gps_seconds(fixes))
     for number, name in enumerate(SOLUTIONS):
@@ -69,14 +78,60 @@ def solutions(run: Run) -> Figure:
     labels = (f"{name} {share:.0%}" for name, share in zip(SOLUTIONS, run.solution_shares, strict=True))
     rungs.set_yticks(range(len(SOLUTIONS)), labels)
     rungs.set_ylim(-0.5, len(SOLUTIONS) - 0.5)
-    ages.plot(times_s, fixes["correction_age_s"], color=style.MUTED, linewidth=0.8)
-    ages.set(ylabel="age (s)", ylim=(0, None))
-    _time_axis(run, ages)
+    if others:
+        others[0].plot(times_s, fixes["correction_age_s"], color=style.MUTED, linewidth=0.8)
+        others[0].set(ylabel="age (s)", ylim=(0, None))
+    if run.stations:
+        others[1].plot(times_s, distances_m(run.stations, gps_seconds(fixes), ecef_m(fixes)) / 1000.0)
+        others[1].set(ylabel="to base (km)")
+    _time_axis(run, figure.axes[-1])
+    figure.align_ylabels()
+    return figure
+
+
+def forward_and_smoothed(run: Run, forward: Run, differences: Table) -> Figure:
+    has_heading = np.isfinite(differences["yaw_deg"]).any()
+    figure = canvas(WIDE_IN, 4.6 if has_heading else 3.5)
+    flat, up, *rest = figure.subplots(
+        2 + has_heading, sharex=True, height_ratios=(3, 3, 2)[: 2 + has_heading]
+    )
+    times_s = _since_start_s(run, differences["gps_s"])
+    for axes, bound, part, label in (
+        (flat, "hpl_m", "horizontal_m", "horizontal (m)"),
+        (up, "vpl_m", "up_m", "height (m)"),
+    ):
+        for each in (forward, run):
+            own_s, colour = _since_start_s(run, gps_seconds(each.fixes)), style.MODE_COLOURS[each.name]
+            axes.plot(own_s, each.fixes[bound], color=colour, label=f"{each.name} bound")
+        sizes_m = np.maximum(abs(differences[part]), _LEAST_DIFFERENCE_M)
+        axes.plot(times_s, sizes_m, color=style.INK, linewidth=0.7, label="difference", zorder=1.9)
+        axes.set_ylabel(label)
+        _log_scale(axes)
+    for axes in rest:
+        axes.plot(times_s, differences["yaw_deg"], color=style.INK, linewidth=0.7)
+        axes.set_ylabel("heading (°)")
+    legend_above(flat)
+    _time_axis(run, figure.axes[-1])
+    figure.align_ylabels()
+    return figure
+
+
+def attitude_sigmas(run: Run) -> Figure:
+    figure = canvas(WIDE_IN, 2.4)
+    axes = figure.add_subplot(ylabel="σ (°)")
+    for angle, colour in (("roll", style.ORANGE), ("pitch", style.GREEN), ("yaw", style.BLUE)):
+        for each in filter(None, (run, run.forward)):
+            look = {"label": angle} if each is run else {"linewidth": 0.8, "alpha": 0.4}
+            times_s = _since_start_s(run, gps_seconds(each.fixes))
+            axes.plot(times_s, each.fixes[f"sigma_{angle}_deg"], color=colour, **look)
+    _log_scale(axes)
+    legend_above(axes)
+    _time_axis(run, axes)
     return figure
 
 
 def satellites(run: Run) -> Figure:
-    figure = canvas(_WIDE_IN, 2.9)
+    figure = canvas(WIDE_IN, 2.9)
     count, dilution = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     skies = [sky for sky, _ in run.epochs]
     count.plot(
@@ -116,7 +171,7 @@ def adaptive_factors(run: Run) -> Figure:
     names = sorted(weighed) or [""]
     times_s, grid = _broken(run, [[epoch.get(name) for name in names] for epoch in factors])
 
-    figure = canvas(_WIDE_IN, min(8.0, 1.0 + 0.14 * len(names)))
+    figure = canvas(WIDE_IN, min(8.0, 1.0 + 0.14 * len(names)))
     axes = figure.add_subplot()
     axes.grid(False)
     colours = LinearSegmentedColormap.from_list("factor", ["#d5e8f5", style.ORANGE, "#b54a00"])
@@ -133,7 +188,7 @@ def adaptive_factors(run: Run) -> Figure:
 
 
 def biases(run: Run) -> Figure:
-    figure = canvas(_WIDE_IN, 2.4)
+    figure = canvas(WIDE_IN, 2.4)
     charts = (("gyro_bias_deg_hr", "gyro (°/h)"), ("accel_bias_mg", "accelerometer (mg)"))
     for axes, (field, label) in zip(figure.subplots(1, 2), charts, strict=True):
         times_s, values = _broken(run, [getattr(status, field) or (None,) * 3 for _, status in run.epochs])
@@ -147,7 +202,7 @@ def biases(run: Run) -> Figure:
 
 def modes(runs: Sequence[Run]) -> Figure:
     """Each mode's error in time and in distribution; without truth, its bound."""
-    figure = canvas(_WIDE_IN, 2.9)
+    figure = canvas(WIDE_IN, 2.9)
     in_time, shares = figure.subplots(1, 2, width_ratios=(2, 1))
     scored = all(run.score for run in runs)
     for run in reversed(runs):
@@ -156,20 +211,33 @@ def modes(runs: Sequence[Run]) -> Figure:
             gps_s, shown_m = rows["gps_s"], rows["horizontal_m"]
         else:
             gps_s, shown_m, all_m = gps_seconds(run.fixes), run.fixes["hpl_m"], run.fixes["hpl_m"]
-        colour, percent = style.MODE_COLOURS[run.mode], np.linspace(1, 100, 199)
-        in_time.plot(_since_start_s(runs[0], gps_s), shown_m, color=colour, linewidth=1.0, label=run.mode)
+        colour, percent = style.MODE_COLOURS[run.name], np.linspace(1, 100, 199)
+        in_time.plot(_since_start_s(runs[0], gps_s), shown_m, color=colour, linewidth=1.0, label=run.name)
         shares.plot(np.nanpercentile(all_m, percent), percent, color=colour, linewidth=1.6)
     label = "horizontal error (m)" if scored else "bound, hpl_m (m)"
     in_time.set(ylabel=label, yscale="log")
     shares.set(xlabel=label, xscale="log", ylabel="share of the drive below (%)", ylim=(0, 100))
     in_time.set_ylim(bottom=shares.get_xlim()[0])
-    for axis in (in_time.yaxis, shares.xaxis):
-        low, high = axis.get_view_interval()
-        axis.set_major_formatter(_PLAIN)
-        axis.set_minor_formatter(NullFormatter() if high > 20 * low else _PLAIN)
+    _label_plainly(in_time.yaxis)
+    _label_plainly(shares.xaxis)
     legend_above(in_time, reverse=True)
     _time_axis(runs[0], in_time)
     return figure
+
+
+def _log_scale(axes: Axes) -> None:
+    axes.set_yscale("log")
+    _label_plainly(axes.yaxis)
+
+
+def _label_plainly(axis: Axis) -> None:
+    """Of a logarithmic axis."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5) if high > 5 * low else "all")
+    )
+    axis.set_major_formatter(_PLAIN)
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _since_start_s(run: Run, gps_s: Floats) -> Floats:

@@ -14,7 +14,8 @@ BLUE, SKY, GREEN, ORANGE, RED, PURPLE = "#0072b2", "#56b4e9", "#009e73", "#e69f0
 STATUS_COLOURS = {"aligning": PURPLE, "fused": BLUE, "degraded": ORANGE, "coasting": RED, "gnss_only": GREEN}
 SOLUTION_COLOURS = {"single": PURPLE, "differential": BLUE, "float": ORANGE, "fixed": GREEN}
 VERDICT_COLOURS = {"used": BLUE, "deweighted": ORANGE, "rejected": RED, "not used": "#b5bec7"}
-MODE_COLOURS = {"robust": BLUE, "akf": ORANGE, "kf": PURPLE}
+MODE_COLOURS = {"smoothed": GREEN, "forward": BLUE, "robust": BLUE, "akf": ORANGE, "kf": PURPLE}
+WIDE_IN = 11.6
 
 _SETTINGS = {
     **dict.fromkeys(("text.color", "axes.titlecolor"), INK),

@@ -11,22 +11,29 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from navd._bench.simulator import Occlusion, Scenario, config_for, truth, write_drive
+from navd._bench.simulator import BaseModel, Occlusion, Scenario, config_for, truth, write_drive
 from navd._cli import navd
 from navd._engine.engine import Engine
 from navd._evaluation.accuracy import gps_seconds, score
 from navd._evaluation.fix_file import read_fixes
 from navd._formats.fix_text import csv_header, csv_lines
 from navd._model.config import Config
+from navd._replay.drive import Drive
+from navd._replay.process import RESIDUAL
 from navd._replay.progress import Progress
 from navd._replay.recordings import may_be_recording
 from navd._replay.run import replay_files
-from navd._report.run import collect
+from navd._report.residuals import Tallies
+from navd._report.run import collect, describe
 from navd._report.series import error_and_bound
+from navd_drivers._devices.imu_text.format import ImuFormat
 from tests.support import ENVIRONMENT, ROOT
 
 SCENARIO = Scenario(duration_s=70, occlusions=(Occlusion(50, 10),)).vary(route={"parked_s": 3})
-CHARTS = ["Track", "Sky", "Error and bound", "Satellites and PDOP", "Adaptive factors", "IMU biases"]
+CHARTS = [
+    *("Track", "Sky", "Error and bound", "Attitude σ", "Residuals"),
+    *("Satellites and PDOP", "Adaptive factors", "IMU biases"),
+]
 
 
 class Page(HTMLParser):
@@ -68,7 +75,8 @@ def test_on_a_receivers_own_fixes_the_page_has_no_satellites(drive, tmp_path):
     )
     assert done.exit_code == 0, done.output
     page = Page(tmp_path / "page.html")
-    assert page.charts == ["Track", "Bound", "IMU biases"]
+    assert page.charts == ["Track", "Bound", "Attitude σ", "IMU biases"]
+    assert {"fixes: north", "compass: heading", "aiding.compass.yaw_offset_deg"} <= set(page.texts)
     assert any(text.startswith("The source compass gave") for text in page.texts)
 
 
@@ -179,4 +187,50 @@ def test_a_drive_with_a_base_shows_its_solutions(tmp_path):
     assert report(*inputs, "--filter", "robust", "--out", tmp_path / "page.html").exit_code == 0
     page = Page(tmp_path / "page.html")
     assert "Solution" in page.charts
-    assert {"Fixed", "The antenna, by the solution of each fix."} <= set(page.texts)
+    assert {"Fixed", "The antenna, by the solution of each fix.", "its own messages"} <= set(page.texts)
+    assert not any("Latitude" in text or "ECEF" in text for text in page.texts)
+
+
+def test_a_smoothed_report_scores_both_tracks_and_gives_the_base_and_the_calibration(tmp_path):
+    scenario = SCENARIO.vary(base=BaseModel(offset_ned_m=(3000.0, 4000.0, 0.0)), imu={"rate_hz": 50})
+    write_drive(scenario, tmp_path, capture=True)
+    inputs = tmp_path / "drive.navcap", "--truth", tmp_path / "truth.csv"
+    done = report(*inputs, "--smooth", "--out", tmp_path / "page.html")
+    assert done.exit_code == 0, done.output
+    page = Page(tmp_path / "page.html")
+
+    def after(text, cells=1):
+        return page.texts[page.texts.index(text) + cells]
+
+    assert {"Forward and smoothed", "Solution", "Residuals", "Attitude σ"} <= set(page.charts)
+    forward_m, smoothed_m = (float(after(name).removesuffix(" m")) for name in ("forward", "smoothed"))
+    assert smoothed_m < 0.5 * forward_m  # the tunnel
+    lat_deg = float(after("its own messages", -2).split("°")[0])
+    assert lat_deg == pytest.approx(34.26 + 3.0 / 110.9, abs=1e-3)
+    nearest_km, _, farthest_km, _ = after("its own messages", 2).split()
+    assert 4.0 < float(nearest_km) <= 5.0 <= float(farthest_km) < 6.0
+    assert json.loads(after("imu.mounting_deg", 2)) == pytest.approx([0.0, -0.6, 1.0], abs=0.3)
+
+
+def test_the_difference_between_the_tracks_is_that_of_their_errors(drive):
+    opened = Drive([drive / "drive.navcap"], (), None, (), ImuFormat(), None)
+    run = describe(opened, True, truth(SCENARIO), "robust", lambda _: None)
+    expected_m = run.errors["north_m"] - run.forward.errors["north_m"]
+    found_m = np.interp(run.errors["gps_s"], run.differences["gps_s"], run.differences["north_m"])
+    assert np.nanmedian(abs(found_m - expected_m)) < 0.01 < np.nanmedian(abs(expected_m))
+
+
+def test_only_the_robust_filter_is_smoothed(drive, tmp_path):
+    done = report(drive / "drive.navcap", "--smooth", "--filter", "kf", "--out", tmp_path / "page.html")
+    assert (done.exit_code, "only the robust filter" in done.output) == (2, True)
+
+
+def test_residuals_are_summed_across_batches_without_those_that_were_refused():
+    tallies = Tallies()
+    for rows in ([("G01", 3.0, True), ("G02", 1.0, True)], [("G01", -4.0, True), ("G01", 90.0, False)]):
+        table = [(2400, 0.0, "gnss", name, "L1", "range", metres, 2.0, used) for name, metres, used in rows]
+        tallies.add(np.array(table, RESIDUAL))
+    first, _ = tallies.by_signal()
+    assert (first.satellite, first.offered, first.used, first.mean) == ("G01", 3, 2, -0.5)
+    assert (first.rms, first.rms_over_sigma) == pytest.approx((12.5**0.5, 12.5**0.5 / 2))
+    assert [(each.offered, each.used) for each in tallies.by_kind()] == [(4, 3)]
