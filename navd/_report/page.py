@@ -42,7 +42,7 @@ def render(title: str, runs: Sequence[Run], truth: Table | None, calibration: Ca
         tag("style", Markup(files("navd._report").joinpath("page.css").read_text(encoding="utf-8"))),
     )
     method = f"{run.last_status.mode} filter{', smoothed' if run.forward else ''}"
-    subtitle = f"navd {__version__} · {span} GPS time · {method}"
+    subtitle = f"navd report · {span} GPS time · {method} · version {__version__}"
     header = tag("header", tag("div", tag("h1", title), tag("p", subtitle)))
     with styled():
         cards = *_of_the_track(run, truth), *_of_the_measurements(run), *_side_by_side(runs)

@@ -80,7 +80,7 @@ def solutions(run: Run) -> Figure:
     rungs.set_ylim(-0.5, len(SOLUTIONS) - 0.5)
     if others:
         others[0].plot(times_s, fixes["correction_age_s"], color=style.MUTED, linewidth=0.8)
-        others[0].set(ylabel="age (s)", ylim=(0, None))
+        others[0].set(ylabel="age (s)", ylim=(0, 1.1 * np.nanmax(fixes["correction_age_s"], initial=1.0)))
     if run.stations:
         others[1].plot(times_s, distances_m(run.stations, gps_seconds(fixes), ecef_m(fixes)) / 1000.0)
         others[1].set(ylabel="to base (km)")
