@@ -53,6 +53,12 @@ def norm(v: Vector) -> float:
 
 
 @kernel
+def level(ned: Vector) -> float:
+    """The length of its horizontal part."""
+    return math.hypot(ned[0], ned[1])
+
+
+@kernel
 def rotate(m: Matrix, v: Vector) -> Triple:
     """m v"""
     return dot(m[0], v), dot(m[1], v), dot(m[2], v)

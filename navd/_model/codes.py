@@ -104,6 +104,16 @@ _RECEIVER = Section(
             "Have the receiver or the converter write GPS time",
         ),
         Entry(
+            "gnss_fix_frozen",
+            "The receiver's own fix repeats while the vehicle moves, so navd coasts",
+            "Check the receiver, and that no program sends its last fix again",
+        ),
+        Entry(
+            "gnss_fix_step",
+            "The receiver's own fixes have stepped as no vehicle can. The bound covers both sides",
+            "If this recurs, check the antenna's view of the sky, and the receiver's RTK settings",
+        ),
+        Entry(
             "gnss_spoofing",
             "The signals agree with each other, but have jumped as no vehicle can. They may be "
             "[false](accuracy.md#false-signals). navd coasts, or covers both answers with its bound",

@@ -9,16 +9,17 @@ from _navd_kernels.tables import Row, Triple
 from _navd_kernels.views import view
 from navd._frames.rotations import from_quaternion
 from navd._fusion.aiding.state import (
+    AID_COUNT,
     CLOSEST_READINGS_S,
     HEADING_AID,
     KEPT_READINGS,
     KINDS,
-    MOST_AIDS,
     ODOMETRY_AID,
     POSITION_AID,
     SPEED_AID,
     VELOCITY_AID,
 )
+from navd._fusion.ins.pose import level_speed_mps
 from navd._model.config import AidingConfig, Config
 from navd._model.fixes import SINGLE, SOLUTIONS
 from navd._model.warnings import Warnings
@@ -31,6 +32,7 @@ _USUAL_M, _LEAST_M = (3.0, 2.0, 1.0, 0.02), (1.5, 1.0, 0.5, 0.02)
 _HOPEFUL = 1.5
 _LEAST_MPS, _LEAST_DEG = 0.05, 0.1  # the filter measures how much a velocity or a heading has beyond its σ
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.15, 1.5  # of odometry: more than a tick, and well within the trail
+_MOVING_MPS, _FROZEN_S = 0.5, 3.0  # a coarse fix may repeat for a moment at a crawl
 _NONE = (0.0, 0.0, 0.0)
 
 
@@ -130,6 +132,18 @@ class Inbox:
         if KINDS[kind] in config.kinds:
             self._keep(source, kind, config, reading._replace(time_s=gps_s - config.delay_s))
 
+    def admits(self, fix: Position) -> bool:
+        """Not one that repeats the last while the vehicle moves, nor one that hindsight knows to be wrong."""
+        if not (last := self.aids.get((FIXES, POSITION_AID))):
+            return True
+        time_s, is_same = self._f.pose.time_s, fix.geodetic[:2] == tuple(last.main.reading.value[:2].tolist())
+        if is_same and level_speed_mps(self._f) > _MOVING_MPS:
+            if time_s > last.main.reading.time_s + _FROZEN_S:
+                message = "The receiver's fix stays the same while the vehicle moves. Check what sends it."
+                self._warnings.event("gnss_fix_frozen", message)
+            return False
+        return not last.setup.withheld_s[0] < time_s < last.setup.withheld_s[1]
+
     def hand_over(self, fix: Position, gps_s: float) -> int:
         """Give the main filter the receiver's own fix. Returns the number of the first of its two aids."""
         if (FIXES, POSITION_AID) not in self.aids:
@@ -164,7 +178,7 @@ class Inbox:
         self._f.aids["proved_m"] = 0.0
 
     def _keep(self, source: str, kind: int, config: AidingConfig, reading: Reading) -> None:
-        if (source, kind) not in self.aids and len(self.aids) >= MOST_AIDS - 2:  # the receiver's need two
+        if (source, kind) not in self.aids and len(self.aids) >= AID_COUNT - 2:  # the receiver's need two
             message = (
                 f'The filter has no room for the {KINDS[kind]} of "{source}". Leave some out with `kinds`.'
             )

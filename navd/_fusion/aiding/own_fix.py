@@ -1,9 +1,7 @@
 """The receiver's own fixes, in place of its raw measurements.
 
-They are a position and a velocity like any other, but nothing outranks them. So a fix that the IMU
-contradicts is not refused. It has stepped, and its motion from there on is still used. The step is held for
-as long as the fixes before it had earned, and then the receiver is believed. The bound covers both sides
-of it for three times as long.
+They are a position and a velocity like any other, but nothing outranks them. So they are never dropped. One
+that the IMU contradicts has stepped, and if they keep contradicting it, the filter's velocity is wrong.
 """
 
 import math
@@ -11,36 +9,32 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row, Triple
-from navd._frames.vectors import add, load, norm, scale, store
+from _navd_kernels.tables import Row, Triple
+from navd._frames.vectors import add, level, load, norm, scale, store
+from navd._fusion.aiding.fix_steps import hold_or_follow, hold_step, note_pull
 from navd._fusion.aiding.knocks import doubt_velocity
-from navd._fusion.aiding.position import follow_error, renew_error, weigh_position
+from navd._fusion.aiding.position import NOISE_SHARE, follow_error, renew_error, weigh_position
 from navd._fusion.aiding.readings import begin_states, measure_scatter, note_rows
 from navd._fusion.aiding.trail import extend_trail
 from navd._fusion.aiding.velocity import aid_velocity
-from navd._fusion.ins.antenna import see_antenna_axis
+from navd._fusion.ins.antenna import antenna_sigma_m
 from navd._fusion.ins.crawl import vouch_for_speed
+from navd._fusion.ins.pose import offset_to_m
 from navd._fusion.ins.rest import object_to_rest
-from navd._fusion.kalman.covariance import inflate, project, reset
+from navd._fusion.kalman.covariance import inflate, reset
 from navd._fusion.kalman.gate import impose
 from navd._fusion.kalman.health import DROPPED, GATE_SIGMAS, HEALTH, erase, judge, judge_ratio, standing_error
-from navd._fusion.kalman.ledger import FIX_STEPS, SNAPSHOTS, UNVERIFIED, post, restate
-from navd._fusion.kalman.states import POSITION, VELOCITY, clear, triple
+from navd._fusion.kalman.ledger import SNAPSHOTS, post
+from navd._fusion.kalman.states import VELOCITY, clear, triple
 
-_LEAST_STEP_M = 0.25  # a wrong integer moves a fix further; less is the filter's own error
-_OWN_SIGMAS = 2.0 * GATE_SIGMAS  # and so is a step within this many of the filter's σ
-_LONGEST_HOLD_S = 60.0
-_WORSE = 3.0  # a fix that is this much less sure than the filter is little evidence against it
+_STRIDE_S, _ROLLING_MPS = 1.0, 0.2
 # Misfits that keep to one side show a wrong velocity. Noise and steps do not add up so.
 _DRIFT_S, _DRIFT_SIGMAS, _LEAST_DRIFT_MPS, _PATIENCE_S = 2.0, 1.5, 0.5, 4.0
 
-STEPS = np.dtype(
+OWN_MOTION = np.dtype(
     [
-        ("held_ned_m", "f8", 3),  # the fixes less the position, beyond their usual error
-        ("earned_s", "f8"),  # for how long the fixes had agreed before that
-        ("credit_s", "f8"),  # for how much longer it will be held
-        ("taken_ned_m", "f8", 3),  # the last step that was held and then followed
-        ("doubted_until_s", "f8"),
+        ("stride_geodetic", "f8", 3),  # a fix of about a second ago that the later ones go on from, and when
+        ("stride_s", "f8"),
         ("drift_sigmas", "f8", 2),  # the recent mean of the misfits to the north and east
         ("objection_ned_mps", "f8", 3),  # what the fixes would add to the velocity, if they contradict it
         ("health", HEALTH),  # of that velocity
@@ -49,11 +43,9 @@ STEPS = np.dtype(
 )
 
 
-def forget_steps(steps: Row, ledger: Row) -> None:
-    steps.earned_s = steps.credit_s = steps.doubted_until_s = 0.0
-    steps.held_ned_m = steps.drift_sigmas = steps.objection_ned_mps = 0.0
-    erase(steps.health)
-    restate(ledger, FIX_STEPS, 0.0)
+def forget_motion(own_motion: Row) -> None:
+    own_motion.drift_sigmas = own_motion.objection_ned_mps = 0.0
+    erase(own_motion.health)
 
 
 @kernel
@@ -62,109 +54,87 @@ def _misfits(rows: Row) -> Triple:
 
 
 @kernel
-def _level_m(offset_ned_m: Floats) -> float:
-    return math.hypot(offset_ned_m[0], offset_ned_m[1])
-
-
-@kernel
-def _follow_drift(rows: Row, steps: Row, interval_s: float) -> None:
-    drift, weight = steps.drift_sigmas, min(interval_s / _DRIFT_S, 0.25)  # so that no one step decides
+def _follow_drift(rows: Row, own_motion: Row, interval_s: float) -> None:
+    drift, weight = own_motion.drift_sigmas, min(interval_s / _DRIFT_S, 0.25)  # so that no one step decides
     for axis in range(2):
         sigmas = min(max(rows.misfit[axis] / rows.sigma[axis], -GATE_SIGMAS), GATE_SIGMAS)
         drift[axis] += weight * (sigmas - drift[axis])
-    if math.hypot(drift[0], drift[1]) > _DRIFT_SIGMAS and norm(load(steps.objection_ned_mps)) == 0.0:
-        store(steps.objection_ned_mps, scale(_misfits(rows), 1.0 / interval_s))
+    if level(drift) > _DRIFT_SIGMAS and level(own_motion.objection_ned_mps) == 0.0:
+        store(own_motion.objection_ned_mps, scale(_misfits(rows), 1.0 / interval_s))
 
 
 @kernel
-def _antenna_sigma_m(f: Row) -> float:
-    level_m2 = 0.0
-    for axis in range(2):
-        see_antenna_axis(f, f.h, axis)
-        level_m2 += project(f.kalman, f.h)
-    return math.sqrt(level_m2)
-
-
-@kernel
-def _hold_or_follow(f: Row, aid: Row, steps: Row, ledger: Row) -> None:
-    """Decide on the step in hand, if there is one. A fix that is far worse than the filter has no vote."""
-    held_m, sigma_m, fix_sigma_m = steps.held_ned_m, _antenna_sigma_m(f), aid.reading.sigma[0]
-    step_m, is_doubted = norm(load(held_m)), f.pose.time_s < steps.doubted_until_s
-    weight = _WORSE * sigma_m / fix_sigma_m
-    if weight < 1.0:
-        post(ledger, FIX_STEPS, max(_level_m(held_m) * weight**2, _level_m(steps.taken_ned_m) * is_doubted))
+def _notice_motion(f: Row, aid: Row, own_motion: Row, goes_on: bool) -> None:
+    """A slow robot's IMU is as quiet as a parked one's, and the filter may be too unsure to tell."""
+    span_s, place = aid.reading.time_s - own_motion.stride_s, load(aid.reading.value)
+    if goes_on and span_s < _STRIDE_S:
         return
-    dt_s = min(aid.interval_s, 1.0)
-    if step_m == 0.0:
-        steps.earned_s = steps.credit_s = min(steps.credit_s + dt_s, _LONGEST_HOLD_S)
-    else:
-        steps.credit_s = max(steps.credit_s - dt_s, 0.0)
-        is_back = is_doubted and norm(add(held_m, steps.taken_ned_m)) < 0.5 * step_m
-        is_filters_own = step_m < max(_LEAST_STEP_M, _OWN_SIGMAS * sigma_m * (sigma_m > fix_sigma_m))
-        if is_back:
-            steps.doubted_until_s = 0.0
-        elif steps.credit_s == 0.0 and not is_filters_own:
-            store(steps.taken_ned_m, held_m)
-            steps.doubted_until_s = f.pose.time_s + 2.0 * steps.earned_s
-        if is_back or is_filters_own or steps.credit_s == 0.0:
-            for axis in range(3):
-                inflate(f.kalman, POSITION + axis, (_OWN_SIGMAS * step_m) ** 2)
-            clear(held_m)
-    taken_m = _level_m(steps.taken_ned_m) * (f.pose.time_s < steps.doubted_until_s)
-    restate(ledger, FIX_STEPS, _level_m(held_m) + taken_m)
+    stride_m = add(offset_to_m(f.pose, place), offset_to_m(f.pose, load(own_motion.stride_geodetic)), -1.0)
+    noise_m = GATE_SIGMAS * math.sqrt(2.0 * aid.noise_ratio) * NOISE_SHARE * aid.reading.sigma[0]
+    if goes_on and level(stride_m) > noise_m + _ROLLING_MPS * span_s:
+        object_to_rest(f, 1.5 * _STRIDE_S)
+    store(own_motion.stride_geodetic, place)
+    own_motion.stride_s = aid.reading.time_s
 
 
 @kernel
-def _take_position(f: Row, aid: Row, setup: Row, steps: Row, ledger: Row) -> None:
-    k, rows, held_m, none = f.kalman, f.rows, steps.held_ned_m, (0.0, 0.0, 0.0)
+def fuse_own_velocity(f: Row, aid: Row, setup: Row, own_motion: Row) -> None:
+    """If the fix has one. It comes first."""
+    extend_trail(f)
+    clear(own_motion.objection_ned_mps)
+    if aid.has_reading:
+        aid.has_reading, f.rows.count = False, 0
+        begin_states(f, aid, setup)
+        aid_velocity(f, aid, setup)
+        if aid.health.test_ratio > 1.0:
+            store(own_motion.objection_ned_mps, _misfits(f.rows))
+
+
+@kernel
+def fuse_own_position(f: Row, aid: Row, setup: Row, own_motion: Row, steps: Row, ledger: Row) -> None:
+    k, rows, none = f.kalman, f.rows, (0.0, 0.0, 0.0)
+    aid.has_reading = False
+    begin_states(f, aid, setup)
+    reset(k, aid.delay, 0.0, 0.0)  # the fixes are what time is measured by
     follow_error(k, aid)
-    goes_on = weigh_position(f, aid, setup, load(held_m))
-    _follow_drift(rows, steps, aid.interval_s)
+    goes_on = weigh_position(f, aid, setup, load(steps.held_ned_m))
+    _follow_drift(rows, own_motion, aid.interval_s)
+    _notice_motion(f, aid, own_motion, goes_on)
     measure_scatter(f, aid)
     if not goes_on:
         renew_error(k, aid)
-        store(held_m, none if weigh_position(f, aid, setup, none) else _misfits(rows))
-    _hold_or_follow(f, aid, steps, ledger)
-    weigh_position(f, aid, setup, load(held_m))
-    misfit_m = norm(load(held_m)) or rows.misfit[rows.witness]
+        hold_step(steps, none if weigh_position(f, aid, setup, none) else _misfits(rows))
+    sigma_m = antenna_sigma_m(f)
+    hold_or_follow(f, aid, steps, ledger, sigma_m)
+    weigh_position(f, aid, setup, load(steps.held_ned_m))
+    misfit_m = norm(load(steps.held_ned_m)) or rows.misfit[rows.witness]
     judge(aid.health, f.pose.time_s, misfit_m, rows.sigma[rows.witness], _PATIENCE_S, True)
     impose(k, rows)
     note_rows(f, aid, setup, 0)
-    if norm(triple(k.error, POSITION)) > max(_LEAST_STEP_M, GATE_SIGMAS * aid.reading.sigma[0]):
-        steps.credit_s = steps.earned_s = 0.0  # the position now rests on this one fix
-        post(ledger, UNVERIFIED, math.hypot(k.error[POSITION], k.error[POSITION + 1]))
+    note_pull(f, aid, steps, ledger, sigma_m)
 
 
 @kernel
-def fuse_own_fix(f: Row, inbox: Row, first: int, steps: Row, ledger: Row) -> bool:
-    """The aids from `first` are its position and velocity. True if the filter keeps being contradicted."""
-    k, objection_mps = f.kalman, steps.objection_ned_mps
-    position, velocity = f.aids[first], f.aids[first + 1]
-    extend_trail(f)
-    clear(objection_mps)
-    if velocity.has_reading:
-        velocity.has_reading, f.rows.count = False, 0
-        begin_states(f, velocity, inbox.setups[first + 1])
-        aid_velocity(f, velocity, inbox.setups[first + 1])
-        if velocity.health.test_ratio > 1.0:
-            store(objection_mps, _misfits(f.rows))
-    position.has_reading = False
-    begin_states(f, position, inbox.setups[first])
-    reset(k, position.delay, 0.0, 0.0)  # the fixes are what time is measured by
-    _take_position(f, position, inbox.setups[first], steps, ledger)
-
-    level_mps = math.hypot(objection_mps[0], objection_mps[1])
+def judge_velocity(f: Row, own_motion: Row, ledger: Row) -> bool:
+    """After both. True if the fixes have kept contradicting the filter's."""
+    objection_mps, health = own_motion.objection_ned_mps, own_motion.health
+    level_mps = level(objection_mps)
     if f.pose.aligned:
-        judge_ratio(steps.health, f.pose.time_s, level_mps, level_mps / _LEAST_DRIFT_MPS, _PATIENCE_S, True)
-    else:  # only earlier fixes vouched for the velocity
+        judge_ratio(health, f.pose.time_s, level_mps, level_mps / _LEAST_DRIFT_MPS, _PATIENCE_S, True)
+    else:  # only earlier fixes vouched for it
         for axis in range(2):
-            inflate(k, VELOCITY + axis, objection_mps[axis] ** 2)
+            inflate(f.kalman, VELOCITY + axis, objection_mps[axis] ** 2)
     if level_mps:
         object_to_rest(f, 2.0)
         doubt_velocity(f, 2.0)
     vouch_for_speed(f)
-    # A slow error that has grown beyond its σ may be the filter's own.
-    error_m = math.hypot(k.value[position.first], k.value[position.first + 1])
-    beyond_m = max(error_m - GATE_SIGMAS * position.reading.sigma[0], 0.0)
-    post(ledger, SNAPSHOTS, max(beyond_m, standing_error(steps.health)) / 3.0)
-    return bool(steps.health.verdict == DROPPED)
+    post(ledger, SNAPSHOTS, standing_error(health) / 3.0)
+    return bool(health.verdict == DROPPED)
+
+
+@kernel
+def cover_slow_error(f: Row, aid: Row, ledger: Row, is_outranked: bool) -> None:
+    """One that is beyond the gate may be the filter's own. So may any that another position taught."""
+    sigma_m = aid.reading.sigma[0]
+    sound_m = 0.0 if is_outranked and sigma_m > antenna_sigma_m(f) else GATE_SIGMAS * sigma_m
+    post(ledger, SNAPSHOTS, max(level(triple(f.kalman.value, aid.first)) - sound_m, 0.0) / 3.0)

@@ -28,6 +28,7 @@ _PRIORS = np.array(
 )
 _UNPROVED = (4.0, 9.0, 9.0, 1.0, 1.0)  # its noise ratio, until that has been measured
 _MEAN_SIGMAS = math.sqrt(2.0 / math.pi)  # of a Gaussian's size. Squares would let a few outliers decide
+_EARLIEST_S = 0.5
 _MEASURING_S, _FIRST_MEASURING_S = 20.0, 4.0
 
 
@@ -64,6 +65,8 @@ def begin_states(f: Row, aid: Row, setup: Row) -> None:
         aid.noise_ratio = aid.noise_ratio or _UNPROVED[setup.kind]
         for state in range(count):
             reset(f.kalman, aid.first + state, 0.0, sigmas[state])
+    if f.kalman.value[aid.delay] < -_EARLIEST_S:  # no reading foretells the motion, so this hides some fault
+        reset(f.kalman, aid.delay, 0.0, 0.25 * _EARLIEST_S)
 
 
 @kernel

@@ -11,7 +11,7 @@ from navd._fusion.kalman.health import HEALTH
 KINDS = ("position", "velocity", "heading", "speed", "odometry")
 POSITION_AID, VELOCITY_AID, HEADING_AID, SPEED_AID, ODOMETRY_AID = range(len(KINDS))
 
-MOST_AIDS = 16
+AID_COUNT = 16
 # A tick uses an aid's newest reading, so closer ones add nothing. This many outlast the longest rewind.
 CLOSEST_READINGS_S, KEPT_READINGS = 0.02, 256
 
@@ -42,7 +42,7 @@ SETUP = np.dtype(
     align=True,
 )
 
-INBOX = np.dtype([("count", "i8"), ("setups", SETUP, (MOST_AIDS,))], align=True)
+INBOX = np.dtype([("count", "i8"), ("setups", SETUP, (AID_COUNT,))], align=True)
 
 AID = np.dtype(
     [
@@ -54,7 +54,7 @@ AID = np.dtype(
         ("reading", READING),
         ("interval_s", "f8"),  # between that and the one before
         ("silent_s", "f8"),  # time in motion since then
-        ("late_s", "f8"),  # when a reading last came too late for the trail
+        ("late_s", "f8"),  # for how long its readings have come too late for the trail
         ("noise_ratio", "f8"),  # the variance that its readings have shown, against what they state
         ("measured_s", "f8"),
         ("last_misfit", "f8", 3),

@@ -57,9 +57,8 @@ def apply_aids(f: Row, inbox: Row, role: int) -> None:
             begin_states(f, aid, setup)
             oldest_s = age_s(f, aid, setup, aid.reading.time_s) + aid.reading.span_s
             is_withheld = setup.withheld_s[0] < f.pose.time_s < setup.withheld_s[1]
-            if oldest_s > OLDEST_S:
-                aid.late_s = f.pose.time_s
-            elif f.pose.time_s - oldest_s > f.imu.gap_end_s and not is_withheld:
+            aid.late_s = aid.late_s + min(aid.interval_s, 1.0) if oldest_s > OLDEST_S else 0.0
+            if not aid.late_s and f.pose.time_s - oldest_s > f.imu.gap_end_s and not is_withheld:
                 _apply(f, aid, setup, role)
         elif f.pose.aligned and not f.rest.still:  # a wheel that counts pulses has nothing to say at rest
             aid.silent_s += f.imu.tick.time_s

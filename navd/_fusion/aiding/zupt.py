@@ -6,7 +6,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._fusion.ins.noise import GYRO, resting_density
 from navd._fusion.ins.pose import velocity_ned_mps
-from navd._fusion.ins.rest import IDLE_RATE_RADPS, ROCKING_MPS
+from navd._fusion.ins.rest import IDLE_RATE_RADPS, MOVING, ROCKING_MPS
 from navd._fusion.kalman.covariance import inflate, variance
 from navd._fusion.kalman.gate import fuse, impose, measure_state, weigh
 from navd._fusion.kalman.health import HEALTH
@@ -43,8 +43,9 @@ def _follow_yaw_bias(f: Row) -> None:
 
 @kernel
 def aid_zupt(f: Row) -> None:
-    if not f.rest.still:
+    if f.rest.grade == MOVING:  # a passenger who shifts does not end the block
         f.zupt.ticks = f.zupt.sum_radps = f.zupt.sum_radps2 = 0.0
+    if not f.rest.still:
         return
     _follow_yaw_bias(f)
     k, rows, velocity_mps = f.kalman, f.rows, velocity_ned_mps(f)

@@ -1,12 +1,14 @@
 """From the IMU, at the time that its samples bear, to the antenna at a GPS time."""
 
+import math
+
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, cross, dot, load, rotate, scale, unit, unrotate
 from navd._fusion.ins.mounting import see_vehicle_turn, to_ned
 from navd._fusion.ins.pose import offset_geodetic, velocity_ned_mps
-from navd._fusion.kalman.covariance import clone, explained, variance
+from navd._fusion.kalman.covariance import clone, explained, project, variance
 from navd._fusion.kalman.states import (
     ATTITUDE,
     LEVER_ARM,
@@ -77,6 +79,16 @@ def see_antenna_axis(f: Row, h: Floats, axis: int) -> None:
     """Make `h` see nothing but the antenna's position to the north, east or down."""
     clear(h)
     see_antenna(f, h, unit(axis))
+
+
+@kernel
+def antenna_sigma_m(f: Row) -> float:
+    """North and east together."""
+    level_m2 = 0.0
+    for axis in range(2):
+        see_antenna_axis(f, f.h, axis)
+        level_m2 += project(f.kalman, f.h)
+    return math.sqrt(level_m2)
 
 
 @kernel

@@ -81,6 +81,11 @@ class FaultIsolation:
                 candidates = [max(candidates, key=lambda axes: np.dot(body_from_sensor(axes)[0], forward))]
         if self._config.axes in candidates:
             return None
+        if any(self._config.mounting_deg):
+            return Notice(
+                "imu_axes",
+                "The IMU does not sit as `imu.axes` and `imu.mounting_deg` say. Run `navd doctor`.",
+            )
         choices = " or ".join(f'"{axes}"' for axes in candidates)
         return Notice(
             "imu_axes", f'The IMU does not sit as "{self._config.axes}". Set `imu.axes` to {choices}.'

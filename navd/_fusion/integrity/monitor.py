@@ -29,6 +29,7 @@ MONITOR = np.dtype(
         ("separation", HEALTH),  # a readier test of the position, which only widens the bound
         ("rejection", HEALTH),  # dropped when no range is believed: too far out, perhaps, even for a snapshot
         ("sees_motion", "?"),  # Doppler contradicts the velocity, so a standstill cannot be one
+        ("apart_ned_m", "f8", 2),  # the snapshots' recent mean, against the filter
         ("travelled_m", "f8"),  # since the position was last found afresh
     ],
     align=True,
@@ -39,6 +40,8 @@ _SEPARATION_ODDS = 3.0
 _POSITION_ODDS_AT_REST = 18.0  # where the same reflections repeat at every epoch
 _LEAST_M, _LEAST_MPS, _REFUSED_SHARE = 5.0, 0.5, 0.7
 _VELOCITY_S, _POSITION_S, _SEPARATION_S, _REJECTION_S = 4.0, 8.0, 4.0, 12.0  # may each fail for
+
+_MEAN_S, _GATED_M = 3.0, 12.0  # a position that is farther from the ranges' would have been refused
 
 # Reflections can agree with each other on a wrong place, until the vehicle moves away from the walls.
 _REFLECTION_M, _PROVING_M = 80.0, 40.0
@@ -91,6 +94,19 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
     readmit(velocity)
     readmit(monitor.position)
     return fault
+
+
+@kernel
+def cover_snapshots(receiver: Row, monitor: Row, ledger: Row, dt_s: float) -> None:
+    """While a position from elsewhere is in use. The ranges' slow errors would take the blame for its own."""
+    if is_checked(receiver.on_position):
+        for axis in range(2):
+            monitor.apart_ned_m[axis] += (
+                (receiver.on_position.fit[axis] - monitor.apart_ned_m[axis]) * dt_s / _MEAN_S
+            )
+        post(
+            ledger, SNAPSHOTS, min(math.hypot(monitor.apart_ned_m[0], monitor.apart_ned_m[1]), _GATED_M) / 3.0
+        )
 
 
 @kernel

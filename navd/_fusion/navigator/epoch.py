@@ -10,8 +10,9 @@ from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_ecef
 from navd._fusion.aiding.inbox import own_fix_sigma_m
 from navd._fusion.aiding.nhc import update_road_grade
-from navd._fusion.aiding.own_fix import fuse_own_fix
+from navd._fusion.aiding.own_fix import cover_slow_error, fuse_own_position, fuse_own_velocity, judge_velocity
 from navd._fusion.aiding.position import LASTING_S
+from navd._fusion.aiding.tick import is_placed
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS, follow_code_clocks
 from navd._fusion.gnss.epoch import (
     advance_receiver,
@@ -26,7 +27,7 @@ from navd._fusion.gnss.raim import FEWEST_AGREEING
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.pose import correct, refresh_earth
-from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots, note_correction
+from navd._fusion.integrity.monitor import NO_FAULT, check_snapshots, cover_snapshots, note_correction
 from navd._fusion.integrity.spoofing import judge_signals, note_overruling
 from navd._fusion.integrity.subfilter import rejoin_subfilter, settle_dispute
 from navd._fusion.kalman.ledger import COMMON, fade_ledger, restate
@@ -66,7 +67,7 @@ _COMMON_SHARE = 0.25  # of a fix's σ, which no averaging takes away
 
 @kernel
 def own_fix_epoch(m: Row, first_aid: int, dt_s: float) -> bool:
-    """True if the fixes keep contradicting the velocity."""
+    """The two aids are its position and velocity. True if the fixes keep contradicting the velocity."""
     f, ledger = m.main, m.ledger
     propagate_errors(f)
     refresh_earth(f)
@@ -74,11 +75,15 @@ def own_fix_epoch(m: Row, first_aid: int, dt_s: float) -> bool:
         update_road_grade(f, dt_s)
     rejoin_subfilter(m)
     fade_ledger(ledger, FEWEST_AGREEING, dt_s)
-    is_contradicted = fuse_own_fix(f, m.inbox, first_aid, m.steps, ledger)
+    position, setups = f.aids[first_aid], m.inbox.setups
+    fuse_own_velocity(f, f.aids[first_aid + 1], setups[first_aid + 1], m.own_motion)
+    fuse_own_position(f, position, setups[first_aid], m.own_motion, m.steps, ledger)
+    cover_slow_error(f, position, ledger, is_placed(f, m.inbox))
+    is_contradicted = judge_velocity(f, m.own_motion, ledger)
     correct(f)
     follow_pin(f, m.pin, ledger, 0.0)
     settle_dispute(m)
-    common_m, was_m = _COMMON_SHARE * f.aids[first_aid].reading.sigma[0], ledger.metres[COMMON]
+    common_m, was_m = _COMMON_SHARE * position.reading.sigma[0], ledger.metres[COMMON]
     restate(ledger, COMMON, min(common_m, was_m + common_m * dt_s / LASTING_S))
     return is_contradicted
 
@@ -122,6 +127,8 @@ def robust_epoch(m: Row, code_clocks: Table, dt_s: float, aided_until_s: float) 
     _finish(m, dt_s, aided_until_s)
     if not f.settings.recovery:
         return NO_FAULT
+    if is_placed(f, m.inbox):
+        cover_snapshots(receiver, m.monitor, m.ledger, dt_s)
     fault = check_snapshots(f, receiver, m.monitor, m.ledger, dt_s)
     if fault != NO_FAULT:
         note_overruling(receiver, m.spoofing)

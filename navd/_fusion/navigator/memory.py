@@ -7,10 +7,11 @@ import numpy as np
 
 from _navd_kernels.tables import Row, whole_cache_lines
 from _navd_kernels.views import new_record
+from navd._fusion.aiding.fix_steps import STEPS
 from navd._fusion.aiding.knocks import KNOCKS
 from navd._fusion.aiding.nhc import NHC
-from navd._fusion.aiding.own_fix import STEPS
-from navd._fusion.aiding.state import AID, INBOX, MOST_AIDS
+from navd._fusion.aiding.own_fix import OWN_MOTION
+from navd._fusion.aiding.state import AID, AID_COUNT, INBOX
 from navd._fusion.aiding.trail import TRAIL
 from navd._fusion.aiding.zupt import ZUPT
 from navd._fusion.gnss.state import RECEIVER
@@ -56,7 +57,7 @@ FILTER = whole_cache_lines(
         ("slack", SLACK),
         ("noted", NOTED),
         ("trail", TRAIL),
-        ("aids", AID, (MOST_AIDS,)),
+        ("aids", AID, (AID_COUNT,)),
     ]
 )
 MEMORY = whole_cache_lines(
@@ -72,6 +73,7 @@ MEMORY = whole_cache_lines(
         ("rung", RUNG),
         ("receiver", RECEIVER),
         ("steps", STEPS),
+        ("own_motion", OWN_MOTION),
         ("inbox", INBOX),
         ("nodes", NODES),
     ]

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_geodetic
+from navd._fusion.aiding.fix_steps import forget_steps
 from navd._fusion.aiding.inbox import Inbox, own_fix_sigma_m
 from navd._fusion.aiding.knocks import shift_knocks
-from navd._fusion.aiding.own_fix import forget_steps
+from navd._fusion.aiding.own_fix import forget_motion
 from navd._fusion.aiding.position import NOISE_SHARE
 from navd._fusion.gnss.epoch import note_own_fix
 from navd._fusion.gnss.oscillator import OscillatorModel
@@ -143,13 +144,19 @@ class Navigator:
             forget(self._k, VELOCITY, velocity_sigma_mps, velocity_sigma_mps, velocity_sigma_mps)
         if Forgotten.RANGES in forgotten:
             forget_ranges(self._k, self._receiver, position_sigma_m)
-            forget_snapshots(self.memory.spoofing, self.epoch_gps_s)
-            forget_steps(self.memory.steps, self.memory.ledger)
-            release_pin(self.memory.pin, self.memory.ledger)
+            self._forget_track(self.epoch_gps_s)
         if Forgotten.HISTORY in forgotten:
             self._watch.restart()
         if Forgotten.PLACE in forgotten:
             self._go(Event.PLACE_LOST)
+
+    def _forget_track(self, gps_s: float) -> None:
+        """All that was measured against the old position."""
+        m = self.memory
+        forget_snapshots(m.spoofing, gps_s)
+        forget_steps(m.steps, m.ledger)
+        forget_motion(m.own_motion)
+        release_pin(m.pin, m.ledger)
 
     def _go(self, event: Event) -> None:
         self.mode = TRANSITIONS.get((self.mode, event), self.mode)
@@ -244,6 +251,8 @@ class Navigator:
 
     def _prepare(self, epoch: AnyEpoch) -> bool:
         """Make the filter fit to take an epoch, however long it has gone without. False if it cannot be."""
+        if isinstance(epoch, OwnFix) and self.located and not self.inbox.admits(epoch.position):
+            return False
         if self.mode is Mode.RESUMED and not self._test_position(epoch):
             return False
         if self.located:
@@ -292,11 +301,9 @@ class Navigator:
         forget_ranges(self._k, self._receiver, fix_sigma_m(fix))
         start_clock(self._k, self._receiver, fix, gps_s)
         restart_monitor(self.memory.monitor)
-        forget_snapshots(self.memory.spoofing, gps_s)
-        forget_steps(self.memory.steps, self.memory.ledger)
+        self._forget_track(gps_s)
         restate(self.memory.ledger, SNAPSHOTS, 0.0)
         restate(self.memory.ledger, SAVED_POSE, 0.0)
-        release_pin(self.memory.pin, self.memory.ledger)
         self._go(Event.LOCATED)
         self._go(Event.FAULT_FOUND if self._watch.fault else Event.FAULT_CLEARED)
 
@@ -335,10 +342,11 @@ class Navigator:
         )
         if is_fixed:
             release_pin(m.pin, m.ledger)
+        objection_mps = m.own_motion.objection_ned_mps
         if is_contradicted:
-            self._reset_velocity(m.steps.health.fault, math.hypot(*m.steps.held_ned_m))
+            self._reset_velocity(m.own_motion.health.fault, math.hypot(*m.steps.held_ned_m))
         elif self.mode is Mode.PROVING:
-            self._test_heading(m.steps.objection_ned_mps if m.steps.objection_ned_mps.any() else None, dt_s)
+            self._test_heading(objection_mps if objection_mps.any() else None, dt_s)
 
     def _fuse_signals(self, epoch: LocatedEpoch, dt_s: float, aided_until_s: float) -> None:
         m = self.memory

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from navd._fusion.aiding.heading import PROVING_M, heading_offset_rad
 from navd._fusion.aiding.inbox import FIXES, ODOMETER, Aid
 from navd._fusion.aiding.state import HEADING_AID, KINDS
@@ -56,12 +58,13 @@ class HealthWarnings:
 
     def __init__(self, navigator: Navigator, warnings: Warnings, no_wheel_speed_cure: str) -> None:
         m, self._aids = navigator.memory, navigator.inbox.aids
+        self._steps, self._mounted = m.steps, (0.0, np.zeros(3))  # the forward axis, and since when
         self._f, self._spoofing, self._warnings = m.main, m.spoofing, warnings
         self._no_wheels = (
             f"`vehicle.odometer` is true, but the IMU sends no wheel speed. {no_wheel_speed_cure}"
         )
         self._dropped_s: dict[str, float] = {}
-        self._gap_end_s = self._moved_s = self._refused_s = 0.0
+        self._gap_end_s = self._lasted_s = self._moved_s = self._refused_s = 0.0
 
     def review(self) -> None:
         self._review_gaps()
@@ -70,6 +73,7 @@ class HealthWarnings:
             self._review_aid(aid)
         self._review_mounting()
         self._review_signals()
+        self._review_steps()
 
     def _review_gaps(self) -> None:
         imu = self._f.imu
@@ -101,7 +105,7 @@ class HealthWarnings:
         self._review_verdict(aid)
         if aid.kind == HEADING_AID and aid.main.proved_m > PROVING_M:
             self._review_offset(aid)
-        if aid.main.late_s > aid.main.health.tested_s + _LEARNING_S and self._f.pose.aligned:
+        if aid.main.late_s > _LEARNING_S:
             message = f'The {KINDS[aid.kind]} of "{aid.source}" comes over {OLDEST_S} s late. Send it sooner.'
             self._warnings.event("aid_unused", message, aid.source)
 
@@ -130,7 +134,10 @@ class HealthWarnings:
 
     def _review_mounting(self) -> None:
         f, knocks = self._f, self._f.knocks
-        is_sure = 0.0 < variance(f.kalman, MOUNTING_YAW) < _SURE_RAD**2 and not knocks.moved_s
+        if math.dist(f.pose.vehicle_from_body[0], self._mounted[1]) > _SURE_RAD:
+            self._mounted = f.pose.time_s, f.pose.vehicle_from_body[0].copy()
+        is_steady = f.pose.time_s > self._mounted[0] + 2.0 * _LEARNING_S and not knocks.moved_s
+        is_sure = is_steady and 0.0 < variance(f.kalman, MOUNTING_YAW) < (0.3 * _SURE_RAD) ** 2
         if is_sure and f.pose.vehicle_from_body[0, 0] < math.cos(_ASKEW_RAD):
             angles = ", ".join(f"{angle_deg:.1f}" for angle_deg in learned_mounting_deg(f))
             self._warnings.condition(
@@ -145,6 +152,15 @@ class HealthWarnings:
                 "imu_moved",
                 f"The IMU seems to have turned by {math.degrees(knocks.moved_rad):.0f}° in the vehicle, so "
                 "navd is learning its mounting again. Check that it is fixed firmly.",
+            )
+
+    def _review_steps(self) -> None:
+        if self._steps.lasted_s > self._lasted_s:
+            self._lasted_s = self._steps.lasted_s
+            self._warnings.event(
+                "gnss_fix_step",
+                f"The receiver's fixes have stepped by {self._steps.lasted_m:.1f} m, which "
+                "the IMU did not feel. navd keeps its own position for now, with a wider bound.",
             )
 
     def _review_signals(self) -> None:

@@ -50,8 +50,8 @@ def is_in_fix(state: int) -> bool:
 
 
 @kernel
-def note_node(f: Row, nodes: Row, fix_gps_s: float) -> None:
-    """`fix_gps_s` is 0, unless an epoch with no sample behind it gives a fix."""
+def note_node(f: Row, nodes: Row, fix_gps_s: float, seam_span_s: float) -> None:
+    """Both are 0 but after an epoch. That has a fix of its own only if no sample is behind it."""
     k, time_s, count = f.kalman, f.pose.time_s, 0.0
     has_sensors = time_s // _SENSORS_S != f.noted.node_s // _SENSORS_S
     f.noted.node_s = time_s
@@ -62,7 +62,7 @@ def note_node(f: Row, nodes: Row, fix_gps_s: float) -> None:
             write(k.journal, float(state))
             write_row(k.journal, k.covariance[state], k.used)
             count += 1.0
-    for word in (count, 1.0 * has_sensors, fix_gps_s):
+    for word in (seam_span_s, count, 1.0 * has_sensors, fix_gps_s):
         write(k.journal, word)
     end_entry(k.journal, NODE)
 
@@ -70,4 +70,4 @@ def note_node(f: Row, nodes: Row, fix_gps_s: float) -> None:
 @kernel
 def note_tick(f: Row, nodes: Row, has_ticked: bool) -> None:
     if f.kalman.journal.address and (has_ticked or f.pose.time_s > f.noted.node_s + _LONGEST_S):
-        note_node(f, nodes, 0.0)
+        note_node(f, nodes, 0.0, 0.0)

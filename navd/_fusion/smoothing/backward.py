@@ -37,6 +37,7 @@ from navd._model.fixes import GNSS_ONLY
 
 MOST_SAMPLES, _SAMPLE_WORDS = 4352, 40  # between two nodes, at 16 kHz
 
+_SEAM_SPAN, _COUNT, _HAS_SENSORS, _FIX_TIME = range(-4, 0)  # the last words of a node
 _ROUNDING = 1e-9  # the least share of a variance that a subtraction can be trusted to leave
 
 # The last node that was met, smoothed
@@ -77,11 +78,11 @@ BACKWARD = np.dtype(
 @kernel
 def _smooth_node(m: Row, b: Row, entry: Floats) -> float:
     """Restore it, with the smoothed covariance and errors. Returns the share of its level σ that is left."""
-    k, start, count = m.main.kalman, restore_spans(m.nodes.of_node, entry), int(entry[-3])
-    stride, before_m2, after_m2 = (len(entry) - 3 - start) // max(count, 1), 0.0, 0.0
+    k, start, count = m.main.kalman, restore_spans(m.nodes.of_node, entry), int(entry[_COUNT])
+    stride, before_m2, after_m2 = (len(entry) + _SEAM_SPAN - start) // max(count, 1), 0.0, 0.0
     for state in range(ANCHOR):
         b.values[state] = k.value[state]
-        if is_in_fix(state) or entry[-2]:  # the others keep those of the latest node that had them
+        if is_in_fix(state) or entry[_HAS_SENSORS]:  # the others keep those of the latest node that had them
             b.errors[state] = 0.0
             for other in range(ANCHOR):
                 assign_covariance(k, state, other, 0.0)
@@ -192,7 +193,7 @@ def _remember_node(m: Row, b: Row) -> None:
 
 @kernel
 def _take_node(m: Row, b: Row, entry: Floats, fixes: Table, sensors: Floats) -> None:
-    f, fix_gps_s = m.main, entry[-1]
+    f, fix_gps_s = m.main, entry[_FIX_TIME]
     share = _smooth_node(m, b, entry)
     revise_ledger(m, b.doubts, share, seam_size_m(b.seam, f.pose.time_s))
     if b.sample_count:
@@ -203,9 +204,9 @@ def _take_node(m: Row, b: Row, entry: Floats, fixes: Table, sensors: Floats) -> 
         _write(m, b, fix_gps_s, fixes[b.fix_count])
         fixes[b.fix_count - 1].status = GNSS_ONLY
     _apply_at_node(m, b, entry, (0.0, 0.0, 0.0))
-    follow_seam(m, b.seam)
+    follow_seam(m, b.seam, entry[_SEAM_SPAN])
     _remember_node(m, b)
-    if entry[-2] and f.pose.aligned:
+    if entry[_HAS_SENSORS] and f.pose.aligned:
         write_sensor_errors(f, sensors[b.sensor_count])
         b.sensor_count += 1
 

@@ -23,6 +23,7 @@ from navd._fusion.settings import Techniques
 from navd._fusion.smoothing.backward import BACKWARD, MOST_SAMPLES, go_back
 from navd._fusion.smoothing.hindsight import Hindsight, Stretch
 from navd._fusion.smoothing.journal_file import JournalFile
+from navd._fusion.smoothing.seams import SeamSpans
 from navd._fusion.smoothing.sensor_errors import SENSOR_WORDS
 from navd._fusion.smoothing.spans import watch_memory
 from navd._model.config import Config
@@ -40,6 +41,7 @@ class SecondPass(Observer):
         self._astray = sorted(hindsight.astray, key=lambda stretch: -stretch.from_s)
         self._faulty = {key: stretches[::-1] for key, stretches in hindsight.faulty.items()}
         self._tried: Floats | None = None
+        self._seams = SeamSpans(self._m.main)
         self.file = JournalFile(self._m.main.kalman.journal, file)
         watch_memory(self._m)
         make_passive(self._m.separation)
@@ -49,7 +51,8 @@ class SecondPass(Observer):
 
     def before_epoch(self, gps_s: float) -> None:
         if self._navigator.located:
-            note_present(self._m, 0.0)
+            note_present(self._m, 0.0, 0.0)
+            self._seams.before_epoch()
 
     def after_epoch(self, gps_s: float, gives_fix: bool) -> None:
         navigator, recalled = self._navigator, self._hindsight.headings.by_epoch.get(gps_s)
@@ -64,7 +67,7 @@ class SecondPass(Observer):
             covariance = recalled.sigma_rad**2 * np.eye(3)
             navigator.take_heading(Alignment(recalled.ned_from_body, covariance, np.zeros(3), 0.0, 0))
         if navigator.located:
-            note_present(self._m, gps_s * gives_fix)
+            note_present(self._m, gps_s * gives_fix, self._seams.after_epoch())
 
     def pause(self) -> None:
         self.file.drain()
@@ -93,9 +96,9 @@ class SecondPass(Observer):
 
 
 @kernel
-def note_present(m: Row, fix_gps_s: float) -> None:
+def note_present(m: Row, fix_gps_s: float, seam_span_s: float) -> None:
     propagate_errors(m.main)
-    note_node(m.main, m.nodes, fix_gps_s)
+    note_node(m.main, m.nodes, fix_gps_s, seam_span_s)
 
 
 def _next(stretches: list[Stretch], time_s: float) -> Stretch | None:

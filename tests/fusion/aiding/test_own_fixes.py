@@ -56,6 +56,7 @@ def test_status_satellites_and_solution_follow_the_receivers(satellites):
 def test_a_step_in_the_fixes_is_not_followed(fixes, ned_m, worst_m, length_s):
     trial = run_trial(TOWN.vary(fixes=replace(fixes, jumps=(Jump(80, length_s, ned_m),))))
     assert trial.score(30).h_max < worst_m
+    assert set(trial.notices) == ({"gnss_fix_step"} if length_s > 5 else set())
     assert between(trial, 80.5, 80 + length_s)["hpl_m"].min() > np.hypot(*ned_m[:2])
     assert trial.score(140).hpl_p50 < 1.2 * trial.score(70, 79).hpl_p50
 
@@ -73,6 +74,26 @@ def test_a_wrong_fix_that_ends_an_outage_is_given_up_when_true_ones_come():
     trial = run_trial(TOWN.vary(fixes=fixes, occlusions=(Occlusion(80, 30),)))
     assert FIXED not in between(trial, 100, 111)["solution"]
     assert trial.score(112).h_max < 0.15
+
+
+def test_a_fix_that_is_sent_again_and_again_is_left_out():
+    def frozen():
+        for arrival_s, port, record in arrivals_of(TOWN.vary(fixes=RTK)):
+            if port == Port.GNSS and arrival_s < 80:
+                last = record
+            is_frozen = port == Port.GNSS and 80 <= arrival_s < 100
+            yield arrival_s, port, replace(last, gps_s=record.gps_s) if is_frozen else record
+
+    trial = run_trial(TOWN.vary(fixes=RTK), arrivals=frozen())
+    assert (set(trial.notices), trial.score().within_hpl) == ({"gnss_fix_frozen"}, 1)
+
+
+def test_a_slow_robot_with_a_quiet_imu_is_not_taken_to_stand():
+    quiet = {"idle_vibration_mps2": 0.0, "road_vibration_mps2": 0.0}
+    route = {"speed_mps": 1.0, "style": "cruise", "roughness": 0.0}
+    trial = run_trial(TOWN.vary(fixes=replace(RTK, velocity_noise_mps=None), route=route, imu=quiet))
+    assert (trial.notices, trial.score(60).yaw_known) == ({}, 1)
+    assert trial.score().h_max < 0.1
 
 
 def test_it_goes_from_fixes_to_raw_measurements_and_keeps_its_heading():

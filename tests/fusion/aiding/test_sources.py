@@ -76,6 +76,12 @@ def test_a_map_match_on_the_wrong_road_is_dropped():
     assert trial.score(60).h_max < 2
 
 
+@pytest.mark.parametrize("fixes", [None, PositionModel()], ids=["raw", "fixes"])
+def test_the_bound_covers_a_map_that_is_some_metres_out(fixes):
+    trial = run_trial(TOWN.vary(fixes=fixes, aids=(replace(MAP_MATCH, jumps=(Jump(0, 999, (5, 0, 0)),)),)))
+    assert trial.score(30).within_hpl == 1
+
+
 def test_two_antennas_give_a_heading_at_rest():
     trial = run_trial(TOWN.vary(duration_s=30, route={"parked_s": np.inf}, aids=(HeadingModel(),)))
     assert trial.score(5).yaw_known == 1

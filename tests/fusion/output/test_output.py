@@ -61,7 +61,8 @@ def test_only_the_point_changes_and_an_unsure_heading_widens_its_bound():
     aligned = np.isfinite(antenna["yaw_deg"])
     first = aligned.argmax()
     added_m2 = sum(hitch[first][name] ** 2 - antenna[first][name] ** 2 for name in ("sigma_n_m", "sigma_e_m"))
-    assert added_m2 == pytest.approx((12.0 * np.radians(antenna[first]["sigma_yaw_deg"])) ** 2, rel=0.3)
+    vehicles = run_trial(DRIVE, configured(DRIVE, output={"detail": "full", "attitude": "vehicle"})).fixes
+    assert added_m2 == pytest.approx((12.0 * np.radians(vehicles[first]["sigma_yaw_deg"])) ** 2, rel=0.3)
     apart = errors(hitch, antenna[aligned][:-1:100])
     assert np.hypot(apart["horizontal_m"], apart["up_m"]) == pytest.approx(12.452, abs=0.01)
 
