@@ -37,32 +37,6 @@ aid_option = click.option(
 )
 
 
-def _inputs(imu_option: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    inputs = (
-        click.argument(
-            "captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path)
-        ),
-        click.option(
-            "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
-        ),
-        click.option(
-            "--gnss",
-            type=INPUT_FILE,
-            multiple=True,
-            help="A receiver's stream, RINEX, or a file of its fixes. May be repeated.",
-        ),
-        imu_option,
-        click.option(
-            "--base",
-            type=INPUT_FILE,
-            multiple=True,
-            help="A base station's RINEX or RTCM 3. May be repeated.",
-        ),
-        aid_option,
-    )
-    return _together(*inputs)
-
-
 def _together(*options: Callable[[Any], Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(options), command)
 
@@ -74,11 +48,27 @@ def only_one(_context: click.Context, _option: click.Parameter, paths: tuple[Pat
     return paths[0] if paths else None
 
 
-drive_options = _inputs(
-    click.option("--imu", type=INPUT_FILE, multiple=True, callback=only_one, help=_IMU_HELP)
-)
-drive_options_with_imu_pieces = _inputs(
-    click.option("--imu", type=INPUT_FILE, multiple=True, help=f"{_IMU_HELP} May be repeated.")
+drive_options = _together(
+    click.argument(
+        "captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path)
+    ),
+    click.option(
+        "--config", "config_path", type=INPUT_FILE, help="The rig's configuration. A capture has its own."
+    ),
+    click.option(
+        "--gnss",
+        type=INPUT_FILE,
+        multiple=True,
+        help="A receiver's stream, RINEX, or a file of its fixes. May be repeated.",
+    ),
+    click.option("--imu", type=INPUT_FILE, multiple=True, help=f"{_IMU_HELP} May be repeated."),
+    click.option(
+        "--base",
+        type=INPUT_FILE,
+        multiple=True,
+        help="A base station's RINEX or RTCM 3. May be repeated.",
+    ),
+    aid_option,
 )
 selection_options = _together(
     click.option(

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import drive_options_with_imu_pieces, progress_bar, require_one_kind
+from navd._cli._drive_options import drive_options, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 
 @click.command()
-@drive_options_with_imu_pieces
+@drive_options
 @click.option(
     "--exclude",
     metavar="SATELLITES",

@@ -10,7 +10,7 @@ import click
 
 from navd._cli._drive_options import (
     INPUT_FILE,
-    drive_options_with_imu_pieces,
+    drive_options,
     progress_bar,
     require_one_kind,
     selection_options,
@@ -30,7 +30,7 @@ def _file_or_events(context: click.Context, option: click.Parameter, value: str 
 
 
 @click.command()
-@drive_options_with_imu_pieces
+@drive_options
 @click.option(
     "--out",
     type=_OUTPUT,

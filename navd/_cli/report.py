@@ -8,7 +8,7 @@ from typing import get_args
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, drive_options_with_imu_pieces, progress_bar, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, drive_options, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.config import Mode
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -16,7 +16,7 @@ from navd_drivers._errors import UserError
 
 
 @click.command()
-@drive_options_with_imu_pieces
+@drive_options
 @click.option("--truth", "truth_path", type=INPUT_FILE, help="A CSV of the antenna's true positions.")
 @click.option(
     "--out",

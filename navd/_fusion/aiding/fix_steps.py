@@ -5,6 +5,8 @@ as long as the fixes before it had agreed, and then the receiver is believed. Th
 the step while it is held, and for twice as long after that.
 """
 
+import math
+
 import numpy as np
 
 from _navd_kernels.kernel import kernel
@@ -67,8 +69,8 @@ def _gives_way(steps: Row, time_s: float, own_error_m: float) -> bool:
 
 
 @kernel
-def hold_or_follow(f: Row, aid: Row, steps: Row, ledger: Row, sigma_m: float) -> None:
-    """Decide on the step in hand, if there is one. `sigma_m` is the filter's."""
+def hold_or_follow(f: Row, aid: Row, steps: Row, ledger: Row, sigma_m: float, has_crept: bool) -> None:
+    """Decide on the step in hand, if there is one. One that `has_crept` up is the filter's own error."""
     time_s, dt_s, fix_sigma_m = f.pose.time_s, min(aid.interval_s, 1.0), aid.reading.sigma[0]
     step_m, weight = norm(load(steps.held_ned_m)), min(_WORSE * sigma_m / fix_sigma_m, 1.0)
     if weight == 1.0 and step_m == 0.0:
@@ -77,7 +79,8 @@ def hold_or_follow(f: Row, aid: Row, steps: Row, ledger: Row, sigma_m: float) ->
         steps.credit_s = max(steps.credit_s - dt_s, 0.0)
         if steps.credit_s < steps.earned_s - _LASTING_S:
             steps.lasted_s, steps.lasted_m = time_s, step_m
-        if _gives_way(steps, time_s, max(LEAST_STEP_M, _OWN_SIGMAS * sigma_m * (sigma_m > fix_sigma_m))):
+        own_error_m = max(LEAST_STEP_M, _OWN_SIGMAS * sigma_m * (sigma_m > fix_sigma_m))
+        if _gives_way(steps, time_s, math.inf if has_crept else own_error_m):
             for axis in range(3):
                 inflate(f.kalman, POSITION + axis, (_OWN_SIGMAS * step_m) ** 2)
             clear(steps.held_ned_m)

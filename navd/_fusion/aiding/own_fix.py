@@ -11,7 +11,7 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, level, load, norm, scale, store
-from navd._fusion.aiding.fix_steps import hold_or_follow, hold_step, note_pull
+from navd._fusion.aiding.fix_steps import LEAST_STEP_M, hold_or_follow, hold_step, note_pull
 from navd._fusion.aiding.knocks import doubt_velocity
 from navd._fusion.aiding.position import NOISE_SHARE, follow_error, renew_error, weigh_position
 from navd._fusion.aiding.readings import begin_states, measure_scatter, note_rows
@@ -98,6 +98,7 @@ def fuse_own_position(f: Row, aid: Row, setup: Row, own_motion: Row, steps: Row,
     reset(k, aid.delay, 0.0, 0.0)  # the fixes are what time is measured by
     follow_error(k, aid)
     goes_on = weigh_position(f, aid, setup, load(steps.held_ned_m))
+    has_crept = norm(load(steps.held_ned_m)) == 0.0 and norm(_misfits(rows)) < LEAST_STEP_M
     _follow_drift(rows, own_motion, aid.interval_s)
     _notice_motion(f, aid, own_motion, goes_on)
     measure_scatter(f, aid)
@@ -105,7 +106,7 @@ def fuse_own_position(f: Row, aid: Row, setup: Row, own_motion: Row, steps: Row,
         renew_error(k, aid)
         hold_step(steps, none if weigh_position(f, aid, setup, none) else _misfits(rows))
     sigma_m = antenna_sigma_m(f)
-    hold_or_follow(f, aid, steps, ledger, sigma_m)
+    hold_or_follow(f, aid, steps, ledger, sigma_m, has_crept)
     weigh_position(f, aid, setup, load(steps.held_ned_m))
     misfit_m = norm(load(steps.held_ned_m)) or rows.misfit[rows.witness]
     judge(aid.health, f.pose.time_s, misfit_m, rows.sigma[rows.witness], _PATIENCE_S, True)

@@ -99,6 +99,8 @@ def recall_calibration(f: Row, values: Floats, sigmas: Floats) -> None:
     With the prior's σ, the filter would be far from linear until the vehicle had turned. With the first
     pass's own, that pass would count twice.
     """
+    sigmas = sigmas.copy()
+    sigmas[ACCEL_SCALE + 2 - GYRO_BIAS] *= 0.1  # on a road, that axis's bias can stand for it
     for state, (value, sigma) in enumerate(zip(values.tolist(), sigmas.tolist(), strict=True), GYRO_BIAS):
         reset(f.kalman, state, value, min(_RECALLED_SIGMAS * sigma, math.sqrt(variance(f.kalman, state))))
     trust_gyros(f)

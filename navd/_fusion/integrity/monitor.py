@@ -98,14 +98,17 @@ def check_snapshots(f: Row, receiver: Row, monitor: Row, ledger: Row, dt_s: floa
 
 @kernel
 def cover_snapshots(receiver: Row, monitor: Row, ledger: Row, dt_s: float) -> None:
-    """While a position from elsewhere is in use. The ranges' slow errors would take the blame for its own."""
+    """While a position from elsewhere is in use. The ranges' slow errors would take the blame for its own.
+
+    The code biases still do, so the snapshots see only part of it.
+    """
     if is_checked(receiver.on_position):
         for axis in range(2):
             monitor.apart_ned_m[axis] += (
                 (receiver.on_position.fit[axis] - monitor.apart_ned_m[axis]) * dt_s / _MEAN_S
             )
         post(
-            ledger, SNAPSHOTS, min(math.hypot(monitor.apart_ned_m[0], monitor.apart_ned_m[1]), _GATED_M) / 3.0
+            ledger, SNAPSHOTS, min(math.hypot(monitor.apart_ned_m[0], monitor.apart_ned_m[1]), _GATED_M) / 2.0
         )
 
 

@@ -134,8 +134,8 @@ def rejoin_subfilter(m: Row) -> None:
     drop_subfilter(m)
 
 
-def make_passive(separation: Row) -> None:
-    separation.is_passive = True
+def make_passive(m: Row) -> None:
+    m.separation.is_passive = True
 
 
 @kernel

@@ -80,6 +80,11 @@ def end_entry(journal: Row, kind: float) -> None:
     journal.entry = journal.cursor
 
 
+def watch_spans(spans: Row, addresses_and_words: list[tuple[int, int]]) -> None:
+    spans.count = count = len(addresses_and_words)
+    spans.address[:count], spans.words[:count] = zip(*addresses_and_words, strict=True)
+
+
 def open_journal(journal: Row, buffer: Floats) -> None:
     journal.address, journal.cursor, journal.entry = buffer.ctypes.data, 0, 0
 

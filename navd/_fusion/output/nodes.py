@@ -27,11 +27,6 @@ NOTED = np.dtype([("node_s", "f8")], align=True)
 NODES = np.dtype([("of_sample", SPANS), ("of_node", SPANS)], align=True)
 
 
-def watch_spans(spans: Row, addresses_and_words: list[tuple[int, int]]) -> None:
-    spans.count = count = len(addresses_and_words)
-    spans.address[:count], spans.words[:count] = zip(*addresses_and_words, strict=True)
-
-
 @kernel
 def note_sample(k: Row, nodes: Row) -> None:
     """Before any update at its time."""

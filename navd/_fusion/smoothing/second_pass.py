@@ -44,7 +44,7 @@ class SecondPass(Observer):
         self._seams = SeamSpans(self._m.main)
         self.file = JournalFile(self._m.main.kalman.journal, file)
         watch_memory(self._m)
-        make_passive(self._m.separation)
+        make_passive(self._m)
 
     def known_integers(self) -> "KnownIntegers | None":
         return self._hindsight.integers

@@ -5,9 +5,9 @@ import numpy as np
 from _navd_kernels.addresses import floats_at
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row
+from navd._fusion.kalman.journal import watch_spans
 from navd._fusion.kalman.states import ANCHOR, ATTITUDE, VELOCITY
 from navd._fusion.navigator.memory import MEMORY, offset_of
-from navd._fusion.output.nodes import watch_spans
 
 _WORD_BYTES = 8
 
