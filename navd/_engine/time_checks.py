@@ -15,7 +15,7 @@ class TimeChecks:
         self._warnings, self._imu_time_offset_s = warnings, imu_time_offset_s
         self._code, self._repeats = "", 0
 
-    def check(self, gps_s: float, used_gps_s: float, lag_s: float) -> None:
+    def check(self, gps_s: float, used_gps_s: float, lag_s: float, is_own_fix: bool = False) -> None:
         """An epoch against the last one used, and by how long it trails the IMU's newest sample."""
         code = message = ""
         if used_gps_s - gps_s > LATEST_S:
@@ -29,7 +29,7 @@ class TimeChecks:
             message = f"Epochs arrive {lag_s:.1f} s late, too late to use. Raise the receiver's baud rate."
         elif abs(lag_s) > LATEST_S:
             code = "time_skew"
-            message = describe_time_error(math.floor(lag_s + 0.1), gps_s, self._imu_time_offset_s)
+            message = describe_time_error(math.floor(lag_s + 0.1), gps_s, self._imu_time_offset_s, is_own_fix)
         if code != self._code:
             self._warnings.condition(self._code, None)
             self._code, self._repeats = code, 0

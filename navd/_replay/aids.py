@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
+from navd._engine.aids import kind_of, wanted
 from navd._engine.engine import Engine
 from navd._engine.timeline import LATEST_S
 from navd._model.config import AidingConfig, Config
@@ -16,13 +17,15 @@ from navd._model.sources import MOST_AIDS, check_aid_name
 from navd._replay.gnss import merge_files
 from navd._replay.measured import MeasurementFile
 from navd._replay.progress import AidProgress, Progress
+from navd._replay.sources import decode
 from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.detect import detect
 from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.measurements import read_measurements
 from navd_drivers._errors import UsageError, UserError
-from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.aiding import Measurement, Position, Velocity
+from navd_drivers._reading.text import ReadLog, read_chunks
+from navd_drivers._records import Record
+from navd_drivers._records.aiding import Measurement
 
 AidPaths: TypeAlias = Mapping[str, Sequence[Path]]
 
@@ -84,15 +87,23 @@ def read_aid(
     for path in {path.resolve(): path for path in paths}.values():
         is_receiver = any(map(path.samefile, receivers))
         log = ReadLog() if is_receiver else progress.open(path, detect(path))
-        records = wanted(read_measurements(path, log, options), keys, is_receiver)
+        is_carried = is_receiver and keys.port in _CARRIERS
+        records: Iterator[Record] = (
+            decode(AIDS[keys.driver].decoder(options), read_chunks(path, log), log)  # as the daemon does
+            if is_carried
+            else read_measurements(path, log, options)
+        )
         try:
-            files.append(file := MeasurementFile(path, records, log))
+            files.append(file := MeasurementFile(path, wanted(records, keys, is_receiver), log))
         except UserError as error:
             if keys.port not in _CARRIERS:
                 raise
             progress.notices.append(Notice("aid_unused", f"The source {name} has nothing in {error}"))
             continue
-        if not file.first:
+        if not file.first and is_carried:
+            message = f"The source {name} has nothing in {path} that its driver, {keys.driver}, can read."
+            progress.notices.append(Notice("aid_unused", message))
+        elif not file.first:
             cause = "the receiver's own fixes" if is_receiver else f"what `aiding.{name}.kinds` leaves out"
             progress.notices.append(Notice("aid_unused", f"For the source {name}, {path} has only {cause}."))
     progress.aids[name] = AidProgress(own.epochs)
@@ -124,22 +135,6 @@ def with_carried(config: Config, paths: AidPaths, gnss: Sequence[Path], imu: Seq
         if keys.port in carriers
     }
     return {name: files for name, files in carried.items() if files} | dict(paths)
-
-
-def wanted(
-    measurements: Iterator[Measurement], keys: AidingConfig, is_receiver: bool
-) -> Iterator[Measurement]:
-    """A receiver's own fixes must not count twice."""
-    unwanted = (Position, Velocity) if is_receiver else ()
-    for each in measurements:
-        has_velocity = isinstance(each, Position) and each.velocity and "velocity" in keys.kinds
-        if not isinstance(each, unwanted) and (kind_of(each) in keys.kinds or has_velocity):
-            yield each
-
-
-def kind_of(measurement: Measurement) -> str:
-    """As `aiding.NAME.kinds` spells it."""
-    return type(measurement).__name__.lower()
 
 
 def _timed(

@@ -108,7 +108,9 @@ class Processing:
                 if self._on_sensor_errors:
                     self._on_sensor_errors(to_sensor_errors(words, moved_s))
             for words, share in _reversed(fixes_file, FIX.itemsize // 8):
-                add_utc_and_sea_level(fixes := words.view(FIX)[:, 0], second.ephemerides.leap_seconds)
+                fixes = words.view(FIX)[:, 0]
+                if config.output.detail == "full":
+                    add_utc_and_sea_level(fixes, second.ephemerides.leap_seconds)
                 self._on_share(float(np.interp(share, (0, 1), (_SHARES[2], 1))))
                 yield fixes
 

@@ -58,8 +58,9 @@ def replay_files(
             steps = receiver_steps(gnss_paths, Progress(), (), date)
             ahead_s = leap_error_s(config, steps, files.read(Progress()))
             if ahead_s:
-                error = describe_time_error(ahead_s, near_gps_s, config.imu.time_offset_s)
-                progress.notices.append(Notice("imu_time_offset", f"{error} This replay has allowed for it."))
+                error = describe_time_error(ahead_s, near_gps_s, config.imu.time_offset_s, progress.on_fixes)
+                done = "moved the IMU's times to the fixes'" if progress.on_fixes else "allowed for it"
+                progress.notices.append(Notice("imu_time_offset", f"{error} This replay has {done}."))
         for record in files.read(progress):
             if isinstance(record, ImuSamples):
                 if ahead_s:

@@ -54,10 +54,10 @@ def read_as(
         case Format.RINEX_NAVIGATION:
             return read_navigation(path, log)
         case Format.IMU_TEXT if imu_format and imu_format.is_counter:
-            return _decode(TextDecoder(imu_format), read_chunks(path, log), log)
+            return decode(TextDecoder(imu_format), read_chunks(path, log), log)
         case Format.IMU_TEXT:
             return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
-    return _decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
+    return decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
 
 
 def sent_instead(found: Format, path: Path) -> str | None:
@@ -73,7 +73,7 @@ def holds_imu(found: Format, path: Path) -> bool:
     """Whether it is an IMU's file, or a receiver's with an IMU's samples near its start."""
     if not found.carries_imu:
         return found in IMU_FORMATS
-    records = _decode(
+    records = decode(
         IMUS[found.value].decoder(DecoderOptions()), [read_head(path, _IMU_HEAD_BYTES)], ReadLog()
     )
     return any(isinstance(record, ImuSamples) for record in records)
@@ -104,25 +104,25 @@ def imu_decoder(found: Format, imu_format: ImuFormat, near_gps_s: float | None) 
 def read_stream(decoder: Decoder, logs: Mapping[Path, ReadLog]) -> Iterator[Record]:
     """Consecutive files. The first one's log has the counts of them all."""
     chunks = (chunk for path, log in logs.items() for chunk in read_chunks(path, log))
-    return _decode(decoder, chunks, next(iter(logs.values())))
+    return decode(decoder, chunks, next(iter(logs.values())))
 
 
 def read_tunnelled(
     carrier: Format, path: Path, log: ReadLog, near_gps_s: float | None = None
 ) -> Iterator[Record]:
     """The records of the receiver whose bytes an IMU's file carries; none if it carries none."""
-    outer = _decode(stream_decoder(carrier), read_chunks(path, log), ReadLog())
+    outer = decode(stream_decoder(carrier), read_chunks(path, log), ReadLog())
     pieces = (record.data for record in outer if isinstance(record, TunnelledBytes))
     head = bytearray()
     while len(head) < _TUNNEL_HEAD_BYTES and (piece := next(pieces, None)):
         head += piece
     if found := detect_stream(bytes(head)):
-        yield from _decode(stream_decoder(found, near_gps_s), chain([bytes(head)], pieces), log)
+        yield from decode(stream_decoder(found, near_gps_s), chain([bytes(head)], pieces), log)
     elif head:
         log.warn(f"{path}: the receiver's bytes inside it are not Trimble, u-blox or RTCM 3.")
 
 
-def _decode(decoder: Decoder, chunks: Iterable[bytes], log: ReadLog) -> Iterator[Record]:
+def decode(decoder: Decoder, chunks: Iterable[bytes], log: ReadLog) -> Iterator[Record]:
     for chunk in chunks:
         records = decoder.feed(chunk)
         log.counts = decoder.counts

@@ -7,10 +7,13 @@ from datetime import timedelta
 from itertools import islice
 
 import numpy as np
+import pandas
 import pytest
 from click.testing import CliRunner
+from pyubx2 import UBXMessage
 
 import navd
+from navd._bench.simulator import SCENARIOS, write_drive
 from navd._cli import navd as command
 from navd._engine.engine import Engine
 from navd._model.config import AidingConfig, Config
@@ -147,6 +150,37 @@ def test_the_receivers_own_file_gives_no_position_twice(tmp_path, fixes):
     heard, warnings = replay([plain], None, wheel=[table(tmp_path / "w", [1], speed_mps=1)], compass=[plain])
     assert {(name, kind) for name, kind, _ in heard} == {("gnss", Position), ("wheel", Speed)}
     assert "has only the receiver's own fixes" in warnings
+
+
+def test_a_carried_source_is_read_by_its_own_driver(tmp_path):
+    start = to_utc(START_GPS_S)
+    date = {"year": start.year, "month": start.month, "day": start.day, "validDate": 1, "validTime": 1}
+    place = {"fixType": 3, "gnssFixOk": 1, "numSV": 9, "lat": 48.1, "lon": 11.5, "height": 500_000}
+    stream = sentence(f"GPZDA,{start:%H%M%S.00,%d,%m,%Y},00,00").encode()
+    for second, line in enumerate(nmea(tmp_path / "nmea", range(9)).read_bytes().splitlines(keepends=True)):
+        time = {"hour": start.hour, "min": start.minute, "second": start.second + second, "fullyResolved": 1}
+        pvt = UBXMessage("NAV", "NAV-PVT", 0, iTOW=1000 * (TOW_S + second), **date, **time, **place)
+        stream += pvt.serialize() + line + sentence("GPHDT,12.5,T").encode()
+    (path := tmp_path / "ubx").write_bytes(stream)
+
+    def with_driver(driver):
+        return replay([path], config=Config(aiding={"compass": AidingConfig(driver=driver, port="gnss")}))
+
+    heard, warnings = with_driver("nmea")
+    assert [kind for name, kind, _ in heard if name == "compass"] == [Heading] * 9
+    assert "compass" not in warnings
+    assert "that its driver, ublox, can read" in with_driver("ublox")[1]
+
+
+def test_own_fixes_that_are_dated_in_utc_are_not_blamed_on_the_imu_alone(tmp_path):
+    write_drive(SCENARIOS["town"].vary(duration_s=120, imu={"rate_hz": 50, "driver": "text"}), tmp_path)
+    fixes = pandas.read_csv(tmp_path / "truth.csv")[::10]
+    fixes.assign(gps_tow_s=fixes["gps_tow_s"] - 18).to_csv(tmp_path / "utc.csv", index=False)
+    notices = []
+    navd.replay(gnss=tmp_path / "utc.csv", imu=tmp_path / "imu.csv", rate_hz=1, on_warning=notices.append)
+    (message,) = (each.message for each in notices if each.code == "imu_time_offset")
+    assert "either the receiver's fixes are dated in UTC" in message
+    assert "added twice to the IMU's samples" in message
 
 
 def test_raw_measurements_displace_fixes(fixes):
