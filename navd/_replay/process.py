@@ -19,6 +19,7 @@ from navd._fusion.smoothing.sensor_errors import SENSOR_ERRORS, SENSOR_WORDS, Se
 from navd._model.config import OutputConfig
 from navd._model.fixes import FIX, NO_FIXES
 from navd._replay.drive import Drive
+from navd._replay.journal_size import JournalSize
 from navd._replay.progress import Progress
 from navd_drivers._errors import UsageError, UserError
 
@@ -26,8 +27,9 @@ __all__ = ["RESIDUAL", "SENSOR_ERRORS", "Processing", "process"]
 
 Deliver: TypeAlias = Callable[[Table], object]
 
-_JOURNAL_BYTES_PER_S = 350e3  # of a drive, with many satellites
-_LEAST_BYTES_PER_BYTE = 10.0  # of its files, whose length in time is not known until they have been read
+_LEAST_BYTES_PER_BYTE = (
+    10.0  # of a drive's files, whose length in time is not known until they have been read
+)
 _SHARES = 0.25, 0.6, 0.9  # of the work that is done after each pass
 _BATCH_ROWS = 4096
 
@@ -76,17 +78,16 @@ class Processing:
         from navd._fusion.smoothing.second_pass import SecondPass
 
         _require_room(_LEAST_BYTES_PER_BYTE * sum(path.stat().st_size for path in self._drive.paths))
-        first, drive_s, last_gps_s = self._engine, 0.0, 0.0
-        first.navigator.observers.append(hindsight := Hindsight(first.navigator))
+        first = self._engine
+        hindsight, size = Hindsight(first.navigator), JournalSize(first.navigator)
+        first.navigator.observers += [hindsight, size]
         for fixes in self._tables:
             if on_forward and len(fixes):
                 on_forward(fixes)
-            gps_s = max(first.navigator.epoch_gps_s, first.imu_gps_s or 0.0)
-            drive_s, last_gps_s = drive_s + min(max(gps_s - last_gps_s, 0.0), 1.0), gps_s
             self._on_share(_SHARES[0] * self.progress.share_read())
             yield NO_FIXES
         hindsight.finish()
-        _require_room(_JOURNAL_BYTES_PER_S * drive_s)
+        _require_room(size.bytes)
 
         config = hindsight.config()
         # Its own fixes are not wanted, so it makes as few as it can.

@@ -11,6 +11,7 @@ import pytest
 import navd
 from navd._bench.simulator import SCENARIOS, SpeedModel, write_drive
 from navd._replay import process
+from tests.fusion.smoothing.rigs import forward_and_smoothed
 from tests.replay.support import FILES, replay
 
 WHEEL = SpeedModel(name="wheel", noise_mps=0.1)  # as noisy as navd takes one to be that gives no σ
@@ -81,6 +82,15 @@ def test_too_little_room_is_said_before_the_drive_is_read(made, monkeypatch):
     assert "scratch has too little room" in said
     assert "TMPDIR" in said
     assert (made, os.listdir()) == ([], ["scratch"])
+
+
+@pytest.mark.parametrize("receiver", [{}, {"rate_hz": 10, "satellites": 40, "frequencies": 2}])
+def test_the_room_that_is_asked_for_covers_the_journal(receiver, monkeypatch):
+    asked, sizes = [], []
+    monkeypatch.setattr(process, "_require_room", asked.append)
+    monkeypatch.setattr(os, "ftruncate", lambda file, _: sizes.append(os.fstat(file).st_size))
+    forward_and_smoothed(SCENARIOS["moving"].vary(duration_s=15, imu={"rate_hz": 50}, receiver=receiver))
+    assert max(sizes) < max(asked) < 2 * max(sizes)
 
 
 def test_a_disk_that_fills_is_said_and_nothing_is_left(made, monkeypatch):
