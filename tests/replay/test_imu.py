@@ -80,7 +80,7 @@ def test_a_stream_cut_in_mid_frame_gives_the_same_fixes_in_any_order(tmp_path):
 def test_a_report_does_not_pass_over_a_second_file_in_silence(tmp_path):
     options = [f"--imu={DRIVE / 'sbg.bin'}", f"--imu={DRIVE / 'trimble.bin'}", f"--out={tmp_path / 'a.html'}"]
     result = CliRunner().invoke(command, ["report", *options])
-    assert (result.exit_code, "Join the pieces" in result.stderr) == (2, True)
+    assert (result.exit_code, "trimble.bin is a Trimble stream" in result.stderr) == (2, True)
 
 
 def test_pieces_of_text_have_their_own_headers_and_may_overlap(riverside, tmp_path):
