@@ -1,11 +1,11 @@
 import sys
 
-from benchmarks.accuracy import aided, plots, real, simulated, techniques, unscored
+from benchmarks.accuracy import aided, plots, real, simulated, smoothed, techniques, unscored
 from benchmarks.accuracy.drives import DRIVES
 from benchmarks.markdown import BENCHMARKS, fill
 
 TABLES = (
-    *(real.summary, real.headline, real.other_drives, unscored.unscored, aided.aided),
+    *(real.summary, real.headline, real.other_drives, unscored.unscored, aided.aided, smoothed.smoothed),
     *(real.modes, real.starts, real.constellations, real.outages),
     *(techniques.on_real_drives, techniques.in_simulation),
     *(simulated.paper, simulated.honesty, simulated.parked),
