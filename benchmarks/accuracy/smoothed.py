@@ -35,8 +35,6 @@ def smoothed():
     rows = []
     for name, run in _RUNS.items():
         both = _score(run, False), _score(run, True)
-        figures = (
-            ", ".join(f"{each[key]:.2f}" for each in both) for key in ("h_rms", "h_max", "hpl_p50")
-        )
+        figures = (", ".join(f"{each[key]:.2f}" for each in both) for key in ("h_rms", "h_max", "hpl_p50"))
         rows.append([name, *figures, percent(both[1]["within_hpl"])])
     return table(("Drive", "RMS", "Worst", "Median `hpl_m`", "Smoothed, within its bound"), rows)

@@ -20,6 +20,9 @@ from navd._fusion.aiding.state import (
     VELOCITY_AID,
 )
 from navd._fusion.ins.pose import level_speed_mps
+from navd._fusion.kalman.covariance import level_sigma
+from navd._fusion.kalman.health import GATE_SIGMAS
+from navd._fusion.kalman.states import VELOCITY
 from navd._model.config import AidingConfig, Config
 from navd._model.fixes import SINGLE, SOLUTIONS
 from navd._model.warnings import Warnings
@@ -137,7 +140,9 @@ class Inbox:
         if not (last := self.aids.get((FIXES, POSITION_AID))):
             return True
         time_s, is_same = self._f.pose.time_s, fix.geodetic[:2] == tuple(last.main.reading.value[:2].tolist())
-        if is_same and level_speed_mps(self._f) > _MOVING_MPS:
+        least_mps = _MOVING_MPS + GATE_SIGMAS * level_sigma(self._f.kalman, VELOCITY)
+        is_felt = self._f.pose.aligned and not self._f.imu.bridging  # else only the fixes can show a stop
+        if is_same and is_felt and level_speed_mps(self._f) > least_mps:
             if time_s > last.main.reading.time_s + _FROZEN_S:
                 message = "The receiver's fix stays the same while the vehicle moves. Check what sends it."
                 self._warnings.event("gnss_fix_frozen", message)

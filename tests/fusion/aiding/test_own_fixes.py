@@ -88,6 +88,14 @@ def test_a_fix_that_is_sent_again_and_again_is_left_out():
     assert (set(trial.notices), trial.score().within_hpl) == ({"gnss_fix_frozen"}, 1)
 
 
+def test_with_no_imu_a_fix_that_is_held_still_is_a_stop():
+    arrivals = [each for each in arrivals_of(TOWN.vary(duration_s=60, fixes=SINGLE)) if each[1] == Port.GNSS]
+    last = replace(arrivals[29][2], velocity=None)
+    arrivals[30:] = [(at_s, port, replace(last, gps_s=fix.gps_s)) for at_s, port, fix in arrivals[30:]]
+    fix = run_trial(TOWN.vary(duration_s=60, fixes=SINGLE), arrivals=arrivals).fixes[-1]
+    assert np.hypot(fix["vn_mps"], fix["ve_mps"]) < 0.5
+
+
 def test_a_slow_robot_with_a_quiet_imu_is_not_taken_to_stand():
     quiet = {"idle_vibration_mps2": 0.0, "road_vibration_mps2": 0.0}
     route = {"speed_mps": 1.0, "style": "cruise", "roughness": 0.0}
