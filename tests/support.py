@@ -10,6 +10,8 @@ SHARED = ROOT.parent / "shared"
 
 # The fallback would hide a kernel that allocates, or a numba that linking.py must be adapted to.
 os.environ.setdefault("NAVD_KERNELS", "linked")
+# As the command does: the matrices are small, and idle threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NAVD = [sys.executable, "-m", "navd"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": f"{ROOT}:{ROOT / 'drivers'}"}

@@ -285,7 +285,7 @@ class Engine:
         is_flowing = not imu_silent and (arrival_s is not None or self._imu.record_count > self._samples_seen)
         self._samples_seen = self._imu.record_count
         lag_s = self._timeline.lag_s if is_flowing else 0.0
-        self._time_checks.check(gps_s, self._navigator.epoch_gps_s, lag_s)
+        self._time_checks.check(gps_s, self._navigator.epoch_gps_s, lag_s, self._own_fixes.in_use)
         return fixes
 
     def _imu_mark(self) -> Mark | None:

@@ -17,6 +17,7 @@ class TimeOffset:
     def __init__(self, f: Row) -> None:
         self._k, self._pose = f.kalman, f.pose
         self._estimated = f.settings.time_offset
+        self.is_known = False  # from an earlier pass over the same drive
         self._first_sigma_s = self._least_sigma_s = 0.0
         self._anchor_s = self._steady_s = 0.0  # where the estimate has stayed, and for how long
 
@@ -53,7 +54,7 @@ class TimeOffset:
 
     def reopen(self) -> None:
         """The label may be worse than it claims."""
-        if self._estimated:
+        if self._estimated and not self.is_known:
             self._widen_to(_DOUBTED_S)
 
     def before_epoch(self, dt_s: float) -> None:

@@ -102,7 +102,7 @@ class Hindsight(Observer):
         f = self._m.main
         if cause is Cause.POSITION_CONTRADICTED:
             sigmas = [position_sigma_m, 0.0, 0.0, 0.0, 0.0]
-        elif cause is Cause.VELOCITY_CONTRADICTED and self._navigator.calibration():
+        elif cause is Cause.VELOCITY_CONTRADICTED and self.headings.is_proved:
             # Sooner after an alignment, that was the fault, and the second pass will have a better one.
             biases = [f.gyros.figure_radps, self._navigator.believed_config.imu.accel_bias_mg * MG_MPS2]
             sigmas = [0.0, velocity_sigma_mps, _LOST_RAD, *biases]
@@ -128,7 +128,7 @@ class Hindsight(Observer):
 
     def finish(self) -> None:
         self.headings.carry_back()
-        for stretches in self.faulty.values():
+        for stretches in (self.astray, *self.faulty.values()):
             stretches[:] = [
                 each._replace(from_s=each.from_s + self._moved_s, until_s=each.until_s + self._moved_s)
                 for each in stretches

@@ -15,12 +15,13 @@ from navd._fusion.ins.error_propagation import propagate_errors
 from navd._fusion.ins.slack import give_slack
 from navd._fusion.integrity.subfilter import make_passive
 from navd._fusion.navigator.memory import new_memory
-from navd._fusion.navigator.modes import Mode
+from navd._fusion.navigator.modes import Cause, Mode
 from navd._fusion.navigator.navigator import Navigator
 from navd._fusion.navigator.observer import Observer
 from navd._fusion.output.nodes import note_node
 from navd._fusion.settings import Techniques
 from navd._fusion.smoothing.backward import BACKWARD, MOST_SAMPLES, go_back
+from navd._fusion.smoothing.headings import Recalled
 from navd._fusion.smoothing.hindsight import Hindsight, Stretch
 from navd._fusion.smoothing.journal_file import JournalFile
 from navd._fusion.smoothing.seams import SeamSpans
@@ -32,6 +33,7 @@ from navd._model.fixes import blank_fixes
 if TYPE_CHECKING:
     from navd._fusion.rtk.known_integers import KnownIntegers
 
+_LINEAR_RAD = math.radians(20.0)
 _READ_WORDS, _BATCH_ROWS = 1 << 19, 2 * MOST_SAMPLES
 
 
@@ -45,6 +47,7 @@ class SecondPass(Observer):
         self.file = JournalFile(self._m.main.kalman.journal, file)
         watch_memory(self._m)
         make_passive(self._m)
+        navigator.time_offset.is_known = True
 
     def known_integers(self) -> "KnownIntegers | None":
         return self._hindsight.integers
@@ -56,18 +59,23 @@ class SecondPass(Observer):
 
     def after_epoch(self, gps_s: float, gives_fix: bool) -> None:
         navigator, recalled = self._navigator, self._hindsight.headings.by_epoch.get(gps_s)
-        if (
-            recalled
-            and navigator.mode is Mode.ALIGNING
-            and not gives_fix
-            and recalled.calibration is not self._tried
-        ):
-            self._tried = recalled.calibration  # if this one is lost, so are its stretch's others
-            recall_calibration(self._m.main, *recalled.calibration)
-            covariance = recalled.sigma_rad**2 * np.eye(3)
-            navigator.take_heading(Alignment(recalled.ned_from_body, covariance, np.zeros(3), 0.0, 0))
+        if recalled and not gives_fix and recalled.calibration is not self._tried:
+            self._recall(recalled)
         if navigator.located:
             note_present(self._m, gps_s * gives_fix, self._seams.after_epoch())
+
+    def _recall(self, recalled: Recalled) -> None:
+        """Slack cannot absorb a large false turn. Then the heading is given up, as the first pass's was."""
+        navigator, f = self._navigator, self._m.main
+        if navigator.aligned and np.trace(
+            f.pose.ned_from_body.T @ recalled.ned_from_body
+        ) < 1.0 + 2.0 * math.cos(_LINEAR_RAD):
+            navigator.reset(Cause.VELOCITY_CONTRADICTED)
+        if navigator.mode is Mode.ALIGNING:
+            self._tried = recalled.calibration  # if this one is lost, so are its stretch's others
+            recall_calibration(f, *recalled.calibration)
+            covariance = recalled.sigma_rad**2 * np.eye(3)
+            navigator.take_heading(Alignment(recalled.ned_from_body, covariance, np.zeros(3), 0.0, 0))
 
     def pause(self) -> None:
         self.file.drain()
