@@ -14,12 +14,12 @@ from msgspec.structs import replace
 from _navd_kernels.tables import Floats, Table
 from navd._engine.datums import add_utc_and_sea_level
 from navd._engine.engine import Engine
+from navd._fusion.smoothing.journal_size import JournalSize
 from navd._fusion.smoothing.residuals import RESIDUAL, Residuals
 from navd._fusion.smoothing.sensor_errors import SENSOR_ERRORS, SENSOR_WORDS, SensorWatch, to_sensor_errors
 from navd._model.config import OutputConfig
 from navd._model.fixes import FIX, NO_FIXES
 from navd._replay.drive import Drive
-from navd._replay.journal_size import JournalSize
 from navd._replay.progress import Progress
 from navd_drivers._errors import UsageError, UserError
 

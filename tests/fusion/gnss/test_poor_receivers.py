@@ -10,7 +10,7 @@ from navd import ReplayWarning, replay
 from navd._bench.simulator import SCENARIOS
 from navd._bench.trial import run_trial
 from navd._evaluation.accuracy import score
-from navd._evaluation.fix_file import read_fixes
+from navd._evaluation.fix_file import read_fixes, take_fixes
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 from tests.fusion.rigs import altered_epochs
 
@@ -79,7 +79,7 @@ def test_phones_between_towers(shared, phone, most_m):
             imu=folder / "sbg.bin",
             config=folder / "navd.toml",
         )
-    figures = score(fixes, read_fixes(folder / "truth.csv"))
+    figures = score(take_fixes("fixes", fixes), read_fixes(folder / "truth.csv"))
     assert figures.h_rms < most_m
     assert figures.within_hpl == 1
     assert not [
