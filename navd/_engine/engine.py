@@ -426,6 +426,7 @@ class Engine:
             warnings=self._warnings.active(),
             health=describe_health(navigator),
             aiding=self._aids.report(now_s),
+            attitude=self.config.output.attitude,
             **sensors,
             **describe_calibration(navigator.memory),
         )

@@ -28,6 +28,7 @@ from navd._fusion.navigator.modes import Cause
 from navd._fusion.navigator.navigator import LONGEST_BRIDGE_S, Navigator
 from navd._fusion.navigator.notices import describe_gap
 from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s
+from navd._fusion.output.odom import Odom
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
 from navd._model.memory import Pose
@@ -63,6 +64,7 @@ class Timeline:
         self._cursors["body_from_sensor"] = mounted_from_sensor(config.imu.axes, config.imu.mounting_deg)
         self._cursor.period_s = 1.0 / config.output.rate_hz
         self._cursor.full_detail = config.output.detail == "full"
+        self._odom = Odom() if self._cursor.full_detail else None
         self._cursor.pause_gps_s = math.inf
         self._checkpoints: deque[Checkpoint] = deque(maxlen=4)  # empty unless the IMU is engaged
         self._queue: deque[AnyEpoch] = deque()
@@ -98,7 +100,8 @@ class Timeline:
                 earlier += block[first : self._handed_out], more
                 first = self._handed_out
         fixes = block[first : self._handed_out]
-        return join([*earlier, fixes]) if earlier else fixes
+        fixes = join([*earlier, fixes]) if earlier else fixes
+        return self._odom.add_to(fixes) if self._odom else fixes
 
     def add_epoch(self, epoch: AnyEpoch, imu_silent: bool) -> Table:
         if is_guess(self._mapping):
@@ -117,7 +120,8 @@ class Timeline:
             self.dropped_epochs += 1
             return NO_FIXES
         self._queue.append(epoch)
-        return self._drain(imu_silent)
+        fixes = self._drain(imu_silent)
+        return self._odom.add_to(fixes) if self._odom else fixes
 
     def add_fix(self, fix: Position, imu_silent: bool) -> Table:
         """The receiver's own, in place of an epoch. It must be dated."""

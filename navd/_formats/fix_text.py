@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from _navd_kernels.direct import direct
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Table
-from navd._model.fixes import FIX, SOLUTIONS, STATUSES, keys_for
+from navd._model.fixes import COUNTS, FIX, SOLUTIONS, STATUSES, keys_for
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 
 _NAMES = tuple(FIX.names or ())
-_SPECIAL_DECIMALS = {"gps_week": 0, "gps_tow_s": 6, "lat_deg": 9, "lon_deg": 9, "satellites": 0, "unix_s": 6}
+_SPECIAL_DECIMALS = {"gps_tow_s": 6, "lat_deg": 9, "lon_deg": 9, "unix_s": 6} | dict.fromkeys(COUNTS, 0)
 _SPECIAL_DECIMALS |= {name: 6 for name in _NAMES if name.endswith("_m2")}  # millimetres, squared
 _DECIMALS = np.array([_SPECIAL_DECIMALS.get(name, 3) for name in _NAMES])
 _SCALES = 10.0**_DECIMALS

@@ -29,14 +29,14 @@ from navd._library.arguments import (
 from navd._library.errors import Error, ReplayWarning, as_error
 from navd._library.saved_state import engine_with_state
 from navd._model.config import Mode
-from navd._model.fixes import WORDS, join, keys_for
+from navd._model.fixes import COUNTS, WORDS, join, keys_for
 from navd._model.messages import Notice
 from navd._replay.drive import Drive
 from navd._replay.job import Job, Request
 from navd._replay.rows import Rows, as_written
 from navd._replay.selection import Stretch, to_satellites
 
-_TYPES = {"gps_week": "i8", "satellites": "i8"} | {key: np.array(words).dtype for key, words in WORDS.items()}
+_TYPES = dict.fromkeys(COUNTS, "i8") | {key: np.array(words).dtype for key, words in WORDS.items()}
 
 
 _Arguments = ParamSpec("_Arguments")

@@ -14,6 +14,7 @@ ALIGNING, FUSED, DEGRADED, COASTING, GNSS_ONLY = range(len(STATUSES))
 SOLUTIONS = ("single", "differential", "float", "fixed")
 SINGLE, DIFFERENTIAL, FLOAT, FIXED = range(len(SOLUTIONS))
 WORDS = {"status": STATUSES, "solution": SOLUTIONS}  # a row holds the word's index
+COUNTS = ("gps_week", "satellites", "resets")
 
 # The fields of a Fix, in its order. All are floats, so that a table is also a matrix. NaN means unknown.
 FIX = np.dtype([(name, "f8") for name in Fix.__struct_fields__])
@@ -49,6 +50,5 @@ def to_message(row: np.void) -> Fix:
     fields: dict[str, Any] = {name: value if math.isfinite(value) else None for name, value in values}
     for name, words in WORDS.items():
         fields[name] = words[int(fields[name] or 0)]
-    fields["gps_week"] = int(fields["gps_week"])
-    fields["satellites"] = int(fields["satellites"])
+    fields |= {name: int(fields[name]) for name in COUNTS if fields[name] is not None}
     return Fix(**fields)

@@ -48,6 +48,12 @@ class Fix(_Message, tag="FIX", kw_only=True, frozen=True):
     cov_ne_m2: float | None = None
     cov_nd_m2: float | None = None
     cov_ed_m2: float | None = None
+    # A pose that never jumps, in a frame that drifts: z is up, and yaw grows anticlockwise from x.
+    odom_x_m: float | None = None
+    odom_y_m: float | None = None
+    odom_z_m: float | None = None
+    odom_yaw_deg: float | None = None
+    resets: int | None = None  # it grows when the best position or heading starts again, or leaps
 
 
 class Notice(Struct, frozen=True):
@@ -106,6 +112,7 @@ class Status(_Message, tag="STATUS", kw_only=True, frozen=True):
     accel_noise_mps_rthr: float | None = None
     corrections: Sensor = Sensor(state="unused")
     aiding: dict[str, Sensor] = field(default_factory=dict)  # by name
+    attitude: str = "imu"  # whose the fixes give, by `output.attitude`
 
 
 class Satellite(Struct, kw_only=True, frozen=True):

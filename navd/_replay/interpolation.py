@@ -25,8 +25,15 @@ _RUNS_LISTED = 5
 _WORST_LAST = np.array([FUSED, DEGRADED, COASTING, GNSS_ONLY, ALIGNING])
 _RANKS = np.argsort(_WORST_LAST)
 _NAMES = FIX.names or ()
-_LARGER_IS_WORSE = (*(name for name in _NAMES if "sigma" in name), "hpl_m", "vpl_m", "correction_age_s")
-_LOWEST_DEG = {"lon_deg": -180.0, "roll_deg": -180.0, "yaw_deg": 0.0}  # of the angles that wrap
+_LARGER_IS_WORSE = (
+    *(name for name in _NAMES if "sigma" in name),
+    "hpl_m",
+    "vpl_m",
+    "correction_age_s",
+    "resets",
+)
+# Of the angles that wrap
+_LOWEST_DEG = {"lon_deg": -180.0, "roll_deg": -180.0, "yaw_deg": 0.0, "odom_yaw_deg": -180.0}
 
 
 class RowsAt:

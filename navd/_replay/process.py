@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from _navd_kernels.tables import Floats, Table
 from navd._engine.datums import add_utc_and_sea_level
 from navd._engine.engine import Engine
+from navd._fusion.output.odom import Odom
 from navd._fusion.smoothing.journal_size import JournalSize
 from navd._fusion.smoothing.residuals import RESIDUAL, Residuals
 from navd._fusion.smoothing.sensor_errors import SENSOR_ERRORS, SENSOR_WORDS, SensorWatch, to_sensor_errors
@@ -108,10 +109,11 @@ class Processing:
             for words, _ in _reversed(sensors_file, SENSOR_WORDS):
                 if self._on_sensor_errors:
                     self._on_sensor_errors(to_sensor_errors(words, moved_s))
+            odom = Odom()
             for words, share in _reversed(fixes_file, FIX.itemsize // 8):
                 fixes = words.view(FIX)[:, 0]
                 if config.output.detail == "full":
-                    add_utc_and_sea_level(fixes, second.ephemerides.leap_seconds)
+                    add_utc_and_sea_level(odom.add_to(fixes), second.ephemerides.leap_seconds)
                 self._on_share(float(np.interp(share, (0, 1), (_SHARES[2], 1))))
                 yield fixes
 

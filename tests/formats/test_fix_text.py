@@ -35,6 +35,8 @@ ROW = (
     1604538914.02,
     *[0.25] * 15,
     -1e-5,
+    *[-0.5] * 4,
+    3,
 )
 
 
@@ -64,6 +66,7 @@ def test_full_detail_follows_the_basic_keys_and_reaches_the_client():
     assert csv_header("full").decode().strip().split(",") == list(full)[1:]
     fix = msgspec.json.decode(json_lines(fixes, "full"), type=Fix)
     assert (fix.solution, fix.unix_s, fix.cov_ed_m2) == ("float", 1604538914.02, -1e-5)
+    assert json_lines(fixes, "full").endswith(b'"odom_yaw_deg":-0.500,"resets":3}\n')
 
 
 def test_yaw_never_rounds_up_to_360():

@@ -30,6 +30,7 @@ from navd._fusion.kalman.covariance import KALMAN, copy_covariance, restore_cova
 from navd._fusion.kalman.gate import row_fields
 from navd._fusion.kalman.ledger import COMMON, LEDGER, restate
 from navd._fusion.kalman.states import MOVING_STATES, STATE_COUNT
+from navd._fusion.output.detail import TALLY
 from navd._fusion.output.nodes import NODES, NOTED
 from navd._fusion.output.pin import PIN
 from navd._fusion.rtk.state import RUNG
@@ -76,6 +77,7 @@ MEMORY = whole_cache_lines(
         ("own_motion", OWN_MOTION),
         ("inbox", INBOX),
         ("nodes", NODES),
+        ("tally", TALLY),
     ]
 )
 

@@ -51,6 +51,7 @@ from navd._fusion.navigator.proof import HeadingProof
 from navd._fusion.navigator.saved_pose import ResumedPose
 from navd._fusion.navigator.step import extrapolate, filter_time_s
 from navd._fusion.navigator.watch import Watch
+from navd._fusion.output.detail import count_reset
 from navd._fusion.output.pin import release_pin
 from navd._fusion.settings import Techniques, common_error_m
 from navd._model.config import Config
@@ -126,6 +127,10 @@ class Navigator:
         f, grade, forgotten = self._f, self._watch.grade, cause.forgotten
         for observer in self.observers:
             observer.before_reset(cause, position_sigma_m, velocity_sigma_mps)
+        if forgotten & (Forgotten.RANGES | Forgotten.PLACE) or (
+            self.aligned and Forgotten.HEADING in forgotten
+        ):
+            count_reset(self.memory.tally)
         if Forgotten.NUMBERS in forgotten:
             start_blank(f)
             self.time_offset.restart()

@@ -14,6 +14,7 @@ from navd._fusion.navigator.epoch import begin_epoch, own_fix_epoch, published_e
 from navd._fusion.navigator.memory import new_memory
 from navd._fusion.navigator.step import extrapolate
 from navd._fusion.output.fixes import write_fix
+from navd._fusion.output.odom import Odom
 from navd._fusion.settings import Techniques
 from navd._model.config import Config
 from navd._model.fixes import FIX
@@ -25,6 +26,7 @@ def warm_up_navigator(rtk: bool) -> None:
     """Only a rig with a base station pays the memory for the kernels that use one."""
     m, lines_of_sight = new_memory(Config(), Techniques()), np.zeros(0, LINE_OF_SIGHT)
     write_fix(m, 0.0, np.zeros(1, FIX)[0])
+    Odom().add_to(np.zeros(1, FIX))
     extrapolate(m, 0.0)
     shift_reference(m.main, 1.0)
     mount_along(m.main, (1.0, 0.0, 0.0))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, rotate, scale, unrotate
@@ -14,6 +16,12 @@ from navd._fusion.output.fixes import output_arm_ned_m, output_covariance, to_ou
 
 _MISSED_INTERVALS = 2.5
 _TURNING_RADPS = 0.3  # of a car in town, where no gyro can say
+
+TALLY = np.dtype([("resets", "i8")], align=True)
+
+
+def count_reset(tally: Row) -> None:
+    tally.resets += 1
 
 
 @kernel
@@ -57,6 +65,7 @@ def write_detail(m: Row, fix: Row) -> None:
     """Add to a row that `write_fix` has filled. What is unknown is left as it is, NaN."""
     f = m.main
     has_imu = f.pose.time_s - f.imu.sound_s < _MISSED_INTERVALS * f.imu.interval_s
+    fix.resets = m.tally.resets
     fix.cov_ne_m2 = output_covariance(m, 0, 1)
     fix.cov_nd_m2, fix.cov_ed_m2 = output_covariance(m, 0, 2), output_covariance(m, 1, 2)
     if math.isfinite(fix.vn_mps):
