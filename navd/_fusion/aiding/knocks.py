@@ -40,6 +40,7 @@ KNOCKS = np.dtype(
         ("doubted_until_s", "f8"),  # the velocity is in doubt, and so says nothing of the mounting
         ("moved_s", "f8"),  # when the IMU was last found to have turned, and by how much
         ("moved_rad", "f8"),
+        ("is_no_car", "?"),  # its own odometry has shown it to turn as no car can
     ],
     align=True,
 )
@@ -73,8 +74,16 @@ def _note_knock(f: Row, angle_rad: float) -> None:
 
 
 @kernel
+def note_own_turn(knocks: Row, turn_rad: float, step_m: float, span_s: float) -> None:
+    """A robot that steers by skidding can turn on the spot."""
+    knocks.is_no_car |= abs(turn_rad) > step_m / _TIGHTEST_TURN_M + _ROCKING_RAD / _ROCKING_S * span_s
+
+
+@kernel
 def feel_for_knock(f: Row) -> bool:
     """At each tick. True while the IMU turns faster than the vehicle's speed allows."""
+    if f.knocks.is_no_car:
+        return False
     turned_rad, excess_rad = f.knocks.turned_rad, f.knocks.excess_rad
     dt_s, is_turning = f.imu.tick.time_s, False
     crest_radps = f.rest.speed_mps / _SHARPEST_CREST_M

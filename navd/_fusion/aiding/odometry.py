@@ -9,9 +9,10 @@ import math
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from navd._frames.vectors import add, cross, dot, load, norm, scale, turn, unit
+from navd._fusion.aiding.knocks import note_own_turn
 from navd._fusion.aiding.nhc import wheel_variance
 from navd._fusion.aiding.readings import look_at_reading, note_rows, repeats, see_delay
-from navd._fusion.aiding.speed import WHEEL, reckon, vouch_for_motion
+from navd._fusion.aiding.speed import WHEEL, count_path, reckon, vouch_for_motion
 from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.crawl import vouch_for_speed
 from navd._fusion.ins.mounting import see_vehicle_turn
@@ -91,7 +92,12 @@ def _update_turn(f: Row, aid: Row, setup: Row) -> None:
 def aid_odometry(f: Row, aid: Row, setup: Row, role: int) -> None:
     level_m = math.hypot(aid.reading.value[0], aid.reading.value[1])
     vouch_for_motion(f, aid, role, level_m > _ROLLING_MPS * aid.reading.span_s)
+    felt_rad = f.pose.rate_radps[2] * aid.reading.span_s  # which a frame that starts again does not share
+    if aid.reading.turn_rad * felt_rad > 0.0:
+        note_own_turn(f.knocks, min(abs(aid.reading.turn_rad), abs(felt_rad)), level_m, aid.reading.span_s)
     if not f.pose.aligned:
+        velocity_mps = scale((aid.reading.value[0], aid.reading.value[1], 0.0), 1.0 / aid.reading.span_s)
+        count_path(f, aid, turn(velocity_mps, (0.0, 0.0, setup.yaw_offset_rad)))
         return
     reckon(f, aid, setup, role, _observe_step(f, aid, setup), True)
     if aid.health.verdict == USED and role != SUBFILTER:

@@ -116,6 +116,14 @@ def fuse_own_position(f: Row, aid: Row, setup: Row, own_motion: Row, steps: Row,
 
 
 @kernel
+def excuse_wander(f: Row, aid: Row, own_motion: Row, steps: Row) -> None:
+    """While a wheel agrees with the IMU, fixes that stray no further than they can err are to blame."""
+    strayed_m = add(add(triple(f.kalman.value, aid.first), steps.held_ned_m), _misfits(f.rows))
+    if level(strayed_m) < GATE_SIGMAS * aid.reading.sigma[0]:
+        clear(own_motion.objection_ned_mps)
+
+
+@kernel
 def judge_velocity(f: Row, own_motion: Row, ledger: Row) -> bool:
     """After both. True if the fixes have kept contradicting the filter's."""
     objection_mps, health = own_motion.objection_ned_mps, own_motion.health

@@ -3,13 +3,14 @@
 import math
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row
-from navd._frames.vectors import cross, dot, load
+from _navd_kernels.tables import Row, Triple
+from navd._frames.vectors import add, cross, dot, load, norm, store
 from navd._fusion.aiding.nhc import wheel_variance
 from navd._fusion.aiding.readings import look_at_reading, note_rows, see_delay
 from navd._fusion.aiding.trail import direction_then, see_felt
 from navd._fusion.ins.calibration import ODOMETER_SCALE_SIGMA
 from navd._fusion.ins.crawl import vouch_for_speed
+from navd._fusion.ins.mounting import to_ned
 from navd._fusion.ins.rest import object_to_rest
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.gate import fuse, judge_rows, leave_out, new_row, weigh
@@ -21,6 +22,7 @@ WHEEL = (0.15, 0.0, 0.01)
 _ROLLING_MPS = 0.05
 _DEAD_BAND_MPS = 1.0  # the widest that a car's sensors have
 _PATIENCE_S = 1.0
+_LONGEST_STEP_S = 1.5  # that one reading can speak for
 _LEAST_FAULT = 0.15  # a test that would miss this share of the speed does not readmit it
 
 
@@ -37,6 +39,16 @@ def note_wheel(aid: Row, sample: Row) -> None:
 def vouch_for_motion(f: Row, aid: Row, role: int, is_moving: bool) -> None:
     if is_moving and aid.health.verdict != DROPPED and role != SUBFILTER:
         object_to_rest(f, 0.2 + min(aid.interval_s, 1.0))
+
+
+@kernel
+def count_path(f: Row, aid: Row, velocity_mps: Triple) -> None:
+    """Until there is a heading, which this path can give. The velocity is in the vehicle's axes."""
+    span_s = min(aid.interval_s, _LONGEST_STEP_S)
+    is_rolling = norm(velocity_mps) > _ROLLING_MPS
+    store(aid.path_m, add(aid.path_m, to_ned(f, velocity_mps), span_s))
+    aid.run_m = aid.run_m + norm(velocity_mps) * span_s if is_rolling and span_s == aid.interval_s else 0.0
+    aid.is_signed |= is_rolling and velocity_mps[0] < 0.0
 
 
 @kernel
@@ -82,6 +94,7 @@ def aid_speed(f: Row, aid: Row, setup: Row, role: int) -> None:
         aid.least_mps = min(read_mps, aid.least_mps or _DEAD_BAND_MPS)
     vouch_for_motion(f, aid, role, read_mps > _ROLLING_MPS)
     if not f.pose.aligned:
+        count_path(f, aid, (aid.reading.value[0], 0.0, 0.0))
         return
     speed_mps = _observe(f, aid, setup)
     is_blind = read_mps == 0.0 and aid.least_mps > _ROLLING_MPS

@@ -59,6 +59,13 @@ AID = np.dtype(
         ("measured_s", "f8"),
         ("last_misfit", "f8", 3),
         ("least_mps", "f8"),  # that a speed has read, other than zero: many read zero at a crawl
+        (
+            "path_m",
+            "f8",
+            3,
+        ),  # this and the next are what a wheel counts before there is a heading: see Rolled
+        ("run_m", "f8"),
+        ("is_signed", "?"),
         ("proved_m", "f8"),  # driven while a heading agreed
         ("found_offset_rad", "f8"),  # how far that is from its configured offset, beyond what its state holds
         ("error_sigma_m", "f8"),  # this and the next are what a position's slow error belongs to

@@ -20,6 +20,14 @@ def is_reckoning(aid: Row, setup: Row) -> bool:
 
 
 @kernel
+def is_wheel_aided(f: Row, inbox: Row) -> bool:
+    for number in range(inbox.count):
+        if is_reckoning(f.aids[number], inbox.setups[number]):
+            return bool(f.pose.aligned)
+    return False
+
+
+@kernel
 def is_placed(f: Row, inbox: Row) -> bool:
     """A position from elsewhere agrees with the filter, and has lately been tested."""
     for number in range(inbox.count):

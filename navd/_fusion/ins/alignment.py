@@ -16,10 +16,11 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from _navd_kernels.tables import Floats, Triple
-from navd._frames.earth import SEMI_MAJOR_AXIS_M
+from navd._fusion.ins.path_heading import LONGEST_REVERSE_M, PathFit, PathHeading, Place, Rolled
 
 _WINDOW_S = 8.0  # short, so that the gyros' bias does not matter
 _GOOD_HEADING_RAD = math.radians(4.0)
+_USABLE_HEADING_RAD = math.radians(7.0)  # from a slow path, which the gyros' drift may never let do better
 _MOUNTING_RAD = math.radians(3.0)
 _DECISIVE_ODDS = 10.0  # the natural logarithm of the odds on one direction of travel
 _FASTEST_REVERSE_MPS = 4.0  # beyond this, reversing grows less and less likely
@@ -29,19 +30,6 @@ MOST_ASKEW_RAD = math.radians(55.0)  # beyond this, another `imu.axes` is clearl
 _STEEPEST_RAD = math.radians(40.0)
 _JERK_MPS, _LONGEST_MEAN_S = 0.08, 2.5  # how far the mean of a step's two ends is from that of the step
 _VAGUE_MPS = 0.5  # Doppler does better than this
-
-
-@dataclass(frozen=True, slots=True)
-class Place:
-    geodetic: Triple
-    sigma_m: float
-    revised_ned_m: Floats  # this and the next are RECEIVER's sums
-    steps_sigma_m: float
-
-    def offset_ned_m(self, start: "Place") -> Floats:
-        north_rad, east_rad, up_m = np.subtract(self.geodetic, start.geodetic).tolist()
-        east_rad = math.remainder(east_rad, math.tau) * math.cos(self.geodetic[0])
-        return np.array([SEMI_MAJOR_AXIS_M * north_rad, SEMI_MAJOR_AXIS_M * east_rad, -up_m])
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +47,12 @@ class Motion:
     is_slow: bool = False
     forward_body: Triple = (1.0, 0.0, 0.0)  # the vehicle's, as far as it has been learned
     heading: tuple[float, float] | None = None  # the vehicle's yaw by two antennas, and its σ
+    rolled: Rolled | None = None
+
+    @property
+    def nose(self) -> Floats:
+        """In the gyros' frame."""
+        return np.asarray(self.frame_from_body @ self.forward_body)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +64,7 @@ class Alignment:
     pairs: int
     travel_body: Triple | None = None  # where that is far from the forward axis
     is_given: bool = False  # it rests on two antennas, whose offset may not be as configured
+    path: PathFit | None = None  # if it rests on that
 
 
 class Aligner:
@@ -79,9 +74,11 @@ class Aligner:
         self._window: deque[Motion] = deque()
         self._latest: Motion | None = None
         self._rolled_m = 0.0  # since the last stop
+        self._path = PathHeading()
 
     def restart(self) -> None:
         self._window.clear()
+        self._path.restart()
         self._latest, self._rolled_m = None, 0.0
 
     def observe(self, motion: Motion, gravity_mps2: float, time_sigma_s: float) -> Alignment | None:
@@ -116,19 +113,27 @@ class Aligner:
             found = self._if_sound(self._choose(forwards, backwards, speed_mps))
         if found is None and now.heading:
             either_way = fit(1.0 * self._on_wheels, now.heading), fit(-1.0 * self._on_wheels, now.heading)
-            return self._if_sound(min(either_way, key=lambda each: each.cost))
+            return self._if_sound(replace(min(either_way, key=lambda each: each.cost), is_given=True))
+        if found is None and self._on_wheels and now.place and now.rolled:
+            path = self._path.observe(now.time_s, now.place, now.rolled, now.nose, self._up())
+            return path and self._if_sound(replace(fit(0.0, path[:2]), path=path), _USABLE_HEADING_RAD)
         return found
 
+    def _up(self) -> Floats:
+        felt_mps = self._window[-1].force_sum_mps - self._window[0].force_sum_mps
+        return felt_mps / math.hypot(*felt_mps)
+
     def _choose(self, forwards: Alignment, backwards: Alignment, speed_mps: float) -> Alignment | None:
-        prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2 + self._rolled_m / 20.0
+        prior_odds = max(speed_mps - _FASTEST_REVERSE_MPS, 0.0) ** 2
+        prior_odds += _DECISIVE_ODDS * self._rolled_m / LONGEST_REVERSE_M
         odds = 0.5 * (backwards.cost - forwards.cost) + prior_odds
         return None if abs(odds) < _DECISIVE_ODDS else forwards if odds > 0 else backwards
 
-    def _if_sound(self, best: Alignment | None) -> Alignment | None:
+    def _if_sound(self, best: Alignment | None, most_rad: float = _GOOD_HEADING_RAD) -> Alignment | None:
         if best is None or best.cost > _WORST_MISFIT * 2 * best.pairs:
             return None
         upright = not self._on_wheels or best.ned_from_body[2, 2] > math.cos(_STEEPEST_RAD)
-        return best if upright and best.covariance[2, 2] < _GOOD_HEADING_RAD**2 else None
+        return best if upright and best.covariance[2, 2] < most_rad**2 else None
 
     def _fit(
         self,
@@ -165,9 +170,8 @@ class Aligner:
             forward_mps = direction * math.hypot(*motion.velocity_ned_mps) * motion.frame_from_body @ nose
             pairs.append((motion.velocity_ned_mps, forward_mps, sigma_mps))
         if heading:
-            (yaw_rad, sigma_rad), nose = heading, frame_from_body @ nose
-            up = (window[-1].force_sum_mps - window[0].force_sum_mps) / gravity_mps2
-            level = nose - up * (nose @ up) / (up @ up)
+            (yaw_rad, sigma_rad), up = heading, self._up()
+            level = now.nose - up * (now.nose @ up)
             north_east = np.array([math.cos(yaw_rad), math.sin(yaw_rad), 0.0])
             pairs.append((north_east, level / math.hypot(*level), math.hypot(sigma_rad, _MOUNTING_RAD)))
 
@@ -183,7 +187,6 @@ class Aligner:
             acceleration_ned_mps2=change_mps / dt_s,
             cost=float(np.sum((seen - turned) ** 2)),
             pairs=len(pairs),
-            is_given=heading is not None,
         )
 
 

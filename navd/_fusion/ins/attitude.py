@@ -20,6 +20,7 @@ from navd._fusion.kalman.covariance import (
     inflate,
     release,
     release_all,
+    reset,
     reset_together,
     shear,
 )
@@ -98,6 +99,8 @@ def align(f: Row, alignment: Alignment) -> None:
     reset_together(k, np.arange(ATTITUDE, ATTITUDE + 3), np.zeros(3), settled)
     for axis in range(2):  # the level part of the Earth's turning has been taken for bias so far
         inflate(k, GYRO_BIAS + axis, pose.earth_rate_ned_radps[0] ** 2 / 2.0)
+    if path := alignment.path:
+        reset(k, GYRO_BIAS + 2, k.value[GYRO_BIAS + 2] + path.drift_radps, path.drift_sigma_radps)
     if alignment.travel_body and f.settings.mounting:
         mount_along(f, alignment.travel_body)
     pose.aligned = True

@@ -13,7 +13,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from navd._frames.vectors import add
 from navd._fusion.aiding.state import SPEED_AID
-from navd._fusion.aiding.tick import is_reckoning
+from navd._fusion.aiding.tick import is_wheel_aided
 from navd._fusion.ins.pose import geodetic, offset_to_m, velocity_ned_mps
 from navd._fusion.kalman.covariance import covariance, inflate, release, splice, variance
 from navd._fusion.kalman.health import DROPPED, keep_worse
@@ -35,14 +35,6 @@ SEPARATION = np.dtype(
 
 
 @kernel
-def _is_wheel_aided(m: Row) -> bool:
-    for number in range(m.inbox.count):
-        if is_reckoning(m.main.aids[number], m.inbox.setups[number]):
-            return bool(m.main.pose.aligned)
-    return False
-
-
-@kernel
 def _has_dropped_wheel(m: Row) -> bool:
     """In this tick, in either filter."""
     for number in range(m.inbox.count):
@@ -55,7 +47,9 @@ def _has_dropped_wheel(m: Row) -> bool:
 @kernel
 def fork_subfilter(m: Row) -> None:
     """If it is needed, and is not running."""
-    if not m.separation.running and (_is_wheel_aided(m) or (m.main.pose.aligned and m.main.rest.unsure)):
+    if not m.separation.running and (
+        is_wheel_aided(m.main, m.inbox) or (m.main.pose.aligned and m.main.rest.unsure)
+    ):
         m.sub, m.separation.running = m.main, True
         mute(m.sub.kalman.journal)
         mute(m.sub.kalman.residuals)
@@ -118,7 +112,7 @@ def compare_subfilter(m: Row) -> None:
     north_m, east_m, _ = offset_to_m(main.pose, geodetic(sub.pose))
     faulted_m = math.hypot(north_m, east_m) + _FAULTED_SIGMAS * _sigma(sub.kalman, POSITION)
     restate(m.ledger, APART, max(faulted_m - PROTECTION_SIGMAS * _sigma(main.kalman, POSITION), 0.0))
-    if _is_wheel_aided(m) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
+    if is_wheel_aided(m.main, m.inbox) and _sigma(sub.kalman, VELOCITY) > _BLUNT_MPS:
         drop_subfilter(m)
 
 

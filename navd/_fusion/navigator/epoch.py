@@ -8,11 +8,18 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_ecef
+from navd._frames.vectors import level
 from navd._fusion.aiding.inbox import own_fix_sigma_m
 from navd._fusion.aiding.nhc import update_road_grade
-from navd._fusion.aiding.own_fix import cover_slow_error, fuse_own_position, fuse_own_velocity, judge_velocity
+from navd._fusion.aiding.own_fix import (
+    cover_slow_error,
+    excuse_wander,
+    fuse_own_position,
+    fuse_own_velocity,
+    judge_velocity,
+)
 from navd._fusion.aiding.position import LASTING_S
-from navd._fusion.aiding.tick import is_placed
+from navd._fusion.aiding.tick import is_placed, is_wheel_aided
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS, follow_code_clocks
 from navd._fusion.gnss.epoch import (
     advance_receiver,
@@ -77,7 +84,10 @@ def own_fix_epoch(m: Row, first_aid: int, dt_s: float) -> bool:
     fade_ledger(ledger, FEWEST_AGREEING, dt_s)
     position, setups = f.aids[first_aid], m.inbox.setups
     fuse_own_velocity(f, f.aids[first_aid + 1], setups[first_aid + 1], m.own_motion)
+    is_velocity_sound = level(m.own_motion.objection_ned_mps) == 0.0
     fuse_own_position(f, position, setups[first_aid], m.own_motion, m.steps, ledger)
+    if is_velocity_sound and is_wheel_aided(f, m.inbox):
+        excuse_wander(f, position, m.own_motion, m.steps)
     cover_slow_error(f, position, ledger, is_placed(f, m.inbox))
     is_contradicted = judge_velocity(f, m.own_motion, ledger)
     correct(f)

@@ -1,19 +1,23 @@
 """Watching the vehicle's motion once a second: for the heading, and for a fault in the rig."""
 
+import math
+
 import numpy as np
 
 from _navd_kernels.tables import Row
+from navd._frames.earth import EARTH_RATE_RADPS
 from navd._fusion.aiding.heading import heading_offset_rad
 from navd._fusion.aiding.inbox import Inbox
-from navd._fusion.aiding.state import HEADING_AID
-from navd._fusion.ins.alignment import Aligner, Motion, Place
+from navd._fusion.aiding.state import HEADING_AID, ODOMETRY_AID, SPEED_AID
+from navd._fusion.ins.alignment import Aligner, Motion
+from navd._fusion.ins.path_heading import Place, Rolled
 from navd._fusion.ins.pose import geodetic, velocity_ned_mps
 from navd._fusion.ins.rest import SLOW
 from navd._fusion.integrity.fault_isolation import FaultIsolation
 from navd._fusion.integrity.imu_grade import ImuGrade
-from navd._fusion.kalman.covariance import level_sigma
+from navd._fusion.kalman.covariance import level_sigma, variance
 from navd._fusion.kalman.health import DROPPED
-from navd._fusion.kalman.states import POSITION, VELOCITY
+from navd._fusion.kalman.states import GYRO_BIAS, POSITION, VELOCITY
 from navd._fusion.settings import MG_MPS2
 from navd._model.config import Config
 from navd._model.memory import Calibration
@@ -63,6 +67,7 @@ class Watch:
             is_slow=self._f.rest.grade >= SLOW,
             forward_body=tuple(pose.vehicle_from_body[0].tolist()),
             heading=self._antennas_heading(),
+            rolled=None if pose.aligned else self._rolled(),
         )
         self._isolation.observe(motion)
         return motion
@@ -74,6 +79,17 @@ class Watch:
             if aid.kind == HEADING_AID and age_s < _FRESH_S and aid.main.health.verdict != DROPPED:
                 yaw_rad = reading.value[0] - heading_offset_rad(f.kalman, aid.main, aid.setup)
                 return yaw_rad + f.pose.rate_radps[2] * age_s, reading.sigma[0]
+        return None
+
+    def _rolled(self) -> Rolled | None:
+        """Odometry is preferred, since it always knows which way the vehicle goes."""
+        f = self._f
+        for aid in sorted(self._inbox.aids.values(), key=lambda each: -each.kind):
+            main = aid.main
+            if aid.kind >= SPEED_AID and f.pose.time_s - main.reading.time_s < _FRESH_S:
+                drift_radps = math.hypot(math.sqrt(variance(f.kalman, GYRO_BIAS + 2)), EARTH_RATE_RADPS)
+                is_signed = main.is_signed or aid.kind == ODOMETRY_AID
+                return Rolled(aid.source, main.path_m.copy(), main.run_m, is_signed, drift_radps)
         return None
 
     def isolate(self, gps_s: float, time_sigma_s: float) -> None:

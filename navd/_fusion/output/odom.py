@@ -18,7 +18,6 @@ from navd_drivers._records.gpstime import WEEK_S
 _CORNER_S = 2.5  # in a longer gap a vehicle can stop or turn a corner, and its ends' velocities say little
 _SWERVE_RADPS2, _FASTEST_TURN_RADPS = 1.0, 1.0  # of a road vehicle
 _UNFELT_RAD = 0.001  # a correction to the heading that moves a point 10 m ahead by 1 cm
-_MOVING_SIGMAS = 3.0
 
 _ODOM = np.dtype(
     [
@@ -26,6 +25,7 @@ _ODOM = np.dtype(
         ("yaw_rad", "f8"),
         ("north_rad", "f8"),  # the yaw that north has in it
         ("has_had_heading", "?"),
+        ("straightened_m", "f8", 3),  # the path until then, in NED, had the vehicle never turned
         ("steps", "f8"),  # that the best position has made beyond its bound
         # Of the fix before
         ("gps_s", "f8"),
@@ -71,14 +71,14 @@ def _turn_rad(odom: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> f
 
 
 @kernel
-def _find_north(odom: Row, fix: Row, heading_rad: float, yaw_radps: float) -> None:
-    """Until the first heading, the vehicle is taken to go the way that it points."""
+def _find_north(odom: Row, fix: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> None:
+    """Until the first heading, the vehicle is taken to have gone mostly the way that it points."""
     if math.isfinite(heading_rad):
         odom.north_rad, odom.has_had_heading = odom.yaw_rad - heading_rad, True
-    elif not odom.has_had_heading and math.isfinite(yaw_radps):
-        noise_mps = _MOVING_SIGMAS * max(fix.sigma_vn_mps, fix.sigma_ve_mps)
-        if math.hypot(fix.vn_mps, fix.ve_mps) > noise_mps:
-            odom.north_rad = odom.yaw_rad - math.atan2(fix.ve_mps, fix.vn_mps)
+    elif not odom.has_had_heading and math.isfinite(yaw_radps + fix.vn_mps):
+        straight_mps = turn((fix.vn_mps, fix.ve_mps, 0.0), (0.0, 0.0, -odom.yaw_rad))
+        store(odom.straightened_m, add(odom.straightened_m, straight_mps, min(dt_s, _CORNER_S)))
+        odom.north_rad = -math.atan2(odom.straightened_m[1], odom.straightened_m[0])
 
 
 @kernel
@@ -116,7 +116,7 @@ def reckon_odom(odom: Row, fixes: Table) -> None:
         heading_rad, yaw_radps = math.radians(fix.yaw_deg), _yaw_radps(fix)
         if dt_s:
             odom.yaw_rad += _turn_rad(odom, heading_rad, yaw_radps, min(dt_s, 2.0 * _CORNER_S))
-        _find_north(odom, fix, heading_rad, yaw_radps)
+        _find_north(odom, fix, heading_rad, yaw_radps, dt_s)
         _advance(odom, fix, dt_s)
         odom.gps_s, odom.heading_rad, odom.yaw_radps = gps_s, heading_rad, yaw_radps
 
