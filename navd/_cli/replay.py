@@ -36,11 +36,12 @@ def _file_or_events(context: click.Context, option: click.Parameter, value: str 
     type=_OUTPUT,
     multiple=True,
     required=True,
-    help="CSV, unless it ends in .gpx, .kml, .pos, .sbet or .tum; - is standard output. May be repeated.",
+    help="CSV, unless it ends in .gpx, .kml, .pos, .sbet, .tum or .mcap; - is standard output. "
+    "May be repeated.",
 )
 @click.option("--residuals", type=_OUTPUT, help="A CSV of each measurement's innovation and its σ.")
 @click.option("--sensor-errors", type=_OUTPUT, help="A CSV of the sensors' estimated errors through time.")
-@click.option("--force", is_flag=True, help="Replace an SBET or TUM file that exists.")
+@click.option("--force", is_flag=True, help="Replace an SBET, TUM or MCAP file that exists.")
 @click.option("--smooth", is_flag=True, help="Give every row the whole drive's measurements, later ones too.")
 @click.option(
     "--filter", "mode", type=click.Choice(get_args(Mode), case_sensitive=False), help="Overrides filter.mode."
@@ -104,7 +105,7 @@ def command(
     from navd._replay.job import Job, Request
     from navd._replay.outputs import refuse_overwriting
     from navd._replay.selection import Stretch, to_satellites
-    from navd._replay.write import format_for, write_rows
+    from navd._replay.write import formats_for, write_rows
 
     stretch = Stretch.between(start, end)
     request = Request(smooth=smooth, mode=mode, rate_hz=rate_hz, at=at, stretch=stretch, crs=crs, geoid=geoid)
@@ -116,9 +117,7 @@ def command(
         refuse_overwriting(
             [*out, *filter(None, (residuals, sensor_errors))], [config_path, *job.paths], force
         )
-        formats = {path: format_for(path, job) for path in out}
-        if any(form.needs_full_detail for form in formats.values()):
-            job.need_full_detail()
+        formats = formats_for(out, job)
         with engine_with_state(job.config, drive.memory, state_directory, _warn, _announce_state) as engine:
             write_rows(job, engine, formats, residuals, sensor_errors, show_progress)
     summary, status = job.summary, engine.status()

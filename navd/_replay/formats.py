@@ -10,8 +10,8 @@ from navd._model.fixes import DIFFERENTIAL, FIXED, FLOAT, STATUSES, keys_for
 from navd._replay.rows import Rows, csv_cells, csv_line
 from navd_drivers._records.gpstime import from_week, to_utc
 
-POSE_SUFFIXES = (".sbet", ".tum")
-SUFFIXES = (".csv", ".gpx", ".kml", ".pos", *POSE_SUFFIXES)
+GUARDED_SUFFIXES = (".sbet", ".tum", ".mcap")  # such a file may be another program's, or a recording
+SUFFIXES = (".csv", ".gpx", ".kml", ".pos", *GUARDED_SUFFIXES)
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _POS_QUALITIES: dict[float, int] = {FIXED: 1, FLOAT: 2, DIFFERENTIAL: 4}
@@ -20,6 +20,7 @@ _POS_QUALITIES: dict[float, int] = {FIXED: 1, FLOAT: 2, DIFFERENTIAL: 4}
 class Format:
     head = b""
     needs_full_detail = True
+    needs_vehicle_attitude = False
     without_heading = 0  # rows that it had to leave out
 
     def body(self, rows: Rows) -> bytes:
@@ -27,6 +28,9 @@ class Format:
 
     def tail(self) -> bytes:
         return b""
+
+    def close(self) -> None:
+        """Whether or not the replay succeeded."""
 
 
 class Csv(Format):

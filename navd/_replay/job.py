@@ -61,6 +61,7 @@ class Job:
         self.projection: Projection | None = None
         self.geoid: Geoid | None = None
         self._times: Times | None = None
+        self._remarks = ["smoothed: every row has the whole drive's measurements"] * request.smooth
         if request.crs is not None or request.geoid:
             from navd._replay import geodesy
 
@@ -76,6 +77,12 @@ class Job:
     def need_full_detail(self) -> None:
         self.config = replace(self.config, output=replace(self.config.output, detail="full"))
 
+    def need_vehicle_attitude(self, is_shared: bool) -> None:
+        """`is_shared` says that other outputs have the same rows."""
+        if is_shared and self.config.output.attitude != "vehicle":
+            self._remarks.append("the attitude is the vehicle's in every output, since the bag's must be")
+        self.config = replace(self.config, output=replace(self.config.output, attitude="vehicle"))
+
     def rows(self, engine: Engine, on_share: Callable[[float], None] = lambda _share: None) -> Iterator[Rows]:
         """In batches, of which some are empty. `engine` has `config`. At the end, raises if all were."""
         request, stretch = self.request, self.request.stretch
@@ -86,7 +93,7 @@ class Job:
 
         tables, progress = self._start(engine, on_own_share)
         self.summary = summary = Summary(progress)
-        summary.remarks += ["smoothed: every row has the whole drive's measurements"] * request.smooth
+        summary.remarks += self._remarks
         sampler = self._sampler(lambda share: on_share(first_share * share))
         for fixes in batches(tables):
             summary.see(fixes, engine.take_notices())

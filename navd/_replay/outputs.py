@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from navd._model.messages import Notice
-from navd._replay.formats import POSE_SUFFIXES
+from navd._replay.formats import GUARDED_SUFFIXES
 from navd._replay.recordings import may_be_recording
 from navd_drivers._errors import UsageError
 from navd_drivers._writing import Outlet, writing
@@ -29,7 +29,7 @@ def refuse_overwriting(outputs: Sequence[Path], inputs: Iterable[Path | None], f
             raise UsageError(f"{output} is also an input. Write to another file.")
         if not output.is_file() or _is_stream(output):
             continue
-        if format_suffix(output) in POSE_SUFFIXES:
+        if format_suffix(output) in GUARDED_SUFFIXES:
             if output.stat().st_size and not force:
                 raise UsageError(
                     f"{output} exists, and may be another program's, so it is kept. "

@@ -1,6 +1,6 @@
 """Takes a replay's rows to its output files."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,9 +11,10 @@ from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._model.fixes import FIX
 from navd._model.messages import Notice
-from navd._replay.formats import POSE_SUFFIXES, SUFFIXES, Csv, Format, Gpx, Kml, Pos
+from navd._replay.formats import SUFFIXES, Csv, Format, Gpx, Kml, Pos
 from navd._replay.outputs import format_suffix, misleading_names, replacing
 from navd._replay.rows import csv_line, csv_records
+from navd_drivers._devices.ros_bag.extra import require_rosbags
 
 if TYPE_CHECKING:
     from navd._replay.job import Job
@@ -30,11 +31,26 @@ def format_for(path: Path, job: "Job") -> Format:
             return Kml()
         case ".pos":
             return Pos(time_decimals=6 if job.request.at else 3)
-        case suffix if suffix in POSE_SUFFIXES:
+        case ".mcap":
+            require_rosbags(path)
+            from navd._replay.ros_bag import Mcap
+
+            return Mcap(path.name.partition(".")[0] or "navd")
+        case ".sbet" | ".tum" as suffix:
             from navd._replay.pose_formats import Sbet, Tum
 
             return Sbet() if suffix == ".sbet" else Tum(job.projection, has_geoid=bool(job.geoid))
     return Csv(job.detail)
+
+
+def formats_for(paths: Iterable[Path], job: "Job") -> dict[Path, Format]:
+    """It also sets the job to give what they need."""
+    formats = {path: format_for(path, job) for path in paths}
+    if any(form.needs_full_detail for form in formats.values()):
+        job.need_full_detail()
+    if any(form.needs_vehicle_attitude for form in formats.values()):
+        job.need_vehicle_attitude(is_shared=len(formats) > 1)
+    return formats
 
 
 def write_rows(
@@ -49,6 +65,7 @@ def write_rows(
     with ExitStack() as stack:
         outputs = [(stack.enter_context(replacing(path)), form) for path, form in formats.items()]
         for file, form in outputs:
+            stack.callback(form.close)
             file.write(form.head)
         files = [file for file, _ in outputs]
         if residuals or sensor_errors:

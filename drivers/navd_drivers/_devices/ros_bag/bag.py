@@ -1,6 +1,7 @@
 """A bag's topics and messages, whichever its container, and however it is split or packed."""
 
 import functools
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from navd_drivers._devices.ros_bag.mcap import read_mcap
 from navd_drivers._devices.ros_bag.names import METADATA, storage_files
@@ -35,7 +37,9 @@ class Tally:
 
     @property
     def rate_hz(self) -> float | None:
-        return 1e9 * (self.count - 1) / (self.last_ns - self.first_ns) if self.last_ns > self.first_ns else None
+        return (
+            1e9 * (self.count - 1) / (self.last_ns - self.first_ns) if self.last_ns > self.first_ns else None
+        )
 
 
 def list_topics(bag: Path) -> dict[Topic, Tally]:
@@ -92,18 +96,22 @@ def _read_file(path: Path, wanted: Topic | None, log: ReadLog) -> Iterator[tuple
             log.warn(warning)
 
     with _open(path, log) as file:
-        size_bytes, share = file.seek(0, 2), 0.0
+        size_bytes, share = file.seek(0, os.SEEK_END), 0.0
+        held: list[tuple[Message, float]] = []  # until a sound record follows, since damage may begin in it
         try:
             if not (container := _container(file)):
                 raise ValueError("it does not begin as a bag does")
             for count, message in enumerate(container(file, Scan(wanted, on_damage))):
                 share = share if count % 256 else min(file.tell() / size_bytes, 1.0)
-                yield message, share
+                yield from held
+                held = [(message, share)]
         except EOFError:
             log.warn(f"{path} is cut short, or was never closed. What comes before the cut was read.")
         except (*DAMAGE, OverflowError) as error:
             cause = error if type(error) is ValueError else "a record is malformed"
             log.warn(f"{path} cannot be read to its end ({cause}). What comes before that was read.")
+            return
+        yield from held
 
 
 def _container(file: IO[bytes]) -> _Container | None:

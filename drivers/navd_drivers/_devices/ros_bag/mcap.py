@@ -14,6 +14,7 @@ from navd_drivers._devices.ros_bag.storage import (
     named_topic,
     skip,
     take,
+    take_if,
     take_number,
     unless_damaged,
     unpacked,
@@ -62,10 +63,10 @@ class _Reader:
 
     def _message(self, file: IO[bytes], size: int) -> Iterator[Message]:
         channel, recorded_ns = _MESSAGE_HEAD.unpack(take(file, _MESSAGE_HEAD.size))
-        topic = self._topics.get(channel)
-        data = take(file, size) if topic and topic == self._scan.wanted else skip(file, size)
-        if topic:
-            yield Message(topic, recorded_ns, data or b"")
+        if topic := self._topics.get(channel):
+            yield Message(topic, recorded_ns, take_if(topic == self._scan.wanted, file, size))
+        else:
+            skip(file, size)
 
     def _define(self, kind: int, record: IO[bytes]) -> None:
         number = take_number(record, 2)
@@ -81,7 +82,9 @@ class _Reader:
 
         def content() -> IO[bytes]:
             file.seek(start)
-            return unpacked(io.BufferedReader(Section(file, stored_size)), compression) if compression else file
+            return (
+                unpacked(io.BufferedReader(Section(file, stored_size)), compression) if compression else file
+            )
 
         yield from self.records(content(), size)
         if crc and crc != _crc(content(), size):  # zero means that there is none

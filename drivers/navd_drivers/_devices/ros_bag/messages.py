@@ -43,16 +43,16 @@ def deserialise(message: Message) -> Any:
             data = unpacked(io.BytesIO(data), "zstd").read(LARGEST_READ_BYTES)
         return _typestore(Stores.ROS2_JAZZY).deserialize_cdr(data, type_name)
     except (SerdeError, struct.error, AssertionError, IndexError, EOFError, *DAMAGE):
-        raise ValueError(f"a message is damaged, or is not the standard {message.topic.type}.") from None
+        raise ValueError(f"it is damaged, or is not the standard {message.topic.type}.") from None
 
 
 def to_sample(imu: Any, gps_s: float) -> Sample:
     """Raises ValueError, with the cause and the cure."""
     if _NOT_MEASURED in (imu.linear_acceleration_covariance[0], imu.angular_velocity_covariance[0]):
-        raise ValueError("a message has no acceleration, or no angular velocity. Give the IMU's raw topic.")
+        raise ValueError("it has no acceleration, or no angular velocity. Give the IMU's raw topic.")
     force, rate = ((each.x, each.y, each.z) for each in (imu.linear_acceleration, imu.angular_velocity))
     if not all(abs(value) <= LARGEST_VALUE for value in force + rate):
-        raise ValueError("a message has a value that is not a number, or is beyond any sensor's range.")
+        raise ValueError("it has a value that is not a number, or is beyond any sensor's range.")
     return Sample(gps_s, force, rate)
 
 
@@ -69,7 +69,9 @@ def _fix(fix: Any) -> _Values:
     if fix.status.status == _NO_FIX or math.isnan(fix.latitude + fix.longitude):
         return {}
     is_known = fix.position_covariance_type != fix.COVARIANCE_TYPE_UNKNOWN
-    east_m, north_m, up_m = (_sigma(variance) if is_known else 0.0 for variance in fix.position_covariance[::4])
+    east_m, north_m, up_m = (
+        _sigma(variance) if is_known else 0.0 for variance in fix.position_covariance[::4]
+    )
     best = "fixed" if 0.0 < max(east_m, north_m) <= _FIXED_SIGMA_M else "differential"
     return {
         "lat_deg": fix.latitude,

@@ -23,11 +23,11 @@ _SORTED_MESSAGES = 100  # a message may be recorded this many places late: the d
 _RUN_SAMPLES = 500
 
 _UNDATED = (
-    "its stamps are not dates. They count from zero, as simulated time or a device's own clock does. "
+    "its stamp is not a date, but counts from zero, as simulated time or a device's own clock does. "
     "Stamp the messages with Unix time, or start the simulator's clock at a date."
 )
 _UNSTAMPED = "its messages have no stamps, so they are dated by when they were recorded, which is later."
-_NOT_RISING = "a stamp repeats an earlier one, or is far out of order."
+_NOT_RISING = "its stamp repeats an earlier one, or is far out of order."
 _NO_FIX = "the receiver never had a fix. Check its antenna, and that its driver sets the status."
 
 
@@ -41,7 +41,9 @@ def read_samples(path: Path, log: ReadLog) -> Iterator[Record]:
             yield from sequencer.take()
     yield from sequencer.take()
     if math.isnan(sequencer.newest_s):
-        raise UserError(f"{topic.name}: its samples are too few. navd needs over {1 / LONGEST_PERIOD_S:g} a second.")
+        raise UserError(
+            f"{topic.name}: its samples are too few. navd needs over {1 / LONGEST_PERIOD_S:g} a second."
+        )
 
 
 def read_measurements(path: Path, use: Use, log: ReadLog) -> Iterator[Measurement]:
@@ -66,7 +68,8 @@ class _TopicReader(Generic[_T]):
             else:
                 self._leave_out(_NOT_RISING)
         if not given:
-            raise UserError(f"{self.name}: {self._first_cause or _NO_FIX}")
+            cause = f"no message can be used, the first because {self._first_cause}"
+            raise UserError(f"{self.name}: {cause if self._left_out else _NO_FIX}")
         if self._left_out:
             share = f"{self._left_out} of its messages"
             self._log.warn(f"{self.name}: navd left out {share}, the first because {self._first_cause}")
@@ -95,7 +98,9 @@ class _TopicReader(Generic[_T]):
                 stamp = content.header.stamp if hasattr(content, "header") else None
                 unix_s = stamp.sec + stamp.nanosec / 1e9 if stamp else 0.0
                 is_stamped = is_stamped or unix_s != 0.0
-                if math.isnan(gps_s := dated_gps_s(unix_s if is_stamped else message.recorded_ns / 1e9, "unix")):
+                if math.isnan(
+                    gps_s := dated_gps_s(unix_s if is_stamped else message.recorded_ns / 1e9, "unix")
+                ):
                     raise ValueError(_UNDATED)
                 item = self._convert(content, gps_s)
             except ValueError as error:

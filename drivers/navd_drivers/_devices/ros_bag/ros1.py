@@ -12,6 +12,7 @@ from navd_drivers._devices.ros_bag.storage import (
     named_topic,
     skip,
     take,
+    take_if,
     take_number,
     unless_damaged,
     unpacked,
@@ -40,8 +41,7 @@ def _records(file: IO[bytes], topics: dict[bytes, Topic], scan: Scan) -> Iterato
         kind = header[b"op"]
         if kind == _MESSAGE and (topic := topics.get(header[b"conn"])):
             nanoseconds, seconds = divmod(int.from_bytes(header[b"time"], "little"), 1 << 32)
-            data = take(file, size) if topic == scan.wanted else skip(file, size)
-            yield Message(topic, seconds * 10**9 + nanoseconds, data or b"")
+            yield Message(topic, seconds * 10**9 + nanoseconds, take_if(topic == scan.wanted, file, size))
         elif kind == _CONNECTION:
             type_name = _fields(take(file, size))[b"type"].decode()
             topics[header[b"conn"]] = named_topic(header[b"topic"].decode(), type_name, "ros1")

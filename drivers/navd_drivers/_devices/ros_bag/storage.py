@@ -62,9 +62,18 @@ def take_number(file: IO[bytes], size: int) -> int:
 
 def skip(file: IO[bytes], size: int) -> None:
     """A seek past the end would succeed, so the last byte is read."""
+    if size < 0:
+        raise ValueError("a record has an impossible length")
     if size:
         file.seek(size - 1, io.SEEK_CUR)
         take(file, 1)
+
+
+def take_if(is_wanted: bool, file: IO[bytes], size: int) -> bytes:
+    if is_wanted:
+        return take(file, size)
+    skip(file, size)
+    return b""
 
 
 def unpacked(file: IO[bytes], compression: str) -> IO[bytes]:

@@ -37,7 +37,9 @@ def choose_topic(path: Path, use: Use) -> tuple[Path, Topic]:
         chosen = [topic for topic in named if topic in suitable][:1]
         cause = f"{bag} has no message on {name}."
         if named:
-            cause = f"{named[0].name} in {bag} is {_describe_type(named[0])}, which {_option(use)} cannot use."
+            cause = (
+                f"{named[0].name} in {bag} is {_describe_type(named[0])}, which {_option(use)} cannot use."
+            )
     else:
         chosen = [topic for topic in suitable if topic.type in use.unnamed]
         cause = f"{bag} has {len(chosen) or 'no'} topics that {_option(use)} could mean."
@@ -48,10 +50,14 @@ def choose_topic(path: Path, use: Use) -> tuple[Path, Topic]:
     else:
         cure = f"It needs {' or '.join(use.types)}, and the bag has only these:"
     listed = suitable or list(topics)
-    lines = [f"  {each.name}  ({_describe_type(each)}, {topics[each].count} messages)" for each in listed]
+    lines = [f"  {each.name}  ({_describe_type(each)}, {_count(topics[each].count)})" for each in listed]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED:] = ["  and more, which `navd inspect` lists"]
     raise UsageError("\n".join([f"{cause} {cure}", *lines]))
+
+
+def _count(messages: int) -> str:
+    return f"{messages} message{'s' * (messages > 1)}"
 
 
 def _option(use: Use) -> str:
