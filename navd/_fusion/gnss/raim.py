@@ -19,7 +19,7 @@ _MOTION_ODDS = 6.0  # a natural logarithm
 
 
 @kernel
-def _gather(f: Row, receiver: Row, batch: Row, first_state: int, snapshot: Row) -> None:
+def gather_snapshot(f: Row, receiver: Row, batch: Row, first_state: int, snapshot: Row) -> None:
     count = 0
     for row in range(batch.count):
         if receiver.signals[batch.signal[row]].rank == 0:
@@ -51,7 +51,12 @@ def _log_density(batch: Row, snapshot: Row, i: int, misfit: float) -> float:
 @kernel
 def separate_solution(f: Row, receiver: Row, batch: Row, first_state: int, snapshot: Row) -> None:
     """Fit the three states from `first_state`, and a clock term, to the batch alone."""
-    _gather(f, receiver, batch, first_state, snapshot)
+    gather_snapshot(f, receiver, batch, first_state, snapshot)
+    fit_snapshot(f, batch, first_state, snapshot)
+
+
+@kernel
+def fit_snapshot(f: Row, batch: Row, first_state: int, snapshot: Row) -> None:
     h, residuals, fit, sigma = snapshot.h, snapshot.residual[: snapshot.count], snapshot.fit, snapshot.sigma
     solve_into(h, residuals, snapshot.trust, snapshot.count, fit, snapshot.covariance, snapshot.pull)
     offset, both = triple(snapshot.fit, 0), snapshot.scratch

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row
+from _navd_kernels.tables import Floats, Row, Triple
 from _navd_kernels.views import light_kernel
-from navd._frames.vectors import add, load, norm, scale, store
+from navd._frames.earth import ned_from_ecef, to_ecef
+from navd._frames.vectors import add, load, norm, rotate, scale, store, unrotate
 from navd._fusion.gnss.checks.changes import without_milliseconds
-from navd._fusion.gnss.raim import is_checked
-from navd._fusion.ins.pose import level_speed_mps, velocity_ned_mps
+from navd._fusion.gnss.far_snapshots import FAR_M
+from navd._fusion.gnss.raim import FEWEST_AGREEING, is_checked
+from navd._fusion.ins.pose import geodetic, level_speed_mps, velocity_ned_mps
 from navd._fusion.kalman.covariance import variance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS
 from navd._fusion.kalman.ledger import FAULT, PROTECTION_SIGMAS, total_m
@@ -29,7 +31,11 @@ SIGHTING = np.dtype(
     align=True,
 )
 
+# Where and when the signals and the filter last agreed. It outlives any outage, and any reset.
+LAST_FIX = np.dtype([("gps_s", "f8"), ("ecef_m", "f8", 3)], align=True)
+
 MOVING_MPS = 1.0
+_AIRLINER_MPS = 350.0  # with a jet stream behind it: a receiver may be flown between two drives
 _UNBROKEN_S = 5.0
 _NOISE_SIGMAS = 3.0
 _JUMP_ODDS, _DISSENT_ODDS = 10.0, 5.0  # natural logarithms
@@ -101,6 +107,45 @@ def has_position_jumped(f: Row, receiver: Row, last: Row, ledger: Row, is_proven
     # An error in the velocity would have led to one in the position.
     drift_mps = 0.5 * _UNNOTICED_MPS2 * gap_s + on_velocity.offset * dissents(on_velocity)
     return _has_jumped(on_position, last.offset_ned_m, least_m + drift_mps * gap_s + total_m(ledger, FAULT))
+
+
+@kernel
+def keep_fix(f: Row, receiver: Row, last_fix: Row) -> None:
+    """With only one satellite to spare, a wild range can hide in a wrong place."""
+    if receiver.on_position.agreeing > FEWEST_AGREEING and not dissents(receiver.on_position):
+        last_fix.gps_s = receiver.gps_s
+        store(last_fix.ecef_m, _snapshot_ecef_m(f, receiver))
+
+
+@kernel
+def forget_fix(last_fix: Row) -> None:
+    last_fix.gps_s = 0.0  # so long ago that all the Earth is in reach
+
+
+@kernel
+def _snapshot_ecef_m(f: Row, receiver: Row) -> Triple:
+    lat_rad, lon_rad, height_m = geodetic(f.pose)
+    offset_m = unrotate(ned_from_ecef(lat_rad, lon_rad), triple(receiver.on_position.fit, 0))
+    return add(to_ecef(lat_rad, lon_rad, height_m), offset_m)
+
+
+@kernel
+def travel_ned_m(f: Row, receiver: Row, last_fix: Row) -> Triple:
+    """From that fix to this epoch's snapshot."""
+    lat_rad, lon_rad, _ = geodetic(f.pose)
+    return rotate(
+        ned_from_ecef(lat_rad, lon_rad), add(_snapshot_ecef_m(f, receiver), load(last_fix.ecef_m), -1.0)
+    )
+
+
+@kernel
+def is_out_of_reach(f: Row, receiver: Row, last_fix: Row) -> bool:
+    """Whether no vehicle could have come so far in the time. That needs no IMU, nor trust in the filter."""
+    reach_m = FAR_M + _AIRLINER_MPS * abs(receiver.gps_s - last_fix.gps_s)
+    return bool(
+        receiver.on_position.agreeing > FEWEST_AGREEING
+        and norm(travel_ned_m(f, receiver, last_fix)) > reach_m
+    )
 
 
 @kernel

@@ -15,21 +15,27 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Triple
 from _navd_kernels.views import light_kernel
 from navd._frames.vectors import add, load, norm, scale, store
+from navd._fusion.gnss.far_snapshots import FAR_M
 from navd._fusion.gnss.raim import is_checked
 from navd._fusion.ins.pose import level_speed_mps
 from navd._fusion.integrity.jumps import (
+    LAST_FIX,
     LEAST_M,
     MOVING_MPS,
     SIGHTING,
     are_standing,
     change_since,
     dissents,
+    forget_fix,
     has_clock_jumped,
     has_position_jumped,
     has_velocity_jumped,
+    is_out_of_reach,
     is_unbroken,
+    keep_fix,
     lose_sight,
     sight,
+    travel_ned_m,
 )
 from navd._fusion.kalman.covariance import level_variance
 from navd._fusion.kalman.health import DEWEIGHT_SIGMAS, DROPPED, GATE_SIGMAS
@@ -44,12 +50,13 @@ SPOOFING = np.dtype(
         ("verdict", "i8"),
         ("confirmed_s", "f8"),  # for how long the vehicle has moved as both the signals and the IMU said
         ("last", SIGHTING),
+        ("last_fix", LAST_FIX),
         ("first_dissent_mps", "f8"),  # how far out the velocity was when Doppler began to dissent, if it does
         ("grown_s", "f8"),  # for how long it has been well beyond that
         # The jump
         ("jumped_s", "f8"),
         ("leapt", "?"),  # it was in position, in time or to a halt, which no failing IMU could feign
-        ("abrupt", "?"),  # no outage came before it
+        ("abrupt", "?"),  # no outage came before it that could explain it
         ("stood", "?"),  # the signals showed no motion after it
         ("jump_ned_mps", "f8", 3),
         ("upheld_s", "f8"),  # for how long snapshots have borne it out, less how long they have not
@@ -61,6 +68,7 @@ SPOOFING = np.dtype(
         ("apart_ned_mps", "f8", 3),
         ("driven_m", "f8"),  # how far the vehicle may have gone while they stood
         ("doubted_until_s", "f8"),
+        ("needs_restart", "?"),  # they are too far for any update to bring the filter there
     ],
     align=True,
 )
@@ -78,7 +86,7 @@ _JOGGING_MPS, _TOWN_MPS = 3.0, 10.0
 
 @light_kernel
 def is_withholding(spoofing: Row) -> bool:
-    return bool(SUSPECTED <= spoofing.verdict <= REFUSED)
+    return bool(SUSPECTED <= spoofing.verdict <= REFUSED or spoofing.needs_restart)
 
 
 @kernel
@@ -117,6 +125,13 @@ def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> No
     abrupt = is_unbroken(receiver, last) and last.agreed_s > _SETTLED_S
     leapt = (abrupt or is_proven) and has_position_jumped(f, receiver, last, ledger, is_proven)
     leapt |= abrupt and spoofing.verdict == TRUSTED and has_clock_jumped(f, receiver, last.clock_m)
+    if is_out_of_reach(f, receiver, spoofing.last_fix):
+        if dissents(receiver.on_position):
+            abrupt = leapt = True
+        else:  # the filter was lost, and has started again there
+            travel_m, gps_s = travel_ned_m(f, receiver, spoofing.last_fix), receiver.gps_s
+            _give_up(spoofing, travel_m, (0.0, 0.0, 0.0), gps_s + _UNSURE_S, gps_s)
+            spoofing.verdict, spoofing.refused_s, spoofing.stood = FOLLOWED, gps_s, are_standing(f, receiver)
     # After an outage, it is more likely the IMU's velocity that is out.
     veered = is_proven and (abrupt or _is_repeated(f, receiver)) and has_velocity_jumped(receiver, last)
     halted = veered and abrupt and are_standing(f, receiver) and level_speed_mps(f) > _JOGGING_MPS
@@ -132,6 +147,7 @@ def _watch(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> No
     is_driving = f.pose.aligned and level_speed_mps(f) > MOVING_MPS
     spoofing.confirmed_s += dt_s * (agree and is_driving and receiver.gps_s > spoofing.doubted_until_s)
     sight(receiver, last, False)
+    keep_fix(f, receiver, spoofing.last_fix)
 
 
 @kernel
@@ -167,6 +183,7 @@ def _give_up(
     store(spoofing.apart_ned_m, offset_ned_m if is_return else apart_m)
     store(spoofing.apart_ned_mps, scale(offset_ned_mps, 0.0 if is_return else 1.0))
     spoofing.doubted_until_s, spoofing.confirmed_s = gps_s + _RECOVERY_S if is_return else until_s, 0.0
+    forget_fix(spoofing.last_fix)
 
 
 @kernel
@@ -206,7 +223,7 @@ def _dispute(f: Row, receiver: Row, spoofing: Row, dt_s: float) -> None:
 @kernel
 def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float) -> bool:
     """After an epoch's snapshots. True if it may be fused."""
-    gps_s = receiver.gps_s
+    gps_s, spoofing.needs_restart = receiver.gps_s, False
     if not f.pose.aligned or f.nhc.health.verdict == DROPPED or f.knocks.moved_s > spoofing.last.gps_s:
         spoofing.confirmed_s = 0.0
     if is_checked(receiver.on_position):
@@ -229,6 +246,8 @@ def judge_signals(f: Row, receiver: Row, spoofing: Row, ledger: Row, dt_s: float
     if has_lapsed or (spoofing.verdict == FOLLOWED and gps_s > spoofing.doubted_until_s):
         spoofing.verdict = TRUSTED
     _post_doubt(f, receiver, spoofing, ledger)
+    is_far = is_checked(receiver.on_position) and receiver.on_position.offset > FAR_M
+    spoofing.needs_restart = is_far and spoofing.verdict == FOLLOWED
     return not is_withholding(spoofing)
 
 
@@ -266,5 +285,5 @@ def forget_snapshots(spoofing: Row, gps_s: float) -> None:
         _follow(spoofing, gps_s)
     elif spoofing.verdict == SUSPECTED:
         spoofing.verdict = TRUSTED
-    spoofing.confirmed_s = 0.0
+    spoofing.confirmed_s, spoofing.needs_restart = 0.0, False
     lose_sight(spoofing.last)

@@ -30,6 +30,7 @@ from navd._fusion.gnss.epoch import (
     take_snapshots,
     withhold_epoch,
 )
+from navd._fusion.gnss.far_snapshots import retake_if_far
 from navd._fusion.gnss.raim import FEWEST_AGREEING
 from navd._fusion.gnss.signals import predict
 from navd._fusion.ins.error_propagation import propagate_errors
@@ -120,10 +121,13 @@ def _finish(m: Row, dt_s: float, aided_until_s: float) -> None:
 
 
 @kernel
-def robust_epoch(m: Row, code_clocks: Table, dt_s: float, aided_until_s: float) -> int:
+def robust_epoch(
+    m: Row, lines_of_sight: Table, klobuchar: Floats, code_clocks: Table, dt_s: float, aided_until_s: float
+) -> int:
     """Returns the monitor's verdict."""
     f, receiver = m.main, m.receiver
     take_snapshots(f, receiver)
+    retake_if_far(f, receiver, lines_of_sight, klobuchar)
     if f.settings.recovery and not judge_signals(f, receiver, m.spoofing, m.ledger, dt_s):
         withhold_epoch(receiver)
         return NO_FAULT

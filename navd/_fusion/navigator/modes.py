@@ -72,6 +72,7 @@ class Cause(Enum):
     POSITION_TOO_VAGUE = "a fresh start is better than an update", Forgotten.POSE
     TIME_UNKNOWN = "the filter's time was a guess, or far out", Forgotten.POSE
     RANGES_REFUSED = "the filter believes none", Forgotten.POSE | Forgotten.CALIBRATION
+    FAR_SIGNALS_FOLLOWED = "the earlier ones may have been false", Forgotten.POSE | Forgotten.CALIBRATION
     EPOCHS_MISDATED = "all so far were", Forgotten.POSE | Forgotten.CALIBRATION | Forgotten.HISTORY
     NUMBERS_BROKEN = "some state is not finite", Forgotten.POSE | Forgotten.CALIBRATION | Forgotten.NUMBERS
 

@@ -289,7 +289,9 @@ class Navigator:
         return fix is not None
 
     def _give_up_if_lost(self, epoch: AnyEpoch) -> None:
-        if 0.0 < level_variance(self._k, POSITION) < _LOST_M**2:
+        if self.memory.spoofing.needs_restart and self._single_point(epoch) is not None:
+            self.reset(Cause.FAR_SIGNALS_FOLLOWED)
+        elif 0.0 < level_variance(self._k, POSITION) < _LOST_M**2:
             if self.memory.monitor.rejection.verdict == DROPPED and self.is_genuine(epoch):
                 self._warnings.event(
                     "filter_restarted", "The filter refused every range, so it started again."
@@ -361,7 +363,9 @@ class Navigator:
         if self._method != "robust":
             published_epoch(m, self._method == "akf", dt_s, aided_until_s)
         else:
-            fault = robust_epoch(m, epoch.code_clocks, dt_s, aided_until_s)
+            fault = robust_epoch(
+                m, epoch.lines_of_sight, epoch.klobuchar, epoch.code_clocks, dt_s, aided_until_s
+            )
             if self._techniques.recovery:
                 self._recover(fault)
         if not is_withholding(m.spoofing):

@@ -35,7 +35,7 @@ def warm_up_navigator(rtk: bool) -> None:
     forget_snapshots(m.spoofing, 0.0)
     begin_epoch(m, 0.0, lines_of_sight, np.zeros(8), 0.0)
     published_epoch(m, True, 0.0, 0.0)
-    robust_epoch(m, NO_CLOCKS, 0.0, 0.0)
+    robust_epoch(m, lines_of_sight, np.zeros(8), NO_CLOCKS, 0.0, 0.0)
     own_fix_epoch(m, 0, 0.0)
 
     checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)

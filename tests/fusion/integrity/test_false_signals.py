@@ -1,5 +1,7 @@
 """Repeaters and spoofers, on simulated drives and real ones."""
 
+import math
+
 import pytest
 
 from benchmarks.faults import plant
@@ -12,13 +14,15 @@ from navd._bench.simulator import SCENARIOS
 from navd._bench.simulator.scenario import Occlusion
 from navd._bench.trial import BURST_S, run_trial
 from navd._model.fixes import COASTING, FUSED
-from navd_drivers._records import Broadcast, Epoch
+from navd_drivers._records import Broadcast, Epoch, ImuSamples
 from tests.fusion.rigs import altered_samples
 
 TOWN = SCENARIOS["town"].vary(seed=3, duration_s=220, imu={"rate_hz": 50})
 
 
-def falsified(scenario, start_s, end_s, offset=(0, 0, 0), drag=(0, 0, 0), delay_m=0.0, stands=False):
+def falsified(
+    scenario, start_s, end_s, offset=(0, 0, 0), drag=(0, 0, 0), delay_m=0.0, stands=False, imu=True
+):
     sky = FalseSky(simulator.truth(scenario), offset, drag, delay_m, stands)
 
     def arrivals():
@@ -26,9 +30,15 @@ def falsified(scenario, start_s, end_s, offset=(0, 0, 0), drag=(0, 0, 0), delay_
             if isinstance(record, Broadcast):
                 sky.ephemerides.add(record)
             is_false = isinstance(record, Epoch) and start_s <= arrival_s < end_s
-            yield arrival_s, port, sky.falsify(record) if is_false else record
+            if imu or not isinstance(record, ImuSamples):
+                yield arrival_s, port, sky.falsify(record) if is_false else record
 
     return run_trial(scenario, arrivals=arrivals())
+
+
+def north(distance_m, radius_m=6.371e6):
+    """An offset that stays on the Earth."""
+    return radius_m * math.sin(distance_m / radius_m), 0, radius_m * (1 - math.cos(distance_m / radius_m))
 
 
 def statuses(trial, start_s, end_s):
@@ -41,6 +51,7 @@ def statuses(trial, start_s, end_s):
     [
         {"offset": (-25, 30, 0)},
         {"offset": (2000, 0, -300)},
+        {"offset": north(2500e3), "stands": True},
         {"drag": (0, -1.5, 0)},
         {"offset": (10, 0, -5), "delay_m": 80.0, "stands": True},
     ],
@@ -93,6 +104,37 @@ def test_a_start_under_false_signals_is_left_for_the_true_ones():
     trial = falsified(TOWN.vary(route={"parked_s": 60.0}), 0, 30, offset=(5000, 0, 0))
     assert "gnss_spoofing" in trial.notices
     assert trial.score(50).h_max < 10
+
+
+@pytest.mark.parametrize("imu", [True, False])
+@pytest.mark.parametrize("silence_s", [0, 20, 200])  # the longest outlasts a filter that has no IMU
+def test_a_start_under_far_signals_is_left_whatever_comes_between(silence_s, imu):
+    end_s, silence = 20 + silence_s, (Occlusion(20, silence_s),) if silence_s else ()
+    scenario = TOWN.vary(duration_s=end_s + 25, route={"parked_s": 60.0}, occlusions=silence)
+    trial = falsified(scenario, 0, end_s, offset=north(400e3), imu=imu)
+    assert list(trial.notices) == ["gnss_spoofing"]
+    assert trial.score(end_s + 8).h_max < 5
+    assert trial.score(end_s + 8).hpl_p50 > 400e3
+
+
+def test_far_signals_after_jamming_are_refused():
+    trial = falsified(TOWN.vary(occlusions=(Occlusion(125, 20),)), 145, 185, offset=north(30e3))
+    assert "coasts" in trial.notices["gnss_spoofing"].message
+    assert trial.score(125).h_max < 20
+    assert trial.score(200).hpl_p50 < 12
+
+
+def test_without_an_imu_the_bound_covers_the_place_that_far_signals_left():
+    trial = falsified(TOWN.vary(duration_s=60), 30, 60, offset=north(400e3), imu=False)
+    assert "gnss_spoofing" in trial.notices
+    assert trial.score().within_hpl == 1
+
+
+def test_a_journey_that_an_airliner_could_have_made_is_no_spoofing():
+    scenario = TOWN.vary(duration_s=250, occlusions=(Occlusion(20, 200),))
+    trial = falsified(scenario, 220, 250, offset=north(50e3), imu=False)
+    assert "gnss_spoofing" not in trial.notices
+    assert trial.score(230).h_p50 == pytest.approx(50e3, rel=0.01)
 
 
 @pytest.mark.parametrize("tunnels", [(), (Occlusion(140, 20),)])
