@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 
 from navd._model.config import Oscillator, SystemName
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import IMUS, is_inside_receiver
 from navd_drivers._records.gpstime import WEEK_S, from_week, is_plausible
 
 # The catalogue's names. Importing it would load numba, and `--help` should be quick.
@@ -54,7 +54,7 @@ def _parse_aids(context: click.Context, option: click.Parameter, lists: tuple[st
 @click.option("--start", callback=_parse_start, metavar="WEEK:SECOND", help="The GPS time of its start.")
 @click.option(
     "--imu-driver",
-    type=click.Choice(list(IMUS), case_sensitive=False),
+    type=click.Choice([name for name, imu in IMUS.items() if imu.encoder], case_sensitive=False),
     help="Whose bytes the IMU sends. With ublox the receiver is the same device, and tracks only GPS.",
 )
 @click.option("--imu-rate", type=_Number(50, 400), metavar="HZ", help="Samples a second.")
@@ -141,7 +141,7 @@ def command(scenario: str, out: Path, capture: bool, **options: Any) -> None:
     )
     if driver := options["imu_driver"]:
         chosen = chosen.vary(imu={"driver": driver})
-        if IMUS[driver].inside_receiver:  # and so on its clock
+        if is_inside_receiver(driver):  # and so on its clock
             if set(options["system"]) - {"gps"}:
                 raise click.UsageError(f"With --imu-driver {driver}, only GPS can be simulated.")
             rate_hz = options["imu_rate"] or 100.0
@@ -176,7 +176,7 @@ def _refuse_with_fixes(options: dict[str, Any]) -> None:
         raise click.UsageError(
             f"--{name.replace('_', '-')} is for raw measurements. Leave it or --fixes out."
         )
-    if (driver := options["imu_driver"]) and IMUS[driver].inside_receiver:
+    if (driver := options["imu_driver"]) and is_inside_receiver(driver):
         raise click.UsageError(
             f"With --imu-driver {driver} the receiver sends no NMEA. Leave it or --fixes out."
         )

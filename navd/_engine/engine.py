@@ -43,8 +43,8 @@ from navd._satellites.ephemerides import Ephemerides
 from navd._timing.host_time import HostTime, is_guess
 from navd._timing.imu_clock import ImuClock, Mapping
 from navd._timing.offsets import describe_time_error
-from navd_drivers._devices.driver import ImuDriver
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.driver import Imu
+from navd_drivers._devices.table import IMUS
 from navd_drivers._records import (
     Acknowledgement,
     Broadcast,
@@ -131,7 +131,7 @@ class Engine:
             if memory.arrival_origin_gps_s is not None:
                 self._host_time = HostTime(memory.arrival_origin_gps_s, pose.gps_s)
 
-    def advise_for_imu(self, driver: ImuDriver) -> None:
+    def advise_for_imu(self, driver: Imu) -> None:
         """Whose cures the warnings give. A loose file need not be from the configured IMU."""
         self._health = HealthWarnings(self._navigator, self._warnings, driver.no_wheel_speed_cure)
 

@@ -4,8 +4,8 @@ import math
 
 from navd._engine.receiver_setup import ReceiverSetup
 from navd._model.config import GnssConfig
-from navd_drivers._devices.driver import Driver
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.driver import Imu, ReceiverSettings
+from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._records.signals import HIGHEST_PRN, PRN_SPAN, System
 
 _TICK_S = 0.9  # callers tick once a second, with jitter
@@ -16,11 +16,12 @@ _GPS_SATELLITES = [System.GPS * PRN_SPAN + prn for prn in range(1, HIGHEST_PRN[S
 
 
 class ReceiverControl:
-    def __init__(self, config: GnssConfig, imu: Driver | None = None) -> None:
+    def __init__(self, config: GnssConfig, imu: Imu | None = None) -> None:
         """`imu` is the driver of an IMU inside the receiver, which is set up with it."""
         self._config, self._driver = config, RECEIVERS[config.driver]
+        settings = ReceiverSettings(config.baud, config.rate_hz, self._driver.options.of(config.options))
         devices = (self._driver, imu) if config.configure else ()
-        self._set_up = [frame for each in devices if each and each.set_up for frame in each.set_up(config)]
+        self._set_up = [frame for each in devices if each and each.set_up for frame in each.set_up(settings)]
         self.reopened()
 
     def reopened(self) -> None:

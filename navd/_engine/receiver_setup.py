@@ -5,7 +5,7 @@ from collections import deque
 from itertools import pairwise
 
 from navd._model.config import GnssConfig
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._records import Acknowledgement
 
 _SILENCE_S = 5.0

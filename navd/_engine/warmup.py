@@ -12,9 +12,8 @@ from navd._satellites.ephemerides import Ephemerides, choose
 from navd._satellites.line_of_sight import LINE_OF_SIGHT, locate_satellites
 from navd._satellites.single_point import solve
 from navd._satellites.snapshot import solve_snapshot
-from navd_drivers._devices.driver import DecoderOptions
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.driver import Role
+from navd_drivers._devices.table import IMUS, RECEIVERS
 from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._records import IMU_SAMPLE, OBSERVATION
 
@@ -39,5 +38,7 @@ def warm_up(rtk: bool = False) -> None:
     locate_satellites(ephemerides.orbits, 0.0, np.zeros(0, OBSERVATION), lines_of_sight)
 
     crc24q(b"")
-    for driver in (*IMUS.values(), RECEIVERS["trimble"]):  # other receivers load their kernels when made
-        driver.decoder(DecoderOptions()).feed(bytes(64))
+    roles: list[Role] = [*IMUS.values(), *RECEIVERS.values()]
+    for role in roles:
+        if role.has_kernels:
+            role.open().feed(bytes(64))

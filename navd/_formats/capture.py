@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import msgspec
 
+from navd._formats.config_options import from_document, to_document
 from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import AID_PORTS, Port, sources
@@ -39,7 +40,7 @@ class Chunk(NamedTuple):
 
 
 class _Header(msgspec.Struct):
-    config: Config
+    config: dict[str, Any]
     memory: Memory
     run: str = ""
     part: int = 0
@@ -51,7 +52,9 @@ def encode_header(
 ) -> bytes:
     """The start of a file. All the files of a run share `run`, and `part` counts them from 0."""
     # MessagePack keeps every float bit for bit. The hook takes numpy's scalars.
-    body = msgspec.msgpack.encode(_Header(config, memory, run, part, started_unix_s), enc_hook=_plain)
+    body = msgspec.msgpack.encode(
+        _Header(to_document(config), memory, run, part, started_unix_s), enc_hook=_plain
+    )
     return _sealed(_PREAMBLE.pack(MAGIC, VERSION, len(body)) + body)
 
 
@@ -67,9 +70,8 @@ class CaptureReader:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         with self.path.open("rb") as file:
-            header = self._read_header(file)
+            header, self.config = self._read_header(file)
             self._first_chunk = file.tell()
-        self.config = header.config
         self.memory = header.memory
         self.run = header.run
         self.part = header.part
@@ -98,7 +100,7 @@ class CaptureReader:
             if (port := moved.get(chunk.port)) is not None:
                 yield chunk if port is chunk.port else chunk._replace(port=port)
 
-    def _read_header(self, file: BinaryIO) -> _Header:
+    def _read_header(self, file: BinaryIO) -> tuple[_Header, Config]:
         preamble = file.read(_PREAMBLE.size)
         if not MAGIC.startswith(preamble[: len(MAGIC)]):
             raise UserError(f"{self.path} is not a capture. `navd inspect` says what a file holds.")
@@ -118,8 +120,14 @@ class CaptureReader:
                 f"{self.path} has a damaged header, so its settings are lost. Copy it again or leave it out."
             )
         try:
-            return msgspec.msgpack.decode(rest[: -_CRC.size], type=_Header)
-        except msgspec.DecodeError as error:
+            header = msgspec.msgpack.decode(rest[: -_CRC.size], type=_Header)
+            return header, from_document(header.config)
+        except KeyError as error:
+            raise UserError(
+                f"{self.path} was recorded with the driver {error}, which this navd does not know. "
+                "Install the package that has it, or upgrade navd."
+            ) from None
+        except (msgspec.DecodeError, TypeError) as error:
             raise UserError(
                 f"{self.path} holds settings that this navd does not know ({error}). Upgrade navd."
             ) from None

@@ -8,30 +8,32 @@ import tomllib
 import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import inspect
 
 from navd._formats.config_dbc import with_dbc_texts
+from navd._formats.config_options import ROLES, from_document, option_fields, role_in
 from navd._formats.config_rules import MistakeError, check_together, shown
 from navd._frames.axes import ALL_AXES
 from navd._model.config import AidingConfig, Config
 from navd._model.sources import MOST_AIDS, check_aid_name
-from navd_drivers._devices.imu_text.format import parse_columns
+from navd_drivers._devices.driver import Role
+from navd_drivers._devices.table import add_plug_ins
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import UNDECODABLE, at_line, decode
 
 _LARGEST_BYTES = 1 << 20
 _SECTIONS = {
-    section.name: {key.name: key.type for key in msgspec.structs.fields(section.type)}
+    section.name: {
+        key.name: key.type
+        for key in msgspec.structs.fields(AidingConfig if section.name == "aiding" else section.type)
+        if key.name != "options"
+    }
     for section in msgspec.structs.fields(Config)
-    if section.name not in ("version", "aiding")
+    if section.name != "version"
 }
-_SECTIONS["aiding"] = {
-    key.name: key.type for key in msgspec.structs.fields(AidingConfig) if key.name != "dbc_text"
-}
-_CASE_KEPT = ("speed",)  # lists of names from elsewhere
 _BOOLEAN = re.compile(r"^([^#\n\"']*=[ \t]*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _BEFORE_ANY_QUOTE = re.compile(r"^[^\n\"']+", re.MULTILINE)
 _MAY_HOLD_A_PASSWORD = re.compile("@|ntrip|pass", re.IGNORECASE)
@@ -122,7 +124,7 @@ def _convert(document: dict[str, Any]) -> Config:
     sections = _lower_keys(document)
     if (version := sections.pop("version", 1)) != 1:
         raise MistakeError(f"this navd reads version 1, not {shown(version)}. Upgrade navd.", "version")
-    config = msgspec.convert({name: _section(name, keys) for name, keys in sections.items()}, Config)
+    config = from_document({name: _section(name, keys) for name, keys in sections.items()})
     check_together(config)
     return config
 
@@ -141,7 +143,7 @@ def _section(name: str, table: Any) -> dict[str, Any]:
         if isinstance(table, dict):
             nearest = _heading(_nearest(name, _SECTIONS))
             raise MistakeError(f"unknown section [{name}]. Did you mean {nearest}?", name)
-        raise _unknown_key(name)
+        raise _unknown_key(name, ())
     return _aiding(table) if name == "aiding" else _keys(table, name)
 
 
@@ -149,7 +151,58 @@ def _keys(table: Any, *section: str) -> dict[str, Any]:
     if not isinstance(table, dict):
         name = ".".join(section)
         raise MistakeError(f"{name} is a section. Write [{name}] on a line, and its keys below.", *section)
-    return {key: _value(section, key, value) for key, value in _lower_keys(table, *section).items()}
+    table = _lower_keys(table, *section)
+    role = _role(section, table) if section[0] in ROLES else None
+    types = _types(section[0], role)
+    values = {}
+    for key, written in table.items():
+        if key in types:
+            values[key] = _value(section, key, written, types[key])
+        elif role and role.is_stand_in:
+            values[key] = written
+        else:
+            raise _unknown_key(key, types, *section)
+    if role:
+        _check_options(section, values, role)
+    return values
+
+
+def _role(section: tuple[str, ...], table: dict[str, Any]) -> Role:
+    if "driver" not in table:
+        return role_in(section[0], table)
+    roles, written = ROLES[section[0]], table["driver"]
+    if (name := str(written).strip().lower()) not in roles and not (add_plug_ins(name) and name in roles):
+        add_plug_ins()  # for the list of choices
+    return roles[_value(section, "driver", written, _types(section[0])["driver"])]
+
+
+def _types(section: str, role: Role | None = None) -> dict[str, Any]:
+    """Of all the keys that the section may have."""
+    if section not in ROLES:
+        return _SECTIONS[section]
+    options = {name: key.type for name, key in option_fields(section, role).items() if name != "dbc_text"}
+    names = tuple(name for name, each in ROLES[section].items() if each.decoder)
+    return _SECTIONS[section] | options | {"driver": Literal[names]}
+
+
+def _check_options(section: tuple[str, ...], values: dict[str, Any], role: Role) -> None:
+    """By the drivers' own rules. The blame goes to a key without which the rest would pass."""
+    types = option_fields(section[0], role)
+    for options in dict.fromkeys(each.options for each in (role, *ROLES[section[0]].values())):
+        own = {key.name for key in msgspec.structs.fields(options) if key == types.get(key.name)}
+        given = {key: value for key, value in values.items() if key in own}
+        if cause := _refusal(options, given):
+            cured = (key for key in given if not _refusal(options, {k: given[k] for k in given if k != key}))
+            key = next(cured, next(iter(given)))
+            raise MistakeError(f"{'.'.join(section)}.{key} is wrong: {cause}", *section, key)
+
+
+def _refusal(options: type, values: dict[str, Any]) -> str | None:
+    try:
+        options(**values)
+    except Exception as error:  # it may be a plug-in's
+        return str(error) or type(error).__name__
+    return None
 
 
 def _aiding(tables: Any) -> dict[str, Any]:
@@ -181,9 +234,8 @@ def _nearest(word: str, known: Collection[str]) -> str:
     )
 
 
-def _unknown_key(key: str, *section: str) -> MistakeError:
-    own = _SECTIONS[section[0]] if section else {}
-    homes = [_heading(name) for name, keys in _SECTIONS.items() if key in keys]
+def _unknown_key(key: str, own: Collection[str], *section: str) -> MistakeError:
+    homes = [_heading(name) for name in _SECTIONS if key in _types(name)]
     if homes and not difflib.get_close_matches(key, own, cutoff=0.8):
         cure = f"It belongs under {' or '.join(homes)}."
     elif section:
@@ -191,16 +243,13 @@ def _unknown_key(key: str, *section: str) -> MistakeError:
     elif (parts := key.split(".", 1))[0] in _SECTIONS:
         cure = f"A section holds its keys, so put {parts[1]} inside {parts[0]}."
     else:
-        everything = [f"{name}.{each}" for name, keys in _SECTIONS.items() for each in keys]
+        everything = [f"{name}.{each}" for name in _SECTIONS for each in _types(name)]
         cure = f"Did you mean {_nearest(key, ['version', *everything])}?"
     keys = (*section, key)
     return MistakeError(f"unknown key {'.'.join(keys)}. {cure}", *keys)
 
 
-def _value(section: tuple[str, ...], key: str, written: Any) -> Any:
-    if key not in _SECTIONS[section[0]]:
-        raise _unknown_key(key, *section)
-    annotation = _SECTIONS[section[0]][key]
+def _value(section: tuple[str, ...], key: str, written: Any, annotation: Any) -> Any:
     kind = inspect.type_info(annotation)
     if isinstance(kind, inspect.UnionType) and kind.includes_none:  # which TOML cannot write
         kind = kind.types[0]
@@ -210,7 +259,7 @@ def _value(section: tuple[str, ...], key: str, written: Any) -> Any:
     def mistake(cause: str) -> MistakeError:
         return MistakeError(f"{'.'.join(section)}.{key} {cause}", *section, key)
 
-    is_free_text = key in _CASE_KEPT or (key != "axes" and isinstance(kind, inspect.StrType))
+    is_free_text = key != "axes" and isinstance(getattr(kind, "item_type", kind), inspect.StrType)
     try:
         value = msgspec.convert(_tidy(written, lower=not is_free_text), annotation, strict=False)
     except msgspec.ValidationError:
@@ -223,11 +272,6 @@ def _value(section: tuple[str, ...], key: str, written: Any) -> Any:
         raise mistake("has a control character. Put text that has backslashes in single quotes.")
     if key == "axes" and value not in ALL_AXES:
         raise mistake(_explain_axes(value))
-    if key == "columns":
-        try:
-            parse_columns(value)
-        except ValueError as error:
-            raise mistake(f"is wrong: {error}") from None
     return value
 
 
@@ -245,12 +289,19 @@ def _describe(kind: inspect.Type) -> str:
             return f"one of {', '.join(map(shown, values))}"
         case inspect.BoolType():
             return "true or false"
-        case inspect.IntType():
+        case inspect.IntType(ge=int(), le=int()):
             return f"a whole number from {kind.ge} to {kind.le}"
-        case inspect.FloatType(ge=None):
+        case inspect.FloatType(gt=int() | float(), le=int() | float()):
             return f"a number above {kind.gt:g} and at most {kind.le:g}"
-        case inspect.FloatType():
+        case inspect.FloatType(ge=int() | float(), le=int() | float()):
             return f"a number from {kind.ge:g} to {kind.le:g}"
+        case inspect.IntType() | inspect.FloatType():
+            limits = {"at least": kind.ge, "above": kind.gt, "at most": kind.le, "below": kind.lt}
+            stated = " and ".join(
+                f"{words} {limit:g}" for words, limit in limits.items() if limit is not None
+            )
+            noun = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
+            return f"{noun} that is {stated}" if stated else noun
         case inspect.TupleType(item_types=items):
             return f"a list of {len(items)} in square brackets, each {_describe(items[0])}"
         case inspect.VarTupleType(item_type=item):

@@ -8,8 +8,9 @@ from typing import Any
 from navd._model.caster import parse_caster
 from navd._model.config import Config, CorrectionsConfig
 from navd._model.sources import Source, sources
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.can.driver import CanOptions
+from navd_drivers._devices.driver import PortOptions
+from navd_drivers._devices.table import IMUS, RECEIVERS, is_inside_receiver
 
 _NETWORK_ADDRESS = re.compile(r"\w+://.*|[^/]*:\d+")
 _CAN_BUS = re.compile(r"(v|sl)?can\d+|(slcan|socketcan)://.*")
@@ -51,7 +52,7 @@ def check_together(config: Config) -> None:
             and owners.setdefault(port, section) != section
         ):
             cure = ' If the receiver\'s bytes come through the IMU, write gnss.port = "imu".'
-            if IMUS[config.imu.driver].inside_receiver:
+            if is_inside_receiver(config.imu.driver):
                 cure = ' For the receiver\'s own IMU, write imu.port = "gnss".'
             if source.is_aid and owners[port] in ("gnss", "imu"):
                 cure = f' To read that device\'s stream, write port = "{owners[port]}".'
@@ -74,6 +75,7 @@ def _may_share(config: Config, source: Source) -> bool:
 
 def _check_aid(config: Config, source: Source) -> None:
     keys = config.aiding[source.name]
+    can = CanOptions.of(keys.options)
     if keys.port in ("clock", "corrections") or (
         keys.port in ("gnss", "imu") and source.is_on_can_bus(config)
     ):
@@ -84,19 +86,19 @@ def _check_aid(config: Config, source: Source) -> None:
         raise _mistake(
             source, "port", 'is a CAN bus. Set driver = "can" and give a `dbc`, or driver = "obd".'
         )
-    if keys.poll and not (keys.driver == "obd" and (source.bus(config) or not (keys.port or keys.listen))):
+    if can.poll and not (keys.driver == "obd" and (source.bus(config) or not (keys.port or keys.listen))):
         raise _mistake(source, "poll", 'needs driver = "obd", and a CAN bus as its port.')
-    if keys.driver == "can" and not (keys.dbc and keys.speed):
+    if keys.driver == "can" and not (can.dbc and can.speed):
         cure = 'needs dbc = "FILE", and speed = ["MESSAGE.SIGNAL"] to name the signals in it.'
         raise _mistake(source, "driver", f'is "can", which {cure}')
-    if bool(keys.dbc) != bool(keys.speed):
-        raise _mistake(source, "dbc" if keys.dbc else "speed", "is not enough. Give both dbc and speed.")
-    if keys.dbc and keys.port and keys.driver != "can":
+    if bool(can.dbc) != bool(can.speed):
+        raise _mistake(source, "dbc" if can.dbc else "speed", "is not enough. Give both dbc and speed.")
+    if can.dbc and keys.port and keys.driver != "can":
         raise _mistake(source, "dbc", 'is only for a CAN bus. Set driver = "can".')
 
 
 def _check_receiver_port(config: Config) -> None:
-    port, driver = config.gnss.receiver_port, RECEIVERS[config.gnss.driver]
+    port, driver = PortOptions.of(config.gnss.options).receiver_port, RECEIVERS[config.gnss.driver]
     if isinstance(port, str) and driver.set_up_advice and port not in driver.port_names:
         cause = f'gnss.receiver_port is "{port}", but on {driver.device} {driver.set_up_advice.ports}'
         raise MistakeError(cause, "gnss", "receiver_port")
@@ -112,8 +114,8 @@ def _check_one_cable(config: Config) -> None:
     if config.gnss.port == "imu" and not imu.carries_receiver:
         cause = f'gnss.port is "imu", but {imu.device} cannot carry the receiver\'s bytes. Name its port.'
         raise MistakeError(cause, "gnss", "port")
-    if config.imu.port == "gnss" and not (imu.inside_receiver and imu.name == config.gnss.driver):
-        names = " or ".join(shown(name) for name, each in IMUS.items() if each.inside_receiver)
+    if config.imu.port == "gnss" and imu.name != config.gnss.driver:
+        names = " or ".join(shown(name) for name in IMUS if is_inside_receiver(name))
         cause = f'imu.port is "gnss", which needs both imu.driver and gnss.driver to be {names}.'
         raise MistakeError(cause, "imu", "port")
 

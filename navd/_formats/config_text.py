@@ -3,8 +3,7 @@
 import json
 from collections.abc import Sequence
 
-import msgspec
-
+from navd._formats.config_options import flat
 from navd._model.config import Config
 
 _SECTIONS = tuple(name for name in Config.__struct_fields__ if name != "version")
@@ -16,7 +15,7 @@ def config_text(config: Config, sections: Sequence[str] = _SECTIONS) -> str:
     tables |= {f"aiding.{name}": table for name, table in tables.pop("aiding", {}).items()}
     lines = []
     for section, table in tables.items():
-        keys = msgspec.structs.asdict(table).items()
+        keys = flat(table).items()
         lines += ["", f"[{section}]"]
         lines += [
             f"{key} = {json.dumps(value, ensure_ascii=False)}"

@@ -8,9 +8,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
-from navd._formats.config_file import config_from, load_config, setting
+from navd._formats.config_file import config_from, load_config
 from navd._library.errors import Error
-from navd._model.config import Config, ImuConfig
+from navd._model.config import Config
+from navd._model.sources import text_format
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.measurements import to_measurements
 from navd_drivers._records.aiding import Measurement, Solution
@@ -114,5 +115,5 @@ def to_imu_format(week: int | None, **keys: str | Sequence[str] | bool | None) -
     """`keys` are those of the configuration's [imu] section."""
     if week is not None and not (isinstance(week, Integral) and is_plausible(week * WEEK_S)):
         raise Error(f"imu_week must be a full GPS week, such as 2300, not {week!r}.")
-    stated = {key: setting("imu", key, value) for key, value in keys.items() if value is not None}
-    return ImuFormat(week=week).over(ImuConfig(**stated).text_format)
+    stated = config_from({"imu": {key: value for key, value in keys.items() if value is not None}})
+    return ImuFormat(week=week).over(text_format(stated.imu))

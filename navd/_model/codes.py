@@ -56,6 +56,11 @@ _PORTS = Section(
             "See [why a port is `garbled`](troubleshooting.md#why-is-a-port-garbled)",
         ),
         Entry(
+            "driver_failed",
+            "A [driver from another package](drivers.md) could not be loaded, or failed on some of its input",
+            "Upgrade or uninstall the package, or tell its author",
+        ),
+        Entry(
             "gnss_set_up",
             "The receiver answers navd's commands, but sends no epochs",
             "Correct `gnss.receiver_port`, or see what [the receiver](receivers.md) needs",

@@ -1,36 +1,15 @@
-"""The configuration: its keys, their defaults and their limits."""
+"""The configuration: its keys, their defaults and their limits.
 
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+A driver declares its own keys. Those that differ from their defaults are held in the section's `options`.
+The kernels' modules import this one, so it imports no driver.
+"""
+
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
 
 from navd._model.caster import split_password
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.imu_text.format import (
-    ACCEL_UNITS,
-    GYRO_UNITS,
-    TIME_SCALES,
-    TIME_UNITS,
-    ImuFormat,
-    parse_columns,
-)
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
-
-if TYPE_CHECKING:
-    _ReceiverName: TypeAlias = str
-    _ImuName: TypeAlias = str
-    _AidName: TypeAlias = str
-    _AccelUnit: TypeAlias = str
-    _GyroUnit: TypeAlias = str
-    _TimeUnit: TypeAlias = str
-    _TimeScale: TypeAlias = str
-else:  # the drivers' tables give the choices
-    _ReceiverName, _ImuName, _AccelUnit, _GyroUnit, _TimeUnit, _TimeScale = (
-        Literal[tuple(names)] for names in (RECEIVERS, IMUS, ACCEL_UNITS, GYRO_UNITS, TIME_UNITS, TIME_SCALES)
-    )
-    _AidName = Literal[tuple(AIDS)]
 
 Mode: TypeAlias = Literal["robust", "akf", "kf"]
 Detail: TypeAlias = Literal["basic", "full"]
@@ -39,7 +18,6 @@ Kind: TypeAlias = Literal["position", "velocity", "heading", "speed", "odometry"
 SystemName: TypeAlias = Literal["gps", "glonass", "galileo", "beidou", "qzss"]
 
 _Baud: TypeAlias = Annotated[int, Meta(ge=1200, le=4_000_000)]
-_Byte: TypeAlias = Annotated[int, Meta(ge=0, le=255)]
 _Positive: TypeAlias = Annotated[float, Meta(gt=0, le=100_000)]
 _Offset: TypeAlias = Annotated[float, Meta(ge=-50, le=50)]
 _Angle: TypeAlias = Annotated[float, Meta(ge=-360, le=360)]
@@ -51,20 +29,19 @@ class _Section(Struct, forbid_unknown_fields=True, frozen=True):
 
 
 class GnssConfig(_Section, frozen=True):
-    driver: _ReceiverName = "trimble"
+    driver: str = "trimble"
     port: str | None = None  # "imu": the receiver's bytes come inside the IMU's stream
     baud: _Baud = 115200
     configure: bool = False
-    rate_hz: Literal[1, 2, 5, 10, 20] = 1  # this and the next two matter only with `configure`
-    receiver_port: _Byte | Literal["uart1", "uart2", "uart3", "usb"] = 0
-    raw_output_flags: tuple[_Byte, _Byte] = (0x07, 0x01)
+    rate_hz: Literal[1, 2, 5, 10, 20] = 1  # matters only with `configure`
     systems: tuple[SystemName, ...] = ("gps", "glonass", "galileo", "beidou", "qzss")
     elevation_mask_deg: Annotated[float, Meta(ge=0, le=60)] = 10.0
     listen: str | None = None  # in place of `port`: a socket to which programs write JSON lines
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class ImuConfig(_Section, frozen=True):
-    driver: _ImuName = "sbg"
+    driver: str = "sbg"
     port: str | None = None  # "gnss": the samples come inside the receiver's stream
     baud: _Baud = 460800
     axes: str = "frd"
@@ -73,22 +50,9 @@ class ImuConfig(_Section, frozen=True):
     gyro_bias_deg_hr: _Positive = 20.0
     accel_bias_mg: _Positive = 1.0
     time_offset_s: Annotated[float, Meta(ge=-100, le=100)] = 0.0  # added to the IMU's times
-    # The rest describe IMU text, on a port or in a file.
-    columns: str | None = None
-    accel_unit: _AccelUnit | None = None
-    gyro_unit: _GyroUnit | None = None
-    increments: bool = False
-    time_unit: _TimeUnit | None = None
-    time_scale: _TimeScale | None = None
     listen: str | None = None
     mounting_deg: tuple[_Angle, _Angle, _Angle] = (0.0, 0.0, 0.0)  # roll, pitch and yaw, after `axes`
-
-    @property
-    def text_format(self) -> ImuFormat:
-        columns = parse_columns(self.columns) if self.columns else None
-        return ImuFormat(
-            columns, self.accel_unit, self.gyro_unit, self.increments, self.time_unit, self.time_scale
-        )
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class ClockConfig(_Section, frozen=True):
@@ -116,7 +80,7 @@ class CorrectionsConfig(_Section, frozen=True, dict=True):
 
 
 class AidingConfig(_Section, frozen=True):
-    driver: _AidName = "text"
+    driver: str = "text"
     port: str | None = None  # "gnss" or "imu": its messages come inside that port's stream
     listen: str | None = None
     baud: _Baud = 115200
@@ -131,13 +95,7 @@ class AidingConfig(_Section, frozen=True):
     sigma_velocity_mps: _Positive | None = None
     sigma_yaw_deg: _Positive | None = None
     sigma_speed_mps: _Positive | None = None
-    baseline_m: _Positive | None = None  # between a heading's two antennas
-    # The rest are for a CAN bus.
-    dbc: str | None = None
-    speed: tuple[str, ...] = ()  # each as MESSAGE.SIGNAL; they are averaged
-    bitrate: Annotated[int, Meta(ge=10_000, le=1_000_000)] = 500_000
-    poll: bool = False  # ask for OBD-II's speed, rather than only listen
-    dbc_text: str = ""  # no key: what `speed` needs of `dbc`, read with the file and kept in captures
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class VehicleConfig(_Section, frozen=True):

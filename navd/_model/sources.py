@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from navd._model.config import Config
+from navd._model.config import Config, ImuConfig
 from navd._model.messages import Sensor, Status
-from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.csac.driver import CSAC
-from navd_drivers._devices.driver import DecoderOptions, Driver
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.driver import Role
+from navd_drivers._devices.imu_text.driver import TextOptions
+from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.table import AIDS, IMUS, RECEIVERS
 from navd_drivers._errors import UsageError
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Source:
     name: str  # its key in STATUS
     title: str  # at the start of a line of the log or of the monitor
     noun: str  # within a sentence
-    driver: Callable[[Config], Driver]
+    driver: Callable[[Config], Role]
     priority: int  # of the ports that are ready together, the lowest is read first
     silence_s: float  # with no record for so long, it is silent
     required: bool = False  # for live navigation
@@ -98,7 +98,7 @@ class Source:
     def may_lapse(self, config: Config) -> bool:
         """Whether it gives only measurements, such as fixes, which stop in a tunnel as raw epochs do not."""
         if self.port is Port.GNSS:
-            return bool(config.gnss.listen) or not RECEIVERS[config.gnss.driver].gives_raw
+            return bool(config.gnss.listen) or "epochs" not in RECEIVERS[config.gnss.driver].gives
         return self.is_aid
 
     def is_on_can_bus(self, config: Config) -> bool:
@@ -128,18 +128,12 @@ class Source:
         return next((other.port for other in SOURCES.values() if other.name == address), None)
 
     def decoder(self, config: Config, near_gps_s: float | None = None) -> "Decoder":
-        alone = self.port is Port.CORRECTIONS  # only the rover's port may have two protocols
-        options = DecoderOptions(near_gps_s, config.imu.text_format, alone)
-        if self.is_aid:
-            keys = config.aiding[self.name]
-            options = options._replace(
-                dbc_text=keys.dbc_text, speed_signals=keys.speed, baseline_m=keys.baseline_m
-            )
         if self.port is Port.IMU and config.imu.listen:
             from navd_drivers._devices.measurement_text.samples import JsonSamplesDecoder
 
             return JsonSamplesDecoder(near_gps_s)
-        return self.driver(config).decoder(options)
+        alone = self.port is Port.CORRECTIONS  # only the rover's port may have two protocols
+        return self.driver(config).open(getattr(self._keys(config), "options", {}), near_gps_s, alone)
 
     def _keys(self, config: Config) -> Any:
         return config.aiding[self.name] if self.is_aid else getattr(config, self.name)
@@ -196,6 +190,10 @@ AID_SILENCE_S = 5.0
 def sources(config: Config) -> dict[Port, Source]:
     """`SOURCES`, and then the aiding sources."""
     return SOURCES | {port: _aid(port, name) for port, name in zip(AID_PORTS, config.aiding, strict=False)}
+
+
+def text_format(keys: ImuConfig) -> ImuFormat:
+    return TextOptions.of(keys.options).format
 
 
 def check_aid_name(name: str) -> None:

@@ -17,11 +17,10 @@ from navd._model.sources import MOST_AIDS, check_aid_name
 from navd._replay.gnss import merge_files
 from navd._replay.measured import MeasurementFile
 from navd._replay.progress import AidProgress, Progress
-from navd._replay.sources import decode
-from navd_drivers._devices.aids import AIDS
 from navd_drivers._devices.detect import detect
-from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.files import decode
 from navd_drivers._devices.measurements import read_measurements
+from navd_drivers._devices.table import AIDS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Record
@@ -81,17 +80,14 @@ def read_aid(
 ) -> Iterator[tuple[float, list[Measurement]]]:
     """The measurements of each instant. The files are pieces of one recording, in any order."""
     keys, files, own = config.aiding.get(name) or AidingConfig(), [], Progress()
-    options = DecoderOptions(
-        near_gps_s, dbc_text=keys.dbc_text, speed_signals=keys.speed, baseline_m=keys.baseline_m
-    )
     for path in {path.resolve(): path for path in paths}.values():
         is_receiver = any(map(path.samefile, receivers))
         log = ReadLog() if is_receiver else progress.open(path, detect(path))
         is_carried = is_receiver and keys.port in _CARRIERS
         records: Iterator[Record] = (
-            decode(AIDS[keys.driver].decoder(options), read_chunks(path, log), log)  # as the daemon does
-            if is_carried
-            else read_measurements(path, log, options)
+            decode(AIDS[keys.driver].open(keys.options, near_gps_s), read_chunks(path, log), log)
+            if is_carried  # as the daemon does
+            else read_measurements(path, log, keys.options, near_gps_s)
         )
         try:
             files.append(file := MeasurementFile(path, wanted(records, keys, is_receiver), log))

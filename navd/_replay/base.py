@@ -5,7 +5,7 @@ from pathlib import Path
 
 from navd._replay.gnss import END, SAME_INSTANT_S, GnssFile, merge_files
 from navd._replay.progress import Progress
-from navd._replay.sources import IMU_FORMATS, read_as
+from navd._replay.sources import read_as
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.rtcm.channels import glonass_channels
 from navd_drivers._devices.rtcm.decoder import RtcmDecoder
@@ -54,6 +54,7 @@ class BaseFiles:
                 decoder.leap_s = self._leap_s
                 yield from decoder.feed(chunk[start : start + _PIECE_BYTES])
         yield from decoder.flush()
+        log.follow(decoder)
 
 
 def refuse_fixes(progress: Progress) -> None:
@@ -66,5 +67,5 @@ def refuse_fixes(progress: Progress) -> None:
 
 def refuse_other_kinds(paths: Sequence[Path]) -> None:
     for path in paths:
-        if (found := detect(path)) in (*IMU_FORMATS, Format.CAPTURE) or found.holds_measurements:
+        if (found := detect(path)) is Format.CAPTURE or found.is_imu or found.holds_measurements:
             raise UsageError(f"{path} is {found.description}. --base takes a station's RINEX or RTCM 3.")

@@ -8,7 +8,6 @@ from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
 from navd._formats.capture import SUFFIX, CaptureReader
 from navd._replay.progress import Progress
-from navd._replay.sources import IMU_FORMATS
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._errors import UsageError, UserError
 
@@ -61,7 +60,7 @@ def replay_run(
 
 def _open_file(path: Path) -> CaptureReader:
     if (found := detect(path)) is not Format.CAPTURE:
-        option = "--imu" if found in IMU_FORMATS else "--gnss"
+        option = "--imu" if found.is_imu else "--gnss"
         raise UsageError(f"{path} is {found.description}, not a capture. Give it with {option}.")
     return CaptureReader(path)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from navd._replay.progress import Progress
 from navd._replay.sources import read_as, read_tunnelled
 from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.driver import NO_KEYS, Keys
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Event, Record
@@ -130,7 +131,9 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
         yield step
 
 
-def open_receivers(paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path]) -> list[GnssFile]:
+def open_receivers(
+    paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path], keys: Keys = NO_KEYS
+) -> list[GnssFile]:
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION
@@ -139,31 +142,33 @@ def open_receivers(paths: Sequence[Path], progress: Progress, one_cable: Sequenc
     toes_gps_s = [each.toe_gps_s for file in files for each in file.unattached if isinstance(each, Ephemeris)]
     near_gps_s = statistics.median(toes_gps_s) if toes_gps_s else None
     files += [
-        _open(path, found, progress, near_gps_s)
+        _open(path, found, progress, near_gps_s, keys)
         for path, found in formats.items()
         if found is not Format.RINEX_NAVIGATION
     ]
     has_fixes = progress.spare_fixes or any(found.holds_measurements for found in formats.values())
     if not (has_fixes or any(file.first for file in files)):
         unopened = [path for path in dict.fromkeys(one_cable) if path not in paths]
-        files += [_open(path, detect(path), progress, near_gps_s) for path in unopened]
+        files += [_open(path, detect(path), progress, near_gps_s, keys) for path in unopened]
     return files
 
 
-def _open(path: Path, found: Format, progress: Progress, near_gps_s: float | None = None) -> GnssFile:
-    if found is Format.IMU_TEXT:
+def _open(
+    path: Path, found: Format, progress: Progress, near_gps_s: float | None = None, keys: Keys = NO_KEYS
+) -> GnssFile:
+    if found.is_imu and not found.carries_receiver:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = progress.open(path, found)
-    records = iter(()) if found.holds_measurements else read_receiver(path, found, log, near_gps_s)
+    records = iter(()) if found.holds_measurements else read_receiver(path, found, log, near_gps_s, keys)
     return GnssFile(path, records, log, progress)
 
 
 def read_receiver(
-    path: Path, found: Format, log: ReadLog, near_gps_s: float | None = None
+    path: Path, found: Format, log: ReadLog, near_gps_s: float | None = None, keys: Keys = NO_KEYS
 ) -> Iterator[Record]:
     if found.carries_receiver:
-        return read_tunnelled(found, path, log, near_gps_s)
-    return read_as(found, path, log, near_gps_s=near_gps_s)
+        return read_tunnelled(found, path, log, near_gps_s, keys)
+    return read_as(found, path, log, near_gps_s=near_gps_s, keys=keys)
 
 
 def _due_gps_s(record: Record) -> float:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from navd._model.config import Config
 from navd._replay.progress import Progress
-from navd._replay.sources import holds_imu, imu_decoder, read_imu, read_stream
+from navd._replay.sources import holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.driver import NO_KEYS, Keys
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
@@ -41,10 +42,16 @@ def common_format(config: Config, paths: Sequence[Path]) -> Format:
 
 class ImuFiles:
     def __init__(
-        self, found: Format, paths: Sequence[Path], stated: ImuFormat, near_gps_s: float | None
+        self,
+        found: Format,
+        paths: Sequence[Path],
+        stated: ImuFormat,
+        near_gps_s: float | None,
+        keys: Keys = NO_KEYS,
     ) -> None:
         """`near_gps_s` gives the week to files that have none."""
         self._found, self._stated, self._near_gps_s = found, stated, near_gps_s
+        self._keys = keys
         self._paths = list({path.resolve(): path for path in paths}.values())
         if len(self._paths) > 1:
             if near_gps_s is not None:
@@ -62,15 +69,16 @@ class ImuFiles:
 
     def read(self, progress: Progress) -> Iterator[Record]:
         logs = {path: progress.open(path, self._found) for path in self._paths}
-        # One decoder takes all the pieces of a stream, since a frame or the clock's count may span two.
-        decoder = imu_decoder(self._found, self._stated, self._near_gps_s)
-        return read_stream(decoder, logs) if decoder else self._without_overlaps(logs)
+        return self._without_overlaps(logs) if self.is_dated_text else self._read(logs)
+
+    def _read(self, logs: dict[Path, ReadLog]) -> Iterator[Record]:
+        return read_imu(self._found, logs, self._stated, self._near_gps_s, self._keys)
 
     def _without_overlaps(self, logs: dict[Path, ReadLog]) -> Iterator[Record]:
         latest_gps_s = -math.inf
         for path, log in logs.items():
             covered_gps_s, overlaps = latest_gps_s, False
-            for run in read_imu(self._found, path, log, self._stated, self._near_gps_s):
+            for run in self._read({path: log}):
                 assert isinstance(run, ImuSamples)
                 if run.rows["time_s"].item(0) <= covered_gps_s:
                     if not overlaps:
@@ -82,7 +90,7 @@ class ImuFiles:
 
     def _start_gps_s(self, path: Path) -> float:
         """A piece with no time of day is taken for the first, from before the IMU had learned it."""
-        for record in read_imu(self._found, path, ReadLog(), self._stated, self._near_gps_s):
+        for record in self._read({path: ReadLog()}):
             if isinstance(record, ImuSamples) and record.on_gps_time:
                 return float(record.rows["time_s"][0])
             if isinstance(record, ImuTime) and record.gps_s is not None:

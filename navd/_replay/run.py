@@ -11,6 +11,7 @@ from navd._engine.engine import Engine
 from navd._engine.timeline import LATEST_S
 from navd._model.config import Config
 from navd._model.messages import Notice
+from navd._model.sources import text_format
 from navd._replay.aids import AidFiles, AidPaths, read_aid, with_carried
 from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
 from navd._replay.fixes import receiver_steps
@@ -19,9 +20,8 @@ from navd._replay.imu import ImuFiles, common_format, find_imu_files
 from navd._replay.leap_check import leap_error_s
 from navd._replay.progress import Progress
 from navd._timing.offsets import describe_time_error
-from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import IMUS
 from navd_drivers._errors import UserError
 from navd_drivers._records import Epoch, ImuSamples, Record, TunnelledBytes
 from navd_drivers._records.aiding import Measurement
@@ -41,21 +41,22 @@ def replay_files(
     imu_paths = (
         [imu_paths] if isinstance(imu_paths, Path) else imu_paths or find_imu_files(config, gnss_paths)
     )
-    imu_format = (imu_format or ImuFormat()).over(config.imu.text_format)
+    imu_format = (imu_format or ImuFormat()).over(text_format(config.imu))
     found = common_format(config, imu_paths) if imu_paths else None
     refuse_other_kinds(base_paths)
     one_cable = imu_paths if found and (found.carries_receiver or found.carries_imu) else ()
     aid_paths = with_carried(config, aid_paths or {}, gnss_paths, imu_paths)
     date = partial(find_date, config, imu_paths, imu_format, aid_paths)
-    merge = _Merge(engine, receiver_steps(gnss_paths, progress, one_cable, date), base_paths, progress)
+    steps = receiver_steps(gnss_paths, progress, one_cable, date, config.gnss.options)
+    merge = _Merge(engine, steps, base_paths, progress)
     near_gps_s = None if merge.next_step is END else merge.next_step.gps_s
     if aid_paths:
         merge.aids = AidFiles(config, aid_paths, gnss_paths or one_cable, progress, near_gps_s)
     if found:
-        engine.advise_for_imu(IMUS.get(found.value, TEXT))
-        files, ahead_s = ImuFiles(found, imu_paths, imu_format, near_gps_s), 0
+        engine.advise_for_imu(imu := found.driver.imu or IMUS["text"])
+        files, ahead_s = ImuFiles(found, imu_paths, imu_format, near_gps_s, config.imu.options), 0
         if files.is_dated_text and near_gps_s is not None:
-            steps = receiver_steps(gnss_paths, Progress(), (), date)
+            steps = receiver_steps(gnss_paths, Progress(), (), date, config.gnss.options)
             ahead_s = leap_error_s(config, steps, files.read(Progress()))
             if ahead_s:
                 error = describe_time_error(ahead_s, near_gps_s, config.imu.time_offset_s, progress.on_fixes)
@@ -69,9 +70,7 @@ def replay_files(
             elif not isinstance(record, TunnelledBytes | Measurement):  # those are merged by their times
                 engine.accept([record])  # its time and health make no fix
         if found.carries_imu and not progress.samples.count and not progress.untimed_samples:
-            progress.warnings.append(
-                f"{imu_paths[0]} holds no IMU samples. {IMUS[found.value].no_samples_cure}"
-            )
+            progress.warnings.append(f"{imu_paths[0]} holds no IMU samples. {imu.no_samples_cure}")
     yield from merge.remaining_epochs()
 
 
@@ -81,7 +80,8 @@ def find_date(
     """A GPS time from the first of these files that can tell one unaided."""
     with contextlib.suppress(UserError):  # which is raised again when the file is read in earnest
         found = common_format(config, imu_paths) if imu_paths else None
-        if found and (start_gps_s := ImuFiles(found, imu_paths, imu_format, None).start_gps_s):
+        files = found and ImuFiles(found, imu_paths, imu_format, None, config.imu.options)
+        if files and (start_gps_s := files.start_gps_s):
             return start_gps_s
     for name, paths in aid_paths.items():
         with contextlib.suppress(UserError):

@@ -1,26 +1,23 @@
 """Any loose file as a stream of records."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 
-from navd_drivers._devices.detect import Format, detect, detect_stream, stream_decoder
-from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.detect import Format, detect, detect_device
+from navd_drivers._devices.driver import NO_KEYS, Keys
+from navd_drivers._devices.files import decode, read_role
 from navd_drivers._devices.imu_text.decoder import TextDecoder
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.imu_text.reader import read_imu_text
-from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.rinex.navigation import read_navigation
 from navd_drivers._devices.rinex.observations import read_observations
+from navd_drivers._devices.table import FORMATS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog, read_chunks, read_head
-from navd_drivers._records import Decoder, ImuSamples, Record, TunnelledBytes
+from navd_drivers._records import ImuSamples, Record, TunnelledBytes
 
-IMU_FORMATS = tuple(
-    found for found in Format if found is Format.IMU_TEXT or (found.value in IMUS and not found.carries_imu)
-)
-
-_TUNNEL_HEAD_BYTES = _RTCM_HEAD_BYTES = 1 << 16
+_TUNNEL_HEAD_BYTES = 1 << 16
 _IMU_HEAD_BYTES = 1 << 20
 
 
@@ -45,7 +42,9 @@ def read_as(
     log: ReadLog,
     imu_format: ImuFormat | None = None,
     near_gps_s: float | None = None,
+    keys: Keys = NO_KEYS,
 ) -> Iterator[Record]:
+    """`keys` are the drivers' own, from the configuration."""
     match found:
         case Format.CAPTURE:
             raise UsageError(f"{path} is a capture. Give it on its own, without --gnss or --imu.")
@@ -57,76 +56,49 @@ def read_as(
             return decode(TextDecoder(imu_format), read_chunks(path, log), log)
         case Format.IMU_TEXT:
             return read_imu_text(path, imu_format or ImuFormat(), log, near_gps_s)
-    return decode(stream_decoder(found, near_gps_s), read_chunks(path, log), log)
-
-
-def sent_instead(found: Format, path: Path) -> str | None:
-    """What an RTCM 3 file that gave no epochs has in their place."""
-    if found.value != "rtcm":
-        return None
-    from navd_drivers._devices.rtcm.unread import message_numbers, name_unread
-
-    return name_unread(message_numbers(read_head(path, _RTCM_HEAD_BYTES)))
+    return read_role(found.driver.roles[0], {path: log}, keys, near_gps_s)
 
 
 def holds_imu(found: Format, path: Path) -> bool:
     """Whether it is an IMU's file, or a receiver's with an IMU's samples near its start."""
-    if not found.carries_imu:
-        return found in IMU_FORMATS
-    records = decode(
-        IMUS[found.value].decoder(DecoderOptions()), [read_head(path, _IMU_HEAD_BYTES)], ReadLog()
-    )
+    if not (found.carries_imu and (role := found.driver.imu)):
+        return found.is_imu
+    if role.read:
+        records = read_role(role, {path: ReadLog()})
+    else:
+        records = decode(role.open(), [read_head(path, _IMU_HEAD_BYTES)], ReadLog())
     return any(isinstance(record, ImuSamples) for record in records)
 
 
 def read_imu(
     found: Format,
-    path: Path,
-    log: ReadLog,
+    logs: Mapping[Path, ReadLog],
     imu_format: ImuFormat | None = None,
     near_gps_s: float | None = None,
+    keys: Keys = NO_KEYS,
 ) -> Iterator[Record]:
-    """As `read_as`, but of a receiver's stream it gives the IMU's records."""
-    if decoder := imu_decoder(found, imu_format or ImuFormat(), near_gps_s):
-        return read_stream(decoder, {path: log})
-    return read_as(found, path, log, imu_format, near_gps_s)
-
-
-def imu_decoder(found: Format, imu_format: ImuFormat, near_gps_s: float | None) -> Decoder | None:
-    """None unless the file is a stream on the IMU's own clock."""
-    if found is Format.IMU_TEXT:
-        return TextDecoder(imu_format) if imu_format.is_counter else None
-    if found.carries_imu:
-        return IMUS[found.value].decoder(DecoderOptions())
-    return stream_decoder(found, near_gps_s) if found.value in IMUS else None
-
-
-def read_stream(decoder: Decoder, logs: Mapping[Path, ReadLog]) -> Iterator[Record]:
-    """Consecutive files. The first one's log has the counts of them all."""
-    chunks = (chunk for path, log in logs.items() for chunk in read_chunks(path, log))
-    return decode(decoder, chunks, next(iter(logs.values())))
+    """As `read_as`, but for consecutive files, and of a receiver's stream it gives the IMU's records."""
+    if role := found.driver.imu:
+        return read_role(role, logs, keys, near_gps_s)
+    if found is Format.IMU_TEXT and imu_format and imu_format.is_counter:  # the count goes on between files
+        chunks = (chunk for path, log in logs.items() for chunk in read_chunks(path, log))
+        return decode(TextDecoder(imu_format), chunks, next(iter(logs.values())))
+    return chain.from_iterable(
+        read_as(found, path, log, imu_format, near_gps_s) for path, log in logs.items()
+    )
 
 
 def read_tunnelled(
-    carrier: Format, path: Path, log: ReadLog, near_gps_s: float | None = None
+    carrier: Format, path: Path, log: ReadLog, near_gps_s: float | None = None, keys: Keys = NO_KEYS
 ) -> Iterator[Record]:
     """The records of the receiver whose bytes an IMU's file carries; none if it carries none."""
-    outer = decode(stream_decoder(carrier), read_chunks(path, log), ReadLog())
+    outer = decode(carrier.driver.roles[0].open(), read_chunks(path, log), ReadLog())
     pieces = (record.data for record in outer if isinstance(record, TunnelledBytes))
     head = bytearray()
     while len(head) < _TUNNEL_HEAD_BYTES and (piece := next(pieces, None)):
         head += piece
-    if found := detect_stream(bytes(head)):
-        yield from decode(stream_decoder(found, near_gps_s), chain([bytes(head)], pieces), log)
+    if head and (found := detect_device(bytes(head))):
+        yield from decode(found.driver.roles[0].open(keys, near_gps_s), chain([bytes(head)], pieces), log)
     elif head:
-        log.warn(f"{path}: the receiver's bytes inside it are not Trimble, u-blox or RTCM 3.")
-
-
-def decode(decoder: Decoder, chunks: Iterable[bytes], log: ReadLog) -> Iterator[Record]:
-    for chunk in chunks:
-        records = decoder.feed(chunk)
-        log.counts = decoder.counts
-        yield from records
-    records = decoder.flush()
-    log.counts = decoder.counts
-    yield from records
+        *most, last = (each.protocol for each in FORMATS.values() if each.receiver and each.frame_start)
+        log.warn(f"{path}: the receiver's bytes inside it are not {', '.join(most)} or {last}.")

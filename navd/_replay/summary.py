@@ -11,13 +11,15 @@ from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SINGLE, SOLUTIONS, STAT
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
-from navd._replay.sources import IMU_FORMATS, sent_instead
 from navd_drivers._devices.detect import Format
+from navd_drivers._devices.rinex.navigation import name_navigation_file
+from navd_drivers._devices.table import FORMATS
 from navd_drivers._records.gpstime import WEEK_S, from_week, leap_seconds, to_calendar
 
 _EPHEMERIS_REACH_S = 4 * 3600
 _EARLY_END_S = 30.0  # two loggers are seldom stopped together
-_CURE = "Add that day's RINEX navigation file with another --gnss, or record the receiver's ephemerides."
+_ADD_NAVIGATION = "Add that day's RINEX navigation file with another --gnss"
+_CURE = f"{_ADD_NAVIGATION}, or record the receiver's ephemerides."
 _SPARE_FIXES = "the receiver's own fixes were left out, since it gave raw measurements too"
 _FIGURE = re.compile(r"(?<= )[-+]?\d[\d.]*")
 _SAME_START_S = 600.0  # loggers of one drive are started within minutes of each other
@@ -86,6 +88,13 @@ class Summary:
         progress = self.progress
         found = [Notice("input_skipped", text) for text in progress.all_warnings()] + progress.notices
         for each in progress.inputs:
+            if (
+                progress.on_fixes
+                and each.log.problem
+                and each.format.driver.is_raw
+                and not each.format.is_imu
+            ):
+                found.append(Notice("input_skipped", f"{each.path}: {each.log.problem}"))
             if (damaged := each.log.counts.damaged) and not each.log.warnings:
                 message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."
                 found.append(Notice("input_damaged", message))
@@ -124,39 +133,52 @@ def why_no_position(progress: Progress, status: Status) -> str:
         return _why_no_epochs(progress.inputs)
     if progress.on_fixes:
         return f"{waiting} `navd inspect` shows the receiver's fixes in a file."
+    cure = _ephemerides_cure(progress)
     if not progress.ephemerides.count:
-        return f"The {progress.epochs.count} epochs of {progress.epochs} come with no ephemerides. {_CURE}"
+        return f"The {progress.epochs.count} epochs of {progress.epochs} come with no ephemerides. {cure}"
     if not progress.epochs.meets(progress.ephemerides, _EPHEMERIS_REACH_S):
-        return f"The epochs are of {progress.epochs}, but the ephemerides of {progress.ephemerides}. {_CURE}"
+        return f"The epochs are of {progress.epochs}, but the ephemerides of {progress.ephemerides}. {cure}"
     return f"{waiting} `navd inspect` shows the satellites and ephemerides in a file."
 
 
+def _ephemerides_cure(progress: Progress) -> str:
+    receivers = [role for each in progress.inputs if (role := each.format.driver.receiver)]
+    has_none = receivers and not any("ephemerides" in role.gives for role in receivers)
+    cure = f"{_ADD_NAVIGATION}." if has_none else _CURE
+    return f"{cure} {name_navigation_file(progress.epochs.first_gps_s)}"
+
+
 def _why_no_epochs(inputs: list[Input]) -> str:
-    receivers = [each for each in inputs if each.format not in (*IMU_FORMATS, Format.RINEX_NAVIGATION)]
+    receivers = [
+        each for each in inputs if not each.format.is_imu and each.format is not Format.RINEX_NAVIGATION
+    ]
     for each in receivers:
         if each.format.holds_measurements:
             return (
                 f"{each.path} holds no position. Check that the receiver had a fix. "
                 "A file of headings, speeds or poses goes with --aid."
             )
+        if each.log.problem:
+            return f"{each.path} holds no raw measurements that navd reads: {each.log.problem}"
         if each.log.counts.withheld:
             return f"{each.path} has no ephemerides, and nothing else that gives the GPS week. {_CURE}"
     if receivers:
-        sent = sent_instead(receivers[0].format, receivers[0].path)
+        role = receivers[0].format.driver.receiver
+        roles = [role] if role else [each.receiver for each in FORMATS.values() if each.is_raw and each.live]
+        messages = "; or ".join(each.measurement_messages for each in roles if each)
         return (
-            f"{receivers[0].path} holds no raw measurements that navd reads. "
-            f"The receiver sent {sent}. Set it to send MSM4 to MSM7, and record again."
-            if sent
-            else f"{receivers[0].path} holds no raw measurements. "
-            "Set the receiver to send RT27, RT17, RXM-RAWX or RTCM 3 MSM, and record again."
+            f"{receivers[0].path} holds no raw measurements. "
+            f"Set the receiver to send {messages}, and record again."
         )
     return "No file holds a receiver's measurements. Give its stream, or RINEX observations, with --gnss."
 
 
 def _imu_warnings(progress: Progress) -> list[str]:
     has_samples = progress.samples.count or progress.untimed_samples
-    formats = [found for found in Format if found in IMU_FORMATS or (found.carries_imu and has_samples)]
-    imu = next((each for each in reversed(progress.inputs) if each.format in formats), None)
+    imus = [
+        each for each in progress.inputs if each.format.is_imu or (each.format.carries_imu and has_samples)
+    ]
+    imu = imus[-1] if imus else None
     if imu is None or not progress.epochs.count:
         return []
     if progress.samples.count:
@@ -172,7 +194,7 @@ def _imu_warnings(progress: Progress) -> list[str]:
             "Record with `navd run`, and replay the capture."
         )
     else:
-        cause = "it holds no usable samples. `navd inspect` says what it does hold."
+        cause = imu.log.problem or "it holds no usable samples. `navd inspect` says what it does hold."
     return [f"{imu.path} was not used: {cause}"]
 
 
@@ -192,9 +214,8 @@ def _base_warnings(progress: Progress) -> list[str]:
         return []
     if not base.count:
         for each in progress.base_inputs:
-            if sent := sent_instead(each.format, each.path):
-                cure = "Record MSM4 to MSM7, or messages 1004 and 1012."
-                return [f"The base was not used: in {each.path} it sends {sent}. {cure}"]
+            if each.log.problem:
+                return [f"The base was not used: in {each.path} {each.log.problem}"]
         return [
             "The base was not used: its files hold no observations. `navd inspect` says what they do hold."
         ]

@@ -14,6 +14,7 @@ from navd._model.sources import Bus, Port, Source
 from navd._service.line import AidLine, Connection
 from navd._service.poller import Poller
 from navd_drivers._devices.can.dbc import find_speed_signals
+from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._devices.can.frames import EXTRA_CURE, Frame
 from navd_drivers._devices.can.obd import EXTENDED_SPEED_REQUEST, SPEED_REQUEST
 from navd_drivers._errors import UsageError, UserError
@@ -53,9 +54,10 @@ class BusLine(AidLine):
         on_data: Callable[[Port, bytes, float], None],
         on_change: Callable[[Port, bool], None],
     ) -> None:
-        self._bus, self._keys = bus, config.aiding[source.name]
-        super().__init__(source, self._keys.port or "", self._keys.baud, poller, clock, on_data, on_change)
-        self._filters = _filters(self._keys)
+        keys = config.aiding[source.name]
+        self._bus, self._keys = bus, CanOptions.of(keys.options)
+        super().__init__(source, keys.port or "", keys.baud, poller, clock, on_data, on_change)
+        self._filters = _filters(keys)
 
     def start(self) -> None:
         """An adapter may take seconds to open, and navigation starts without it."""
@@ -107,9 +109,10 @@ def _filters(keys: AidingConfig) -> list[Mapping[str, int]]:
     """A bus carries thousands of frames a second, and only the speed's are decoded and recorded."""
     if keys.driver == "obd":
         return list(_OBD_REPLIES)
+    options = CanOptions.of(keys.options)
     return [
         {"can_id": message.frame_id, "can_mask": 0x1FFFFFFF, "extended": message.is_extended_frame}
-        for message, *_ in find_speed_signals(keys.dbc_text, keys.speed)
+        for message, *_ in find_speed_signals(options.dbc_text, options.speed)
     ]
 
 

@@ -10,15 +10,26 @@ from navd._model.sources import sources
 from navd._service.can_bus import check_bus
 from navd._service.feeds.listeners import check_socket_path, tcp_address
 from navd._service.ports import named_ports, named_sockets, unopened_port
+from navd_drivers._devices.table import AIDS, FORMATS, RECEIVERS
 from navd_drivers._errors import UsageError
 
 
 def check_ports(config: Config) -> None:
     for name, keys in config.aiding.items():  # replay goes by a file's content, so it needs no driver
         if keys.port == "gnss" and keys.driver == "text" and not config.gnss.listen:
+            own = " or ".join(
+                f'"{driver}"'
+                for driver, aid in AIDS.items()
+                if aid.gives == ("heading",) and driver in RECEIVERS
+            )
             raise UsageError(
                 f"aiding.{name} reads the receiver's stream, which has no CSV or JSON. "
-                'Set its driver: "nmea" for HDT or THS, or "ublox" or "trimble" for their own headings.'
+                f'Set its driver: "nmea" for HDT or THS, or {own} for their own headings.'
+            )
+    for source in sources(config).values():
+        if (driver := FORMATS.get(source.driver(config).name)) and not driver.live and source.address(config):
+            raise UsageError(
+                f'{source.section}.driver is "{driver.name}", which reads only files. Use navd replay.'
             )
     for port, (name, baud) in named_ports(config).items():
         if bus := sources(config)[port].bus(config):

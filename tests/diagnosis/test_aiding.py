@@ -220,7 +220,7 @@ def test_live_it_reads_a_free_socket_and_leaves_a_taken_one(tmp_path):
 
 def test_live_it_hears_a_bus_and_never_transmits():
     can = pytest.importorskip("can")
-    keys = AidingConfig(driver="obd", port="virtual://doctor", poll=True)
+    keys = AidingConfig(driver="obd", port="virtual://doctor", options={"poll": True})
     with can.Bus("doctor", "virtual") as bus:
         assert examine(car=keys)["port_silent"].verdict == "unchecked"
         reply = can.Message(arbitration_id=0x7E8, is_extended_id=False, data=b"\x03\x41\x0d\x24\0\0\0\0")

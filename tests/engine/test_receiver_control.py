@@ -78,7 +78,7 @@ def test_a_trimble_loads_no_other_receivers_library():
 import sys
 from navd._model.config import GnssConfig
 from navd._engine.receiver_control import ReceiverControl
-from navd_drivers._devices.receivers import receiver_decoder
+from tests.drivers.receivers.support import receiver_decoder
 ReceiverControl(GnssConfig(configure=True)), receiver_decoder("trimble")
 print(sorted({"pyubx2", "pyrtcm"} & sys.modules.keys()))
 """

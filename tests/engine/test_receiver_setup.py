@@ -49,9 +49,10 @@ class Ublox:
         return Acknowledgement(accepted, int.from_bytes(frame[2:4]))
 
 
-def run(receiver, seconds=30, **keys):
+def run(receiver, seconds=30, receiver_port=0, **keys):
     """When each frame was sent, and the problem at the end."""
-    control, sent = ReceiverControl(GnssConfig(**{"configure": True} | keys)), {}
+    keys = {"configure": True, "options": {"receiver_port": receiver_port}} | keys
+    control, sent = ReceiverControl(GnssConfig(**keys)), {}
     for now_s in range(seconds):
         for frame in control.commands(now_s, []):
             sent.setdefault(frame, []).append(now_s)
@@ -119,7 +120,7 @@ def test_a_ublox_on_another_port_is_named():
     ("port", "names"), [(0, ["UART1", "USB"]), (1, ["UART2"]), ("uart1", ["UART1"]), ("usb", ["USB"])]
 )
 def test_each_port_of_a_ublox_has_its_own_command_in_ram(port, names):
-    config = GnssConfig(driver="ublox", configure=True, rate_hz=5, receiver_port=port)
+    config = GnssConfig(driver="ublox", configure=True, rate_hz=5, options={"receiver_port": port})
     messages = [UBXReader.parse(frame, msgmode=SET) for frame in ReceiverControl(config).commands(0, [])]
     rate, *outputs = messages[len(names) :]
     for name, values in zip(names, map(vars, messages), strict=False):
@@ -137,7 +138,7 @@ def test_each_port_of_a_ublox_has_its_own_command_in_ram(port, names):
 def test_a_port_is_named_in_any_case_and_only_if_the_receiver_has_it(tmp_path):
     def load(driver, port):
         (tmp_path / "navd.toml").write_text(f'[gnss]\ndriver = "{driver}"\nreceiver_port = {port}\n')
-        return load_config(tmp_path / "navd.toml").gnss.receiver_port
+        return load_config(tmp_path / "navd.toml").gnss.options.get("receiver_port", 0)
 
     assert (load("ublox", '"UART1"'), load("ublox", 1)) == ("uart1", 1)
     with pytest.raises(UsageError, match=r"line 3: .* on a Trimble receiver it counts from 0"):

@@ -1,9 +1,9 @@
 import shutil
 
-import msgspec
 import pytest
 
 from navd._formats.config_file import load_config
+from navd._formats.config_options import option_fields
 from navd._formats.config_text import config_text
 from navd._model.config import AidingConfig
 from navd._service.preflight import check_feeds, check_ports
@@ -31,8 +31,8 @@ def load(tmp_path):
 
 def test_a_dbc_is_found_beside_the_file_and_only_the_speeds_message_is_kept(load):
     config = load(DEVICES + CAN)
-    assert "WHEELS" in config.aiding["Wheels"].dbc_text
-    assert "DOORS" not in config.aiding["Wheels"].dbc_text
+    assert "WHEELS" in config.aiding["Wheels"].options["dbc_text"]
+    assert "DOORS" not in config.aiding["Wheels"].options["dbc_text"]
     assert load(config_text(config)) == config
 
 
@@ -85,5 +85,5 @@ def test_a_mistake_is_named_with_its_line(load, text, message):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "configuration.md").read_text().split("## `[aiding.NAME]`")[1].split("\n## ")[0]
-    keys = [each.name for each in msgspec.structs.fields(AidingConfig)]
-    assert [key for key in keys if f"`{key}`" not in page] == ["dbc_text"]  # which is no key
+    keys = [*AidingConfig.__struct_fields__, *option_fields("aiding")]
+    assert [key for key in keys if f"`{key}`" not in page] == ["options", "dbc_text"]  # no keys

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd._formats.config_file import load_config
+from navd._formats.config_options import ROLES, option_fields
 from navd._model.config import Config
 from navd_drivers._errors import UsageError
 from tests.support import ROOT
@@ -16,8 +17,9 @@ TEXT = SAMPLE.read_text()
 KEYS = [
     (section, key)
     for section, keys in msgspec.to_builtins(Config()).items()
-    if section != "version"
-    for key in keys
+    if section not in ("version", "aiding")
+    for key in (*keys, *(option_fields(section) if section in ROLES else ()))
+    if key != "options"
 ]
 
 

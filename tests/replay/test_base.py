@@ -6,8 +6,8 @@ import pytest
 from navd._replay.base import BaseFiles, refuse_other_kinds
 from navd._replay.gnss import gnss_steps
 from navd._replay.progress import Progress
-from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
+from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._errors import UsageError
 from navd_drivers._records import OBSERVATION, BaseStation, Epoch
 from navd_drivers._records.signals import PRN_SPAN, Band, System, carrier_hz

@@ -18,7 +18,7 @@ from navd._replay.progress import Progress
 from navd._replay.run import replay_files
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import IMUS
 from tests.service.rig import TOWN, Rig
 
 DRIVE = TOWN.vary(duration_s=30)

@@ -4,70 +4,74 @@ import re
 from enum import Enum
 from pathlib import Path
 
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.driver import AidDriver, DecoderOptions, Driver
+from navd_drivers._devices.driver import Driver
 from navd_drivers._devices.imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rinex.file import VERSION_LABEL, tidied
+from navd_drivers._devices.table import FORMATS, add_plug_ins
 from navd_drivers._errors import UserError
 from navd_drivers._reading.foreign import name_foreign_file, name_foreign_stream
 from navd_drivers._reading.text import LONGEST_LINE, decode, read_head, refuse_long_lines
-from navd_drivers._records import Decoder
 
 CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
 
 
-# The binary streams, by their drivers' names. The IMUs are first, since one may carry a receiver's bytes.
-STREAMS: dict[str, Driver] = {
-    driver.name: driver
-    for table in (IMUS, RECEIVERS, AIDS)
-    for driver in table.values()
-    if driver.frame_start
-}
-# The text formats of measurements, likewise. The name "text" alone would be taken for the IMU's driver.
-TEXTS: dict[str, AidDriver] = {
-    f"measurement_{name}" if name in IMUS else name: driver
-    for name, driver in AIDS.items()
-    if driver.recognises
-}
-_DRIVERS = {**STREAMS, **TEXTS}
-
-
 class Format(Enum):
-    """Besides these, there is a member for each of STREAMS and TEXTS, whose value is its key there."""
+    """Besides these, there is a member for each of FORMATS, whose value is its key there."""
 
     RINEX_OBSERVATIONS = "rinex_observations"
     RINEX_NAVIGATION = "rinex_navigation"
     IMU_TEXT = "imu_text"
     CAPTURE = "capture"
-    vars().update({name.upper(): name for name in _DRIVERS})
+    vars().update({name.upper(): name for name in FORMATS})
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Format | None":
+        """A plug-in's, which a loop does not meet."""
+        if not (isinstance(value, str) and value in FORMATS):
+            return None
+        found = object.__new__(cls)
+        found._name_, found._value_ = value.upper(), value
+        cls._value2member_map_[value] = found
+        return found
+
+    @property
+    def driver(self) -> Driver:
+        """One with no roles, for a format that has none."""
+        return _DRIVERLESS.get(self) or FORMATS[self.value]
 
     @property
     def description(self) -> str:
-        return _DESCRIPTIONS.get(self) or _DRIVERS[self.value].stream
+        return self.driver.stream
 
     @property
     def holds_measurements(self) -> bool:
         """It holds fixes, headings, speeds or odometry, and nothing of a raw receiver's or an IMU's."""
-        return isinstance(_DRIVERS.get(self.value), AidDriver)
+        return bool(self.driver.roles) and not self.driver.is_raw
+
+    @property
+    def is_imu(self) -> bool:
+        """It is an IMU's own file."""
+        return self is Format.IMU_TEXT or bool(self.driver.imu and not self.driver.receiver)
 
     @property
     def carries_receiver(self) -> bool:
         """It is an IMU's stream, inside which a receiver's bytes may come."""
-        return self.value in IMUS and IMUS[self.value].carries_receiver
+        return bool(self.driver.imu and self.driver.imu.carries_receiver)
 
     @property
     def carries_imu(self) -> bool:
         """It is a receiver's stream, among whose messages an IMU's may come."""
-        return self.value in IMUS and IMUS[self.value].inside_receiver
+        return bool(self.driver.imu and self.driver.receiver)
 
 
-_DESCRIPTIONS = {
-    Format.RINEX_OBSERVATIONS: "RINEX observations",
-    Format.RINEX_NAVIGATION: "RINEX navigation",
-    Format.IMU_TEXT: "IMU text",
-    Format.CAPTURE: "a capture",
+_DRIVERLESS = {
+    found: Driver(name=found.value, stream=description)
+    for found, description in (
+        (Format.RINEX_OBSERVATIONS, "RINEX observations"),
+        (Format.RINEX_NAVIGATION, "RINEX navigation"),
+        (Format.IMU_TEXT, "IMU text"),
+        (Format.CAPTURE, "a capture"),
+    )
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _HEAD_BYTES = 1 << 16
@@ -77,37 +81,47 @@ _ENOUGH_FRAMES = 3  # an 8-bit checksum now and then passes one frame of noise
 
 def detect(path: Path) -> Format:
     """Raises UserError, which says what the file seems to be, if navd cannot read it."""
+    try:
+        return _detect(path)
+    except UserError:
+        if not add_plug_ins():
+            raise
+    return _detect(path)
+
+
+def _detect(path: Path) -> Format:
+    for name, driver in FORMATS.items():
+        if driver.recognises_path and driver.recognises_path(path):
+            return Format(name)
     head = read_head(path, _HEAD_BYTES)
     if head.startswith(CAPTURE_MAGIC):
         with path.open("rb") as stored:
             if stored.read(len(CAPTURE_MAGIC)) == CAPTURE_MAGIC:
                 return Format.CAPTURE
         raise UserError(f"{path} is a capture that has been packed. Unpack it, and give the result.")
-    if cause := name_foreign_file(head):
-        raise UserError(f"{path} {cause}")
     text = decode(head)
+    if (cause := name_foreign_file(head)) and not _by_text(text, raw=True):
+        raise UserError(f"{path} {cause}")
     if not text.strip():
         raise UserError(f"{path} is empty. Check that the recording worked.")
     lines = text.split("\n")[:LINES_FOR_LAYOUT]
-    if found := _detect_rinex(path, lines) or detect_stream(head):
+    if found := _detect_rinex(path, lines) or detect_stream(head) or _by_text(text, raw=True):
         return found
     if cause := name_foreign_stream(head):
         raise UserError(f"{path} {cause}")
     is_binary = len(_CONTROL_CHARACTERS.findall(text)) > len(text) / 50
-    measurements = next(
-        (Format(name) for name, each in TEXTS.items() if each.recognises and each.recognises(text)), None
-    )
+    measurements = _by_text(text, raw=False)
     if not (measurements or is_binary) and looks_like_imu_text(
         [line for line in lines if len(line) <= LONGEST_LINE]
     ):
         return Format.IMU_TEXT
     if len(head) == _HEAD_BYTES and (found := detect_stream(read_head(path, _DEEPEST_BYTES))):
         return found
-    if measurements:
-        return measurements
+    if measurements:  # NMEA among binary frames may be the least of what the file holds
+        return _detect(path) if is_binary and add_plug_ins() else measurements
     if "\0" not in text:
         refuse_long_lines(path, 1, lines)
-    protocols = ", ".join(driver.protocol for driver in _DRIVERS.values())
+    protocols = ", ".join(driver.protocol for driver in FORMATS.values())
     cure = "If it came from a serial port, check the baud."
     if not is_binary and "," in lines[0]:
         cure = "A table of measurements needs a header with navd's keys, such as lat_deg or speed_mps."
@@ -117,13 +131,20 @@ def detect(path: Path) -> Format:
     )
 
 
+def detect_device(data: bytes) -> Format | None:
+    """The receiver or IMU that sent these bytes, as frames or as text."""
+    found = detect_stream(data) or _by_text(decode(data), raw=True)
+    return detect_device(data) if not found and add_plug_ins() else found
+
+
 def detect_stream(data: bytes) -> Format | None:
     """The device whose intact frames make up most of these bytes."""
     framed_bytes = {}
-    for name, driver in STREAMS.items():
-        if re.search(driver.frame_start or b"", data, re.DOTALL):  # spares loading a decoder with no chance
+    for name, driver in FORMATS.items():
+        # The search spares loading a decoder that has no chance.
+        if driver.frame_start and re.search(driver.frame_start, data, re.DOTALL):
             candidate = Format(name)
-            decoder = driver.decoder(DecoderOptions(alone=True))
+            decoder = driver.roles[0].open(alone=True)
             for at in range(0, len(data), _HEAD_BYTES):
                 decoder.feed(data[at : at + _HEAD_BYTES])
             decoder.flush()
@@ -135,8 +156,12 @@ def detect_stream(data: bytes) -> Format | None:
     return max(framed_bytes, key=framed_bytes.__getitem__, default=None)
 
 
-def stream_decoder(stream: Format, near_gps_s: float | None = None) -> Decoder:
-    return _DRIVERS[stream.value].decoder(DecoderOptions(near_gps_s))
+def _by_text(text: str, raw: bool) -> Format | None:
+    """A raw device's text is asked for apart, since it may have NMEA among its own lines."""
+    for name, driver in FORMATS.items():
+        if driver.is_raw == raw and driver.recognises and driver.recognises(text):
+            return Format(name)
+    return None
 
 
 def _detect_rinex(path: Path, lines: list[str]) -> Format | None:

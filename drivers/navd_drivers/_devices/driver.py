@@ -1,45 +1,68 @@
-"""What a driver tells the rest of navd about its device. Each driver's folder fills one in, in driver.py.
+"""How a device is declared: one Driver, with a role for each kind of port on which it can serve.
 
-The configuration reads these, so a driver.py imports its decoder and its commands only when they are used.
+Every start reads the declarations, so a folder's driver.py imports its decoders only when they are used.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Protocol, Self, TypeAlias
 
-from navd_drivers._devices.imu_text.format import ImuFormat
+import msgspec
 
 if TYPE_CHECKING:
+    from navd_drivers._reading.text import ReadLog
     from navd_drivers._records import Acknowledgement, Counts, Decoder, GnssRecord, ImuRecord, Record
 
+Gift: TypeAlias = Literal[
+    "epochs", "ephemerides", "samples", "fixes", "heading", "speed", "odometry", "events"
+]
+Keys: TypeAlias = Mapping[str, Any]  # the drivers' own keys in one section of the configuration
+NO_KEYS: Keys = MappingProxyType({})
+Byte: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=255)]
 
-class DecoderOptions(NamedTuple):
-    """What a stream may not say for itself. A decoder takes what it needs."""
 
+class Options(msgspec.Struct, frozen=True):
+    """A driver's own keys. Each has a default. `__post_init__` may refuse them with a ValueError."""
+
+    @classmethod
+    def of(cls, keys: Keys) -> Self:
+        """The configuration has checked them, so any that do not fit are another driver's."""
+        try:
+            return msgspec.convert(dict(keys), cls)
+        except msgspec.ValidationError:
+            return cls()
+
+
+class PortOptions(Options, frozen=True):
+    """For a receiver that navd can set up."""
+
+    receiver_port: Byte | Literal["uart1", "uart2", "uart3", "usb"] = 0
+
+
+class HeadingOptions(Options, frozen=True):
+    baseline_m: Annotated[float, msgspec.Meta(gt=0, le=100_000)] | None = None  # between the two antennas
+
+
+class Context(NamedTuple):
+    """What a stream may not say for itself."""
+
+    options: Any  # of the role's own type
     near_gps_s: float | None = None  # within three days of the data: gives the week until the stream does
-    imu_format: ImuFormat = ImuFormat()
     alone: bool = False  # read no other protocol that may share the port
-    # For an aiding source
-    dbc_text: str = ""
-    speed_signals: tuple[str, ...] = ()  # each as MESSAGE.SIGNAL
-    baseline_m: float | None = None  # between its two antennas
 
 
-class ReceiverSettings(Protocol):
-    """The keys of the configuration's [gnss] section that set-up commands depend on."""
+class ReceiverSettings(NamedTuple):
+    """What set-up commands depend on."""
 
-    @property
-    def baud(self) -> int: ...
-    @property
-    def rate_hz(self) -> int: ...
-    @property
-    def receiver_port(self) -> int | str: ...
-    @property
-    def raw_output_flags(self) -> tuple[int, int]: ...
+    baud: int
+    rate_hz: int
+    options: Any  # the receiver's
 
 
 class AidDecoder(Protocol):
-    """A Decoder that can be told the time, and can say why it refuses its input."""
+    """A Decoder that must have what is optional in others: `problem` and `set_time`."""
 
     @property
     def counts(self) -> "Counts": ...
@@ -62,24 +85,23 @@ class ImuEncoder(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Driver:
-    name: str  # as the configuration gives it
-    device: str  # for messages: "a Trimble receiver"
-    protocol: str  # for lists of formats: "Trimble"
-    stream: str  # "a Trimble stream"
-    decoder: Callable[[DecoderOptions], "Decoder"]
-    frame_start: bytes | None = None  # a regular expression, by which its files are recognised
+class Role:
+    """Each role of a device has a decoder of its own, which is fed every byte and gives only its records."""
+
+    decoder: Callable[[Context], "Decoder"] | None = None
+    read: Callable[[Path, "ReadLog", Context], Iterator["Record"]] | None = None  # for files, in its place
+    gives: tuple[Gift, ...] = ()
+    options: type[Options] = Options
+    name: str = ""  # this and the next are the driver's unless given
+    device: str = ""
     query: bytes = b""  # sent once a second, to a device that only answers
     set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
+    has_kernels: bool = False  # that its decoder loads only when it is first fed
+    is_stand_in: bool = False  # for a plug-in that could not be loaded, whose keys are therefore unknown
 
-
-@dataclass(frozen=True, kw_only=True)
-class AidDriver(Driver):
-    """A source of measurements. Its files are recognised by `frame_start` if binary, or by `recognises`."""
-
-    decoder: Callable[[DecoderOptions], AidDecoder]
-    recognises: Callable[[str], object] | None = None  # true of the start of one of its text files
-    on_can_bus: bool = False  # its decoder takes frames as candump's lines
+    def open(self, keys: Keys = NO_KEYS, near_gps_s: float | None = None, alone: bool = False) -> "Decoder":
+        assert self.decoder, f"{self.name} is read only from a path"
+        return self.decoder(Context(self.options.of(keys), near_gps_s, alone))
 
 
 class SetUpAdvice(NamedTuple):
@@ -91,10 +113,10 @@ class SetUpAdvice(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverDriver(Driver):
+class Receiver(Role):
+    gives: tuple[Gift, ...] = ("epochs", "ephemerides")
     encoder: Callable[[], ReceiverEncoder] | None = None  # for the simulator
     port_names: tuple[str, ...] = ()  # that `gnss.receiver_port` may have
-    gives_raw: bool = True  # otherwise it gives only its own fixes
     keeps_settings: bool = False  # through a power cycle, so that it should be set up only if it needs it
     is_accepted: Callable[[Sequence["Acknowledgement"]], bool] = lambda answers: answers[-1].accepted
     set_up_advice: SetUpAdvice | None = None
@@ -102,27 +124,78 @@ class ReceiverDriver(Driver):
     ephemeris_poll: Callable[[int], bytes] | None = None  # of a satellite; None if they come unasked
     ionosphere_poll: Callable[[], bytes] | None = None
 
-    measurement_messages: str
-    needed_messages: str  # those, and whatever else must be turned on
-    no_ephemerides_cure: str  # a sentence, for a live port
-    no_recorded_ephemerides_cure: str  # a clause, for a file
+    measurement_messages: str = "its raw measurements"
+    needed_messages: str = "raw measurements and ephemerides"  # those, and whatever else must be turned on
+    no_ephemerides_cure: str = "Have the receiver send them."  # for a live port
+    no_recorded_ephemerides_cure: str = "Have the receiver send them"  # a clause, for a file
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImuDriver(Driver):
+class Imu(Role):
     """Each cure is a sentence or two, said when the thing that it names is missing."""
 
-    encoder: Callable[[], ImuEncoder]  # for the simulator
+    gives: tuple[Gift, ...] = ("samples",)
+    encoder: Callable[[], ImuEncoder] | None = None  # for the simulator
     clock_tolerance: float = 1e-4  # how far its clock's rate may be from the host's: a crystal's by default
-    inside_receiver: bool = False  # its messages are part of the stream of the receiver of the same name
 
-    silence_check: str  # completes "Check the power, the cable, and ..."
-    no_samples_cure: str
-    no_wheel_speed_cure: str
-    no_pulse_cure: str
-    no_time_of_day_cure: str
+    silence_check: str = "that its output is on"  # completes "Check the power, the cable, and ..."
+    no_samples_cure: str = "Have it send acceleration and angular rate."
+    no_wheel_speed_cure: str = "Give the speed as an aiding source instead."
+    no_pulse_cure: str = "Its driver may have nothing better to give."
+    no_time_of_day_cure: str = "Have it send the time, if it can."
     no_tunnel_cure: str | None = None  # None if its stream cannot carry a receiver's bytes
 
     @property
     def carries_receiver(self) -> bool:
         return self.no_tunnel_cure is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aid(Role):
+    """A source of measurements. Its decoder is an AidDecoder."""
+
+    gives: tuple[Gift, ...] = ("fixes", "heading", "speed", "odometry")
+    on_can_bus: bool = False  # its decoder takes frames as candump's lines
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driver:
+    name: str  # as the configuration gives it
+    receiver: Receiver | None = None
+    imu: Imu | None = None  # with a receiver too, its samples come in the receiver's stream
+    aid: Aid | None = None
+
+    # Its files are recognised by any of these.
+    frame_start: bytes | None = None  # a regular expression; the decoder must then find intact frames
+    recognises: Callable[[str], object] | None = None  # true of the text at the start of one
+    recognises_path: Callable[[Path], object] | None = None  # which may be a folder's
+    live: bool = True  # otherwise it comes only as files
+
+    # For messages. Each is made from the one before unless it is given.
+    protocol: str = ""  # "Trimble"
+    device: str = ""  # "a Trimble receiver"
+    stream: str = ""  # "a Trimble stream"
+
+    def __post_init__(self) -> None:
+        protocol = self.protocol or self.name
+        device = self.device or f"the {protocol} device"
+        filled: dict[str, object] = {"protocol": protocol, "device": device}
+        filled["stream"] = self.stream or f"a stream from {device}"
+        for key in ("receiver", "imu", "aid"):
+            if role := getattr(self, key):
+                filled[key] = replace(role, name=self.name, device=role.device or device)
+        for key, value in filled.items():
+            object.__setattr__(self, key, value)
+
+    @property
+    def roles(self) -> list[Role]:
+        """The first is the one that reads its files, unless another is asked for."""
+        return [role for role in (self.receiver, self.imu, self.aid) if role]
+
+    @property
+    def gives(self) -> set[Gift]:
+        return {gift for role in self.roles for gift in role.gives}
+
+    @property
+    def is_raw(self) -> bool:
+        return not self.gives.isdisjoint(("epochs", "samples"))

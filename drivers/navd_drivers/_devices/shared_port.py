@@ -31,6 +31,10 @@ class SharedPortDecoder:
         return replace(outer, damaged=damaged, withheld=used.counts.withheld)
 
     @property
+    def problem(self) -> str | None:
+        return self._rtcm.problem if self._preferred is self._rtcm and not self._other_epochs else None
+
+    @property
     def _has_preferred(self) -> bool:
         return self._preferred_epochs + self._preferred.counts.withheld > 0
 

@@ -11,6 +11,7 @@ from navd_drivers._records import Counts, Record
 class FramedDecoder(ABC):
     SYNCS: ClassVar[tuple[bytes, ...]]
     HEAD_BYTES: ClassVar[int]
+    DAMAGE = (ValueError, struct.error)
 
     def __init__(self) -> None:
         self.counts = Counts()
@@ -58,7 +59,7 @@ class FramedDecoder(ABC):
             self._searching = False
             try:
                 records += self.read(stream[at : at + size])
-            except (ValueError, struct.error):
+            except self.DAMAGE:
                 self.counts.damaged += 1
             at += size
         self.counts.skipped_bytes += len(stream) - at

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from navd_drivers._errors import UserError
 from navd_drivers._reading.archives import unpack
-from navd_drivers._records import Counts
+from navd_drivers._records import Counts, Decoder
 
 LONGEST_LINE = 10_000
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
@@ -34,6 +34,14 @@ class ReadLog:
     bytes_read: int = 0  # of the file as stored, for a progress bar
     counts: Counts = field(default_factory=Counts)
     warnings: list[str] = field(default_factory=list)  # about what was left out
+    problem: str | None = None  # the decoder's
+    has_failed: bool = False  # its decoder is a plug-in's, and has
+
+    def follow(self, decoder: Decoder) -> None:
+        self.counts, self.problem = decoder.counts, getattr(decoder, "problem", None)
+        if not self.has_failed and (failure := getattr(decoder, "failure", None)):
+            self.has_failed = True
+            self.warn(failure)
 
     def warn(self, message: str) -> None:
         if len(self.warnings) < _MOST_WARNINGS:

@@ -212,7 +212,10 @@ class Counts:
 
 
 class Decoder(Protocol):
-    """Incremental and free of I/O. Any chunking of a stream gives the same content; no input raises."""
+    """Incremental and free of I/O. Any chunking of a stream gives the same content; no input raises.
+
+    It may also have a `problem` and a `set_time`, as an AidDecoder has.
+    """
 
     @property
     def counts(self) -> Counts: ...

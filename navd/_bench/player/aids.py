@@ -13,15 +13,16 @@ from navd._model.config import AidingConfig, Config
 from navd._model.sources import Port
 from navd._replay.aids import read_aid
 from navd._replay.progress import Progress
-from navd_drivers._devices.aids import AIDS
+from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._devices.can.frames import LINE
 from navd_drivers._devices.can.logs import read_lines
-from navd_drivers._devices.detect import STREAMS, detect
-from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.detect import detect
+from navd_drivers._devices.driver import Aid, Keys, Role
 from navd_drivers._devices.imu_text.times import dated_gps_s
 from navd_drivers._devices.measurement_text.encoder import json_line
 from navd_drivers._devices.measurements import read_measurements
 from navd_drivers._devices.nmea.sentences import find_sentences, time_of_day_s
+from navd_drivers._devices.table import AIDS, FORMATS
 from navd_drivers._reading.text import ReadLog, as_utf8, read_chunks
 from navd_drivers._records import Record
 from navd_drivers._records.aiding import Measurement
@@ -40,8 +41,10 @@ def sent_as(keys: AidingConfig | None, paths: Sequence[Path]) -> AidingConfig:
     if keys.listen:
         return keys
     if found == "can":
-        return replace(keys, driver="can" if keys.dbc_text else "obd")
-    is_unchanged = (found == "nmea" and asked != "text") or (found == asked and found in STREAMS)
+        return replace(keys, driver="can" if CanOptions.of(keys.options).dbc_text else "obd")
+    driver = FORMATS.get(found or "")
+    is_device = driver and driver.live and found != "rtklib"  # whose header a late reader would miss
+    is_unchanged = (found == "nmea" and asked != "text") or (found == asked and is_device)
     return replace(keys, driver=found if is_unchanged else "text")
 
 
@@ -52,10 +55,7 @@ def aid_chunks(
     keys = config.aiding[name]
     if keys.listen or keys.driver == "text":
         return as_json(port, read_aid(name, paths, config, (), progress, near_gps_s), _AID_LATENCY_S)
-    options = DecoderOptions(
-        near_gps_s, dbc_text=keys.dbc_text, speed_signals=keys.speed, baseline_m=keys.baseline_m
-    )
-    return paced(port, keys.driver, paths, options, progress, _AID_LATENCY_S)
+    return paced(port, AIDS[keys.driver], paths, keys.options, near_gps_s, progress, _AID_LATENCY_S)
 
 
 def as_json(
@@ -69,21 +69,24 @@ def as_json(
 
 def paced(
     port: Port,
-    driver: str,
+    role: Role,
     paths: Sequence[Path],
-    options: DecoderOptions,
+    keys: Keys,
+    near_gps_s: float | None,
     progress: Progress,
     latency_s: float,
 ) -> Iterator[Chunk]:
     """Pieces of one recording, in any order. Raises UserError if one has no measurement."""
-    starts_gps_s = {path: next(read_measurements(path, ReadLog(), options)).gps_s or 0.0 for path in paths}
+    starts_gps_s = {
+        path: next(read_measurements(path, ReadLog(), keys, near_gps_s)).gps_s or 0.0 for path in paths
+    }
     logs = {path: progress.open(path, detect(path)) for path in sorted(paths, key=starts_gps_s.__getitem__)}
-    if driver == "nmea":
+    if role.name == "nmea":
         pieces = chain(*(_time_sentences(path, log, starts_gps_s[path]) for path, log in logs.items()))
-    elif AIDS[driver].on_can_bus:
+    elif isinstance(role, Aid) and role.on_can_bus:
         pieces = chain(*(_time_frames(path, log) for path, log in logs.items()))
     else:
-        frames = split_frames(AIDS[driver].decoder(options), logs)
+        frames = split_frames(role.open(keys, near_gps_s), logs)
         pieces = chain((piece, _latest_gps_s(records)) for piece, records in frames)
     chunks = without_strays(gather(port, pieces))
     return (chunk._replace(arrival_s=chunk.arrival_s + latency_s) for chunk in chunks)

@@ -9,24 +9,25 @@ from typing import TypeVar
 
 from navd._formats.capture import Chunk
 from navd._model.sources import Port
-from navd_drivers._devices.detect import STREAMS
+from navd_drivers._devices.table import FORMATS
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Decoder, Record
 
 _Item = TypeVar("_Item")
 
-# Or after a line. It matches in many other places too, which is harmless.
-_BEFORE_A_FRAME = re.compile(
-    rb"(?<=\n)|(?=%s)" % b"|".join(each.frame_start or b"" for each in STREAMS.values()), re.DOTALL
-)
 _LONGEST_HELD_BYTES = 1 << 16
 
 
 def split_frames(decoder: Decoder, logs: Mapping[Path, ReadLog]) -> Iterator[tuple[bytes, list[Record]]]:
     """Consecutive files in pieces that end where frames do, each with the records that it completes."""
+    # It cuts after each line and in many other places too, which is harmless.
+    starts = b"|".join(each.frame_start for each in FORMATS.values() if each.frame_start)
+    before_a_frame = re.compile(rb"(?<=\n)|(?=%s)" % starts, re.DOTALL)
     for block in (block for path, log in logs.items() for block in read_chunks(path, log)):
-        for piece in _BEFORE_A_FRAME.split(block):
-            yield piece, decoder.feed(piece)
+        cuts = [0, *(found.start() for found in before_a_frame.finditer(block)), len(block)]
+        for start, end in pairwise(cuts):  # `split` would add whatever groups a driver's pattern has
+            yield block[start:end], decoder.feed(block[start:end])
+        next(iter(logs.values())).follow(decoder)
     yield b"", decoder.flush()
 
 

@@ -19,15 +19,13 @@ from navd._replay.base import RTCM, refuse_other_kinds
 from navd._replay.fixes import receiver_steps
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
-from navd_drivers._devices.detect import Format, detect, stream_decoder
-from navd_drivers._devices.driver import DecoderOptions
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.detect import detect
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
+from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
 from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
 from navd_drivers._records.aiding import Position
 
-_RECEIVER_STREAMS = [{Format(name)} for name in RECEIVERS]
 GNSS_LATENCY_S = 0.05
 _LINK_LATENCY_S = 0.5
 _REPEAT_S = 30.0  # nobody answers the daemon's polls, so one that starts late needs ephemerides again
@@ -42,18 +40,19 @@ def gnss_chunks(
     """With the section that reads them. Fixes that are in no receiver's protocol go to a socket, as JSON."""
     formats, sent = {path: detect(path) for path in paths}, partial(replace, keys, port=None, listen=None)
     found = formats[paths[0]]
-    if set(formats.values()) not in _RECEIVER_STREAMS or (found.holds_measurements and keys.listen):
-        first, steps = peek(receiver_steps(paths, progress, (), date))
+    role = found.driver.receiver if found.driver.live and len(set(formats.values())) == 1 else None
+    if not role or (found.holds_measurements and keys.listen):
+        first, steps = peek(receiver_steps(paths, progress, (), date, keys.options))
         if first and progress.on_fixes:
             return sent(listen="./gnss"), as_json(Port.GNSS, steps, GNSS_LATENCY_S)
         return sent(driver="trimble"), _as_trimble(steps)
     if found.holds_measurements:
-        chunks = paced(Port.GNSS, found.value, paths, DecoderOptions(date()), progress, GNSS_LATENCY_S)
+        chunks = paced(Port.GNSS, role, paths, keys.options, date(), progress, GNSS_LATENCY_S)
         return sent(driver=found.value), chunks
     frames = (
         frame
         for path in paths
-        for frame in split_frames(stream_decoder(found), {path: progress.open(path, found)})
+        for frame in split_frames(role.open(keys.options), {path: progress.open(path, found)})
     )
     pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
     return sent(driver=found.value), without_strays(gather(Port.GNSS, pieces))
@@ -101,7 +100,9 @@ def base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) -
         frames = (
             frame
             for path in paths
-            for frame in split_frames(stream_decoder(RTCM, start_gps_s), {path: progress.open(path, RTCM)})
+            for frame in split_frames(
+                RECEIVERS["rtcm"].open(near_gps_s=start_gps_s), {path: progress.open(path, RTCM)}
+            )
         )
         pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
         chunks = without_strays(gather(Port.CORRECTIONS, pieces))

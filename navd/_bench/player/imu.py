@@ -7,20 +7,19 @@ from pathlib import Path
 from navd._bench.player.frames import gather, split_frames
 from navd._formats.capture import Chunk
 from navd._model.config import Config, ImuConfig
-from navd._model.sources import Port
+from navd._model.sources import Port, text_format
 from navd._replay.imu import ImuFiles, common_format
 from navd._replay.progress import Progress
 from navd._replay.sources import holds_imu
 from navd_drivers._devices.detect import Format, detect
-from navd_drivers._devices.driver import DecoderOptions
+from navd_drivers._devices.imu_text.decoder import TextDecoder
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.sbg.driver import SBG
 from navd_drivers._devices.sbg.encoder import SbgEncoder
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records import ImuRestart, ImuSamples, ImuTime, Pulse, Record
+from navd_drivers._records import Decoder, ImuRestart, ImuSamples, ImuTime, Pulse, Record
 
 _IMU_LATENCY_S = 0.002
 _LARGEST_DRIFT_S = 2.0
@@ -34,19 +33,22 @@ def imu_chunks(
     progress: Progress,
     near_gps_s: float | None,
 ) -> Iterator[Chunk]:
-    """Pieces of one recording, in any order. Text goes as SBG bytes, unless to a text driver."""
+    """Pieces of one recording. What no port gives goes as SBG bytes, as does text for another driver."""
     for path in paths:
         if not holds_imu(found := detect(path), path):
             raise UsageError(f"{path} is {found.description}, which --imu does not take.")
-    found, imu_format = common_format(Config(), paths), imu_format.over(config.text_format)
-    if found is Format.IMU_TEXT and config.driver != TEXT.name:
-        if imu_format.is_counter:
+    found, imu_format = common_format(Config(), paths), imu_format.over(text_format(config))
+    if imu_driver(paths, config) == SBG.name != found.value:
+        if found is Format.IMU_TEXT and imu_format.is_counter:
             raise UsageError(f'{paths[0]} has only a counter. Give a --config in which imu.driver is "text".')
-        return _as_sbg(ImuFiles(found, paths, imu_format, near_gps_s).read(progress))
-    driver, options = IMUS.get(found.value, TEXT), DecoderOptions(near_gps_s, imu_format)
+        return _as_sbg(ImuFiles(found, paths, imu_format, near_gps_s, config.options).read(progress))
+
+    def decoder() -> Decoder:
+        role = found.driver.imu
+        return role.open(config.options, near_gps_s) if role else TextDecoder(imu_format, near_gps_s)
 
     def start_of(*pieces: Path) -> float | None:
-        frames = split_frames(driver.decoder(options), {piece: ReadLog() for piece in pieces})
+        frames = split_frames(decoder(), {piece: ReadLog() for piece in pieces})
         return _start_gps_s(record for _, records in frames for record in records)
 
     if len(paths) > 1:  # one with no time of day is from before the IMU had learned it
@@ -58,14 +60,16 @@ def imu_chunks(
             "Fixes will be wrong unless the two recordings began at the same moment."
         )
     pace = _ImuPace(start_gps_s or near_gps_s or 0.0)
-    frames = split_frames(driver.decoder(options), logs)
+    frames = split_frames(decoder(), logs)
     return gather(port, ((piece, pace.due_s(records)) for piece, records in frames))
 
 
 def imu_driver(paths: Sequence[Path], config: ImuConfig) -> str:
     """That reads what `imu_chunks` sends."""
     found = detect(paths[0])
-    return found.value if found.value in IMUS else TEXT.name if config.driver == TEXT.name else SBG.name
+    if found.driver.imu:
+        return found.value if found.driver.live else SBG.name
+    return TEXT.name if config.driver == TEXT.name else SBG.name
 
 
 class _ImuPace:

@@ -149,7 +149,7 @@ def _is_one_cable(gnss_paths: Sequence[Path], imu_paths: list[Path]) -> bool:
     if len(gnss_paths) != 1 or imu_paths not in ([], [gnss_paths[0]]):
         return False
     found = detect(gnss_paths[0])
-    return found.carries_imu and holds_imu(found, gnss_paths[0])
+    return found.carries_imu and found.driver.live and holds_imu(found, gnss_paths[0])
 
 
 def _from_zero(chunks: Iterable[Chunk]) -> Iterator[Chunk]:

@@ -11,6 +11,7 @@ from navd._bench.player.lines import Cable, Line, Pty, Writer
 from navd._formats.config_text import config_text
 from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
 from navd._model.sources import Port, sources
+from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._errors import UserError
 from navd_drivers._writing import writing
 
@@ -51,7 +52,8 @@ def wired(config: Config, addresses: Mapping[Port, str]) -> Config:
         if not source.is_aid:
             sections[source.name] = keys
         elif keys.port or keys.listen:
-            sections["aiding"][source.name] = replace(keys, poll=False)  # a recording cannot answer
+            options = {key: value for key, value in keys.options.items() if key != "poll"}
+            sections["aiding"][source.name] = replace(keys, options=options)  # a recording cannot answer
     return replace(config, **sections)
 
 
@@ -72,9 +74,9 @@ def config_file(config: Config, folder: Path) -> Iterator[Path]:
         )
     texts = {}
     for name, keys in config.aiding.items():
-        if keys.dbc_text:
-            texts[dbc := folder / f"{CONFIG}.{name}.dbc"] = keys.dbc_text
-            aiding[name] = replace(keys, dbc=str(dbc))
+        if dbc_text := CanOptions.of(keys.options).dbc_text:
+            texts[dbc := folder / f"{CONFIG}.{name}.dbc"] = dbc_text
+            aiding[name] = replace(keys, options=keys.options | {"dbc": str(dbc)})
     texts[path] = _SIGNATURE + config_text(replace(config, aiding=aiding))
     try:
         for each, text in texts.items():

@@ -17,6 +17,7 @@ from navd._model.config import Config
 from navd._model.memory import Memory
 from navd._model.sources import AID_PORTS, Port
 from navd._replay.outputs import replacing
+from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._errors import UsageError
 
 CONFIG, GNSS, IMU, TRUTH, CAPTURE = "navd.toml", "trimble.bin", "sbg.bin", "truth.csv", f"drive{SUFFIX}"
@@ -52,7 +53,8 @@ def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> l
     capture = capture or (directory / CAPTURE).exists()
     config = config_for(scenario)
     streams = stream_names(config) | dict(zip(AID_PORTS, aid_names(config).values(), strict=False))
-    dbcs = {keys.dbc: keys.dbc_text for keys in config.aiding.values() if keys.dbc}
+    buses = (CanOptions.of(keys.options) for keys in config.aiding.values())
+    dbcs = {bus.dbc: bus.dbc_text for bus in buses if bus.dbc}
     names = (
         CONFIG,
         *dict.fromkeys(streams.values()),

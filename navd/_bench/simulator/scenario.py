@@ -18,7 +18,7 @@ from navd._model.config import (
     SystemName,
     VehicleConfig,
 )
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import is_inside_receiver
 from navd_drivers._records.gpstime import from_week
 
 
@@ -162,7 +162,7 @@ def config_for(scenario: Scenario) -> Config:
     # A configuration cannot call a sensor perfect.
     figures: dict[str, Any] = {name: max(getattr(imu, name), 1e-3) for name in grades}
     figures["mounting_deg"] = imu.mounting_deg or (0.0, 0.0, 0.0)
-    one_cable = IMUS[imu.driver].inside_receiver
+    one_cable = is_inside_receiver(imu.driver)
     return Config(
         gnss=GnssConfig(
             driver=imu.driver if one_cable else "nmea" if scenario.fixes else GnssConfig().driver
@@ -177,6 +177,6 @@ def config_for(scenario: Scenario) -> Config:
 def _aid_config(aid: AidModel) -> AidingConfig:
     keys = AidingConfig(driver=aid.driver, port=f"./{aid.name}", lever_arm_m=aid.lever_arm_m)
     if aid.driver == "can":
-        return structs.replace(keys, dbc=f"{aid.name}.dbc", dbc_text=DBC, speed=DBC_SPEED)
+        return structs.replace(keys, options={"dbc": f"{aid.name}.dbc", "speed": DBC_SPEED, "dbc_text": DBC})
     is_compass = aid.driver == "nmea" and isinstance(aid, HeadingModel)  # which sends its fixes too
     return structs.replace(keys, kinds=("heading",)) if is_compass else keys

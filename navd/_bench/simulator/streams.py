@@ -21,9 +21,8 @@ from navd._bench.simulator.receiver import Receiver
 from navd._bench.simulator.scenario import Scenario, config_for
 from navd._model.fixes import FIX
 from navd._model.sources import AID_PORTS, Port
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
+from navd_drivers._devices.table import IMUS, RECEIVERS
 from navd_drivers._records import BaseStation, Epoch, Record
 from navd_drivers._records.aiding import Measurement
 from navd_drivers._records.gpstime import WEEK_S, to_week
@@ -53,7 +52,9 @@ def chunks(scenario: Scenario, burst_s: float = 0.0) -> Iterator[tuple[float, Po
     """(arrival_s, port, data): the same as the devices' bytes. A port's bytes ignore `burst_s`."""
     config = config_for(scenario)
     one_cable = config.imu.port == "gnss"
-    imu, rtcm = IMUS[config.imu.driver].encoder(), RtcmEncoder()
+    make_encoder = IMUS[config.imu.driver].encoder
+    assert make_encoder, "the simulator offers only the IMUs that have one"
+    imu, rtcm = make_encoder(), RtcmEncoder()
     devices = _merged(
         scenario,
         (

@@ -12,7 +12,8 @@ from navd._model.caster import PASSWORD_IN_ADDRESS
 from navd._model.fixes import SINGLE, SOLUTIONS
 from navd._model.messages import Notice
 from navd._model.sources import Port
-from navd_drivers._devices.rtcm.unread import message_numbers, name_unread
+from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._devices.rtcm.unread import name_unread
 
 _SLOWEST_MESSAGE_S = 30.0  # a station's position may come no more often
 _FAULTS = ("corrections_no_position", "corrections_unmatched")
@@ -24,7 +25,9 @@ def check_corrections(evidence: Evidence) -> Iterator[Finding]:
     if evidence.config.corrections.typed_password:
         yield warning("corrections_password_in_address", PASSWORD_IN_ADDRESS)
     if not (epochs := trial.epochs).count:
-        numbers = message_numbers(line.head)
+        (decoder := RtcmDecoder()).feed(line.head)
+        decoder.flush()
+        numbers = decoder.numbers
         if line.counts.withheld:
             yield unchecked(
                 "base_epochs", "The base sends observations, but the receiver gave no date for them."

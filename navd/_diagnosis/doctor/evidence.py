@@ -26,12 +26,12 @@ from navd._replay.progress import Span
 from navd._timing.arrivals import Arrivals
 from navd._timing.imu_clock import ImuClock
 from navd_drivers._devices.csac.decoder import CsacDecoder
-from navd_drivers._devices.detect import detect_stream
+from navd_drivers._devices.detect import detect_device
 from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.imu_text.layout import looks_like_imu_text
-from navd_drivers._devices.imus import IMUS
 from navd_drivers._devices.rtcm.decoder import RtcmDecoder
+from navd_drivers._devices.table import IMUS
 from navd_drivers._reading.text import LONGEST_LINE
 from navd_drivers._records import (
     Acknowledgement,
@@ -70,6 +70,7 @@ class Line:
     device: str | None = None  # where known apart from the configured driver: a file's format, say
     answers: int = 0  # to commands, where they come outside any frame
     problem: str | None = None  # why its decoder last refused something
+    failure: str | None = None  # of its decoder, if that is a plug-in's
     working_baud: int | None = None  # another rate, at which it was seen to make sense
 
     @property
@@ -79,7 +80,7 @@ class Line:
 
 def identify(data: bytes) -> str | None:
     """The driver that reads these bytes, "csac", "nmea", or None."""
-    if found := detect_stream(data):
+    if found := detect_device(data):
         return found.value
     if CsacDecoder().feed(data):
         return "csac"
@@ -180,6 +181,7 @@ class Evidence:
             cast(RtcmDecoder, decoder).set_time(self.track.last_gps_s)
         records = decoder.feed(data)
         line.counts, line.problem = decoder.counts, getattr(decoder, "problem", None)
+        line.failure = getattr(decoder, "failure", None)
         line.answers += sum(isinstance(record, Acknowledgement) for record in records)
         if port is Port.CORRECTIONS and self.base:
             self.base.add_base(records)

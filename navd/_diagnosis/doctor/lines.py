@@ -7,10 +7,9 @@ from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warni
 from navd._engine.corrections import SENDS_RTCM_2
 from navd._model.caster import parse_caster
 from navd._model.sources import Port
+from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._devices.csac.driver import CSAC
-from navd_drivers._devices.detect import TEXTS
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.table import FORMATS, IMUS, RECEIVERS
 from navd_drivers._reading.rtcm2 import is_rtcm2
 
 BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
@@ -19,10 +18,7 @@ _FULL, _COMFORTABLE = 0.9, 0.6  # shares of a line's capacity
 _NOTICEABLE_LOSS = 0.01
 
 _STABLE_NAMES = " Names under /dev/serial/by-id do not change places as ttyUSB numbers do."
-_DEVICES = {
-    **{name: (Port.GNSS, driver.stream) for name, driver in TEXTS.items()},
-    **{name: (Port.IMU, driver.device) for name, driver in IMUS.items()},
-    **{name: (Port.GNSS, driver.device) for name, driver in RECEIVERS.items()},
+_DRIVERLESS = {
     CSAC.name: (Port.CLOCK, CSAC.device),
     "tunnel": (Port.GNSS, "a receiver inside the IMU's stream"),
     "rinex_observations": (Port.GNSS, "RINEX observations"),
@@ -31,12 +27,23 @@ _DEVICES = {
 }
 
 
+def _device(name: str) -> tuple[Port, str]:
+    """Where it belongs, and what to call it."""
+    if name in RECEIVERS:
+        return Port.GNSS, RECEIVERS[name].device
+    if name in IMUS:
+        return Port.IMU, IMUS[name].device
+    return _DRIVERLESS.get(name) or (Port.GNSS, FORMATS[name].stream)
+
+
 def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     line, config, source = evidence.lines[port], evidence.config, evidence.sources[port]
     wanted, section = source.driver(config).name, source.section
     if port is Port.CORRECTIONS and line.device and not line.working_baud:
         return  # a file, which says nothing of a line
     is_text = port is Port.IMU and evidence.imu_unreadable and line.head.isascii()  # so the baud is right
+    if line.failure:
+        yield warning("driver_failed", line.failure)
     if line.error:
         yield fault("port_unusable", line.error)
     elif source.is_aid or (source.listen(config) and evidence.has_arrivals):
@@ -62,10 +69,10 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         and not line.working_baud
     ):
         yield from _check_load(evidence, port, IMUS[found].device)  # which may be part of a receiver
-    elif (owner := _DEVICES[found][0]) is not port and found != wanted:
+    elif (owner := _device(found)[0]) is not port and found != wanted:
         yield fault(
             "ports_swapped",
-            f"{line.name} is given as `{section}` but carries {_DEVICES[found][1]}. Give it as "
+            f"{line.name} is given as `{section}` but carries {_device(found)[1]}. Give it as "
             f"`{owner.name.lower()}`." + (_STABLE_NAMES if evidence.has_arrivals else ""),
         )
     elif line.working_baud:
@@ -79,10 +86,10 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         )
     elif found != wanted and not line.device:
         yield fault(
-            "wrong_driver", f'{line.name} carries {_DEVICES[found][1]}. Set `{section}.driver = "{found}"`.'
+            "wrong_driver", f'{line.name} carries {_device(found)[1]}. Set `{section}.driver = "{found}"`.'
         )
     else:
-        yield from _check_load(evidence, port, _DEVICES[found][1])
+        yield from _check_load(evidence, port, _device(found)[1])
 
 
 def _check_source(evidence: Evidence, port: Port) -> Iterator[Finding]:
@@ -102,7 +109,7 @@ def _check_source(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault("port_silent", f"{silent} Start the program that writes to it, and have it reconnect.")
     elif not source.bus(config):
         yield fault("port_silent", f"{silent} Check the power, the cable, and that its output is on.")
-    elif evidence.is_live and config.aiding[source.name].poll:
+    elif evidence.is_live and CanOptions.of(config.aiding[source.name].options).poll:
         cure = "The vehicle answers only when asked, and the doctor never transmits. Give it a capture."
         yield unchecked("port_silent", f"{silent} {cure}")
     else:

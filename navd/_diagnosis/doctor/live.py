@@ -22,7 +22,7 @@ from navd._service.ntrip.position import POSITION_EVERY_S, position_for_caster, 
 from navd._service.ntrip.stream import Stream, TableError
 from navd._service.ports import open_port
 from navd_drivers._devices.csac.commands import TELEMETRY_QUERY
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import IMUS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._records import Acknowledgement, Epoch
 

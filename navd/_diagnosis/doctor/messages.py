@@ -7,9 +7,9 @@ from navd._diagnosis.doctor.findings import Finding, fault, ok, unchecked, warni
 from navd._diagnosis.doctor.measured import MeasuredLog, describe_rate
 from navd._model.sources import Port
 from navd._satellites.names import SYSTEM_NAMES
-from navd_drivers._devices.driver import ImuDriver
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.driver import Imu
+from navd_drivers._devices.rinex.navigation import name_navigation_file
+from navd_drivers._devices.table import IMUS, RECEIVERS
 
 _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30
@@ -19,8 +19,16 @@ _NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss
 def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     track, line = evidence.track, evidence.lines[Port.GNSS]
     driver = RECEIVERS.get(line.device or "") or RECEIVERS[evidence.config.gnss.driver]
+    is_raw = (
+        "epochs" in driver.gives and line.device in (None, driver.name) and not evidence.config.gnss.listen
+    )
     if not track.epochs and evidence.fixes.span.count:
         yield from _check_fixes(evidence.fixes)
+        if line.problem and is_raw:
+            yield warning("no_epochs", f"The receiver gave no raw measurements: {line.problem}")
+        return
+    if not track.epochs and line.problem and is_raw:
+        yield fault("no_epochs", f"The receiver gave no raw measurements that navd reads: {line.problem}")
         return
     if not track.epochs and (line.problem or evidence.sources[Port.GNSS].may_lapse(evidence.config)):
         cure = line.problem or "Turn its positions on, and give its antenna some sky."
@@ -42,7 +50,9 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     lacking = [
         SYSTEM_NAMES[s] for s, count in sorted(track.orbitless.items()) if count > track.tracked[s] / 2
     ]
-    cure = driver.no_ephemerides_cure if evidence.has_arrivals else _NAVIGATION_FILE
+    cure = driver.no_ephemerides_cure
+    if not evidence.has_arrivals:
+        cure = f"{_NAVIGATION_FILE} {name_navigation_file(track.first_gps_s)}"
     if lacking and evidence.is_live and span_s < _BROADCAST_CYCLE_S:
         yield unchecked(
             "ephemerides", f"Ephemerides can take {_BROADCAST_CYCLE_S} s to come. Listen for longer."
@@ -84,7 +94,9 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
         if evidence.imu_unreadable:
             yield fault("imu_unreadable", f"The IMU's output cannot be read: {evidence.imu_unreadable}")
         elif not evidence.imu_faults:
-            yield fault("no_samples", f"The IMU sends logs, but no samples. {driver.no_samples_cure}")
+            problem = evidence.lines[Port.IMU].problem
+            cure = f": {problem}" if problem else f". {driver.no_samples_cure}"
+            yield fault("no_samples", f"The IMU sends logs, but no samples{cure}")
         return
     rate_hz = imu.rate_and_loss()[0]
     if rate_hz < _SLOWEST_IMU_HZ and imu.samples > 1:
@@ -105,7 +117,7 @@ def check_imu(evidence: Evidence) -> Iterator[Finding]:
     yield _check_time_source(evidence, driver)
 
 
-def _check_time_source(evidence: Evidence, driver: ImuDriver) -> Finding:
+def _check_time_source(evidence: Evidence, driver: Imu) -> Finding:
     source = next((name for name, _ in evidence.time_sources.most_common() if name != "none"), None)
     if source in ("imu", "text"):
         return ok("time_source", "The IMU's samples carry the time of day.")

@@ -1,5 +1,6 @@
 """Evidence from a capture, or from loose files."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -10,17 +11,17 @@ from navd._diagnosis.doctor.comparison import LONGEST_LAG_S
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
 from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port, sources
+from navd._model.sources import SOURCES, Port, sources, text_format
 from navd._replay.aids import AidPaths, read_aid, with_carried, with_sections
 from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
 from navd._replay.captures import open_run
 from navd._replay.fixes import receiver_steps
 from navd._replay.progress import Input, Progress
 from navd._replay.run import find_date, replay_files
-from navd._replay.sources import IMU_FORMATS, holds_imu, read_imu
+from navd._replay.sources import holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.imus import IMUS
+from navd_drivers._devices.table import is_inside_receiver
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import read_head
 
@@ -60,14 +61,17 @@ def examine_files(
     aid_paths = with_carried(config, aid_paths or {}, gnss_paths, imu_paths)
     config = with_sections(config, aid_paths)
     evidence, progress = Evidence(config), Progress()
-    imu_format = imu_format.over(config.imu.text_format)
-    is_one_cable = config.gnss.port == "imu" or IMUS[config.imu.driver].inside_receiver
+    imu_format = imu_format.over(text_format(config.imu))
+    is_one_cable = config.gnss.port == "imu" or is_inside_receiver(config.imu.driver)
+    with contextlib.suppress(UserError):  # which the checks of its line will explain
+        if imu_path and (found := detect(imu_path)).carries_imu:
+            is_one_cable = is_one_cable or holds_imu(found, imu_path)
     one_cable = imu_path if is_one_cable and not gnss_paths else None
     refuse_other_kinds(base_paths)
     if one_cable or gnss_paths:
         date = partial(find_date, config, imu_paths, imu_format, aid_paths)
         _read_receiver(evidence, [one_cable] if one_cable else gnss_paths, base_paths, progress, date)
-    if IMUS[config.imu.driver].inside_receiver and not imu_path:
+    if is_inside_receiver(config.imu.driver) and not imu_path:
         imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
         _read_imu(evidence, imu_path, imu_format, progress)
@@ -127,7 +131,7 @@ def _read_receiver(
     if None in formats:
         return
     base, of_base = None, Progress()
-    steps = receiver_steps(paths, progress, (), date)
+    steps = receiver_steps(paths, progress, (), date, evidence.config.gnss.options)
     try:
         first = list(islice(steps, 1))
     except UserError as error:
@@ -169,7 +173,8 @@ def _read_imu(evidence: Evidence, path: Path, imu_format: ImuFormat, progress: P
         return
     imu, drive = evidence.imu, evidence.drive
     near_gps_s = drive.first_gps_s if drive.count else None
-    for record in read_imu(found, path, progress.open(path, found), imu_format, near_gps_s):
+    logs = {path: progress.open(path, found)}
+    for record in read_imu(found, logs, imu_format, near_gps_s, evidence.config.imu.options):
         evidence.accept([record])
         if imu.is_full:
             break
@@ -186,7 +191,7 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
             raise
         _unread(evidence, port, path)
         return None
-    if found is Format.CAPTURE or (found in IMU_FORMATS) == (port is Port.IMU) or found.carries_receiver:
+    if found is Format.CAPTURE or found.is_imu == (port is Port.IMU) or found.carries_receiver:
         return found
     if found.carries_imu and (found.value == evidence.config.imu.driver or holds_imu(found, path)):
         return found
@@ -213,5 +218,6 @@ def _read(evidence: Evidence, port: Port, file: Input, span_s: float) -> None:
         total_bytes=max(file.log.bytes_read, 1),
         span_s=span_s,
         counts=file.log.counts,
+        problem=file.log.problem,
         device="tunnel" if file.format.carries_receiver and port is Port.GNSS else device,
     )

@@ -14,13 +14,11 @@ from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
 from navd._replay.marks import MarkTally
-from navd._replay.sources import IMU_FORMATS, read_as, read_imu, read_records, read_tunnelled, sent_instead
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.detect import Format, detect, detect_stream
+from navd._replay.sources import read_as, read_imu, read_records, read_tunnelled
+from navd_drivers._devices.detect import Format, detect, detect_device
 from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.imus import IMUS
-from navd_drivers._devices.receivers import RECEIVERS
+from navd_drivers._devices.table import IMUS, RECEIVERS
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import (
@@ -71,6 +69,7 @@ class _Inspector:
         self._gnss, self._imu = GnssSurvey(systems), ImuSurvey(self._marks)
         self._counts: dict[Port, Counts] = {}  # of the devices that the file holds
         self._receiver = self._imu_driver = ""  # the drivers' names, where the file is a device's stream
+        self._problems: dict[Port, str | None] = {}  # their decoders'
         self._tunnel_head = b""
         self._latest_gps_s: float | None = None  # which dates a capture's measurements that lack a week
         self._clock_reports = self._clock_locked = 0
@@ -99,39 +98,40 @@ class _Inspector:
         return statistics.median_low(toes_gps_s) if toes_gps_s else None
 
     def read_text(self, path: Path, found: Format, near_gps_s: float | None) -> None:
-        decoder = survey_file(self._measured, path, found, log := ReadLog(), near_gps_s)
-        self._measured_counts, self._warnings = decoder.counts, self._warnings + log.warnings
-        if self._measured.count == self._measured.undated and decoder.problem and near_gps_s is None:
+        survey_file(self._measured, path, found, log := ReadLog(), near_gps_s)
+        self._measured_counts, self._warnings = log.counts, self._warnings + log.warnings
+        if self._measured.count == self._measured.undated and log.problem and near_gps_s is None:
             # Times of day or of week have a rate and gaps, whatever their date.
             survey_file(again := MeasurementSurvey(), path, found, ReadLog(), _ANY_GPS_S)
             if again.count > again.undated:
                 self._measured, again.is_date_made_up = again, True
-        self._notes += measurement_notes(self._measured, decoder.problem, found)
+        self._notes += measurement_notes(self._measured, log.problem, found)
 
     def read_loose(
         self, path: Path, found: Format, imu_format: ImuFormat | None, near_gps_s: float | None
     ) -> None:
         log = ReadLog()
         self._take(read_as(found, path, log, imu_format, near_gps_s))
-        self._counts[Port.IMU if found in IMU_FORMATS else Port.GNSS] = log.counts
+        self._counts[Port.IMU if found.is_imu else Port.GNSS] = log.counts
+        self._problems[Port.IMU if found.is_imu else Port.GNSS] = log.problem
         self._receiver = self._imu_driver = found.value
-        if found not in IMU_FORMATS and log.counts.withheld and not self._gnss.epochs:
+        if not found.is_imu and log.counts.withheld and not self._gnss.epochs:
             # Its measurements can be compared with each other in any week.
             for record in read_as(found, path, ReadLog(), near_gps_s=_ANY_GPS_S):
                 if isinstance(record, Epoch):
                     self._gnss.check(record)
         if self._tunnel_head:
             self._take(read_tunnelled(found, path, log, near_gps_s))
-            if inner := detect_stream(self._tunnel_head):
+            if inner := detect_device(self._tunnel_head):
                 self._receiver, self._counts[Port.GNSS] = inner.value, log.counts
         if found.carries_imu:
-            self._take(read_imu(found, path, imu_log := ReadLog()))
+            self._take(read_imu(found, {path: (imu_log := ReadLog())}))
             if self._imu.samples:
                 self._counts[Port.IMU] = imu_log.counts
-        if found.value in AIDS and (
-            problem := survey_file(self._measured, path, found, ReadLog(), near_gps_s).problem
-        ):
-            self._warnings.append(f"A heading was left out, because {problem}")
+        if found.driver.aid:
+            survey_file(self._measured, path, found, aid_log := ReadLog(), near_gps_s)
+            if aid_log.problem:
+                self._warnings.append(f"A heading was left out, because {aid_log.problem}")
         self._warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
@@ -158,7 +158,9 @@ class _Inspector:
         for port, decoder in decoders.items():
             self._take(decoder.flush() if port is not Port.CORRECTIONS else [])
             if SOURCES[port].is_used(config) or decoder.counts != Counts():
-                self._counts[port] = decoder.counts
+                (log := ReadLog()).follow(decoder)
+                self._counts[port], self._problems[port] = log.counts, log.problem
+                self._warnings += log.warnings
         if SOURCES[Port.GNSS].may_lapse(config):
             self._measured_counts = self._counts.pop(Port.GNSS)
             self._notes += measurement_notes(self._measured, cast(AidDecoder, decoders[Port.GNSS]).problem)
@@ -202,13 +204,13 @@ class _Inspector:
         gnss = imu = clock = epochs = None
         if counts := self._counts.get(Port.GNSS):
             gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
-            sent = None if epochs else sent_instead(found, path)
+            problem = self._problems.get(Port.GNSS)
             notes += gnss_notes(
-                RECEIVERS.get(self._receiver), self._gnss, gnss, sent, self._measured.has_positions
+                RECEIVERS.get(self._receiver), self._gnss, gnss, problem, self._measured.has_positions
             )
         if counts := self._counts.get(Port.IMU):
             imu = self._imu.findings(counts)
-            notes += imu_notes(IMUS.get(self._imu_driver), self._imu, imu)
+            notes += imu_notes(IMUS.get(self._imu_driver), self._imu, imu, self._problems.get(Port.IMU))
         if counts := self._counts.get(Port.CLOCK):
             alarms = sorted(self._clock_alarms)
             clock = Clock(

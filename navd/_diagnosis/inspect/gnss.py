@@ -41,7 +41,7 @@ class GnssSurvey:
         self._ephemerides = Ephemerides()
         self._healthy: dict[int, bool] = {}
         self._cadence = Cadence()
-        self._start_gps_s: float | None = None
+        self.start_gps_s: float | None = None
         self._epochs_by_satellites = np.zeros(SATELLITE_COUNT + 1, np.int64)
         self._signals = np.zeros((SATELLITE_COUNT, len(Band)), np.int64)
         self._cn0_sums = np.zeros((len(System), 2))  # dB-Hz, and how many
@@ -72,7 +72,7 @@ class GnssSurvey:
 
     def _count(self, epoch: Epoch) -> None:
         rows = epoch.observations
-        self._start_gps_s = self._start_gps_s or epoch.gps_s
+        self.start_gps_s = self.start_gps_s or epoch.gps_s
         self._cadence.add(np.array([epoch.gps_s]))
         self._epochs_by_satellites[len(set(rows["satellite"].tolist()))] += 1
         self._signals[rows["satellite"], rows["band"]] += 1
@@ -108,7 +108,7 @@ class GnssSurvey:
         constellations = {system.name.lower(): self._constellation(system) for system in System}
         return Gnss(
             counts=counts,
-            timing=self._cadence.timing(self._start_gps_s) if self.epochs else None,
+            timing=self._cadence.timing(self.start_gps_s) if self.epochs else None,
             satellites_per_epoch=self._satellites_per_epoch() if self.epochs else None,
             systems={name: it for name, it in constellations.items() if it.tracked or it.ephemerides},
             doppler_fraction=round(self._dopplers / signals, 4) if signals else None,

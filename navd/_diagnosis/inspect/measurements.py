@@ -15,11 +15,11 @@ from navd._diagnosis.inspect.findings import Kind, Measurements
 from navd._engine.aids import is_on_receiver, kind_of, wanted
 from navd._model.config import Config
 from navd._model.sources import Port, Source, sources
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.can.logs import read_lines
-from navd_drivers._devices.detect import TEXTS, Format
-from navd_drivers._devices.driver import AidDecoder, DecoderOptions
-from navd_drivers._reading.text import ReadLog, as_utf8, read_chunks
+from navd_drivers._devices.detect import Format
+from navd_drivers._devices.driver import AidDecoder
+from navd_drivers._devices.files import read_role
+from navd_drivers._devices.measurements import measurement_roles
+from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Counts, Record
 from navd_drivers._records.aiding import Heading, Measurement, Position, Speed, Velocity
 from navd_drivers._records.gpstime import is_plausible
@@ -126,14 +126,9 @@ class CapturedAids:
 
 def survey_file(
     survey: MeasurementSurvey, path: Path, found: Format, log: ReadLog, near_gps_s: float | None
-) -> AidDecoder:
-    """Text, or the headings in a device's stream. With no DBC, a CAN log gives only OBD-II's speeds."""
-    driver = TEXTS.get(found.value) or AIDS[found.value]
-    decoder = (AIDS["obd"] if driver.on_can_bus else driver).decoder(DecoderOptions(near_gps_s))
-    for chunk in read_lines(path, log) if driver.on_can_bus else as_utf8(read_chunks(path, log)):
-        survey.take(decoder.feed(chunk))
-    survey.take(decoder.flush())
-    return decoder
+) -> None:
+    """Text, or the headings in a device's stream."""
+    survey.take(read_role(measurement_roles(found)[0], {path: log}, near_gps_s=near_gps_s))
 
 
 def _known(value: float, digits: int) -> float | None:

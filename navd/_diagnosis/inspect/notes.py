@@ -7,8 +7,9 @@ from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._diagnosis.inspect.measurements import MeasurementSurvey
 from navd._model.messages import Notice
+from navd_drivers._devices import driver as roles
 from navd_drivers._devices.detect import Format
-from navd_drivers._devices.driver import ImuDriver, ReceiverDriver
+from navd_drivers._devices.rinex.navigation import name_navigation_file
 
 _NAVIGATION_FILE = (
     "a RINEX navigation file for that day: with --nav here, or as another --gnss to navd replay"
@@ -20,19 +21,28 @@ def _garbled(device: str) -> Notice:
 
 
 def gnss_notes(
-    driver: ReceiverDriver | None, survey: GnssSurvey, found: Gnss, sent: str | None, has_fixes: bool
+    driver: roles.Receiver | None, survey: GnssSurvey, found: Gnss, problem: str | None, has_fixes: bool
 ) -> Iterator[Notice]:
-    """`sent` is what came in place of measurements, where that is known."""
-    cure = (f"{driver.no_recorded_ephemerides_cure}, or give " if driver else "Give ") + _NAVIGATION_FILE
+    """`problem` is the decoder's."""
+    cure = f"Give {_NAVIGATION_FILE}."
+    if driver and "ephemerides" in driver.gives:
+        cure = f"{driver.no_recorded_ephemerides_cure}, or give {_NAVIGATION_FILE}."
+    if survey.start_gps_s:
+        cure += f" {name_navigation_file(survey.start_gps_s)}"
     if survey.refused_ephemerides:
         yield Notice(
             "absurd_ephemerides", f"Ephemerides of impossible orbits left out: {survey.refused_ephemerides}."
         )
+    if not survey.epochs and problem:
+        yield Notice("no_epochs", f"There are no raw measurements that navd reads: {problem}")
+        return
+    if problem:
+        yield Notice("left_out", f"Something was left out, because {problem}")
     if not survey.epochs and not found.counts.withheld:
         if found.counts.skipped_bytes and not found.counts.frames:
             yield _garbled("receiver")
         elif driver:
-            cause = f"The receiver sends {sent}" if sent else "There are no measurements"
+            cause = "There are no measurements"
             if has_fixes:
                 cause = "navd can run on these fixes, but raw measurements are the better input"
             yield Notice("no_epochs", f"{cause}. Enable {driver.measurement_messages}.")
@@ -43,16 +53,16 @@ def gnss_notes(
         yield Notice("no_week", f"{cause}{as_base if survey.station else ''}.")
 
     if not any(system.ephemerides for system in found.systems.values()):
-        yield Notice("no_ephemerides", f"There are no ephemerides, so there can be no position. {cure}.")
+        yield Notice("no_ephemerides", f"There are no ephemerides, so there can be no position. {cure}")
     elif not survey.epochs or found.position:
         lacking = [name for name, system in found.systems.items() if not system.ephemerides]
         if lacking:
-            yield Notice("unused_systems", f"Tracked, but with no ephemerides: {', '.join(lacking)}. {cure}.")
+            yield Notice("unused_systems", f"Tracked, but with no ephemerides: {', '.join(lacking)}. {cure}")
     elif survey.most_usable < 4:
         cause = (
             f"No epoch has more than {survey.most_usable} satellites with a healthy ephemeris for its time"
         )
-        yield Notice("too_few_ephemerides", f"{cause}; a position needs 4. {cure}.")
+        yield Notice("too_few_ephemerides", f"{cause}; a position needs 4. {cure}")
     else:
         cause = "Too few satellites are high enough, or the ranges disagree with the ephemerides"
         yield Notice("no_position", f"{cause}. Check the file's date, and the antenna's view of the sky.")
@@ -80,9 +90,13 @@ def measurement_notes(
         yield Notice("no_time_of_day", f"The measurements have no times, which replay needs. Live, {cure}.")
 
 
-def imu_notes(driver: ImuDriver | None, survey: ImuSurvey, found: Imu) -> Iterator[Notice]:
+def imu_notes(
+    driver: roles.Imu | None, survey: ImuSurvey, found: Imu, problem: str | None
+) -> Iterator[Notice]:
     if survey.unreadable:
         yield Notice("imu_unreadable", f"The IMU's output cannot be read: {survey.unreadable}")
+    elif problem:
+        yield Notice("left_out", f"Something was left out, because {problem}")
     elif found.counts.withheld:
         yield Notice(
             "withheld_samples", f"Samples left out as unhealthy or out of order: {found.counts.withheld}."

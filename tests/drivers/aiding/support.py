@@ -2,9 +2,8 @@ import math
 from functools import reduce
 from operator import xor
 
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.measurements import read_measurements
+from navd_drivers._devices.table import AIDS
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records.aiding import Heading, Odometry, Position, Speed, Velocity
 from navd_drivers._records.gpstime import is_plausible
@@ -27,12 +26,12 @@ BO_ 512 PAGED: 3 ABS
 
 def decode(driver, data, **options):
     """The records and the decoder."""
-    decoder = AIDS[driver].decoder(DecoderOptions(**options))
+    decoder = AIDS[driver].open(options, options.get("near_gps_s"))
     return decoder.feed(data.encode() if isinstance(data, str) else data) + decoder.flush(), decoder
 
 
 def read(path, log=None, **options):
-    return list(read_measurements(path, log or ReadLog(), DecoderOptions(**options)))
+    return list(read_measurements(path, log or ReadLog(), options, options.get("near_gps_s")))
 
 
 def only(kind, records):

@@ -6,16 +6,15 @@ import re
 
 import pytest
 
-from navd_drivers._devices.aids import AIDS
-from navd_drivers._devices.driver import DecoderOptions
 from navd_drivers._devices.sbg.encoder import frame as sbg_frame
+from navd_drivers._devices.table import AIDS
 from navd_drivers._devices.trimble.wire import frame as trimble_frame
 from navd_drivers._devices.ublox.framing import frame as ubx_frame
 from tests.drivers.absurd import with_absurd_values
 from tests.drivers.aiding import test_binary, test_nmea, test_rtklib
 from tests.drivers.aiding.support import DBC, assert_is_sound, nmea
 
-OPTIONS = DecoderOptions(test_binary.NEAR_GPS_S, dbc_text=DBC, speed_signals=("FRONT.LEFT", "REAR.AXLE"))
+OPTIONS = {"dbc_text": DBC, "speed": ("FRONT.LEFT", "REAR.AXLE")}, test_binary.NEAR_GPS_S
 KEYS = (
     "gps_week,gps_tow_s,lat_deg,lon_deg,height_m,sigma_n_m,vn_mps,ve_mps,yaw_deg,speed_mps,x_m,y_m,theta_deg"
 )
@@ -83,7 +82,7 @@ def stream(driver, rng, share):
 
 
 def decode(driver, chunks):
-    decoder = AIDS[driver].decoder(OPTIONS)
+    decoder = AIDS[driver].open(*OPTIONS)
     return [record for chunk in chunks for record in decoder.feed(chunk)] + decoder.flush(), decoder.counts
 
 

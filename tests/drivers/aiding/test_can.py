@@ -19,7 +19,7 @@ REAR = ("WHEEL_SPEEDS.WHEEL_SPEED_RL", "WHEEL_SPEEDS.WHEEL_SPEED_RR")
 
 
 def speeds(text, *signals):
-    records, decoder = decode("can", text, dbc_text=DBC, speed_signals=signals)
+    records, decoder = decode("can", text, dbc_text=DBC, speed=signals)
     return [
         (each.gps_s and round(each.gps_s - GPS_S, 4), round(each.speed_mps, 4)) for each in records
     ], decoder
@@ -27,7 +27,7 @@ def speeds(text, *signals):
 
 def test_a_real_bus_gives_what_python_can_and_cantools_read(shared):
     log, dbc = shared / "drives/i280/can.log", shared / "drives/i280/rav4.dbc"
-    ours = read(log, dbc_text=dbc.read_text(), speed_signals=REAR)
+    ours = read(log, dbc_text=dbc.read_text(), speed=REAR)
     message = cantools.database.load_file(dbc).get_message_by_name("WHEEL_SPEEDS")
     with can.CanutilsLogReader(log) as reader:
         theirs = [
@@ -46,7 +46,7 @@ def test_real_obd_replies(shared):
 def test_a_real_log_on_the_loggers_clock_is_refused(shared):
     dbc_text = (shared / "drives/i280/rav4.dbc").read_text()
     with pytest.raises(UserError, match=r"logger's own clock.*candump -L"):
-        read(shared / "captures/can/rav4_first5s.asc", dbc_text=dbc_text, speed_signals=REAR)
+        read(shared / "captures/can/rav4_first5s.asc", dbc_text=dbc_text, speed=REAR)
 
 
 @pytest.mark.parametrize("suffix", ["blf", "csv", "log", "trc"])
@@ -124,7 +124,7 @@ def test_without_the_extra_obd_works_and_the_rest_names_the_cure(monkeypatch, tm
     (path := tmp_path / "data").write_text(f"({UNIX_S}) can0 7E8#03410D24\n")
     assert read(path)[0].speed_mps == 10
     with pytest.raises(UserError, match=r"pip install 'navd\[can\]'"):
-        read(path, dbc_text=DBC, speed_signals=("FRONT.LEFT",))
+        read(path, dbc_text=DBC, speed=("FRONT.LEFT",))
     path.write_text("base hex  timestamps absolute\n")
     with pytest.raises(UserError, match=r"pip install 'navd\[can\]'"):
         read(path)

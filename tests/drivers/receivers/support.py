@@ -8,7 +8,7 @@ from dataclasses import astuple
 import numpy as np
 from hypothesis import HealthCheck, settings
 
-from navd_drivers._devices.receivers import receiver_decoder
+from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._records import OBSERVATION, Acknowledgement, Epoch
 from navd_drivers._records.aiding import Position
 from navd_drivers._records.gpstime import is_plausible
@@ -74,3 +74,7 @@ def assert_keeps_the_contract(records):
         assert len(satellites) == len(set(satellites))
         assert all(satellite_id(system_of(each), prn_of(each)) == each for each in satellites)
         assert not any(math.isinf(value) for row in rows.tolist() for value in row)
+
+
+def receiver_decoder(driver, near_gps_s=None):
+    return RECEIVERS[driver].open(near_gps_s=near_gps_s)

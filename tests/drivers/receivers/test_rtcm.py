@@ -5,7 +5,6 @@ import math
 import pytest
 from pyrtcm import crc2bytes
 
-from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._records import Ephemeris, Epoch, LeapSeconds
 from navd_drivers._records.gpstime import WEEK_S, from_week, to_week
 from navd_drivers._records.signals import Band, System, system_of
@@ -15,6 +14,7 @@ from tests.drivers.receivers.support import (
     decode,
     decode_file,
     of_type,
+    receiver_decoder,
     rows_by_signal,
     times,
 )

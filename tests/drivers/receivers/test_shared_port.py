@@ -6,11 +6,10 @@ import pytest
 from pyubx2 import UBXReader
 
 from navd._diagnosis.inspect.files import inspect
-from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._records import Ephemeris, Epoch
 from navd_drivers._records.gpstime import WEEK_S, from_week
-from tests.drivers.receivers.support import content, decode, of_type, times
+from tests.drivers.receivers.support import content, decode, of_type, receiver_decoder, times
 
 F9P = "captures/odd/f9p-ubx-and-rtcm.bin"
 DRIVERS = ["ublox", "rtcm"]

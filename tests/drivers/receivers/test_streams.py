@@ -10,11 +10,18 @@ from hypothesis import strategies as st
 from pyrtcm import crc2bytes
 from pyubx2 import calc_checksum
 
-from navd_drivers._devices.receivers import receiver_decoder
 from navd_drivers._errors import UsageError
 from navd_drivers._records.gpstime import from_week
 from tests.drivers.absurd import with_absurd_values
-from tests.drivers.receivers.support import NETR9, assert_keeps_the_contract, content, decode, seeded, times
+from tests.drivers.receivers.support import (
+    NETR9,
+    assert_keeps_the_contract,
+    content,
+    decode,
+    receiver_decoder,
+    seeded,
+    times,
+)
 
 # For each driver: a frame's length from its head; the bytes before and after the payload; a new seal.
 FRAMING = {

@@ -1,12 +1,12 @@
 """What navd knows about measurements that come as text."""
 
-from navd_drivers._devices.driver import AidDecoder, AidDriver, DecoderOptions
+from navd_drivers._devices.driver import Aid, AidDecoder, Context, Driver
 
 
-def _decoder(options: DecoderOptions) -> AidDecoder:
+def _decoder(context: Context) -> AidDecoder:
     from navd_drivers._devices.measurement_text.decoder import MeasurementTextDecoder
 
-    return MeasurementTextDecoder(options.near_gps_s)
+    return MeasurementTextDecoder(context.near_gps_s)
 
 
 def _recognises(text: str) -> bool:
@@ -15,11 +15,11 @@ def _recognises(text: str) -> bool:
     return is_measurement_text(text)
 
 
-MEASUREMENT_TEXT = AidDriver(
+MEASUREMENT_TEXT = Driver(
     name="text",
     device="a source that prints text",
     protocol="measurements as CSV or JSON lines",
     stream="measurements as text",
-    decoder=_decoder,
     recognises=_recognises,
+    aid=Aid(decoder=_decoder),
 )

@@ -18,7 +18,7 @@ from navd_drivers._devices.rinex.file import (
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Broadcast, GlonassEphemeris, Ionosphere, KeplerEphemeris, LeapSeconds
 from navd_drivers._records.broadcast import band_delays_s, is_healthy, merged_delays_s
-from navd_drivers._records.gpstime import BEIDOU_LAG_S, LATEST_GPS_S, leap_seconds, nearest
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, LATEST_GPS_S, leap_seconds, nearest, to_calendar
 from navd_drivers._records.signals import System, system_of
 
 _WIDTH = 19
@@ -180,3 +180,9 @@ class _Reader:
             velocity_ecef_mps=velocity,
             acceleration_ecef_mps2=acceleration,
         )
+
+
+def name_navigation_file(gps_s: float) -> str:
+    """A sentence that names the merged broadcast file of that day."""
+    day = to_calendar(gps_s)
+    return f"For {day:%Y-%m-%d}, the IGS's archives have BRDC00IGS_R_{day:%Y%j}0000_01D_MN.rnx.gz."

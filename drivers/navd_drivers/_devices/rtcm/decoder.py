@@ -8,6 +8,7 @@ from navd_drivers._devices.rtcm import ephemerides, header, msm
 from navd_drivers._devices.rtcm.bits import BitReader
 from navd_drivers._devices.rtcm.epochs import EpochGatherer, UndatedEpoch
 from navd_drivers._devices.rtcm.legacy import LegacyReader
+from navd_drivers._devices.rtcm.unread import name_unread
 from navd_drivers._reading.crc24q import crc24q
 from navd_drivers._reading.framing import FramedDecoder
 from navd_drivers._reading.leaps import LeapKeeper
@@ -53,6 +54,7 @@ class RtcmDecoder(FramedDecoder):
         self.glonass_channels: dict[int, int] = {}
         """By satellite. MSM4 and MSM6 give none, so the caller may add those that it knows."""
         self.numbers: set[int] = set()  # of the messages that have come, read or not
+        self.problem: str | None = None
         self.leap_s: int | None = None
         """GPS minus UTC, if the caller knows it. GLONASS's times need it, and few streams state it."""
         self._week = WeekKeeper(near_gps_s)
@@ -72,7 +74,10 @@ class RtcmDecoder(FramedDecoder):
         self._dates_itself = False
 
     def flush(self) -> list[Record]:
-        return super().flush() + self._dated(self._gatherer.end()) + self._release_ephemerides()
+        records = super().flush() + self._dated(self._gatherer.end()) + self._release_ephemerides()
+        if sent := name_unread(self.numbers):  # only now, since observations may follow other messages
+            self.problem = f"it sends {sent}. Set it to send MSM4 to MSM7, or messages 1004 and 1012."
+        return records
 
     def frame_bytes(self, head: bytes) -> int | None:
         size = int.from_bytes(head[1:3])

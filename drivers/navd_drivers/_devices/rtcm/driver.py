@@ -2,30 +2,36 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._devices.driver import DecoderOptions, ReceiverDriver
+from navd_drivers._devices.driver import (
+    Context,
+    Driver,
+    Receiver,
+)
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
 
 
-def _decoder(options: DecoderOptions) -> "Decoder":
+def _decoder(context: Context) -> "Decoder":
     from navd_drivers._devices.rtcm.decoder import RtcmDecoder
     from navd_drivers._devices.shared_port import SharedPortDecoder
 
-    return RtcmDecoder(options.near_gps_s) if options.alone else SharedPortDecoder(True, options.near_gps_s)
+    return RtcmDecoder(context.near_gps_s) if context.alone else SharedPortDecoder(True, context.near_gps_s)
 
 
 _EPHEMERIDES = "messages 1019, 1020, 1042, 1044 and 1046"
 
-RTCM = ReceiverDriver(
+RTCM = Driver(
     name="rtcm",
     device="an RTCM 3 receiver",
     protocol="RTCM 3",
     stream="an RTCM 3 stream",
-    decoder=_decoder,
     frame_start=rb"\xd3[\x00-\x03]",
-    measurement_messages="MSM4 or higher (1074, 1084, 1094, 1124; MSM7 is best)",
-    needed_messages="MSM4 to MSM7 and ephemerides",
-    no_ephemerides_cure=f"Turn on {_EPHEMERIDES}.",
-    no_recorded_ephemerides_cure=f"Enable {_EPHEMERIDES} on the receiver",
+    receiver=Receiver(
+        decoder=_decoder,
+        measurement_messages="MSM4 or higher (1074, 1084, 1094, 1124; MSM7 is best)",
+        needed_messages="MSM4 to MSM7 and ephemerides",
+        no_ephemerides_cure=f"Turn on {_EPHEMERIDES}.",
+        no_recorded_ephemerides_cure=f"Enable {_EPHEMERIDES} on the receiver",
+    ),
 )

@@ -2,19 +2,11 @@
 
 from collections.abc import Set
 
-from navd_drivers._devices.rtcm.decoder import RtcmDecoder
 from navd_drivers._devices.rtcm.header import NUMBERS, Header
 
 _COMPACT = frozenset((1001, 1003, 1009, 1011))
 _STATE_SPACE = frozenset((*range(1057, 1069), *range(1240, 1271), 4076))
 _MOST_NAMED = 8
-
-
-def message_numbers(data: bytes) -> set[int]:
-    decoder = RtcmDecoder()
-    decoder.feed(data)
-    decoder.flush()
-    return decoder.numbers
 
 
 def name_unread(numbers: Set[int]) -> str | None:

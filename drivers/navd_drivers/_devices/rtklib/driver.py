@@ -1,9 +1,9 @@
 """What navd knows about RTKLIB's solutions."""
 
-from navd_drivers._devices.driver import AidDecoder, AidDriver, DecoderOptions
+from navd_drivers._devices.driver import Aid, AidDecoder, Context, Driver
 
 
-def _decoder(options: DecoderOptions) -> AidDecoder:
+def _decoder(context: Context) -> AidDecoder:
     from navd_drivers._devices.rtklib.decoder import PosDecoder
 
     return PosDecoder()
@@ -15,11 +15,11 @@ def _recognises(text: str) -> bool:
     return bool(HEADER.search(text))
 
 
-RTKLIB = AidDriver(
+RTKLIB = Driver(
     name="rtklib",
     device="RTKLIB",
     protocol="RTKLIB's .pos",
     stream="an RTKLIB solution",
-    decoder=_decoder,
     recognises=_recognises,
+    aid=Aid(decoder=_decoder, gives=("fixes",)),
 )

@@ -3,10 +3,14 @@
 from typing import TYPE_CHECKING
 
 from navd_drivers._devices.driver import (
+    Aid,
     AidDecoder,
-    AidDriver,
-    DecoderOptions,
-    ReceiverDriver,
+    Byte,
+    Context,
+    Driver,
+    HeadingOptions,
+    PortOptions,
+    Receiver,
     ReceiverEncoder,
     ReceiverSettings,
     SetUpAdvice,
@@ -18,16 +22,20 @@ if TYPE_CHECKING:
 _PORT_NAMES = ("uart1", "uart2", "uart3")
 
 
-def _decoder(options: DecoderOptions) -> "Decoder":
+class TrimbleOptions(PortOptions, frozen=True):
+    raw_output_flags: tuple[Byte, Byte] = (0x07, 0x01)
+
+
+def _decoder(context: Context) -> "Decoder":
     from navd_drivers._devices.trimble.decoder import TrimbleDecoder
 
-    return TrimbleDecoder(options.near_gps_s)
+    return TrimbleDecoder(context.near_gps_s)
 
 
-def _heading_decoder(options: DecoderOptions) -> AidDecoder:
+def _heading_decoder(context: Context) -> AidDecoder:
     from navd_drivers._devices.trimble.heading import TrimbleHeadingDecoder
 
-    return TrimbleHeadingDecoder(options.near_gps_s, options.baseline_m)
+    return TrimbleHeadingDecoder(context.near_gps_s, context.options.baseline_m)
 
 
 def _encoder() -> ReceiverEncoder:
@@ -39,9 +47,9 @@ def _encoder() -> ReceiverEncoder:
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
     from navd_drivers._devices.trimble.commands import raw_output
 
-    port = settings.receiver_port
+    port = settings.options.receiver_port
     index = _PORT_NAMES.index(port) if isinstance(port, str) else port
-    return [raw_output(index, settings.rate_hz, settings.raw_output_flags)]
+    return [raw_output(index, settings.rate_hz, settings.options.raw_output_flags)]
 
 
 def _epoch_poll() -> bytes:
@@ -62,37 +70,34 @@ def _ionosphere_poll() -> bytes:
     return IONOSPHERE_POLL
 
 
-TRIMBLE = ReceiverDriver(
+TRIMBLE = Driver(
     name="trimble",
     device="a Trimble receiver",
     protocol="Trimble",
     stream="a Trimble stream",
-    decoder=_decoder,
-    encoder=_encoder,
     frame_start=rb"\x02.[\x40\x55\x57]",
-    set_up=_set_up,
-    port_names=_PORT_NAMES,
-    keeps_settings=True,
-    set_up_advice=SetUpAdvice(
-        ports='it counts from 0, which is the first serial port, or is a name from "uart1" to "uart3".',
-        refused="Check `gnss.receiver_port`, `gnss.rate_hz` and `gnss.raw_output_flags`, or turn RT27 on in "
-        "its web interface.",
-        no_raw_output='Its "Binary Outputs" option is not installed. Have it installed, or have the receiver '
-        'send RTCM 3 and set `gnss.driver = "rtcm"`.',
+    receiver=Receiver(
+        decoder=_decoder,
+        options=TrimbleOptions,
+        has_kernels=True,
+        encoder=_encoder,
+        set_up=_set_up,
+        port_names=_PORT_NAMES,
+        keeps_settings=True,
+        set_up_advice=SetUpAdvice(
+            ports='it counts from 0, which is the first serial port, or is a name from "uart1" to "uart3".',
+            refused="Check `gnss.receiver_port`, `gnss.rate_hz` and `gnss.raw_output_flags`, or turn RT27 "
+            "on in its web interface.",
+            no_raw_output='Its "Binary Outputs" option is not installed. Have it installed, or have the '
+            'receiver send RTCM 3 and set `gnss.driver = "rtcm"`.',
+        ),
+        epoch_poll=_epoch_poll,
+        ephemeris_poll=_ephemeris_poll,
+        ionosphere_poll=_ionosphere_poll,
+        measurement_messages="RT27 or RT17",
+        needed_messages="RT27 or RT17",
+        no_ephemerides_cure="navd polls a Trimble for them, so check that its receive line is wired.",
+        no_recorded_ephemerides_cure="Record with navd run, which asks the receiver for them",
     ),
-    epoch_poll=_epoch_poll,
-    ephemeris_poll=_ephemeris_poll,
-    ionosphere_poll=_ionosphere_poll,
-    measurement_messages="RT27 or RT17",
-    needed_messages="RT27 or RT17",
-    no_ephemerides_cure="navd polls a Trimble for them, so check that its receive line is wired.",
-    no_recorded_ephemerides_cure="Record with navd run, which asks the receiver for them",
-)
-
-TRIMBLE_HEADING = AidDriver(
-    name=TRIMBLE.name,
-    device=TRIMBLE.device,
-    protocol=TRIMBLE.protocol,
-    stream=TRIMBLE.stream,
-    decoder=_heading_decoder,
+    aid=Aid(decoder=_heading_decoder, gives=("heading",), options=HeadingOptions),
 )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pyubx2 import SET, SET_LAYER_RAM, TXN_NONE, UBXMessage
 
+from navd_drivers._devices.driver import ReceiverSettings
 from navd_drivers._records import Acknowledgement
 
 _CFG_MSG, _CFG_VALSET = 0x0601, 0x068A
@@ -46,3 +47,10 @@ def _keys(port: str, period_ms: int) -> list[tuple[str, int]]:
 
 def _message_rate(family: int, kind: int, rate: int) -> UBXMessage:
     return UBXMessage("CFG", "CFG-MSG", SET, payload=bytes((family, kind, rate)))
+
+
+def ports(settings: ReceiverSettings) -> tuple[str, ...]:
+    """A number is navd's own, from 0, and not u-blox's port identifier."""
+    if isinstance(port := settings.options.receiver_port, str):
+        return (port,)
+    return ("uart2",) if port == 1 else ("uart1", "usb")

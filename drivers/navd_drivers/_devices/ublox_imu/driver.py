@@ -2,14 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from navd_drivers._devices.driver import DecoderOptions, ImuDriver, ImuEncoder, ReceiverSettings
-from navd_drivers._devices.ublox.driver import ports
+from navd_drivers._devices.driver import (
+    Context,
+    Imu,
+    ImuEncoder,
+    ReceiverSettings,
+)
 
 if TYPE_CHECKING:
     from navd_drivers._records import Decoder
 
 
-def _decoder(options: DecoderOptions) -> "Decoder":
+def _decoder(context: Context) -> "Decoder":
     from navd_drivers._devices.ublox_imu.decoder import UbloxImuDecoder
 
     return UbloxImuDecoder()
@@ -22,19 +26,16 @@ def _encoder() -> ImuEncoder:
 
 
 def _set_up(settings: ReceiverSettings) -> list[bytes]:
+    from navd_drivers._devices.ublox.commands import ports
     from navd_drivers._devices.ublox_imu.commands import imu_output
 
     return imu_output(ports(settings), settings.baud)
 
 
-UBLOX_IMU = ImuDriver(
-    name="ublox",
+UBLOX_IMU = Imu(
     device="a u-blox receiver's IMU",
-    protocol="u-blox",
-    stream="a u-blox stream",
     decoder=_decoder,
     encoder=_encoder,
-    inside_receiver=True,
     set_up=_set_up,
     silence_check="that the receiver sends ESF-RAW on that port",
     no_samples_cure="Turn on ESF-RAW, or set `gnss.configure = true`. Only some models have an IMU.",
