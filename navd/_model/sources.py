@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from navd._model.config import Config, ImuConfig
+from msgspec.structs import replace
+
+from navd._model.config import AidingConfig, Config, ImuConfig
 from navd._model.messages import Sensor, Status
 from navd_drivers._devices.csac.driver import CSAC
 from navd_drivers._devices.driver import Role
@@ -194,6 +196,10 @@ def sources(config: Config) -> dict[Port, Source]:
 
 def text_format(keys: ImuConfig) -> ImuFormat:
     return TextOptions.of(keys.options).format
+
+
+def without_polling(keys: AidingConfig) -> AidingConfig:
+    return replace(keys, options={key: value for key, value in keys.options.items() if key != "poll"})
 
 
 def check_aid_name(name: str) -> None:

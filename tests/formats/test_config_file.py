@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navd._formats.config_file import load_config
-from navd._formats.config_options import ROLES, option_fields
+from navd._formats.config_options import ROLES, option_fields, to_document
 from navd._model.config import Config
 from navd_drivers._errors import UsageError
 from tests.support import ROOT
@@ -35,7 +35,7 @@ def load(tmp_path_factory):
 
 
 def test_the_version_1_sample_loads_as_written():
-    loaded = msgspec.json.decode(msgspec.json.encode(load_config(SAMPLE)))
+    loaded = msgspec.json.decode(msgspec.json.encode(to_document(load_config(SAMPLE))))
     written = tomllib.loads(TEXT)
     assert loaded["version"] == written.pop("version")
     for section, keys in written.items():

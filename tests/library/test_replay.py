@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 import navd
+from navd import driver
 from navd._bench.simulator import SCENARIOS, BaseModel, write_drive
 from navd._cli import navd as command
 from tests.support import ENVIRONMENT, ROOT
@@ -161,6 +162,8 @@ def test_every_public_name_is_listed_and_can_be_imported():
     subprocess.run([sys.executable, "-c", script], env=ENVIRONMENT, check=True)
     page = (ROOT / "docs" / "python.md").read_text().split("## The public surface")[1]
     assert [name for name in navd.__all__ if not getattr(navd, name) or f"`{name}`" not in page] == []
+    page = (ROOT / "docs" / "drivers.md").read_text()
+    assert [name for name in driver.__all__ if not getattr(driver, name) or f"`{name}`" not in page] == []
 
 
 def test_both_functions_show_their_arguments_and_name_themselves():

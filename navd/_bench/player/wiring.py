@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from navd._bench.player.lines import Cable, Line, Pty, Writer
 from navd._formats.config_text import config_text
 from navd._model.config import Config, OutputConfig, RecordConfig, StateConfig
-from navd._model.sources import Port, sources
+from navd._model.sources import Port, sources, without_polling
 from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._errors import UserError
 from navd_drivers._writing import writing
@@ -52,8 +52,7 @@ def wired(config: Config, addresses: Mapping[Port, str]) -> Config:
         if not source.is_aid:
             sections[source.name] = keys
         elif keys.port or keys.listen:
-            options = {key: value for key, value in keys.options.items() if key != "poll"}
-            sections["aiding"][source.name] = replace(keys, options=options)  # a recording cannot answer
+            sections["aiding"][source.name] = without_polling(keys)  # a recording cannot answer
     return replace(config, **sections)
 
 

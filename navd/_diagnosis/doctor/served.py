@@ -9,7 +9,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from navd._model.config import Config
-from navd._model.sources import Port, Source
+from navd._model.sources import Port, Source, without_polling
 from navd._service.can_bus import BusLine
 from navd._service.inlet import Inlet
 from navd._service.log import logging_to
@@ -19,7 +19,7 @@ from navd._service.poller import Poller
 class Served:
     def __init__(self, config: Config, stack: contextlib.ExitStack) -> None:
         """Nothing is ever sent on a bus, whatever `poll` says."""
-        aiding = {name: replace(keys, poll=False) for name, keys in config.aiding.items()}
+        aiding = {name: without_polling(keys) for name, keys in config.aiding.items()}
         self._config, self._stack = replace(config, aiding=aiding), stack
         self._poller = stack.enter_context(contextlib.closing(Poller()))
         self._taken: list[tuple[Port, bytes, float]] = []

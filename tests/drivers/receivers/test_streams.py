@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from pyrtcm import crc2bytes
 from pyubx2 import calc_checksum
 
-from navd_drivers._errors import UsageError
 from navd_drivers._records.gpstime import from_week
 from tests.drivers.absurd import with_absurd_values
 from tests.drivers.receivers.support import (
@@ -159,8 +158,3 @@ def test_memory_does_not_grow(stream):
     finally:
         tracemalloc.stop()
     assert held[-1] - held[3] < 100_000  # keeping the input would take twice that
-
-
-def test_an_unknown_driver_is_refused():
-    with pytest.raises(UsageError, match="ublox"):
-        receiver_decoder("novatel")

@@ -135,8 +135,8 @@ def test_a_learned_mounting_turns_the_output_points_arm():
 
 
 def test_the_manuals_example_of_a_source_decodes():
-    page, names = (ROOT / "docs" / "architecture.md").read_text(), {}
+    page, names = (ROOT / "docs" / "drivers.md").read_text(), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
-    decoder = names["RADAR"].decoder(None)
+    decoder = names["RADAR"].aid.open()
     [speed] = decoder.feed(b"RADAR 2400 194400.25 12.5\nRADAR x\n")
     assert (speed.speed_mps, decoder.counts.damaged) == (12.5, 1)
