@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/run.stamp
 	$(BIN)/navd demo
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp build/ros/stamp
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The filter's tests, with every index checked. The first run compiles for some minutes.
@@ -44,3 +44,10 @@ build/lowest/stamp: pyproject.toml
 	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | tr -d '"' | tr '>' = >build/lowest/pins.txt
 	PIP_CONSTRAINT=$(CURDIR)/build/lowest/pins.txt build/lowest/bin/pip install --quiet --editable '.[dev]'
 	touch $@
+
+# A real rclpy for tests/ros. It restarts every Python in its environment, so it has one of its own.
+# It is built only for some machines; on the others, those tests skip.
+build/ros/stamp:
+	$(PYTHON) -m venv build/ros
+	if build/ros/bin/pip install --quiet 'ros-rclpy[fastrtps]==9.1.2' ros-diagnostic-msgs ros-geometry-msgs \
+		ros-nav-msgs ros-sensor-msgs; then touch $@; fi

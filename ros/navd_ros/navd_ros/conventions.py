@@ -26,16 +26,17 @@ TYPES = {
     DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
 }
 OK, WARN, ERROR = range(3)  # DiagnosticStatus's levels
-NO_FIX = -1  # NavSatStatus's
 
+_NO_FIX = -1
 _FIX_STATUSES = {"single": 0, "differential": 1, "float": 2, "fixed": 2}  # as ROS's NMEA driver has them
 _COVARIANCE_KNOWN = 3
 _ABSENT = (-1.0, *[0.0] * 8)  # the covariance of a part of an Imu that holds nothing
 
 # The σ of what the feed does not know. In an Odometry, zero would mean that it is exact.
 _ANY_YAW_RAD, _ANY_TILT_RAD, _ANY_SPEED_MPS, _ANY_RATE_RADPS = math.pi / math.sqrt(3.0), 0.1, 30.0, 1.0
-_MEMS_RATE_RADPS, _MEMS_FORCE_MPS2 = 0.01, 0.1  # a cheap IMU's, until navd has measured the noise
-_SMOOTHING_S = 0.03  # of the feed's rates and accelerations
+_MEMS_RATE_RADPS, _MEMS_FORCE_MPS2 = 0.01, 0.1  # a cheap IMU's noise, to start from
+_LAST_DIGIT = 1e-3  # of the feed's rates and accelerations
+_SMOOTHING_S, _AVERAGING_S = 0.03, 1.0  # of those, and of their noise
 
 _EQUATOR_M, _ECCENTRICITY2 = 6378137.0, 6.69437999014e-3  # WGS 84
 _ZERO: Vector = (0.0, 0.0, 0.0)
@@ -61,18 +62,12 @@ class Converter:
         self._map = _TangentPlane(*origin) if origin else None
         self._odom = _Odom()
         self._tilt_rad = (0.0, 0.0)
-        self._rate_sigma_radps, self._force_sigma_mps2 = _MEMS_RATE_RADPS, _MEMS_FORCE_MPS2
+        self._rate_noise = _Noise(_MEMS_RATE_RADPS, math.radians(_LAST_DIGIT))
+        self._force_noise = _Noise(_MEMS_FORCE_MPS2, _LAST_DIGIT)
 
     @property
     def origin(self) -> Vector | None:
         return self._map.origin if self._map else None
-
-    def note_status(self, status: Keys) -> None:
-        """Optional. It gives the IMU's noise, of which the feed's low-pass filter leaves N / √(2τ)."""
-        gain = 1.0 / (60.0 * math.sqrt(2.0 * _SMOOTHING_S))
-        gyro_rad_rthr = _radians(status, "gyro_noise_deg_rthr", 0.0)
-        self._rate_sigma_radps = gain * gyro_rad_rthr or _MEMS_RATE_RADPS
-        self._force_sigma_mps2 = gain * _number(status, "accel_noise_mps_rthr", 0.0) or _MEMS_FORCE_MPS2
 
     def note_break(self) -> None:
         """The next fix may be a new daemon's, whose pose starts from zero. `odom` goes on unmoved."""
@@ -81,7 +76,6 @@ class Converter:
     def messages(self, fix: Keys) -> dict[str, Message]:
         """By topic. ODOM_MAP and its transform need a heading, and IMU needs the IMU's samples."""
         frames, time = self._frames, stamp(fix["unix_s"])
-        self._map = self._map or _TangentPlane(fix["lat_deg"], fix["lon_deg"], fix["height_m"])
         if _knows(fix, "roll_deg"):  # a vehicle that moves with no heading keeps the tilt that it had
             self._tilt_rad = math.radians(fix["roll_deg"]), -math.radians(fix["pitch_deg"])
         enu_from_base = _from_angles(*self._tilt_rad, _yaw_rad(fix)) if _knows(fix, "yaw_deg") else None
@@ -91,7 +85,7 @@ class Converter:
         transforms = [_transform(time, frames.odom, frames.base_link, in_odom)]
         messages = {ODOM: _odometry(time, frames.odom, frames.base_link, in_odom, covariances, twist)}
         if enu_from_base:
-            position_m, map_from_enu = self._map.locate(fix["lat_deg"], fix["lon_deg"], fix["height_m"])
+            position_m, map_from_enu = self._plane(fix).locate(*_place(fix))
             in_map = _Pose(position_m, _product(map_from_enu, enu_from_base))
             in_enu = _position_covariance(fix), _attitude_covariance(fix, enu_from_base)
             covariances = [_rotated(map_from_enu, each) for each in in_enu]
@@ -100,24 +94,35 @@ class Converter:
         messages[TF] = {"transforms": transforms}
         if _knows(fix, "yaw_rate_degps"):
             messages[IMU] = self._imu(fix, time, enu_from_base)
-        messages[FIX] = nav_sat_fix(fix, frames.base_link)
-        return messages
+        return messages | self.position_messages(fix)
+
+    def position_messages(self, fix: Keys) -> dict[str, Message]:
+        """All that may be said of a fix whose attitude is not the vehicle's."""
+        self._plane(fix)
+        return {FIX: nav_sat_fix(fix, self._frames.base_link)}
+
+    def _plane(self, fix: Keys) -> "_TangentPlane":
+        self._map = self._map or _TangentPlane(*_place(fix))
+        return self._map
 
     def _twist(self, fix: Keys, enu_from_base: Matrix | None) -> Message:
-        velocity_mps, covariance = _velocity(fix, enu_from_base)
-        sigma_radps = self._rate_sigma_radps if _knows(fix, "yaw_rate_degps") else _ANY_RATE_RADPS
+        (velocity_mps, covariance), rate_radps = _velocity(fix, enu_from_base), _rate_radps(fix)
+        rate_covariance = _variances(_ANY_RATE_RADPS, _ANY_RATE_RADPS, _ANY_RATE_RADPS)
+        if _knows(fix, "yaw_rate_degps"):
+            rate_covariance = self._rate_noise.follow(fix["unix_s"], rate_radps).covariance()
         return {
-            "twist": {"linear": _xyz(velocity_mps), "angular": _xyz(_rate_radps(fix))},
-            "covariance": _six_by_six(covariance, _variances(sigma_radps, sigma_radps, sigma_radps)),
+            "twist": {"linear": _xyz(velocity_mps), "angular": _xyz(rate_radps)},
+            "covariance": _six_by_six(covariance, rate_covariance),
         }
 
     def _imu(self, fix: Keys, time: Message, enu_from_base: Matrix | None) -> Message:
         """Its orientation is against east, north and up where the vehicle is."""
-        force_mps2, has_force = _ZERO, _knows(fix, "af_mps2")
-        if has_force:
+        force_mps2, force_covariance = _ZERO, list(_ABSENT)
+        if _knows(fix, "af_mps2"):
             up = _from_angles(*self._tilt_rad, 0.0)[2]
             gravity_mps2 = _gravity_mps2(fix["lat_deg"], fix["height_m"])
             force_mps2 = _add((fix["af_mps2"], -fix["ar_mps2"], -fix["ad_mps2"]), up, gravity_mps2)
+            force_covariance = _flat(self._force_noise.follow(fix["unix_s"], force_mps2).covariance())
         return {
             "header": {"stamp": time, "frame_id": self._frames.base_link},
             "orientation": _quaternion(enu_from_base or _from_angles(*_ZERO)),
@@ -125,17 +130,15 @@ class Converter:
                 _flat(_attitude_covariance(fix, enu_from_base)) if enu_from_base else list(_ABSENT)
             ),
             "angular_velocity": _xyz(_rate_radps(fix)),
-            "angular_velocity_covariance": _flat(_variances(*[self._rate_sigma_radps] * 3)),
+            "angular_velocity_covariance": _flat(self._rate_noise.covariance()),
             "linear_acceleration": _xyz(force_mps2),
-            "linear_acceleration_covariance": (
-                _flat(_variances(*[self._force_sigma_mps2] * 3)) if has_force else list(_ABSENT)
-            ),
+            "linear_acceleration_covariance": force_covariance,
         }
 
 
 def nav_sat_fix(fix: Keys, frame_id: str) -> Message:
     """It needs no attitude. A dead-reckoned position is given, but as no satellite fix."""
-    status = NO_FIX if fix["status"] == "coasting" else _FIX_STATUSES.get(fix["solution"], 0)
+    status = _NO_FIX if fix["status"] == "coasting" else _FIX_STATUSES.get(fix["solution"], 0)
     return {
         "header": {"stamp": stamp(fix["unix_s"]), "frame_id": frame_id},
         "status": {"status": status, "service": 0},  # a fix does not say which systems it used
@@ -185,6 +188,29 @@ def _status_entries(status: Keys) -> Iterator[Message]:
         if port["state"] != "unused":
             fault = ERROR if name in ("gnss", "imu") else WARN
             yield diagnostic(name, OK if port["state"] == "ok" else fault, port["state"], port)
+
+
+class _Noise:
+    """The feed gives no σ for rates and accelerations, so it is measured, with the vibration that is in them.
+
+    White noise behind a first-order filter changes between samples with a variance of 2σ² (1 − e^(−dt/τ)).
+    """
+
+    def __init__(self, first_sigma: float, least_sigma: float) -> None:
+        self._variances, self._least = [first_sigma**2] * 3, least_sigma**2
+        self._unix_s, self._value = math.inf, _ZERO
+
+    def follow(self, unix_s: float, value: Vector) -> "_Noise":
+        if (dt_s := unix_s - self._unix_s) > 0.0:
+            weight, gain = -math.expm1(-dt_s / _AVERAGING_S), -0.5 / math.expm1(-dt_s / _SMOOTHING_S)
+            for axis, change in enumerate(_add(value, self._value, -1.0)):
+                self._variances[axis] += weight * (gain * change**2 - self._variances[axis])
+        self._unix_s, self._value = unix_s, value
+        return self
+
+    def covariance(self) -> Matrix:
+        x, y, z = (each + self._least for each in self._variances)
+        return (x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z)
 
 
 # The two frames
@@ -285,6 +311,10 @@ def _number(keys: Keys, key: str, otherwise: float) -> float:
 
 def _radians(keys: Keys, key: str, otherwise_rad: float) -> float:
     return math.radians(keys[key]) if _knows(keys, key) else otherwise_rad
+
+
+def _place(fix: Keys) -> Vector:
+    return fix["lat_deg"], fix["lon_deg"], fix["height_m"]
 
 
 def _yaw_rad(fix: Keys) -> float:
