@@ -54,31 +54,13 @@ def _carrier_m(change: Row, carriers: Table) -> float:
 
 
 @kernel
-def _find_partings(changes: Row, carriers: Table) -> None:
-    """A range that leaps away from its system's others, as a spoofer's does, says nothing of their clock."""
-    for system in range(EVERY_SYSTEM):
-        count = 0
-        for index in range(changes.count):
-            change = changes.rows[index]
-            if change.system == system:
-                change.parting_m = without_milliseconds(change.code_m - _carrier_m(change, carriers))
-                if math.isfinite(change.parting_m):
-                    count = insert(changes.sorted, count, change.parting_m)
-        middle_m = median(changes.sorted, count) if count else 0.0
-        is_shared = count > 0 and deviation(changes.sorted, count, middle_m, count // 2) < _WIDEST_M
-        for index in range(changes.count):
-            change = changes.rows[index]
-            if change.system == system and not (is_shared and abs(change.parting_m - middle_m) < _WIDEST_M):
-                change.parting_m = math.nan
-
-
-@kernel
-def _follow_signals(changes: Row) -> float:
+def _follow_signals(changes: Row, carriers: Table) -> float:
     """Update each signal's divergence. Returns the longest time that any spans."""
     kept, longest_s = math.exp(-changes.dt_s / MEMORY_S), 0.0
     for index in range(changes.count):
         change = changes.rows[index]
         signal = changes.signals[change.satellite, change.band]
+        change.parting_m = without_milliseconds(change.code_m - _carrier_m(change, carriers))
         if change.exact and change.dt_s == changes.dt_s < BRIEF_S and math.isfinite(change.parting_m):
             signal.divergence_m = kept * signal.divergence_m + change.parting_m
             gained_mps = change.rate_mps if math.isfinite(change.rate_mps) else 0.0
@@ -121,8 +103,7 @@ def _scatter_m(changes: Row, system: int, least_s: float) -> float:
 @kernel
 def check_code_clocks(changes: Row, carriers: Table, clocks: Table) -> bool:
     """True if any is loose."""
-    _find_partings(changes, carriers)
-    least_s = 0.6 * _follow_signals(changes)
+    least_s = 0.6 * _follow_signals(changes, carriers)
     shared_m = shared_step_m = 0.0
     any_loose = False
     for system in range(EVERY_SYSTEM, -1, -1):
