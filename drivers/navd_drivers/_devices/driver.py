@@ -141,8 +141,8 @@ class Imu(Role):
     silence_check: str = "that its output is on"  # completes "Check the power, the cable, and ..."
     no_samples_cure: str = "Have it send acceleration and angular rate."
     no_wheel_speed_cure: str = "Give the speed as an aiding source instead."
-    no_pulse_cure: str = "Its driver may have nothing better to give."
-    no_time_of_day_cure: str = "Have it send the time, if it can."
+    no_pulse_cure: str = "For better, give it the receiver's 1PPS, if it and its driver can take one."
+    no_time_of_day_cure: str = "Have it send the time, if its driver reads that."
     no_tunnel_cure: str | None = None  # None if its stream cannot carry a receiver's bytes
 
     @property

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +34,12 @@ from navd_drivers._records.signals import SATELLITE_COUNT, Band
 _KINDS = {Receiver: GnssRecord | Position | Event, Imu: ImuRecord | Event, Aid: Measurement}
 _HINTS = {kind: typing.get_type_hints(kind) for kind in typing.get_args(Record)}
 _ERRORS = (Exception, SystemExit)
+_PIECE_BYTES = 2048  # the most that is lost when a decoder raises
+
+
+@functools.cache  # once each
+def warn(message: str) -> None:
+    logging.getLogger("navd").warning("warning: %s [code=driver_failed]", message)
 
 
 def describe(error: BaseException) -> str:
@@ -53,10 +60,14 @@ class GuardedDecoder:
         self._decoder = self._make()
 
     def feed(self, data: bytes) -> list[Record]:
-        return self._call(lambda decoder: decoder.feed(data), len(data))
+        pieces = (data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES))
+        return [record for piece in pieces for record in self._call(piece)]
 
     def flush(self) -> list[Record]:
-        return self._call(lambda decoder: decoder.flush())
+        records = self._call(None)
+        if self.failure and self._context.alone and not self.counts.frames:
+            warn(self.failure)  # it was only being tried on a file, so no reader will pass this on
+        return records
 
     def set_time(self, gps_s: float) -> None:
         self._context = self._context._replace(near_gps_s=gps_s)
@@ -88,12 +99,15 @@ class GuardedDecoder:
             self._fail(describe(error))
             raise ValueError("its driver failed on a line.") from None
 
-    def _call(self, call: Callable[[Any], Any], size: int = 0) -> list[Record]:
+    def _call(self, data: bytes | None) -> list[Record]:
+        """None stands for the end."""
+        size = len(data or b"")
         if (decoder := self._decoder) is None:
             self.counts.skipped_bytes += size
             return []
         try:
-            records = [each for each in call(decoder) if self._admit(each)]
+            given = decoder.flush() if data is None else decoder.feed(data)
+            records = [each for each in given if self._admit(each)]
             problem, own = getattr(decoder, "problem", None), decoder.counts
             self.problem = None if problem is None else str(problem)
             for name in Counts.__slots__:

@@ -1,15 +1,17 @@
 """Drivers from other packages. Searching for them is slow, so it waits until one may be needed."""
 
 import functools
-import logging
+import json
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from importlib import metadata
 from typing import Any, NoReturn
 
+import msgspec
+
 from navd_drivers._devices.driver import Aid, Driver, Imu, Options, Receiver, Role
-from navd_drivers._devices.guard import GuardedDecoder, describe
+from navd_drivers._devices.guard import GuardedDecoder, describe, warn
 
 GROUP = "navd.drivers"
 
@@ -23,7 +25,7 @@ def entry_points() -> list[metadata.EntryPoint]:
     try:
         return sorted(metadata.entry_points(group=GROUP), key=lambda entry: (entry.name, entry.value))
     except Exception as error:  # any installed package's metadata may be damaged
-        _warn(f"The installed packages could not be searched for drivers: {describe(error)}.")
+        warn(f"The installed packages could not be searched for drivers: {describe(error)}.")
         return []
 
 
@@ -36,12 +38,12 @@ def load(name: str | None, taken: Collection[str]) -> list[Driver]:
         _tried.add(entry)
         title = f"The plug-in {entry.name} ({entry.dist.name if entry.dist else entry.value})"
         if entry.name in taken or entry.name in drivers:
-            _warn(f"{title} was left out, because another driver has its name. Uninstall or rename it.")
+            warn(f"{title} was left out, because another driver has its name. Uninstall or rename it.")
             continue
         try:
             drivers[entry.name] = _checked(entry.load(), entry.name)
         except (Exception, SystemExit) as error:
-            _warn(f"{title} could not be loaded: {describe(error)}. Upgrade or uninstall it.")
+            warn(f"{title} could not be loaded: {describe(error)}. Upgrade or uninstall it.")
             drivers[entry.name] = _stand_in(entry.name, error)
     return list(drivers.values())
 
@@ -65,8 +67,10 @@ def _checked(driver: object, name: str) -> Driver:
 def _role(role: Role, kind: type[Role]) -> Role:
     if not (isinstance(role, kind) and callable(role.decoder)):
         raise TypeError(f"its {kind.__name__.lower()} is not a navd.driver.{kind.__name__} with a decoder")
-    if not isinstance(role.options(), Options):
+    if not isinstance(defaults := role.options(), Options):
         raise TypeError("its options are not navd.driver.Options")
+    json.dumps(msgspec.structs.asdict(defaults))  # a configuration must be able to hold them
+    msgspec.convert({}, role.options)
     return replace(role, decoder=functools.partial(GuardedDecoder, role), read=None)
 
 
@@ -85,12 +89,7 @@ def _quiet(recognises: Callable[[str], object], name: str) -> Callable[[str], ob
         try:
             return bool(recognises(text))
         except Exception as error:
-            _warn(f"The plug-in {name} failed to recognise a file: {describe(error)}. Tell its author.")
+            warn(f"The plug-in {name} failed to recognise a file: {describe(error)}. Tell its author.")
             return False
 
     return is_its_own
-
-
-@functools.cache  # once each
-def _warn(message: str) -> None:
-    logging.getLogger("navd").warning("warning: %s [code=driver_failed]", message)

@@ -44,7 +44,7 @@ _BY_FRAMES = {
     rb"\x10\x03\x10\xf5": ("NVS BINR", _CONVBIN.format("nvs")),
     rb"\xe2\x7f..?\x05": ("BINEX", _CONVBIN.format("binex")),
     rb"\x55\x4a\x00": ("Swift SBP", _MAKERS_TOOL.format("Swift's `sbp2rinex`")),
-    rb"\xfa\xff\x36": ("Xsens", "Export it as text from MT Manager."),
+    rb"\xfa\xff\x36": ("Xsens", "Install the driver in navd's examples/navd-xsens, or export it as text."),
 }
 _ENOUGH_FRAMES = 3
 

@@ -28,7 +28,8 @@ class XsensDecoder(FramedDecoder):
         super().__init__()
         self.problem: str | None = None
         rate_hz = context.options.sample_rate_hz
-        self._clock, self._tick_s = (_COUNTER, 1 / rate_hz) if rate_hz else (_SAMPLE_TIME, _TICK_S)
+        self._clock = _COUNTER if rate_hz else _SAMPLE_TIME
+        self._tick_s: float = 1 / rate_hz if rate_hz else _TICK_S
         self._clock_layout = struct.Struct(">H" if rate_hz else ">I")
         self._samples = Sequencer(self.counts, wraps_s=[256**self._clock_layout.size * self._tick_s])
 
