@@ -23,7 +23,6 @@ _BY_START = {
     rb"#[a-d][PV]\d{4} ": "holds SP3 orbits, which navd does not use. Give a RINEX navigation file.",
     rb"[^\n]{60}(IONEX|ANTEX) VERSION": "is IONEX or ANTEX, which navd does not use. Leave it out.",
     rb".{0,400}<(gpx|kml)\b": "is a GPX or KML track, which navd does not read. Give NMEA, or fixes as CSV.",
-    rb"(.*\n)?# Raw,\w+,TimeNanos": "is from Android's GnssLogger. Have the app write RINEX instead.",
 }
 
 # Streams may begin anywhere, so they are known by several frames.
