@@ -95,7 +95,7 @@ def test_a_name_loads_only_its_own_plug_in(install, caplog):
 
 def test_a_wrong_name_is_answered_with_the_plug_ins_too(install):
     install("xsens", XSENS)
-    with pytest.raises(UsageError, match=r'imu.driver must be one of "sbg", .*"xsens", not "xsense"'):
+    with pytest.raises(UsageError, match=r'imu.driver must be one of .*"sbg", .*"xsens", not "xsense"'):
         config_from({"imu": {"driver": "xsense"}})
     with pytest.raises(UsageError, match=r"gnss.driver must be one of .*, not \"xsens\""):
         config_from({"gnss": {"driver": "xsens"}})
