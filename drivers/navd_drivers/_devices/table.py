@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from navd_drivers._devices.android.driver import ANDROID
 from navd_drivers._devices.can.driver import CAN, OBD
 from navd_drivers._devices.driver import Aid, Driver, Imu, Receiver
 from navd_drivers._devices.imu_text.driver import TEXT
@@ -20,6 +21,7 @@ BUILT_IN = (
     TRIMBLE,
     UBLOX,
     RTCM,
+    ANDROID,
     MEASUREMENT_TEXT,
     NMEA,
     RTKLIB,
