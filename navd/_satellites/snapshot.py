@@ -26,7 +26,7 @@ def invert(m: Floats) -> None:
         for j in range(size):
             m[pivot, j] *= inverse
         for i in range(size):
-            if i != pivot:
+            if i != pivot and m[i, pivot] != 0.0:
                 weight, m[i, pivot] = m[i, pivot], 0.0
                 for j in range(size):
                     m[i, j] -= weight * m[pivot, j]

@@ -26,6 +26,7 @@ from navd._fusion.kalman.gate import impose, new_row
 from navd._fusion.kalman.states import ANCHOR, POSITION, PREVIOUS_POSITION, STATE_COUNT, clear, put, triple
 
 THEN, NOW = slice(0, 3), slice(3, 6)
+_AXES = np.eye(6)
 
 
 @kernel
@@ -77,17 +78,18 @@ def _fill_moments(f: Row, axes: Floats, mean: Floats, covariance: Floats) -> Non
 def pair_moments(f: Row) -> tuple[Floats, Floats]:
     """The pair's mean and covariance."""
     mean, covariance = np.empty(6), np.empty((6, 6))
-    _fill_moments(f, np.eye(6), mean, covariance)
+    _fill_moments(f, _AXES, mean, covariance)
     return mean, covariance
 
 
 @kernel
 def observe_pair(f: Row, whitened: Floats) -> None:
-    """Update the filter. Each row is six weights and a residual, with a variance of one."""
+    """Update the filter with a triangle of rows. Each is six weights and a whitened residual."""
     f.rows.count = 0
     for row in range(len(whitened)):
-        new_row(f.rows, whitened[row, 6], 1.0)
-        f.rows.residual[row] -= _see_pair(f, f.rows.h[row], whitened[row])
+        if whitened[row, row] != 0.0:
+            number = new_row(f.rows, whitened[row, 6], 1.0)
+            f.rows.residual[number] -= _see_pair(f, f.rows.h[number], whitened[row])
     impose(f.kalman, f.rows)
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Row, Table, Triple
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table, Triple, copy_rows
 from _navd_kernels.views import new_record
 from navd._frames.earth import to_geodetic
 from navd._fusion.kalman.health import HEALTH, readmit, strike
@@ -42,6 +43,7 @@ class BaseEpoch(NamedTuple):
 
 class _Seen(NamedTuple):
     epoch: BaseEpoch
+    lines: Table  # LINE_OF_SIGHT
     residuals: Table  # for the stated position
 
 
@@ -115,18 +117,24 @@ class Base:
             else None,
         )
         if found:
-            seen, self.epoch = _Seen(epoch, stated), epoch
-            self._follow(seen, lines, epoch.station, health)
+            seen, self.epoch = _Seen(epoch, lines, stated), epoch
+            self._follow(seen, epoch.station, health)
             is_due = self._settled is seen or self.standing.is_survey_due(health, time_s)
             if is_due and not self.standing.test_ranges(*found, health, time_s):
                 self.epoch = None
         return bool(found)
 
-    def residuals(self, epoch: BaseEpoch, rover: Table) -> Table:
-        """An epoch's RESIDUAL rows, by the ephemerides that the `rover`'s lines used."""
-        lines = self._locate(epoch)
-        self._match_issues(epoch, lines, rover)
-        return self._residuals_at(self.ecef_m, epoch, lines)
+    def residuals(self, rover: Table) -> Table:
+        """The RESIDUAL rows of the epoch in use, by the ephemerides that the `rover`'s lines used."""
+        assert self._last
+        return self._matched(self._last, rover)
+
+    def _matched(self, seen: _Seen, other: Table) -> Table:
+        lines = self._match_issues(seen.epoch, seen.lines, other)
+        is_same = (
+            lines is seen.lines and seen.epoch.station and seen.epoch.station.antenna_ecef_m == self.ecef_m
+        )
+        return seen.residuals if is_same else self._residuals_at(self.ecef_m, seen.epoch, lines)
 
     def _locate(self, epoch: BaseEpoch) -> Table:
         lines = np.empty(len(epoch.observations), LINE_OF_SIGHT)
@@ -138,19 +146,17 @@ class Base:
         klobuchar = self._ephemerides.klobuchar
         return find_residuals(lines, epoch.arcs, (x_m, y_m, z_m), epoch.gps_s, klobuchar, _MASK_RAD)
 
-    def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> None:
+    def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> Table:
         """An ephemeris's error cancels only if both sides use the same one, and the base's epoch is older."""
-        orbits = self._ephemerides.orbits
-        toes_gps_s = np.full(len(orbits), math.nan)
-        toes_gps_s[rover["satellite"] % len(orbits)] = rover["toe_gps_s"]
-        wanted_gps_s = toes_gps_s[seen["satellite"] % len(orbits)]
-        stale = np.flatnonzero(np.isfinite(wanted_gps_s) & (wanted_gps_s != seen["toe_gps_s"]))
-        if len(stale):
+        orbits, wanted_gps_s = self._ephemerides.orbits, np.empty(len(seen))
+        if _find_stale(seen, rover, wanted_gps_s):
+            stale, seen = np.flatnonzero(np.isfinite(wanted_gps_s)), copy_rows(seen)
             satellites, chosen = seen["satellite"][stale], np.zeros((len(orbits), 2), orbits.dtype)
             columns = (orbits["toe_gps_s"][satellites] == wanted_gps_s[stale, None]).argmax(axis=1)
             chosen[satellites, 0], again = orbits[satellites, columns], seen[stale]
             locate_satellites(chosen, epoch.gps_s, epoch.observations[stale], again)
             seen[stale] = again
+        return seen
 
     def _station_for(self, number: int | None) -> BaseStation | None:
         """After a handover, the position that is held is the old station's."""
@@ -170,13 +176,13 @@ class Base:
             ecef_m, residuals = fix.position_ecef_m, self._residuals_at(fix.position_ecef_m, epoch, lines)
         return (residuals, ecef_m) if fits_nearby(residuals, self._date_health.test_ratio > 1.0) else None
 
-    def _follow(self, seen: _Seen, lines: Table, station: BaseStation, health: Row) -> None:
+    def _follow(self, seen: _Seen, station: BaseStation, health: Row) -> None:
         """Find how this epoch's antenna and its stated position stand to the last one's."""
         last, self._last, self.follows = self._last, seen, None
         moved_m = math.dist(station.antenna_ecef_m, self.ecef_m)
         if last and moved_m <= _SAME_PLACE_M and seen.epoch.number == last.epoch.number:
             self.standing.station = station
-            self._watch_antenna(last, seen, lines)
+            self._watch_antenna(last, seen)
             return
         before, shift_ned_m = self.standing, np.zeros(3)
         if last:
@@ -186,7 +192,7 @@ class Base:
                 "ambiguities are found again.",
             )
         if last and not before.is_contradicted:
-            as_before = self._residuals_at(self.ecef_m, seen.epoch, lines)
+            as_before = self._residuals_at(self.ecef_m, seen.epoch, seen.lines)
             if is_same_antenna(last.residuals, as_before, seen.epoch.gps_s - last.epoch.gps_s):
                 # It is given another position, and either may be wrong.
                 shift_ned_m = before.shift_ned_m - before.offset_ned_m(station.antenna_ecef_m)
@@ -197,10 +203,10 @@ class Base:
         self.height_m, self.standing = to_geodetic(self.ecef_m)[2], Standing(station, shift_ned_m)
         readmit(health)
 
-    def _watch_antenna(self, last: _Seen, seen: _Seen, lines: Table) -> None:
+    def _watch_antenna(self, last: _Seen, seen: _Seen) -> None:
         shift_m, settled = _shift_m(last, seen), self._settled or seen
         if shift_m is None:  # new ephemerides may be all that parts them
-            shift_m = _shift_m(_Seen(last.epoch, self.residuals(last.epoch, lines)), seen)
+            shift_m = _shift_m(last._replace(residuals=self._matched(last, seen.lines)), seen)
         if settled is not last and (crept_m := _shift_m(settled, seen)) is not None and crept_m.any():
             shift_m = crept_m
         if shift_m is None:
@@ -212,6 +218,19 @@ class Base:
             )
         if shift_m is None or shift_m.any() or seen.epoch.gps_s - settled.epoch.gps_s >= _CREEP_S:
             self._settled = seen
+
+
+@kernel
+def _find_stale(lines: Table, other: Table, wanted_gps_s: Floats) -> int:
+    """Note the other's issue of each line's ephemeris where it differs, or else NaN. Returns how many do."""
+    count = 0
+    for i in range(len(lines)):
+        wanted_gps_s[i] = math.nan
+        for j in range(len(other)):
+            if other[j].satellite == lines[i].satellite and other[j].toe_gps_s != lines[i].toe_gps_s:
+                wanted_gps_s[i] = other[j].toe_gps_s
+        count += math.isfinite(wanted_gps_s[i])
+    return count
 
 
 def _shift_m(before: _Seen, after: _Seen) -> Floats | None:

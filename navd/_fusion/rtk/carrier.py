@@ -10,8 +10,8 @@ from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.health import HEALTH, readmit, strike
 from navd._fusion.kalman.states import VELOCITY
 from navd._fusion.rtk.ambiguities import Ambiguities
-from navd._fusion.rtk.antenna import NOW, THEN, pair_moments, widen_position
-from navd._fusion.rtk.differences import Differences, clock_free
+from navd._fusion.rtk.antenna import THEN, pair_moments, widen_position
+from navd._fusion.rtk.differences import Differences
 from navd._fusion.rtk.innovations import Innovations, OnPhases
 from navd._fusion.rtk.misses import Outage
 from navd._fusion.rtk.resolution import FIXED_SATELLITES, Resolver, dissenters, satellites_among
@@ -53,7 +53,7 @@ class Carrier:
         ambiguities, trust = self._ambiguities, self._trust
         ambiguities.advance(phases)
         innovations = Innovations(f, ambiguities, phases) if on_phases else None
-        trusted = ambiguities.held | trust.trusted(phases)
+        trusted = ambiguities.held | trust.judge(phases)[0]
         self.outage.advance(f, phases.link.gps_s)
         has_coasted = self.outage.is_recent
         slipped, unchecked, jump_m = screen(f, ambiguities, phases, trusted, step_variance_m2, has_coasted)
@@ -68,14 +68,11 @@ class Carrier:
             for axis in range(3):
                 inflate(f.kalman, VELOCITY + axis, min(jump_m, 1.0) ** 2)
 
-        between = clock_free(np.ones(len(phases), bool))
-        on_pair = np.zeros((len(between), 6))
-        on_pair[:, NOW] = between @ phases.gradient_ned
-        noise = between * phases.noise_m**2 @ between.T
-        ambiguities.observe(f, between @ ambiguities.design, on_pair, between @ phases.phase_m, noise)
+        ambiguities.observe_phases(f, phases)
         if on_phases and innovations:
             innovations.report(ambiguities.carried, on_phases)
-        eligible = phases.whole & trust.trusted(phases)
+        trusted, clear = trust.judge(phases)
+        eligible = phases.whole & trusted
         if self._known:
             self._known.supply(f, ambiguities, phases, eligible)
         could_fit = self._resolver.resolve(f, ambiguities, phases, eligible)
@@ -85,7 +82,7 @@ class Carrier:
             self._doubts_tags = ambiguities.refutes_true_tags(f)
         elif agreeing >= FIXED_SATELLITES and not self._doubts_tags:
             ambiguities.assume_true_tags(f)
-        dissenting = dissenters(f, ambiguities, phases, phases.whole & trust.clear(phases))
+        dissenting = dissenters(f, ambiguities, phases, phases.whole & clear)
         is_disputed = dissenting >= max(2.0, _DISSENTING_SHARE * agreeing) or not could_fit
         # Held integers show how active the ionosphere is. Without them, the estimate returns to the usual.
         power = ambiguities.ionosphere_power(f) if agreeing else _CALMING

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from _navd_kernels.tables import Floats, Table
-from navd._fusion.rtk.residuals import BANDS, in_common, same
+from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Floats, Row, Table
+from navd._frames.vectors import store
+from navd._fusion.rtk.residuals import BANDS, in_common
 from navd_drivers._records.signals import PRN_SPAN, System
 
+_GLONASS, _BEIDOU = int(System.GLONASS), int(System.BEIDOU)
 _LOOP_HZ, _LEAST_NOISE_M = 15.0, 0.0015  # a phase-locked loop's bandwidth, and what no strength removes
 _HORIZON_DBHZ, _ZENITH_GAIN_DB = 37.0, 11.0  # a typical antenna's
 # Multipath: always, over sin(elevation), and at 45 dB-Hz, growing as that falls.
@@ -59,104 +62,160 @@ class Link:
         return SATELLITE_CLOCK_M_RTS * math.sqrt(self.age_s)
 
 
-@dataclass(frozen=True, slots=True)
-class Differences:
-    """Each array has an element for each signal, with the groups together and the best of each first."""
+DIFFERENCE = np.dtype(
+    [
+        ("key", "i8"),
+        ("satellite", "i8"),
+        ("place", "i8"),  # of its satellite, among those that the epoch has
+        ("sibling", "i8"),  # the next row of that satellite, round and round
+        ("arc", "i8"),  # changes when either receiver flags a slip
+        ("group", "i8"),  # within one, the ambiguities differ by whole cycles
+        ("whole", "?"),  # false where they do not: GLONASS, and a phase whose half cycle is in doubt
+        ("sound_range", "?"),
+        ("loss_db", "f8"),  # against the strongest satellites, allowing for elevation
+        ("phase_m", "f8"),
+        ("wavelength_m", "f8"),
+        ("gradient_ned", "f8", 3),
+        ("rate_mps", "f8"),  # of the base's ranges
+        ("noise_m", "f8"),  # this and the next four are σ
+        ("multipath_m", "f8"),
+        ("ionosphere_m", "f8"),
+        ("satellite_m", "f8"),  # what its bands share
+        ("troposphere_m", "f8"),
+    ],
+    align=True,
+)
 
-    link: Link
-    key: Table
-    arc: Table  # changes when either receiver flags a slip
-    group: Table  # within one, the ambiguities differ by whole cycles
-    whole: Table  # false where they do not: GLONASS, and a phase whose half cycle is in doubt
-    sound_range: Table
-    loss_db: Floats  # against the strongest satellites, allowing for elevation; 0 if unknown
-    phase_m: Floats
-    wavelength_m: Floats
-    gradient_ned: Floats
-    rate_mps: Floats  # of the base's ranges
-    noise_m: Floats  # this and the next four are σ
-    multipath_m: Floats
-    ionosphere_m: Floats
-    satellite_m: Floats  # what its bands share
-    troposphere_m: Floats
+
+class Differences:
+    """A DIFFERENCE for each signal, with the groups together and the best of each first."""
+
+    def __init__(self, link: Link, rows: Table, satellites: int) -> None:
+        self.link, self.rows, self.satellites = link, rows, satellites
+        self.key, self.satellite, self.group = rows["key"], rows["satellite"], rows["group"]
+        self.whole, self.phase_m, self.wavelength_m = rows["whole"], rows["phase_m"], rows["wavelength_m"]
+        self.gradient_ned, self.noise_m, self.multipath_m = (
+            rows[name] for name in ("gradient_ned", "noise_m", "multipath_m")
+        )
 
     def __len__(self) -> int:
-        return len(self.key)
-
-    @property
-    def satellite(self) -> Table:
-        satellites: Table = self.key // BANDS
-        return satellites
+        return len(self.rows)
 
 
 def difference(rover: Table, base: Table, link: Link, doubted: Table) -> Differences:
     """From each side's RESIDUAL rows, and the satellites whose ranges the filter `doubted`."""
     rover, base = in_common(rover, base)
-    group, sin_elevation = _groups(rover, base), rover["sin_elevation"]
-    noise_m, multipath_m = np.hypot(_errors_m(rover), _errors_m(base))
-    order = np.lexsort((multipath_m, group))
-    rover, base, sin_elevation = rover.take(order), base.take(order), sin_elevation[order]
     ionosphere_m = link.activity * math.hypot(_IONOSPHERE * link.baseline_m, IONOSPHERE_MPS * link.age_s)
     troposphere_m = math.hypot(_TROPOSPHERE * link.baseline_m, _TROPOSPHERE_PER_HEIGHT * link.rise_m)
-    glonass = rover["key"] // (BANDS * PRN_SPAN) == System.GLONASS
-    return Differences(
-        link=link,
-        key=rover["key"],
-        arc=rover["arc"] + base["arc"],
-        group=group[order],
-        whole=~(glonass | rover["half_cycle"] | base["half_cycle"]),
-        sound_range=~(rover["key"][:, None] // BANDS == doubted).any(axis=1),
-        loss_db=_loss_db(rover),
-        phase_m=rover["phase_m"] - base["phase_m"],
-        wavelength_m=rover["wavelength_m"],
-        gradient_ned=rover["gradient_ned"],
-        rate_mps=base["rate_mps"],
-        noise_m=noise_m[order],
-        multipath_m=multipath_m[order],
-        ionosphere_m=ionosphere_m * rover["ionosphere"],
-        satellite_m=np.hypot(link.path_m / np.sqrt(sin_elevation), link.clock_m),
-        troposphere_m=troposphere_m / sin_elevation,
+    rows = np.empty(len(rover) + 1, DIFFERENCE)
+    satellites = _subtract(
+        rover, base, doubted, (ionosphere_m, troposphere_m, link.path_m, link.clock_m), rows
     )
+    return Differences(link, rows[:-1], satellites)
 
 
-def _groups(rover: Table, base: Table) -> Table:
+@kernel
+def _subtract(rover: Table, base: Table, doubted: Table, link_m: tuple[float, ...], rows: Table) -> int:
+    """The last of the `rows` is scratch. Returns the number of satellites."""
+    (ionosphere_m, troposphere_m, path_m, clock_m), row = link_m, rows[-1]
+    for i in range(len(rover)):
+        own, other = rover[i], base[i]
+        own_dbhz, other_dbhz = _best_dbhz(rover, own.key // BANDS), _best_dbhz(base, own.key // BANDS)
+        row.key, row.satellite, row.arc, row.group = (
+            own.key,
+            own.key // BANDS,
+            own.arc + other.arc,
+            _group(own, other),
+        )
+        row.whole = not (row.satellite // PRN_SPAN == _GLONASS or own.half_cycle or other.half_cycle)
+        row.sound_range, row.loss_db = True, _ZENITH_GAIN_DB * own.sin_elevation - own_dbhz
+        for j in range(len(doubted)):
+            row.sound_range &= doubted[j] != row.satellite
+        row.phase_m, row.wavelength_m, row.rate_mps = (
+            own.phase_m - other.phase_m,
+            own.wavelength_m,
+            other.rate_mps,
+        )
+        store(row.gradient_ned, own.gradient_ned)
+        row.noise_m = math.sqrt(_noise_m2(own) + _noise_m2(other))
+        row.multipath_m = math.sqrt(_multipath_m2(own, own_dbhz) + _multipath_m2(other, other_dbhz))
+        row.ionosphere_m, row.troposphere_m = ionosphere_m * own.ionosphere, troposphere_m / own.sin_elevation
+        row.satellite_m = math.sqrt(path_m**2 / own.sin_elevation + clock_m**2)
+        place = i
+        while place and (rows[place - 1].group, rows[place - 1].multipath_m) > (row.group, row.multipath_m):
+            rows[place], place = rows[place - 1], place - 1
+        rows[place] = row
+    _level_losses(rows[:-1])
+    return _link_satellites(rows[:-1])
+
+
+@kernel
+def _group(rover: Row, base: Row) -> int:
     """Like with like: one system and band, and at each end one tracked code."""
-    system, prn = np.divmod(rover["key"] // BANDS, PRN_SPAN)
-    geostationary = (system == System.BEIDOU) & ((prn <= 5) | (prn >= 59))  # makes differ by half a cycle
-    kind = (system * BANDS + rover["key"] % BANDS) * 2 + geostationary
-    groups: Table = kind << 16 | rover["code"] << 8 | base["code"]
-    return groups
+    system, prn = divmod(rover.key // BANDS, PRN_SPAN)
+    is_geostationary = system == _BEIDOU and (prn <= 5 or prn >= 59)  # makes differ by half a cycle
+    kind = (system * BANDS + rover.key % BANDS) * 2 + is_geostationary
+    return int(kind << 16 | rover.code << 8 | base.code)
 
 
-def _best_dbhz(residuals: Table) -> Floats:
-    """Of each signal's satellite. A weak band of a strong one is weak for its code, not for its path."""
-    best: Floats = (same(residuals["key"] // BANDS) * _cn0_dbhz(residuals)).max(axis=1, initial=0.0)
-    return best
+@kernel
+def _cn0_dbhz(residual: Row) -> float:
+    usual_dbhz = _HORIZON_DBHZ + _ZENITH_GAIN_DB * residual.sin_elevation
+    return float(residual.cn0_dbhz if math.isfinite(residual.cn0_dbhz) else usual_dbhz)
 
 
-def _cn0_dbhz(residuals: Table) -> Floats:
-    usual_dbhz = _HORIZON_DBHZ + _ZENITH_GAIN_DB * residuals["sin_elevation"]
-    return np.where(np.isfinite(residuals["cn0_dbhz"]), residuals["cn0_dbhz"], usual_dbhz)
+@kernel
+def _best_dbhz(residuals: Table, satellite: int) -> float:
+    """A weak band of a strong satellite is weak for its code, not for its path."""
+    best_dbhz = 0.0
+    for i in range(len(residuals)):
+        if 0 <= residuals[i].key - satellite * BANDS < BANDS:
+            best_dbhz = max(best_dbhz, _cn0_dbhz(residuals[i]))
+    return best_dbhz
 
 
-def _loss_db(residuals: Table) -> Floats:
-    level_dbhz = _best_dbhz(residuals) - _ZENITH_GAIN_DB * residuals["sin_elevation"]
-    loss_db: Floats = np.sort(level_dbhz)[len(level_dbhz) * 4 // 5 :][:1] - level_dbhz
-    return loss_db
-
-
-def _errors_m(residuals: Table) -> tuple[Floats, Floats]:
-    """One receiver's white noise and multipath."""
-    sin_elevation, cn0_dbhz, best_dbhz = (
-        residuals["sin_elevation"],
-        _cn0_dbhz(residuals),
-        _best_dbhz(residuals),
+@kernel
+def _noise_m2(residual: Row) -> float:
+    thermal_cycles = math.sqrt(_LOOP_HZ * 10.0 ** (-0.1 * _cn0_dbhz(residual))) / math.tau
+    return float(
+        _LEAST_NOISE_M**2 + (max(thermal_cycles, residual.phase_sigma_cycles) * residual.wavelength_m) ** 2
     )
-    thermal_cycles = np.sqrt(_LOOP_HZ * 10.0 ** (-0.1 * cn0_dbhz)) / math.tau
-    noise_m = np.maximum(thermal_cycles, residuals["phase_sigma_cycles"]) * residuals["wavelength_m"]
+
+
+@kernel
+def _multipath_m2(residual: Row, best_dbhz: float) -> float:
     always_m, low_m, weak_m = _MULTIPATH_M
-    variance = always_m**2 + (low_m / sin_elevation) ** 2 + weak_m**2 * 10.0 ** (4.5 - 0.1 * best_dbhz)
-    return np.hypot(_LEAST_NOISE_M, noise_m), np.sqrt(variance)
+    return float(
+        always_m**2 + (low_m / residual.sin_elevation) ** 2 + weak_m**2 * 10.0 ** (4.5 - 0.1 * best_dbhz)
+    )
+
+
+@kernel
+def _level_losses(rows: Table) -> None:
+    """Count them from the weakest of the strongest fifth."""
+    level_db = -math.inf
+    for i in range(len(rows)):
+        no_stronger = 0
+        for j in range(len(rows)):
+            no_stronger += rows[j].loss_db >= rows[i].loss_db
+        if no_stronger > len(rows) * 4 // 5:
+            level_db = max(level_db, rows[i].loss_db)
+    for i in range(len(rows)):
+        rows[i].loss_db -= level_db
+
+
+@kernel
+def _link_satellites(rows: Table) -> int:
+    count = 0
+    for i in range(len(rows)):
+        first = 0
+        while rows[first].satellite != rows[i].satellite:
+            first += 1
+        if first == i:
+            rows[i].place, rows[i].sibling, count = count, i, count + 1
+        else:
+            rows[i].place, rows[i].sibling, rows[first].sibling = rows[first].place, rows[first].sibling, i
+    return count
 
 
 def correlations(before: Link, after: Link) -> tuple[float, float, float, float]:
@@ -170,22 +229,33 @@ def correlations(before: Link, after: Link) -> tuple[float, float, float, float]
     return multipath, math.exp(-dt_s / _IONOSPHERE_S), shared_m2 / sigmas_m2, math.exp(-dt_s / _TROPOSPHERE_S)
 
 
-def clock_free(chosen: Table) -> Floats:
-    """The matrix that takes each of the `chosen` phases from the first, whatever their groups."""
-    return second_differences(np.zeros(len(chosen), bool), np.flatnonzero(chosen))
+@kernel
+def grow_biases(
+    covariance: Floats, states: Table, group: Table, wavelength_m: Floats, motion: float, dt_s: float
+) -> None:
+    """Add what the groups' ambiguities gain against each other, and none gains within one."""
+    for i in range(len(states)):
+        for j in range(len(states)):
+            wind_up_m2 = (_WIND_UP_CYCLES_RTS * motion) ** 2 * (wavelength_m[i] * wavelength_m[j])
+            covariance[states[i], states[j]] += dt_s * (
+                wind_up_m2 + _GROUP_DELAY_M_RTS**2 * (group[i] == group[j])
+            )
 
 
-def bias_growth(group: Table, wavelength_m: Floats, motion: float, dt_s: float) -> Floats:
-    """The covariance of what the groups' ambiguities gain against each other, and none gains within one."""
-    wind_up_m = _WIND_UP_CYCLES_RTS * motion * wavelength_m
-    growth: Floats = dt_s * (np.outer(wind_up_m, wind_up_m) + _GROUP_DELAY_M_RTS**2 * same(group))
-    return growth
-
-
-def second_differences(group: Table, rows: Table) -> Floats:
+def second_differences(phases: Differences, rows: Table) -> Floats:
     """The matrix that takes each of these `rows`, in order, from the first of them in its group."""
-    pivots = rows[same(group[rows]).argmax(axis=1)] if len(rows) else rows
-    others = np.flatnonzero(rows != pivots)
-    matrix, each = np.zeros((len(others), len(group))), np.arange(len(others))
-    matrix[each, rows[others]], matrix[each, pivots[others]] = 1.0, -1.0
-    return matrix
+    matrix = np.zeros((len(rows), len(phases)))
+    return matrix[: _fill_second_differences(phases.rows, rows, matrix)]
+
+
+@kernel
+def _fill_second_differences(differences: Table, rows: Table, matrix: Floats) -> int:
+    count = 0
+    for i in range(len(rows)):
+        pivot = 0
+        while differences[rows[pivot]].group != differences[rows[i]].group:
+            pivot += 1
+        if pivot != i:
+            matrix[count, rows[i]], matrix[count, rows[pivot]] = 1.0, -1.0
+            count += 1
+    return count

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row, Table
-from navd._fusion.rtk.ambiguities import TAG, Ambiguities
+from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
+from navd._fusion.rtk.layout import TAG
 from navd._fusion.rtk.resolution import (
     LEAST_MARGIN,
     MISFIT_SIGMAS,
@@ -83,7 +84,7 @@ def hold_known(
         spread = spread + newcomer_allowance(phases, ambiguities.held)
     needs_redundancy = not has_true_tags
     while True:
-        between = second_differences(phases.group, np.concatenate([held[known[held]], loose]))
+        between = second_differences(phases, np.concatenate([held[known[held]], loose]))
         between = between[between[:, loose].any(axis=1)]
         if not len(between) or (needs_redundancy and not is_enough(phases, np.concatenate([held, loose]))):
             return

@@ -172,7 +172,7 @@ class Ladder:
         if base.generation != self._frame:
             self._frame = base.generation
             take_back(f.kalman, self._receiver.slots, POOL)  # corrected ranges need far fewer
-        if self._ranges.update(base.residuals(base.epoch, lines_of_sight), base.epoch.gps_s):
+        if self._ranges.update(base.residuals(lines_of_sight), base.epoch.gps_s):
             loosen_code_biases(f.kalman, self._receiver.slots, _FRAME_M)
 
     def _update_phases(
@@ -186,7 +186,7 @@ class Ladder:
         link = Link(gps_s, epoch.gps_s, self._baseline_m, rise_m, speed_mps, self._carrier.activity)
         antenna_ecef_m = locate_antenna(self._f, gps_s)
         rover = find_residuals(lines_of_sight, arcs, antenna_ecef_m, gps_s, np.zeros(8), f.settings.mask_rad)
-        phases = difference(rover, base.residuals(epoch, lines_of_sight), link, doubted)
+        phases = difference(rover, base.residuals(lines_of_sight), link, doubted)
         if len(phases) < 2:
             return SINGLE
         learn_lever_arm(f, self._warnings)

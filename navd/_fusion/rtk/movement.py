@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Table
+from navd._frames.vectors import store
 from navd._fusion.rtk.differences import IONOSPHERE_MPS, SATELLITE_CLOCK_M_RTS
-from navd._fusion.rtk.residuals import BANDS, in_common
+from navd._fusion.rtk.residuals import BANDS, find_key, in_common
 from navd._satellites.snapshot import solve_snapshot
 
 LEAST_SHIFT_M, _SHIFT_SIGMAS = 0.1, 5.0
@@ -15,6 +17,11 @@ _NOISE_M, _DRIFT_MPS = 0.005, 0.0003  # a change's σ at the zenith, and what or
 _SLIP_SIGMAS, _SLIPPED_SHARE = 4.0, 0.25
 _FEWEST_STILL, _FEWEST_MOVED = 4, 6  # satellites: three would miss a move along one line, and four fit any
 _STILL_M, _STILL_MPS = 0.02, 0.001  # a median change of phase, and what time adds to it
+
+# Of one satellite's range, whose number is its key
+_CHANGE = np.dtype(
+    [("key", "i8"), ("change_m", "f8"), ("sigma_m", "f8"), ("gradient_ned", "f8", 3), ("rate_mps", "f8")]
+)
 
 
 def is_same_antenna(before: Table, after: Table, dt_s: float) -> bool:
@@ -31,15 +38,14 @@ def is_same_antenna(before: Table, after: Table, dt_s: float) -> bool:
 
 def antenna_shift_m(before: Table, after: Table, dt_s: float) -> Floats | None:
     """How far it has moved between two epochs' RESIDUAL rows. None if its unbroken phases cannot tell."""
-    before, after = in_common(before, after)
-    unbroken = before["arc"] == after["arc"]
-    change_m, after = (after["phase_m"] - before["phase_m"])[unbroken], after.compress(unbroken)
-    if len(set((after["key"] // BANDS).tolist())) < _FEWEST_STILL:
+    changes = np.zeros(len(after), _CHANGE)
+    count, range_m = _by_satellite(*in_common(before, after), float(dt_s), changes)
+    if count < _FEWEST_STILL:
         return None
-    if np.ptp(change_m) < 0.5 * LEAST_SHIFT_M:
+    if range_m < 0.5 * LEAST_SHIFT_M:
         return np.zeros(3)
-    change_m, sigma_m, rows = _by_satellite(change_m - change_m[0], after, dt_s)
-    values, clock = change_m / sigma_m, 1.0 / sigma_m[:, None]
+    rows = changes[:count]
+    values, clock = rows["change_m"] / rows["sigma_m"], 1.0 / rows["sigma_m"][:, None]
     if len(rows) >= _FEWEST_MOVED:
         shift_m, covariance, cost = _explain(rows["gradient_ned"] * clock, clock, values)
         if cost < math.inf and not is_shift(shift_m, covariance, _SHIFT_SIGMAS):
@@ -56,19 +62,41 @@ def is_shift(shift_m: Floats, covariance: Floats, sigmas: float) -> bool:
     return bool(is_certain and shift_m @ shift_m > LEAST_SHIFT_M**2)
 
 
-def _by_satellite(change_m: Floats, rows: Table, dt_s: float) -> tuple[Floats, Floats, Table]:
-    """Each satellite's change of range, its σ, and one of its rows.
+@kernel
+def _by_satellite(before: Table, after: Table, dt_s: float, changes: Table) -> tuple[int, float]:
+    """Fill in `changes` from the unbroken phases. Returns their count, and how far the phases' own differ.
 
-    The longer the interval, the more its bands are combined so as to cancel the ionosphere's drift.
+    The longer the interval, the more a satellite's bands are combined so as to cancel the ionosphere's drift.
     """
-    _, first, satellite = np.unique(rows["key"] // BANDS, return_index=True, return_inverse=True)
-    white_m = _NOISE_M / np.sqrt(rows["sin_elevation"])
-    drift = IONOSPHERE_MPS * dt_s * rows["ionosphere"] / white_m
-    shared = np.bincount(satellite, drift) / (1.0 + np.bincount(satellite, drift**2))
-    weights = (1.0 - drift * shared[satellite]) / white_m**2
-    variance_m2, rows = 1.0 / np.bincount(satellite, weights), rows.take(first)
-    lasting_m2 = SATELLITE_CLOCK_M_RTS**2 * dt_s + (_DRIFT_MPS * dt_s / rows["sin_elevation"]) ** 2
-    return np.bincount(satellite, weights * change_m) * variance_m2, np.sqrt(variance_m2 + lasting_m2), rows
+    count, clock_m, least_m, most_m = 0, math.nan, 0.0, 0.0
+    for i in range(len(after)):
+        row, satellite = after[i], after[i].key // BANDS
+        if row.arc != before[i].arc or find_key(changes[:count], satellite) >= 0:
+            continue
+        clock_m = clock_m if count else row.phase_m - before[i].phase_m
+        weight = pull = drift = drift_sq = drifting = drifting_pull = 0.0
+        for j in range(i, len(after)):
+            if after[j].key // BANDS == satellite and after[j].arc == before[j].arc:
+                change_m = after[j].phase_m - before[j].phase_m - clock_m
+                least_m, most_m = min(least_m, change_m), max(most_m, change_m)
+                white = after[j].sin_elevation / _NOISE_M**2
+                sigmas = IONOSPHERE_MPS * dt_s * after[j].ionosphere * math.sqrt(white)
+                weight, pull, drift, drift_sq = (
+                    weight + white,
+                    pull + white * change_m,
+                    drift + sigmas,
+                    drift_sq + sigmas**2,
+                )
+                drifting, drifting_pull = drifting + sigmas * white, drifting_pull + sigmas * white * change_m
+        shared = drift / (1.0 + drift_sq)
+        variance_m2 = 1.0 / (weight - shared * drifting)
+        lasting_m2 = SATELLITE_CLOCK_M_RTS**2 * dt_s + (_DRIFT_MPS * dt_s / row.sin_elevation) ** 2
+        change, count = changes[count], count + 1
+        change.key, change.rate_mps = satellite, row.rate_mps
+        change.change_m = (pull - shared * drifting_pull) * variance_m2
+        change.sigma_m = math.sqrt(variance_m2 + lasting_m2)
+        store(change.gradient_ned, row.gradient_ned)
+    return count, most_m - least_m
 
 
 def _explain(causes: Floats, clock: Floats, values: Floats) -> tuple[Floats, Floats, float]:

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Table
+from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.gnss.signals import correct_range
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.states import CODE_BIAS, CODE_BIAS_COUNT
-from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, group_medians, same, system_bands
+from navd._fusion.rtk.residuals import BANDS, KEY_COUNT, centre
 from navd._fusion.settings import CORRECTION_LIFE_S
 from navd_drivers._records.signals import PRN_SPAN, System
 
@@ -37,22 +37,7 @@ class RangeCorrections:
         The base's clock is whatever keeps the corrections level with the last ones. It must not step as
         satellites come and go, or the rover's clock would seem to.
         """
-        rows = residuals[np.isfinite(residuals["range_m"])]
-        old, groups = self._table[rows["key"]], system_bands(rows["key"])
-        known = (old["toe_gps_s"] == rows["toe_gps_s"]) & (gps_s - old["base_gps_s"] < CORRECTION_LIFE_S)
-        change_m = np.where(known, rows["range_m"] - old["range_m"], math.nan)
-        steady = np.abs(change_m - group_medians(change_m, groups)) < _STEP_M
-        peers = same(groups) & steady
-        counts = peers.sum(axis=1)
-        clock_m = peers @ np.where(steady, change_m, 0.0) / np.maximum(counts, 1)
-        if afresh := not counts.all():
-            clock_m = np.where(counts > 0, clock_m, group_medians(rows["range_m"], groups))
-        error_m = rows["range_m"] - clock_m
-        kept = steady * np.exp((old["base_gps_s"] - gps_s) / _SMOOTHING_S)
-        old["range_m"] = error_m + kept * (old["range_m"] - error_m)
-        old["toe_gps_s"], old["base_gps_s"] = rows["toe_gps_s"], gps_s * (np.abs(error_m) < _WILDEST_M)
-        self._table[rows["key"]] = old
-        return afresh
+        return _update(self._table, residuals, float(gps_s), np.empty((3, len(residuals))))
 
     def apply(self, signals: Table, gps_s: float, baseline_m: float) -> int:
         """Correct the SIGNAL rows that can be, and return for how many satellites."""
@@ -63,6 +48,31 @@ def loosen_code_biases(k: Row, slots: Row, sigma_m: float) -> None:
     for bias in range(CODE_BIAS, CODE_BIAS + CODE_BIAS_COUNT):
         if slots.owner[bias]:
             inflate(k, bias, sigma_m**2)
+
+
+@kernel
+def _update(corrections: Table, rows: Table, gps_s: float, work: Floats) -> bool:
+    change_m, unsteadiness_m, centred_m, afresh = work[0], work[1], work[2], False
+    for i in range(len(rows)):
+        change_m[i] = rows[i].range_m
+    centre(rows, change_m, centred_m)
+    for i in range(len(rows)):
+        old = corrections[rows[i].key]
+        is_known = old.toe_gps_s == rows[i].toe_gps_s and gps_s - old.base_gps_s < CORRECTION_LIFE_S
+        change_m[i] = rows[i].range_m - old.range_m if is_known else math.nan
+    centre(rows, change_m, unsteadiness_m)
+    for i in range(len(rows)):
+        row, old, peers, clocks_m = rows[i], corrections[rows[i].key], 0, 0.0
+        if not math.isfinite(row.range_m):
+            continue
+        for j in range(len(rows)):
+            if rows[j].system_band == row.system_band and abs(unsteadiness_m[j]) < _STEP_M:
+                peers, clocks_m = peers + 1, clocks_m + change_m[j]
+        error_m, afresh = row.range_m - clocks_m / peers if peers else centred_m[i], afresh or not peers
+        kept = math.exp((old.base_gps_s - gps_s) / _SMOOTHING_S) if abs(unsteadiness_m[i]) < _STEP_M else 0.0
+        old.range_m, old.toe_gps_s = error_m + kept * (old.range_m - error_m), row.toe_gps_s
+        old.base_gps_s = gps_s * (abs(error_m) < _WILDEST_M)
+    return afresh
 
 
 @kernel

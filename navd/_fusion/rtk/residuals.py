@@ -15,11 +15,13 @@ from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_C
 
 BANDS = len(Band)
 KEY_COUNT = SATELLITE_COUNT * BANDS
+_GPS, _QZSS = int(System.GPS), int(System.QZSS)
 _AIR_HEIGHT_M = 7500.0  # over which the troposphere's delay falls by a factor of e
 
 RESIDUAL = np.dtype(
     [
         ("key", "i8"),  # satellite · BANDS + band
+        ("system_band", "i8"),
         ("arc", "i8"),  # rises at each slip that the receiver flags
         ("code", "i8"),  # this and the next four are LINE_OF_SIGHT's
         ("half_cycle", "?"),
@@ -43,11 +45,11 @@ def signal_keys(rows: Table) -> Table:
     return keys
 
 
-def system_bands(keys: Table) -> Table:
+@kernel
+def system_band(key: int) -> int:
     """A number for each system and band, whose ranges share one delay. QZSS sends GPS's signals."""
-    system = keys // (BANDS * PRN_SPAN)
-    groups: Table = np.where(system == System.QZSS, System.GPS, system) * BANDS + keys % BANDS
-    return groups
+    system = key // (BANDS * PRN_SPAN)
+    return (_GPS if system == _QZSS else system) * BANDS + key % BANDS
 
 
 def same(labels: Table) -> Table:
@@ -56,26 +58,58 @@ def same(labels: Table) -> Table:
     return pairs
 
 
-def group_medians(values: Floats, groups: Table) -> Floats:
-    """For each value, the lower median of the finite ones in its group; NaN if there is none."""
-    order = np.lexsort((values, groups))  # NaN sorts last
-    finite = (same(groups) & np.isfinite(values)).sum(axis=1)
-    medians: Floats = values[order][groups[order].searchsorted(groups) + np.maximum(finite - 1, 0) // 2]
-    return medians
+@kernel
+def centre(rows: Table, values: Floats, centred: Floats) -> None:
+    """Each value, less the lower median of the finite ones of its system and band."""
+    for i in range(len(rows)):
+        centred[i] = math.nan
+    for i in range(len(rows)):
+        peers = below = tied = 0
+        for j in range(len(rows) if math.isnan(centred[i]) else 0):
+            if rows[j].system_band == rows[i].system_band and math.isfinite(values[j]):
+                peers, below, tied = (
+                    peers + 1,
+                    below + (values[j] < values[i]),
+                    tied + (values[j] == values[i]),
+                )
+        if below <= (peers - 1) // 2 < below + tied:
+            for j in range(len(rows)):
+                if rows[j].system_band == rows[i].system_band:
+                    centred[j] = values[j] - values[i]
 
 
-def centred(values: Floats, groups: Table) -> Floats:
-    return values - group_medians(values, groups)
+def centred_ranges_m(rows: Table) -> Floats:
+    """Of RESIDUAL rows. NaN where there is no range."""
+    centre(rows, rows["range_m"].copy(), ranges_m := np.empty(len(rows)))
+    return ranges_m
 
 
 def in_common(first: Table, second: Table) -> tuple[Table, Table]:
     """The RESIDUAL rows of the signals whose phase both have, by the same ephemeris, in the same order."""
-    places = np.full(KEY_COUNT, -1)
-    places[second["key"]] = np.arange(len(second))
-    first = first.compress(places[first["key"]] >= 0)
-    second = second.take(places[first["key"]])
-    usable = np.isfinite(first["phase_m"] + second["phase_m"]) & (first["toe_gps_s"] == second["toe_gps_s"])
-    return first.compress(usable), second.compress(usable)
+    pairs = np.empty((2, len(first)), RESIDUAL)
+    count = _pair(first, second, pairs)
+    return pairs[0, :count], pairs[1, :count]
+
+
+@kernel
+def _pair(first: Table, second: Table, pairs: Table) -> int:
+    count = 0
+    for i in range(len(first)):
+        j = find_key(second, first[i].key)
+        is_alike = j >= 0 and first[i].toe_gps_s == second[j].toe_gps_s
+        if is_alike and math.isfinite(first[i].phase_m + second[j].phase_m):
+            pairs[0, count], pairs[1, count] = first[i], second[j]
+            count += 1
+    return count
+
+
+@kernel
+def find_key(rows: Table, key: int) -> int:
+    """The last row that has it, or -1."""
+    row = len(rows) - 1
+    while row >= 0 and rows[row].key != key:
+        row -= 1
+    return row
 
 
 def find_residuals(
@@ -100,7 +134,7 @@ def _fill(
             continue
         count += 1
         row.key, row.arc, row.code = seen.satellite * BANDS + seen.band, arcs[index], seen.code
-        row.half_cycle, row.cn0_dbhz = seen.half_cycle, seen.cn0_dbhz
+        row.system_band, row.half_cycle, row.cn0_dbhz = system_band(row.key), seen.half_cycle, seen.cn0_dbhz
         row.phase_sigma_cycles, row.toe_gps_s = seen.phase_sigma_cycles, seen.toe_gps_s
         # Phase does without Klobuchar's model, whose steps two receivers do not meet at the same moment.
         row.range_m, row.phase_m, row.rate_mps = path.range_m, path.phase_m, path.modelled_rate_mps

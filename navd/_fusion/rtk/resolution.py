@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
-from navd._fusion.rtk.residuals import same
 from navd._fusion.rtk.rivals import has_half_cycle_rival, rival_distance, search_with_tags
 
 # Fewer than these fit some wrong place too easily, so they are fixed only where the position is known anyway.
@@ -40,7 +40,7 @@ class Resolver:
         could_fit, margin = True, LEAST_MARGIN
         for attempt in range(_MOST_TRIES):
             chosen = np.concatenate([held, loose])
-            between = second_differences(phases.group, chosen)
+            between = second_differences(phases, chosen)
             between = between[between[:, loose].any(axis=1)]
             if not len(between):
                 break
@@ -87,7 +87,7 @@ def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Ta
         return 0
     floats_m, spread = ambiguities.floats_m(f)
     floats_m, spread = floats_m[:-1], spread[:-1, :-1]
-    between = second_differences(phases.group, np.concatenate([held, loose]))
+    between = second_differences(phases, np.concatenate([held, loose]))
     signal = between.argmax(axis=1)
     cycles = between @ floats_m / phases.wavelength_m[signal]
     misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
@@ -97,20 +97,42 @@ def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Ta
 
 def newcomer_allowance(phases: Differences, held: Table) -> Floats:
     """A covariance for what a newcomer's errors have yet to average out. Real ones have long tails."""
-    covariance = np.diag(phases.multipath_m**2) + NEWCOMER_M**2 * same(phases.satellite)
-    allowance: Floats = covariance * np.outer(~held, ~held)
+    _fill_allowance(phases.rows, held, allowance := np.zeros((len(phases), len(phases))))
     return allowance
+
+
+@kernel
+def _fill_allowance(rows: Table, held: Table, allowance: Floats) -> None:
+    for i in range(len(rows)):
+        for j in range(0 if held[i] else len(rows)):
+            if rows[i].satellite == rows[j].satellite and not held[j]:
+                allowance[i, j] = NEWCOMER_M**2 + rows[i].multipath_m ** 2 * (i == j)
 
 
 def satellites_among(phases: Differences, rows: Table) -> int:
     """How many take part in the integers of these rows."""
-    return len(set(phases.satellite[rows][same(phases.group[rows]).sum(axis=1) > 1].tolist()))
+    return _count_integers(phases.rows, rows, np.zeros(phases.satellites, bool))[1]
 
 
 def is_enough(phases: Differences, rows: Table) -> bool:
     """Whether integers for these would give a position, and check it."""
-    integers = len(rows) - len(set(phases.group[rows].tolist()))
-    return integers >= _FEWEST_INTEGERS and satellites_among(phases, rows) >= _FEWEST_SATELLITES
+    integers, satellites = _count_integers(phases.rows, rows, np.zeros(phases.satellites, bool))
+    return integers >= _FEWEST_INTEGERS and satellites >= _FEWEST_SATELLITES
+
+
+@kernel
+def _count_integers(differences: Table, rows: Table, takes_part: Table) -> tuple[int, int]:
+    """And the satellites that take part in them."""
+    integers = satellites = 0
+    for i in range(len(rows)):
+        for j in range(i):
+            if differences[rows[j]].group == differences[rows[i]].group:
+                takes_part[differences[rows[i]].place] = takes_part[differences[rows[j]].place] = True
+                integers += 1
+                break
+    for place in range(len(takes_part)):
+        satellites += takes_part[place]
+    return integers, satellites
 
 
 def fits(distance: float, integers: int) -> bool:
@@ -144,5 +166,5 @@ def hold(f: Row, ambiguities: Ambiguities, to_cycles: Floats, integers: Floats) 
     count, phases = to_cycles.shape
     design = np.zeros((count, len(ambiguities.mean)))
     design[:, :phases] = to_cycles
-    ambiguities.observe(f, design, np.zeros((count, 6)), integers, _HELD_CYCLES**2 * np.eye(count))
+    ambiguities.observe(f, design, integers, _HELD_CYCLES**2 * np.eye(count))
     ambiguities.held = ambiguities.held | to_cycles.any(axis=0)

@@ -9,11 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
+from navd._frames.vectors import add, dot
+from navd._fusion.kalman.states import clear
+from navd._fusion.rtk.algebra import add_row
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
-from navd._fusion.rtk.differences import Differences, clock_free
-from navd._fusion.rtk.residuals import same
+from navd._fusion.rtk.differences import Differences
+from navd._satellites.snapshot import invert
 
 _SLIP_SIGMAS = 4.0
 _VISIBLE_SIGMAS = 5.5  # a slip this large would nearly always be found
@@ -22,6 +26,7 @@ _COASTED_JUMP_COST = 12.0  # less than one slip's
 _LIKE_SLIP_M = 0.75  # the least that two bands can slip by alike: four cycles on L1, and three on L2
 _FEWEST_WITNESSES, _SHORT_JUMP_M = 6, 0.5
 _LEAST_SLACK_M, _FREE_M = 0.02, 10.0
+_LEAST_WEIGHT = 1e-3  # less is rounding: nothing tests that phase
 # The share of satellites that may fail at once, with a prediction this good and without.
 _SURE_M, _SURE_SHARE, _UNSURE_SHARE = 0.05, 0.75, 0.3
 
@@ -96,31 +101,118 @@ def _explain(
 
     A suspect is one phase, which may slip, or one satellite, whose bands a reflection lengthens alike.
     """
-    between, gradient = clock_free(tested), phases.gradient_ned
-    spread = between @ (spread + slack_m2 * gradient @ gradient.T) @ between.T
-    innovations_m = between @ innovations_m
-    solved = np.linalg.solve(spread, np.column_stack([between, innovations_m]))
-    weights, pulls, cost = (
-        between.T @ solved[:, :-1],
-        between.T @ solved[:, -1],
-        innovations_m @ solved[:, -1],
-    )
-    satellites = np.unique(phases.satellite[suspects])
-    faults = np.vstack([np.eye(len(phases))[suspects], (satellites[:, None] == phases.satellite) & suspects])
-    sound = tested.copy()
-    while len(faults):
-        tests = (faults @ pulls) ** 2 / np.maximum((faults @ weights * faults).sum(axis=1), 1e-3)
-        if not tests[worst := tests.argmax()] > _SLIP_SIGMAS**2:
+    count = len(phases)
+    weights, pulls = np.empty((count, count)), np.empty(count)
+    sound, unchecked = tested.copy(), np.empty(count, bool)
+    cost = _weigh(phases.rows, innovations_m, spread, float(slack_m2), tested, weights, pulls)
+    cost += _snoop(phases.rows, suspects.copy(), weights, pulls, sound, unchecked)
+    return _Explanation(sound, cost, unchecked, slack_m2 * (pulls @ phases.gradient_ned))
+
+
+@kernel
+def _weigh(
+    rows: Table,
+    innovations_m: Floats,
+    spread: Floats,
+    slack_m2: float,
+    tested: Table,
+    weights: Floats,
+    pulls: Floats,
+) -> float:
+    """Fill in the tested innovations' inverse covariance, with the clocks free, and its product with them.
+
+    Returns their χ².
+    """
+    count, pivot = len(rows), 0
+    while pivot < count - 1 and not tested[pivot]:
+        pivot += 1
+    # The clocks leave the differences from one of them. The other rows stand apart while those are inverted.
+    for i in range(count):
+        swing = add(rows[i].gradient_ned, rows[pivot].gradient_ned, -1.0)
+        for j in range(i + 1):
+            weights[i, j] = weights[j, i] = 1.0 * (i == j)
+            if tested[i] and tested[j] and j != pivot:
+                own_m2 = spread[i, j] - spread[i, pivot] - spread[pivot, j] + spread[pivot, pivot]
+                moved_m2 = slack_m2 * dot(swing, add(rows[j].gradient_ned, rows[pivot].gradient_ned, -1.0))
+                weights[i, j] = weights[j, i] = own_m2 + moved_m2
+    invert(weights)
+    for i in range(count):
+        weights[i, i] *= tested[i] and i != pivot
+    for i in range(count):
+        if i != pivot:
+            for j in range(count):
+                weights[i, pivot] -= weights[i, j] * (j != pivot)
+            weights[pivot, i] = weights[i, pivot]
+            weights[pivot, pivot] -= weights[i, pivot]
+    cost = 0.0
+    for i in range(count):
+        pulls[i] = 0.0
+        for j in range(count):
+            pulls[i] += weights[i, j] * (innovations_m[j] - innovations_m[pivot]) * tested[j]
+        cost += pulls[i] * (innovations_m[i] - innovations_m[pivot])
+    return cost
+
+
+@kernel
+def _together(rows: Table, weights: Floats, pulls: Floats, members: Table, first: int) -> tuple[float, float]:
+    """The pull and the weight of a fault that the `members` among one row's satellite's bands share."""
+    pull, weight, i = 0.0, 0.0, first
+    while True:
+        j = first
+        pull += pulls[i] * members[i]
+        while True:
+            weight += weights[i, j] * (members[i] and members[j])
+            j = rows[j].sibling
+            if j == first:
+                break
+        i = rows[i].sibling
+        if i == first:
+            return pull, weight
+
+
+@kernel
+def _snoop(
+    rows: Table, suspects: Table, weights: Floats, pulls: Floats, sound: Table, unchecked: Table
+) -> float:
+    """Take the faults out of `sound`, `weights` and `pulls`. Returns what that adds to the cost."""
+    count, cost = len(rows), 0.0
+    while True:
+        worst_test, worst, is_satellite = _SLIP_SIGMAS**2, -1, False
+        for together in (False, True):
+            for i in range(count):
+                if suspects[i]:
+                    pull, weight = (
+                        _together(rows, weights, pulls, suspects, i)
+                        if together
+                        else (pulls[i], weights[i, i])
+                    )
+                    test = pull**2 / max(weight, _LEAST_WEIGHT)
+                    if test > worst_test:
+                        worst_test, worst, is_satellite = test, i, together
+        if worst < 0:
             break
         cost += _SLIP_SIGMAS**2
-        for row in np.flatnonzero(faults[worst]):
-            sound[row], faults[:, row] = False, 0.0
-            if weights[row, row] > 1e-3:
-                column = weights[row] / weights[row, row]
-                cost -= pulls[row] ** 2 / weights[row, row]
-                pulls, weights = pulls - column * pulls[row], weights - np.outer(column, weights[row])
-    bands = same(phases.satellite) & sound
-    least_tests = np.minimum(
-        phases.wavelength_m**2 * weights.diagonal(), _LIKE_SLIP_M**2 * (bands @ weights * bands).sum(axis=1)
-    )
-    return _Explanation(sound, float(cost), least_tests < _VISIBLE_SIGMAS**2, slack_m2 * gradient.T @ pulls)
+        for i in range(count):
+            if suspects[i] and (i == worst or (is_satellite and rows[i].satellite == rows[worst].satellite)):
+                sound[i] = suspects[i] = False
+                cost -= _leave_out(weights, pulls, i)
+    for i in range(count):
+        alike = _LIKE_SLIP_M**2 * _together(rows, weights, pulls, sound, i)[1]
+        unchecked[i] = min(rows[i].wavelength_m ** 2 * weights[i, i], alike) < _VISIBLE_SIGMAS**2
+    return cost
+
+
+@kernel
+def _leave_out(weights: Floats, pulls: Floats, row: int) -> float:
+    """Returns the χ² that this saves."""
+    weight, pull = weights[row, row], pulls[row]
+    if not weight > _LEAST_WEIGHT:
+        return 0.0
+    for i in range(len(pulls)):
+        if i != row:
+            share = weights[row, i] / weight
+            pulls[i] -= share * pull
+            add_row(weights[i], weights[row], -share)
+    clear(weights[row])
+    pulls[row] = 0.0
+    return float(pull**2 / weight)

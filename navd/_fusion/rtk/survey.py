@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from _navd_kernels.tables import Floats, Table
-from navd._fusion.rtk.residuals import BANDS, centred, same, system_bands
+from navd._fusion.rtk.algebra import factor, whiten
+from navd._fusion.rtk.residuals import BANDS, centred_ranges_m, same
 from navd._satellites.snapshot import solve_snapshot
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
@@ -32,7 +33,7 @@ class Survey:
 
     def add(self, residuals: Table, from_ned_m: Floats) -> None:
         """Take an epoch's RESIDUAL rows, for a place this far from the stated one."""
-        rows = residuals[np.isfinite(residuals["range_m"])]
+        rows = residuals.compress(np.isfinite(residuals["range_m"]))
         if len(np.unique(rows["key"] // BANDS)) < 4:
             return
         fix_ned_m, fix_covariance, _ = _fix(rows)
@@ -55,7 +56,7 @@ class Survey:
 def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
     """One epoch's offset from the stated position, its covariance, and what it leaves in each range."""
     satellite, band = np.divmod(rows["key"], BANDS)
-    system, groups = satellite // PRN_SPAN, system_bands(rows["key"])
+    system, groups = satellite // PRN_SPAN, rows["system_band"]
     # The broadcast group delay serves these alone.
     calibrated = (system == System.GALILEO) | np.where(
         system == System.BEIDOU, band == Band.B1I, (system != System.GLONASS) & (band <= Band.L2)
@@ -65,10 +66,11 @@ def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
     noise = same(satellite) * (_SATELLITE_M**2 + _IONOSPHERE_M**2 * np.outer(ionosphere, ionosphere))
     noise += np.diag(np.where(calibrated, _CODE_BIAS_M, _UNCALIBRATED_M) ** 2 + (_MULTIPATH_M * mapping) ** 2)
     atmosphere = _COMMON_IONOSPHERE_M * ionosphere, _TROPOSPHERE_M * mapping
-    clocks, ranges_m = groups[:, None] == np.unique(groups), centred(rows["range_m"], groups)
+    clocks, ranges_m = groups[:, None] == np.unique(groups), centred_ranges_m(rows)
     equations = np.column_stack([rows["gradient_ned"], *atmosphere, clocks, ranges_m])
-    whitened = np.linalg.solve(np.linalg.cholesky(noise), equations)
-    whitened = np.vstack([whitened, np.eye(2, whitened.shape[1], 3)])
+    whitened = np.vstack([equations, np.eye(2, equations.shape[1], 3)])
+    factor(noise)
+    whiten(noise, whitened[:-2])
     fit, covariance, kept = solve_snapshot(whitened[:, :-1], whitened[:, -1], len(rows), _OUTLIER_SIGMAS)
     # Ranges that fit worse than expected, as in a storm, say that much less of the position.
     misfits = whitened[kept] @ np.append(fit, -1.0)
@@ -78,9 +80,8 @@ def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
 
 def fits_here(residuals: Table) -> bool:
     """Whether most ranges agree with the place that these RESIDUAL rows are for."""
-    rows = residuals[np.isfinite(residuals["range_m"])]
-    ranges_m = centred(rows["range_m"], system_bands(rows["key"]))
-    return 2 * int(np.count_nonzero(np.abs(ranges_m) > _WILD_M)) <= len(rows)
+    sizes_m = np.abs(centred_ranges_m(residuals))
+    return bool(np.count_nonzero(sizes_m > _WILD_M) <= np.count_nonzero(sizes_m <= _WILD_M))
 
 
 def fits_nearby(residuals: Table, doubted: bool) -> bool:
@@ -88,7 +89,7 @@ def fits_nearby(residuals: Table, doubted: bool) -> bool:
 
     Few satellites always agree on some place, so they do not clear a base that is already `doubted`.
     """
-    rows = residuals[np.isfinite(residuals["range_m"])]
+    rows = residuals.compress(np.isfinite(residuals["range_m"]))
     if len(np.unique(rows["key"] // BANDS)) < _FEWEST_SATELLITES:
         return not doubted
     return bool(np.median(np.abs(_fix(rows)[2])) < _WILD_M)

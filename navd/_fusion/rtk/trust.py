@@ -6,6 +6,7 @@ reflected, and could outvote the rest. So a phase must look direct, or else have
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Table
 from navd._fusion.rtk.differences import Differences
 from navd._fusion.rtk.residuals import KEY_COUNT
@@ -18,18 +19,28 @@ class Trust:
     def __init__(self) -> None:
         self._merit = np.zeros(KEY_COUNT, np.int64)  # rises with each test passed, and falls with a failure
 
-    def clear(self, phases: Differences) -> Table:
-        """Those that are as strong as a direct signal, have a sound range, and have not failed lately."""
-        clear: Table = phases.sound_range & (phases.loss_db < _REFLECTION_DB) & (self._merit[phases.key] >= 0)
-        return clear
+    def judge(self, phases: Differences) -> tuple[Table, Table]:
+        """Those that are trusted, and those among them that are *clear*.
 
-    def trusted(self, phases: Differences) -> Table:
-        trusted: Table = self.clear(phases) | (phases.sound_range & (self._merit[phases.key] >= _PROBATION))
-        return trusted
+        A clear one is as strong as a direct signal, has a sound range, and has not failed lately.
+        """
+        trusted, clear = np.empty(len(phases), bool), np.empty(len(phases), bool)
+        _judge(self._merit, phases.rows, trusted, clear)
+        return trusted, clear
 
     def record(self, phases: Differences, passed: Table, failed: Table) -> None:
         """One slip in a long arc costs nothing, but a second soon after is a drift."""
         merit = self._merit[phases.key]
-        merit = np.where(passed, merit + 1, np.minimum(merit - _PROBATION * failed, 0))
+        merit = np.where(
+            passed, np.minimum(merit + 1, _PROBATION), np.minimum(merit - _PROBATION * failed, 0)
+        )
         self._merit = np.minimum(self._merit + 1, 0)  # for those out of view
-        self._merit[phases.key] = merit.clip(-_PROBATION, _PROBATION)
+        self._merit[phases.key] = np.maximum(merit, -_PROBATION)
+
+
+@kernel
+def _judge(merit: Table, rows: Table, trusted: Table, clear: Table) -> None:
+    for i in range(len(rows)):
+        row = rows[i]
+        clear[i] = row.sound_range and row.loss_db < _REFLECTION_DB and merit[row.key] >= 0
+        trusted[i] = clear[i] or (row.sound_range and merit[row.key] >= _PROBATION)
