@@ -69,8 +69,9 @@ def solve_into(
             weight, worst = trust[row] / (1.0 + suspicion / (_CAUCHY_VARIANCE + slack)), max(worst, suspicion)
             for j in range(len(fit)):
                 pull[j] += weight * misfit * design[row, j]
-                for k in range(len(fit)):
-                    covariance[j, k] += weight * design[row, j] * design[row, k]
+                share = weight * design[row, j]
+                for k in range(len(fit) if share != 0.0 else 0):
+                    covariance[j, k] += share * design[row, k]
         invert(covariance)
         for j in range(len(fit)):
             for k in range(len(fit)):

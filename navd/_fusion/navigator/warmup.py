@@ -42,6 +42,7 @@ def warm_up_navigator(rtk: bool) -> None:
     checks.read_strengths(observations)
     checks.compare(0.0, observations)
     if rtk:
-        from navd._fusion.rtk.warmup import warm_up_rtk
+        from navd._fusion.rtk.warmup import warm_up_base, warm_up_carrier
 
-        warm_up_rtk(m.main)
+        warm_up_base()
+        warm_up_carrier(m.main)

@@ -149,7 +149,7 @@ class Base:
     def _match_issues(self, epoch: BaseEpoch, seen: Table, rover: Table) -> Table:
         """An ephemeris's error cancels only if both sides use the same one, and the base's epoch is older."""
         orbits, wanted_gps_s = self._ephemerides.orbits, np.empty(len(seen))
-        if _find_stale(seen, rover, wanted_gps_s):
+        if find_stale(seen, rover, wanted_gps_s):
             stale, seen = np.flatnonzero(np.isfinite(wanted_gps_s)), copy_rows(seen)
             satellites, chosen = seen["satellite"][stale], np.zeros((len(orbits), 2), orbits.dtype)
             columns = (orbits["toe_gps_s"][satellites] == wanted_gps_s[stale, None]).argmax(axis=1)
@@ -221,7 +221,7 @@ class Base:
 
 
 @kernel
-def _find_stale(lines: Table, other: Table, wanted_gps_s: Floats) -> int:
+def find_stale(lines: Table, other: Table, wanted_gps_s: Floats) -> int:
     """Note the other's issue of each line's ephemeris where it differs, or else NaN. Returns how many do."""
     count = 0
     for i in range(len(lines)):

@@ -61,10 +61,10 @@ def screen(
     innovations_m, spread = ambiguities.innovations_m(phases, mean, covariance)
 
     core, slack_m2 = carried & trusted, step_variance_m2 + _LEAST_SLACK_M**2
-    best = _explain(phases, innovations_m, spread, slack_m2, core, core)
+    best = explain(phases, innovations_m, spread, slack_m2, core, core)
     jump_cost = _COASTED_JUMP_COST if has_coasted else _JUMP_COST
     if best.cost > jump_cost:
-        free = _explain(phases, innovations_m, spread, _FREE_M**2, core, core)
+        free = explain(phases, innovations_m, spread, _FREE_M**2, core, core)
         # Any four phases fit some position, so a long jump needs witnesses.
         witnesses = len(set(phases.satellite[free.sound & ~free.unchecked].tolist()))
         is_credible = witnesses >= _FEWEST_WITNESSES or math.hypot(*free.shift_ned_m) < _SHORT_JUMP_M
@@ -81,7 +81,7 @@ def screen(
     if failed:  # the blame could as well have fallen on these
         sound = sound & ~unchecked
     if (others := carried & ~core).any():
-        wider = _explain(phases, innovations_m, spread, slack_m2, sound | others, others)
+        wider = explain(phases, innovations_m, spread, slack_m2, sound | others, others)
         sound, unchecked = wider.sound, np.where(others, wider.unchecked, unchecked)
 
     step = covariance[NOW, NOW] + covariance[THEN, THEN] - covariance[NOW, THEN] - covariance[THEN, NOW]
@@ -89,7 +89,7 @@ def screen(
     return Screening(carried & ~sound, sound & unchecked, math.hypot(*best.shift_ned_m) if jumped else 0.0)
 
 
-def _explain(
+def explain(
     phases: Differences,
     innovations_m: Floats,
     spread: Floats,

@@ -2,30 +2,58 @@
 
 import numpy as np
 
-from _navd_kernels.tables import Row
+from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.state import SIGNAL
-from navd._fusion.rtk.antenna import (
-    horizontal_sigma_m,
-    locate_antenna,
-    move_anchor,
-    observe_pair,
-    pair_moments,
-    step_variance_m2,
-)
+from navd._fusion.kalman.covariance import forget
+from navd._fusion.kalman.states import POSITION
+from navd._fusion.rtk.ambiguities import Ambiguities
+from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, step_variance_m2
+from navd._fusion.rtk.base import find_stale
+from navd._fusion.rtk.differences import Link, difference, second_differences
 from navd._fusion.rtk.integer_search import Lattice
+from navd._fusion.rtk.movement import antenna_shift_m
 from navd._fusion.rtk.ranges import RangeCorrections
-from navd._fusion.rtk.residuals import find_residuals
+from navd._fusion.rtk.residuals import BANDS, RESIDUAL, find_residuals
+from navd._fusion.rtk.resolution import is_enough, newcomer_allowance
+from navd._fusion.rtk.slips import explain
+from navd._fusion.rtk.survey import Survey
+from navd._fusion.rtk.trust import Trust
 from navd._satellites.line_of_sight import LINE_OF_SIGHT
 
+_NONE = np.zeros(0, np.int64)
 
-def warm_up_rtk(f: Row) -> None:
+
+def _sky() -> Table:
+    """RESIDUAL rows of four satellites."""
+    rows = np.zeros(4, RESIDUAL)
+    rows["key"], rows["gradient_ned"], rows["sin_elevation"] = np.arange(4) * BANDS, np.eye(4, 3), 1.0
+    return rows
+
+
+def warm_up_base() -> None:
+    lines, rows = np.zeros(0, LINE_OF_SIGHT), _sky()
+    find_residuals(lines, _NONE, (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
+    find_stale(lines, lines, np.zeros(0))
+    antenna_shift_m(rows, rows, 0.0)
+    Survey().add(rows, np.zeros(3))
+    (corrections := RangeCorrections()).update(rows, 0.0)
+    corrections.apply(np.zeros(0, SIGNAL), 0.0, 0.0)
+
+
+def warm_up_carrier(f: Row) -> None:
+    forget(f.kalman, POSITION, 1.0, 1.0, 1.0)
     locate_antenna(f, 0.0)
     step_variance_m2(f)
     horizontal_sigma_m(f)
-    pair_moments(f)
-    observe_pair(f, np.zeros((0, 7)))
-    move_anchor(f)
-    find_residuals(np.zeros(0, LINE_OF_SIGHT), np.zeros(0, np.int64), (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
-    RangeCorrections().apply(np.zeros(0, SIGNAL), 0.0, 0.0)
+    phases, ambiguities = difference(_sky(), _sky(), Link(*[0.0] * 6), _NONE), Ambiguities()
+    for _ in range(2):
+        ambiguities.advance(phases)
+    trusted, _ = Trust().judge(phases)
+    explain(phases, np.zeros(4), np.eye(4), 0.0, trusted, trusted)
+    ambiguities.observe_phases(f, phases)
+    ambiguities.anchor(f)
+    second_differences(phases, _NONE)
+    newcomer_allowance(phases, trusted)
+    is_enough(phases, _NONE)
     (lattice := Lattice(np.zeros(2), 0.01 * np.eye(2))).search(0.0)
     lattice.comes_within(1.0, np.zeros((1, 2)))
