@@ -7,6 +7,7 @@ demo: .venv/run.stamp
 	$(BIN)/navd demo
 
 test: .venv/dev.stamp build/ros/stamp
+	$(BIN)/navd compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The filter's tests, with every index checked. The first run compiles for some minutes.
@@ -14,8 +15,10 @@ test-bounds: .venv/dev.stamp
 	NAVD_KERNELS=checked $(BIN)/pytest -q -n 2 --dist loadfile tests/fusion tests/engine
 
 # Each dependency at the lowest version that pyproject.toml allows. Another numba needs its own kernels.
+test-lowest: export NAVD_CACHE_DIR = $(CURDIR)/build/lowest/cache
 test-lowest: build/lowest/stamp
-	NAVD_CACHE_DIR=$(CURDIR)/build/lowest/cache build/lowest/bin/pytest -q -n 2 --dist loadfile
+	build/lowest/bin/navd compile
+	build/lowest/bin/pytest -q -n 2 --dist loadfile
 
 # The installer and the unit under a booted systemd. It needs root, QEMU and debootstrap.
 test-vm: .venv/dev.stamp

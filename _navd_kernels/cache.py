@@ -5,6 +5,7 @@ or constant from another file. This one is keyed on everything that file imports
 """
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
@@ -13,6 +14,7 @@ import pickle
 import shutil
 import tempfile
 import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -64,6 +66,27 @@ def make_folder(folder: Path) -> None:
             if earlier.stat().st_mtime < time.time() - _KEEP_UNUSED_S:
                 shutil.rmtree(earlier)
     folder.mkdir(parents=True, exist_ok=True)
+
+
+@contextlib.contextmanager
+def claiming(name: str) -> Iterator[None]:
+    """Wait for any other process that is compiling this kernel, so as to load its result instead."""
+    byte = zlib.crc32(name.encode())
+    _lock(fcntl.LOCK_EX, byte)
+    try:
+        yield
+    finally:
+        _lock(fcntl.LOCK_UN, byte)
+
+
+def _lock(operation: int, byte: int) -> None:
+    with contextlib.suppress(OSError):  # without locks, some work is done twice
+        fcntl.lockf(_claims(), operation, 1, byte)
+
+
+@functools.cache
+def _claims() -> int:
+    return os.open(cache_directory() / "claims", os.O_WRONLY | os.O_CREAT, 0o666)
 
 
 @contextlib.contextmanager

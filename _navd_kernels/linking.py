@@ -21,7 +21,7 @@ from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 
 from _navd_kernels import mode
-from _navd_kernels.cache import folder_for, make_folder, saving
+from _navd_kernels.cache import claiming, folder_for, make_folder, saving
 from _navd_kernels.plain import plain
 
 # Without numba's runtime a kernel cannot allocate, and so it counts no references either.
@@ -54,7 +54,8 @@ class Program(CPUDispatcher):  # type: ignore[misc]
     def compile(self, signature: Any) -> Any:
         if mode.current() == mode.LINKED:
             try:
-                return super().compile(signature)
+                with claiming(f"{self.stats.cache_path} {self.__qualname__}"):
+                    return super().compile(signature)
             except Exception as error:
                 with mode.falling_back(error):
                     self._plain.compile(signature)
@@ -102,7 +103,19 @@ def _keep_in(cache_class: type, dispatcher: Any) -> None:
         raise RuntimeError("numba chose another folder for the cache")
 
 
-class _ProgramCompiler(Compiler):  # type: ignore[misc]
+class _Arguments(tuple[Any, ...]):
+    def __str__(self) -> str:
+        """numba describes them before each of its passes. For large records, that is a tenth of its time."""
+        return f"{len(self)} arguments"
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.args = _Arguments(self.state.args)
+        return super().define_pipelines()
+
+
+class _ProgramCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _ProgramLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -151,6 +164,10 @@ class _Part(CPUDispatcher):  # type: ignore[misc]
         if cached:
             _keep_in(_PartCache, self)
 
+    def compile(self, signature: Any) -> Any:
+        with claiming(f"{self.stats.cache_path} {self.__qualname__} part"):
+            return super().compile(signature)
+
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result
         self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
@@ -160,7 +177,7 @@ class _Part(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
-class _PartCompiler(Compiler):  # type: ignore[misc]
+class _PartCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.flags.no_compile = True

@@ -7,7 +7,7 @@ class _NotCached(BaseException):
     """Not an Exception, which would be taken for a failure of the compiler."""
 
 
-def runs_without_compiling(action: Callable[[], None]) -> bool:
+def runs_without_compiling(action: Callable[[], object]) -> bool:
     """Run `action`, but stop it at the first kernel that is not in the cache."""
     try:
         from numba.core import event

@@ -95,9 +95,14 @@ def warm_start(runs=5):
     return sorted([_start({}) for _ in range(1 + runs)][1:])[runs // 2]
 
 
-def cold_start():
+def cold_start(commit=None):
+    """Of this checkout, or of one of its commits."""
     with tempfile.TemporaryDirectory(prefix="navd-") as empty:
-        return _start({"NAVD_CACHE_DIR": empty})
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit])
+            subprocess.run(["tar", "-x", "-C", empty], input=archive, check=True)
+        path = {"PYTHONPATH": f"{empty}:{empty}/drivers", "PYTHONSAFEPATH": "1"} if commit else {}
+        return _start({"NAVD_CACHE_DIR": empty, **path})
 
 
 def _start(environment):

@@ -37,6 +37,9 @@ def _start_rows():
     yield "Start, warm cache", f"{warm.ready_s:.1f} s", "2 s", warm.ready_s <= 2
     measured = f"{cold.ready_s:.0f} s, {'with' if cold.announced else 'without'} a message"
     yield "Start, cold", measured, "60 s", cold.ready_s <= 60 and cold.announced
+    released_s = latency.cold_start("1e0071e").ready_s
+    measured = f"{cold.ready_s / released_s:.2f} times its {released_s:.0f} s"
+    yield "Start, cold, against 1e0071e", measured, "0.7 times", cold.ready_s <= 0.7 * released_s
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import resource
 import shutil
 import subprocess
@@ -14,21 +15,22 @@ from benchmarks.rtk.scoring import score, seconds_to_fix
 from navd._bench import simulator
 from navd._bench.simulator.scenario import Occlusion
 from navd._bench.trial import BURST_S, run_trial
+from navd._formats.fix_text import csv_lines
 from navd._model.fixes import FIX, FIXED
 from navd._model.sources import Port
 
-# Every system but GLONASS, which makes it worse, and which `-sys` cannot turn off
-_RTKLIB_OPTIONS = "pos1-navsys=57\nout-timeform=tow\n"
+_ALL_SYSTEMS, _ALL_BUT_GLONASS = 61, 57  # RTKLIB's `navsys`. GLONASS makes it worse
 _SEEDS = range(4)
 _OUTAGE_ENDS_S = range(95, 295, 25)
 
 
-def _rnx2rtkp(name):
-    """Its fixes, and its processor time. Forward, kinematic, two bands and continuous resolution."""
+def _rnx2rtkp(name, bands=2, systems=_ALL_BUT_GLONASS):
+    """Its fixes, and its processor time. Forward, kinematic, and with continuous resolution."""
     files, before = drives.files_of(name), resource.getrusage(resource.RUSAGE_CHILDREN)
-    options = "-k", "/dev/stdin", "-p", 2, "-f", 2, "-r", *drives.BASES_ECEF_M[name]
+    options = "-k", "/dev/stdin", "-p", 2, "-f", bands, "-r", *drives.BASES_ECEF_M[name]
     command = ["rnx2rtkp", *map(str, (*options, files.rover, files.base, files.navigation))]
-    done = subprocess.run(command, input=_RTKLIB_OPTIONS, capture_output=True, text=True, check=True)
+    settings = f"pos1-navsys={systems}\nout-timeform=tow\n"
+    done = subprocess.run(command, input=settings, capture_output=True, text=True, check=True)
     lines = done.stdout.splitlines()
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     rows = np.array([line.split()[:6] for line in lines if line[0] != "%"], float).reshape(-1, 6)
@@ -39,19 +41,31 @@ def _rnx2rtkp(name):
     return fixes, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def _navd(name, imu):
-    drives.run(name, (0.0, 10.0))  # loads the kernels
+def _navd_s(name):
+    """Processor time from the RINEX files to the rows of a CSV, and the number of epochs."""
     start_s = time.process_time()
-    return drives.replay(name, imu=imu), time.process_time() - start_s
+    csv_lines(fixes := drives.replay(name))
+    return time.process_time() - start_s, len(fixes)
+
+
+def rtk_speed():
+    rows = []
+    for name in ("fujisawa", "kowloon"):
+        _, epochs = _navd_s(name)  # loads the kernels
+        gc.freeze()  # as the command does not search numba's objects for garbage either
+        rounds_s = [(_navd_s(name)[0], _rnx2rtkp(name, 3, _ALL_SYSTEMS)[1]) for _ in range(9)]
+        ours_ms, theirs_ms = 1e3 * np.median(rounds_s, axis=0) / epochs
+        rows.append([name.title(), ours_ms, theirs_ms, ours_ms / theirs_ms])
+    return table(("Drive", "navd (ms)", "`rnx2rtkp` (ms)", "Ratio"), rows)
 
 
 def beside_rtklib():
     rows = []
     for name in drives.BASES_ECEF_M:
-        runs = {"navd, no IMU": _navd(name, False), "`rnx2rtkp`": _rnx2rtkp(name)}
+        runs = {"navd, no IMU": drives.replay(name, imu=False), "`rnx2rtkp`": _rnx2rtkp(name)[0]}
         if drives.files_of(name).imu:
-            runs = {"navd": _navd(name, True), **runs}
-        for program, (fixes, cpu_s) in runs.items():
+            runs = {"navd": drives.replay(name), **runs}
+        for program, fixes in runs.items():
             figures = [""] * 5
             if (truth := drives.truth_of(name)) is None:
                 figures[1] = f"{(fixes['solution'] == FIXED).sum()} of {len(fixes)} positions"
@@ -61,7 +75,7 @@ def beside_rtklib():
                 figures = [f"{got.h_rms:.3f}", percent(got.fixed), got.wrong_fixes, *bound]
             else:
                 figures[1] = "No position"
-            rows.append([name.title(), program, *figures, cpu_s])
+            rows.append([name.title(), program, *figures])
     head = (
         "Drive",
         "Program",
@@ -70,7 +84,6 @@ def beside_rtklib():
         "Wrong fixes",
         "Median `hpl_m`",
         "Within it",
-        "Time (s)",
     )
     return table(head, rows)
 
@@ -150,7 +163,7 @@ if not DRIVES.is_dir():
     sys.exit(f"The real drives are not at {DRIVES}. They belong to others, and are not part of navd.")
 if not shutil.which("rnx2rtkp"):
     sys.exit("This needs RTKLIB's rnx2rtkp. On Debian, install the package rtklib.")
-for make in (beside_rtklib, rtk_unscored, rtk_faults, rtk_simulated):
+for make in (beside_rtklib, rtk_speed, rtk_unscored, rtk_faults, rtk_simulated):
     if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
         print(f"\n{make.__name__}\n{(text := make())}", flush=True)
         fill("rtk/README.md", make.__name__, text)

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from navd._model.config import Config
+
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _IMU_HELP = "An IMU's stream, or IMU text."
 
@@ -99,8 +101,23 @@ def require_one_kind(
         raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
 
 
+def _compile_if_first_run() -> None:
+    """On every core, which is quicker than to compile each kernel when it is first called."""
+    from _navd_kernels.loading import runs_without_compiling
+    from navd._engine.samples import direct_advance
+
+    if not runs_without_compiling(direct_advance):
+        from _navd_kernels.workers import fill_cache
+        from navd._engine.warmup import warm_ups
+
+        if sys.stderr.isatty():
+            click.echo("Compiling the filter. It can take a minute, once for each version.", err=True)
+        fill_cache(warm_ups(Config()))
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
+    _compile_if_first_run()  # it forks, so it must come before the bar's thread
     if not sys.stderr.isatty():
         yield lambda _share: None
         return
@@ -109,5 +126,5 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Starting (the first run compiles for a minute)", total=None)
+        task = bar.add_task("Starting", total=None)
         yield lambda share: bar.update(task, description="Replaying", total=1.0, completed=share)

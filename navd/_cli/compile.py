@@ -1,6 +1,5 @@
 """navd compile"""
 
-import gc
 import time
 
 import click
@@ -25,11 +24,12 @@ def command() -> None:
         )
     click.echo(f"Compiling kernels into {directory}. It can take a few minutes.", err=True)
     started_s = time.monotonic()
-    gc.set_threshold(100_000)  # the compiler leaves much garbage, but collecting it often is slow
 
-    from navd._service.kernels import call_each_kernel
+    from _navd_kernels.workers import fill_cache
+    from navd._engine.warmup import warm_up, warm_ups
 
-    call_each_kernel(rtk=True)
+    fill_cache(warm_ups())
+    warm_up()
     if unsaved:
         raise UserError(f"cannot write the kernels to {directory}: {why_unwritten(unsaved[0])}")
     click.echo(f"The kernels are ready, after {time.monotonic() - started_s:.0f} s.", err=True)

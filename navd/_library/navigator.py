@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from _navd_kernels.tables import Table, Triple
+from navd._engine.warmup import warm_up
 from navd._formats.fix_text import JSON, Writer
 from navd._library.arguments import Settings, to_aiding, to_config
 from navd._library.errors import Error, as_error
@@ -18,7 +19,6 @@ from navd._model.fixes import join
 from navd._model.messages import Fix, Notice, Sky, Status
 from navd._model.sources import Port
 from navd._replay.aids import with_sections
-from navd._service.kernels import call_each_kernel
 from navd_drivers._reading.sequencer import LARGEST_VALUE, Sample, Sequencer
 from navd_drivers._records import Counts
 from navd_drivers._records.gpstime import WEEK_S, from_week, is_plausible, to_week
@@ -43,7 +43,7 @@ class Navigator:
     def __init__(self, config: Settings | None = None) -> None:
         with as_error():
             chosen = to_config(config) or Config()
-        call_each_kernel(rtk=chosen.corrections.source is not None)
+        warm_up(chosen)
         self._engine = PacedEngine(replace(chosen, gnss=replace(chosen.gnss, port=None)))
         self._aided = chosen  # with a section for each source that has been named
         self._one_cable = chosen.imu.port == "gnss"  # the receiver's bytes hold the samples too

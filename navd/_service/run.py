@@ -34,7 +34,7 @@ def run(config: Config) -> None:
         from navd._service.daemon import Daemon
         from navd._service.kernels import load_kernels
 
-        load_kernels(notifier, rtk=bool(config.corrections.source))
+        load_kernels(config, notifier)
         stop_signals: list[int] = []
         _on_stop_signals(stop_signals.append)
         with Daemon(config, notifier) as daemon:

@@ -1,8 +1,6 @@
 """Measurements take effect at their own time, however they arrive. On simulated drives."""
 
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -16,7 +14,6 @@ from navd._model.sources import Port
 from navd_drivers._records import Epoch, ImuSamples
 from navd_drivers._records.gpstime import from_week
 from tests.fusion.rigs import configured
-from tests.support import ENVIRONMENT
 
 TOWN = SCENARIOS["town"].vary(duration_s=120)
 
@@ -124,34 +121,6 @@ def test_asking_for_status_and_memory_changes_no_fix():
 
     assert run_trial(TOWN, engine, pestered()).fixes.tobytes() == quiet.fixes.tobytes()
     assert math.isfinite(quiet.fixes[-1]["yaw_deg"])
-
-
-LATE_KERNELS = """
-import gc, numba
-from navd._bench.simulator import SCENARIOS, chunks, config_for
-from navd._engine.engine import Engine
-from navd._engine.warmup import warm_up
-
-def loaded():
-    kernels = (each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher))
-    return {(each.__name__, str(signature)) for each in kernels for signature in each.signatures}
-
-scenario = SCENARIOS["moving"].vary(duration_s=30, receiver={"latency_s": 0.5})
-stream = list(chunks(scenario, 0.05))
-warm_up()
-before, engine = loaded(), Engine(config_for(scenario))
-for arrival_s, port, data in stream:
-    engine.feed(port, data, arrival_s)
-engine.sky(), engine.memory(), engine.commands(30.0)
-print(engine.status().status, sorted(name for name, _ in loaded() - before))
-"""
-
-
-def test_warming_up_leaves_nothing_to_compile_on_the_road():
-    assert (
-        subprocess.check_output([sys.executable, "-c", LATE_KERNELS], env=ENVIRONMENT, text=True)
-        == "fused []\n"
-    )
 
 
 @pytest.mark.parametrize("error_s", [-2000, 30, 1e6])

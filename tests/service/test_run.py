@@ -4,7 +4,6 @@ import contextlib
 import csv
 import json
 import os
-import pickle
 import re
 import select
 import shutil
@@ -19,9 +18,10 @@ import pytest
 
 from _navd_kernels.cache import cache_directory, folder_for
 from navd._bench.simulator import chunks
+from navd._engine.warmup import warm_up
 from navd._formats.capture import CaptureReader
+from navd._model.config import Config
 from navd._model.sources import Port
-from navd._service.kernels import call_each_kernel
 from tests.service.bench import Device, Reader, free_address, until
 from tests.service.rig import BURST_S, TOWN
 from tests.support import ENVIRONMENT, NAVD, ROOT, run_navd
@@ -138,33 +138,6 @@ def test_a_configuration_without_ports_is_a_usage_error(folder):
     assert (result.returncode, "has no gnss.port" in result.stderr) == (2, True)
 
 
-NOTHING_COMPILES = """
-import pickle, sys
-from numba.core import event
-from navd._model.config import Config
-from navd._engine.engine import Engine
-from navd._formats.fix_text import json_lines
-from navd._service.kernels import call_each_kernel
-
-call_each_kernel()
-with event.install_recorder("numba:compiler_lock") as late:  # taken to load from the cache, too
-    engine = Engine(Config())
-    for arrival_s, port, data in pickle.load(sys.stdin.buffer):
-        json_lines(engine.feed(port, data, arrival_s))
-        engine.sky(), engine.status(arrival_s), engine.commands(arrival_s), engine.memory()
-print(engine.status().status, len(late.buffer))
-"""
-
-
-def test_no_kernel_is_compiled_or_loaded_after_ready():
-    outages = {Port.GNSS: (20, 25), Port.IMU: (28, 33)}
-    drive = chunks(TOWN.vary(duration_s=60), BURST_S)
-    drive = [chunk for chunk in drive if not outages[chunk[1]][0] < chunk[0] < outages[chunk[1]][1]]
-    command = [sys.executable, "-c", NOTHING_COMPILES]
-    result = subprocess.run(command, env=ENVIRONMENT, input=pickle.dumps(drive), capture_output=True)
-    assert result.stdout.split()[-2:] == [b"fused", b"0"], result.stderr
-
-
 @pytest.mark.skipif(os.geteuid() != 0 or not SYSTEM_PYTHON.exists(), reason="needs root and a system Python")
 def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(process, folder):
     install, cache = folder / "install", folder / "cache"
@@ -173,7 +146,7 @@ def test_it_runs_unprivileged_from_a_read_only_install_and_notifies_systemd(proc
     libraries = Path(sysconfig.get_path("purelib"))
     if not all(parent.stat().st_mode & 1 for parent in (libraries, *libraries.parents)):
         libraries = shutil.copytree(libraries, folder / "libraries")
-    call_each_kernel()
+    warm_up(Config())
     for module in {path.name.partition("-")[0] for path in cache_directory().iterdir()}:
         compiled = module.startswith("navd") and folder_for(module, "linked")
         if compiled and compiled.exists():

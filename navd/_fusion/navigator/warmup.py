@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from _navd_kernels.tables import Row
 from navd._fusion.gnss.checks.code_clock import NO_CLOCKS
 from navd._fusion.gnss.checks.observations import ObservationChecks
 from navd._fusion.ins.attitude import shift_reference
@@ -21,28 +22,49 @@ from navd._model.fixes import FIX
 from navd._satellites.line_of_sight import LINE_OF_SIGHT
 from navd_drivers._records import OBSERVATION
 
+_NO_LINES = np.zeros(0, LINE_OF_SIGHT)
 
-def warm_up_navigator(rtk: bool) -> None:
-    """Only a rig with a base station pays the memory for the kernels that use one."""
-    m, lines_of_sight = new_memory(Config(), Techniques()), np.zeros(0, LINE_OF_SIGHT)
+
+def _memory() -> Row:
+    return new_memory(Config(), Techniques())
+
+
+def warm_up_navigator() -> None:
+    m = _memory()
     write_fix(m, 0.0, np.zeros(1, FIX)[0])
-    Odom().add_to(np.zeros(1, FIX))
     extrapolate(m, 0.0)
     shift_reference(m.main, 1.0)
     mount_along(m.main, (1.0, 0.0, 0.0))
     reset(m.main.kalman, POSITION, 0.0, 0.0)
     rejoin_subfilter(m)
     forget_snapshots(m.spoofing, 0.0)
-    begin_epoch(m, 0.0, lines_of_sight, np.zeros(8), 0.0)
-    published_epoch(m, True, 0.0, 0.0)
-    robust_epoch(m, lines_of_sight, np.zeros(8), NO_CLOCKS, 0.0, 0.0)
-    own_fix_epoch(m, 0, 0.0)
 
+
+def warm_up_odom() -> None:
+    Odom().add_to(np.zeros(1, FIX))
+
+
+def warm_up_signals() -> None:
+    begin_epoch(_memory(), 0.0, _NO_LINES, np.zeros(8), 0.0)
     checks, observations = ObservationChecks(), np.zeros(0, OBSERVATION)
     checks.read_strengths(observations)
     checks.compare(0.0, observations)
-    if rtk:
-        from navd._fusion.rtk.warmup import warm_up_base, warm_up_carrier
 
-        warm_up_base()
-        warm_up_carrier(m.main)
+
+def warm_up_robust_epoch() -> None:
+    robust_epoch(_memory(), _NO_LINES, np.zeros(8), NO_CLOCKS, 0.0, 0.0)
+
+
+def warm_up_published_epoch() -> None:
+    published_epoch(_memory(), True, 0.0, 0.0)
+
+
+def warm_up_own_fix() -> None:
+    own_fix_epoch(_memory(), 0, 0.0)
+
+
+def warm_up_rtk() -> None:
+    from navd._fusion.rtk.warmup import warm_up_base, warm_up_carrier  # a run without a base loads none of it
+
+    warm_up_base()
+    warm_up_carrier(_memory().main)
