@@ -1,6 +1,7 @@
 """A satellite's position and clock from one broadcast ephemeris."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -40,6 +41,9 @@ ORBIT = np.dtype(
     ],
     align=True,
 )
+_FIRST_TERM = ORBIT.fields[_BROADCAST_TERMS[0]][1] // 8  # type: ignore[index]
+_BROADCAST_COLUMNS = slice(_FIRST_TERM, _FIRST_TERM + len(_BROADCAST_TERMS))
+_broadcast_terms = operator.attrgetter(*_BROADCAST_TERMS)
 
 _GPS_MU_M3PS2 = 3.986005e14
 _MU_M3PS2 = 3.986004418e14
@@ -62,8 +66,7 @@ def to_orbit(record: Ephemeris, fnav: KeplerEphemeris | None = None) -> Table:
         for name in ("position_ecef_m", "velocity_ecef_mps", "acceleration_ecef_mps2"):
             orbit[name] = getattr(record, name)
         return orbit
-    for name in _BROADCAST_TERMS:
-        orbit[name] = getattr(record, name)
+    orbit.view("f8")[_BROADCAST_COLUMNS] = _broadcast_terms(record)
     orbit["fnav"] = record.fnav
     if fnav is not None:
         orbit["e5a_unhealthy"], orbit["e5a_delay_s"] = (

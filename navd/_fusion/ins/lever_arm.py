@@ -4,7 +4,7 @@ import numpy as np
 
 from _navd_kernels.tables import Row
 from navd._fusion.ins.antenna import learns_lever_arm
-from navd._fusion.kalman.covariance import block, inflate_along
+from navd._fusion.kalman.covariance import block, inflate_along, variance
 from navd._fusion.kalman.states import LEVER_ARM, POSITION, STATE_COUNT
 from navd._model.warnings import Warnings
 
@@ -26,6 +26,8 @@ def _start(f: Row) -> None:
 def learn_lever_arm(f: Row, warnings: Warnings) -> None:
     if not learns_lever_arm(f):
         _start(f)
+    if min(variance(f.kalman, LEVER_ARM + axis) for axis in range(3)) >= _NOTABLE_M**2:
+        return
     error_m, sigma_m = (
         f.pose.vehicle_from_body @ f.kalman.value[_STATES],
         np.sqrt(block(f.kalman, _STATES).diagonal()),

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from _navd_kernels.kernel import kernel, summing_kernel
-from _navd_kernels.tables import Floats
+from _navd_kernels.tables import Floats, Triple
+from navd._frames.vectors import dot, load
 
 
 @summing_kernel
@@ -44,6 +47,28 @@ def whiten(root: Floats, rows: Floats) -> None:
         share = 1.0 / root[i, i]
         for j in range(len(row)):
             row[j] *= share
+
+
+@kernel
+def solve3(m: Floats, v: Triple) -> Triple:
+    """m⁻¹ v, by L D Lᵀ, for the symmetric 3 by 3 matrix at the top left of `m`."""
+    l10, l20 = m[1, 0] / m[0, 0], m[2, 0] / m[0, 0]
+    d1 = m[1, 1] - l10 * m[1, 0]
+    l21 = (m[2, 1] - l20 * m[1, 0]) / d1
+    y1 = v[1] - l10 * v[0]
+    x2 = (v[2] - l20 * v[0] - l21 * y1) / (m[2, 2] - l20 * m[2, 0] - l21 * l21 * d1)
+    x1 = y1 / d1 - l21 * x2
+    return v[0] / m[0, 0] - l10 * x1 - l20 * x2, x1, x2
+
+
+@kernel
+def _squared_sigmas(offset: Floats, covariance: Floats) -> float:
+    return dot(load(offset), solve3(covariance, load(offset)))
+
+
+def sigmas_sq(offset: Floats, covariance: Floats) -> float:
+    """The square of Mahalanobis's distance, in three dimensions."""
+    return _squared_sigmas(np.ascontiguousarray(offset), np.ascontiguousarray(covariance))
 
 
 @kernel

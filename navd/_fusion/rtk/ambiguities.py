@@ -7,14 +7,17 @@ updated. The filter keeps that as its ANCHOR, and here they are a Gaussian given
     states = mean + slope · u + an independent error of the given covariance
 """
 
+import math
+
 import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
-from navd._frames.vectors import dot
+from navd._frames.vectors import add, dot, load, scale
 from navd._fusion.gnss.order import insert
-from navd._fusion.rtk.algebra import add_row, factor, fold, whiten
-from navd._fusion.rtk.antenna import NOW, THEN, move_anchor, observe_pair, pair_moments
+from navd._fusion.kalman.states import put, triple
+from navd._fusion.rtk.algebra import add_row, factor, fold, inner, solve3, whiten
+from navd._fusion.rtk.antenna import THEN, move_anchor, observe_pair, pair_moments
 from navd._fusion.rtk.differences import Differences, correlations, grow_biases
 from navd._fusion.rtk.layout import (
     CONSTANTS,
@@ -42,7 +45,7 @@ class Ambiguities:
         self.carried: Table = np.zeros(0, bool)  # these go on from the last update
         self.has_true_tags = False
         self._design = np.zeros((0, 1))  # how each phase sees the states
-        self._ionosphere = slice(0)
+        self._ionosphere = np.arange(0)
         self._copied_group, self._copied_wavelength_m = np.zeros(0, np.int64), np.zeros(0)
         self._last: Differences | None = None
 
@@ -66,7 +69,7 @@ class Ambiguities:
             wavelength_m = np.concatenate([phases.wavelength_m, self._copied_wavelength_m])
             grow_biases(covariance, states, group, wavelength_m, phases.link.motion, dt_s)
             covariance[TAG, TAG] += dt_s * (_TAG_WALK_S_RTS / TAG_S) ** 2 * (not self.has_true_tags)
-        self._ionosphere, self._design = slice(2 * count, 2 * count + satellites), np.zeros((count, size))
+        self._ionosphere, self._design = np.arange(2 * count, 2 * count + satellites), np.zeros((count, size))
         fill_design(phases.rows, satellites, self._design)
         self.restart(phases, ~self.carried)
 
@@ -103,7 +106,7 @@ class Ambiguities:
 
     def innovations_m(self, phases: Differences, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """Given the pair's moments: each phase less its prediction, clocks and all, and their covariance."""
-        rest, spread = _equations(phases.phase_m, phases.gradient_ned), np.diag(phases.noise_m**2)
+        rest, spread = _phase_equations(phases)
         _predict(
             self._design, self.mean, self.slope, self.covariance, np.zeros(self._design.shape), rest, spread
         )
@@ -112,7 +115,9 @@ class Ambiguities:
 
     def floats_m(self, f: Row) -> tuple[Floats, Floats]:
         """The ambiguities and then the tags' error, and their covariance, given all that the filter knows."""
-        return self._moments(f, np.append(np.arange(len(self.held)), TAG))
+        states = np.arange(len(self.held) + 1)
+        states[-1] = TAG
+        return self._moments(f, states)
 
     def assume_true_tags(self, f: Row) -> None:
         """Unless the integers say otherwise. Most bases' are, and a few satellites cannot prove it."""
@@ -139,28 +144,28 @@ class Ambiguities:
         return self._moments(f, np.arange(len(self.mean))[STEP])
 
     def _moments(self, f: Row, states: Table) -> tuple[Floats, Floats]:
-        slope, (mean, covariance) = self.slope[states], pair_moments(f)
-        own = self.covariance.take(states, 0).take(states, 1)
-        return self.mean[states] + slope @ mean, own + slope @ covariance @ slope.T
+        mean, covariance = np.empty(len(states)), np.empty((len(states), len(states)))
+        _marginalise(states, self.mean, self.slope, self.covariance, *pair_moments(f), mean, covariance)
+        return mean, covariance
 
     def ionosphere_power(self, f: Row) -> float:
         """The expected mean square of the ionosphere's states, which is 1 if their σ is right."""
-        states, (mean, covariance) = self._ionosphere, pair_moments(f)
-        slope = self.slope[states]
-        variances = self.covariance.diagonal()[states] + (slope @ covariance * slope).sum(axis=1)
-        return float(np.mean((self.mean[states] + slope @ mean) ** 2 + variances))
+        mean, covariance = self._moments(f, self._ionosphere)
+        return (inner(mean, mean, len(mean)) + math.fsum(covariance.diagonal().tolist())) / len(mean)
 
     def observe_phases(self, f: Row, phases: Differences) -> None:
         """Each less the first, which takes out the receivers' clocks."""
-        design, rest = self._design, _equations(phases.phase_m, phases.gradient_ned)
-        noise = np.diag(phases.noise_m[1:] ** 2) + phases.noise_m[0] ** 2
-        self._update(f, design[1:] - design[0], rest[1:] - rest[0], noise)
+        design, (rest, noise) = self._design, _phase_equations(phases)
+        self._update(f, design[1:] - design[0], rest[1:] - rest[0], noise[1:, 1:] + noise[0, 0])
 
     def observe(self, f: Row, design: Floats, values: Floats, noise: Floats) -> None:
         """Update these states and the filter's with: values = design · states + noise."""
-        self._update(f, design, _equations(values, 0.0), noise)
+        rest = np.zeros((len(values), 7))
+        rest[:, 6] = values
+        self._update(f, design, rest, noise)
 
     def _update(self, f: Row, design: Floats, rest: Floats, noise: Floats) -> None:
+        """Each row of `rest` is how a measurement sees the pair, and then its value."""
         gain, on_pair = np.zeros(design.shape), np.zeros((6, 7))
         _predict(design, self.mean, self.slope, self.covariance, gain, rest, noise)
         if not _correct(noise, gain, rest, self.mean, self.slope, on_pair):
@@ -170,22 +175,25 @@ class Ambiguities:
 
     def anchor(self, f: Row) -> None:
         """End the epoch: make the states depend on the antenna's present position alone."""
-        mean, covariance = pair_moments(f)
-        regression = np.linalg.solve(covariance[NOW, NOW], covariance[NOW, THEN]).T
-        on_then = self.slope[:, THEN].T.copy()
-        self.mean += (mean[THEN] - regression @ mean[NOW]) @ on_then
-        _widen(
-            self.covariance, on_then, (covariance[THEN, THEN] - regression @ covariance[NOW, THEN]) @ on_then
-        )
-        self.slope[:, THEN], self.slope[:, NOW] = self.slope[:, NOW] + on_then.T @ regression, 0.0
+        if not _forget_anchor(
+            *pair_moments(f), self.mean, self.slope, self.covariance, np.empty((2, 3, len(self.mean)))
+        ):
+            raise np.linalg.LinAlgError
         move_anchor(f)
 
 
-def _equations(values: Floats, gradient_ned: Floats | float) -> Floats:
-    """Each row is how a measurement sees the pair, and then its value."""
-    rows = np.zeros((len(values), 7))
-    rows[:, NOW], rows[:, 6] = gradient_ned, values
-    return rows
+def _phase_equations(phases: Differences) -> tuple[Floats, Floats]:
+    """As `Ambiguities._update` takes them, with their noise."""
+    rest, noise = np.zeros((len(phases), 7)), np.zeros((len(phases), len(phases)))
+    _list_phases(phases.rows, rest, noise)
+    return rest, noise
+
+
+@kernel
+def _list_phases(rows: Table, rest: Floats, noise: Floats) -> None:
+    for i in range(len(rows)):
+        put(rest[i], 3, load(rows[i].gradient_ned))
+        rest[i, 6], noise[i, i] = rows[i].phase_m, rows[i].noise_m ** 2
 
 
 @kernel
@@ -256,6 +264,50 @@ def _correct(
                 slope[state, axis] -= shared[i, state] * rest[i, axis]
         fold(on_pair, rest[i])
     return True
+
+
+@kernel
+def _marginalise(
+    states: Table,
+    mean: Floats,
+    slope: Floats,
+    covariance: Floats,
+    pair: Floats,
+    pair_covariance: Floats,
+    out: Floats,
+    out_covariance: Floats,
+) -> None:
+    """The moments of some states, with the pair's uncertainty in them."""
+    for i in range(len(states)):
+        own = slope[states[i]]
+        out[i] = mean[states[i]] + inner(own, pair, 6)
+        for j in range(i + 1):
+            out_covariance[i, j] = covariance[states[i], states[j]]
+        for axis in range(6):
+            shared = inner(own, pair_covariance[axis], 6)
+            for j in range(i + 1):
+                out_covariance[i, j] += shared * slope[states[j], axis]
+        for j in range(i):
+            out_covariance[j, i] = out_covariance[i, j]
+
+
+@kernel
+def _forget_anchor(
+    pair: Floats, pair_covariance: Floats, mean: Floats, slope: Floats, covariance: Floats, work: Floats
+) -> bool:
+    """Replace the anchor by its regression on the present position. False if there is none."""
+    now, p, on_anchor, unexplained = pair_covariance[3:, 3:], pair_covariance, work[0], work[1]
+    regression = solve3(now, triple(p[0], 3)), solve3(now, triple(p[1], 3)), solve3(now, triple(p[2], 3))
+    for state in range(len(mean)):
+        then = triple(slope[state], 0)
+        moved = add(add(scale(regression[0], then[0]), regression[1], then[1]), regression[2], then[2])
+        mean[state] += dot(then, triple(pair, 0)) - dot(moved, triple(pair, 3))
+        for axis in range(3):
+            on_anchor[axis, state] = then[axis]
+            unexplained[axis, state] = dot(then, triple(p[axis], 0)) - dot(moved, triple(p[axis], 3))
+            slope[state, axis], slope[state, 3 + axis] = slope[state, 3 + axis] + moved[axis], 0.0
+    _widen(covariance, on_anchor, unexplained)
+    return math.isfinite(dot(regression[0], regression[1]) + dot(regression[2], regression[2]))
 
 
 @kernel

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Table
-from navd._fusion.rtk.residuals import KEY_COUNT, signal_keys
+from navd._fusion.rtk.residuals import BANDS, KEY_COUNT
 
 
 class Arcs:
@@ -12,7 +13,13 @@ class Arcs:
 
     def follow(self, rows: Table) -> Table:
         """Take an epoch's OBSERVATION or LINE_OF_SIGHT rows, and return the arc that each belongs to."""
-        keys = signal_keys(rows) % KEY_COUNT
-        self._slips[keys] += rows["slipped"]
-        arcs: Table = self._slips[keys]
+        _count_slips(rows, self._slips, arcs := np.empty(len(rows), np.int64))
         return arcs
+
+
+@kernel
+def _count_slips(rows: Table, slips: Table, arcs: Table) -> None:
+    for i in range(len(rows)):
+        key = (rows[i].satellite * BANDS + rows[i].band) % KEY_COUNT
+        slips[key] += rows[i].slipped
+        arcs[i] = slips[key]

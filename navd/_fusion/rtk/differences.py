@@ -242,16 +242,16 @@ def grow_biases(
             )
 
 
-def second_differences(phases: Differences, rows: Table) -> Floats:
-    """The matrix that takes each of these `rows`, in order, from the first of them in its group."""
+def second_differences(phases: Differences, rows: Table, first: int = 0) -> Floats:
+    """The matrix that takes each of these `rows`, from the `first` on, from the first of all in its group."""
     matrix = np.zeros((len(rows), len(phases)))
-    return matrix[: _fill_second_differences(phases.rows, rows, matrix)]
+    return matrix[: _fill_second_differences(phases.rows, rows, first, matrix)]
 
 
 @kernel
-def _fill_second_differences(differences: Table, rows: Table, matrix: Floats) -> int:
+def _fill_second_differences(differences: Table, rows: Table, first: int, matrix: Floats) -> int:
     count = 0
-    for i in range(len(rows)):
+    for i in range(first, len(rows)):
         pivot = 0
         while differences[rows[pivot]].group != differences[rows[i]].group:
             pivot += 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats
+from navd._fusion.rtk.algebra import factor
 
 _MOST_STEPS = 20_000  # a search that needs more has no clear answer, and would hold up a fix
 
@@ -23,11 +24,15 @@ class Lattice:
     """Float ambiguities, decorrelated. It raises LinAlgError if the covariance is none."""
 
     def __init__(self, floats: Floats, covariance: Floats) -> None:
-        self.floats, self.covariance, root = floats, covariance, np.linalg.cholesky(covariance)
-        self._whole, sigmas = np.rint(floats), root.diagonal()
-        self._lower, self._variances, self._fractions = root / sigmas, sigmas**2, floats - self._whole
-        self._back, self._work = np.eye(len(floats)), np.zeros((5, len(floats) + 1))
-        _decorrelate(self._lower, self._variances, self._fractions, self._back)
+        self.floats, self.covariance, self._whole = floats, covariance, np.rint(floats)
+        self._lower, self._variances, self._fractions = (
+            covariance.copy(),
+            np.empty(len(floats)),
+            floats - self._whole,
+        )
+        self._back, self._work = np.zeros(covariance.shape), np.zeros((5, len(floats) + 1))
+        if not _decorrelate(self._lower, self._variances, self._fractions, self._back):
+            raise np.linalg.LinAlgError
 
     def search(self, least_success_rate: float) -> Candidates | None:
         success_rate = math.prod(math.erf((8.0 * variance) ** -0.5) for variance in self._variances.tolist())
@@ -66,12 +71,19 @@ def _reduce(lower: Floats, floats: Floats, back: Floats, row: int, column: int) 
 
 
 @kernel
-def _decorrelate(lower: Floats, variances: Floats, floats: Floats, back: Floats) -> None:
-    """Transform the covariance L D Lᵀ so that its first conditional variances are the smallest.
+def _decorrelate(lower: Floats, variances: Floats, floats: Floats, back: Floats) -> bool:
+    """Factor the covariance in `lower` as L D Lᵀ, and transform it so that its first variances are the least.
 
-    The original unknowns are the new ones times `back`.
+    The original unknowns are the new ones times `back`, which begins as zeros. False if it is no covariance.
     """
+    if not factor(lower):
+        return False
     count, b = len(floats), 1
+    for column in range(count):
+        sigma = lower[column, column]
+        variances[column], back[column, column] = sigma * sigma, 1.0
+        for row in range(count):
+            lower[row, column] = lower[row, column] / sigma if row >= column else 0.0
     while b < count:
         a = b - 1
         _reduce(lower, floats, back, b, a)
@@ -93,6 +105,7 @@ def _decorrelate(lower: Floats, variances: Floats, floats: Floats, back: Floats)
         for k in range(count):
             back[a, k], back[b, k] = back[b, k], back[a, k]
         b = max(a, 1)
+    return True
 
 
 @kernel

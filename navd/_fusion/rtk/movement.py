@@ -7,8 +7,9 @@ import numpy as np
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Table
 from navd._frames.vectors import store
+from navd._fusion.rtk.algebra import sigmas_sq
 from navd._fusion.rtk.differences import IONOSPHERE_MPS, SATELLITE_CLOCK_M_RTS
-from navd._fusion.rtk.residuals import BANDS, find_key, in_common
+from navd._fusion.rtk.residuals import BANDS, count_satellites, find_key, in_common
 from navd._satellites.snapshot import solve_snapshot
 
 LEAST_SHIFT_M, _SHIFT_SIGMAS = 0.1, 5.0
@@ -30,7 +31,7 @@ def is_same_antenna(before: Table, after: Table, dt_s: float) -> bool:
     No other receiver has the same ambiguities, so this needs neither the slip flags nor the station's number.
     """
     before, after = in_common(before, after)
-    if len(np.unique(after["key"] // BANDS)) < _FEWEST_STILL:
+    if count_satellites(after) < _FEWEST_STILL:
         return False
     change_m = after["phase_m"] - before["phase_m"]
     return bool(np.median(np.abs(change_m - np.median(change_m))) < _STILL_M + _STILL_MPS * dt_s)
@@ -58,8 +59,7 @@ def antenna_shift_m(before: Table, after: Table, dt_s: float) -> Floats | None:
 
 def is_shift(shift_m: Floats, covariance: Floats, sigmas: float) -> bool:
     """Whether an estimate is both certain and large enough to matter."""
-    is_certain = shift_m @ np.linalg.solve(covariance, shift_m) > sigmas**2
-    return bool(is_certain and shift_m @ shift_m > LEAST_SHIFT_M**2)
+    return math.hypot(*shift_m) > LEAST_SHIFT_M and sigmas_sq(shift_m, covariance) > sigmas**2
 
 
 @kernel

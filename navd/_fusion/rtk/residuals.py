@@ -40,11 +40,6 @@ RESIDUAL = np.dtype(
 )
 
 
-def signal_keys(rows: Table) -> Table:
-    keys: Table = rows["satellite"] * BANDS + rows["band"]
-    return keys
-
-
 @kernel
 def system_band(key: int) -> int:
     """A number for each system and band, whose ranges share one delay. QZSS sends GPS's signals."""
@@ -52,10 +47,8 @@ def system_band(key: int) -> int:
     return (_GPS if system == _QZSS else system) * BANDS + key % BANDS
 
 
-def same(labels: Table) -> Table:
-    """Which pairs have the same label."""
-    pairs: Table = labels[:, None] == labels
-    return pairs
+def count_satellites(rows: Table) -> int:
+    return len({key // BANDS for key in rows["key"].tolist()})
 
 
 @kernel

@@ -40,8 +40,7 @@ class Resolver:
         could_fit, margin = True, LEAST_MARGIN
         for attempt in range(_MOST_TRIES):
             chosen = np.concatenate([held, loose])
-            between = second_differences(phases, chosen)
-            between = between[between[:, loose].any(axis=1)]
+            between = second_differences(phases, chosen, len(held))
             if not len(between):
                 break
             to_cycles = between / phases.wavelength_m[between.argmax(axis=1), None]

@@ -13,7 +13,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.vectors import add, dot
 from navd._fusion.kalman.states import clear
-from navd._fusion.rtk.algebra import add_row
+from navd._fusion.rtk.algebra import add_row, sigmas_sq
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences
@@ -85,7 +85,7 @@ def screen(
         sound, unchecked = wider.sound, np.where(others, wider.unchecked, unchecked)
 
     step = covariance[NOW, NOW] + covariance[THEN, THEN] - covariance[NOW, THEN] - covariance[THEN, NOW]
-    jumped = best.shift_ned_m @ np.linalg.solve(step, best.shift_ned_m) > _SLIP_SIGMAS**2
+    jumped = sigmas_sq(best.shift_ned_m, step) > _SLIP_SIGMAS**2
     return Screening(carried & ~sound, sound & unchecked, math.hypot(*best.shift_ned_m) if jumped else 0.0)
 
 

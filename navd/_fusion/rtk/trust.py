@@ -30,12 +30,8 @@ class Trust:
 
     def record(self, phases: Differences, passed: Table, failed: Table) -> None:
         """One slip in a long arc costs nothing, but a second soon after is a drift."""
-        merit = self._merit[phases.key]
-        merit = np.where(
-            passed, np.minimum(merit + 1, _PROBATION), np.minimum(merit - _PROBATION * failed, 0)
-        )
-        self._merit = np.minimum(self._merit + 1, 0)  # for those out of view
-        self._merit[phases.key] = np.maximum(merit, -_PROBATION)
+        self._merit, before = np.minimum(self._merit + 1, 0), self._merit  # for those out of view
+        _record(before, phases.rows, passed, failed, self._merit)
 
 
 @kernel
@@ -44,3 +40,11 @@ def _judge(merit: Table, rows: Table, trusted: Table, clear: Table) -> None:
         row = rows[i]
         clear[i] = row.sound_range and row.loss_db < _REFLECTION_DB and merit[row.key] >= 0
         trusted[i] = clear[i] or (row.sound_range and merit[row.key] >= _PROBATION)
+
+
+@kernel
+def _record(before: Table, rows: Table, passed: Table, failed: Table, after: Table) -> None:
+    for i in range(len(rows)):
+        merit = before[rows[i].key]
+        merit = min(merit + 1, _PROBATION) if passed[i] else min(merit - _PROBATION * failed[i], 0)
+        after[rows[i].key] = max(merit, -_PROBATION)

@@ -8,6 +8,7 @@ from navd._fusion.kalman.covariance import forget
 from navd._fusion.kalman.states import POSITION
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, step_variance_m2
+from navd._fusion.rtk.arcs import Arcs
 from navd._fusion.rtk.base import find_stale
 from navd._fusion.rtk.differences import Link, difference, second_differences
 from navd._fusion.rtk.integer_search import Lattice
@@ -19,6 +20,7 @@ from navd._fusion.rtk.slips import explain
 from navd._fusion.rtk.survey import Survey
 from navd._fusion.rtk.trust import Trust
 from navd._satellites.line_of_sight import LINE_OF_SIGHT
+from navd_drivers._records import OBSERVATION
 
 _NONE = np.zeros(0, np.int64)
 
@@ -33,6 +35,8 @@ def _sky() -> Table:
 def warm_up_base() -> None:
     lines, rows = np.zeros(0, LINE_OF_SIGHT), _sky()
     find_residuals(lines, _NONE, (1.0, 1.0, 1.0), 0.0, np.zeros(8), 0.0)
+    for each in (lines, np.zeros(0, OBSERVATION)):
+        Arcs().follow(each)
     find_stale(lines, lines, np.zeros(0))
     antenna_shift_m(rows, rows, 0.0)
     Survey().add(rows, np.zeros(3))
@@ -48,9 +52,11 @@ def warm_up_carrier(f: Row) -> None:
     phases, ambiguities = difference(_sky(), _sky(), Link(*[0.0] * 6), _NONE), Ambiguities()
     for _ in range(2):
         ambiguities.advance(phases)
-    trusted, _ = Trust().judge(phases)
+    trusted, _ = (trust := Trust()).judge(phases)
+    trust.record(phases, trusted, trusted)
     explain(phases, np.zeros(4), np.eye(4), 0.0, trusted, trusted)
     ambiguities.observe_phases(f, phases)
+    ambiguities.ionosphere_power(f)
     ambiguities.anchor(f)
     second_differences(phases, _NONE)
     newcomer_allowance(phases, trusted)
