@@ -13,6 +13,7 @@ from navd._fusion.gnss.noise import (
     expect_tdcp,
     follow_strength,
     inflation_of,
+    measure_doppler_noise,
     measure_phase_noise,
     measure_range_noise,
 )
@@ -151,6 +152,7 @@ def fuse_robustly(f: Row, receiver: Row) -> None:
     _heed_doppler(f, receiver.on_velocity)
     update_robustly(f, rates, level_variance(f.kalman, VELOCITY), receiver.doppler_health)
     note_residuals(f, receiver, rates, RATE)
+    measure_doppler_noise(receiver)
 
     list_tdcp(f, receiver, rates, f.settings.tdcp)
     expect_tdcp(f, receiver, rates)

@@ -17,6 +17,7 @@ from navd._fusion.kalman.states import (
     triple,
 )
 from navd._satellites.atmosphere import ionosphere_obliquity
+from navd._satellites.snapshot import misfit_of
 from navd_drivers._records.signals import PRN_SPAN, SATELLITE_COUNT, Band, System
 
 # Each pair is a σ that is always there, and one that is this at 45 dB-Hz and grows as the signal weakens.
@@ -217,9 +218,21 @@ def measure_phase_noise(receiver: Row, batch: Row) -> None:
 
 
 @kernel
+def measure_doppler_noise(receiver: Row) -> None:
+    """From the snapshot's own misfits, which no error in the filter's velocity can swell."""
+    snapshot, scratch, count = receiver.on_velocity, receiver.rates.column, receiver.on_velocity.count
+    if count >= 2 * len(snapshot.fit):  # else the misfits that the fit has removed would be the median
+        for row in range(count):
+            insert(scratch, row, abs(misfit_of(snapshot.h, snapshot.residual, snapshot.fit, row)))
+        ratio = _SIGMAS_A_MEDIAN * median(scratch, count) * math.sqrt(count / (count - len(snapshot.fit)))
+        dt_s = min(receiver.gps_s - receiver.previous_gps_s, 1.0)
+        _average(receiver.doppler_noise, ratio * inflation_of(receiver.doppler_noise), dt_s)
+
+
+@kernel
 def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     """A reflection comes from another direction, so its Doppler is wrong in proportion to the speed."""
-    motion = _motion(f)
+    motion, inflation = _motion(f), inflation_of(receiver.doppler_noise)
     dt_s = receiver.gps_s - receiver.previous_gps_s
     is_poor = inflation_of(receiver.range_noise) * inflation_of(receiver.phase_noise) > _POOR
     if is_poor or not f.pose.aligned:  # else the IMU shows a reflection up at once
@@ -227,8 +240,10 @@ def expect_dopplers(f: Row, receiver: Row, batch: Row) -> None:
     repetition = 1.0 / math.sqrt(min(dt_s, 1.0))  # fast epochs share noise
     for row in range(batch.count):
         signal = receiver.signals[batch.signal[row]]
-        tracking_mps = _RATE_MPS[1] + _PASSING_RATE_MPS * motion
-        batch.variance[row] = repetition * _variance(f, receiver, signal, _RATE_MPS[0], tracking_mps)
+        tracking_mps = inflation * _RATE_MPS[1] + _PASSING_RATE_MPS * motion
+        batch.variance[row] = repetition * _variance(
+            f, receiver, signal, inflation * _RATE_MPS[0], tracking_mps
+        )
         batch.variance[row] += receiver.lag_error_mps**2
         chance = _nlos_probability(f, receiver, signal) * (0.3 + 0.7 * motion)
         batch.long_outlier_prior[row] = batch.short_outlier_prior[row] = 0.5 * chance

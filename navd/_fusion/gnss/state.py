@@ -140,6 +140,7 @@ RECEIVER = np.dtype(
         ("scatter_m", "f8", len(System)),  # how far a system's ranges stray, while their clock is loose
         ("range_noise", _MEASURED),
         ("phase_noise", _MEASURED),
+        ("doppler_noise", _MEASURED),
         ("lag_error_mps", "f8"),  # a σ for what its lag leaves in this epoch's Doppler
         # Sums over the epochs: how far each one revised the position at the one before, and each step's σ
         ("revised_ned_m", "f8", 3),

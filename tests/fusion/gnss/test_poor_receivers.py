@@ -87,3 +87,9 @@ def test_phones_between_towers(shared, phone, most_m):
         for each in warned
         if any(word in str(each.message) for word in ("imu_", "doppler_sign", "spoof"))
     ]
+
+
+@pytest.mark.parametrize("seed", [0, 3, 12])
+def test_dopplers_ten_times_noisier_than_the_model_are_not_taken_for_a_fault(seed):
+    trial = run_trial(SCENARIOS["open-sky"].vary(seed=seed, duration_s=80))
+    assert trial.notices == {}
