@@ -12,8 +12,20 @@ import click
 
 from navd._model.config import Config
 
+
+class _Recording(click.Path):
+    """A file, or a bag, which may be a folder and may have a topic after its name."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from navd_drivers._devices.ros_bag.names import is_bag
+
+        is_other = not os.path.isfile(value) and value and is_bag(Path(value))
+        return Path(value) if is_other else super().convert(value, param, ctx)
+
+
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_IMU_HELP = "An IMU's stream, or IMU text."
+RECORDING = _Recording(exists=True, dir_okay=False, path_type=Path)
+_IMU_HELP = "An IMU's stream, IMU text, or BAG[:TOPIC]."
 
 
 def _by_name(
@@ -25,7 +37,7 @@ def _by_name(
         if not (name and file):
             raise click.BadParameter(f"give a name and a file, as in wheel=wheel.csv, not {value!r}.")
         file = os.path.expanduser(file)  # a shell may leave ~ after =
-        paths.setdefault(name, []).append(Path(os.fsdecode(INPUT_FILE.convert(file, option, context))))
+        paths.setdefault(name, []).append(RECORDING.convert(file, option, context))
     return paths
 
 
@@ -35,7 +47,7 @@ aid_option = click.option(
     metavar="NAME=FILE",
     multiple=True,
     callback=_by_name,
-    help="An aiding source's recording: speed, heading, odometry or positions. May be repeated.",
+    help="An aiding source's recording or BAG:TOPIC: speed, heading, odometry or positions. May be repeated.",
 )
 
 
@@ -59,11 +71,11 @@ drive_options = _together(
     ),
     click.option(
         "--gnss",
-        type=INPUT_FILE,
+        type=RECORDING,
         multiple=True,
-        help="A receiver's stream, RINEX, or a file of its fixes. May be repeated.",
+        help="A receiver's stream, RINEX, a file of its fixes, or BAG[:TOPIC]. May be repeated.",
     ),
-    click.option("--imu", type=INPUT_FILE, multiple=True, help=f"{_IMU_HELP} May be repeated."),
+    click.option("--imu", type=RECORDING, multiple=True, help=f"{_IMU_HELP} May be repeated."),
     click.option(
         "--base",
         type=INPUT_FILE,

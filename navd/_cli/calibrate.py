@@ -35,8 +35,9 @@ def command(
     require_one_kind(captures, gnss, imu, base, aids)
 
     from navd._formats.config_file import load_config
+    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    config = load_config(config_path) if config_path else None
+    config = load_config(config_path, usual_axes(imu)) if config_path else None
 
     from navd._diagnosis.calibration import calibrate
     from navd._replay.drive import Drive

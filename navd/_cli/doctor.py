@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import INPUT_FILE, aid_option, only_one
+from navd._cli._drive_options import INPUT_FILE, RECORDING, aid_option, only_one
 from navd._cli._imu_options import imu_options
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -17,10 +17,10 @@ _INDENT = " " * 11
 @click.argument("captures", nargs=-1, type=click.Path(exists=True, path_type=Path), metavar="[CAPTURE]...")
 @click.option("--config", "config_path", type=click.Path(path_type=Path), help="The configuration to check.")
 @click.option(
-    "--gnss", "gnss_paths", type=INPUT_FILE, multiple=True, help="A receiver's recording; may be repeated."
+    "--gnss", "gnss_paths", type=RECORDING, multiple=True, help="A receiver's recording; may be repeated."
 )
 @click.option(
-    "--imu", "imu_path", type=INPUT_FILE, multiple=True, callback=only_one, help="The IMU's recording."
+    "--imu", "imu_path", type=RECORDING, multiple=True, callback=only_one, help="The IMU's recording."
 )
 @click.option("--base", "base_paths", type=INPUT_FILE, multiple=True, help="A base station's recording.")
 @aid_option
@@ -61,13 +61,17 @@ def command(
     from navd._diagnosis.doctor.checks import diagnose
     from navd._diagnosis.doctor.live import examine_ports
     from navd._diagnosis.doctor.recording import examine_capture, examine_files
-    from navd._formats.config_file import load_config
+    from navd._formats.config_file import config_from, load_config
+    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    config = load_config(config_path) if config_path else None
+    axes = usual_axes([imu_path] if imu_path else [])
+    config = load_config(config_path, axes) if config_path else None
     if captures:
         evidence = examine_capture(config, captures)
     elif gnss_paths or imu_path:
-        evidence = examine_files(config or Config(), gnss_paths, imu_path, imu_format, base_paths, aids)
+        evidence = examine_files(
+            config or config_from({}, axes), gnss_paths, imu_path, imu_format, base_paths, aids
+        )
     else:
         evidence = examine_ports(config or Config(), seconds, lambda text: click.echo(text, err=True))
     findings = diagnose(evidence)

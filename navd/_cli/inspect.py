@@ -5,7 +5,7 @@ from typing import get_args
 import click
 import msgspec
 
-from navd._cli._drive_options import INPUT_FILE
+from navd._cli._drive_options import INPUT_FILE, RECORDING
 from navd._cli._imu_options import imu_options
 from navd._model.config import SystemName
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -13,7 +13,7 @@ from navd_drivers._records.signals import System
 
 
 @click.command("inspect")
-@click.argument("file", type=INPUT_FILE)
+@click.argument("file", type=RECORDING)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option(
     "--nav", type=INPUT_FILE, multiple=True, help="Take ephemerides from this file too. Repeatable."
@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Say what FILE holds: rates, gaps, damage, satellites and a single-point position.
 
-    FILE may be a receiver's or an IMU's stream, RINEX, IMU text, a capture, or a file of fixes or aiding.
+    FILE may be a receiver's or an IMU's stream, RINEX, IMU text, a capture, a file of fixes or aiding,
+    or a ROS bag, as BAG or BAG:TOPIC.
     """
     from navd._diagnosis.inspect.files import inspect
     from navd._diagnosis.inspect.text import describe

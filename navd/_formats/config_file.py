@@ -47,12 +47,15 @@ _SYNTAX_HINTS = (
 )
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
-    """Raises UsageError for any fault. Letter case matters only in paths and addresses."""
+def load_config(path: str | os.PathLike[str], axes: str | None = None) -> Config:
+    """Raises UsageError for any fault. Letter case matters only in paths and addresses.
+
+    `axes` takes the place of the default `imu.axes`.
+    """
     path = Path(path)
     text = _read(path)
     try:
-        return with_dbc_texts(_convert(tomllib.loads(text)), path.parent)
+        return with_dbc_texts(_convert(tomllib.loads(text), axes), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(_explain_syntax(path, text, error)) from None
     except (RecursionError, ValueError):
@@ -62,10 +65,10 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
 
 
-def config_from(document: Mapping[str, Any]) -> Config:
+def config_from(document: Mapping[str, Any], axes: str | None = None) -> Config:
     """As `load_config`, from a program's dict of sections, which may hold tuples, arrays and paths."""
     try:
-        return with_dbc_texts(_convert(json.loads(json.dumps(dict(document), default=_plain))), Path())
+        return with_dbc_texts(_convert(json.loads(json.dumps(dict(document), default=_plain)), axes), Path())
     except MistakeError as mistake:
         raise UsageError(str(mistake)) from None
 
@@ -120,11 +123,14 @@ def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
     return text.count("\n", 0, start) + 1
 
 
-def _convert(document: dict[str, Any]) -> Config:
+def _convert(document: dict[str, Any], axes: str | None) -> Config:
     sections = _lower_keys(document)
     if (version := sections.pop("version", 1)) != 1:
         raise MistakeError(f"this navd reads version 1, not {shown(version)}. Upgrade navd.", "version")
-    config = from_document({name: _section(name, keys) for name, keys in sections.items()})
+    checked = {name: _section(name, keys) for name, keys in sections.items()}
+    if axes:
+        checked["imu"] = {"axes": axes, **checked.get("imu", {})}
+    config = from_document(checked)
     check_together(config)
     return config
 

@@ -14,6 +14,7 @@ from navd._model.config import Config
 from navd._model.sources import text_format
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.measurements import to_measurements
+from navd_drivers._devices.ros_bag.names import is_bag, usual_axes
 from navd_drivers._records.aiding import Measurement, Solution
 from navd_drivers._records.gpstime import WEEK_S, is_plausible
 
@@ -56,7 +57,8 @@ def to_paths(name: str, value: FileNames | None) -> tuple[Path, ...]:
     values: Any = () if value is None else value if is_many else [value]
     paths = tuple(to_path(name, each) for each in values)
     for path in paths:
-        path.stat()
+        if not is_bag(path):
+            path.stat()
     return paths
 
 
@@ -105,10 +107,15 @@ def to_directory(name: str, value: FileName | None) -> Path | None:
     return path
 
 
-def to_config(value: Settings | None) -> Config | None:
+def to_config(value: Settings | None, imu_paths: Sequence[Path] = ()) -> Config | None:
     if value is None:
         return None
-    return config_from(value) if isinstance(value, Mapping) else load_config(to_path("config", value))
+    axes = usual_axes(imu_paths)
+    return (
+        config_from(value, axes)
+        if isinstance(value, Mapping)
+        else load_config(to_path("config", value), axes)
+    )
 
 
 def to_imu_format(week: int | None, **keys: str | Sequence[str] | bool | None) -> ImuFormat:

@@ -131,7 +131,9 @@ def _run(
                 geoid=_path_or_none("geoid", geoid),
             )
             excluded = to_satellites(to_words("exclude", exclude))
-            drive = Drive(captures, receivers, imus, bases, imu_format, to_config(config), aids, excluded)
+            drive = Drive(
+                captures, receivers, imus, bases, imu_format, to_config(config, imus), aids, excluded
+            )
             job = Job(drive, request)
             directory = to_directory("state", state)
             with engine_with_state(job.config, drive.memory, directory, notices.append) as engine:

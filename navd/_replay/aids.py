@@ -20,6 +20,7 @@ from navd._replay.progress import AidProgress, Progress
 from navd_drivers._devices.detect import detect
 from navd_drivers._devices.files import decode
 from navd_drivers._devices.measurements import read_measurements
+from navd_drivers._devices.ros_bag.names import is_bag, is_same_input
 from navd_drivers._devices.table import AIDS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog, read_chunks
@@ -81,9 +82,9 @@ def read_aid(
     """The measurements of each instant. The files are pieces of one recording, in any order."""
     keys, files, own = config.aiding.get(name) or AidingConfig(), [], Progress()
     for path in {path.resolve(): path for path in paths}.values():
-        is_receiver = any(map(path.samefile, receivers))
+        is_receiver = any(is_same_input(path, each) for each in receivers)
         log = ReadLog() if is_receiver else progress.open(path, detect(path))
-        is_carried = is_receiver and keys.port in _CARRIERS
+        is_carried = is_receiver and keys.port in _CARRIERS and not is_bag(path)
         records: Iterator[Record] = (
             decode(AIDS[keys.driver].open(keys.options, near_gps_s), read_chunks(path, log), log)
             if is_carried  # as the daemon does
@@ -126,7 +127,7 @@ def with_carried(config: Config, paths: AidPaths, gnss: Sequence[Path], imu: Seq
     """A source whose messages come inside the receiver's stream or the IMU's needs no file of its own."""
     carriers = dict(zip(_CARRIERS, (gnss or imu, imu), strict=True))
     carried = {
-        name: [path for path in carriers[keys.port] if detect(path).value in AIDS]
+        name: [path for path in carriers[keys.port] if detect(path).value in AIDS and not is_bag(path)]
         for name, keys in config.aiding.items()
         if keys.port in carriers
     }

@@ -67,5 +67,5 @@ def refuse_fixes(progress: Progress) -> None:
 
 def refuse_other_kinds(paths: Sequence[Path]) -> None:
     for path in paths:
-        if (found := detect(path)) is Format.CAPTURE or found.is_imu or found.holds_measurements:
+        if (found := detect(path)) is Format.CAPTURE or found.is_imu or found.lacks_epochs:
             raise UsageError(f"{path} is {found.description}. --base takes a station's RINEX or RTCM 3.")

@@ -8,13 +8,16 @@ from msgspec.structs import replace
 
 from _navd_kernels.tables import Table
 from navd._engine.engine import Engine
+from navd._formats.config_file import config_from
 from navd._model.config import Config, Mode
 from navd._model.memory import Memory
 from navd._replay.aids import AidPaths, with_sections
+from navd._replay.bags import with_topics
 from navd._replay.captures import open_run, replay_run
 from navd._replay.progress import Progress
 from navd._replay.run import replay_files
 from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.ros_bag.names import usual_axes
 
 
 class Drive:
@@ -32,11 +35,14 @@ class Drive:
         """Without `config`, a capture has its own and loose files have the defaults."""
         self.excluded = excluded  # satellites
         imu = [imu] if isinstance(imu, Path) else imu or ()
+        gnss, imu, aids = with_topics(gnss, imu, aids or {})
         self._gnss, self._imu, self._base, self._imu_format = gnss, imu, base, imu_format
         self._opening = Progress()
         self._readers = readers = open_run(captures, self._opening)
-        self._aids = aids = aids or {}
-        self._config = with_sections(config or (readers[0].config if readers else Config()), aids)
+        self._aids = aids
+        self._config = with_sections(
+            config or (readers[0].config if readers else config_from({}, usual_axes(imu))), aids
+        )
         self.memory = readers[0].memory if readers else Memory()
         self.paths = [*gnss, *imu, *base, *chain(*aids.values()), *(reader.path for reader in readers)]
 

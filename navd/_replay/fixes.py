@@ -26,14 +26,14 @@ def receiver_steps(
     opened = len(progress.inputs)
     files = open_receivers(paths, progress, one_cable, keys)
     inputs = progress.inputs[opened:]
-    texts = [each for each in inputs if each.format.holds_measurements]
+    texts = [each for each in inputs if each.format.lacks_epochs]
     if any(file.first for file in files):
         progress.warnings += [
             f"{each.path} was left out: another --gnss file has raw measurements, which are the better input."
             for each in texts
         ]
     else:
-        streams = [each for each in inputs if each.format.driver.is_raw]
+        streams = [each for each in inputs if each.format.driver.is_raw and each not in texts]
         files = [
             *_open_texts(texts, progress, find_date, keys),
             *(_open_stream(each, progress, keys) for each in streams),
@@ -55,6 +55,8 @@ def _open_stream(file: Input, progress: Progress, keys: Keys) -> MeasurementFile
 
 
 def _open_text(file: Input, keys: Keys, near_gps_s: float | None) -> MeasurementFile:
+    if file.format.carries_imu:  # as an aiding source, it would give something else
+        return _open(file, read_receiver(file.path, file.format, file.log, near_gps_s, keys))
     return _open(file, read_measurements(file.path, file.log, keys, near_gps_s))
 
 

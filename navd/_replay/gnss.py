@@ -146,7 +146,7 @@ def open_receivers(
         for path, found in formats.items()
         if found is not Format.RINEX_NAVIGATION
     ]
-    has_fixes = progress.spare_fixes or any(found.holds_measurements for found in formats.values())
+    has_fixes = progress.spare_fixes or any(found.lacks_epochs for found in formats.values())
     if not (has_fixes or any(file.first for file in files)):
         unopened = [path for path in dict.fromkeys(one_cable) if path not in paths]
         files += [_open(path, detect(path), progress, near_gps_s, keys) for path in unopened]
@@ -159,7 +159,7 @@ def _open(
     if found.is_imu and not found.carries_receiver:
         raise UsageError(f"{path} is {found.description}. Give it with --imu, not --gnss.")
     log = progress.open(path, found)
-    records = iter(()) if found.holds_measurements else read_receiver(path, found, log, near_gps_s, keys)
+    records = iter(()) if found.lacks_epochs else read_receiver(path, found, log, near_gps_s, keys)
     return GnssFile(path, records, log, progress)
 
 

@@ -60,7 +60,9 @@ class ImuFiles:
             self._paths.sort(key=starts_gps_s.__getitem__)
 
     @property
-    def is_dated_text(self) -> bool:
+    def is_dated_by_logger(self) -> bool:
+        if role := self._found.driver.imu:
+            return role.is_dated_by_logger
         return self._found is Format.IMU_TEXT and not self._stated.is_counter
 
     @property
@@ -69,7 +71,7 @@ class ImuFiles:
 
     def read(self, progress: Progress) -> Iterator[Record]:
         logs = {path: progress.open(path, self._found) for path in self._paths}
-        return self._without_overlaps(logs) if self.is_dated_text else self._read(logs)
+        return self._without_overlaps(logs) if self.is_dated_by_logger else self._read(logs)
 
     def _read(self, logs: dict[Path, ReadLog]) -> Iterator[Record]:
         return read_imu(self._found, logs, self._stated, self._near_gps_s, self._keys)

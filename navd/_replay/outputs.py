@@ -13,6 +13,7 @@ from typing import BinaryIO, cast
 from navd._model.messages import Notice
 from navd._replay.formats import GUARDED_SUFFIXES
 from navd._replay.recordings import may_be_recording
+from navd_drivers._devices.ros_bag.names import files_of
 from navd_drivers._errors import UsageError
 from navd_drivers._writing import Outlet, writing
 
@@ -23,7 +24,7 @@ _NONCOMMITTAL_SUFFIXES = (".txt", ".text", ".dat", ".log", ".out", ".tmp", ".new
 
 
 def refuse_overwriting(outputs: Sequence[Path], inputs: Iterable[Path | None], force: bool = False) -> None:
-    existing = [path for path in inputs if path and path.exists()]
+    existing = [file for path in inputs if path for file in files_of(path)]
     for output in outputs:
         if output.is_file() and any(output.samefile(path) for path in existing):
             raise UsageError(f"{output} is also an input. Write to another file.")

@@ -22,6 +22,7 @@ from navd._model.config import OutputConfig
 from navd._model.fixes import FIX, NO_FIXES
 from navd._replay.drive import Drive
 from navd._replay.progress import Progress
+from navd_drivers._devices.ros_bag.names import is_bag
 from navd_drivers._errors import UsageError, UserError
 
 __all__ = ["RESIDUAL", "SENSOR_ERRORS", "Processing", "process"]
@@ -78,7 +79,8 @@ class Processing:
         from navd._fusion.smoothing.hindsight import Hindsight
         from navd._fusion.smoothing.second_pass import SecondPass
 
-        _require_room(_LEAST_BYTES_PER_BYTE * sum(path.stat().st_size for path in self._drive.paths))
+        files = [path for path in self._drive.paths if not is_bag(path)]  # a bag may be mostly images
+        _require_room(_LEAST_BYTES_PER_BYTE * sum(path.stat().st_size for path in files))
         first = self._engine
         hindsight, size = Hindsight(first.navigator), JournalSize(first.navigator)
         first.navigator.observers += [hindsight, size]

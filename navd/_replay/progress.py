@@ -7,6 +7,7 @@ from pathlib import Path
 
 from navd._model.messages import Notice
 from navd_drivers._devices.detect import Format
+from navd_drivers._devices.ros_bag.names import size_bytes
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Event
 from navd_drivers._records.gpstime import to_calendar, to_week
@@ -77,7 +78,7 @@ class Progress:
         return "receiver's fixes" if self.on_fixes else "epochs"
 
     def open(self, path: Path, found: Format) -> ReadLog:
-        self.inputs.append(Input(path, found, path.stat().st_size, ReadLog()))
+        self.inputs.append(Input(path, found, size_bytes(path), ReadLog()))
         return self.inputs[-1].log
 
     def share_read(self) -> float:

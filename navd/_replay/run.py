@@ -55,7 +55,7 @@ def replay_files(
     if found:
         engine.advise_for_imu(imu := found.driver.imu or IMUS["text"])
         files, ahead_s = ImuFiles(found, imu_paths, imu_format, near_gps_s, config.imu.options), 0
-        if files.is_dated_text and near_gps_s is not None:
+        if files.is_dated_by_logger and near_gps_s is not None:
             steps = receiver_steps(gnss_paths, Progress(), (), date, config.gnss.options)
             ahead_s = leap_error_s(config, steps, files.read(Progress()))
             if ahead_s:

@@ -49,6 +49,11 @@ class Format(Enum):
         return bool(self.driver.roles) and not self.driver.is_raw
 
     @property
+    def lacks_epochs(self) -> bool:
+        """As a receiver's file, it can give only that receiver's own fixes."""
+        return bool(self.driver.roles) and not (self.is_imu or "epochs" in self.driver.gives)
+
+    @property
     def is_imu(self) -> bool:
         """It is an IMU's own file."""
         return self is Format.IMU_TEXT or bool(self.driver.imu and not self.driver.receiver)

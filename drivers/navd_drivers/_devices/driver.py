@@ -137,6 +137,7 @@ class Imu(Role):
     gives: tuple[Gift, ...] = ("samples",)
     encoder: Callable[[], ImuEncoder] | None = None  # for the simulator
     clock_tolerance: float = 1e-4  # how far its clock's rate may be from the host's: a crystal's by default
+    is_dated_by_logger: bool = False  # so its files may overlap, or be out by the leap seconds
 
     silence_check: str = "that its output is on"  # completes "Check the power, the cable, and ..."
     no_samples_cure: str = "Have it send acceleration and angular rate."

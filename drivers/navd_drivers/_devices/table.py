@@ -8,6 +8,7 @@ from navd_drivers._devices.driver import Aid, Driver, Imu, Receiver
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.measurement_text.driver import MEASUREMENT_TEXT
 from navd_drivers._devices.nmea.driver import NMEA
+from navd_drivers._devices.ros_bag.driver import ROS_BAG
 from navd_drivers._devices.rtcm.driver import RTCM
 from navd_drivers._devices.rtklib.driver import RTKLIB
 from navd_drivers._devices.sbg.driver import SBG
@@ -27,6 +28,7 @@ BUILT_IN = (
     RTKLIB,
     CAN,
     OBD,
+    ROS_BAG,
 )
 
 _Entry = TypeVar("_Entry")

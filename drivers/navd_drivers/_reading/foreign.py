@@ -7,7 +7,6 @@ from navd_drivers._reading.rtcm2 import is_rtcm2
 
 _CONVBIN = "Convert it to RINEX with RTKLIB's `convbin -r {}`."
 _MAKERS_TOOL = "Convert it to RINEX with {}."
-_ROS = "Export the IMU's topic as CSV, and the receiver's as raw bytes."
 
 _BY_START = {
     rb"\x28\xb5\x2f\xfd": "is compressed with zstd. Unpack it with `unzstd`.",
@@ -15,9 +14,6 @@ _BY_START = {
     rb"Rar!\x1a\x07": "is a RAR archive. Unpack it with `unrar x`.",
     rb".{257}ustar": "is a tar archive. Unpack it with `tar xf`, and give each file that you need.",
     rb"\xd0\xcf\x11\xe0\xa1\xb1": "is a workbook or a document. Save it as CSV.",
-    rb"#ROSBAG": f"is a ROS bag. {_ROS}",
-    rb"\x89MCAP": f"is an MCAP file, such as a ROS 2 bag. {_ROS}",
-    rb"SQLite format 3\0": f"is an SQLite database, such as a ROS 2 bag. {_ROS}",
     rb"ULog\x01\x12\x35": "is a PX4 log. Export its IMU as CSV, and its receiver as raw bytes.",
     rb"\xd4\xc3\xb2\xa1|\n\r\r\n.{4}\x4d\x3c": "is a packet capture. Save the stream in it as raw bytes.",
     rb"#[a-d][PV]\d{4} ": "holds SP3 orbits, which navd does not use. Give a RINEX navigation file.",

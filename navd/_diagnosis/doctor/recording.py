@@ -13,6 +13,7 @@ from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._model.config import Config
 from navd._model.sources import SOURCES, Port, sources, text_format
 from navd._replay.aids import AidPaths, read_aid, with_carried, with_sections
+from navd._replay.bags import with_topics
 from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
 from navd._replay.captures import open_run
 from navd._replay.fixes import receiver_steps
@@ -57,14 +58,18 @@ def examine_files(
     base_paths: Sequence[Path] = (),
     aid_paths: AidPaths | None = None,
 ) -> Evidence:
-    imu_paths = [imu_path] if imu_path else []
-    aid_paths = with_carried(config, aid_paths or {}, gnss_paths, imu_paths)
+    imu_paths: Sequence[Path] = [imu_path] if imu_path else []
+    gnss_paths, imu_paths, aid_paths = with_topics(
+        gnss_paths, imu_paths, aid_paths or {}, needs_receiver=False
+    )
+    imu_path = next(iter(imu_paths), None)
+    aid_paths = with_carried(config, aid_paths, gnss_paths, imu_paths)
     config = with_sections(config, aid_paths)
     evidence, progress = Evidence(config), Progress()
     imu_format = imu_format.over(text_format(config.imu))
     is_one_cable = config.gnss.port == "imu" or is_inside_receiver(config.imu.driver)
     with contextlib.suppress(UserError):  # which the checks of its line will explain
-        if imu_path and (found := detect(imu_path)).carries_imu:
+        if imu_path and (found := detect(imu_path)).carries_imu and not found.lacks_epochs:
             is_one_cable = is_one_cable or holds_imu(found, imu_path)
     one_cable = imu_path if is_one_cable and not gnss_paths else None
     refuse_other_kinds(base_paths)
@@ -156,7 +161,7 @@ def _read_receiver(
             head=read_head(base_paths[0], HEAD_BYTES),
             device=of_base.inputs[0].format.value,
         )
-    used = [each for each in progress.inputs if progress.on_fixes or not each.format.holds_measurements]
+    used = [each for each in progress.inputs if progress.on_fixes or not each.format.lacks_epochs]
     largest = max(
         used or progress.inputs,
         key=lambda each: (each.format is not Format.RINEX_NAVIGATION, each.size_bytes),

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import cast
 
-from navd._diagnosis.inspect.findings import Capture, Clock, Inspection, Measurements
+from navd._diagnosis.inspect.findings import BagTopic, Capture, Clock, Inspection, Measurements
 from navd._diagnosis.inspect.gnss import GnssSurvey
 from navd._diagnosis.inspect.imu import ImuSurvey
 from navd._diagnosis.inspect.measurements import CapturedAids, MeasurementSurvey, survey_file
@@ -17,9 +17,12 @@ from navd._replay.marks import MarkTally
 from navd._replay.sources import read_as, read_imu, read_records, read_tunnelled
 from navd_drivers._devices.detect import Format, detect, detect_device
 from navd_drivers._devices.driver import AidDecoder
+from navd_drivers._devices.files import read_role
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.table import IMUS, RECEIVERS
-from navd_drivers._errors import UsageError
+from navd_drivers._devices.ros_bag.driver import ROS_BAG
+from navd_drivers._devices.ros_bag.names import split_topic
+from navd_drivers._devices.table import AIDS, IMUS, RECEIVERS
+from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import (
     BaseStation,
@@ -56,6 +59,8 @@ def inspect(
     near_gps_s = inspector.borrow(navigation)
     if found is Format.CAPTURE:
         inspector.read_capture(CaptureReader(path), near_gps_s)
+    elif found.driver is ROS_BAG:
+        inspector.read_bag(path)
     elif found.holds_measurements:
         inspector.read_text(path, found, near_gps_s)
     else:
@@ -75,6 +80,7 @@ class _Inspector:
         self._clock_reports = self._clock_locked = 0
         self._clock_alarms: set[str] = set()
         self._capture: Capture | None = None
+        self._topics: list[BagTopic] | None = None
         self._warnings: list[str] = []
         self._measured = MeasurementSurvey()
         self._measured_counts: Counts | None = None  # if they are all that the receiver or the file gives
@@ -133,6 +139,26 @@ class _Inspector:
             if aid_log.problem:
                 self._warnings.append(f"A heading was left out, because {aid_log.problem}")
         self._warnings += log.warnings
+
+    def read_bag(self, path: Path) -> None:
+        from navd._diagnosis.inspect.bags import describe_topics, topics_to_survey
+
+        self._topics, self._imu_driver = describe_topics(path), ROS_BAG.name
+        for option, topic in topics_to_survey(path).items():
+            logs = {Path(f"{split_topic(path)[0]}:{topic}"): (log := ReadLog())}
+            try:
+                if option == "imu":
+                    self._take(read_role(IMUS[ROS_BAG.name], logs))
+                    self._counts[Port.IMU] = log.counts
+                elif option == "gnss":
+                    self._take(read_role(RECEIVERS[ROS_BAG.name], logs))
+                    self._measured_counts = log.counts
+                else:
+                    (survey := MeasurementSurvey()).take(read_role(AIDS[ROS_BAG.name], logs))
+                    self._aiding[topic] = survey.findings(log.counts)
+            except UserError as error:
+                self._warnings.append(str(error))
+            self._warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
         config, memory = reader.config, reader.memory
@@ -230,6 +256,7 @@ class _Inspector:
             imu=imu,
             clock=clock,
             capture=self._capture,
+            topics=self._topics,
             measurements=self._measured.findings(counts) if counts else None,
             aiding=self._aiding or None,
             notes=notes + self._notes,

@@ -95,6 +95,15 @@ class Capture(_Findings, kw_only=True, frozen=True):
     torn_bytes: int
 
 
+class BagTopic(_Findings, kw_only=True, frozen=True):
+    name: str
+    type: str
+    messages: int
+    rate_hz: float | None = None
+    option: str | None = None  # of replay, which would take it: gnss, imu or aid
+    gives: str | None = None
+
+
 class Inspection(_Findings, kw_only=True, frozen=True):
     file: str
     format: str
@@ -108,6 +117,7 @@ class Inspection(_Findings, kw_only=True, frozen=True):
     imu: Imu | None = None
     clock: Clock | None = None
     capture: Capture | None = None
-    measurements: Measurements | None = None  # of a capture, the receiver's own fixes
-    aiding: dict[str, Measurements] | None = None  # a capture's sources, by name
+    topics: list[BagTopic] | None = None
+    measurements: Measurements | None = None  # of a capture or a bag, the receiver's own fixes
+    aiding: dict[str, Measurements] | None = None  # a capture's sources by name, or a bag's by topic
     notes: list[Notice]

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from _navd_kernels.tables import Triple
 from navd._diagnosis.inspect.findings import (
+    BagTopic,
     Capture,
     Clock,
     Constellation,
@@ -37,6 +38,8 @@ def describe(found: Inspection, columns: int) -> str:
         **{f"Aiding {name}": _measurements(each) for name, each in (found.aiding or {}).items()},
     }
     lines = [f"{found.file}: {Format(found.format).description}"]
+    if found.topics:
+        lines += ["", "Topics", *_topics(found.topics)]
     for title, rows in sections.items():
         if rows:
             lines += [
@@ -47,6 +50,21 @@ def describe(found: Inspection, columns: int) -> str:
     if found.notes:
         lines += ["", "Notes", *(_wrap("  - ", note.message, columns) for note in found.notes)]
     return "\n".join(lines)
+
+
+def _topics(topics: list[BagTopic]) -> Iterator[str]:
+    rows = [
+        (
+            each.name,
+            each.type,
+            f"{each.messages}" + (f" at {each.rate_hz:.4g} Hz" if each.rate_hz else ""),
+            f"{each.gives}, for --{each.option}" if each.option else "not used",
+        )
+        for each in topics
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield f"  {'  '.join(map(str.ljust, row, widths))}".rstrip()
 
 
 def _wrap(lead: str, text: str, columns: int) -> str:

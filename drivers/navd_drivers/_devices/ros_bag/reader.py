@@ -115,5 +115,5 @@ class _TopicReader(Generic[_T]):
             yield gps_s, item
 
     def _leave_out(self, cause: str) -> None:
-        self._log.counts.damaged += 1
+        self._log.counts.withheld += 1
         self._left_out, self._first_cause = self._left_out + 1, self._first_cause or cause

@@ -27,6 +27,17 @@ AS_IMU, AS_RECEIVER = Use("--imu ", [IMU], [IMU]), Use("--gnss ", [FIX], [FIX])
 AS_AID = Use("--aid NAME=", MEASURED, MEASURED.keys() - {FIX, COMMAND})
 
 
+def usual_topics(bag: Path, use: Use) -> list[Topic]:
+    """Those that a bag's name alone could mean."""
+    return [topic for topic in list_topics(bag) if use.takes(topic) and topic.type in use.unnamed]
+
+
+def name_topic(path: Path, use: Use) -> Path:
+    """As BAG:TOPIC, in the bag's own spelling."""
+    bag, topic = choose_topic(path, use)
+    return Path(f"{bag}:{topic.name}")
+
+
 def choose_topic(path: Path, use: Use) -> tuple[Path, Topic]:
     """The bag and the topic. Raises UsageError, which lists the choices."""
     bag, name = split_topic(path)
@@ -41,7 +52,7 @@ def choose_topic(path: Path, use: Use) -> tuple[Path, Topic]:
                 f"{named[0].name} in {bag} is {_describe_type(named[0])}, which {_option(use)} cannot use."
             )
     else:
-        chosen = [topic for topic in suitable if topic.type in use.unnamed]
+        chosen = usual_topics(bag, use)
         cause = f"{bag} has {len(chosen) or 'no'} topics that {_option(use)} could mean."
     if len(chosen) == 1:
         return bag, chosen[0]
@@ -61,7 +72,7 @@ def _count(messages: int) -> str:
 
 
 def _option(use: Use) -> str:
-    return use.option.split()[0]
+    return use.option.removesuffix("NAME=").strip()
 
 
 def _describe_type(topic: Topic) -> str:
