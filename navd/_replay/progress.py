@@ -63,6 +63,7 @@ class Progress:
     epochs: Span = field(default_factory=Span)
     on_fixes: bool = False  # `epochs` counts the receiver's own fixes, since it gave no raw measurements
     spare_fixes: int = 0  # the receiver's own, which came among its raw measurements
+    has_spare_imu: bool = False  # in a log that was given only as the receiver's
     aids: dict[str, AidProgress] = field(default_factory=dict)
     ephemerides: Span = field(default_factory=Span)  # by their reference times
     samples: Span = field(default_factory=Span)

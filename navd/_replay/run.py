@@ -19,6 +19,7 @@ from navd._replay.gnss import END, SAME_INSTANT_S, Step
 from navd._replay.imu import ImuFiles, common_format, find_imu_files
 from navd._replay.leap_check import leap_error_s
 from navd._replay.progress import Progress
+from navd._replay.sources import begins_with_samples
 from navd._timing.offsets import describe_time_error
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.table import IMUS
@@ -70,7 +71,13 @@ def replay_files(
             elif not isinstance(record, TunnelledBytes | Measurement):  # those are merged by their times
                 engine.accept([record])  # its time and health make no fix
         if found.carries_imu and not progress.samples.count and not progress.untimed_samples:
-            progress.warnings.append(f"{imu_paths[0]} holds no IMU samples. {imu.no_samples_cure}")
+            log = next(each.log for each in reversed(progress.inputs) if each.path in imu_paths)
+            problem = log.problem if found.is_mixed_log else None
+            why = f" that navd can use: {problem}" if problem else f". {imu.no_samples_cure}"
+            progress.warnings.append(f"{imu_paths[0]} holds no IMU samples{why}")
+    else:
+        logs = (each for each in progress.inputs if each.format.is_mixed_log)
+        progress.has_spare_imu = any(begins_with_samples(each.format, each.path) for each in logs)
     yield from merge.remaining_epochs()
 
 

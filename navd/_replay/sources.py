@@ -60,6 +60,11 @@ def read_as(
 
 
 def holds_imu(found: Format, path: Path) -> bool:
+    """Whether it can serve as an IMU's file. A logger's may not date a sample until minutes in."""
+    return found.is_mixed_log or begins_with_samples(found, path)
+
+
+def begins_with_samples(found: Format, path: Path) -> bool:
     """Whether it is an IMU's file, or a receiver's with an IMU's samples near its start."""
     if not (found.carries_imu and (role := found.driver.imu)):
         return found.is_imu

@@ -21,6 +21,7 @@ _EARLY_END_S = 30.0  # two loggers are seldom stopped together
 _ADD_NAVIGATION = "Add that day's RINEX navigation file with another --gnss"
 _CURE = f"{_ADD_NAVIGATION}, or record the receiver's ephemerides."
 _SPARE_FIXES = "the receiver's own fixes were left out, since it gave raw measurements too"
+_SPARE_IMU = "the log's IMU samples were left out; to use them, give it with --imu too"
 _FIGURE = re.compile(r"(?<= )[-+]?\d[\d.]*")
 _SAME_START_S = 600.0  # loggers of one drive are started within minutes of each other
 
@@ -73,6 +74,7 @@ class Summary:
             f"{fixes.count} fixes, {fixes} GPS time, in {elapsed_s:.1f} s",
             f"  {'from ' + ' and '.join(read) if read else 'from a capture'}, by the {status.mode} filter",
             *[f"  {_SPARE_FIXES}"] * bool(progress.spare_fixes and not progress.on_fixes),
+            *[f"  {_SPARE_IMU}"] * progress.has_spare_imu,
             *(f"  {line}" for line in aid_lines(progress, status)),
             *(f"  {remark}" for remark in self.remarks),
             f"  {_shares(STATUSES, self._statuses)}",

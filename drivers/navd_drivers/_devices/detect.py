@@ -68,6 +68,12 @@ class Format(Enum):
         """It is a receiver's stream, among whose messages an IMU's may come."""
         return bool(self.driver.imu and self.driver.receiver)
 
+    @property
+    def is_mixed_log(self) -> bool:
+        """It is a logger's one file of a receiver and, if that was turned on, of an IMU."""
+        imu = self.driver.imu
+        return bool(imu and imu.decoder) and self.carries_imu and not self.driver.live
+
 
 _DRIVERLESS = {
     found: Driver(name=found.value, stream=description)

@@ -9,6 +9,7 @@ from navd._model.caster import parse_caster
 from navd._model.sources import Port
 from navd_drivers._devices.can.driver import CanOptions
 from navd_drivers._devices.csac.driver import CSAC
+from navd_drivers._devices.detect import Format
 from navd_drivers._devices.table import FORMATS, IMUS, RECEIVERS
 from navd_drivers._reading.rtcm2 import is_rtcm2
 
@@ -65,7 +66,7 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
     elif (
         port is Port.IMU
         and found in IMUS
-        and (found == wanted or evidence.imu.samples)
+        and (found == wanted or evidence.imu.samples or (found in FORMATS and Format(found).is_mixed_log))
         and not line.working_baud
     ):
         yield from _check_load(evidence, port, IMUS[found].device)  # which may be part of a receiver

@@ -134,6 +134,8 @@ class _Inspector:
             self._take(read_imu(found, {path: (imu_log := ReadLog())}))
             if self._imu.samples:
                 self._counts[Port.IMU] = imu_log.counts
+            elif found.is_mixed_log and imu_log.counts.withheld and imu_log.problem:
+                self._warnings.append(f"The IMU was left out, because {imu_log.problem}")
         if found.driver.aid:
             survey_file(self._measured, path, found, aid_log := ReadLog(), near_gps_s)
             if aid_log.problem:

@@ -21,6 +21,7 @@ from tests.drivers.receivers.support import of_type, rows_by_signal
 from tests.replay.support import replay, table
 
 STILL_DEG = 32.168771, 34.813272  # the phone's own fix
+UNTIMED = HEADER + "".join(epoch(n, ChipsetElapsedRealtimeNanos="") + second_of_motion(n) for n in range(3))
 
 
 def say(*arguments):
@@ -96,6 +97,26 @@ def test_one_packed_file_gives_the_measurements_and_the_imu(still, run, tmp_path
     assert "imu_axes" not in said
     assert len(rows) > 1700
     assert errors_m(rows[-100:], *STILL_DEG).max() < 5
+    assert "give it with --imu too" in run(log)[0]
+
+
+def test_samples_wait_for_a_first_fix_that_is_megabytes_in(still, run, tmp_path):
+    at, status = still.index("\nRaw,"), "\nStatus," + "0," * 1000
+    (log := tmp_path / "log").write_text(still[:at] + status * 600 + still[at:])
+    assert "IMU samples, by" in run(log, "--imu", log)[0]
+
+
+def test_a_log_with_no_samples_to_use_says_why(shared, still, run, tmp_path):
+    log = shared / "captures/android/s22_static.txt"
+    assert "holds no IMU samples. Have GnssLogger log the sensors" in run(log, "--imu", log)[0]
+    (log := tmp_path / "old").write_text(re.sub(r"(?m)^(Raw,.*,)\d+$", r"\1", still))
+    assert "can use: no Raw line has both GPS time and" in run(log, "--imu", log)[0]
+
+
+def test_inspect_and_doctor_say_why_samples_have_no_time(tmp_path):
+    (log := tmp_path / "old").write_text(UNTIMED)
+    assert "ChipsetElapsedRealtimeNanos" in say("inspect", log)
+    assert "ChipsetElapsedRealtimeNanos" in say("doctor", "--gnss", log, "--imu", log)
 
 
 def test_each_command_names_the_navigation_file_to_fetch(tmp_path):
