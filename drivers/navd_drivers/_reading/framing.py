@@ -30,6 +30,14 @@ class FramedDecoder(ABC):
     def read(self, frame: bytes) -> list[Record]:
         """May raise ValueError or struct.error, which counts the frame as damaged."""
 
+    def frame_bytes_at(self, stream: bytes, at: int, final: bool) -> int | None:
+        """The same, for a decoder to override if some of its frames do not state their length.
+
+        A length that runs past the end of `stream` means that more must come first. If `final`, none will.
+        """
+        head = stream[at : at + self.HEAD_BYTES]
+        return self.frame_bytes(head) if len(head) == self.HEAD_BYTES else self.HEAD_BYTES
+
     def feed(self, data: bytes) -> list[Record]:
         return self._decode(self._unread + data, final=False)
 
@@ -42,14 +50,13 @@ class FramedDecoder(ABC):
         while found := self._find_start(stream, at):
             self.counts.skipped_bytes += found.start() - at
             at = found.start()
-            head = stream[at : at + self.HEAD_BYTES]
-            size = self.frame_bytes(head) if len(head) == self.HEAD_BYTES else self.HEAD_BYTES
+            size = self.frame_bytes_at(stream, at, final)
             if size is not None and at + size > len(stream) and not final:
                 self._unread = stream[at:]
                 return records
             if size is None or at + size > len(stream) or not self.is_intact(stream[at : at + size]):
                 # A damaged frame's own bytes may look like further heads, which are not further losses.
-                if head.startswith(self.SYNCS) and size is not None and not self._searching:
+                if stream.startswith(self.SYNCS, at) and size is not None and not self._searching:
                     self.counts.damaged += 1
                     self._searching = True
                 self.counts.skipped_bytes += 1
