@@ -11,6 +11,7 @@ from navd._replay.sources import holds_imu, read_imu
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.driver import NO_KEYS, Keys
 from navd_drivers._devices.imu_text.format import ImuFormat
+from navd_drivers._devices.table import IMUS
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import ImuSamples, ImuTime, Record
@@ -25,13 +26,20 @@ def find_imu_files(config: Config, gnss_paths: Sequence[Path]) -> list[Path]:
     return [path for path, found in formats.items() if found in kinds[:1]]
 
 
+def _cure(found: Format) -> str:
+    """For the stream of a device that may have an IMU."""
+    return f" It holds no IMU samples. {IMUS[found.value].no_samples_cure}" if found.carries_imu else ""
+
+
 def common_format(config: Config, paths: Sequence[Path]) -> Format:
     formats = {path: detect(path) for path in paths}
     first = formats[paths[0]]
     for path, found in formats.items():
         if found.value not in (Format.CAPTURE.value, config.imu.driver) and not holds_imu(found, path):
             option = "--gnss or --aid" if found.holds_measurements else "--gnss"
-            raise UsageError(f"{path} is {found.description}. Give it with {option}, not --imu.")
+            raise UsageError(
+                f"{path} is {found.description}. Give it with {option}, not --imu.{_cure(found)}"
+            )
         if found is not first:
             raise UsageError(
                 f"{path} is {found.description}, but {paths[0]} is {first.description}. "
