@@ -4,9 +4,10 @@ import math
 import struct
 from dataclasses import asdict
 
-from navd_drivers._devices.ublox import layouts, rawx, sfrbx
+from navd_drivers._devices.ublox import rawx, sfrbx
 from navd_drivers._devices.ublox.framing import RAWX, SFRBX, frame
-from navd_drivers._devices.ublox.layouts import Bits, join
+from navd_drivers._reading import layouts
+from navd_drivers._reading.layouts import Bits, join
 from navd_drivers._records import Epoch, GnssRecord, Ionosphere, KeplerEphemeris
 from navd_drivers._records.broadcast import SEMICIRCLES
 from navd_drivers._records.gpstime import WEEK_S, leap_seconds, to_week
@@ -70,12 +71,12 @@ def _ephemeris(ephemeris: KeplerEphemeris) -> bytes:
             number,
             _with_issue(bits.cut((number - 1) * _SUBFRAME_BITS, _SUBFRAME_BITS), number, ephemeris.issue),
         )
-        for number in sfrbx.LNAV_ISSUE_AT
+        for number in layouts.LNAV_ISSUE_AT
     )
 
 
 def _with_issue(bits: Bits, number: int, issue: int) -> Bits:
-    at = sfrbx.LNAV_ISSUE_AT[number] - 48
+    at = layouts.LNAV_ISSUE_AT[number] - 48
     return join(bits.cut(0, at), Bits(issue & 0xFF, 8), bits.after(at + 8))
 
 

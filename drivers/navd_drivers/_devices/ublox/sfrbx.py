@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from _navd_kernels.tables import Triple
-from navd_drivers._devices.ublox import layouts
-from navd_drivers._devices.ublox.layouts import Bits, join, read
 from navd_drivers._devices.ublox.rawx import SYSTEMS
+from navd_drivers._reading import layouts
 from navd_drivers._reading.crc24q import crc24q
+from navd_drivers._reading.layouts import LNAV_ISSUE_AT, Bits, join, read
 from navd_drivers._records import Broadcast, Ionosphere
 from navd_drivers._records.broadcast import glonass_ephemeris, kepler_ephemeris
 from navd_drivers._records.signals import System, prn_of, satellite_id, system_of
@@ -26,7 +26,6 @@ _SIGNAL_IDS = {
 }
 _B2A_SIGNAL_ID, _B2A_WORDS, _B2A_DELAYS_MESSAGE = 8, 9, 30
 _LNAV_PREAMBLE, _BEIDOU_PREAMBLE = 0x8B, 0x712
-LNAV_ISSUE_AT = {1: 168, 2: 48, 3: 216}
 _LNAV_IONOSPHERE_PAGE = 56
 _PAGE_LIFE_S = 1800.0  # no issue number comes round again so soon
 _GLONASS_STRING_LIFE_S = 20.0  # they have none, so must all come from one frame

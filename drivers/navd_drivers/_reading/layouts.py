@@ -83,6 +83,7 @@ LNAV = (
     # 3
     _CIC, _OMEGA0, _CIS, _I0, _CRC, _OMEGA, _OMEGA_DOT, _skip(8), _I_DOT,
 )
+LNAV_ISSUE_AT = {1: 168, 2: 48, 3: 216}  # where each subframe has the issue, counted from its preamble
 LNAV_IONOSPHERE = (  # subframe 4, page 18
     _skip(8),
     *(_signed(f"alpha{n}", 8, power) for n, power in enumerate((-30, -27, -24, -24))),
