@@ -27,13 +27,7 @@ _BY_FRAMES = {
         "Javad GREIS or Topcon TPS",
         _CONVBIN.format("javad"),
     ),
-    rb"\xaa\x44[\x12\x13]": ("NovAtel OEM", _CONVBIN.format("nov")),
-    rb"#RANGE(CMP\d?)?A,": ("NovAtel ASCII", _MAKERS_TOOL.format("NovAtel Convert")),
     rb"\xaa\x44\xb5|#OBSVMA,": ("Unicore", _MAKERS_TOOL.format("Unicore's converter")),
-    rb"\$@...[\x0f\x10\x17\x2f\x30\x37\x4f\x50].[\x00-\x0f]": (
-        "Septentrio SBF",
-        _CONVBIN.format("sbf"),
-    ),
     rb"\$BIN.\x00": ("Hemisphere", _CONVBIN.format("hemis")),
     rb"\r\n\xa0\xa1[\x00-\x07]": ("SkyTraq", _CONVBIN.format("stq")),
     rb"\x10\x03\x10\xf5": ("NVS BINR", _CONVBIN.format("nvs")),

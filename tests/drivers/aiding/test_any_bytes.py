@@ -1,4 +1,4 @@
-"""What every aiding decoder promises."""
+"""What every aiding decoder promises. Septentrio's and NovAtel's are tested with their receivers'."""
 
 import json
 import random
@@ -87,7 +87,7 @@ def decode(driver, chunks):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("driver", AIDS)
+@pytest.mark.parametrize("driver", [*TEXTS, *SEALS])
 def test_damage_gives_only_sound_records_however_it_is_cut(driver, seed):
     if driver == "can":
         pytest.importorskip("cantools")
