@@ -11,6 +11,7 @@ from navd_drivers._devices.nmea.driver import NMEA
 from navd_drivers._devices.ros_bag.driver import ROS_BAG
 from navd_drivers._devices.rtcm.driver import RTCM
 from navd_drivers._devices.rtklib.driver import RTKLIB
+from navd_drivers._devices.sbf.driver import SBF
 from navd_drivers._devices.sbg.driver import SBG
 from navd_drivers._devices.trimble.driver import TRIMBLE
 from navd_drivers._devices.ublox.driver import UBLOX
@@ -23,6 +24,7 @@ BUILT_IN = (
     UBLOX,
     RTCM,
     ANDROID,
+    SBF,
     MEASUREMENT_TEXT,
     NMEA,
     RTKLIB,
