@@ -8,6 +8,7 @@ from navd_drivers._devices.driver import Aid, Driver, Imu, Receiver
 from navd_drivers._devices.imu_text.driver import TEXT
 from navd_drivers._devices.measurement_text.driver import MEASUREMENT_TEXT
 from navd_drivers._devices.nmea.driver import NMEA
+from navd_drivers._devices.novatel.driver import NOVATEL
 from navd_drivers._devices.ros_bag.driver import ROS_BAG
 from navd_drivers._devices.rtcm.driver import RTCM
 from navd_drivers._devices.rtklib.driver import RTKLIB
@@ -25,6 +26,7 @@ BUILT_IN = (
     RTCM,
     ANDROID,
     SBF,
+    NOVATEL,
     MEASUREMENT_TEXT,
     NMEA,
     RTKLIB,

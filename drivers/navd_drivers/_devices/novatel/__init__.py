@@ -1,0 +1,1 @@
+"""The logs of NovAtel's OEM receivers, binary and ASCII."""
