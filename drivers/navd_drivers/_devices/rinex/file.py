@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -37,7 +38,7 @@ def tidied(lines: list[str]) -> list[str]:
 
 def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
     """Each of several joined files may be compressed by Hatanaka's method, or not."""
-    lines = (line for block in read_blocks(path, log) for line in tidied(block.lines))
+    lines = chain.from_iterable(tidied(block.lines) for block in read_blocks(path, log))
     following: list[str] = []
 
     def one_file(first: str) -> Iterator[str]:
@@ -65,7 +66,7 @@ def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
 
 def begins_header(line: str) -> bool:
     """It may follow, on the same line, what is left of a file that was cut short."""
-    return line[-len(VERSION_LABEL) :].upper() == VERSION_LABEL
+    return line[-1:] in "Ee" and line[-len(VERSION_LABEL) :].upper() == VERSION_LABEL
 
 
 class Lines:
@@ -83,9 +84,10 @@ class Lines:
 
     def take(self) -> str:
         """The next line, which has to be there."""
-        for line in self:
-            return line
-        raise ValueError("lines are missing")
+        if (line := self._held.pop() if self._held else next(self._lines, None)) is None:
+            raise ValueError("lines are missing")
+        self.number += 1
+        return line.rstrip()
 
     def put_back(self, line: str) -> None:
         self._held.append(line)

@@ -1,6 +1,7 @@
 """Reads a RINEX navigation file: the legacy ephemerides of five systems, and GPS's ionosphere."""
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,7 @@ from navd_drivers._records.gpstime import BEIDOU_LAG_S, LATEST_GPS_S, leap_secon
 from navd_drivers._records.signals import System, system_of
 
 _WIDTH = 19
+_cut_fields = operator.itemgetter(*(slice(_WIDTH * field, _WIDTH * (field + 1)) for field in range(4)))
 _V2_LETTERS = {"G": "R", "L": "E", "E": "E", "J": "J", "C": "C", "H": "S"}  # by file type
 _V2_QZSS = range(93, 98)  # PRN 193 to 197, in a GPS file's two digits
 _V4_MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
@@ -38,6 +40,7 @@ _KEPLER_FIELDS = (
     *("i_dot_radps", "_sources", "_week", "_spare"),
     *("_accuracy", "_health", "_delay_s", "_second_delay_s"),
 )
+_COPIED_FIELDS = [name for name in _KEPLER_FIELDS if not name.startswith("_")]
 
 
 def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
@@ -84,6 +87,19 @@ def _ionosphere(values: list[float]) -> Ionosphere | None:
     a0, a1, a2, a3, b0, b1, b2, b3 = values[:8]
     known = any(values[:8]) and math.isfinite(sum(values[:8]))
     return Ionosphere((a0, a1, a2, a3), (b0, b1, b2, b3)) if known else None
+
+
+def _numbers(text: str, count: int) -> list[float]:
+    """Blanks are zeros. Most lines have none, and need only `float`."""
+    if len(text) == count * _WIDTH:
+        try:
+            values = list(map(float, _cut_fields(text.replace("D", "E"))[:count]))
+            if math.isfinite(sum(values)):
+                return values
+        except ValueError:
+            pass
+    values = [number(text, _WIDTH * field, _WIDTH) for field in range(count)]
+    return [0.0 if math.isnan(value) else value for value in values]
 
 
 class _Reader:
@@ -133,16 +149,16 @@ class _Reader:
         return f"J{prn - _V2_QZSS.start + 1}" if letter == "G" and prn in _V2_QZSS else letter + digits
 
     def _values(self, line: str, line_count: int) -> list[float]:
-        """The record's numbers. The first field of its first line is the time; blanks are zeros."""
-        values = [number(line, self._indent + _WIDTH * field, _WIDTH) for field in (1, 2, 3)]
+        """The record's numbers. The first field of its first line is the time."""
+        values = _numbers(line[self._indent + _WIDTH :], 3)
         for _ in range(line_count - 1):
             while not (line := self._lines.take()):
                 pass
             if _begins_record(line) or begins_header(line):
                 self._lines.put_back(line)
                 raise ValueError(f"the record has fewer than its {line_count} lines")
-            values += [number(line, self._indent + _WIDTH * field, _WIDTH) for field in range(4)]
-        return [0.0 if math.isnan(value) else value for value in values]
+            values += _numbers(line[self._indent :], 4)
+        return values
 
     def _kepler(self, satellite: int, toc_s: float, values: list[float]) -> KeplerEphemeris:
         system = system_of(satellite)
@@ -159,7 +175,7 @@ class _Reader:
             group_delay_s=fields["_second_delay_s" if is_inav else "_delay_s"],
             band_delays_s=band_delays_s(satellite, fields["_second_delay_s"]),
             fnav=system == System.GALILEO and not is_inav,
-            **{name: value for name, value in fields.items() if not name.startswith("_")},
+            **{name: fields[name] for name in _COPIED_FIELDS},
         )
 
     def _glonass(self, satellite: int, utc_s: float, values: list[float]) -> GlonassEphemeris:

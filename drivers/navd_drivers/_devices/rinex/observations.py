@@ -7,38 +7,40 @@ from pathlib import Path
 
 import numpy as np
 
-from _navd_kernels.tables import Triple
+from _navd_kernels.tables import Table, Triple, copy_rows
+from navd_drivers._devices.rinex.fields import FIELD_WIDTH, list_observations, read_cell, read_cells
 from navd_drivers._devices.rinex.file import (
     Header,
     Lines,
     begins_header,
     calendar_s,
     header_entry,
-    number,
     numbers,
     parse_satellite,
     whole_number,
 )
-from navd_drivers._devices.rinex.signals import Signal, signals_by_band
+from navd_drivers._devices.rinex.signals import ABSENT, signal_table
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import OBSERVATION, BaseStation, Epoch, Event
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
-from navd_drivers._records.signals import SYSTEM_LETTERS, Band, System, carrier_hz, system_of
+from navd_drivers._records.signals import (
+    PRN_SPAN,
+    SATELLITE_COUNT,
+    SYSTEM_LETTERS,
+    Band,
+    System,
+)
 from navd_drivers._records.station import antenna_ecef_m, is_on_earth
 
-_FIELD_WIDTH, _NUMBER_WIDTH = 16, 14  # a number, then the loss-of-lock and strength digits
 _V2_FIELDS_A_LINE, _V2_SATELLITES_A_LINE = 5, 12
 _POWER_FAILED, _EXTERNAL_EVENT, _SLIP_RECORDS = 1, 5, 6  # epoch flags; 2 to 5 introduce header lines
-_LOST_LOCK, _HALF_CYCLE = 1, 2
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
 _V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{3}[.,]\d{7}  [0-6]| {28}[2-5][ \d]{2}\d$")
 _V2_MORE_NAMES = re.compile(r" {32}([A-Za-z ][ \d]\d)+$")
 _MOST_SATELLITES = 999  # that an epoch's three digits can announce
 
-_Row = tuple[int, int, float, float, float, float, float, bool, bool, int, float]
 _Sighting = tuple[int, str, str]  # the line's number, the satellite's name, and its fields
-_Phases = dict[tuple[int, Band], tuple[int, int, int]]  # how each is tracked: column, code and half cycle
 
 
 def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation | Event]:
@@ -62,6 +64,10 @@ def _triple(content: str) -> Triple:
     return 0.0, 0.0, 0.0
 
 
+def _untracked() -> Table:
+    return np.zeros((SATELLITE_COUNT, len(Band)), np.int32)
+
+
 def _is_named(name: str) -> bool:
     return name[1:].strip().isdecimal()
 
@@ -73,15 +79,13 @@ class _Reader:
         self._time_scale = stated or {"R": "GLO", "C": "BDT"}.get(header.system_letter, "GPS")
         self._codes: dict[str, list[str]] = {}  # by system letter
         self._divisors: dict[tuple[str, str], float] = {}  # by system letter and code; "" is every code
-        self._channels: dict[int | None, int] = {}
-        self._signals: dict[System, list[tuple[Band, list[Signal]]]] = {}
-        self._column_divisors: dict[System, list[float]] = {}
-        self._phases: _Phases = {}  # at the previous epoch
+        self._channels = np.where(np.arange(SATELLITE_COUNT) // PRN_SPAN == System.GLONASS, math.nan, 0.0)
+        self._tracking = _untracked()  # at the previous epoch
         self._miscounts = self._lost_epoch = False
         self._marker_ecef_m = self._antenna_hen_m = (0.0, 0.0, 0.0)
         self.station: BaseStation | None = None
         self._apply(header.entries)
-        if not any(self._signals.values()):
+        if not self._signals.size:
             raise UserError(
                 f"{lines.path}: the header lists no pseudorange for GPS, GLONASS, Galileo, BeiDou or QZSS. "
                 "Convert the recording again, with them."
@@ -102,18 +106,20 @@ class _Reader:
                 self._divisors |= {(letter, code): divisor for code in content[10:].split() or [""]}
             elif label == "GLONASS SLOT / FRQ #":
                 for name, channel in re.findall(r"(R[ \d]\d) +(-?\d)\b", content):
-                    self._channels[parse_satellite(name)] = int(channel)
+                    if satellite := parse_satellite(name):
+                        self._channels[satellite] = int(channel)
             elif label == "APPROX POSITION XYZ":
                 self._marker_ecef_m = _triple(content)
             elif label == "ANTENNA: DELTA H/E/N":
                 self._antenna_hen_m = _triple(content)
         if is_on_earth(ecef_m := antenna_ecef_m(self._marker_ecef_m, *self._antenna_hen_m)):
             self.station = BaseStation(None, ecef_m, approximate=True)
-        for system, letter in zip(System, SYSTEM_LETTERS, strict=True):
-            codes = self._codes.get(letter) or self._codes.get("", [])
-            self._signals[system] = signals_by_band(system, codes, self._version)
+        codes = [self._codes.get(letter) or self._codes.get("", []) for letter in SYSTEM_LETTERS]
+        self._signals = signal_table(codes, self._version)
+        self._divisors_by_system = np.ones((len(codes), max(1, *map(len, codes))))
+        for row, letter, own in zip(self._divisors_by_system, SYSTEM_LETTERS, codes, strict=True):
             common = self._divisors.get((letter, ""), 1.0)
-            self._column_divisors[system] = [self._divisors.get((letter, code), common) for code in codes]
+            row[: len(own)] = [self._divisors.get((letter, code), common) for code in own]
 
     def begins_epoch(self, line: str) -> bool:
         return line.startswith(">") if self._version >= 3 else bool(_V2_EPOCH.match(line))
@@ -121,7 +127,8 @@ class _Reader:
     def read_epoch(self, line: str) -> Epoch | Event | None:
         """Read the record that starts with `line`; None if it has nothing of use."""
         # An epoch that is lost may have flagged a slip.
-        earlier, self._phases, self._lost_epoch = {} if self._lost_epoch else self._phases, {}, False
+        earlier = _untracked() if self._lost_epoch else self._tracking
+        self._tracking, self._lost_epoch = _untracked(), False
         if self._version >= 3 and line[0] != ">":
             raise ValueError("an epoch should begin here, with '>'")
         flag_column = 31 if self._version >= 3 else 28
@@ -129,7 +136,7 @@ class _Reader:
         count = whole_number(line[flag_column + 1 : flag_column + 4])
         date = line[1 : flag_column - 2]
         if flag > _POWER_FAILED:
-            self._phases = earlier
+            self._tracking = earlier
         if _POWER_FAILED < flag < _SLIP_RECORDS:
             self._apply([header_entry(self._take(count, is_event=True)) for _ in range(count)])
             if flag != _EXTERNAL_EVENT:
@@ -139,17 +146,7 @@ class _Reader:
         sightings = self._sightings(count) if self._version >= 3 else self._v2_sightings(line, count)
         if flag == _SLIP_RECORDS:
             return None
-        rows: dict[int, list[_Row]] = {}
-        for line_number, name, fields in sightings:
-            try:
-                if (satellite := parse_satellite(name)) is not None and satellite not in rows:
-                    rows[satellite] = list(self._rows(satellite, fields, {} if flag else earlier))
-            except ValueError as error:
-                if line_number == self._lines.number and self._lines.at_end():
-                    raise
-                self._lines.warn(line_number, f"{error}. This satellite was left out.")
-                self._phases = {key: phase for key, phase in self._phases.items() if key[0] in rows}
-        observations = np.array([row for each in rows.values() for row in each], dtype=OBSERVATION)
+        observations = self._observations(sightings, _untracked() if flag else earlier)
         return Epoch(gps_s, observations) if len(observations) else None
 
     def _to_gps_s(self, seconds: float) -> float:
@@ -161,7 +158,7 @@ class _Reader:
         """The next line of an epoch, which must not be the start of another. An event may quote a header."""
         if self.begins_epoch(line := self._lines.take()) or (begins_header(line) and not is_event):
             self._lines.put_back(line)
-            self._phases = {}
+            self._tracking = _untracked()
             raise ValueError(f"the epoch has fewer than its {count} satellites")
         return line
 
@@ -201,7 +198,7 @@ class _Reader:
         line_count = math.ceil(len(self._codes.get("", [])) / _V2_FIELDS_A_LINE)
         found = []
         for start in range(0, len(names), 3):
-            parts = [self._take(count).ljust(_V2_FIELDS_A_LINE * _FIELD_WIDTH) for _ in range(line_count)]
+            parts = [self._take(count).ljust(_V2_FIELDS_A_LINE * FIELD_WIDTH) for _ in range(line_count)]
             found.append((self._lines.number, names[start : start + 3], "".join(parts).rstrip()))
         self._check_count(first_number, count, len(found))
         return found
@@ -214,33 +211,30 @@ class _Reader:
             )
             self._lines.warn(line_number, f"{cause}. The {found} that it has were read.")
 
-    def _rows(self, satellite: int, fields: str, earlier: _Phases) -> Iterator[_Row]:
-        system = system_of(satellite)
-        divisors = self._column_divisors[system]
+    def _observations(self, sightings: list[_Sighting], earlier: Table) -> Table:
+        satellites, misnamed = [], []
+        for row, (_, name, _) in enumerate(sightings):
+            try:
+                satellites.append(parse_satellite(name) or ABSENT)
+            except ValueError:
+                satellites.append(ABSENT)
+                misnamed.append(row)
+        cells = read_cells([fields for _, _, fields in sightings], self._divisors_by_system.shape[1])
+        faults, out = np.empty(len(cells), np.int64), np.zeros(len(cells) * len(Band), OBSERVATION)
+        tables = self._signals, self._divisors_by_system, self._channels, earlier, self._tracking
+        count = list_observations(cells, np.array(satellites, np.int64), *tables, faults, out)
+        for row, cell in enumerate(faults.tolist()):
+            if cell != ABSENT or row in misnamed:
+                self._leave_out(sightings[row], cell)
+        return copy_rows(out[:count])
 
-        def value(index: int | None) -> float:
-            return (
-                math.nan
-                if index is None
-                else number(fields, index * _FIELD_WIDTH, _NUMBER_WIDTH) / divisors[index]
-            )
-
-        for band, signals in self._signals[system]:
-            for signal in signals:
-                if (range_m := value(signal.range)) > 0:  # zero, like blank, is RINEX for missing
-                    break
-            else:
-                continue
-            code = 0 if signal.rival is not None and value(signal.rival) > 0 else signal.code
-            phase_cycles, slipped, lock = value(signal.phase) or math.nan, False, 0
-            if signal.phase is not None and not math.isnan(phase_cycles):
-                column = signal.phase * _FIELD_WIDTH + _NUMBER_WIDTH
-                lock = whole_number(fields[column : column + 1].strip() or "0")
-                # The phase also jumps when the signal changes, and when a half cycle is resolved.
-                self._phases[satellite, band] = tracking = (signal.phase, code, lock & _HALF_CYCLE)
-                slipped = bool(lock & _LOST_LOCK) or earlier.get((satellite, band)) != tracking
-            channel = self._channels.get(satellite) if system == System.GLONASS else 0
-            frequency_hz = math.nan if channel is None else carrier_hz(system, band, channel)
-            doppler_hz, cn0_dbhz = value(signal.doppler) or math.nan, value(signal.cn0) or math.nan
-            measured = range_m, phase_cycles, doppler_hz, cn0_dbhz
-            yield satellite, band, frequency_hz, *measured, slipped, bool(lock & _HALF_CYCLE), code, 0.0
+    def _leave_out(self, sighting: _Sighting, cell: int) -> None:
+        """Read its name or that cell again, for the cause."""
+        line_number, name, fields = sighting
+        try:
+            parse_satellite(name)
+            read_cell(fields, cell)
+        except ValueError as error:
+            if line_number == self._lines.number and self._lines.at_end():
+                raise
+            self._lines.warn(line_number, f"{error}. This satellite was left out.")
