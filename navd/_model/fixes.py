@@ -27,8 +27,11 @@ def keys_for(detail: str) -> tuple[str, ...]:
     return keys if detail == "full" else keys[: keys.index("unix_s")]
 
 
+_BLANK = bytearray(np.full(len(Fix.__struct_fields__), np.nan).data)
+
+
 def blank_fixes(count: int) -> Table:
-    return np.full(count * len(Fix.__struct_fields__), np.nan).view(FIX)
+    return np.frombuffer(_BLANK * count, FIX)
 
 
 def join(tables: list[Table]) -> Table:

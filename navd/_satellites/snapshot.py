@@ -89,12 +89,38 @@ def solve_snapshot(
     One spare row is always kept, since it takes two to tell which is at fault.
     """
     design, residuals = np.ascontiguousarray(design, float), np.ascontiguousarray(residuals)
-    (count, unknowns), trust = design.shape, np.ones(len(design))
-    fit, covariance, pull = np.empty(unknowns), np.empty((unknowns, unknowns)), np.empty(unknowns)
-    if (most := min(count - unknowns, suspects) - 1) > 0:
+    count, unknowns = design.shape
+    fit, covariance, work = (
+        np.empty(unknowns),
+        np.empty((unknowns, unknowns)),
+        np.ones((3, max(design.shape))),
+    )
+    _solve_without_outliers(design, residuals, int(suspects), float(outlier_sigmas), fit, covariance, work)
+    return fit, covariance, work[0, :count] > 0.0
+
+
+@kernel
+def _solve_without_outliers(
+    design: Floats,
+    residuals: Floats,
+    suspects: int,
+    outlier_sigmas: float,
+    fit: Floats,
+    covariance: Floats,
+    work: Floats,
+) -> None:
+    trust, sizes, pull = work[0], work[1], work[2]
+    most = min(len(design) - len(fit), suspects) - 1
+    if most > 0:
         solve_into(design, residuals, trust, suspects, fit, covariance, pull)
-        sizes = np.abs(residuals - design @ fit)[:suspects]
-        worst = sizes.argsort()[-most:]
-        trust[worst] = sizes[worst] < outlier_sigmas
+        for row in range(min(suspects, len(design))):
+            sizes[row] = abs(misfit_of(design, residuals, fit, row))
+    for _ in range(most):
+        worst = -1
+        for row in range(min(suspects, len(design))):
+            if trust[row] and not sizes[row] < (outlier_sigmas if worst < 0 else sizes[worst]):
+                worst = row
+        if worst < 0:
+            break
+        trust[worst] = 0.0
     solve_into(design, residuals, trust, 0, fit, covariance, pull)
-    return fit, covariance, trust > 0.0

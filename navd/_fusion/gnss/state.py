@@ -69,7 +69,11 @@ _BATCH = np.dtype(
         ("inlier_probability", "f8", MOST_SIGNALS),
         ("precision", "f8", MOST_SIGNALS),
         ("mean", "f8", MOST_SIGNALS),
-        ("spread", "f8", (MOST_SIGNALS, MOST_SIGNALS)),
+        (
+            "spread",
+            "f8",
+            (MOST_SIGNALS, MOST_SIGNALS + 8),
+        ),  # or its rows would compete for the same cache sets
         ("column", "f8", MOST_SIGNALS),
     ],
     align=True,

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
 from navd._frames.earth import to_ecef
@@ -53,7 +51,7 @@ class LocatedEpoch(NamedTuple):
 
     @property
     def has_ranges(self) -> bool:
-        return bool(np.isfinite(self.lines_of_sight["range_m"]).any())
+        return any(map(math.isfinite, self.lines_of_sight["range_m"].tolist()))
 
 
 class OwnFix(NamedTuple):

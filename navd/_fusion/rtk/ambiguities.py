@@ -100,7 +100,7 @@ class Ambiguities:
 
     def loosen(self, which: Table, sigmas_m: Floats) -> None:
         """These may have slipped unseen."""
-        rows = np.flatnonzero(which)
+        rows = which.nonzero()[0]
         self.covariance[rows, rows] += sigmas_m[rows] ** 2
         self.held = self.held & ~which
 

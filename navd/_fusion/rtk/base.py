@@ -207,16 +207,17 @@ class Base:
         shift_m, settled = _shift_m(last, seen), self._settled or seen
         if shift_m is None:  # new ephemerides may be all that parts them
             shift_m = _shift_m(last._replace(residuals=self._matched(last, seen.lines)), seen)
-        if settled is not last and (crept_m := _shift_m(settled, seen)) is not None and crept_m.any():
+        if settled is not last and (crept_m := _shift_m(settled, seen)) is not None and any(crept_m.tolist()):
             shift_m = crept_m
+        has_moved = shift_m is not None and any(shift_m.tolist())
         if shift_m is None:
             self.follows = self.standing
-        elif shift_m.any():
+        elif has_moved:
             self.standing.shift_ned_m, self.generation = (
                 self.standing.shift_ned_m + shift_m,
                 self.generation + 1,
             )
-        if shift_m is None or shift_m.any() or seen.epoch.gps_s - settled.epoch.gps_s >= _CREEP_S:
+        if shift_m is None or has_moved or seen.epoch.gps_s - settled.epoch.gps_s >= _CREEP_S:
             self._settled = seen
 
 

@@ -77,7 +77,7 @@ class Carrier:
             self._known.supply(f, ambiguities, phases, eligible)
         could_fit = self._resolver.resolve(f, ambiguities, phases, eligible)
 
-        agreeing = satellites_among(phases, np.flatnonzero(ambiguities.held))
+        agreeing = satellites_among(phases, ambiguities.held.nonzero()[0])
         if ambiguities.has_true_tags:
             self._doubts_tags = ambiguities.refutes_true_tags(f)
         elif agreeing >= FIXED_SATELLITES and not self._doubts_tags:
@@ -99,7 +99,7 @@ class Carrier:
             return self._start_again(f, _DISPUTED_M)
         if agreeing >= FIXED_SATELLITES and not is_disputed:
             return FIXED
-        return FLOAT if ambiguities.carried.sum() > 1 else DIFFERENTIAL
+        return FLOAT if np.count_nonzero(ambiguities.carried) > 1 else DIFFERENTIAL
 
     def _start_again(self, f: Row, sigma_m: float) -> int:
         self._ambiguities, self._watches_step = Ambiguities(), False

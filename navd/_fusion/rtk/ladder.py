@@ -179,7 +179,9 @@ class Ladder:
         self, gps_s: float, epoch: BaseEpoch, lines_of_sight: Table, arcs: Table, doubted: Table
     ) -> int:
         f, base = self._f, self.base
-        if self._baseline_m > _FARTHEST_PHASE_M or not np.isfinite(lines_of_sight["phase_m"]).any():
+        if self._baseline_m > _FARTHEST_PHASE_M or not any(
+            map(math.isfinite, lines_of_sight["phase_m"].tolist())
+        ):
             return SINGLE
         speed_mps = level_speed_mps(f)
         rise_m = f.pose.height_m - base.height_m

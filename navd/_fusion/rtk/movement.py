@@ -104,7 +104,7 @@ def _explain(causes: Floats, clock: Floats, values: Floats) -> tuple[Floats, Flo
 
     A few may have slipped without a flag.
     """
-    design = np.hstack([causes, clock])
+    design = np.concatenate([causes, clock], axis=1)
     fit, covariance, kept = solve_snapshot(design, values, len(values), _SLIP_SIGMAS)
     misfits = (values - design @ fit)[kept]
     cost, spare, slips = float(misfits @ misfits), len(misfits) - len(fit), len(values) - len(misfits)

@@ -28,7 +28,7 @@ class Resolver:
 
         False if no integers fit them, which says that the float solution is further out than it believes.
         """
-        loose, held = np.flatnonzero(eligible & ~ambiguities.held), np.flatnonzero(ambiguities.held)
+        loose, held = (eligible & ~ambiguities.held).nonzero()[0], ambiguities.held.nonzero()[0]
         if not len(loose):
             return True
         floats_m, spread = ambiguities.floats_m(f)
@@ -36,7 +36,7 @@ class Resolver:
             spread[:-1, :-1] += newcomer_allowance(phases, ambiguities.held)
         is_placed = joining or satellites_among(phases, held) >= FIXED_SATELLITES
         self._is_suspect &= not is_placed
-        loose = loose[np.argsort(np.hypot(phases.multipath_m, phases.noise_m)[loose], kind="stable")]
+        loose = loose[np.hypot(phases.multipath_m, phases.noise_m)[loose].argsort(kind="stable")]
         could_fit, margin = True, LEAST_MARGIN
         for attempt in range(_MOST_TRIES):
             chosen = np.concatenate([held, loose])
@@ -81,7 +81,7 @@ def _search(
 
 def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
     """How many satellites have a phase among the `voters` that is plainly not whole cycles from the held."""
-    held, loose = np.flatnonzero(ambiguities.held), np.flatnonzero(voters & ~ambiguities.held)
+    held, loose = ambiguities.held.nonzero()[0], (voters & ~ambiguities.held).nonzero()[0]
     if not (len(held) and len(loose)):
         return 0
     floats_m, spread = ambiguities.floats_m(f)

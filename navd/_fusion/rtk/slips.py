@@ -80,7 +80,7 @@ def screen(
     sound, unchecked = best.sound, best.unchecked
     if failed:  # the blame could as well have fallen on these
         sound = sound & ~unchecked
-    if (others := carried & ~core).any():
+    if np.count_nonzero(others := carried & ~core):
         wider = explain(phases, innovations_m, spread, slack_m2, sound | others, others)
         sound, unchecked = wider.sound, np.where(others, wider.unchecked, unchecked)
 

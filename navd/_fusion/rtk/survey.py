@@ -9,7 +9,7 @@ from _navd_kernels.tables import Floats, Table
 from navd._frames.vectors import store
 from navd._fusion.rtk.algebra import add_row, factor, sigmas_sq, whiten
 from navd._fusion.rtk.residuals import BANDS, centred_ranges_m, count_satellites
-from navd._satellites.snapshot import solve_snapshot
+from navd._satellites.snapshot import invert, solve_snapshot
 from navd_drivers._records.signals import PRN_SPAN, Band, System
 
 # What the broadcast and the models leave in a base's ranges, as σ. The last three are at the zenith.
@@ -23,7 +23,7 @@ _GROSS_M, _GROSS_SIGMAS = 7.0, 2.5  # one band gives a poor height, but so costl
 _FEWEST_SATELLITES = 6
 _WILD_M = 20.0  # a median range residual; a second's error in time leaves hundreds of metres
 _GLONASS, _GALILEO, _BEIDOU = int(System.GLONASS), int(System.GALILEO), int(System.BEIDOU)
-_B1I, _L2 = int(Band.B1I), int(Band.L2)
+_B1I, _L1, _L2 = int(Band.B1I), int(Band.L1), int(Band.L2)
 
 
 class Survey:
@@ -41,20 +41,27 @@ class Survey:
         if count_satellites(rows) < 4:
             return
         fix_ned_m, fix_covariance, _ = _fix(rows)
-        fix_ned_m, information = fix_ned_m + from_ned_m, np.linalg.inv(fix_covariance)
+        fix_ned_m, information = fix_ned_m + from_ned_m, _inverse(fix_covariance)
         pull, change_m = information @ fix_ned_m, fix_ned_m - self.offset_ned_m
         if change_m @ information @ change_m > _FAULT_SIGMAS**2:  # the earlier fixes were of another place
             self._epochs = 0
         self._epochs = min(self._epochs + 1, _AVERAGING_EPOCHS)
         self._information += (information - self._information) / self._epochs
         self._pull += (pull - self._pull) / self._epochs
-        covariance = np.linalg.inv(self._information)
+        covariance = _inverse(self._information)
         self.offset_ned_m = offset_m = covariance @ self._pull
         self.sigmas = math.sqrt(sigmas_sq(offset_m, covariance + _DATUM_M**2 * np.eye(3)))
         size_m = math.hypot(*offset_m)
         along_sigmas = size_m**2 / math.sqrt(offset_m @ covariance @ offset_m + 1e-9)
-        has_first_band = (rows["key"] % BANDS <= Band.L1).any()  # which the broadcast's models are made for
+        has_first_band = any(
+            key % BANDS <= _L1 for key in rows["key"].tolist()
+        )  # the broadcast's models are for it
         self.grossness = min(size_m / _GROSS_M, along_sigmas / _GROSS_SIGMAS) if has_first_band else 0.0
+
+
+def _inverse(matrix: Floats) -> Floats:
+    invert(inverse := matrix.copy())
+    return inverse
 
 
 def _fix(rows: Table) -> tuple[Floats, Floats, Floats]:
@@ -108,8 +115,8 @@ def _has_group_delay(key: int) -> bool:
 
 def fits_here(residuals: Table) -> bool:
     """Whether most ranges agree with the place that these RESIDUAL rows are for."""
-    sizes_m = np.abs(centred_ranges_m(residuals))
-    return bool(np.count_nonzero(sizes_m > _WILD_M) <= np.count_nonzero(sizes_m <= _WILD_M))
+    is_wild = [abs(each) > _WILD_M for each in centred_ranges_m(residuals).tolist() if not math.isnan(each)]
+    return 2 * sum(is_wild) <= len(is_wild)
 
 
 def fits_nearby(residuals: Table, doubted: bool) -> bool:

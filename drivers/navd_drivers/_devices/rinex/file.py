@@ -222,6 +222,7 @@ def whole_number(text: str) -> int:
         raise ValueError(f"{text.strip()!r} is not a whole number") from None
 
 
+@functools.lru_cache(maxsize=128)  # many ephemerides have one time, and so have a rover and its base
 def calendar_s(text: str) -> float:
     """Seconds since 1980-01-06 on the date's own time scale."""
     try:

@@ -90,12 +90,13 @@ def _ionosphere(values: list[float]) -> Ionosphere | None:
 
 
 def _numbers(text: str, count: int) -> list[float]:
-    """Blanks are zeros. Most lines have none, and need only `float`."""
-    if len(text) == count * _WIDTH:
+    """Blanks are zeros. Most lines have them only at the end, and need only `float`."""
+    filled, rest = divmod(len(text), _WIDTH)
+    if filled <= count and not rest:
         try:
-            values = list(map(float, _cut_fields(text.replace("D", "E"))[:count]))
+            values = list(map(float, _cut_fields(text.replace("D", "E"))[:filled]))
             if math.isfinite(sum(values)):
-                return values
+                return values + [0.0] * (count - filled)
         except ValueError:
             pass
     values = [number(text, _WIDTH * field, _WIDTH) for field in range(count)]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,7 @@ _POWER_FAILED, _EXTERNAL_EVENT, _SLIP_RECORDS = 1, 5, 6  # epoch flags; 2 to 5 i
 _TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
 _V2_EPOCH = re.compile(r"( [ \d]\d){5}[ \d]{3}[.,]\d{7}  [0-6]| {28}[2-5][ \d]{2}\d$")
 _V2_MORE_NAMES = re.compile(r" {32}([A-Za-z ][ \d]\d)+$")
+_BATCH_EPOCHS = 32
 _MOST_SATELLITES = 999  # that an epoch's three digits can announce
 
 _Sighting = tuple[int, str, str]  # the line's number, the satellite's name, and its fields
@@ -45,6 +47,21 @@ _Sighting = tuple[int, str, str]  # the line's number, the satellite's name, and
 
 def read_observations(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation | Event]:
     """The header's position, if it gives one, comes before the first epoch."""
+    records = _read(path, log)
+    # Taking turns with the filter at each epoch would leave the processor's caches cold for both.
+    while True:
+        batch: list[Epoch | BaseStation | Event] = []
+        try:
+            batch.extend(islice(records, _BATCH_EPOCHS))
+        except UserError:
+            yield from batch
+            raise
+        if not batch:
+            return
+        yield from batch
+
+
+def _read(path: Path, log: ReadLog) -> Iterator[Epoch | BaseStation | Event]:
     lines = Lines(path, log)
     station = None
     for header in lines.headers(of_observations=True):
