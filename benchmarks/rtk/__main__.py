@@ -52,7 +52,7 @@ def rtk_speed():
     rows = []
     for name in ("fujisawa", "kowloon"):
         _, epochs = _navd_s(name)  # loads the kernels
-        gc.freeze()  # as the command does not search numba's objects for garbage either
+        gc.set_threshold(100_000)  # as the command does
         rounds_s = [(_navd_s(name)[0], _rnx2rtkp(name, 3, _ALL_SYSTEMS)[1]) for _ in range(9)]
         ours_ms, theirs_ms = 1e3 * np.median(rounds_s, axis=0) / epochs
         rows.append([name.title(), ours_ms, theirs_ms, ours_ms / theirs_ms])

@@ -7,6 +7,7 @@ import numpy as np
 from _navd_kernels.kernel import kernel, summing_kernel
 from _navd_kernels.tables import Floats, Triple
 from navd._frames.vectors import dot, load
+from navd._fusion.kalman.states import clear
 
 
 @summing_kernel
@@ -21,6 +22,27 @@ def inner(a: Floats, b: Floats, count: int) -> float:
 def add_row(target: Floats, row: Floats, times: float) -> None:
     for i in range(len(row)):
         target[i] += times * row[i]
+
+
+@kernel
+def _transform(
+    matrix: Floats, mean: Floats, covariance: Floats, out: Floats, out_covariance: Floats, row: Floats
+) -> None:
+    """The moments of `matrix` times the first of some variables. It is mostly zeros, and `row` is scratch."""
+    for i in range(len(matrix)):
+        clear(row)
+        out[i] = inner(matrix[i], mean, matrix.shape[1])
+        for k in range(matrix.shape[1]):
+            if matrix[i, k] != 0.0:
+                add_row(row, covariance[k], matrix[i, k])
+        for j in range(i + 1):
+            out_covariance[i, j] = out_covariance[j, i] = inner(row, matrix[j], matrix.shape[1])
+
+
+def transformed(matrix: Floats, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    out, out_covariance = np.empty(len(matrix)), np.empty((len(matrix), len(matrix)))
+    _transform(matrix, mean, covariance, out, out_covariance, np.empty(len(mean)))
+    return out, out_covariance
 
 
 @kernel

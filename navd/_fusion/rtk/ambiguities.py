@@ -110,8 +110,8 @@ class Ambiguities:
         _predict(
             self._design, self.mean, self.slope, self.covariance, np.zeros(self._design.shape), rest, spread
         )
-        on_pair = rest[:, :6]
-        return rest[:, 6] - on_pair @ mean, spread + on_pair @ covariance @ on_pair.T
+        _take_in_pair(rest, mean, covariance, innovations_m := np.empty(len(rest)), spread)
+        return innovations_m, spread
 
     def floats_m(self, f: Row) -> tuple[Floats, Floats]:
         """The ambiguities and then the tags' error, and their covariance, given all that the filter knows."""
@@ -243,6 +243,19 @@ def _predict(
                     noise[i, j] += weight * shared[j, state]
         for j in range(i):
             noise[j, i] = noise[i, j]
+
+
+@kernel
+def _take_in_pair(
+    rest: Floats, pair: Floats, pair_covariance: Floats, innovations: Floats, spread: Floats
+) -> None:
+    """From what `_predict` left, which is given the pair."""
+    for i in range(len(rest)):
+        innovations[i] = rest[i, 6] - inner(rest[i], pair, 6)
+        for axis in range(6):
+            shared = inner(rest[i], pair_covariance[axis], 6)
+            for j in range(len(rest)):
+                spread[i, j] += shared * rest[j, axis]
 
 
 @kernel

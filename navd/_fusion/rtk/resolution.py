@@ -4,6 +4,7 @@ import numpy as np
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
+from navd._fusion.rtk.algebra import transformed
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.differences import Differences, second_differences
 from navd._fusion.rtk.integer_search import Candidates, search_integers
@@ -71,12 +72,10 @@ def _search(
     to_cycles: Floats, floats_m: Floats, spread: Floats, least_rate: float, knows_tags: bool
 ) -> Candidates | None:
     if knows_tags:
-        return search_integers(
-            to_cycles @ floats_m[:-1], to_cycles @ spread[:-1, :-1] @ to_cycles.T, least_rate
-        )
+        return search_integers(*transformed(to_cycles, floats_m, spread), least_rate)
     with_tag = np.zeros(np.add(to_cycles.shape, 1))
     with_tag[:-1, :-1], with_tag[-1, -1] = to_cycles, 1.0
-    return search_with_tags(with_tag @ floats_m, with_tag @ spread @ with_tag.T, least_rate)
+    return search_with_tags(*transformed(with_tag, floats_m, spread), least_rate)
 
 
 def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Table) -> int:
@@ -85,13 +84,12 @@ def dissenters(f: Row, ambiguities: Ambiguities, phases: Differences, voters: Ta
     if not (len(held) and len(loose)):
         return 0
     floats_m, spread = ambiguities.floats_m(f)
-    floats_m, spread = floats_m[:-1], spread[:-1, :-1]
+    spread[:-1, :-1] += newcomer_allowance(phases, ambiguities.held)
     between = second_differences(phases, np.concatenate([held, loose]))
-    signal = between.argmax(axis=1)
-    cycles = between @ floats_m / phases.wavelength_m[signal]
-    misfit_m = (cycles - np.rint(cycles)) * phases.wavelength_m[signal]
-    variance_m2 = (between @ (spread + newcomer_allowance(phases, ambiguities.held)) * between).sum(axis=1)
-    return len(set(phases.satellite[signal][misfit_m**2 > MISFIT_SIGMAS**2 * variance_m2].tolist()))
+    (between_m, covariance), signal = transformed(between, floats_m, spread), between.argmax(axis=1)
+    wavelength_m = phases.wavelength_m[signal]
+    misfit_m = between_m - wavelength_m * np.rint(between_m / wavelength_m)
+    return len(set(phases.satellite[signal][misfit_m**2 > MISFIT_SIGMAS**2 * covariance.diagonal()].tolist()))
 
 
 def newcomer_allowance(phases: Differences, held: Table) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Row, Table
+from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.vectors import add, dot
 from navd._fusion.kalman.states import clear
 from navd._fusion.rtk.algebra import add_row, sigmas_sq
@@ -41,7 +41,7 @@ class _Explanation(NamedTuple):
     sound: Table
     cost: float
     unchecked: Table
-    shift_ned_m: Floats
+    shift_ned_m: Triple
 
 
 def screen(
@@ -85,7 +85,7 @@ def screen(
         sound, unchecked = wider.sound, np.where(others, wider.unchecked, unchecked)
 
     step = covariance[NOW, NOW] + covariance[THEN, THEN] - covariance[NOW, THEN] - covariance[THEN, NOW]
-    jumped = sigmas_sq(best.shift_ned_m, step) > _SLIP_SIGMAS**2
+    jumped = sigmas_sq(np.array(best.shift_ned_m), step) > _SLIP_SIGMAS**2
     return Screening(carried & ~sound, sound & unchecked, math.hypot(*best.shift_ned_m) if jumped else 0.0)
 
 
@@ -106,7 +106,15 @@ def explain(
     sound, unchecked = tested.copy(), np.empty(count, bool)
     cost = _weigh(phases.rows, innovations_m, spread, float(slack_m2), tested, weights, pulls)
     cost += _snoop(phases.rows, suspects.copy(), weights, pulls, sound, unchecked)
-    return _Explanation(sound, cost, unchecked, slack_m2 * (pulls @ phases.gradient_ned))
+    return _Explanation(sound, cost, unchecked, _shift_ned_m(phases.rows, pulls, float(slack_m2)))
+
+
+@kernel
+def _shift_ned_m(rows: Table, pulls: Floats, slack_m2: float) -> Triple:
+    shift_m = 0.0, 0.0, 0.0
+    for i in range(len(rows)):
+        shift_m = add(shift_m, rows[i].gradient_ned, slack_m2 * pulls[i])
+    return shift_m
 
 
 @kernel

@@ -6,6 +6,7 @@ from _navd_kernels.tables import Row, Table
 from navd._fusion.gnss.state import SIGNAL
 from navd._fusion.kalman.covariance import forget
 from navd._fusion.kalman.states import POSITION
+from navd._fusion.rtk.algebra import transformed
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import horizontal_sigma_m, locate_antenna, step_variance_m2
 from navd._fusion.rtk.arcs import Arcs
@@ -55,7 +56,9 @@ def warm_up_carrier(f: Row) -> None:
     trusted, _ = (trust := Trust()).judge(phases)
     trust.record(phases, trusted, trusted)
     explain(phases, np.zeros(4), np.eye(4), 0.0, trusted, trusted)
+    ambiguities.innovations_m(phases, np.zeros(6), np.eye(6))
     ambiguities.observe_phases(f, phases)
+    transformed(np.eye(1), np.zeros(1), np.eye(1))
     ambiguities.ionosphere_power(f)
     ambiguities.anchor(f)
     second_differences(phases, _NONE)

@@ -78,7 +78,8 @@ class Lines:
         self._held: list[str] = []
 
     def __iter__(self) -> Iterator[str]:
-        while (line := self._held.pop() if self._held else next(self._lines, None)) is not None:
+        held, lines = self._held, self._lines
+        while (line := held.pop() if held else next(lines, None)) is not None:
             self.number += 1
             yield line.rstrip()
 
