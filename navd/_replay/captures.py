@@ -9,6 +9,7 @@ from navd._engine.engine import Engine
 from navd._formats.capture import SUFFIX, CaptureReader
 from navd._replay.progress import Progress
 from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.ros_bag.names import is_bag
 from navd_drivers._errors import UsageError, UserError
 
 _RUNS_LISTED = 10
@@ -18,6 +19,8 @@ def open_run(paths: Sequence[Path], progress: Progress) -> list[CaptureReader]:
     """The files of one run, in order. A directory stands for the captures in it."""
     readers = []
     for path in dict.fromkeys(paths):
+        if is_bag(path):
+            raise UsageError(f"{path} is a ROS bag, not a capture. Give it with --gnss and --imu.")
         readers += _open_directory(path, progress) if path.is_dir() else [_open_file(path)]
     readers.sort(key=lambda reader: reader.part)
     runs: dict[str, list[Path]] = {}

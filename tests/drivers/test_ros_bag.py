@@ -17,7 +17,7 @@ from navd_drivers._devices.ros_bag.reader import read_measurements, read_samples
 from navd_drivers._devices.ros_bag.topics import AS_AID, AS_RECEIVER
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog
-from navd_drivers._records.aiding import Odometry, Speed
+from navd_drivers._records.aiding import Odometry, Speed, Velocity
 from tests.bags import FIX, IMU, KINDS, ODOMETRY, UNIX_S, fix, header, imu, write_bag, xyz
 
 GPS_S = UNIX_S - 315_964_800 + 18
@@ -211,7 +211,7 @@ def test_fixes_have_their_sigmas_and_solutions_and_no_fix_is_dropped(tmp_path):
 
 
 POSE = {"position": xyz(1.0, 2.0, 3.0), "orientation": xyz(0.6, 0.0, 0.0, 0.8)}
-TWIST = {"linear": xyz(-2.5, 0.1, 0.0)}
+TWIST = {"linear": xyz(-2.5, 0.1, 0.0), "angular": xyz(0.0, 0.0, 0.2)}
 KNOWN_TWIST = {"twist": {"twist": TWIST, "covariance": [0.04] + [0.0] * 35}}
 IN_SPACE = Odometry(GPS_S, (1.0, 2.0, 3.0), (0.6, 0.0, 0.0, 0.8))
 UPRIGHT = {"orientation": xyz(0.0, 0.0, 0.0, 1.0)}
@@ -230,6 +230,17 @@ UPRIGHT = {"orientation": xyz(0.0, 0.0, 0.0, 1.0)}
         (ODOMETRY, {"pose": {"pose": UPRIGHT}} | KNOWN_TWIST, Speed(GPS_S, -2.5, 0.2)),
         ("geometry_msgs/msg/PoseStamped", {"pose": POSE}, IN_SPACE),
         ("geometry_msgs/msg/PoseWithCovarianceStamped", {"pose": {"pose": POSE}}, IN_SPACE),
+        (
+            ODOMETRY,
+            {"pose": {"pose": {"orientation": xyz(0, 0, 0.6, 0.8)}}} | KNOWN_TWIST,
+            Speed(GPS_S, -2.5, 0.2),
+        ),
+        ("geometry_msgs/msg/TwistWithCovariance", KNOWN_TWIST["twist"], Speed(GPS_S, -2.5, 0.2)),
+        (
+            "geometry_msgs/msg/TwistStamped",
+            {"twist": {"linear": xyz(3.0, 4.0, 0.5)}},
+            Velocity(GPS_S, (4.0, 3.0, -0.5)),
+        ),
         ("geometry_msgs/msg/Twist", TWIST, Speed(GPS_S, -2.5)),
         ("geometry_msgs/msg/TwistStamped", {"twist": TWIST}, Speed(GPS_S, -2.5)),
         ("geometry_msgs/msg/TwistWithCovarianceStamped", KNOWN_TWIST, Speed(GPS_S, -2.5, 0.2)),

@@ -248,6 +248,14 @@ def epoch(*signals, gps_s=1.4e9):
         *((Receiver, epoch(*each)) for each in ([(999, 1)], [(-1, 1)], [(1, 9)], [(1, 1), (1, 1)])),
         *((Receiver, epoch((1, 1), gps_s=each)) for each in (None, "1", np.nan)),
         *((Aid, each) for each in (Speed(1.4e9, "fast"), Speed(np.nan, 1.0), Position(1.4e9, (0.0, 0.0)))),
+        *(
+            (Aid, Position(1.4e9, each))
+            for each in ((34.2, 108.9, 400.0), (np.nan, 1.0, 0.0), (1.0, 1.0, 4e5))
+        ),
+        *(
+            (Aid, each)
+            for each in (Heading(1.4e9, 90.0), Speed(1.4e9, 999.0), Velocity(1.4e9, (np.nan, 0.0, 0.0)))
+        ),
         (Aid, Position(1.4e9, (0.0, 0.0, 0.0), velocity=Velocity(1.4e9, None))),
     ],
 )

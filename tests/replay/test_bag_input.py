@@ -15,6 +15,7 @@ from navd_drivers._devices.ros_bag.topics import AS_RECEIVER
 from navd_drivers._reading.text import ReadLog
 from tests import bags
 from tests.replay.support import replay, table
+from tests.replay.test_bag_output import read_bag
 
 ON_ITS_SIDE = {"imu": {"axes": "rub"}}
 
@@ -114,3 +115,35 @@ def test_without_rosbags_it_gives_the_command_that_installs_it(tmp_path, monkeyp
     bag = parked(tmp_path / "drive")
     monkeypatch.setitem(sys.modules, "rosbags", None)
     assert "pip install 'navd[ros]'" in replay("--out", "-", files={"imu": bag}, status=1)
+
+
+def test_a_bag_given_as_a_capture_is_sent_to_the_right_options(tmp_path):
+    assert "Give it with --gnss and --imu" in replay(
+        parked(tmp_path / "drive"), "--out", "-", files={}, status=2
+    )
+
+
+def test_with_no_imu_the_output_has_no_odometry_that_would_claim_a_direction(tmp_path):
+    replay("--out", tmp_path / "a.mcap", files={"gnss": parked(tmp_path / "drive")})
+    topics = json.loads(run("inspect", "--json", tmp_path / "a.mcap"))["topics"]
+    assert {each["name"] for each in topics} == {"/navd/fix", "/diagnostics"}
+
+
+def test_a_robot_that_backs_out_before_it_has_a_heading_goes_backwards_in_odom(tmp_path):
+    times_s, rng, messages = np.arange(0, 20, 0.02), np.random.default_rng(0), []
+    accel_mps2 = np.where((times_s > 10) & (times_s < 12), -0.5, 0.0)
+    speed_mps = 0.02 * np.cumsum(accel_mps2)
+    for n, (unix_s, north_m) in enumerate(
+        zip(bags.UNIX_S + times_s, 0.02 * np.cumsum(speed_mps), strict=True)
+    ):
+        shake = rng.normal(0, 0.01 + 0.05 * abs(speed_mps[n]), 6)
+        messages.append(bags.imu(unix_s, shake[:3] + np.array([accel_mps2[n], 0, 9.81]), shake[3:] / 50))
+        if n % 10 == 0:
+            twist = {"twist": {"twist": {"linear": {"x": speed_mps[n]}}}}
+            messages.append(("/wheels", bags.ODOMETRY, unix_s, bags.header(unix_s) | twist))
+            messages.append(bags.fix(unix_s, (48 + north_m / 111_200, 11.0, 500.0)))
+    bag = bags.write_bag(tmp_path / "drive", messages)
+    replay("--aid", f"wheels={bag}", "--out", tmp_path / "a.mcap", files={"imu": bag})
+    last = read_bag((tmp_path / "a.mcap").read_bytes())["/navd/odom"][-1]
+    assert last.pose.pose.position.x == pytest.approx(-9, abs=1.5)
+    assert last.twist.twist.linear.x == pytest.approx(-1, abs=0.3)

@@ -125,7 +125,7 @@ def _detect(path: Path) -> Format:
     if not (measurements or is_binary) and looks_like_imu_text(
         [line for line in lines if len(line) <= LONGEST_LINE]
     ):
-        return Format.IMU_TEXT
+        return _detect(path) if add_plug_ins() else Format.IMU_TEXT  # any rows of numbers look like it
     if len(head) == _HEAD_BYTES and (found := detect_stream(read_head(path, _DEEPEST_BYTES))):
         return found
     if measurements:  # NMEA among binary frames may be the least of what the file holds

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import math
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from navd_drivers._devices.driver import Aid, Context, Imu, Receiver, Role
 from navd_drivers._reading.framing import FramedDecoder
+from navd_drivers._reading.limits import FASTEST_MPS, HEIGHTS_M
 from navd_drivers._reading.lines import LineDecoder
 from navd_drivers._reading.sequencer import LARGEST_VALUE
 from navd_drivers._records import (
@@ -28,7 +30,7 @@ from navd_drivers._records import (
     KeplerEphemeris,
     Record,
 )
-from navd_drivers._records.aiding import Measurement, Position
+from navd_drivers._records.aiding import Heading, Measurement, Odometry, Position, Speed, Velocity
 from navd_drivers._records.signals import SATELLITE_COUNT, Band
 
 _KINDS = {Receiver: GnssRecord | Position | Event, Imu: ImuRecord | Event, Aid: Measurement}
@@ -196,6 +198,27 @@ def _check_fields(record: Any) -> None:
             raise ValueError(f"{name} is not finite")
     if isinstance(record, KeplerEphemeris | GlonassEphemeris) and not 0 <= record.satellite < SATELLITE_COUNT:
         raise ValueError("it has an unknown satellite")
+    if isinstance(record, Measurement) and not _is_possible(record):
+        raise ValueError("a value is NaN, or beyond what a vehicle can do; angles are in radians")
+
+
+def _is_possible(measurement: Measurement) -> bool:
+    """A height, and a vertical velocity, may be NaN."""
+    match measurement:
+        case Position(_, (lat_rad, lon_rad, height_m)):
+            is_out = height_m < HEIGHTS_M[0] or height_m > HEIGHTS_M[1]
+            return abs(lat_rad) <= math.pi / 2 and abs(lon_rad) <= math.tau and not is_out
+        case Velocity(_, (north_mps, east_mps, down_mps)):
+            return math.hypot(north_mps, east_mps) <= FASTEST_MPS and not abs(down_mps) > FASTEST_MPS
+        case Heading(_, yaw_rad):
+            return abs(yaw_rad) <= math.tau
+        case Speed(_, speed_mps):
+            return abs(speed_mps) <= FASTEST_MPS
+    assert isinstance(measurement, Odometry)
+    return (
+        math.isfinite(sum(measurement.position_m[:2]))
+        and abs(math.hypot(*measurement.orientation) - 1) < 0.01
+    )
 
 
 def _plain(scalar: Any) -> Any:

@@ -82,7 +82,8 @@ def check_line(evidence: Evidence, port: Port) -> Iterator[Finding]:
         yield fault(
             "no_epochs",
             f"{line.name} carries only NMEA, which has no raw measurements. Have the receiver send "
-            f"{RECEIVERS[wanted].needed_messages}, or set `gnss.configure = true`. To navigate on its "
+            f"{RECEIVERS[wanted].needed_messages}"
+            f"{', or set `gnss.configure = true`' if RECEIVERS[wanted].set_up else ''}. To navigate on its "
             'own fixes instead, set `gnss.driver = "nmea"`.',
         )
     elif found != wanted and not line.device:
@@ -132,7 +133,11 @@ def _silence(evidence: Evidence, port: Port) -> str:
         )
     cure = {
         Port.GNSS: f"that the receiver sends {RECEIVERS[config.gnss.driver].needed_messages} on that port"
-        + ("" if config.gnss.configure else " (or set `gnss.configure = true`)"),
+        + (
+            " (or set `gnss.configure = true`)"
+            if RECEIVERS[config.gnss.driver].set_up and not config.gnss.configure
+            else ""
+        ),
         Port.IMU: imu.silence_check,
         Port.CLOCK: "the level shifter: the clock's pins are CMOS, not RS-232",
         Port.CORRECTIONS: "that the base is transmitting, on the radio's channel",

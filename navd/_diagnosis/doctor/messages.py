@@ -15,6 +15,8 @@ _SLOWEST_IMU_HZ = 45
 _BROADCAST_CYCLE_S = 30
 _NAVIGATION_FILE = "Add a RINEX navigation file of that day, with another --gnss."
 
+_OR_CONFIGURE = " (or set `gnss.configure = true`)"
+
 
 def check_receiver(evidence: Evidence) -> Iterator[Finding]:
     track, line = evidence.track, evidence.lines[Port.GNSS]
@@ -38,7 +40,8 @@ def check_receiver(evidence: Evidence) -> Iterator[Finding]:
         yield fault(
             "no_epochs",
             "The receiver sent no raw measurements that could be dated. Have it send "
-            f"{driver.needed_messages} (or set `gnss.configure = true`), and give its antenna some sky.",
+            f"{driver.needed_messages}{_OR_CONFIGURE if driver.set_up else ''}, "
+            "and give its antenna some sky.",
         )
         return
     tracked, span_s = track.tracked.total(), track.last_gps_s - track.first_gps_s

@@ -48,7 +48,8 @@ def count_path(f: Row, aid: Row, velocity_mps: Triple) -> None:
     is_rolling = norm(velocity_mps) > _ROLLING_MPS
     store(aid.path_m, add(aid.path_m, to_ned(f, velocity_mps), span_s))
     aid.run_m = aid.run_m + norm(velocity_mps) * span_s if is_rolling and span_s == aid.interval_s else 0.0
-    aid.is_signed |= is_rolling and velocity_mps[0] < 0.0
+    aid.is_backing = velocity_mps[0] < 0.0 if is_rolling else aid.is_backing
+    aid.is_signed |= aid.is_backing
 
 
 @kernel

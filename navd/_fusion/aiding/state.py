@@ -65,6 +65,7 @@ AID = np.dtype(
             3,
         ),  # this and the next are what a wheel counts before there is a heading: see Rolled
         ("run_m", "f8"),
+        ("is_backing", "?"),  # when it last rolled, with no heading
         ("is_signed", "?"),
         ("proved_m", "f8"),  # driven while a heading agreed
         ("found_offset_rad", "f8"),  # how far that is from its configured offset, beyond what its state holds

@@ -13,6 +13,7 @@ from navd._fusion.ins.state import SMOOTHING_S
 from navd._fusion.kalman.covariance import project, variance
 from navd._fusion.kalman.states import ACCEL_BIAS, ATTITUDE, TIME_OFFSET, clear, put
 from navd._fusion.output.fixes import output_arm_ned_m, output_covariance, to_output_axes, unplaced_arm_m
+from navd._fusion.output.odom import BACKING
 
 _MISSED_INTERVALS = 2.5
 _TURNING_RADPS = 0.3  # of a car in town, where no gyro can say
@@ -72,6 +73,9 @@ def write_detail(m: Row, fix: Row) -> None:
         fix.sigma_vn_mps = _velocity_sigma_mps(m, (1.0, 0.0, 0.0), has_imu)
         fix.sigma_ve_mps = _velocity_sigma_mps(m, (0.0, 1.0, 0.0), has_imu)
         fix.sigma_vd_mps = _velocity_sigma_mps(m, (0.0, 0.0, 1.0), has_imu)
+    for number in range(0 if f.pose.aligned else m.inbox.count):
+        if f.aids[number].is_backing:
+            fix.odom_yaw_deg = BACKING
     if not has_imu:
         return
     rate_radps = load(f.pose.rate_radps)

@@ -15,8 +15,11 @@ from navd._frames.earth import radii_m
 from navd._frames.vectors import add, level, load, norm, scale, store, turn
 from navd_drivers._records.gpstime import WEEK_S
 
+BACKING = 180.0  # the filter leaves this in `odom_yaw_deg` if it has no heading, but a wheel turns backwards
+
 _CORNER_S = 2.5  # in a longer gap a vehicle can stop or turn a corner, and its ends' velocities say little
 _SWERVE_RADPS2, _FASTEST_TURN_RADPS = 1.0, 1.0  # of a road vehicle
+_ROAD_M = 10.0  # a leap so long is onto another road, however wide the bound
 _UNFELT_RAD = 0.001  # a correction to the heading that moves a point 10 m ahead by 1 cm
 
 _ODOM = np.dtype(
@@ -26,7 +29,7 @@ _ODOM = np.dtype(
         ("north_rad", "f8"),  # the yaw that north has in it
         ("has_had_heading", "?"),
         ("straightened_m", "f8", 3),  # the path until then, in NED, had the vehicle never turned
-        ("steps", "f8"),  # that the best position has made beyond its bound
+        ("steps", "f8"),  # that the best position has made beyond its bound, or the road
         # Of the fix before
         ("gps_s", "f8"),
         ("geodetic", "f8", 3),
@@ -72,12 +75,13 @@ def _turn_rad(odom: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> f
 
 @kernel
 def _find_north(odom: Row, fix: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> None:
-    """Until the first heading, the vehicle is taken to have gone mostly the way that it points."""
+    """Until the first heading, the vehicle is taken to have gone the way that it points, or that a wheel says."""
     if math.isfinite(heading_rad):
         odom.north_rad, odom.has_had_heading = odom.yaw_rad - heading_rad, True
     elif not odom.has_had_heading and math.isfinite(yaw_radps + fix.vn_mps):
         straight_mps = turn((fix.vn_mps, fix.ve_mps, 0.0), (0.0, 0.0, -odom.yaw_rad))
-        store(odom.straightened_m, add(odom.straightened_m, straight_mps, min(dt_s, _CORNER_S)))
+        ahead_s = min(dt_s, _CORNER_S) * (-1.0 if fix.odom_yaw_deg == BACKING else 1.0)
+        store(odom.straightened_m, add(odom.straightened_m, straight_mps, ahead_s))
         odom.north_rad = -math.atan2(odom.straightened_m[1], odom.straightened_m[0])
 
 
@@ -100,7 +104,7 @@ def _advance(odom: Row, fix: Row, dt_s: float) -> None:
     else:
         step_m = scale(add(velocity_mps, odom.velocity_mps), 0.5 * dt_s)
         unexplained_m = add(best_m, add(velocity_ned_mps, odom.velocity_ned_mps), -0.5 * dt_s)
-        odom.steps += odom.gps_s > 0.0 and level(unexplained_m) > fix.hpl_m
+        odom.steps += odom.gps_s > 0.0 and level(unexplained_m) > min(fix.hpl_m, _ROAD_M)
     store(odom.position_m, add(odom.position_m, step_m))
     store(odom.geodetic, geodetic)
     store(odom.velocity_ned_mps, velocity_ned_mps)
@@ -122,6 +126,6 @@ def reckon_odom(odom: Row, fixes: Table) -> None:
 
         x_m, right_m, down_m = load(odom.position_m)
         fix.odom_x_m, fix.odom_y_m, fix.odom_z_m = x_m, -right_m, -down_m
-        if math.isfinite(heading_rad) or math.isfinite(yaw_radps):
-            fix.odom_yaw_deg = (180.0 - math.degrees(odom.yaw_rad)) % 360.0 - 180.0
+        has_yaw = math.isfinite(heading_rad) or math.isfinite(yaw_radps)
+        fix.odom_yaw_deg = (180.0 - math.degrees(odom.yaw_rad)) % 360.0 - 180.0 if has_yaw else math.nan
         fix.resets += odom.steps

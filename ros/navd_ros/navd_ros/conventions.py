@@ -74,14 +74,13 @@ class Converter:
         self._odom.is_broken = True
 
     def messages(self, fix: Keys) -> dict[str, Message]:
-        """By topic. ODOM_MAP and its transform need a heading, and IMU needs the IMU's samples."""
+        """By topic. ODOM_MAP and its transform need a heading, and all but FIX need an IMU."""
         frames, time = self._frames, stamp(fix["unix_s"])
         if _knows(fix, "roll_deg"):  # a vehicle that moves with no heading keeps the tilt that it had
             self._tilt_rad = math.radians(fix["roll_deg"]), -math.radians(fix["pitch_deg"])
         enu_from_base = _from_angles(*self._tilt_rad, _yaw_rad(fix)) if _knows(fix, "yaw_deg") else None
-        twist = self._twist(fix, enu_from_base)
-
         in_odom, *covariances = self._odom.follow(fix, self._tilt_rad)
+        twist = self._twist(fix, enu_from_base)
         transforms = [_transform(time, frames.odom, frames.base_link, in_odom)]
         messages = {ODOM: _odometry(time, frames.odom, frames.base_link, in_odom, covariances, twist)}
         if enu_from_base:
@@ -92,6 +91,8 @@ class Converter:
             messages[ODOM_MAP] = _odometry(time, frames.map, frames.base_link, in_map, covariances, twist)
             transforms.insert(0, _transform(time, frames.map, frames.odom, _between(in_map, in_odom)))
         messages[TF] = {"transforms": transforms}
+        if not self._odom.has_yaw:  # so its twist would point anywhere
+            del messages[ODOM], messages[TF]
         if _knows(fix, "yaw_rate_degps"):
             messages[IMU] = self._imu(fix, time, enu_from_base)
         return messages | self.position_messages(fix)
@@ -106,7 +107,10 @@ class Converter:
         return self._map
 
     def _twist(self, fix: Keys, enu_from_base: Matrix | None) -> Message:
-        (velocity_mps, covariance), rate_radps = _velocity(fix, enu_from_base), _rate_radps(fix)
+        (velocity_mps, covariance), rate_radps = (
+            _velocity(fix, enu_from_base, self._odom.is_backing),
+            _rate_radps(fix),
+        )
         rate_covariance = _variances(_ANY_RATE_RADPS, _ANY_RATE_RADPS, _ANY_RATE_RADPS)
         if _knows(fix, "yaw_rate_degps"):
             rate_covariance = self._rate_noise.follow(fix["unix_s"], rate_radps).covariance()
@@ -236,7 +240,7 @@ class _Odom:
     """
 
     def __init__(self) -> None:
-        self.is_broken = False
+        self.is_broken = self.has_yaw = self.is_backing = False
         self._unix_s: float | None = None
         self._position_m, self._yaw_rad = _ZERO, 0.0
         self._feed_origin_m, self._feed_yaw_rad = _ZERO, 0.0  # the daemon's frame in this one
@@ -253,9 +257,11 @@ class _Odom:
         from_feed_m = _apply(_from_angles(0.0, 0.0, self._feed_yaw_rad), in_feed_m)
         if is_rejoining:
             self._feed_origin_m = _add(self._position_m, from_feed_m, -1.0)
-        self._position_m = _add(self._feed_origin_m, from_feed_m)
+        was_m, self._position_m = self._position_m, _add(self._feed_origin_m, from_feed_m)
+        x_m, y_m, _ = _add(self._position_m, was_m, -1.0)
+        self.is_backing = x_m * math.cos(self._yaw_rad) + y_m * math.sin(self._yaw_rad) < 0.0
         if not math.isnan(yaw_rad):
-            self._yaw_rad = self._feed_yaw_rad + yaw_rad
+            self._yaw_rad, self.has_yaw = self._feed_yaw_rad + yaw_rad, True
         self._drift(fix)
         self.is_broken, self._unix_s = False, fix["unix_s"]
 
@@ -355,14 +361,16 @@ def _attitude_covariance(fix: Keys, level_from_base: Matrix, yaw_drift_rad: floa
     return _rotated(axes, _variances(roll_rad, pitch_rad, yaw_rad))
 
 
-def _velocity(fix: Keys, enu_from_base: Matrix | None) -> tuple[Vector, Matrix]:
+def _velocity(fix: Keys, enu_from_base: Matrix | None, is_backing: bool) -> tuple[Vector, Matrix]:
     """In the base's axes, with its covariance."""
     (east, north, up), sigmas_mps = _enu_mps(fix), _velocity_sigmas(fix)
-    if enu_from_base is None:  # the vehicle is taken to go the way that it points, but may go any way
+    if enu_from_base is None:  # the vehicle is taken to go along its length, but may go any way
         speed_mps = math.hypot(east, north)
         level_mps = math.hypot(max(sigmas_mps[:2]), speed_mps)
         vertical_mps = math.hypot(sigmas_mps[2], _ANY_TILT_RAD * speed_mps)
-        return (speed_mps, 0.0, up), _variances(level_mps, level_mps, vertical_mps)
+        return (-speed_mps if is_backing else speed_mps, 0.0, up), _variances(
+            level_mps, level_mps, vertical_mps
+        )
     # An error in the attitude turns the velocity too. The feed does not say how far the two errors cancel.
     crossed = (0.0, -up, north), (up, 0.0, -east), (-north, east, 0.0)
     own, turned = _variances(*sigmas_mps), _rotated(crossed, _attitude_covariance(fix, enu_from_base))

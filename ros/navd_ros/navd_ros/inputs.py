@@ -36,9 +36,9 @@ def _position(fix: Any) -> _Values:
 
 
 def _odometry(odometry: Any) -> _Values:
-    """Some drivers fill in only the twist, and leave the pose with no orientation, or at the origin."""
+    """Some drivers fill in only the twist, and leave the pose with no orientation, or no position."""
     at, q = odometry.pose.pose.position, odometry.pose.pose.orientation
-    if not (q.x or q.y or q.z or q.w) or (odometry.twist.twist.linear.x and not (at.x or at.y or q.z)):
+    if not (q.x or q.y or q.z or q.w) or (odometry.twist.twist.linear.x and not (at.x or at.y)):
         return _speed(odometry)
     return _pose(odometry)
 

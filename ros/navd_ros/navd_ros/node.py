@@ -54,7 +54,8 @@ class _Subscription:
 
     def __init__(self, node: Node, source: Input) -> None:
         self._source, self.outlet = source, Outlet(source.socket)
-        self._received, self._received_s = 0, time.monotonic()
+        self._received = 0
+        self._received_s = self._usable_s = time.monotonic()
         kind = _message_class(f"{inputs.TYPES[source.type].package}/msg/{source.type}")
         try:
             node.create_subscription(kind, source.topic, self._take, _SUBSCRIBED)
@@ -64,6 +65,7 @@ class _Subscription:
     def _take(self, message: Any) -> None:
         self._received, self._received_s = self._received + 1, time.monotonic()
         if line := inputs.json_line(message, self._source.type, self._source.use):
+            self._usable_s = self._received_s
             self.outlet.write(line)
 
     def report(self) -> Message:
@@ -71,6 +73,8 @@ class _Subscription:
         problem = outlet.problem
         if time.monotonic() - self._received_s > _SILENCE_S:
             problem = f"No {source.type} comes on {source.topic}. Check the topic's name and type."
+        elif time.monotonic() - self._usable_s > _SILENCE_S:
+            problem = f"The messages on {source.topic} say that they hold no measurement. Check their sensor."
         counts = {"received": self._received, "sent": outlet.sent, "lost": outlet.lost}
         return diagnostic(f"input {source.name}", WARN if problem else OK, problem or "ok", counts)
 

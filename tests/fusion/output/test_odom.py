@@ -10,7 +10,7 @@ from navd._bench.trial import run_trial
 from navd._evaluation.accuracy import gps_seconds, wrapped
 from navd._frames.earth import SEMI_MAJOR_AXIS_M
 from navd._fusion.output.odom import Odom
-from navd._model.fixes import blank_fixes
+from navd._model.fixes import FIX, blank_fixes
 from tests.fusion.rigs import MEMS, altered_samples, configured
 
 TOWN = SCENARIOS["town"].vary(duration_s=200, imu=MEMS)
@@ -89,3 +89,11 @@ def test_only_a_slight_correction_to_the_heading_is_followed(step_deg, followed_
     fixes = _northwards([0.0, 0.01], [0.0, 0.1])
     fixes["yaw_deg"][1] = step_deg
     assert Odom().add_to(fixes)["odom_yaw_deg"][1] == pytest.approx(followed_deg, abs=1e-9)
+
+
+@pytest.mark.parametrize(("leap_m", "hpl_m", "resets"), [(2, 5, 0), (2, 1, 1), (140, 360, 1)])
+def test_a_leap_is_counted_if_it_is_beyond_the_bound_or_the_road(leap_m, hpl_m, resets):
+    fixes = np.zeros(2, FIX)
+    fixes["gps_week"], fixes["gps_tow_s"], fixes["hpl_m"] = 2400, (1.0, 1.01), hpl_m
+    fixes["lat_deg"][1] = leap_m / 110_574
+    assert Odom().add_to(fixes)["resets"].tolist() == [0, resets]

@@ -85,9 +85,9 @@ def _fix(fix: Any) -> _Values:
 
 
 def _odometry(odometry: Any) -> _Values:
-    """Some drivers fill in only the twist, and leave the pose with no orientation, or at the origin."""
+    """Some drivers fill in only the twist, and leave the pose with no orientation, or no position."""
     pose, twist = odometry.pose.pose, odometry.twist
-    q, is_at_origin = pose.orientation, not (pose.position.x or pose.position.y or pose.orientation.z)
+    q, is_at_origin = pose.orientation, not (pose.position.x or pose.position.y)
     if not (q.x or q.y or q.z or q.w) or (is_at_origin and twist.twist.linear.x):
         return _speed(twist.twist, twist.covariance[0])
     return _pose(pose)
@@ -101,6 +101,15 @@ def _pose(pose: Any) -> _Values:
 
 def _speed(twist: Any, variance: float = 0.0) -> _Values:
     return {"speed_mps": twist.linear.x, "sigma_speed_mps": _sigma(variance)}
+
+
+def _twist(twist: Any, variance: float = 0.0) -> _Values:
+    """A body that never turns does not go sideways. That is a receiver's velocity: east, north and up."""
+    linear, angular = twist.linear, twist.angular
+    if not linear.y or angular.x or angular.y or angular.z:
+        return _speed(twist, variance)
+    sigmas = dict.fromkeys(("sigma_vn_mps", "sigma_ve_mps"), _sigma(variance))
+    return {"ve_mps": linear.x, "vn_mps": linear.y, "vd_mps": -linear.z or None, **sigmas}
 
 
 def _sigma(variance: float) -> float:
@@ -119,8 +128,11 @@ MEASURED = {
     "geometry_msgs/PoseStamped": Measured("odometry", lambda each: _pose(each.pose)),
     "geometry_msgs/PoseWithCovarianceStamped": Measured("odometry", lambda each: _pose(each.pose.pose)),
     COMMAND: Measured("forward speed", _speed),
-    "geometry_msgs/TwistStamped": Measured("forward speed", lambda each: _speed(each.twist)),
+    "geometry_msgs/TwistStamped": Measured("speed or velocity", lambda each: _twist(each.twist)),
     "geometry_msgs/TwistWithCovarianceStamped": Measured(
-        "forward speed", lambda each: _speed(each.twist.twist, each.twist.covariance[0])
+        "speed or velocity", lambda each: _twist(each.twist.twist, each.twist.covariance[0])
+    ),
+    "geometry_msgs/TwistWithCovariance": Measured(
+        "forward speed", lambda each: _speed(each.twist, each.covariance[0])
     ),
 }
