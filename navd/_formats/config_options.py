@@ -40,6 +40,14 @@ def flat(keys: msgspec.Struct) -> dict[str, Any]:
 def nested(section: str, table: Mapping[str, Any]) -> dict[str, Any]:
     """The reverse of `flat`. A key that no driver has is left where it is, for the conversion to refuse."""
     role = role_in(section, table)
+    if role.is_plug_in and (
+        shared := {*role.options.__struct_fields__} & {*_TYPES[section].__struct_fields__}
+    ):
+        from navd_drivers._devices.guard import warn
+
+        warn(
+            f"The plug-in {role.name} cannot have the option {min(shared)}, which is navd's. Tell its author."
+        )
     known, rest, options = option_fields(section, role), dict(table), {}
     for key in table:
         if key in known and (value := msgspec.convert(rest.pop(key), known[key].type)) != known[key].default:

@@ -98,7 +98,8 @@ def read_aid(
             progress.notices.append(Notice("aid_unused", f"The source {name} has nothing in {error}"))
             continue
         if not file.first and is_carried:
-            message = f"The source {name} has nothing in {path} that its driver, {keys.driver}, can read."
+            message = f"The source {name} has nothing in {path} that its driver, {keys.driver}, can read"
+            message += f": {log.problem}" if log.problem else "."
             progress.notices.append(Notice("aid_unused", message))
         elif not file.first:
             cause = "the receiver's own fixes" if is_receiver else f"what `aiding.{name}.kinds` leaves out"

@@ -14,7 +14,7 @@ from navd_drivers._records.gpstime import to_calendar, to_week
 
 
 def describe_time(gps_s: float) -> str:
-    week, tow_s = to_week(gps_s)
+    week, tow_s = to_week(gps_s := round(gps_s, 3))
     return f"{to_calendar(gps_s):%Y-%m-%d %H:%M:%S} GPS time (week {week}, second {tow_s:.3f})"
 
 

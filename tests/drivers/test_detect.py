@@ -84,13 +84,14 @@ def test_a_capture(tmp_path):
         (b"\xef\xbb\xbf\r\n", "is empty"),
         (b"#dP2022  1  1  0  0  0.00000000      96 ORBIT IGb14 HLM  IGS\n", "SP3"),
         ((GGA + b"$BIN\x60\x00" + bytes(90)) * 3, "Hemisphere format.*convbin -r hemis"),
+        (b"<RANGE COM1 0 69.5 FINESTEERING 1687 420261.000 0\n<     0\n" * 2, "abbreviated.*RANGECMPB"),
         (b"     3.00           C".ljust(60) + b"RINEX VERSION / TYPE\n", "neither observations nor"),
         (b"title\n" + b"1," * 1_000_000, "line 2: it is over"),
         (b"[imu]\naxes = 'frd'\n", "not in a format"),
         (b"unix_s,speed_kmh\n1704067200,3\n1704067201,4\n", "navd's keys, such as lat_deg or speed_mps"),
         (random.Random(2).randbytes(1_000_000), "check the baud"),
     ],
-    ids=["empty", "sp3", "hemisphere", "clocks", "long line", "toml", "keys", "noise"],
+    ids=["empty", "sp3", "hemisphere", "abbreviated", "clocks", "long line", "toml", "keys", "noise"],
 )
 def test_a_refusal_says_what_the_file_seems_to_be(tmp_path, content, message):
     (tmp_path / "data").write_bytes(content)

@@ -7,7 +7,7 @@ from pathlib import Path
 from navd_drivers._devices.driver import Driver
 from navd_drivers._devices.imu_text.layout import LINES_FOR_LAYOUT, looks_like_imu_text
 from navd_drivers._devices.rinex.file import VERSION_LABEL, tidied
-from navd_drivers._devices.table import FORMATS, add_plug_ins
+from navd_drivers._devices.table import BUILT_IN, FORMATS, add_plug_ins
 from navd_drivers._errors import UserError
 from navd_drivers._reading.foreign import name_foreign_file, name_foreign_stream
 from navd_drivers._reading.text import LONGEST_LINE, decode, read_head, refuse_long_lines
@@ -168,8 +168,8 @@ def detect_stream(data: bytes) -> Format | None:
 
 
 def _by_text(text: str, raw: bool) -> Format | None:
-    """A raw device's text is asked for apart, since it may have NMEA among its own lines."""
-    for name, driver in FORMATS.items():
+    """A raw device's text is asked for apart, since it may have NMEA among its own lines. So may a plug-in's."""
+    for name, driver in sorted(FORMATS.items(), key=lambda entry: entry[1] in BUILT_IN):
         if driver.is_raw == raw and driver.recognises and driver.recognises(text):
             return Format(name)
     return None

@@ -97,6 +97,7 @@ class Role:
     query: bytes = b""  # sent once a second, to a device that only answers
     set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
     has_kernels: bool = False  # that its decoder loads only when it is first fed
+    is_plug_in: bool = False
     is_stand_in: bool = False  # for a plug-in that could not be loaded, whose keys are therefore unknown
 
     def open(self, keys: Keys = NO_KEYS, near_gps_s: float | None = None, alone: bool = False) -> "Decoder":

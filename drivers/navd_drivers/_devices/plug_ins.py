@@ -71,7 +71,7 @@ def _role(role: Role, kind: type[Role]) -> Role:
         raise TypeError("its options are not navd.driver.Options")
     json.dumps(msgspec.structs.asdict(defaults))  # a configuration must be able to hold them
     msgspec.convert({}, role.options)
-    return replace(role, decoder=functools.partial(GuardedDecoder, role), read=None)
+    return replace(role, decoder=functools.partial(GuardedDecoder, role), read=None, is_plug_in=True)
 
 
 def _stand_in(name: str, error: BaseException) -> Driver:

@@ -27,6 +27,10 @@ _BY_FRAMES = {
         "Javad GREIS or Topcon TPS",
         _CONVBIN.format("javad"),
     ),
+    rb"<[A-Z]\w+ \w+ \d+ [\d.]+ [A-Z]+ \d+ |\n< {5}": (
+        "NovAtel abbreviated ASCII",
+        "Add B or A to each log's name, as in RANGECMPB.",
+    ),
     rb"\xaa\x44\xb5|#OBSVMA,": ("Unicore", _MAKERS_TOOL.format("Unicore's converter")),
     rb"\$BIN.\x00": ("Hemisphere", _CONVBIN.format("hemis")),
     rb"\r\n\xa0\xa1[\x00-\x07]": ("SkyTraq", _CONVBIN.format("stq")),

@@ -16,10 +16,11 @@ from navd._diagnosis.inspect.findings import (
     Measurements,
     Timing,
 )
+from navd._replay.progress import describe_time
 from navd._satellites.names import SYSTEM_NAMES
 from navd_drivers._devices.detect import Format
 from navd_drivers._records import Counts
-from navd_drivers._records.gpstime import from_week, is_plausible, to_calendar
+from navd_drivers._records.gpstime import from_week, is_plausible
 from navd_drivers._records.signals import System
 
 _Rows: TypeAlias = Iterator[tuple[str, str]]
@@ -92,7 +93,7 @@ def _series(name: str, count: int, timing: Timing | None) -> _Rows:
     )
     week, tow_s = timing.gps_week, timing.gps_tow_s
     if week is not None and tow_s is not None and is_plausible(gps_s := from_week(week, tow_s)):
-        yield "start", f"{to_calendar(gps_s):%Y-%m-%d %H:%M:%S} GPS time (week {week}, second {tow_s:.3f})"
+        yield "start", describe_time(gps_s)
     yield "gaps", f"{timing.gaps}, the longest {timing.longest_gap_s:g} s" if timing.gaps else "none"
     if timing.reversals:
         yield "reversals", f"{timing.reversals}, where the time repeats or goes back"

@@ -75,7 +75,7 @@ def _turn_rad(odom: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> f
 
 @kernel
 def _find_north(odom: Row, fix: Row, heading_rad: float, yaw_radps: float, dt_s: float) -> None:
-    """Until the first heading, the vehicle is taken to have gone the way that it points, or that a wheel says."""
+    """Until the first heading, the vehicle is taken to have gone forwards, unless a wheel says not."""
     if math.isfinite(heading_rad):
         odom.north_rad, odom.has_had_heading = odom.yaw_rad - heading_rad, True
     elif not odom.has_had_heading and math.isfinite(yaw_radps + fix.vn_mps):

@@ -13,6 +13,7 @@ _ATTITUDE = Struct("<16xH2xf")  # mode, heading in degrees
 _VARIANCE = Struct("<16xf")  # of the heading
 _FLOAT_MODES, _FIXED_MODES = (1, 3), (2, 4)  # of the ambiguities; each without and with roll
 _FLOAT = "its ambiguities are float, which is too poor for a heading. Give both antennas a clear sky."
+_UNSOLVED = "the receiver has no attitude. Check its second antenna, and that multi-antenna attitude is on."
 
 
 class SbfHeadingDecoder(BaselineDecoder, SbfBlocks):
@@ -42,7 +43,7 @@ class SbfHeadingDecoder(BaselineDecoder, SbfBlocks):
     def _read_attitude(self, block: bytes, gps_s: float | None) -> list[Heading]:
         mode, yaw_deg = unpack(_ATTITUDE, block)
         if gps_s is None or mode not in _FIXED_MODES or math.isnan(yaw_deg):
-            self.withhold(_FLOAT if mode in _FLOAT_MODES and not self._has_fixed else None)
+            self.withhold(None if self._has_fixed else _FLOAT if mode in _FLOAT_MODES else _UNSOLVED)
             return []
         if abs(yaw_deg) > 360:
             raise ValueError("an impossible heading")
