@@ -76,7 +76,7 @@ def replay_files(
             why = f" that navd can use: {problem}" if problem else f". {imu.no_samples_cure}"
             progress.warnings.append(f"{imu_paths[0]} holds no IMU samples{why}")
     else:
-        logs = (each for each in progress.inputs if each.format.carries_imu)
+        logs = (each for each in progress.inputs if each.format.carries_imu and not each.format.lacks_epochs)
         progress.has_spare_imu = any(begins_with_samples(each.format, each.path) for each in logs)
     yield from merge.remaining_epochs()
 

@@ -6,10 +6,9 @@ import shutil
 import subprocess
 import tomllib
 
-import msgspec
 import pytest
 
-from navd._formats.config_file import load_config
+from navd._formats.config_file import config_from, load_config
 from navd._model.config import Config
 from tests.support import ROOT
 
@@ -51,7 +50,7 @@ def test_the_annotated_configuration_loads_and_shows_the_true_defaults():
         r"^(?:# (?=\w+ = )|(?=\[))(?!.*example)(.*)", (SYSTEMD / "navd.toml").read_text(), re.M
     )
     assert len(commented) > 25
-    assert msgspec.convert(tomllib.loads("\n".join(commented)), Config) == Config()
+    assert config_from(tomllib.loads("\n".join(commented))) == Config()
 
 
 @pytest.fixture

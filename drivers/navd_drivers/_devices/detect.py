@@ -168,7 +168,7 @@ def detect_stream(data: bytes) -> Format | None:
 
 
 def _by_text(text: str, raw: bool) -> Format | None:
-    """A raw device's text is asked for apart, since it may have NMEA among its own lines. So may a plug-in's."""
+    """A raw device's text is asked for apart, and a plug-in's first, since NMEA may be among its lines."""
     for name, driver in sorted(FORMATS.items(), key=lambda entry: entry[1] in BUILT_IN):
         if driver.is_raw == raw and driver.recognises and driver.recognises(text):
             return Format(name)
