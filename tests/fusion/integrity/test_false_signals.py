@@ -186,7 +186,7 @@ class TestOnRealDrives:
         assert (rows["horizontal_m"] < rows["hpl_m"]).all()
 
     def test_a_reset_with_no_jump_to_explain_it_leaves_the_old_answer_in_the_bound(self):
-        verdict = judge(draw(100304))
+        verdict = judge(draw(103519))
         assert "velocity_reset" in {notice.code for _, notice in verdict.warnings}
         assert verdict.rows["horizontal_m"].max() > 50
         assert verdict.excess_m.max() < 0
