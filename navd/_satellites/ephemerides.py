@@ -60,6 +60,7 @@ _BETA_LIMITS = (2.0**19, 2.0**22, 2.0**24, 2.0**24)
 class Ephemerides:
     def __init__(self) -> None:
         self.orbits: Table = np.zeros((SATELLITE_COUNT, ISSUES), ORBIT)
+        self._orbit_bytes = self.orbits[..., None].view(np.uint8)
         self.klobuchar: Floats = np.zeros(8)  # zeros leave the model's night-time term
         self.ionosphere: Ionosphere | None = None
         self.leap_seconds: int | None = None
@@ -158,7 +159,8 @@ class Ephemerides:
             column, oldest = issues.pop(next(iter(issues)))
             self._fnav.pop((record.satellite, oldest.toe_gps_s), None)
         issues[record.toe_gps_s] = column, record
-        self.orbits[record.satellite, column] = to_orbit(record, self._fnav.get(key))[0]
+        # As bytes, since numpy would copy it field by field.
+        self._orbit_bytes[record.satellite, column] = to_orbit(record, self._fnav.get(key)).view(np.uint8)
         if isinstance(record, KeplerEphemeris) and system_of(record.satellite) == System.BEIDOU:
             known_s = self._band_delays_s.get(record.satellite, record.band_delays_s)
             self._band_delays_s[record.satellite] = known_s = merged_delays_s(known_s, record.band_delays_s)

@@ -20,6 +20,22 @@ class Site(NamedTuple):
     ned_from_ecef: tuple[Triple, Triple, Triple]
 
 
+class Ray(NamedTuple):
+    """What a satellite's signals share."""
+
+    satellite: int
+    unit_ned: Triple
+    azimuth_rad: float
+    elevation_rad: float
+    distance_m: float
+    rate_mps: float
+    troposphere_m: float
+    ionosphere_m: float  # on L1
+
+
+NO_RAY = Ray(-1, (0.0, 0.0, 0.0), *[0.0] * 6)
+
+
 class Path(NamedTuple):
     unit_ned: Triple  # towards the satellite
     azimuth_rad: float
@@ -43,14 +59,36 @@ def site_at(gps_s: float, geodetic: Triple, velocity_ned_mps: Triple) -> Site:
 @kernel
 def trace(seen: Row, site: Site, klobuchar: Floats) -> Path:
     """For a LINE_OF_SIGHT."""
+    return along(aim(seen, site, klobuchar), seen)
+
+
+@kernel
+def aim(seen: Row, site: Site, klobuchar: Floats) -> Ray:
     lat_rad, lon_rad, height_m = site.geodetic
     distance_m, rate_mps, unit_ecef = geometry(seen, site.ecef_m, site.velocity_ecef_mps)
     unit_ned = rotate(site.ned_from_ecef, unit_ecef)
     azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
-    air_m, dispersion = troposphere_m(lat_rad, height_m, elevation_rad), (L1_HZ / seen.carrier_hz) ** 2
-    ionosphere_m = dispersion * klobuchar_m(
-        klobuchar, site.gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad
+    air_m = troposphere_m(lat_rad, height_m, elevation_rad)
+    l1_m = klobuchar_m(klobuchar, site.gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
+    return Ray(seen.satellite, unit_ned, azimuth_rad, elevation_rad, distance_m, rate_mps, air_m, l1_m)
+
+
+@kernel
+def along(ray: Ray, seen: Row) -> Path:
+    dispersion = (L1_HZ / seen.carrier_hz) ** 2
+    air_m, ionosphere_m = ray.troposphere_m, dispersion * ray.ionosphere_m
+    range_m, phase_m = (
+        seen.range_m - ray.distance_m - air_m - ionosphere_m,
+        seen.phase_m - ray.distance_m - air_m,
     )
-    range_m, phase_m = seen.range_m - distance_m - air_m - ionosphere_m, seen.phase_m - distance_m - air_m
-    measured = range_m, phase_m, seen.range_rate_mps - rate_mps
-    return Path(unit_ned, azimuth_rad, elevation_rad, air_m, ionosphere_m, dispersion, *measured, rate_mps)
+    measured = range_m, phase_m, seen.range_rate_mps - ray.rate_mps
+    return Path(
+        ray.unit_ned,
+        ray.azimuth_rad,
+        ray.elevation_rad,
+        air_m,
+        ionosphere_m,
+        dispersion,
+        *measured,
+        ray.rate_mps,
+    )

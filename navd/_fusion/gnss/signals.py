@@ -9,7 +9,7 @@ from navd._fusion.gnss.state import MASKED, REJECTED, UNHEALTHY, UNKNOWN_ORBIT
 from navd._fusion.ins.antenna import lever_arm_ned_m, point_at
 from navd._fusion.kalman.states import CLOCK
 from navd._satellites.line_of_sight import NO_EPHEMERIS, USABLE
-from navd._satellites.range_model import LOWEST_RAD, site_at, trace
+from navd._satellites.range_model import LOWEST_RAD, NO_RAY, aim, along, site_at
 from navd_drivers._records.signals import LIGHT_SPEED_MPS
 
 
@@ -32,6 +32,7 @@ def predict(f: Row, receiver: Row, lines_of_sight: Table, klobuchar: Floats) -> 
     antenna, velocity_mps = antenna_at(f, receiver.gps_s)
     site = site_at(receiver.gps_s, antenna, velocity_mps)
     count = 0
+    ray = NO_RAY
     for index in range(len(lines_of_sight)):
         seen, rank = lines_of_sight[index], 0
         if count > 0 and signals[count - 1].satellite == seen.satellite:
@@ -48,7 +49,8 @@ def predict(f: Row, receiver: Row, lines_of_sight: Table, klobuchar: Floats) -> 
         _begin(signal, seen, rank)
         if seen.availability == NO_EPHEMERIS:
             continue
-        path = trace(seen, site, klobuchar)
+        ray = ray if ray.satellite == seen.satellite else aim(seen, site, klobuchar)
+        path = along(ray, seen)
         store(signal.unit_ned, path.unit_ned)
         signal.azimuth_rad, signal.elevation_rad = path.azimuth_rad, path.elevation_rad
         signal.verdict = MASKED if seen.availability == USABLE else UNHEALTHY

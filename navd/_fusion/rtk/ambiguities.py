@@ -34,6 +34,8 @@ _UNKNOWN_M = 30.0
 _TAG_WALK_S_RTS = 1e-6  # the error may follow a crystal's drift
 _TRUE_TAG_VARIANCE, _TRUE_TAG_SIGMAS, _FALSE_TAG_SIGMAS = (0.1e-6 / TAG_S) ** 2, 2.0, 4.0
 
+_States = tuple[Floats, Floats, Table]  # their mean and slope, and which ambiguities are held
+
 
 class Ambiguities:
     """The first states are the single-differenced ambiguities in metres, in the order of the Differences."""
@@ -59,9 +61,10 @@ class Ambiguities:
             phases.rows, satellites, *before, correlations((last or phases).link, phases.link), source, kept
         )
         carry_covariance(self.covariance, source, kept, covariance)
-        self.mean, self.slope = kept * self.mean[source], kept[:, None] * self.slope.take(source, 0)
-        self.covariance, self.carried, self._last = covariance, kept[:count] > 0.0, phases
-        self.held = self.held[source[:count]] & phases.whole if last else np.zeros(count, bool)
+        old, self.carried = (self.mean, self.slope, self.held), np.empty(count, bool)
+        self.mean, self.slope, self.held = new = np.empty(size), np.empty((size, 6)), np.empty(count, bool)
+        _carry(phases.rows, source, kept, old, new, self.carried)
+        self.covariance, self._last = covariance, phases
         if last:
             dt_s = phases.link.gps_s - last.link.gps_s
             states = np.concatenate([np.arange(count), self._copies()])
@@ -156,7 +159,9 @@ class Ambiguities:
     def observe_phases(self, f: Row, phases: Differences) -> None:
         """Each less the first, which takes out the receivers' clocks."""
         design, (rest, noise) = self._design, _phase_equations(phases)
-        self._update(f, design[1:] - design[0], rest[1:] - rest[0], noise[1:, 1:] + noise[0, 0])
+        differenced, shared = design[1:].copy(), noise[1:, 1:].copy()
+        _less_first(design[0], rest, noise[0, 0], differenced, shared)
+        self._update(f, differenced, rest[1:], shared)
 
     def observe(self, f: Row, design: Floats, values: Floats, noise: Floats) -> None:
         """Update these states and the filter's with: values = design · states + noise."""
@@ -190,10 +195,32 @@ def _phase_equations(phases: Differences) -> tuple[Floats, Floats]:
 
 
 @kernel
+def _less_first(first: Floats, rest: Floats, first_variance: float, design: Floats, noise: Floats) -> None:
+    """Take the first equation from the others, of which `design` and `noise` are."""
+    for i in range(len(design)):
+        add_row(design[i], first, -1.0)
+        add_row(rest[i + 1], rest[0], -1.0)
+        for j in range(len(noise)):
+            noise[i, j] += first_variance
+
+
+@kernel
 def _list_phases(rows: Table, rest: Floats, noise: Floats) -> None:
     for i in range(len(rows)):
         put(rest[i], 3, load(rows[i].gradient_ned))
         rest[i, 6], noise[i, i] = rows[i].phase_m, rows[i].noise_m ** 2
+
+
+@kernel
+def _carry(rows: Table, source: Table, kept: Floats, old: _States, new: _States, carried: Table) -> None:
+    (old_mean, old_slope, was_held), (mean, slope, held) = old, new
+    for state in range(len(mean)):
+        mean[state] = kept[state] * old_mean[source[state]]
+        for axis in range(6):
+            slope[state, axis] = kept[state] * old_slope[source[state], axis]
+    for i in range(len(rows)):
+        carried[i] = kept[i] > 0.0
+        held[i] = carried[i] and rows[i].whole and was_held[source[i]]
 
 
 @kernel

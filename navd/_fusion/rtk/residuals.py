@@ -10,7 +10,7 @@ from navd._frames.earth import to_geodetic
 from navd._frames.vectors import add, store
 from navd._satellites.atmosphere import ionosphere_obliquity
 from navd._satellites.line_of_sight import USABLE
-from navd._satellites.range_model import LOWEST_RAD, site_at, trace
+from navd._satellites.range_model import LOWEST_RAD, NO_RAY, aim, along, site_at
 from navd_drivers._records.signals import LIGHT_SPEED_MPS, PRN_SPAN, SATELLITE_COUNT, Band, System
 
 BANDS = len(Band)
@@ -117,12 +117,13 @@ def find_residuals(
 def _fill(
     lines: Table, arcs: Table, ecef_m: Triple, gps_s: float, klobuchar: Floats, mask_rad: float, out: Table
 ) -> int:
-    site, count = site_at(gps_s, to_geodetic(ecef_m), (0.0, 0.0, 0.0)), 0
+    site, count, ray = site_at(gps_s, to_geodetic(ecef_m), (0.0, 0.0, 0.0)), 0, NO_RAY
     for index in range(len(lines)):
         seen, row = lines[index], out[count]
         if seen.availability != USABLE or math.isnan(seen.carrier_hz):
             continue
-        path = trace(seen, site, klobuchar)
+        ray = ray if ray.satellite == seen.satellite else aim(seen, site, klobuchar)
+        path = along(ray, seen)
         if not path.elevation_rad >= max(mask_rad, LOWEST_RAD):
             continue
         count += 1

@@ -36,9 +36,17 @@ def tidied(lines: list[str]) -> list[str]:
     return [line.rstrip("\0") for line in _COLOUR_CODE.sub("", text).replace("\xa0", " ").split("\n")]
 
 
-def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
+def _plain_blocks(path: Path, log: ReadLog) -> Iterator[list[str]]:
+    blocks = (tidied(block.lines) for block in read_blocks(path, log))
+    for block in blocks:
+        if hatanaka.LABEL in "\n".join(block):
+            yield from _expanded(chain(block, chain.from_iterable(blocks)), path, log)
+        else:
+            yield block
+
+
+def _expanded(lines: Iterator[str], path: Path, log: ReadLog) -> Iterator[list[str]]:
     """Each of several joined files may be compressed by Hatanaka's method, or not."""
-    lines = chain.from_iterable(tidied(block.lines) for block in read_blocks(path, log))
     following: list[str] = []
 
     def one_file(first: str) -> Iterator[str]:
@@ -53,15 +61,15 @@ def _plain_lines(path: Path, log: ReadLog) -> Iterator[str]:
 
     for line in lines:
         if hatanaka.LABEL not in line:
-            yield line
+            yield [line]
             continue
         following.append(line)
         while following:
             if hatanaka.LABEL not in (first := following.pop()):
-                yield first
+                yield [first]
                 continue
             for block in split_lines(hatanaka.expand(one_file(first), path, log), path):
-                yield from block.lines
+                yield block.lines
 
 
 def begins_header(line: str) -> bool:
@@ -74,31 +82,32 @@ class Lines:
 
     def __init__(self, path: Path, log: ReadLog) -> None:
         self.path, self.log, self.number = path, log, 0
-        self._lines = _plain_lines(path, log)
-        self._held: list[str] = []
+        self._blocks = _plain_blocks(path, log)
+        self._held: list[str] = []  # the next is last
 
     def __iter__(self) -> Iterator[str]:
-        held, lines = self._held, self._lines
-        while (line := held.pop() if held else next(lines, None)) is not None:
+        while self._held or self._refill():
             self.number += 1
-            yield line.rstrip()
+            yield self._held.pop()
+
+    def _refill(self) -> bool:
+        while not self._held and (block := next(self._blocks, None)) is not None:
+            self._held = list(map(str.rstrip, reversed(block)))
+        return bool(self._held)
 
     def take(self) -> str:
         """The next line, which has to be there."""
-        if (line := self._held.pop() if self._held else next(self._lines, None)) is None:
+        if not (self._held or self._refill()):
             raise ValueError("lines are missing")
         self.number += 1
-        return line.rstrip()
+        return self._held.pop()
 
     def put_back(self, line: str) -> None:
         self._held.append(line)
         self.number -= 1
 
     def at_end(self) -> bool:
-        for line in self:
-            self.put_back(line)
-            return False
-        return True
+        return not self._refill()
 
     def warn(self, line_number: int, cause: str) -> None:
         self.log.counts.damaged += 1

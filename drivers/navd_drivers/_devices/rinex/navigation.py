@@ -40,7 +40,7 @@ _KEPLER_FIELDS = (
     *("i_dot_radps", "_sources", "_week", "_spare"),
     *("_accuracy", "_health", "_delay_s", "_second_delay_s"),
 )
-_COPIED_FIELDS = [name for name in _KEPLER_FIELDS if not name.startswith("_")]
+_DERIVED_FIELDS = [name for name in _KEPLER_FIELDS if name.startswith("_")]
 
 
 def read_navigation(path: Path, log: ReadLog) -> Iterator[Broadcast]:
@@ -164,19 +164,22 @@ class _Reader:
     def _kepler(self, satellite: int, toc_s: float, values: list[float]) -> KeplerEphemeris:
         system = system_of(satellite)
         fields = dict(zip(_KEPLER_FIELDS, values, strict=False))
+        issue, toe_s, sources, _, _, accuracy, health, delay_s, second_delay_s = map(
+            fields.pop, _DERIVED_FIELDS
+        )
         lag_s = BEIDOU_LAG_S if system == System.BEIDOU else 0
-        is_inav = system == System.GALILEO and not int(fields["_sources"]) & _GALILEO_E5A_CLOCK
-        unrated = system == System.GALILEO and fields["_accuracy"] < 0
+        is_inav = system == System.GALILEO and not int(sources) & _GALILEO_E5A_CLOCK
+        unrated = system == System.GALILEO and accuracy < 0
         return KeplerEphemeris(
             satellite=satellite,
-            issue=int(fields["_issue"]),
-            healthy=is_healthy(system, int(fields["_health"])) and not unrated,
-            toe_gps_s=nearest(fields["_toe_s"], toc_s) + lag_s,  # writers disagree about the week
+            issue=int(issue),
+            healthy=is_healthy(system, int(health)) and not unrated,
+            toe_gps_s=nearest(toe_s, toc_s) + lag_s,  # writers disagree about the week
             toc_gps_s=toc_s + lag_s,
-            group_delay_s=fields["_second_delay_s" if is_inav else "_delay_s"],
-            band_delays_s=band_delays_s(satellite, fields["_second_delay_s"]),
+            group_delay_s=second_delay_s if is_inav else delay_s,
+            band_delays_s=band_delays_s(satellite, second_delay_s),
             fnav=system == System.GALILEO and not is_inav,
-            **{name: fields[name] for name in _COPIED_FIELDS},
+            **fields,
         )
 
     def _glonass(self, satellite: int, utc_s: float, values: list[float]) -> GlonassEphemeris:

@@ -184,7 +184,7 @@ class _Reader:
         lines, first_number = self._lines, self._lines.number
         found: list[_Sighting] = []
         for line in lines:
-            if line[:1] == ">" or begins_header(line) or len(found) > _MOST_SATELLITES:
+            if line[:1] == ">" or (line[-1:] > "9" and begins_header(line)) or len(found) > _MOST_SATELLITES:
                 lines.put_back(line)
                 break
             if line:
