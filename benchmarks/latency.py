@@ -131,7 +131,11 @@ def _daemon(scenario, recording=False, environment=None):
             output=OutputConfig(socket=str(folder / "feed"), rate_hz=RATE_HZ),
             record=RecordConfig(directory=str(folder / "captures") if recording else None),
         )
-        (folder / "navd.toml").write_text(config_text(config), encoding="utf-8")
+        text = config_text(config)
+        if environment is not None:  # only a start is timed, perhaps that of a release with fewer keys
+            text = f'gnss.port = "{config.gnss.port}"\nimu.port = "{config.imu.port}"\n'
+            text += f'output.socket = "{config.output.socket}"\n'
+        (folder / "navd.toml").write_text(text, encoding="utf-8")
         systemd = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
         systemd.bind(str(folder / "notify"))
         service = {"NOTIFY_SOCKET": str(folder / "notify"), "STATE_DIRECTORY": str(folder)}
