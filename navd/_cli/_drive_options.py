@@ -25,7 +25,6 @@ class _Recording(click.Path):
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 RECORDING = _Recording(exists=True, dir_okay=False, path_type=Path)
-_IMU_HELP = "An IMU's stream, IMU text, or BAG[:TOPIC]."
 
 
 def _by_name(
@@ -75,7 +74,12 @@ drive_options = _together(
         multiple=True,
         help="A receiver's stream, RINEX, a file of its fixes, or BAG[:TOPIC]. May be repeated.",
     ),
-    click.option("--imu", type=RECORDING, multiple=True, help=f"{_IMU_HELP} May be repeated."),
+    click.option(
+        "--imu",
+        type=RECORDING,
+        multiple=True,
+        help="An IMU's stream, IMU text, or BAG[:TOPIC]. May be repeated.",
+    ),
     click.option(
         "--base",
         type=INPUT_FILE,
@@ -84,24 +88,25 @@ drive_options = _together(
     ),
     aid_option,
 )
+exclude_option = click.option(
+    "--exclude",
+    metavar="SATELLITES",
+    multiple=True,
+    help="Leave out satellites, or whole systems, as in G05,R. May be repeated.",
+)
 selection_options = _together(
     click.option(
         "--start", metavar="TIME", help="Give no rows before this GPS second of week, or date and time."
     ),
     click.option("--end", metavar="TIME", help="Give no rows after this time."),
-    click.option(
-        "--exclude",
-        metavar="SATELLITES",
-        multiple=True,
-        help="Leave out satellites, or whole systems, as in G05,R. May be repeated.",
-    ),
+    exclude_option,
 )
 
 
 def require_one_kind(
     captures: tuple[Path, ...],
     gnss: tuple[Path, ...],
-    imu: tuple[Path, ...] | Path | None,
+    imu: tuple[Path, ...],
     base: tuple[Path, ...],
     aids: dict[str, list[Path]],
 ) -> None:

@@ -4,19 +4,14 @@ from pathlib import Path
 
 import click
 
-from navd._cli._drive_options import drive_options, progress_bar, require_one_kind
+from navd._cli._drive_options import drive_options, exclude_option, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 
 @click.command()
 @drive_options
-@click.option(
-    "--exclude",
-    metavar="SATELLITES",
-    multiple=True,
-    help="Leave out satellites, or whole systems, as in G05,R. May be repeated.",
-)
+@exclude_option
 @imu_options
 def command(
     captures: tuple[Path, ...],
@@ -35,9 +30,8 @@ def command(
     require_one_kind(captures, gnss, imu, base, aids)
 
     from navd._formats.config_file import load_config
-    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    config = load_config(config_path, usual_axes(imu)) if config_path else None
+    config = load_config(config_path, imu) if config_path else None
 
     from navd._diagnosis.calibration import calibrate
     from navd._replay.drive import Drive

@@ -62,15 +62,14 @@ def command(
     from navd._diagnosis.doctor.live import examine_ports
     from navd._diagnosis.doctor.recording import examine_capture, examine_files
     from navd._formats.config_file import config_from, load_config
-    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    axes = usual_axes([imu_path] if imu_path else [])
-    config = load_config(config_path, axes) if config_path else None
+    imu_paths = [imu_path] if imu_path else []
+    config = load_config(config_path, imu_paths) if config_path else None
     if captures:
         evidence = examine_capture(config, captures)
     elif gnss_paths or imu_path:
         evidence = examine_files(
-            config or config_from({}, axes), gnss_paths, imu_path, imu_format, base_paths, aids
+            config or config_from({}, imu_paths), gnss_paths, imu_path, imu_format, base_paths, aids
         )
     else:
         evidence = examine_ports(config or Config(), seconds, lambda text: click.echo(text, err=True))

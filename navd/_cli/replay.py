@@ -97,9 +97,8 @@ def command(
         raise click.BadParameter("it must be from 0.01 to 1000.", param_hint="--rate")
 
     from navd._formats.config_file import load_config
-    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    config = load_config(config_path, usual_axes(imu)) if config_path else None
+    config = load_config(config_path, imu) if config_path else None
 
     from navd._library.saved_state import engine_with_state
     from navd._replay.drive import Drive

@@ -65,9 +65,8 @@ def command(
     from navd._replay.outputs import misleading_names, refuse_overwriting, replacing
     from navd._report.page import render
     from navd._report.run import compare, describe
-    from navd_drivers._devices.ros_bag.names import usual_axes
 
-    config = load_config(config_path, usual_axes(imu)) if config_path else None
+    config = load_config(config_path, imu) if config_path else None
     drive = Drive(captures, gnss, imu, base, imu_format, config, aids)
     refuse_overwriting([out], [config_path, truth_path, *drive.paths])
     truth = read_fixes(truth_path) if truth_path else None

@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ from navd._frames.axes import ALL_AXES
 from navd._model.config import AidingConfig, Config
 from navd._model.sources import MOST_AIDS, check_aid_name
 from navd_drivers._devices.driver import Role
+from navd_drivers._devices.ros_bag.names import usual_axes
 from navd_drivers._devices.table import add_plug_ins
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import UNDECODABLE, at_line, decode
@@ -47,15 +48,15 @@ _SYNTAX_HINTS = (
 )
 
 
-def load_config(path: str | os.PathLike[str], axes: str | None = None) -> Config:
+def load_config(path: str | os.PathLike[str], imu_paths: Sequence[Path] = ()) -> Config:
     """Raises UsageError for any fault. Letter case matters only in paths and addresses.
 
-    `axes` takes the place of the default `imu.axes`.
+    `imu_paths` are the IMU's recordings, if it is for those. A bag has its own default for `imu.axes`.
     """
     path = Path(path)
     text = _read(path)
     try:
-        return with_dbc_texts(_convert(tomllib.loads(text), axes), path.parent)
+        return with_dbc_texts(_convert(tomllib.loads(text), imu_paths), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(_explain_syntax(path, text, error)) from None
     except (RecursionError, ValueError):
@@ -65,10 +66,11 @@ def load_config(path: str | os.PathLike[str], axes: str | None = None) -> Config
         raise UsageError(at_line(path, number, str(mistake)) if number else f"{path}: {mistake}") from None
 
 
-def config_from(document: Mapping[str, Any], axes: str | None = None) -> Config:
+def config_from(document: Mapping[str, Any], imu_paths: Sequence[Path] = ()) -> Config:
     """As `load_config`, from a program's dict of sections, which may hold tuples, arrays and paths."""
+    plain = json.loads(json.dumps(dict(document), default=_plain))
     try:
-        return with_dbc_texts(_convert(json.loads(json.dumps(dict(document), default=_plain)), axes), Path())
+        return with_dbc_texts(_convert(plain, imu_paths), Path())
     except MistakeError as mistake:
         raise UsageError(str(mistake)) from None
 
@@ -123,12 +125,12 @@ def _line_of(text: str, keys: tuple[str, ...]) -> int | None:
     return text.count("\n", 0, start) + 1
 
 
-def _convert(document: dict[str, Any], axes: str | None) -> Config:
+def _convert(document: dict[str, Any], imu_paths: Sequence[Path]) -> Config:
     sections = _lower_keys(document)
     if (version := sections.pop("version", 1)) != 1:
         raise MistakeError(f"this navd reads version 1, not {shown(version)}. Upgrade navd.", "version")
     checked = {name: _section(name, keys) for name, keys in sections.items()}
-    if axes:
+    if axes := usual_axes(imu_paths):
         checked["imu"] = {"axes": axes, **checked.get("imu", {})}
     config = from_document(checked)
     check_together(config)

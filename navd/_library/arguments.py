@@ -14,7 +14,7 @@ from navd._model.config import Config
 from navd._model.sources import text_format
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.measurements import to_measurements
-from navd_drivers._devices.ros_bag.names import is_bag, usual_axes
+from navd_drivers._devices.ros_bag.names import is_bag
 from navd_drivers._records.aiding import Measurement, Solution
 from navd_drivers._records.gpstime import WEEK_S, is_plausible
 
@@ -110,12 +110,9 @@ def to_directory(name: str, value: FileName | None) -> Path | None:
 def to_config(value: Settings | None, imu_paths: Sequence[Path] = ()) -> Config | None:
     if value is None:
         return None
-    axes = usual_axes(imu_paths)
-    return (
-        config_from(value, axes)
-        if isinstance(value, Mapping)
-        else load_config(to_path("config", value), axes)
-    )
+    if isinstance(value, Mapping):
+        return config_from(value, imu_paths)
+    return load_config(to_path("config", value), imu_paths)
 
 
 def to_imu_format(week: int | None, **keys: str | Sequence[str] | bool | None) -> ImuFormat:

@@ -17,7 +17,6 @@ from navd._replay.captures import open_run, replay_run
 from navd._replay.progress import Progress
 from navd._replay.run import replay_files
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.ros_bag.names import usual_axes
 
 
 class Drive:
@@ -40,9 +39,7 @@ class Drive:
         self._opening = Progress()
         self._readers = readers = open_run(captures, self._opening)
         self._aids = aids
-        self._config = with_sections(
-            config or (readers[0].config if readers else config_from({}, usual_axes(imu))), aids
-        )
+        self._config = with_sections(config or (readers[0].config if readers else config_from({}, imu)), aids)
         self.memory = readers[0].memory if readers else Memory()
         self.paths = [*gnss, *imu, *base, *chain(*aids.values()), *(reader.path for reader in readers)]
 

@@ -93,9 +93,9 @@ class GnssFile:
                     self._progress.ephemerides.add(1, record.toe_gps_s, record.toe_gps_s)
 
 
-def gnss_steps(paths: Sequence[Path], progress: Progress, *one_cable: Path | None) -> Iterator[Step]:
-    """Epochs in time order. `one_cable` are an IMU's files, searched for a receiver if `paths` have none."""
-    yield from merge_files(open_receivers(paths, progress, [*filter(None, one_cable)]), progress)
+def gnss_steps(paths: Sequence[Path], progress: Progress) -> Iterator[Step]:
+    """Epochs in time order."""
+    yield from merge_files(open_receivers(paths, progress, ()), progress)
 
 
 def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]:
@@ -134,6 +134,7 @@ def merge_files(files: Sequence[GnssFile], progress: Progress) -> Iterator[Step]
 def open_receivers(
     paths: Sequence[Path], progress: Progress, one_cable: Sequence[Path], keys: Keys = NO_KEYS
 ) -> list[GnssFile]:
+    """`one_cable` are an IMU's files, searched for a receiver if `paths` have none."""
     formats = {path: detect(path) for path in paths}
     files = [
         _open(path, found, progress) for path, found in formats.items() if found is Format.RINEX_NAVIGATION

@@ -25,7 +25,7 @@ from navd._replay.progress import Progress
 from navd_drivers._devices.ros_bag.names import is_bag
 from navd_drivers._errors import UsageError, UserError
 
-__all__ = ["RESIDUAL", "SENSOR_ERRORS", "Processing", "process"]
+__all__ = ["RESIDUAL", "SENSOR_ERRORS", "process"]
 
 Deliver: TypeAlias = Callable[[Table], object]
 
@@ -49,11 +49,11 @@ def process(
     """As `drive.replay`. With `smooth`, `engine` makes the first pass, and the fixes come after the last."""
     if smooth and engine.config.filter.mode != "robust":
         raise UsageError("only the robust filter can be smoothed. Leave out --filter, and filter.mode.")
-    job = Processing(drive, engine, on_residuals, on_sensor_errors, on_share or (lambda _: None))
+    job = _Processing(drive, engine, on_residuals, on_sensor_errors, on_share or (lambda _: None))
     return job.smoothed(on_forward) if smooth else job.forward(), job.progress
 
 
-class Processing:
+class _Processing:
     def __init__(
         self,
         drive: Drive,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from navd._replay.gnss import gnss_steps
+from navd._replay.gnss import merge_files, open_receivers
 from navd._replay.progress import Progress
 from navd._replay.sources import read_records
 from navd_drivers._devices.sbg.encoder import SbgEncoder
@@ -26,9 +26,9 @@ def stream(path, records):
     return path
 
 
-def merged(*paths, one_cable=None):
+def merged(*paths, one_cable=()):
     progress = Progress()
-    return list(gnss_steps(paths, progress, one_cable)), progress.all_warnings()
+    return list(merge_files(open_receivers(paths, progress, one_cable), progress)), progress.all_warnings()
 
 
 def times(steps):
@@ -81,7 +81,7 @@ def test_a_receiver_inside_an_sbg_file_is_found_by_content(shared, tmp_path):
     ubx.write_bytes(data := (shared / "captures/ublox/gnss_1730.ubx").read_bytes()[:150_000])
     pieces = (TunnelledBytes(data[at : at + 900]) for at in range(0, len(data), 900))
     (tmp_path / "sbg").write_bytes(b"".join(map(SbgEncoder().encode, pieces)))
-    assert times(merged(one_cable=tmp_path / "sbg")[0]) == times(merged(ubx)[0]) != []
+    assert times(merged(one_cable=[tmp_path / "sbg"])[0]) == times(merged(ubx)[0]) != []
 
 
 def test_a_warning_is_raised_when_nobody_would_see_it(shared, tmp_path):
