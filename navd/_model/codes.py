@@ -476,6 +476,7 @@ _REPLAY = Section(
         Entry(
             "exclusion_unused", "`--exclude` has no effect on a receiver's own fixes", "Give raw measurements"
         ),
+        Entry("imu_options_unused", "The `--imu-*` options apply only to IMU text", "Leave them out"),
         Entry(
             "imu_unused",
             "The IMU's samples could not be used, or end early",

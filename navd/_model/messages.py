@@ -8,7 +8,7 @@ class _Message(Struct, tag_field="class", kw_only=True, frozen=True):
 
 
 class Fix(_Message, tag="FIX", kw_only=True, frozen=True):
-    """The output point's position and velocity, and the attitude of the frame that `imu.axes` defines."""
+    """The output point's position and velocity, and the attitude that `output.attitude` chooses."""
 
     gps_week: int
     gps_tow_s: float
@@ -76,7 +76,7 @@ class Sensor(Struct, kw_only=True, frozen=True):
 class Health(Struct, frozen=True):
     """What the filter makes of one source of information."""
 
-    source: str  # imu, ranges, doppler, phase, corrections, zupt, nhc or odometer
+    source: str  # imu, ranges, doppler, phase, corrections, zupt, nhc, odometer, fixes or an aiding source
     verdict: str  # used, deweighted, dropped or unused
     innovation: float | None = None  # measured minus predicted, in m or m/s
     test_ratio: float | None = None  # above 1, the latest test failed

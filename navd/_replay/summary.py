@@ -88,14 +88,12 @@ class Summary:
 
     def notices(self, status: Status) -> list[Notice]:
         progress = self.progress
-        found = [Notice("input_skipped", text) for text in progress.all_warnings()] + progress.notices
+        codes = {each.log.failure: "driver_failed" for each in progress.inputs}
+        found = [Notice(codes.get(text, "input_skipped"), text) for text in progress.all_warnings()]
+        found += progress.notices
         for each in progress.inputs:
-            if (
-                progress.on_fixes
-                and each.log.problem
-                and each.format.driver.is_raw
-                and not each.format.is_imu
-            ):
+            gave_fixes = progress.on_fixes and each.format.driver.is_raw and not each.format.is_imu
+            if gave_fixes and each.log.problem and not each.log.failure:
                 found.append(Notice("input_skipped", f"{each.path}: {each.log.problem}"))
             if (damaged := each.log.counts.damaged) and not each.log.warnings:
                 message = f"{each.path}: {_counted(damaged, 'damaged frame')} left out."

@@ -72,6 +72,12 @@ def test_a_bag_alone_is_the_receiver_and_an_imu_with_the_axes_of_ros(tmp_path, k
     assert (last.roll_deg, last.pitch_deg) == pytest.approx((0, 5), abs=0.3)
 
 
+def test_the_options_for_imu_text_are_said_to_have_no_effect_on_a_bag(tmp_path):
+    files, out = {"imu": parked(tmp_path / "drive")}, tmp_path / "a.csv"
+    assert "imu_options_unused" not in replay("--out", out, files=files)
+    assert "[code=imu_options_unused]" in replay("--out", out, "--imu-gyro-unit", "degps", files=files)
+
+
 def test_among_several_topics_of_a_type_one_must_be_named(tmp_path):
     others = [bags.fix(bags.UNIX_S + n / 5, (49.0, 11.0, 500.0), topic="/rear") for n in range(50)]
     bag, out = parked(tmp_path / "drive", more=others), tmp_path / "a.csv"

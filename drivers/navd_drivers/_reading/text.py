@@ -35,12 +35,12 @@ class ReadLog:
     counts: Counts = field(default_factory=Counts)
     warnings: list[str] = field(default_factory=list)  # about what was left out
     problem: str | None = None  # the decoder's
-    has_failed: bool = False  # its decoder is a plug-in's, and has
+    failure: str | None = None  # a plug-in's first, which is among `warnings` too
 
     def follow(self, decoder: Decoder) -> None:
         self.counts, self.problem = decoder.counts, getattr(decoder, "problem", None)
-        if not self.has_failed and (failure := getattr(decoder, "failure", None)):
-            self.has_failed = True
+        if not self.failure and (failure := getattr(decoder, "failure", None)):
+            self.failure = failure
             self.warn(failure)
 
     def warn(self, message: str) -> None:
