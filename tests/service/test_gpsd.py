@@ -121,6 +121,12 @@ def test_a_fix_without_satellites_is_dead_reckoning_even_before_there_is_a_headi
     assert session.ask(b"?POLL;")[0]["tpv"][0]["status"] == 5
 
 
+@pytest.mark.parametrize(("status", "reported"), [("fused", 6), ("gnss_only", 1)])
+def test_a_receivers_fixes_with_no_count_of_satellites_are_not_dead_reckoning(session, status, reported):
+    session.feed.fixes(fix_table(status=status, satellites=0))
+    assert session.ask(b"?POLL;")[0]["tpv"][0]["status"] == reported
+
+
 def test_poll_gives_the_newest_fix_and_sky(session):
     names = ("G05", "R11", "E24", "C08", "J02")
     satellites = [replace(G05, name=name) for name in names]

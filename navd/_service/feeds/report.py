@@ -32,8 +32,8 @@ class Report:
 
     @property
     def is_dead_reckoned(self) -> bool:
-        """A fix that has no heading yet is `aligning`, even with no satellites."""
-        return self.fix.status == "coasting" or not self.fix.satellites
+        """Only `aligning` leaves it open. The count alone would not do: a receiver's fixes may have none."""
+        return self.fix.status == "coasting" or (self.fix.status == "aligning" and not self.fix.satellites)
 
 
 def is_used(satellite: Satellite) -> bool:
