@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 from msgspec.structs import replace
 
-from navd._cli._drive_options import INPUT_FILE, aid_option, require_one_kind
+from navd._cli._drive_options import INPUT_FILE, RECORDING, aid_option, require_one_kind
 from navd._cli._imu_options import imu_options
 from navd._model.sources import SOURCES, Port, sources
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -26,11 +26,13 @@ def command() -> None:
 @click.argument("captures", metavar="[CAPTURE]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
 @click.option(
     "--gnss",
-    type=INPUT_FILE,
+    type=RECORDING,
     multiple=True,
-    help="A receiver's stream, RINEX, or its fixes. May be repeated.",
+    help="A receiver's stream, RINEX, a file of its fixes, or BAG[:TOPIC]. May be repeated.",
 )
-@click.option("--imu", type=INPUT_FILE, multiple=True, help="An IMU's stream, or IMU text. May be repeated.")
+@click.option(
+    "--imu", type=RECORDING, multiple=True, help="An IMU's stream, IMU text, or BAG[:TOPIC]. May be repeated."
+)
 @click.option(
     "--base", type=INPUT_FILE, multiple=True, help="A base station's RINEX or RTCM 3. May be repeated."
 )
@@ -74,7 +76,7 @@ def play(
 
     Serial files are sent byte for byte. RINEX is sent as Trimble bytes, or a base's as RTCM 3, and IMU
     text as SBG bytes, unless the configuration's imu.driver is "text". A CAN log is sent as candump's lines,
-    and CSV, JSON or .pos as JSON lines.
+    and CSV, JSON or .pos as JSON lines. A bag's IMU is sent as SBG bytes, and its other topics as JSON lines.
     """
     require_one_kind(captures, gnss, imu, base, aids)
     if not _SLOWEST <= speed <= _FASTEST:
@@ -85,15 +87,17 @@ def play(
     from navd._bench.player.lines import Player, link_folder
     from navd._bench.player.sources import open_captures, open_files
     from navd._bench.player.wiring import config_file, isolated, open_lines, wired
-    from navd._formats.config_file import load_config
+    from navd._formats.config_file import config_from, load_config
     from navd._replay.progress import Progress
+    from navd_drivers._devices.ros_bag.names import usual_axes
 
     script, progress = load_script(faults) if faults else None, Progress()
-    given = load_config(config_path) if config_path else None
+    axes = usual_axes(imu)
+    given = load_config(config_path, axes) if config_path else None
     if captures:
         recording = open_captures(captures, progress)
     else:
-        recording = open_files(gnss, imu, imu_format, progress, base, given, aids)
+        recording = open_files(gnss, imu, imu_format, progress, base, given or config_from({}, axes), aids)
     # A capture's aiding sources are numbered by its own configuration.
     config = replace(given, aiding=recording.config.aiding) if given and captures else recording.config
     named = sources(config)

@@ -12,12 +12,17 @@ from rich.console import Console
 
 from navd._bench.demo import demonstrate
 from navd._bench.player.fixtures import FIXTURES, Drive
+from navd._bench.player.simulated import run_simulated
+from navd._bench.player.sources import open_files
 from navd._bench.simulator import AID_MODELS, Scenario, write_drive
 from navd._bench.simulator.files import aid_names
 from navd._cli import navd
 from navd._formats.config_file import load_config
 from navd._model.messages import Status
+from navd._model.sources import AID_PORTS
 from navd._monitor.watcher import Watcher
+from tests import bags
+from tests.replay.test_bag_input import parked
 from tests.support import ENVIRONMENT, NAVD
 
 GNSS, IMU = FIXTURES / "drive/trimble.bin", FIXTURES / "drive/sbg.bin"
@@ -63,6 +68,7 @@ def test_a_player_that_is_stopped_leaves_no_link(tmp_path):
         (["play", "--gnss", GNSS, "--faults", "flood"], "receiver-silent"),
         (["play", "--gnss", GNSS, "--imu-port", "loop://"], "nothing for --imu-port"),
         (["play", "--gnss", GNSS, "--faults", "speed-lost"], "no aiding source speed"),
+        (["play", "--gnss", GNSS, f"--aid=a={GNSS}", f"--aid=A={GNSS}"], "differ only in case"),
         (["check", "--drive", FIXTURES], "has no navd.toml"),
     ],
 )
@@ -70,6 +76,25 @@ def test_bad_usage_is_explained(arguments, message):
     result = hil(*arguments)
     assert result.exit_code == 2
     assert message in result.output
+
+
+def test_a_bags_topics_are_played_with_the_axes_of_ros(tmp_path):
+    stamps_s = [bags.UNIX_S + n / 10 for n in range(1, 90)]
+    wheels = [("/wheels", "geometry_msgs/msg/TwistStamped", at_s, bags.header(at_s)) for at_s in stamps_s]
+    bag = parked(tmp_path / "drive", more=wheels)
+    imu, aid = tmp_path / "drive:/imu", tmp_path / "drive:/wheels"
+    with start_player("--gnss", bag, "--imu", imu, f"--aid=wheels={aid}", "--links", tmp_path) as player:
+        try:
+            config = load_config(dict(player.stdout.readline().split() for _ in range(4))["config:"])
+        finally:
+            player.terminate()
+    chunks = list(open_files([bag], imu, aids={"wheels": [aid]}).chunks)
+    assert sum(chunk.port == AID_PORTS[0] for chunk in chunks) == len(wheels)
+    transcript = run_simulated(config, chunks)
+    last = transcript.fixes[-1]
+    assert (last["lat_deg"], last["lon_deg"]) == pytest.approx((48, 11), abs=1e-6)
+    assert (last["roll_deg"], last["pitch_deg"]) == pytest.approx((0, 5), abs=0.3)
+    assert transcript.statuses[-1][1].aiding["wheels"].state == "ok"
 
 
 def test_check_names_the_criterion_that_failed(tmp_path):

@@ -15,15 +15,15 @@ from navd._bench.player.gnss import GNSS_LATENCY_S, base_chunks, gnss_chunks
 from navd._bench.player.imu import imu_chunks, imu_driver
 from navd._formats.capture import Chunk
 from navd._model.config import Config, ImuConfig
-from navd._model.sources import MOST_AIDS, Port, check_aid_name, sources
-from navd._replay.aids import AidPaths
+from navd._model.sources import Port, sources
+from navd._replay.aids import AidPaths, with_sections
 from navd._replay.captures import open_run
 from navd._replay.progress import Progress
 from navd._replay.run import find_date
 from navd._replay.sources import holds_imu
 from navd_drivers._devices.detect import detect
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._errors import UsageError, UserError
+from navd_drivers._errors import UserError
 from navd_drivers._records.gpstime import to_calendar
 
 _LONGEST_GAP_S, _SHORTENED_GAP_S = 600.0, 10.0
@@ -120,13 +120,10 @@ def _with_imu(
 
 def _with_aids(config: Config, aids: AidPaths) -> Config:
     """Each has a section, and a line of its own. Its address is a stand-in until the line is made."""
-    aiding = dict(config.aiding)
+    aiding = dict(with_sections(config, aids).aiding)
     for name, paths in aids.items():
-        check_aid_name(name)
-        keys = sent_as(aiding.get(name), paths)
+        keys = sent_as(config.aiding.get(name), paths)
         aiding[name] = keys if keys.listen else replace(keys, port=f"./{name}")
-    if len(aiding) > MOST_AIDS:
-        raise UsageError(f"navd takes at most {MOST_AIDS} aiding sources. Leave some out.")
     return replace(config, aiding=aiding)
 
 
