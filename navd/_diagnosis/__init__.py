@@ -1,1 +1,1 @@
-"""Tools that explain a recording or a rig: what it holds, and what is wrong with it."""
+"""Tools that explain a recording or a rig: what it holds, what is wrong with it, and its constants."""

@@ -104,8 +104,8 @@ class Drive:
         base_paths = [self.folder / BASE] * script.base
         return open_files([gnss], imu, base_paths=base_paths, config=self.config, aids=aids)
 
-    def chunks(self, with_base: bool = False) -> Iterator[Chunk]:
-        return self.recording(Script(base=with_base)).chunks
+    def chunks(self) -> Iterator[Chunk]:
+        return self.recording(Script()).chunks
 
     def _aid_paths(self, name: str) -> list[Path]:
         paths = (self.folder / (name + suffix) for suffix in dict.fromkeys(AID_SUFFIXES.values()))

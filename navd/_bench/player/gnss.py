@@ -19,11 +19,11 @@ from navd._replay.base import RTCM, refuse_other_kinds
 from navd._replay.fixes import receiver_steps
 from navd._replay.gnss import Step, gnss_steps
 from navd._replay.progress import Progress
-from navd_drivers._devices.detect import detect
+from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.rtcm.encoder import RtcmEncoder
 from navd_drivers._devices.table import RECEIVERS
 from navd_drivers._devices.trimble.encoder import TrimbleEncoder
-from navd_drivers._records import BaseStation, Broadcast, Ephemeris, Epoch, Record
+from navd_drivers._records import BaseStation, Broadcast, Decoder, Ephemeris, Epoch, Record
 from navd_drivers._records.aiding import Position
 
 GNSS_LATENCY_S = 0.05
@@ -49,13 +49,18 @@ def gnss_chunks(
     if found.holds_measurements:
         chunks = paced(Port.GNSS, role, paths, keys.options, date(), progress, GNSS_LATENCY_S)
         return sent(driver=found.value), chunks
+    decoder = partial(role.open, keys.options)
+    return sent(driver=found.value), _unchanged(Port.GNSS, paths, found, decoder, progress)
+
+
+def _unchanged(
+    port: Port, paths: Sequence[Path], found: Format, decoder: Callable[[], Decoder], progress: Progress
+) -> Iterator[Chunk]:
+    """Each file's own bytes."""
     frames = (
-        frame
-        for path in paths
-        for frame in split_frames(role.open(keys.options), {path: progress.open(path, found)})
+        frame for path in paths for frame in split_frames(decoder(), {path: progress.open(path, found)})
     )
-    pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
-    return sent(driver=found.value), without_strays(gather(Port.GNSS, pieces))
+    return without_strays(gather(port, ((piece, _epoch_due_s(records)) for piece, records in frames)))
 
 
 def _epoch_due_s(records: list[Record]) -> float | None:
@@ -97,15 +102,8 @@ def _as_trimble(steps: Iterable[Step]) -> Iterator[Chunk]:
 def base_chunks(paths: Sequence[Path], progress: Progress, start_gps_s: float) -> Iterator[Chunk]:
     refuse_other_kinds(paths)
     if all(detect(path) is RTCM for path in paths):
-        frames = (
-            frame
-            for path in paths
-            for frame in split_frames(
-                RECEIVERS["rtcm"].open(near_gps_s=start_gps_s), {path: progress.open(path, RTCM)}
-            )
-        )
-        pieces = ((piece, _epoch_due_s(records)) for piece, records in frames)
-        chunks = without_strays(gather(Port.CORRECTIONS, pieces))
+        decoder = partial(RECEIVERS["rtcm"].open, near_gps_s=start_gps_s)
+        chunks = _unchanged(Port.CORRECTIONS, paths, RTCM, decoder, progress)
     else:
         chunks = _as_rtcm(gnss_steps(paths, Progress(inputs=progress.inputs)))
     late = (chunk._replace(arrival_s=chunk.arrival_s + _LINK_LATENCY_S) for chunk in chunks)

@@ -15,11 +15,11 @@ import serial
 
 from navd._bench.player.faults import Event, Plug
 from navd._model.sources import Port
+from navd._service.feeds.listeners import LONGEST_PATH_BYTES
 from navd._service.ports import open_port
 from navd_drivers._errors import UserError
 from navd_drivers._writing import writing
 
-_LONGEST_SOCKET_PATH_BYTES = 107
 _STALL_S = 1.0  # how long a full line may hold the others up
 _SETTLE_S = 0.5  # a program that opens a port first empties it; one that reads it needs time to finish
 
@@ -113,7 +113,7 @@ class Writer(Line):
 
     def __init__(self, path: Path) -> None:
         super().__init__(str(path))
-        if len(os.fsencode(path)) > _LONGEST_SOCKET_PATH_BYTES:
+        if len(os.fsencode(path)) > LONGEST_PATH_BYTES:
             raise UserError(f"{path} is too long for a socket. Choose a --links folder with a shorter path.")
         self._socket: socket.socket | None = None
 

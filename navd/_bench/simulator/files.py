@@ -48,7 +48,7 @@ def aid_names(config: Config) -> dict[str, str]:
 
 
 def write_drive(scenario: Scenario, directory: Path, capture: bool = False) -> list[Path]:
-    """Write CONFIG, the streams, TRUTH and perhaps BASE and CAPTURE. Only a simulated drive is replaced."""
+    """Returns the files that it wrote. Only a simulated drive is replaced."""
     # An earlier drive's capture is remade, since it would not match the new truth.
     capture = capture or (directory / CAPTURE).exists()
     config = config_for(scenario)

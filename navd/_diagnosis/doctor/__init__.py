@@ -1,4 +1,4 @@
 """Checks a configuration against what the devices really send.
 
-`live` or `recording` gathers Evidence; `lines`, `messages`, `motion` and `aids` each judge a side of it.
+`live` or `recording` gathers Evidence; `checks` has each side of it judged in turn.
 """

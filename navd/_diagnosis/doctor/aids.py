@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Iterator, Sequence
 
-from navd._diagnosis.doctor.comparison import Comparison, compare_headings, compare_speeds
+from navd._diagnosis.doctor.comparison import LAG_RESOLUTION_S, Comparison, compare_headings, compare_speeds
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked, warning
 from navd._diagnosis.doctor.measured import describe_rate
@@ -15,7 +15,6 @@ from navd._replay.summary import describe_miss
 
 _LEARNED_DELAY_S, _LONGEST_DELAY_S = 1.0, 2.0  # by the filter, and by `delay_s`
 _LATENCIES_S = (-0.5, LATEST_S)  # from a measurement to its arrival, by a clock that has a latency of its own
-_LAG_RESOLUTION_S = 0.35  # a receiver's velocity itself trails the motion by a tenth of a second or two
 _LEARNED_SCALE = 0.1  # worn tyres and a speedometer's margin are within this
 _LEARNED_OFFSET_DEG = 10.0
 _UNITS = {"km/h": 3.6, "miles an hour": 2.237, "knots": 1.944, "feet": 3.281, "centimetres": 100.0}
@@ -73,7 +72,7 @@ def check_aid(evidence: Evidence, port: Port) -> Iterator[Finding]:
 def _check_lag(evidence: Evidence, name: str, lag_s: float) -> Finding:
     error_s, setting = lag_s - evidence.config.aiding[name].delay_s, f"`aiding.{name}.delay_s = {lag_s:.1f}`"
     if abs(error_s) <= _LEARNED_DELAY_S:
-        how = f"It suggests {setting}." if abs(error_s) > _LAG_RESOLUTION_S else ""
+        how = f"It suggests {setting}." if abs(error_s) > LAG_RESOLUTION_S else ""
         return ok("aid_time", f"The times of the source {name} fit the vehicle's motion. {how}".rstrip())
     if abs(lag_s) <= _LONGEST_DELAY_S:
         return fault("aid_time", f"The times of the source {name} are {lag_s:+.1f} s out. Set {setting}.")

@@ -12,6 +12,8 @@ from _navd_kernels.tables import Floats
 Series: TypeAlias = Sequence[tuple[float, ...]]  # each row begins with its GPS time
 
 LONGEST_LAG_S = 40  # wide enough for UTC (18 s) and TAI (19 s and 37 s)
+LAGS_S, FINE_LAGS_S = np.arange(-2 * LONGEST_LAG_S, 2 * LONGEST_LAG_S + 1) / 2, np.arange(-4, 5) / 10
+LAG_RESOLUTION_S = 0.35  # a receiver's velocity itself trails the motion by a tenth of a second or two
 
 _MOVING_MPS = 2.0  # slower than this, noise decides the course, and wheels may read zero
 _FEWEST_STEPS = 15
@@ -73,19 +75,18 @@ def _compare(
     def covered(lag_s: float) -> NDArray[np.intp]:
         return np.flatnonzero(gaps_s[times_s.searchsorted(gps_s + lag_s)] < _LONGEST_GAP_S)
 
-    lags_s = np.arange(-2 * LONGEST_LAG_S, 2 * LONGEST_LAG_S + 1) / 2
     # A brief overlap finds its likeness by chance.
-    fewest = max(_FEWEST_STEPS, max(len(covered(lag_s)) for lag_s in lags_s) / 2)
+    fewest = max(_FEWEST_STEPS, max(len(covered(lag_s)) for lag_s in LAGS_S) / 2)
 
     def at(lag_s: float) -> _Fit:
         if len(known := covered(lag_s)) < fewest:
             return _Fit(math.nan, math.inf, math.inf)
         return fit(np.interp(gps_s[known] + lag_s, times_s, values), seen[known])
 
-    shares = np.array([at(lag_s).unexplained for lag_s in lags_s])
-    near_s = np.round(lags_s[shares.argmin()] + np.arange(-4, 5) / 10, 1).tolist()
+    shares = np.array([at(lag_s).unexplained for lag_s in LAGS_S])
+    near_s = np.round(LAGS_S[shares.argmin()] + FINE_LAGS_S, 1).tolist()
     best_s = min(near_s, key=lambda lag_s: at(lag_s).unexplained)
-    best, rival = at(best_s), shares[abs(lags_s - best_s) > 5].min()
+    best, rival = at(best_s), shares[abs(LAGS_S - best_s) > 5].min()
     if best.unexplained < min(_UNEXPLAINED, rival / 2):
         return Comparison(best_s, best.value)
     expected = at(expected_lag_s)

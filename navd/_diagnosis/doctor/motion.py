@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from _navd_kernels.tables import Floats
+from navd._diagnosis.doctor.comparison import FINE_LAGS_S, LAG_RESOLUTION_S, LAGS_S
 from navd._diagnosis.doctor.evidence import Evidence
 from navd._diagnosis.doctor.findings import DRIVE, Finding, fault, ok, unchecked
 from navd._diagnosis.doctor.imu_log import Timeline
@@ -20,10 +21,7 @@ _COURSE_MPS = 2.0  # slower than this, noise decides the course
 _HARDEST_MPS2, _SHARPEST_RADPS = 5.0, 0.7  # beyond what a road vehicle holds for a step
 _TURNING_RADPS, _BRISK_MPS2 = 0.08, 0.4
 _FEWEST_TURNING, _FEWEST_STEPS = 4, 20
-_LAGS_S = np.arange(-80, 81) / 2  # wide enough for UTC (18 s) and TAI (19 s and 37 s)
-_FINE_LAGS_S = np.arange(-4, 5) / 10
 _UNEXPLAINED = 0.5  # the most of the motion's variance that may be left for a match to count
-_LAG_RESOLUTION_S = 0.35  # a receiver's Doppler itself trails the motion by a tenth of a second or two
 _LATENCIES_S = (-0.3, 2.5)
 _DEGREE = math.degrees(1)
 
@@ -112,23 +110,23 @@ def _unexplained(motion: _Motion, timeline: Timeline, lag_s: float) -> float:
 
 def _find_lag(motion: _Motion, timeline: Timeline) -> float | None:
     """How far the IMU's times are ahead of the receiver's; None if the motion does not show."""
-    shares = np.array([_unexplained(motion, timeline, lag_s) for lag_s in _LAGS_S])
-    near_s = np.round(_LAGS_S[shares.argmin()] + _FINE_LAGS_S, 1).tolist()
+    shares = np.array([_unexplained(motion, timeline, lag_s) for lag_s in LAGS_S])
+    near_s = np.round(LAGS_S[shares.argmin()] + FINE_LAGS_S, 1).tolist()
     share, best_s = min((_unexplained(motion, timeline, lag_s), lag_s) for lag_s in near_s)
-    rival = shares[abs(_LAGS_S - best_s) > 5].min()
+    rival = shares[abs(LAGS_S - best_s) > 5].min()
     if not share < min(_UNEXPLAINED, rival / 2):
         return None
     # Noise can move a flat minimum, so any lag must do clearly better than none.
-    lag_s: float = best_s if share < 0.8 * shares[len(_LAGS_S) // 2] else 0.0
+    lag_s: float = best_s if share < 0.8 * shares[len(LAGS_S) // 2] else 0.0
     # Among so many lags, a brief stretch of driving finds its likeness by chance.
     steps = np.isfinite(timeline.means(motion.start_gps_s + lag_s, motion.end_gps_s + lag_s)[:, 0]).sum()
-    return lag_s if abs(lag_s) < _LAG_RESOLUTION_S or steps >= 2 * _FEWEST_STEPS else None
+    return lag_s if abs(lag_s) < LAG_RESOLUTION_S or steps >= 2 * _FEWEST_STEPS else None
 
 
 def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: float | None) -> Finding:
     track = evidence.drive
     if lag_s is not None:
-        if abs(lag_s) > _LAG_RESOLUTION_S + 3 * evidence.time_sigma_s:
+        if abs(lag_s) > LAG_RESOLUTION_S + 3 * evidence.time_sigma_s:
             return _time_fault(evidence, lag_s, "the vehicle's motion")
         return ok("time_offset", "The IMU's times match the receiver's, by the vehicle's motion.")
     if evidence.latencies_s:
@@ -145,7 +143,7 @@ def _check_time(evidence: Evidence, timeline: Timeline, motion: _Motion, lag_s: 
     if _has_manoeuvres(motion) and _UNEXPLAINED < _unexplained(motion, timeline, 0.0) < math.inf:
         return fault(
             "motion_mismatch",
-            f"The IMU does not feel what the receiver sees, at any time offset up to {_LAGS_S[-1]:.0f} s. "
+            f"The IMU does not feel what the receiver sees, at any time offset up to {LAGS_S[-1]:.0f} s. "
             "Check that they are of one drive, and the IMU's mounting, columns and times.",
         )
     return unchecked("time_offset", f"There is too little motion to compare the two clocks. {DRIVE}")
@@ -160,7 +158,7 @@ def _has_manoeuvres(motion: _Motion) -> bool:
 
 
 def _time_fault(evidence: Evidence, lag_s: float, evidence_name: str) -> Finding:
-    if round(lag_s) and abs(lag_s - round(lag_s)) < _LAG_RESOLUTION_S:
+    if round(lag_s) and abs(lag_s - round(lag_s)) < LAG_RESOLUTION_S:
         lag_s = round(lag_s)
     error = describe_time_error(lag_s, evidence.drive.first_gps_s, evidence.config.imu.time_offset_s)
     return fault("time_offset", f"{error} (Found from {evidence_name}.)")

@@ -12,15 +12,16 @@ from pathlib import Path
 
 from navd_drivers._errors import UsageError, UserError
 
+LONGEST_PATH_BYTES = 107  # of a Unix socket
+
 _BACKLOG = 128
 _MODE = 0o660
-_LONGEST_PATH_BYTES = 107
 _LOCK_PATIENCE_S = 1.0  # a navd that is starting holds the lock for a few system calls
 
 
 def check_socket_path(path: Path, key: str = "output.socket") -> None:
-    if len(os.fsencode(path)) > _LONGEST_PATH_BYTES:
-        raise UsageError(f"{key}: {path} is too long. Linux allows {_LONGEST_PATH_BYTES} bytes.")
+    if len(os.fsencode(path)) > LONGEST_PATH_BYTES:
+        raise UsageError(f"{key}: {path} is too long. Linux allows {LONGEST_PATH_BYTES} bytes.")
     if os.path.lexists(path) and not stat.S_ISSOCK(path.lstat().st_mode):
         raise UsageError(f"{key}: {path} exists and is not a socket. Choose another path.")
 
