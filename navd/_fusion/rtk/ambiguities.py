@@ -11,13 +11,18 @@ import math
 
 import numpy as np
 
-from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Table
-from navd._frames.vectors import add, dot, load, scale
-from navd._fusion.gnss.order import insert
-from navd._fusion.kalman.states import put, triple
-from navd._fusion.rtk.algebra import add_row, factor, fold, inner, solve3, whiten
+from navd._fusion.rtk.algebra import inner
 from navd._fusion.rtk.antenna import THEN, move_anchor, observe_pair, pair_moments
+from navd._fusion.rtk.conditional import (
+    correct,
+    forget_anchor,
+    less_first,
+    marginalise,
+    phase_equations,
+    predict,
+    take_in_pair,
+)
 from navd._fusion.rtk.differences import Differences, correlations, grow_biases
 from navd._fusion.rtk.layout import (
     CONSTANTS,
@@ -25,16 +30,15 @@ from navd._fusion.rtk.layout import (
     TAG,
     TAG_S,
     TROPOSPHERE,
+    begin_ambiguities,
     carry_covariance,
+    carry_means,
     fill_design,
     trace_states,
 )
 
-_UNKNOWN_M = 30.0
 _TAG_WALK_S_RTS = 1e-6  # the error may follow a crystal's drift
 _TRUE_TAG_VARIANCE, _TRUE_TAG_SIGMAS, _FALSE_TAG_SIGMAS = (0.1e-6 / TAG_S) ** 2, 2.0, 4.0
-
-_States = tuple[Floats, Floats, Table]  # their mean and slope, and which ambiguities are held
 
 
 class Ambiguities:
@@ -63,7 +67,7 @@ class Ambiguities:
         carry_covariance(self.covariance, source, kept, covariance)
         old, self.carried = (self.mean, self.slope, self.held), np.empty(count, bool)
         self.mean, self.slope, self.held = new = np.empty(size), np.empty((size, 6)), np.empty(count, bool)
-        _carry(phases.rows, source, kept, old, new, self.carried)
+        carry_means(phases.rows, source, kept, old, new, self.carried)
         self.covariance, self._last = covariance, phases
         if last:
             dt_s = phases.link.gps_s - last.link.gps_s
@@ -99,7 +103,9 @@ class Ambiguities:
     def restart(self, phases: Differences, which: Table) -> None:
         """Forget these ambiguities. Each begins at whatever its phase implies, given the antenna."""
         self.carried, self.held = self.carried & ~which, self.held & ~which
-        _begin(phases.rows, self.carried, self.mean, self.slope, self.covariance, np.empty(len(phases)))
+        begin_ambiguities(
+            phases.rows, self.carried, self.mean, self.slope, self.covariance, np.empty(len(phases))
+        )
 
     def loosen(self, which: Table, sigmas_m: Floats) -> None:
         """These may have slipped unseen."""
@@ -109,11 +115,11 @@ class Ambiguities:
 
     def innovations_m(self, phases: Differences, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """Given the pair's moments: each phase less its prediction, clocks and all, and their covariance."""
-        rest, spread = _phase_equations(phases)
-        _predict(
+        rest, spread = phase_equations(phases)
+        predict(
             self._design, self.mean, self.slope, self.covariance, np.zeros(self._design.shape), rest, spread
         )
-        _take_in_pair(rest, mean, covariance, innovations_m := np.empty(len(rest)), spread)
+        take_in_pair(rest, mean, covariance, innovations_m := np.empty(len(rest)), spread)
         return innovations_m, spread
 
     def floats_m(self, f: Row) -> tuple[Floats, Floats]:
@@ -148,7 +154,7 @@ class Ambiguities:
 
     def _moments(self, f: Row, states: Table) -> tuple[Floats, Floats]:
         mean, covariance = np.empty(len(states)), np.empty((len(states), len(states)))
-        _marginalise(states, self.mean, self.slope, self.covariance, *pair_moments(f), mean, covariance)
+        marginalise(states, self.mean, self.slope, self.covariance, *pair_moments(f), mean, covariance)
         return mean, covariance
 
     def ionosphere_power(self, f: Row) -> float:
@@ -158,9 +164,9 @@ class Ambiguities:
 
     def observe_phases(self, f: Row, phases: Differences) -> None:
         """Each less the first, which takes out the receivers' clocks."""
-        design, (rest, noise) = self._design, _phase_equations(phases)
+        design, (rest, noise) = self._design, phase_equations(phases)
         differenced, shared = design[1:].copy(), noise[1:, 1:].copy()
-        _less_first(design[0], rest, noise[0, 0], differenced, shared)
+        less_first(design[0], rest, noise[0, 0], differenced, shared)
         self._update(f, differenced, rest[1:], shared)
 
     def observe(self, f: Row, design: Floats, values: Floats, noise: Floats) -> None:
@@ -170,190 +176,18 @@ class Ambiguities:
         self._update(f, design, rest, noise)
 
     def _update(self, f: Row, design: Floats, rest: Floats, noise: Floats) -> None:
-        """Each row of `rest` is how a measurement sees the pair, and then its value."""
+        """With equations as `conditional.py` lays them out."""
         gain, on_pair = np.zeros(design.shape), np.zeros((6, 7))
-        _predict(design, self.mean, self.slope, self.covariance, gain, rest, noise)
-        if not _correct(noise, gain, rest, self.mean, self.slope, on_pair):
+        predict(design, self.mean, self.slope, self.covariance, gain, rest, noise)
+        if not correct(noise, gain, rest, self.mean, self.slope, on_pair):
             raise np.linalg.LinAlgError
         self.covariance -= gain.T @ gain
         observe_pair(f, on_pair)
 
     def anchor(self, f: Row) -> None:
         """End the epoch: make the states depend on the antenna's present position alone."""
-        if not _forget_anchor(
+        if not forget_anchor(
             *pair_moments(f), self.mean, self.slope, self.covariance, np.empty((2, 3, len(self.mean)))
         ):
             raise np.linalg.LinAlgError
         move_anchor(f)
-
-
-def _phase_equations(phases: Differences) -> tuple[Floats, Floats]:
-    """As `Ambiguities._update` takes them, with their noise."""
-    rest, noise = np.zeros((len(phases), 7)), np.zeros((len(phases), len(phases)))
-    _list_phases(phases.rows, rest, noise)
-    return rest, noise
-
-
-@kernel
-def _less_first(first: Floats, rest: Floats, first_variance: float, design: Floats, noise: Floats) -> None:
-    """Take the first equation from the others, of which `design` and `noise` are."""
-    for i in range(len(design)):
-        add_row(design[i], first, -1.0)
-        add_row(rest[i + 1], rest[0], -1.0)
-        for j in range(len(noise)):
-            noise[i, j] += first_variance
-
-
-@kernel
-def _list_phases(rows: Table, rest: Floats, noise: Floats) -> None:
-    for i in range(len(rows)):
-        put(rest[i], 3, load(rows[i].gradient_ned))
-        rest[i, 6], noise[i, i] = rows[i].phase_m, rows[i].noise_m ** 2
-
-
-@kernel
-def _carry(rows: Table, source: Table, kept: Floats, old: _States, new: _States, carried: Table) -> None:
-    (old_mean, old_slope, was_held), (mean, slope, held) = old, new
-    for state in range(len(mean)):
-        mean[state] = kept[state] * old_mean[source[state]]
-        for axis in range(6):
-            slope[state, axis] = kept[state] * old_slope[source[state], axis]
-    for i in range(len(rows)):
-        carried[i] = kept[i] > 0.0
-        held[i] = carried[i] and rows[i].whole and was_held[source[i]]
-
-
-@kernel
-def _begin(
-    rows: Table, carried: Table, mean: Floats, slope: Floats, covariance: Floats, clocks_m: Floats
-) -> None:
-    count = 0
-    for i in range(len(rows)):
-        if carried[i]:
-            count = insert(clocks_m, count, rows[i].phase_m - mean[i])
-    for i in range(len(rows)):
-        if not carried[i]:
-            mean[i] = rows[i].phase_m - (clocks_m[count // 2] if count else 0.0)
-            for axis in range(3):
-                slope[i, axis], slope[i, 3 + axis] = 0.0, -rows[i].gradient_ned[axis]
-            for j in range(len(mean)):
-                covariance[i, j] = covariance[j, i] = _UNKNOWN_M**2 * (i == j)
-
-
-@kernel
-def _predict(
-    design: Floats,
-    mean: Floats,
-    slope: Floats,
-    covariance: Floats,
-    shared: Floats,
-    rest: Floats,
-    noise: Floats,
-) -> None:
-    """Put the states into some equations, whose `design` is mostly zeros.
-
-    `rest` becomes how each sees the pair, and its residual; `noise` their covariance given the pair; and
-    `shared`, which begins as zeros, their covariance with the states.
-    """
-    for i in range(len(design)):
-        for state in range(len(mean)):
-            weight = design[i, state]
-            if weight != 0.0:
-                add_row(shared[i], covariance[state], weight)
-                add_row(rest[i], slope[state], weight)
-                rest[i, 6] -= weight * mean[state]
-    for i in range(len(design)):
-        for state in range(len(mean)):
-            weight = design[i, state]
-            if weight != 0.0:
-                for j in range(i + 1):
-                    noise[i, j] += weight * shared[j, state]
-        for j in range(i):
-            noise[j, i] = noise[i, j]
-
-
-@kernel
-def _take_in_pair(
-    rest: Floats, pair: Floats, pair_covariance: Floats, innovations: Floats, spread: Floats
-) -> None:
-    """From what `_predict` left, which is given the pair."""
-    for i in range(len(rest)):
-        innovations[i] = rest[i, 6] - inner(rest[i], pair, 6)
-        for axis in range(6):
-            shared = inner(rest[i], pair_covariance[axis], 6)
-            for j in range(len(rest)):
-                spread[i, j] += shared * rest[j, axis]
-
-
-@kernel
-def _correct(
-    spread: Floats, shared: Floats, rest: Floats, mean: Floats, slope: Floats, on_pair: Floats
-) -> bool:
-    """From what `_predict` left, whose `shared` becomes the gain. False if `spread` is no covariance.
-
-    However many equations there are, the six rows of `on_pair` say all that they say about the pair.
-    """
-    if not factor(spread):
-        return False
-    whiten(spread, shared)
-    whiten(spread, rest)
-    for i in range(len(rest)):
-        add_row(mean, shared[i], rest[i, 6])
-        for state in range(len(mean)):
-            for axis in range(6):
-                slope[state, axis] -= shared[i, state] * rest[i, axis]
-        fold(on_pair, rest[i])
-    return True
-
-
-@kernel
-def _marginalise(
-    states: Table,
-    mean: Floats,
-    slope: Floats,
-    covariance: Floats,
-    pair: Floats,
-    pair_covariance: Floats,
-    out: Floats,
-    out_covariance: Floats,
-) -> None:
-    """The moments of some states, with the pair's uncertainty in them."""
-    for i in range(len(states)):
-        own = slope[states[i]]
-        out[i] = mean[states[i]] + inner(own, pair, 6)
-        for j in range(i + 1):
-            out_covariance[i, j] = covariance[states[i], states[j]]
-        for axis in range(6):
-            shared = inner(own, pair_covariance[axis], 6)
-            for j in range(i + 1):
-                out_covariance[i, j] += shared * slope[states[j], axis]
-        for j in range(i):
-            out_covariance[j, i] = out_covariance[i, j]
-
-
-@kernel
-def _forget_anchor(
-    pair: Floats, pair_covariance: Floats, mean: Floats, slope: Floats, covariance: Floats, work: Floats
-) -> bool:
-    """Replace the anchor by its regression on the present position. False if there is none."""
-    now, p, on_anchor, unexplained = pair_covariance[3:, 3:], pair_covariance, work[0], work[1]
-    regression = solve3(now, triple(p[0], 3)), solve3(now, triple(p[1], 3)), solve3(now, triple(p[2], 3))
-    for state in range(len(mean)):
-        then = triple(slope[state], 0)
-        moved = add(add(scale(regression[0], then[0]), regression[1], then[1]), regression[2], then[2])
-        mean[state] += dot(then, triple(pair, 0)) - dot(moved, triple(pair, 3))
-        for axis in range(3):
-            on_anchor[axis, state] = then[axis]
-            unexplained[axis, state] = dot(then, triple(p[axis], 0)) - dot(moved, triple(p[axis], 3))
-            slope[state, axis], slope[state, 3 + axis] = slope[state, 3 + axis] + moved[axis], 0.0
-    _widen(covariance, on_anchor, unexplained)
-    return math.isfinite(dot(regression[0], regression[1]) + dot(regression[2], regression[2]))
-
-
-@kernel
-def _widen(covariance: Floats, a: Floats, b: Floats) -> None:
-    """Add aᵀ b, of three rows each, which is symmetric but for rounding."""
-    for i in range(len(covariance)):
-        a_i, b_i, row = (a[0, i], a[1, i], a[2, i]), (b[0, i], b[1, i], b[2, i]), covariance[i]
-        for j in range(len(row)):
-            row[j] += 0.5 * (dot(a_i, (b[0, j], b[1, j], b[2, j])) + dot(b_i, (a[0, j], a[1, j], a[2, j])))

@@ -7,6 +7,7 @@ error have a σ of one.
 
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Table
+from navd._fusion.gnss.order import insert
 from navd._fusion.rtk.residuals import find_key
 
 # The constants are the step that a change of base made in the position, and how long after its time tags
@@ -14,6 +15,9 @@ from navd._fusion.rtk.residuals import find_key
 CONSTANTS, STEP, TAG = 4, slice(-4, -1), -1
 TROPOSPHERE = -CONSTANTS - 1
 TAG_S = 0.5e-3
+_UNKNOWN_M = 30.0
+
+_States = tuple[Floats, Floats, Table]  # their mean and slope, and which ambiguities are held
 
 
 @kernel
@@ -50,6 +54,35 @@ def carry_covariance(last: Floats, source: Table, kept: Floats, covariance: Floa
         for j in range(len(source)):
             row[j] = before[source[j]] * (kept[i] * kept[j])
         row[i] += 1.0 - kept[i] ** 2
+
+
+@kernel
+def carry_means(rows: Table, source: Table, kept: Floats, old: _States, new: _States, carried: Table) -> None:
+    (old_mean, old_slope, was_held), (mean, slope, held) = old, new
+    for state in range(len(mean)):
+        mean[state] = kept[state] * old_mean[source[state]]
+        for axis in range(6):
+            slope[state, axis] = kept[state] * old_slope[source[state], axis]
+    for i in range(len(rows)):
+        carried[i] = kept[i] > 0.0
+        held[i] = carried[i] and rows[i].whole and was_held[source[i]]
+
+
+@kernel
+def begin_ambiguities(
+    rows: Table, carried: Table, mean: Floats, slope: Floats, covariance: Floats, clocks_m: Floats
+) -> None:
+    count = 0
+    for i in range(len(rows)):
+        if carried[i]:
+            count = insert(clocks_m, count, rows[i].phase_m - mean[i])
+    for i in range(len(rows)):
+        if not carried[i]:
+            mean[i] = rows[i].phase_m - (clocks_m[count // 2] if count else 0.0)
+            for axis in range(3):
+                slope[i, axis], slope[i, 3 + axis] = 0.0, -rows[i].gradient_ned[axis]
+            for j in range(len(mean)):
+                covariance[i, j] = covariance[j, i] = _UNKNOWN_M**2 * (i == j)
 
 
 @kernel
