@@ -7,6 +7,7 @@ import sys
 
 import pytest
 from msgspec.structs import replace
+from pyubx2 import GET, UBXMessage
 
 from navd._bench.simulator import (
     RTK_FIXES,
@@ -26,7 +27,8 @@ from navd._fusion.navigator.warmup import (
     warm_up_rtk,
 )
 from navd._model.config import Config, CorrectionsConfig, FilterConfig, GnssConfig, OutputConfig
-from navd._model.sources import Port
+from navd._model.sources import SOURCES, Port
+from navd_drivers._records.aiding import Position
 from tests.support import ENVIRONMENT, NAVD, run_navd
 
 CALLER = """
@@ -117,10 +119,19 @@ def test_no_kernel_is_compiled_or_loaded_after_ready(scenario, keys):
 
 
 def test_a_start_leaves_out_what_the_configuration_does_not_need():
-    raw, nmea = (set(warm_ups(Config(gnss=GnssConfig(driver=name)))) for name in ("rtcm", "nmea"))
+    raw, nmea = (set(warm_ups(Config(gnss=GnssConfig(driver=name)))) for name in ("trimble", "nmea"))
     assert warm_up_robust_epoch in raw - nmea
     assert warm_up_own_fix in nmea - raw
     assert {warm_up_rtk, warm_up_published_epoch, warm_up_odom} <= set(warm_ups()) - raw - nmea
+
+
+def test_a_start_is_ready_for_the_fixes_that_a_u_blox_sends_among_its_rtcm():
+    date = {"year": 2024, "month": 1, "day": 7, "iTOW": 18_000, "validDate": 1, "validTime": 1}
+    fix = UBXMessage("NAV", "NAV-PVT", GET, fullyResolved=1, fixType=3, gnssFixOk=1, lat=35.0, **date)
+    config = Config(gnss=GnssConfig(driver="rtcm"))
+    records = SOURCES[Port.GNSS].decoder(config).feed(2 * fix.serialize())
+    assert Position in map(type, records)
+    assert warm_up_own_fix in warm_ups(config)
 
 
 TWO_WORKERS = """

@@ -29,6 +29,7 @@ RTCM = Driver(
     frame_start=rb"\xd3[\x00-\x03]",
     receiver=Receiver(
         decoder=_decoder,
+        gives=("epochs", "ephemerides", "fixes"),  # the fixes of any UBX on its port
         measurement_messages="MSM4 or higher (1074, 1084, 1094, 1124; MSM7 is best)",
         needed_messages="MSM4 to MSM7 and ephemerides",
         no_ephemerides_cure=f"Turn on {_EPHEMERIDES}.",
