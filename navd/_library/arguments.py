@@ -13,7 +13,7 @@ from navd._library.errors import Error
 from navd._model.config import Config
 from navd._model.sources import text_format
 from navd_drivers._devices.imu_text.format import ImuFormat
-from navd_drivers._devices.measurements import to_measurements
+from navd_drivers._devices.measurement_text.values import to_measurements
 from navd_drivers._devices.ros_bag.names import is_bag
 from navd_drivers._records.aiding import Measurement, Solution
 from navd_drivers._records.gpstime import WEEK_S, is_plausible

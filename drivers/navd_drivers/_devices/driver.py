@@ -92,8 +92,8 @@ class Role:
     read: Callable[[Path, "ReadLog", Context], Iterator["Record"]] | None = None  # for files, in its place
     gives: tuple[Gift, ...] = ()
     options: type[Options] = Options
-    name: str = ""  # this and the next are the driver's unless given
-    device: str = ""
+    name: str = ""  # the driver's, where the role has one
+    device: str = ""  # the driver's unless given
     query: bytes = b""  # sent once a second, to a device that only answers
     set_up: Callable[[ReceiverSettings], list[bytes]] | None = None  # for `gnss.configure`
     has_kernels: bool = False  # that its decoder loads only when it is first fed

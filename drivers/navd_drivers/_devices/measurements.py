@@ -7,13 +7,10 @@ from navd_drivers._devices.can.driver import CAN, CanOptions
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.driver import NO_KEYS, Keys, Role
 from navd_drivers._devices.files import read_role
-from navd_drivers._devices.measurement_text.values import to_measurements
 from navd_drivers._devices.table import AIDS
 from navd_drivers._errors import UsageError, UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records.aiding import Measurement
-
-__all__ = ["read_measurements", "to_measurements"]
 
 _UNDATED = (
     "its measurements have no date. In a file they need a whole time: gps_week and gps_tow_s, or unix_s."

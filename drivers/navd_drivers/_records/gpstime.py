@@ -1,5 +1,6 @@
 """GPS time. A name that ends in `gps_s` holds seconds since 1980-01-06 as a float, good to 0.24 µs."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 WEEK_S = 604800
@@ -46,6 +47,7 @@ def to_calendar(gps_s: float) -> datetime:
     return _ORIGIN + timedelta(seconds=gps_s)
 
 
+UNIX_ORIGIN_S = from_calendar(1970, 1, 1)
 _LEAPS = [
     (from_calendar(year, month, 1) + count, count)
     for year, month, count in ((2017, 1, 18), (2015, 7, 17), (2012, 7, 16), (2009, 1, 15), (2006, 1, 14))
@@ -59,3 +61,19 @@ def leap_seconds(gps_s: float) -> int:
 
 def to_utc(gps_s: float, leap_s: int | None = None) -> datetime:
     return to_calendar(gps_s - (leap_seconds(gps_s) if leap_s is None else leap_s))
+
+
+def from_utc(utc_s: float) -> float:
+    """`utc_s` counts from 1980-01-06 too, but without leap seconds."""
+    return utc_s + leap_seconds(utc_s + leap_seconds(utc_s))
+
+
+def dated_gps_s(seconds: float, scale: str, week: float | None = None) -> float:
+    """NaN if it cannot be a date."""
+    if week is not None:
+        seconds += week * WEEK_S if week % 1 == 0 else math.nan
+    elif scale == "unix":
+        seconds += UNIX_ORIGIN_S
+    if not is_plausible(seconds):
+        return math.nan
+    return seconds if scale == "gps" else from_utc(seconds)

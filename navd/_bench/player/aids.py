@@ -18,7 +18,6 @@ from navd_drivers._devices.can.frames import LINE
 from navd_drivers._devices.can.logs import read_lines
 from navd_drivers._devices.detect import detect
 from navd_drivers._devices.driver import Aid, Keys, Role
-from navd_drivers._devices.imu_text.times import dated_gps_s
 from navd_drivers._devices.measurement_text.encoder import json_line
 from navd_drivers._devices.measurements import read_measurements
 from navd_drivers._devices.nmea.sentences import find_sentences, time_of_day_s
@@ -26,7 +25,7 @@ from navd_drivers._devices.table import AIDS, FORMATS
 from navd_drivers._reading.text import ReadLog, as_utf8, read_chunks
 from navd_drivers._records import Record
 from navd_drivers._records.aiding import Measurement
-from navd_drivers._records.gpstime import DAY_S, leap_seconds, nearest
+from navd_drivers._records.gpstime import DAY_S, dated_gps_s, leap_seconds, nearest
 
 _AID_LATENCY_S = 0.01
 _TIMED_SENTENCES = ("GGA", "GNS", "RMC")

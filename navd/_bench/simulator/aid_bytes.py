@@ -13,10 +13,9 @@ from navd._model.messages import Fix
 from navd._service.feeds.nmea import sentences
 from navd._service.feeds.report import Report
 from navd_drivers._devices.can.frames import Frame
-from navd_drivers._devices.imu_text.times import UNIX_ORIGIN_S
 from navd_drivers._devices.measurement_text.encoder import json_line
 from navd_drivers._records.aiding import Heading, Measurement, Position, Speed
-from navd_drivers._records.gpstime import leap_seconds, to_utc, to_week
+from navd_drivers._records.gpstime import UNIX_ORIGIN_S, leap_seconds, to_utc, to_week
 
 _KMPH_PER_MPS = 3.6
 

@@ -8,7 +8,7 @@ import pytest
 
 from navd._model.messages import Fix
 from navd_drivers._devices.measurement_text.samples import JsonSamplesDecoder
-from navd_drivers._devices.measurements import to_measurements
+from navd_drivers._devices.measurement_text.values import to_measurements
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records.aiding import Heading, Odometry, Position, Speed

@@ -5,9 +5,8 @@ import math
 from navd_drivers._devices.android.columns import Cells
 from navd_drivers._reading.limits import FASTEST_MPS, HEIGHTS_M
 from navd_drivers._records.aiding import Position, Velocity
-from navd_drivers._records.gpstime import from_calendar, is_plausible, leap_seconds
+from navd_drivers._records.gpstime import UNIX_ORIGIN_S, from_utc, is_plausible
 
-_UNIX_ORIGIN_S = from_calendar(1970, 1, 1)
 _RADIUS_SIGMAS = 1.51  # Android's accuracy is the radius that holds 68% of the fixes
 
 
@@ -15,8 +14,7 @@ def read_fix(cells: Cells) -> list[Position]:
     """Only the receiver's: the other providers mix in Wi-Fi, cell towers and the IMU."""
     if cells.get("Provider", "").upper() != "GPS" or cells.get("MockLocation") in ("1", "true"):
         return []
-    utc_s = cells.whole("UnixTimeMillis") / 1000 + _UNIX_ORIGIN_S
-    gps_s = utc_s + leap_seconds(utc_s + leap_seconds(utc_s))
+    gps_s = from_utc(cells.whole("UnixTimeMillis") / 1000 + UNIX_ORIGIN_S)
     lat_deg, lon_deg = cells.number("LatitudeDegrees"), cells.number("LongitudeDegrees")
     height_m = cells.number("AltitudeMeters")  # above the ellipsoid
     is_on_earth = abs(lat_deg) <= 90 and abs(lon_deg) <= 180

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from navd_drivers._devices.android.clock import ClockReading
 from navd_drivers._devices.android.columns import Cells
+from navd_drivers._records.broadcast import MOSCOW_AHEAD_S
 from navd_drivers._records.codes import BANDS
 from navd_drivers._records.gpstime import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds
 from navd_drivers._records.signals import LIGHT_SPEED_MPS, Band, System, carrier_hz, satellite_id, system_of
@@ -28,7 +29,7 @@ _TIME_OF_WEEK, _GLONASS_TIME_OF_DAY = 8 | 16384, 128 | 32768  # decoded, or know
 _PHASE_VALID, _PHASE_BROKEN, _HALF_CYCLE_RESOLVED = 1, 2 | 4, 8
 
 _VAGUEST_NS = 500.0  # half a chip of the C/A code, beyond which no code is being tracked
-_SECOND_NS, _MOSCOW_S = 1_000_000_000, 3 * 3600
+_SECOND_NS = 1_000_000_000
 _FLIGHTS_NS = (40e6, 170e6)  # 64 to 140 ms from the orbits, and the error of a clock that is not yet set
 _FASTEST_RATE_MPS, _LONGEST_PHASE_M, _STRONGEST_DBHZ = 1e4, 1e10, 70.0
 
@@ -54,7 +55,8 @@ class Signal(NamedTuple):
         if system == System.BEIDOU:
             ahead_s = -BEIDOU_LAG_S
         elif system == System.GLONASS:
-            period_s, ahead_s = DAY_S, _MOSCOW_S - max(self.leap_s, leap_seconds(clock.gps_ns / _SECOND_NS))
+            leap_s = max(self.leap_s, leap_seconds(clock.gps_ns / _SECOND_NS))
+            period_s, ahead_s = DAY_S, MOSCOW_AHEAD_S - leap_s
         flight_ns = (clock.gps_ns + ahead_s * _SECOND_NS - self.sent_ns) % (period_s * _SECOND_NS) + (
             self.late_ns - clock.fine_bias_ns
         )

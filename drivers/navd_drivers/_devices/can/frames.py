@@ -5,9 +5,9 @@ import re
 from abc import abstractmethod
 from typing import NamedTuple
 
-from navd_drivers._devices.imu_text.times import dated_gps_s
 from navd_drivers._reading.lines import LineDecoder
 from navd_drivers._records.aiding import Speed
+from navd_drivers._records.gpstime import dated_gps_s
 
 EXTRA_CURE = "Install it with `pip install 'navd[can]'`."
 

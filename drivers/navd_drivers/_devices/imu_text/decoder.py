@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from navd_drivers._devices.imu_text.cells import count_numbers, data_separators, ending, split
 from navd_drivers._devices.imu_text.format import COUNTER, FORCES, RATES, TIME_UNITS, ImuFormat
+from navd_drivers._devices.imu_text.increments import to_means
 from navd_drivers._devices.imu_text.layout import Layout, LayoutError, find_layout, is_header
 from navd_drivers._devices.imu_text.ros import ROS1_HEADER
 from navd_drivers._devices.imu_text.rows import ROWS_THAT_SHOW_A_STYLE, read_row
-from navd_drivers._devices.imu_text.times import dated_gps_s, to_means
 from navd_drivers._reading.sequencer import LARGEST_VALUE, LONGEST_PERIOD_S, Sample, Sequencer
 from navd_drivers._reading.text import LONGEST_LINE
 from navd_drivers._records import Counts, ImuHealth, ImuRestart, ImuSamples, Record
-from navd_drivers._records.gpstime import nearest
+from navd_drivers._records.gpstime import dated_gps_s, nearest
 
 _ROWS_FOR_LAYOUT = 3  # alike and in a row, so that none of them is a cut line or part of a banner
 _MOST_MISFITS = 20  # rows in a row, after which the board evidently prints something else

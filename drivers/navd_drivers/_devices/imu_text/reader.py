@@ -9,14 +9,21 @@ from numpy.typing import NDArray
 
 from _navd_kernels.tables import Floats, Table
 from navd_drivers._devices.imu_text.format import FORCES, RATES, ImuFormat
+from navd_drivers._devices.imu_text.increments import to_means
 from navd_drivers._devices.imu_text.layout import LINES_FOR_LAYOUT, Layout, LayoutError, find_layout
 from navd_drivers._devices.imu_text.strays import without_strays
 from navd_drivers._devices.imu_text.table import TableReader
-from navd_drivers._devices.imu_text.times import UNIX_ORIGIN_S, from_utc, to_means
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import Block, ReadLog, at_line, read_blocks
 from navd_drivers._records import IMU_SAMPLE, ImuSamples
-from navd_drivers._records.gpstime import EARLIEST_GPS_S, LATEST_GPS_S, WEEK_S, nearest
+from navd_drivers._records.gpstime import (
+    EARLIEST_GPS_S,
+    LATEST_GPS_S,
+    UNIX_ORIGIN_S,
+    WEEK_S,
+    from_utc,
+    nearest,
+)
 
 _LONGEST_STEP_BACK_S = 1.0  # more than jitter can explain
 _MOST_OUT_OF_ORDER = 0.2  # as a share of the rows

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from navd_drivers._devices.imu_text.times import dated_gps_s
 from navd_drivers._reading.limits import FASTEST_MPS, HEIGHTS_M
 from navd_drivers._records.aiding import Heading, Measurement, Odometry, Position, Solution, Speed, Velocity
-from navd_drivers._records.gpstime import WEEK_S, nearest
+from navd_drivers._records.gpstime import WEEK_S, dated_gps_s, nearest
 
 MEASURED_KEYS = frozenset({"lat_deg", "vn_mps", "yaw_deg", "speed_mps", "x_m"})  # one of each kind
 TIME_KEYS = frozenset({"gps_week", "gps_tow_s", "unix_s"})

@@ -5,13 +5,12 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from _navd_kernels.tables import Triple
-from navd_drivers._devices.imu_text.times import UNIX_ORIGIN_S
 from navd_drivers._devices.nmea import sentences
 from navd_drivers._devices.nmea.sentences import Fix, Sentence
 from navd_drivers._reading.lines import LineDecoder
 from navd_drivers._records import Record
 from navd_drivers._records.aiding import UNKNOWN, Heading, Position, Velocity
-from navd_drivers._records.gpstime import DAY_S, WEEK_S, is_plausible, leap_seconds, nearest
+from navd_drivers._records.gpstime import DAY_S, UNIX_ORIGIN_S, WEEK_S, is_plausible, leap_seconds, nearest
 
 _FIX_READERS = {"GGA": sentences.read_gga, "GNS": sentences.read_gns, "RMC": sentences.read_rmc}  # best first
 _EPOCHS_REMEMBERED = 4

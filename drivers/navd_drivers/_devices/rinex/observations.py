@@ -24,7 +24,7 @@ from navd_drivers._devices.rinex.signals import ABSENT, signal_table
 from navd_drivers._errors import UserError
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import OBSERVATION, BaseStation, Epoch, Event
-from navd_drivers._records.gpstime import BEIDOU_LAG_S, leap_seconds
+from navd_drivers._records.gpstime import BEIDOU_LAG_S, from_utc
 from navd_drivers._records.signals import (
     PRN_SPAN,
     SATELLITE_COUNT,
@@ -168,7 +168,7 @@ class _Reader:
 
     def _to_gps_s(self, seconds: float) -> float:
         if self._time_scale in ("GLO", "UTC"):
-            return seconds + leap_seconds(seconds + leap_seconds(seconds))
+            return from_utc(seconds)
         return seconds + BEIDOU_LAG_S if self._time_scale == "BDT" else seconds
 
     def _take(self, count: int, is_event: bool = False) -> str:

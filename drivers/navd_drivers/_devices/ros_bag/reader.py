@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from navd_drivers._devices.imu_text.times import dated_gps_s
 from navd_drivers._devices.ros_bag.bag import read_messages
 from navd_drivers._devices.ros_bag.messages import deserialise, to_measurement, to_sample
 from navd_drivers._devices.ros_bag.topics import AS_IMU, Use, choose_topic
@@ -16,6 +15,7 @@ from navd_drivers._reading.sequencer import LONGEST_PERIOD_S, Sequencer
 from navd_drivers._reading.text import ReadLog
 from navd_drivers._records import Record
 from navd_drivers._records.aiding import Measurement
+from navd_drivers._records.gpstime import dated_gps_s
 
 _T = TypeVar("_T")
 

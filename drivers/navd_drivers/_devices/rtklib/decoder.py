@@ -6,11 +6,10 @@ import re
 import numpy as np
 
 from _navd_kernels.tables import Floats, Triple
-from navd_drivers._devices.imu_text.times import from_utc
 from navd_drivers._reading.limits import FASTEST_MPS, HEIGHTS_M
 from navd_drivers._reading.lines import LineDecoder
 from navd_drivers._records.aiding import Position, Solution, Velocity
-from navd_drivers._records.gpstime import from_calendar, from_week, is_plausible
+from navd_drivers._records.gpstime import from_calendar, from_utc, from_week, is_plausible
 
 HEADER = re.compile(r"^%\s*(GPST|UTC|JST)\W+(latitude\(deg|latitude\(d|x-ecef|e-baseline)", re.MULTILINE)
 

@@ -11,6 +11,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row, Table
 from navd_drivers._devices.sbg import wire
 from navd_drivers._devices.sbg.wire import Octets, crc, read_f32, read_u16, read_u32, signed
+from navd_drivers._reading.limits import FASTEST_MPS
 
 _STATE = np.dtype(
     [
@@ -48,7 +49,6 @@ _LATEST_LOG_US = 1_000_000  # logs of different types overtake each other, but b
 _GAP_US, _SPARSEST_LOGS_US = 1_000_000, 10_000_000
 _LONGEST_GAP_OVER_WRAP_US = 10_000_000
 _OLDEST_WHEEL_US = 1_000_000
-_FASTEST_WHEEL_MPS = 200.0
 _OLD_LOGS_TO_TAKE_OVER = 10
 _LONGEST_FIXED_LOG_BYTES = 255
 
@@ -187,7 +187,7 @@ def _read_wheel(data: Octets, at: int, device_us: int, state: Row) -> None:
     speed_mps = read_f32(data, at + wire.SPEED_AT)
     if not read_u16(data, at + wire.FLAGS_AT) & wire.REAL_PULSE:
         state.wheel_timed_out = 1  # the vehicle may have stopped, or the wire may be cut
-    elif abs(speed_mps) <= _FASTEST_WHEEL_MPS:
+    elif abs(speed_mps) <= FASTEST_MPS:
         state.wheel_us, state.wheel_mps = device_us, speed_mps
     else:
         state.damaged += 1

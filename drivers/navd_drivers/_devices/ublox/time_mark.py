@@ -3,7 +3,7 @@
 import struct
 
 from navd_drivers._records import Event
-from navd_drivers._records.gpstime import WEEK_S, from_week, is_plausible, leap_seconds
+from navd_drivers._records.gpstime import WEEK_S, from_utc, from_week, is_plausible
 
 TIM_TM2 = b"\x0d\x03"
 
@@ -21,7 +21,7 @@ def read_edges(payload: bytes, leap_s: int | None) -> list[Event]:
         if flags & is_new:
             gps_s = from_week(week, tow_ms / 1e3 + tow_ns / 1e9)
             if flags & _TIME_BASE == _UTC:
-                gps_s += leap_s or leap_seconds(gps_s + leap_seconds(gps_s))
+                gps_s = gps_s + leap_s if leap_s else from_utc(gps_s)
             is_dated = flags & _TIME_VALID and tow_ms < 1000 * WEEK_S and is_plausible(gps_s)
             events.append(Event(gps_s if is_dated else None, f"EXTINT{pin}", falling=is_new == _NEW_FALLING))
     return events
