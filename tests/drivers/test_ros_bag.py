@@ -213,6 +213,7 @@ def test_fixes_have_their_sigmas_and_solutions_and_no_fix_is_dropped(tmp_path):
 POSE = {"position": xyz(1.0, 2.0, 3.0), "orientation": xyz(0.6, 0.0, 0.0, 0.8)}
 TWIST = {"linear": xyz(-2.5, 0.1, 0.0), "angular": xyz(0.0, 0.0, 0.2)}
 KNOWN_TWIST = {"twist": {"twist": TWIST, "covariance": [0.04] + [0.0] * 35}}
+EAST_NORTH_UP = np.diag([0.25**2, 0.5**2, 2.0**2, 0, 0, 0]).ravel().tolist()
 IN_SPACE = Odometry(GPS_S, (1.0, 2.0, 3.0), (0.6, 0.0, 0.0, 0.8))
 UPRIGHT = {"orientation": xyz(0.0, 0.0, 0.0, 1.0)}
 
@@ -240,6 +241,11 @@ UPRIGHT = {"orientation": xyz(0.0, 0.0, 0.0, 1.0)}
             "geometry_msgs/msg/TwistStamped",
             {"twist": {"linear": xyz(3.0, 4.0, 0.5)}},
             Velocity(GPS_S, (4.0, 3.0, -0.5)),
+        ),
+        (
+            "geometry_msgs/msg/TwistWithCovarianceStamped",
+            {"twist": {"twist": {"linear": xyz(3.0, 4.0, 0.5)}, "covariance": EAST_NORTH_UP}},
+            Velocity(GPS_S, (4.0, 3.0, -0.5), (0.5, 0.25, 2.0)),
         ),
         ("geometry_msgs/msg/Twist", TWIST, Speed(GPS_S, -2.5)),
         ("geometry_msgs/msg/TwistStamped", {"twist": TWIST}, Speed(GPS_S, -2.5)),
