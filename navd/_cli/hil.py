@@ -89,15 +89,13 @@ def play(
     from navd._bench.player.wiring import config_file, isolated, open_lines, wired
     from navd._formats.config_file import config_from, load_config
     from navd._replay.progress import Progress
-    from navd_drivers._devices.ros_bag.names import usual_axes
 
     script, progress = load_script(faults) if faults else None, Progress()
-    axes = usual_axes(imu)
-    given = load_config(config_path, axes) if config_path else None
+    given = load_config(config_path, imu) if config_path else None
     if captures:
         recording = open_captures(captures, progress)
     else:
-        recording = open_files(gnss, imu, imu_format, progress, base, given or config_from({}, axes), aids)
+        recording = open_files(gnss, imu, imu_format, progress, base, given or config_from({}, imu), aids)
     # A capture's aiding sources are numbered by its own configuration.
     config = replace(given, aiding=recording.config.aiding) if given and captures else recording.config
     named = sources(config)
