@@ -123,7 +123,7 @@ def _compile_if_first_run() -> None:
     from _navd_kernels.loading import runs_without_compiling
     from navd._engine.samples import direct_advance
 
-    if not runs_without_compiling(direct_advance):
+    if not runs_without_compiling(lambda: direct_advance(None)):
         from _navd_kernels.workers import fill_cache
         from navd._engine.warmup import warm_ups
 

@@ -13,10 +13,19 @@ from _navd_kernels.views import new_record
 from navd._engine.stamps import STAMPS, even_out
 from navd._frames.vectors import load, rotate, store
 from navd._fusion.navigator.memory import MEMORY
-from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s, step, step_towards
+from navd._fusion.navigator.step import (
+    Aided,
+    filter_time_s,
+    sample_interval_s,
+    stamp_offset_s,
+    step,
+    step_towards,
+)
 from navd._fusion.output.detail import write_detail
 from navd._fusion.output.fixes import write_fix
+from navd._model.config import Config
 from navd._model.fixes import FIX
+from navd._model.sources import SOURCES, Port
 from navd_drivers._records import IMU_SAMPLE
 
 LONGEST_GAP_S = 1.5  # a longer one may be a step in the IMU's clock
@@ -59,10 +68,23 @@ def _publish(m: Row, cursor: Row, gps_s: float, interval_s: float, fix: Row) -> 
 
 @kernel
 def advance(
-    m: Row, cursors: Table, ring: Table, rows: Table, start: int, fixes: Table, written: int
+    m: Row,
+    cursors: Table,
+    ring: Table,
+    rows: Table,
+    start: int,
+    fixes: Table,
+    written: int,
+    until_gps_s: float,
+    aided: Aided,
 ) -> tuple[int, int, int]:
-    """Take `rows` from `start`. Returns the next row, the fixes written so far, and why it stopped."""
+    """Take `rows` from `start`. Returns the next row, the fixes written so far, and why it stopped.
+
+    Given a time, it does `repeat` instead. That would take seconds more to compile as a program of its own.
+    """
     cursor = cursors[0]
+    if until_gps_s:
+        return repeat(m, ring, start, cursor.count, until_gps_s, aided), written, FINISHED
     for index in range(start, len(rows)):
         row = rows[index]
         gps_s = cursor.origin_gps_s + cursor.clock_rate * (row.time_s - cursor.origin_s)
@@ -83,28 +105,34 @@ def advance(
         cursor.count += 1
         cursor.newest_gps_s = gps_s
         if cursor.engaged:
-            step(m, sample)
+            step(m, sample, aided)
             written += _publish(m, cursor, gps_s + stamp_offset_s(m), sample_interval_s(m), fixes[written])
         if gps_s >= cursor.pause_gps_s:
             return index + 1, written, PAUSED
     return len(rows), written, FINISHED
 
 
+def expects_aids(config: Config) -> Aided:
+    """A receiver's own fixes count."""
+    gives_fixes = "fixes" in SOURCES[Port.GNSS].driver(config).gives
+    return True if config.aiding or config.vehicle.odometer or gives_fixes else None
+
+
 @functools.cache
-def direct_advance() -> Callable[..., tuple[int, int, int]]:
+def direct_advance(aided: Aided) -> Callable[..., tuple[int, int, int]]:
     cursors, ring, fixes = (np.empty(4, dtype) for dtype in (CURSOR, IMU_SAMPLE, FIX))
     return direct(
-        advance, new_record(MEMORY), cursors, ring, ring[::2], 0, fixes, 0
+        advance, new_record(MEMORY), cursors, ring, ring[::2], 0, fixes, 0, 0.0, aided
     )  # `rows` may have any stride
 
 
 @kernel
-def repeat(m: Row, ring: Table, start: int, end: int, until_gps_s: float) -> int:
+def repeat(m: Row, ring: Table, start: int, end: int, until_gps_s: float, aided: Aided) -> int:
     """Integrate kept samples again, until the filter reaches a time. Returns the next sample's number."""
     while (
         start < end
         and filter_time_s(m) < until_gps_s
-        and step_towards(m, ring[start % len(ring)], until_gps_s)
+        and step_towards(m, ring[start % len(ring)], until_gps_s, aided)
     ):
         start += 1
     return start

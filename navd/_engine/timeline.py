@@ -17,8 +17,8 @@ from navd._engine.samples import (
     LONGEST_GAP_S,
     PAUSED,
     direct_advance,
+    expects_aids,
     publish_epoch,
-    repeat,
 )
 from navd._frames.axes import mounted_from_sensor
 from navd._fusion.ins.screening import MISSING
@@ -71,7 +71,7 @@ class Timeline:
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
         self._block, self._handed_out = NO_FIXES, 0
-        self._advance = direct_advance()
+        self._aids, self._aided = navigator.inbox.aids, expects_aids(config)
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -87,12 +87,12 @@ class Timeline:
             self._remap(mapping, rows)
         if self._handed_out + (count := len(rows)) > len(self._block):
             self._block, self._handed_out = blank_fixes(max(count, _BLOCK_FIXES)), 0
-        advance, block = self._advance, self._block
+        aided, block = True if self._aids else self._aided, self._block
         earlier: list[Table] = []
         start, first = 0, self._handed_out
         while start < count:
-            start, self._handed_out, stop = advance(
-                self._memory, self._cursors, self._ring, rows, start, block, self._handed_out
+            start, self._handed_out, stop = direct_advance(aided)(
+                self._memory, self._cursors, self._ring, rows, start, block, self._handed_out, 0.0, aided
             )
             if stop == JUMPED:
                 self._cross_gap(mapping.to_gps_s(rows["time_s"][start]) + self._time_offset_s)
@@ -269,9 +269,14 @@ class Timeline:
             if checkpoint.time_s > due_gps_s + 0.1 or checkpoint.samples < self._oldest_kept:
                 return False
             checkpoint.restore()
-            count = repeat(self._memory, self._ring, checkpoint.samples, count, due_gps_s)
+            count = self._repeat(checkpoint.samples, due_gps_s)
         self._apply(epoch, count)
         return True
+
+    def _repeat(self, first: int, until_gps_s: float) -> int:
+        ring, aided = self._ring, True if self._aids else self._aided
+        arguments = self._memory, self._cursors, ring, ring, first, NO_FIXES, 0, until_gps_s, aided
+        return direct_advance(aided)(*arguments)[0]
 
     def _engage(self, epoch: AnyEpoch) -> bool:
         end = self._cursor.count
@@ -293,7 +298,7 @@ class Timeline:
         if self._navigator.located:
             self._checkpoints.append(Checkpoint(self._memory, count))
             if count < self._cursor.count:
-                repeat(self._memory, self._ring, count, self._cursor.count, math.inf)
+                self._repeat(count, math.inf)
 
     def _apply_alone(self, epoch: AnyEpoch, interval_s: float) -> Table:
         self._disengage()

@@ -6,7 +6,7 @@ import numpy as np
 
 from _navd_kernels.views import new_record
 from _navd_kernels.workers import WarmUp
-from navd._engine.samples import CURSOR, direct_advance, publish_epoch, repeat
+from navd._engine.samples import CURSOR, direct_advance, expects_aids, publish_epoch
 from navd._formats.fix_text import json_lines
 from navd._frames.earth import gravity_mps2, ned_from_ecef, to_ecef, to_geodetic
 from navd._fusion.navigator import warmup as estimator
@@ -21,7 +21,7 @@ from navd._satellites.snapshot import solve_snapshot
 from navd_drivers._devices.driver import Role
 from navd_drivers._devices.table import IMUS, RECEIVERS
 from navd_drivers._reading.crc24q import crc24q
-from navd_drivers._records import IMU_SAMPLE, OBSERVATION
+from navd_drivers._records import OBSERVATION
 
 
 def warm_up(config: Config | None = None) -> None:
@@ -47,14 +47,15 @@ def warm_ups(config: Config | None = None) -> list[WarmUp]:
 def _needs(config: Config | None) -> set[str]:
     if config is None:
         return {need for need, _ in _WARM_UPS}
-    needs = {"always", config.output.detail, *SOURCES[Port.GNSS].driver(config).gives}
+    needs = {
+        "always",
+        "aided" if expects_aids(config) else "unaided",
+        config.output.detail,
+        *SOURCES[Port.GNSS].driver(config).gives,
+    }
     if "epochs" in needs:
         needs.add("robust" if config.filter.mode == "robust" else "published")
     return needs | {"base"} if config.corrections.source else needs
-
-
-def _repeat() -> None:
-    repeat(new_record(MEMORY), np.zeros(0, IMU_SAMPLE), 0, 0, 0.0)
 
 
 def _output() -> None:
@@ -83,13 +84,13 @@ def _decoder(role: Role) -> None:
 
 
 _WARM_UPS: tuple[tuple[str, WarmUp], ...] = (
-    ("always", direct_advance),
+    ("aided", partial(direct_advance, True)),
+    ("unaided", partial(direct_advance, None)),
     ("robust", estimator.warm_up_robust_epoch),
     ("published", estimator.warm_up_published_epoch),
     ("base", estimator.warm_up_rtk),
     ("epochs", estimator.warm_up_signals),
     ("fixes", estimator.warm_up_own_fix),
-    ("always", _repeat),
     ("always", estimator.warm_up_navigator),
     ("always", _output),
     ("always", _satellites),

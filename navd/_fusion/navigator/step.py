@@ -1,5 +1,7 @@
 """What happens at each IMU sample."""
 
+from typing import Literal, TypeAlias
+
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Row
 from _navd_kernels.views import light_kernel
@@ -20,6 +22,9 @@ from navd._fusion.output.nodes import note_sample, note_tick
 from navd._fusion.output.pin import follow_pin
 from navd._fusion.settings import ALONE, MAIN, SUBFILTER
 
+Aided: TypeAlias = Literal[True] | None
+"""numba leaves out a branch that tests for None, so a rig with no aids never compiles their kernels."""
+
 
 @light_kernel
 def filter_time_s(m: Row) -> float:
@@ -39,7 +44,7 @@ def stamp_offset_s(m: Row) -> float:
 
 
 @kernel
-def _step_filter(m: Row, f: Row, role: int, sample: Row) -> bool:
+def _step_filter(m: Row, f: Row, role: int, sample: Row, aided: Aided) -> bool:
     """True if the sample ended a tick."""
     if m.inbox.setups[0].in_samples:
         note_wheel(f.aids[0], sample)
@@ -53,7 +58,7 @@ def _step_filter(m: Row, f: Row, role: int, sample: Row) -> bool:
         detect_rest(f, role)
         aid_zupt(f)
         aid_nhc(f)
-        if m.inbox.count:
+        if aided is not None and m.inbox.count:
             apply_aids(f, m.inbox, role)
         admit_gyro_figure(f)
     end_tick(f)
@@ -61,14 +66,14 @@ def _step_filter(m: Row, f: Row, role: int, sample: Row) -> bool:
 
 
 @kernel
-def step(m: Row, sample: Row) -> None:
+def step(m: Row, sample: Row, aided: Aided) -> None:
     """Take an IMU_SAMPLE in body axes and GPS time."""
     if sample.time_s <= filter_time_s(m):
         return
     fork_subfilter(m)
     if m.separation.running:
-        _step_filter(m, m.sub, int(SUBFILTER), sample)  # numba would compile it again for a literal
-    has_ticked = _step_filter(m, m.main, MAIN if m.separation.running else ALONE, sample)
+        _step_filter(m, m.sub, int(SUBFILTER), sample, aided)  # numba would compile it again for a literal
+    has_ticked = _step_filter(m, m.main, MAIN if m.separation.running else ALONE, sample, aided)
     if has_ticked:
         compare_subfilter(m)
         if is_placed(m.main, m.inbox):
@@ -78,12 +83,12 @@ def step(m: Row, sample: Row) -> None:
 
 
 @kernel
-def step_towards(m: Row, sample: Row, until_s: float) -> bool:
+def step_towards(m: Row, sample: Row, until_s: float, aided: Aided) -> bool:
     """`step`; but if that time is in a gap before the sample, bridge to it and return False."""
     if sample.time_s > until_s + sample_interval_s(m) and is_long_gap(m.main.imu, sample.time_s):
         bridge(m.main, until_s)
         return False
-    step(m, sample)
+    step(m, sample, aided)
     return True
 
 

@@ -53,7 +53,7 @@ def coast(pose, samples, error=None, variance=None):
         f.kalman.covariance[:INERTIAL_STATES, :INERTIAL_STATES] = variance
     for start in range(0, len(samples), 4096):
         part = samples[start : start + 4096].copy()
-        repeat(m, part, 0, len(part), math.inf)
+        repeat(m, part, 0, len(part), math.inf, None)
     return f
 
 
