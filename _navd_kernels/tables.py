@@ -1,5 +1,6 @@
 """Structured arrays, and quick ways to handle them from Python, where numpy's own take microseconds."""
 
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,3 +32,8 @@ def aligned_zeros(count: int, dtype: np.dtype[np.void]) -> Table:
     size = count * dtype.itemsize
     memory = np.zeros(size + _LINE_BYTES, np.uint8)
     return memory[-memory.ctypes.data % _LINE_BYTES :][:size].view(dtype)
+
+
+def sparse_zeros(count: int, dtype: np.dtype[np.void]) -> Table:
+    """A large table of which little is ever written. numpy's would take memory 2 MB at a time."""
+    return np.frombuffer(mmap.mmap(-1, count * dtype.itemsize, mmap.MAP_PRIVATE), dtype)

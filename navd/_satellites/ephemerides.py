@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Floats, Table, Triple
+from _navd_kernels.tables import Floats, Table, Triple, sparse_zeros
 from navd._satellites.orbits import ORBIT, to_orbit
 from navd_drivers._records import (
     Broadcast,
@@ -59,7 +59,7 @@ _BETA_LIMITS = (2.0**19, 2.0**22, 2.0**24, 2.0**24)
 
 class Ephemerides:
     def __init__(self) -> None:
-        self.orbits: Table = np.zeros((SATELLITE_COUNT, ISSUES), ORBIT)
+        self.orbits: Table = sparse_zeros(SATELLITE_COUNT * ISSUES, ORBIT).reshape(-1, ISSUES)
         self._orbit_bytes = self.orbits[..., None].view(np.uint8)
         self.klobuchar: Floats = np.zeros(8)  # zeros leave the model's night-time term
         self.ionosphere: Ionosphere | None = None

@@ -36,7 +36,7 @@ from navd._fusion.kalman.states import (
     triple,
 )
 
-MOST_DEFERRED = 16  # an even number
+MOST_DEFERRED = 16  # a multiple of four
 
 KALMAN = np.dtype(
     [
@@ -236,16 +236,21 @@ def update(k: Row, h: Floats, residual: float, noise_variance: float) -> None:
 
 @kernel
 def finish_updates(k: Row) -> None:
-    """P -= g gᵀ for each deferred gain g. Taking them in pairs halves the stores."""
+    """P -= g gᵀ for each deferred gain g. Taking them four at a time saves stores."""
     p, gains = k.covariance, k.deferred_gains
-    if k.deferred % 2:
-        clear(gains[k.deferred])
+    for n in range(k.deferred, (k.deferred + 3) // 4 * 4):
+        clear(gains[n])
     for i in range(k.used):
-        for n in range(0, k.deferred, 2):
-            first, second = gains[n, i], gains[n + 1, i]
-            if first != 0.0 or second != 0.0:
+        for n in range(0, k.deferred, 4):
+            a, b, c, d = gains[n, i], gains[n + 1, i], gains[n + 2, i], gains[n + 3, i]
+            if c != 0.0 or d != 0.0:
                 for j in range(k.used):
-                    p[i, j] -= first * gains[n, j] + second * gains[n + 1, j]
+                    p[i, j] -= (a * gains[n, j] + b * gains[n + 1, j]) + (
+                        c * gains[n + 2, j] + d * gains[n + 3, j]
+                    )
+            elif a != 0.0 or b != 0.0:
+                for j in range(k.used):
+                    p[i, j] -= a * gains[n, j] + b * gains[n + 1, j]
     k.deferred = 0
 
 
