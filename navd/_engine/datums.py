@@ -2,13 +2,11 @@
 
 from _navd_kernels.tables import Table
 from navd._frames.geoid import geoid_height_m
-from navd_drivers._records.gpstime import from_week, leap_seconds, to_calendar
-
-_GPS_ORIGIN_UNIX_S = to_calendar(0.0).timestamp()
+from navd_drivers._records.gpstime import UNIX_ORIGIN_S, from_utc, from_week, leap_seconds
 
 
 def from_unix(unix_s: float) -> float:
-    return unix_s - _GPS_ORIGIN_UNIX_S + leap_seconds(unix_s - _GPS_ORIGIN_UNIX_S)
+    return from_utc(unix_s - UNIX_ORIGIN_S)
 
 
 def add_utc_and_sea_level(fixes: Table, broadcast_leap_s: int | None) -> None:
@@ -16,5 +14,5 @@ def add_utc_and_sea_level(fixes: Table, broadcast_leap_s: int | None) -> None:
     unix_s, msl_m = fixes["unix_s"], fixes["height_msl_m"]
     for row, (week, tow_s, lat_deg, lon_deg, height_m) in enumerate(zip(*columns, strict=True)):
         gps_s = from_week(week, tow_s)
-        unix_s[row] = _GPS_ORIGIN_UNIX_S + gps_s - (broadcast_leap_s or leap_seconds(gps_s))
+        unix_s[row] = UNIX_ORIGIN_S + gps_s - (broadcast_leap_s or leap_seconds(gps_s))
         msl_m[row] = height_m - geoid_height_m(lat_deg, lon_deg)

@@ -10,7 +10,7 @@ import numpy as np
 
 from _navd_kernels.tables import Floats, Table
 from navd_drivers._errors import UsageError
-from navd_drivers._records.gpstime import WEEK_S, is_plausible, leap_seconds, nearest, to_calendar
+from navd_drivers._records.gpstime import WEEK_S, from_utc, is_plausible, nearest, to_calendar
 from navd_drivers._records.signals import HIGHEST_PRN, SYSTEM_LETTERS, System, satellite_id
 
 _SATELLITES = re.compile(rf"([{SYSTEM_LETTERS}])([0-9]{{0,2}})")
@@ -61,7 +61,7 @@ def _to_seconds(option: str, value: object) -> float:
             date = datetime.fromisoformat(text.upper().replace("/", "-"))
             seconds = (date.replace(tzinfo=date.tzinfo or UTC) - to_calendar(0.0)).total_seconds()
             if is_plausible(seconds):
-                return seconds + leap_seconds(seconds + leap_seconds(seconds)) if date.tzinfo else seconds
+                return from_utc(seconds) if date.tzinfo else seconds
     except ValueError:
         pass
     raise UsageError(

@@ -26,7 +26,16 @@ from navd_drivers._devices.driver import Aid, Context, Imu, Receiver
 from navd_drivers._devices.guard import GuardedDecoder
 from navd_drivers._devices.table import IMUS
 from navd_drivers._errors import UsageError, UserError
-from navd_drivers._records import IMU_SAMPLE, OBSERVATION, Counts, Epoch, ImuRestart, ImuSamples, ImuTime
+from navd_drivers._records import (
+    IMU_SAMPLE,
+    OBSERVATION,
+    Counts,
+    Epoch,
+    ImuRestart,
+    ImuSamples,
+    ImuTime,
+    Pulse,
+)
 from navd_drivers._records.aiding import Heading, Position, Speed, Velocity
 from tests.plug_ins.support import DRIVE, rows_of, stream, xsens_chunks
 from tests.support import ENVIRONMENT, ROOT
@@ -245,6 +254,7 @@ def epoch(*signals, gps_s=1.4e9):
         *((Imu, each) for each in ("text", samples(), samples(2, 2), samples(np.nan), samples(0.5))),
         *((Imu, each) for each in (samples(2, force=np.nan), ImuSamples([1]), ImuTime(np.inf, None, False))),
         (Imu, ImuSamples(samples(2, 3, 4).rows[::2])),
+        (Imu, Pulse(1.0, channel=5)),
         *((Receiver, epoch(*each)) for each in ([(999, 1)], [(-1, 1)], [(1, 9)], [(1, 1), (1, 1)])),
         *((Receiver, epoch((1, 1), gps_s=each)) for each in (None, "1", np.nan)),
         *((Aid, each) for each in (Speed(1.4e9, "fast"), Speed(np.nan, 1.0), Position(1.4e9, (0.0, 0.0)))),

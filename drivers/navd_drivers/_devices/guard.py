@@ -28,6 +28,7 @@ from navd_drivers._records import (
     ImuRestart,
     ImuSamples,
     KeplerEphemeris,
+    Pulse,
     Record,
 )
 from navd_drivers._records.aiding import Heading, Measurement, Odometry, Position, Speed, Velocity
@@ -198,6 +199,8 @@ def _check_fields(record: Any) -> None:
             raise ValueError(f"{name} is not finite")
     if isinstance(record, KeplerEphemeris | GlonassEphemeris) and not 0 <= record.satellite < SATELLITE_COUNT:
         raise ValueError("it has an unknown satellite")
+    if isinstance(record, Pulse) and not 0 <= record.channel <= 4:
+        raise ValueError("its channel is not from 0 to 4")
     if isinstance(record, Measurement) and not _is_possible(record):
         raise ValueError("a value is NaN, or beyond what a vehicle can do; angles are in radians")
 
