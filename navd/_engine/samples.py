@@ -23,9 +23,7 @@ from navd._fusion.navigator.step import (
 )
 from navd._fusion.output.detail import write_detail
 from navd._fusion.output.fixes import write_fix
-from navd._model.config import Config
 from navd._model.fixes import FIX
-from navd._model.sources import SOURCES, Port
 from navd_drivers._records import IMU_SAMPLE
 
 LONGEST_GAP_S = 1.5  # a longer one may be a step in the IMU's clock
@@ -110,12 +108,6 @@ def advance(
         if gps_s >= cursor.pause_gps_s:
             return index + 1, written, PAUSED
     return len(rows), written, FINISHED
-
-
-def expects_aids(config: Config) -> Aided:
-    """A receiver's own fixes count."""
-    gives_fixes = "fixes" in SOURCES[Port.GNSS].driver(config).gives
-    return True if config.aiding or config.vehicle.odometer or gives_fixes else None
 
 
 @functools.cache

@@ -17,7 +17,6 @@ from navd._engine.samples import (
     LONGEST_GAP_S,
     PAUSED,
     direct_advance,
-    expects_aids,
     publish_epoch,
 )
 from navd._frames.axes import mounted_from_sensor
@@ -27,11 +26,12 @@ from navd._fusion.navigator.memory import Checkpoint
 from navd._fusion.navigator.modes import Cause
 from navd._fusion.navigator.navigator import LONGEST_BRIDGE_S, Navigator
 from navd._fusion.navigator.notices import describe_gap
-from navd._fusion.navigator.step import filter_time_s, sample_interval_s, stamp_offset_s
+from navd._fusion.navigator.step import Aided, filter_time_s, sample_interval_s, stamp_offset_s
 from navd._fusion.output.odom import Odom
 from navd._model.config import Config
 from navd._model.fixes import GNSS_ONLY, NO_FIXES, blank_fixes, join
 from navd._model.memory import Pose
+from navd._model.sources import SOURCES, Port
 from navd._model.warnings import Warnings
 from navd._timing.host_time import is_guess
 from navd._timing.imu_clock import Mapping
@@ -45,6 +45,12 @@ _SMALLEST_RING, _LARGEST_RING = 4096, 65536  # enough for 1 kHz, and for 16
 _PATIENCE_S = 10.0  # with epochs that are all too late, before the IMU's time is distrusted
 _QUEUE_LIMIT = 256
 _BLOCK_FIXES = 256
+
+
+def expects_aids(config: Config) -> Aided:
+    """A receiver's own fixes count."""
+    gives_fixes = "fixes" in SOURCES[Port.GNSS].driver(config).gives
+    return True if config.aiding or config.vehicle.odometer or gives_fixes else None
 
 
 class Timeline:

@@ -6,7 +6,8 @@ import numpy as np
 
 from _navd_kernels.views import new_record
 from _navd_kernels.workers import WarmUp
-from navd._engine.samples import CURSOR, direct_advance, expects_aids, publish_epoch
+from navd._engine.samples import CURSOR, direct_advance, publish_epoch
+from navd._engine.timeline import expects_aids
 from navd._formats.fix_text import json_lines
 from navd._frames.earth import gravity_mps2, ned_from_ecef, to_ecef, to_geodetic
 from navd._fusion.navigator import warmup as estimator
