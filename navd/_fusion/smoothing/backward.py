@@ -201,8 +201,9 @@ def _take_node(m: Row, b: Row, entry: Floats, fixes: Table, sensors: Floats) -> 
     if fix_gps_s and _is_due(b, fix_gps_s, min(m.receiver.unaided_s, 1.0)):
         _apply_at_node(m, b, entry, seam_at(b.seam, f.pose.time_s))
         revise_ledger(m, b.doubts, share, seam_size_m(b.seam, f.pose.time_s))
-        _write(m, b, fix_gps_s, fixes[b.fix_count])
-        fixes[b.fix_count - 1].status = GNSS_ONLY
+        fix = fixes[b.fix_count]
+        _write(m, b, fix_gps_s, fix)
+        fix.status = GNSS_ONLY
     _apply_at_node(m, b, entry, (0.0, 0.0, 0.0))
     follow_seam(m, b.seam, entry[_SEAM_SPAN])
     _remember_node(m, b)
