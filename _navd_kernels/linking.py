@@ -26,6 +26,11 @@ from _navd_kernels.plain import plain
 
 # Without numba's runtime a kernel cannot allocate, and so it counts no references either.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# These look for what no kernel has: closures, `with`, `raise`, unrolling and forced inlining.
+_UNUSED_PASSES = (
+    *("InlineClosureLikes", "MakeFunctionToJitFunction", "WithLifting", "RewriteDynamicRaises"),
+    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass", "InlineInlinables"),
+)
 
 
 class Program(CPUDispatcher):  # type: ignore[misc]
@@ -112,7 +117,10 @@ class _Arguments(tuple[Any, ...]):
 class _Compiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         self.state.args = _Arguments(self.state.args)
-        return super().define_pipelines()
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _UNUSED_PASSES]
+        return pipelines
 
 
 class _ProgramCompiler(_Compiler):

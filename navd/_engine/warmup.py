@@ -39,9 +39,12 @@ def warm_ups(config: Config | None = None) -> list[WarmUp]:
     roles: list[Role] = [*IMUS.values(), *RECEIVERS.values()]
     if config:
         roles = [source.driver(config) for source in SOURCES.values() if source.is_used(config)]
+    slow = [each for need, each in _WARM_UPS if need in needs]
     return [
-        *(each for need, each in _WARM_UPS if need in needs),
+        *slow,
         *(partial(_decoder, role) for role in roles if role.has_kernels),
+        _output,
+        _small_kernels,
     ]
 
 
@@ -93,8 +96,6 @@ _WARM_UPS: tuple[tuple[str, WarmUp], ...] = (
     ("epochs", estimator.warm_up_signals),
     ("fixes", estimator.warm_up_own_fix),
     ("always", estimator.warm_up_navigator),
-    ("always", _output),
     ("always", _satellites),
     ("full", estimator.warm_up_odom),
-    ("always", _small_kernels),
 )
