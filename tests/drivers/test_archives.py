@@ -18,7 +18,7 @@ from navd_drivers._errors import UserError
 from navd_drivers._reading import archives
 from navd_drivers._reading.text import ReadLog, read_chunks
 from navd_drivers._records import Epoch
-from tests.drivers.test_rinex import G05, TYPES, contents, epoch, header, sighted
+from tests.drivers.rinex.support import G05, TYPES, contents, epoch, header, sighted
 
 EPOCHS = (epoch(n, G05, sighted("G07", 2.2e7 + n**3, 1e8 - n)) for n in range(40))
 RINEX = (header(3.04, "O", TYPES) + "".join(EPOCHS)).encode()

@@ -113,13 +113,10 @@ def list_observations(
             continue
         own, scales = cells[row], divisors[system]
         for signal in signals[system]:
-            if signal.band != band and _measured(own, signal.range, scales, fault) > 0.0:
+            range_m = _measured(own, signal.range, scales, fault) if signal.band != band else math.nan
+            if range_m > 0.0:
                 each, band, count = out[count], signal.band, count + 1
-                each.satellite, each.band, each.range_m = (
-                    satellite,
-                    band,
-                    _measured(own, signal.range, scales, fault),
-                )
+                each.satellite, each.band, each.range_m = satellite, band, range_m
                 each.code = 0 if _measured(own, signal.rival, scales, fault) > 0.0 else signal.code
                 each.phase_cycles = _measured(own, signal.phase, scales, fault)
                 if not math.isnan(each.phase_cycles):

@@ -184,6 +184,7 @@ class _Reader:
         lines, first_number = self._lines, self._lines.number
         found: list[_Sighting] = []
         for line in lines:
+            # Most lines end in a digit, and are spared the call.
             if line[:1] == ">" or (line[-1:] > "9" and begins_header(line)) or len(found) > _MOST_SATELLITES:
                 lines.put_back(line)
                 break
