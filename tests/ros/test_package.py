@@ -42,9 +42,10 @@ def imported_by(path):
 def test_it_is_python_3_10_and_imports_only_what_package_xml_declares():
     declared = {each.text for each in ElementTree.parse(PACKAGE / "package.xml").iter("exec_depend")}
     for path in PACKAGE.glob("*/*.py"):
-        assert imported_by(path) - sys.stdlib_module_names <= declared | {"navd_ros"}, path
-    for shared_with_navd in "conventions.py", "inputs.py":
+        assert imported_by(path) - sys.stdlib_module_names <= declared | {"navd_ros", "ros_geometry"}, path
+    for shared_with_navd in "ros_geometry.py", "inputs.py":
         assert imported_by(PACKAGE / "navd_ros" / shared_with_navd) <= sys.stdlib_module_names
+    assert imported_by(PACKAGE / "navd_ros" / "conventions.py") - sys.stdlib_module_names == {"ros_geometry"}
 
 
 def test_the_parameter_file_and_the_manual_have_every_parameter():

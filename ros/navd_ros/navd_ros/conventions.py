@@ -1,6 +1,7 @@
 """navd's feed as ROS messages, by REP 103 and REP 105. A message is a nested dict with ROS's field names.
 
-The node and replay's bags share this file, so it imports only the standard library, of Python 3.10.
+The node and replay's bags share this file and ros_geometry.py, each under its own package's name. So the one
+imports the other as a neighbour, and neither needs more than the standard library of Python 3.10.
 
 navd's frames are north-east-down and forward-right-down. Here they are east-north-up (`enu`, at the vehicle)
 and forward-left-up (`base`). `map` is the `enu` of one place, so the two turn apart by 0.009° a kilometre.
@@ -10,10 +11,25 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from .ros_geometry import (
+    ZERO,
+    Matrix,
+    Pose,
+    TangentPlane,
+    Vector,
+    add,
+    apply,
+    between,
+    from_angles,
+    normal_gravity_mps2,
+    product,
+    rotated,
+    transposed,
+    variances,
+)
+
 Message: TypeAlias = dict[str, Any]
 Keys: TypeAlias = Mapping[str, Any]  # a FIX or a STATUS of the feed. An unknown number is None or NaN
-Vector: TypeAlias = tuple[float, float, float]
-Matrix: TypeAlias = tuple[Vector, Vector, Vector]  # by rows
 
 FIX, ODOM, ODOM_MAP, IMU = "/navd/fix", "/navd/odom", "/navd/odom_map", "/navd/imu"
 TF, DIAGNOSTICS = "/tf", "/diagnostics"
@@ -38,19 +54,11 @@ _MEMS_RATE_RADPS, _MEMS_FORCE_MPS2 = 0.01, 0.1  # a cheap IMU's noise, to start 
 _LAST_DIGIT = 1e-3  # of the feed's rates and accelerations
 _SMOOTHING_S, _AVERAGING_S = 0.03, 1.0  # of those, and of their noise
 
-_EQUATOR_M, _ECCENTRICITY2 = 6378137.0, 6.69437999014e-3  # WGS 84
-_ZERO: Vector = (0.0, 0.0, 0.0)
-
 
 class Frames(NamedTuple):
     map: str = "map"
     odom: str = "odom"
     base_link: str = "base_link"
-
-
-class _Pose(NamedTuple):
-    position_m: Vector
-    rotation: Matrix  # from the child's axes to the parent's
 
 
 class Converter:
@@ -59,7 +67,7 @@ class Converter:
     def __init__(self, origin: Sequence[float] | None = None, frames: Frames | None = None) -> None:
         """`origin` is the map's latitude and longitude in degrees, and height. None takes the first fix's."""
         self._frames = frames or Frames()
-        self._map = _TangentPlane(*origin) if origin else None
+        self._map = TangentPlane(*origin) if origin else None
         self._odom = _Odom()
         self._tilt_rad = (0.0, 0.0)
         self._rate_noise = _Noise(_MEMS_RATE_RADPS, math.radians(_LAST_DIGIT))
@@ -78,18 +86,18 @@ class Converter:
         frames, time = self._frames, stamp(fix["unix_s"])
         if _knows(fix, "roll_deg"):  # a vehicle that moves with no heading keeps the tilt that it had
             self._tilt_rad = math.radians(fix["roll_deg"]), -math.radians(fix["pitch_deg"])
-        enu_from_base = _from_angles(*self._tilt_rad, _yaw_rad(fix)) if _knows(fix, "yaw_deg") else None
+        enu_from_base = from_angles(*self._tilt_rad, _yaw_rad(fix)) if _knows(fix, "yaw_deg") else None
         in_odom, *covariances = self._odom.follow(fix, self._tilt_rad)
         twist = self._twist(fix, enu_from_base)
         transforms = [_transform(time, frames.odom, frames.base_link, in_odom)]
         messages = {ODOM: _odometry(time, frames.odom, frames.base_link, in_odom, covariances, twist)}
         if enu_from_base:
             position_m, map_from_enu = self._plane(fix).locate(*_place(fix))
-            in_map = _Pose(position_m, _product(map_from_enu, enu_from_base))
+            in_map = Pose(position_m, product(map_from_enu, enu_from_base))
             in_enu = _position_covariance(fix), _attitude_covariance(fix, enu_from_base)
-            covariances = [_rotated(map_from_enu, each) for each in in_enu]
+            covariances = [rotated(map_from_enu, each) for each in in_enu]
             messages[ODOM_MAP] = _odometry(time, frames.map, frames.base_link, in_map, covariances, twist)
-            transforms.insert(0, _transform(time, frames.map, frames.odom, _between(in_map, in_odom)))
+            transforms.insert(0, _transform(time, frames.map, frames.odom, between(in_map, in_odom)))
         messages[TF] = {"transforms": transforms}
         if not self._odom.has_yaw:  # so its twist would point anywhere
             del messages[ODOM], messages[TF]
@@ -102,8 +110,8 @@ class Converter:
         self._plane(fix)
         return {FIX: nav_sat_fix(fix, self._frames.base_link)}
 
-    def _plane(self, fix: Keys) -> "_TangentPlane":
-        self._map = self._map or _TangentPlane(*_place(fix))
+    def _plane(self, fix: Keys) -> TangentPlane:
+        self._map = self._map or TangentPlane(*_place(fix))
         return self._map
 
     def _twist(self, fix: Keys, enu_from_base: Matrix | None) -> Message:
@@ -111,7 +119,7 @@ class Converter:
             _velocity(fix, enu_from_base, self._odom.is_backing),
             _rate_radps(fix),
         )
-        rate_covariance = _variances(_ANY_RATE_RADPS, _ANY_RATE_RADPS, _ANY_RATE_RADPS)
+        rate_covariance = variances(_ANY_RATE_RADPS, _ANY_RATE_RADPS, _ANY_RATE_RADPS)
         if _knows(fix, "yaw_rate_degps"):
             rate_covariance = self._rate_noise.follow(fix["unix_s"], rate_radps).covariance()
         return {
@@ -121,15 +129,15 @@ class Converter:
 
     def _imu(self, fix: Keys, time: Message, enu_from_base: Matrix | None) -> Message:
         """Its orientation is against east, north and up where the vehicle is."""
-        force_mps2, force_covariance = _ZERO, list(_ABSENT)
+        force_mps2, force_covariance = ZERO, list(_ABSENT)
         if _knows(fix, "af_mps2"):
-            up = _from_angles(*self._tilt_rad, 0.0)[2]
-            gravity_mps2 = _gravity_mps2(fix["lat_deg"], fix["height_m"])
-            force_mps2 = _add((fix["af_mps2"], -fix["ar_mps2"], -fix["ad_mps2"]), up, gravity_mps2)
+            up = from_angles(*self._tilt_rad, 0.0)[2]
+            gravity_mps2 = normal_gravity_mps2(fix["lat_deg"], fix["height_m"])
+            force_mps2 = add((fix["af_mps2"], -fix["ar_mps2"], -fix["ad_mps2"]), up, gravity_mps2)
             force_covariance = _flat(self._force_noise.follow(fix["unix_s"], force_mps2).covariance())
         return {
             "header": {"stamp": time, "frame_id": self._frames.base_link},
-            "orientation": _quaternion(enu_from_base or _from_angles(*_ZERO)),
+            "orientation": _quaternion(enu_from_base or from_angles(*ZERO)),
             "orientation_covariance": (
                 _flat(_attitude_covariance(fix, enu_from_base)) if enu_from_base else list(_ABSENT)
             ),
@@ -202,12 +210,12 @@ class _Noise:
 
     def __init__(self, first_sigma: float, least_sigma: float) -> None:
         self._variances, self._least = [first_sigma**2] * 3, least_sigma**2
-        self._unix_s, self._value = math.inf, _ZERO
+        self._unix_s, self._value = math.inf, ZERO
 
     def follow(self, unix_s: float, value: Vector) -> "_Noise":
         if (dt_s := unix_s - self._unix_s) > 0.0:
             weight, gain = -math.expm1(-dt_s / _AVERAGING_S), -0.5 / math.expm1(-dt_s / _SMOOTHING_S)
-            for axis, change in enumerate(_add(value, self._value, -1.0)):
+            for axis, change in enumerate(add(value, self._value, -1.0)):
                 self._variances[axis] += weight * (gain * change**2 - self._variances[axis])
         self._unix_s, self._value = unix_s, value
         return self
@@ -215,21 +223,6 @@ class _Noise:
     def covariance(self) -> Matrix:
         x, y, z = (each + self._least for each in self._variances)
         return (x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z)
-
-
-# The two frames
-
-
-class _TangentPlane:
-    def __init__(self, lat_deg: float, lon_deg: float, height_m: float) -> None:
-        self.origin = lat_deg, lon_deg, height_m
-        self._origin_m, self._map_from_ecef = _on_earth(*self.origin)
-
-    def locate(self, lat_deg: float, lon_deg: float, height_m: float) -> _Pose:
-        """A place, and its own east, north and up."""
-        ecef_m, enu_from_ecef = _on_earth(lat_deg, lon_deg, height_m)
-        position_m = _apply(self._map_from_ecef, _add(ecef_m, self._origin_m, -1.0))
-        return _Pose(position_m, _product(self._map_from_ecef, _transposed(enu_from_ecef)))
 
 
 class _Odom:
@@ -242,33 +235,33 @@ class _Odom:
     def __init__(self) -> None:
         self.is_broken = self.has_yaw = self.is_backing = False
         self._unix_s: float | None = None
-        self._position_m, self._yaw_rad = _ZERO, 0.0
-        self._feed_origin_m, self._feed_yaw_rad = _ZERO, 0.0  # the daemon's frame in this one
+        self._position_m, self._yaw_rad = ZERO, 0.0
+        self._feed_origin_m, self._feed_yaw_rad = ZERO, 0.0  # the daemon's frame in this one
         self._first_east_rad: float | None = None  # the yaw that east had in this frame
         self._turned_rad = self._level_drift_m = self._height_drift_m = 0.0
 
-    def follow(self, fix: Keys, tilt_rad: tuple[float, float]) -> tuple[_Pose, Matrix, Matrix]:
+    def follow(self, fix: Keys, tilt_rad: tuple[float, float]) -> tuple[Pose, Matrix, Matrix]:
         """The pose, and the covariances of its position and its attitude."""
         in_feed_m = fix["odom_x_m"], fix["odom_y_m"], fix["odom_z_m"]
         yaw_rad = _radians(fix, "odom_yaw_deg", math.nan)
         is_rejoining = self.is_broken and self._unix_s is not None
         if is_rejoining:
             self._feed_yaw_rad = self._yaw_rad - (0.0 if math.isnan(yaw_rad) else yaw_rad)
-        from_feed_m = _apply(_from_angles(0.0, 0.0, self._feed_yaw_rad), in_feed_m)
+        from_feed_m = apply(from_angles(0.0, 0.0, self._feed_yaw_rad), in_feed_m)
         if is_rejoining:
-            self._feed_origin_m = _add(self._position_m, from_feed_m, -1.0)
-        was_m, self._position_m = self._position_m, _add(self._feed_origin_m, from_feed_m)
-        x_m, y_m, _ = _add(self._position_m, was_m, -1.0)
+            self._feed_origin_m = add(self._position_m, from_feed_m, -1.0)
+        was_m, self._position_m = self._position_m, add(self._feed_origin_m, from_feed_m)
+        x_m, y_m, _ = add(self._position_m, was_m, -1.0)
         self.is_backing = x_m * math.cos(self._yaw_rad) + y_m * math.sin(self._yaw_rad) < 0.0
         if not math.isnan(yaw_rad):
             self._yaw_rad, self.has_yaw = self._feed_yaw_rad + yaw_rad, True
         self._drift(fix)
         self.is_broken, self._unix_s = False, fix["unix_s"]
 
-        rotation = _from_angles(*tilt_rad, self._yaw_rad)
-        drift_m2 = _variances(self._level_drift_m, self._level_drift_m, self._height_drift_m)
+        rotation = from_angles(*tilt_rad, self._yaw_rad)
+        drift_m2 = variances(self._level_drift_m, self._level_drift_m, self._height_drift_m)
         return (
-            _Pose(self._position_m, rotation),
+            Pose(self._position_m, rotation),
             drift_m2,
             _attitude_covariance(fix, rotation, self._turned_rad),
         )
@@ -285,23 +278,6 @@ class _Odom:
         lost = 1.0 if self.is_broken else abs(self._turned_rad)  # of the distance that was driven
         self._level_drift_m += (max(east_mps, north_mps) + lost * math.hypot(*_enu_mps(fix)[:2])) * dt_s
         self._height_drift_m += up_mps * dt_s
-
-
-def _on_earth(lat_deg: float, lon_deg: float, height_m: float) -> tuple[Vector, Matrix]:
-    """The place in ECEF, and the rotation from ECEF to its east, north and up."""
-    sin_lat, cos_lat = math.sin(math.radians(lat_deg)), math.cos(math.radians(lat_deg))
-    sin_lon, cos_lon = math.sin(math.radians(lon_deg)), math.cos(math.radians(lon_deg))
-    normal_m = _EQUATOR_M / math.sqrt(1.0 - _ECCENTRICITY2 * sin_lat**2)
-    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
-    ecef_m = _add((0.0, 0.0, -_ECCENTRICITY2 * normal_m * sin_lat), up, normal_m + height_m)
-    return ecef_m, ((-sin_lon, cos_lon, 0.0), (-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat), up)
-
-
-def _gravity_mps2(lat_deg: float, height_m: float) -> float:
-    """Somigliana's formula, with the free-air gradient."""
-    sin2 = math.sin(math.radians(lat_deg)) ** 2
-    surface_mps2 = 9.7803253359 * (1.0 + 1.93185265e-3 * sin2) / math.sqrt(1.0 - _ECCENTRICITY2 * sin2)
-    return surface_mps2 - 3.086e-6 * height_m
 
 
 # A fix's values, in ROS's axes
@@ -358,7 +334,7 @@ def _attitude_covariance(fix: Keys, level_from_base: Matrix, yaw_drift_rad: floa
     x, y, z = (row[0] for row in level_from_base)
     bearing_rad = math.atan2(y, x)
     axes = (x, -math.sin(bearing_rad), 0.0), (y, math.cos(bearing_rad), 0.0), (z, 0.0, 1.0)
-    return _rotated(axes, _variances(roll_rad, pitch_rad, yaw_rad))
+    return rotated(axes, variances(roll_rad, pitch_rad, yaw_rad))
 
 
 def _velocity(fix: Keys, enu_from_base: Matrix | None, is_backing: bool) -> tuple[Vector, Matrix]:
@@ -368,22 +344,22 @@ def _velocity(fix: Keys, enu_from_base: Matrix | None, is_backing: bool) -> tupl
         speed_mps = math.hypot(east, north)
         level_mps = math.hypot(max(sigmas_mps[:2]), speed_mps)
         vertical_mps = math.hypot(sigmas_mps[2], _ANY_TILT_RAD * speed_mps)
-        return (-speed_mps if is_backing else speed_mps, 0.0, up), _variances(
+        return (-speed_mps if is_backing else speed_mps, 0.0, up), variances(
             level_mps, level_mps, vertical_mps
         )
     # An error in the attitude turns the velocity too. The feed does not say how far the two errors cancel.
     crossed = (0.0, -up, north), (up, 0.0, -east), (-north, east, 0.0)
-    own, turned = _variances(*sigmas_mps), _rotated(crossed, _attitude_covariance(fix, enu_from_base))
-    in_enu = _add(own[0], turned[0]), _add(own[1], turned[1]), _add(own[2], turned[2])
-    base_from_enu = _transposed(enu_from_base)
-    return _apply(base_from_enu, (east, north, up)), _rotated(base_from_enu, in_enu)
+    own, turned = variances(*sigmas_mps), rotated(crossed, _attitude_covariance(fix, enu_from_base))
+    in_enu = add(own[0], turned[0]), add(own[1], turned[1]), add(own[2], turned[2])
+    base_from_enu = transposed(enu_from_base)
+    return apply(base_from_enu, (east, north, up)), rotated(base_from_enu, in_enu)
 
 
 # The parts of messages
 
 
 def _odometry(
-    time: Message, parent: str, child: str, pose: _Pose, covariances: Sequence[Matrix], twist: Message
+    time: Message, parent: str, child: str, pose: Pose, covariances: Sequence[Matrix], twist: Message
 ) -> Message:
     return {
         "header": {"stamp": time, "frame_id": parent},
@@ -396,7 +372,7 @@ def _odometry(
     }
 
 
-def _transform(time: Message, parent: str, child: str, pose: _Pose) -> Message:
+def _transform(time: Message, parent: str, child: str, pose: Pose) -> Message:
     return {
         "header": {"stamp": time, "frame_id": parent},
         "child_frame_id": child,
@@ -427,52 +403,4 @@ def _flat(m: Matrix) -> list[float]:
 
 
 def _six_by_six(a: Matrix, b: Matrix) -> list[float]:
-    return [*a[0], *_ZERO, *a[1], *_ZERO, *a[2], *_ZERO, *_ZERO, *b[0], *_ZERO, *b[1], *_ZERO, *b[2]]
-
-
-# Algebra
-
-
-def _add(a: Vector, b: Vector, times: float = 1.0) -> Vector:
-    return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
-
-
-def _apply(m: Matrix, v: Vector) -> Vector:
-    (a, b, c), (x, y, z) = m, v
-    return a[0] * x + a[1] * y + a[2] * z, b[0] * x + b[1] * y + b[2] * z, c[0] * x + c[1] * y + c[2] * z
-
-
-def _transposed(m: Matrix) -> Matrix:
-    a, b, c = m
-    return (a[0], b[0], c[0]), (a[1], b[1], c[1]), (a[2], b[2], c[2])
-
-
-def _product(a: Matrix, b: Matrix) -> Matrix:
-    columns = _transposed(b)
-    return _apply(columns, a[0]), _apply(columns, a[1]), _apply(columns, a[2])
-
-
-def _rotated(m: Matrix, covariance: Matrix) -> Matrix:
-    """M C Mᵀ, symmetric to the last digit."""
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = _product(_product(m, covariance), _transposed(m))
-    return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
-
-
-def _variances(x: float, y: float, z: float) -> Matrix:
-    return (x * x, 0.0, 0.0), (0.0, y * y, 0.0), (0.0, 0.0, z * z)
-
-
-def _from_angles(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Matrix:
-    sr, sp, sy = math.sin(roll_rad), math.sin(pitch_rad), math.sin(yaw_rad)
-    cr, cp, cy = math.cos(roll_rad), math.cos(pitch_rad), math.cos(yaw_rad)
-    return (
-        (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
-        (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
-        (-sp, cp * sr, cp * cr),
-    )
-
-
-def _between(in_a: _Pose, in_b: _Pose) -> _Pose:
-    """Frame b in frame a, from one body's pose in each."""
-    a_from_b = _product(in_a.rotation, _transposed(in_b.rotation))
-    return _Pose(_add(in_a.position_m, _apply(a_from_b, in_b.position_m), -1.0), a_from_b)
+    return [*a[0], *ZERO, *a[1], *ZERO, *a[2], *ZERO, *ZERO, *b[0], *ZERO, *b[1], *ZERO, *b[2]]

@@ -1,0 +1,1 @@
+../../ros/navd_ros/navd_ros/ros_geometry.py
