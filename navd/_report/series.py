@@ -32,10 +32,10 @@ def error_and_bound(run: Run) -> Figure:
     fixes = run.fixes
     times_s = _since_start_s(run, gps_seconds(fixes))
     band = {"color": style.SKY, "alpha": 0.25, "linewidth": 0, "rasterized": True}
-    flat.fill_between(times_s, fixes["hpl_m"], label="bound (hpl_m; 3σ for height)", **band)
+    flat.fill_between(times_s, fixes["hpl_m"], label="bound (hpl_m, vpl_m)", **band)
     flat.plot(times_s, np.hypot(fixes["sigma_n_m"], fixes["sigma_e_m"]), color=style.SKY, label="σ")
-    up.fill_between(times_s, -3 * fixes["sigma_d_m"], 3 * fixes["sigma_d_m"], **band)
-    flat_m, up_m = _most(fixes["hpl_m"]), 3 * _most(fixes["sigma_d_m"])
+    up.fill_between(times_s, -fixes["vpl_m"], fixes["vpl_m"], **band)
+    flat_m, up_m = _most(fixes["hpl_m"]), _most(fixes["vpl_m"])
     if run.errors is not None and run.score:
         rows = _worst(run.errors)
         times_s = _since_start_s(run, rows["gps_s"])
@@ -55,7 +55,7 @@ def error_and_bound(run: Run) -> Figure:
         for axes in (flat, up):
             axes.set_yscale("symlog", linthresh=_LINEAR_M, linscale=0.5)
             axes.yaxis.set_major_formatter(_PLAIN)
-        flat_m, up_m = max(flat_m, fixes["hpl_m"].max()), max(up_m, 3 * fixes["sigma_d_m"].max())
+        flat_m, up_m = max(flat_m, fixes["hpl_m"].max()), max(up_m, fixes["vpl_m"].max())
     flat.set(ylabel="horizontal (m)", ylim=(0, 1.15 * flat_m))
     up.set(ylabel="height (m)", ylim=(-1.15 * up_m, 1.15 * up_m))
     legend_above(flat)

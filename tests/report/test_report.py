@@ -156,6 +156,15 @@ def test_the_errors_of_sparse_fixes_are_drawn_as_a_line(drive):
     assert (~drawn).sum() <= 1  # the tunnel
 
 
+def test_the_height_is_shaded_by_its_own_bound(drive):
+    run = collect(*replay_alone(drive / "trimble.bin"), None, lambda _: None)
+    run.fixes["vpl_m"] += 100.0
+    up = error_and_bound(run).axes[1]
+    (outline,) = up.collections[0].get_paths()
+    assert set(abs(outline.vertices[:, 1])) == set(run.fixes["vpl_m"])
+    assert up.get_ylim()[1] > 100.0
+
+
 def test_a_failed_report_loses_nothing(drive, tmp_path):
     (out := tmp_path / "page.html").write_text("the last good page")
     done = report("--imu", drive / "sbg.bin", "--out", out)
