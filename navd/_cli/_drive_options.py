@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
-from navd._model.config import Config
+from navd._model.config import Config, CorrectionsConfig
 
 
 class _Recording(click.Path):
@@ -118,23 +119,22 @@ def require_one_kind(
         raise click.UsageError("Give either a capture, or loose files with --gnss and --imu.")
 
 
-def _compile_if_first_run() -> None:
+def _compile_if_first_run(config: Config, has_base: bool) -> None:
     """On every core, which is quicker than to compile each kernel when it is first called."""
     from _navd_kernels.loading import runs_without_compiling
-    from navd._engine.samples import direct_advance
+    from _navd_kernels.workers import fill_cache
+    from navd._engine.warmup import warm_ups
 
-    if not runs_without_compiling(lambda: direct_advance(None)):
-        from _navd_kernels.workers import fill_cache
-        from navd._engine.warmup import warm_ups
-
+    needed = warm_ups(replace(config, corrections=CorrectionsConfig(source="files")) if has_base else config)
+    if not runs_without_compiling(needed[0]):
         if sys.stderr.isatty():
             click.echo("Compiling the filter. It can take a minute, once for each version.", err=True)
-        fill_cache(warm_ups(Config()))
+        fill_cache(needed)
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    _compile_if_first_run()  # it forks, so it must come before the bar's thread
+def progress_bar(config: Config, has_base: bool) -> Iterator[Callable[[float], None]]:
+    _compile_if_first_run(config, has_base)  # it forks, so it must come before the bar's thread
     if not sys.stderr.isatty():
         yield lambda _share: None
         return

@@ -6,6 +6,7 @@ import click
 
 from navd._cli._drive_options import drive_options, exclude_option, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 
@@ -37,9 +38,8 @@ def command(
     from navd._replay.drive import Drive
     from navd._replay.selection import to_satellites
 
-    with progress_bar() as show_progress:
-        drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
+    drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
+    with progress_bar(drive.config("robust"), bool(base)) as show_progress:
         calibration = calibrate(drive, show_progress)
     click.echo(calibration.toml(), nl=False)
-    for warning in calibration.warnings:
-        click.echo(f"warning: {warning}", err=True)
+    warn(*calibration.warnings)

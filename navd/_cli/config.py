@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from navd._cli._warnings import warn
 from navd_drivers._errors import UsageError
 
 
@@ -31,6 +32,5 @@ def check(path: Path) -> None:
         check_ports(config)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
-    for doubt in doubts(config):
-        click.echo(f"warning: {doubt}", err=True)
+    warn(*doubts(config))
     click.echo(f"{path} is valid.")

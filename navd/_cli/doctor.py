@@ -2,9 +2,11 @@ import json
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from navd._cli._drive_options import INPUT_FILE, RECORDING, aid_option, only_one
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
 from navd._model.config import Config
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._errors import UsageError
@@ -62,9 +64,14 @@ def command(
     from navd._diagnosis.doctor.live import examine_ports
     from navd._diagnosis.doctor.recording import examine_capture, examine_files
     from navd._formats.config_file import config_from, load_config
+    from navd._replay.summary import unused_imu_options
 
     imu_paths = [imu_path] if imu_path else []
     config = load_config(config_path, imu_paths) if config_path else None
+    warn(*unused_imu_options(imu_format, imu_paths))
+    has_seconds = click.get_current_context().get_parameter_source("seconds") is not ParameterSource.DEFAULT
+    if has_seconds and (captures or gnss_paths or imu_path):
+        warn("--seconds had no effect, since it is only for live ports.")
     if captures:
         evidence = examine_capture(config, captures)
     elif gnss_paths or imu_path:

@@ -9,6 +9,8 @@ from msgspec.structs import replace
 
 from navd._cli._drive_options import INPUT_FILE, RECORDING, aid_option, require_one_kind
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
+from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port, sources
 from navd_drivers._devices.imu_text.format import ImuFormat
 
@@ -89,6 +91,7 @@ def play(
     from navd._bench.player.wiring import config_file, isolated, open_lines, wired
     from navd._formats.config_file import config_from, load_config
     from navd._replay.progress import Progress
+    from navd._replay.summary import reading_notices, unused_imu_options
 
     script, progress = load_script(faults) if faults else None, Progress()
     given = load_config(config_path, imu) if config_path else None
@@ -106,7 +109,10 @@ def play(
         raise click.UsageError(f"The recording has nothing for --{port.name.lower()}-port.")
     if Port.GNSS in cables and config.gnss.listen:
         raise click.UsageError("These fixes go to a socket, as JSON. For --gnss-port, give them as NMEA.")
-    warned = _warn(progress.all_warnings())
+    if base and not gnss:
+        warn(Notice("corrections_unused", "--base was not played. Give the receiver's file with --gnss."))
+    warn(*unused_imu_options(imu_format, imu))
+    warn(*(warned := reading_notices(progress, code="input_skipped")))
 
     with ExitStack() as stack:
         if recording.ports - cables.keys():
@@ -131,16 +137,12 @@ def play(
 
     sent_bytes = sum(line.sent_bytes for line in lines.values())
     click.echo(f"Played {player.played_s:.1f} s, {sent_bytes:,} bytes.", err=True)
-    _warn([warning for warning in progress.all_warnings() if warning not in warned])
-    _warn(
-        [
-            f"nobody read {line.lost_bytes:,} bytes of {line.name}."
-            for line in lines.values()
-            if line.lost_bytes
-        ]
-    )
+    warn(*(each for each in reading_notices(progress, code="input_skipped") if each not in warned))
+    for line in lines.values():
+        if line.lost_bytes:
+            warn(f"nobody read {line.lost_bytes:,} bytes of {line.name}.")
     if player.worst_lateness_s > _NOTABLY_LATE_S:
-        _warn([f"bytes went out up to {player.worst_lateness_s:.1f} s late. Lower --speed, or the load."])
+        warn(f"bytes went out up to {player.worst_lateness_s:.1f} s late. Lower --speed, or the load.")
 
 
 @command.command()
@@ -218,9 +220,3 @@ def check(
 
 def _mark(passed: bool) -> str:
     return click.style("pass", fg="green") if passed else click.style("FAIL", fg="red", bold=True)
-
-
-def _warn(warnings: list[str]) -> list[str]:
-    for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
-    return warnings

@@ -7,6 +7,7 @@ import msgspec
 
 from navd._cli._drive_options import INPUT_FILE, RECORDING
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
 from navd._model.config import SystemName
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._records.signals import System
@@ -36,8 +37,10 @@ def command(
     """
     from navd._diagnosis.inspect.files import inspect
     from navd._diagnosis.inspect.text import describe
+    from navd._replay.summary import unused_imu_options
 
     found = inspect(file, nav, [System[name.upper()] for name in systems] or tuple(System), imu_format)
+    warn(*unused_imu_options(imu_format, [file]))
     click.echo(
         msgspec.json.encode(found) if as_json else describe(found, shutil.get_terminal_size((110, 0)).columns)
     )

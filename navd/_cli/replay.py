@@ -16,8 +16,8 @@ from navd._cli._drive_options import (
     selection_options,
 )
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
 from navd._model.config import Mode
-from navd._model.messages import Notice
 from navd_drivers._devices.imu_text.format import ImuFormat
 
 _OUTPUT = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
@@ -111,25 +111,20 @@ def command(
     request = Request(smooth=smooth, mode=mode, rate_hz=rate_hz, at=at, stretch=stretch, crs=crs, geoid=geoid)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
     started_s = time.monotonic()
-    with progress_bar() as show_progress:
-        drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
-        job = Job(drive, request)
-        refuse_overwriting(
-            [*out, *filter(None, (residuals, sensor_errors))], [config_path, *job.paths], force
-        )
-        formats = formats_for(out, job)
-        with engine_with_state(job.config, drive.memory, state_directory, _warn, _announce_state) as engine:
-            write_rows(job, engine, formats, residuals, sensor_errors, show_progress)
+    drive = Drive(captures, gnss, imu, base, imu_format, config, aids, to_satellites(exclude))
+    job = Job(drive, request)
+    refuse_overwriting([*out, *filter(None, (residuals, sensor_errors))], [config_path, *job.paths], force)
+    formats = formats_for(out, job)
+    with (
+        progress_bar(job.config, bool(base)) as show_progress,
+        engine_with_state(job.config, drive.memory, state_directory, warn, _announce_state) as engine,
+    ):
+        write_rows(job, engine, formats, residuals, sensor_errors, show_progress)
     summary, status = job.summary, engine.status()
     for line in summary.lines(status, time.monotonic() - started_s):
         click.echo(line, err=True)
-    for warning in summary.warnings(status):
-        click.echo(f"warning: {warning}", err=True)
+    warn(*summary.notices(status))
 
 
 def _announce_state(path: Path) -> None:
     click.echo(f"Starting from the state saved in {path}", err=True)
-
-
-def _warn(notice: Notice) -> None:
-    click.echo(f"warning: {notice.message} [code={notice.code}]", err=True)

@@ -10,6 +10,7 @@ import click
 
 from navd._cli._drive_options import INPUT_FILE, drive_options, progress_bar, require_one_kind
 from navd._cli._imu_options import imu_options
+from navd._cli._warnings import warn
 from navd._model.config import Mode
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._errors import UserError
@@ -75,7 +76,7 @@ def command(
     named = (*captures, *gnss, *imu)[0].absolute()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no draft is left behind
-    with replacing(out) as file, progress_bar() as show_progress:
+    with replacing(out) as file, progress_bar(drive.config(modes[0]), bool(base)) as show_progress:
         works = [3.0 if smooth else 1.0, *[1.0] * len(modes[1:]), 3.0]  # in replays; the last calibrates
 
         def stage(number: int) -> Callable[[float], None]:
@@ -86,8 +87,5 @@ def command(
         can_calibrate = modes[0] == "robust" and runs[0].has_heading
         calibration = calibrate(drive, stage(len(modes))) if can_calibrate else None
         file.write(render(title or f"{named.parent.name}/{named.name}", runs, truth, calibration))
-    for warning in runs[0].warnings:
-        click.echo(f"warning: {warning}", err=True)
-    for notice in misleading_names([out], (".html", ".htm"), "HTML"):
-        click.echo(f"warning: {notice.message} [code={notice.code}]", err=True)
+    warn(*runs[0].warnings, *misleading_names([out], (".html", ".htm"), "HTML"))
     click.echo(f"Wrote {out}.", err=True)

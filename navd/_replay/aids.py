@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
@@ -90,6 +91,8 @@ def read_aid(
             if is_carried  # as the daemon does
             else read_measurements(path, log, keys.options, near_gps_s)
         )
+        if is_receiver:
+            records = _reporting_failure(records, log, progress)
         try:
             files.append(file := MeasurementFile(path, wanted(records, keys, is_receiver), log))
         except UserError as error:
@@ -109,6 +112,15 @@ def read_aid(
         (step.gps_s, [each for each in step.records if isinstance(each, Measurement)])
         for step in merge_files(files, own)
     )
+
+
+def _reporting_failure(records: Iterator[Record], log: ReadLog, progress: Progress) -> Iterator[Record]:
+    """The receiver's own reader reports the damage in its file, but not that an aid's plug-in failed."""
+    for record in chain(records, [None]):  # as it goes, since the file may not be read to its end
+        if log.failure and (notice := Notice("driver_failed", log.failure)) not in progress.notices:
+            progress.notices.append(notice)
+        if record is not None:
+            yield record
 
 
 def with_sections(config: Config, names: Iterable[str]) -> Config:

@@ -1,8 +1,10 @@
 """What replay says at its end: what it read and wrote, what to look into, or why it found no position."""
 
+import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SINGLE, SOLUTIONS, STAT
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
 from navd._replay.progress import Input, Progress, Span
-from navd_drivers._devices.detect import Format
+from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.rinex.navigation import name_navigation_file
 from navd_drivers._devices.table import FORMATS
+from navd_drivers._errors import UserError
 from navd_drivers._records.gpstime import WEEK_S, from_week, leap_seconds, to_calendar
 
 _EPHEMERIS_REACH_S = 4 * 3600
@@ -84,13 +88,11 @@ class Summary:
 
     def warnings(self, status: Status) -> list[str]:
         """What a person should look into, whether or not there was a position. Each ends with its code."""
-        return [f"{notice.message} [code={notice.code}]" for notice in self.notices(status)]
+        return [str(notice) for notice in self.notices(status)]
 
     def notices(self, status: Status) -> list[Notice]:
         progress = self.progress
-        codes = {each.log.failure: "driver_failed" for each in progress.inputs}
-        found = [Notice(codes.get(text, "input_skipped"), text) for text in progress.all_warnings()]
-        found += progress.notices
+        found = reading_notices(progress, code="input_skipped")
         for each in progress.inputs:
             gave_fixes = progress.on_fixes and each.format.driver.is_raw and not each.format.is_imu
             if gave_fixes and each.log.problem and not each.log.failure:
@@ -113,6 +115,29 @@ class Summary:
             count = self._notice_counts[subject]
             found.append(notice if count == 1 else Notice(notice.code, f"{notice.message} ({count} times)"))
         return found
+
+
+def reading_notices(progress: Progress, code: str) -> list[Notice]:
+    """What the readers had to say. `code` is for what they left out, unless a plug-in's failure caused it."""
+    failures = {each.log.failure for each in progress.inputs}
+    left_out = (
+        Notice("driver_failed" if text in failures else code, text) for text in progress.all_warnings()
+    )
+    return list(dict.fromkeys([*left_out, *progress.notices]))
+
+
+def unused_imu_options(stated: ImuFormat, imu_paths: Iterable[Path]) -> list[Notice]:
+    """A notice, if the `--imu-*` options were given and have no file to describe."""
+    if stated == ImuFormat():
+        return []
+    with contextlib.suppress(UserError):  # a file in no known format is not IMU text
+        if Format.IMU_TEXT in map(detect, imu_paths):
+            return []
+    message = (
+        "The --imu-* options had no effect, since the IMU's input is not a file of IMU text. "
+        "Any other recording is read in its own format's units, which for a bag are m/s² and rad/s."
+    )
+    return [Notice("imu_options_unused", message)]
 
 
 def _extend(span: Span, fixes: Table) -> None:

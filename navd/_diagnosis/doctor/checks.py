@@ -34,7 +34,7 @@ def diagnose(evidence: Evidence) -> list[Finding]:
         if evidence.sources[port].is_aid:
             findings += _check_port(evidence, port)
     findings += list(check_verdicts(evidence, findings))
-    return findings + [warning("left_out", remark) for remark in evidence.remarks]
+    return findings + [warning(each.code, each.message) for each in dict.fromkeys(evidence.remarks)]
 
 
 def _check_port(evidence: Evidence, port: Port) -> Iterator[Finding]:

@@ -20,6 +20,7 @@ from navd._engine.imu_lines import ImuLines
 from navd._engine.own_fixes import OwnFixes
 from navd._model.caster import parse_caster
 from navd._model.config import Config
+from navd._model.messages import Notice
 from navd._model.sources import Port, Source, sources
 from navd._model.warnings import Warnings
 from navd._replay.progress import Span
@@ -99,7 +100,7 @@ class Evidence:
         self.config, self.has_arrivals, self.is_live = config, has_arrivals, is_live
         self.sources = sources(config)
         self.lines: dict[Port, Line] = {}
-        self.remarks: list[str] = []  # what the readers had to leave out
+        self.remarks: list[Notice] = []  # what the readers had to leave out
         self.imu, self.track = ImuLog(), Track(config.gnss)
         self.fixes = MeasuredLog()  # the receiver's own
         self.aids: dict[str, MeasuredLog] = {}

@@ -11,7 +11,7 @@ from navd._diagnosis.doctor.comparison import LONGEST_LAG_S
 from navd._diagnosis.doctor.evidence import HEAD_BYTES, Evidence, Line
 from navd._diagnosis.doctor.measured import MeasuredLog
 from navd._model.config import Config
-from navd._model.sources import SOURCES, Port, sources, text_format
+from navd._model.sources import SOURCES, Port, text_format
 from navd._replay.aids import AidPaths, read_aid, with_carried, with_sections
 from navd._replay.bags import with_topics
 from navd._replay.base import BaseFiles, refuse_fixes, refuse_other_kinds
@@ -20,6 +20,7 @@ from navd._replay.fixes import receiver_steps
 from navd._replay.progress import Input, Progress
 from navd._replay.run import find_date, replay_files
 from navd._replay.sources import holds_imu, read_imu
+from navd._replay.summary import reading_notices
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.table import is_inside_receiver
@@ -38,15 +39,11 @@ def examine_capture(config: Config | None, paths: Sequence[Path]) -> Evidence:
         evidence.fused.engine.accept(ephemerides)
     for port in evidence.configured_ports() or (Port.GNSS, Port.IMU):
         evidence.expect(port)
-    # Another configuration may list the aiding sources in another order.
-    by_name = {source.name: port for port, source in evidence.sources.items()}
-    ports = {port: by_name.get(source.name) for port, source in sources(readers[0].config).items()}
-    for chunk in (chunk for reader in readers for chunk in reader):
-        if (fed := ports.get(chunk.port)) is not None:
-            evidence.feed(fed, chunk.data, chunk.arrival_s)
+    for chunk in (chunk for reader in readers for chunk in reader.chunks_for(evidence.config)):
+        evidence.feed(chunk.port, chunk.data, chunk.arrival_s)
         if evidence.is_full:
             break
-    evidence.remarks = progress.warnings
+    _remark(evidence, progress)
     return evidence
 
 
@@ -80,12 +77,18 @@ def examine_files(
         imu_path = next((each.path for each in progress.inputs if each.format.carries_imu), None)
     if imu_path:
         _read_imu(evidence, imu_path, imu_format, progress)
+    _remark(evidence, progress)
     for name, paths in aid_paths.items():
-        _read_aid(evidence, name, paths, [one_cable] if one_cable else gnss_paths, progress)
+        _read_aid(evidence, name, paths, [one_cable] if one_cable else gnss_paths)
     if (evidence.track.fixes or evidence.fixes.span.count) and evidence.imu.samples:
         _fuse(evidence, gnss_paths, imu_path, imu_format, aid_paths)
-    evidence.remarks = progress.all_warnings()
     return evidence
+
+
+def _remark(evidence: Evidence, progress: Progress) -> None:
+    """A source that gave nothing is left to the checks of its line."""
+    notices = reading_notices(progress, code="left_out")
+    evidence.remarks += [each for each in notices if each.code != "aid_unused"]
 
 
 def _fuse(
@@ -103,9 +106,7 @@ def _fuse(
             return
 
 
-def _read_aid(
-    evidence: Evidence, name: str, paths: Sequence[Path], receivers: Sequence[Path], progress: Progress
-) -> None:
+def _read_aid(evidence: Evidence, name: str, paths: Sequence[Path], receivers: Sequence[Path]) -> None:
     """Only what is near the drive is kept; or else the first, which shows by how much the file misses it."""
     drive, own, log = evidence.drive, Progress(), evidence.aids.setdefault(name, MeasuredLog())
     near_gps_s = drive.first_gps_s if drive.count else None
@@ -119,9 +120,9 @@ def _read_aid(
                 log.add(each, gps_s)
     if first and not log.span.count:
         log.add(*first)
-    progress.warnings += own.all_warnings()
+    _remark(evidence, own)
     port = next(port for port, source in evidence.sources.items() if source.name == name)
-    problem = next((notice.message for notice in own.notices if not first), None)
+    problem = next((each.message for each in own.notices if each.code == "aid_unused" and not first), None)
     evidence.lines[port] = Line(str(paths[0]), None, device=detect(paths[0]).value, problem=problem)
 
 
@@ -154,7 +155,7 @@ def _read_receiver(
         if evidence.is_full:
             break
     if base:
-        progress.warnings += of_base.all_warnings()
+        _remark(evidence, of_base)
         evidence.lines[Port.CORRECTIONS] = Line(
             str(base_paths[0]),
             None,

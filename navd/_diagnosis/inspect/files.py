@@ -14,7 +14,9 @@ from navd._formats.capture import CaptureReader
 from navd._model.messages import Notice
 from navd._model.sources import SOURCES, Port
 from navd._replay.marks import MarkTally
+from navd._replay.progress import Progress
 from navd._replay.sources import read_as, read_imu, read_records, read_tunnelled
+from navd._replay.summary import reading_notices
 from navd_drivers._devices.detect import Format, detect, detect_device
 from navd_drivers._devices.driver import AidDecoder
 from navd_drivers._devices.files import read_role
@@ -81,7 +83,7 @@ class _Inspector:
         self._clock_alarms: set[str] = set()
         self._capture: Capture | None = None
         self._topics: list[BagTopic] | None = None
-        self._warnings: list[str] = []
+        self._progress = Progress()  # for what the readers leave out
         self._measured = MeasurementSurvey()
         self._measured_counts: Counts | None = None  # if they are all that the receiver or the file gives
         self._aiding: dict[str, Measurements] = {}
@@ -91,7 +93,7 @@ class _Inspector:
         """Take these files' broadcasts. Returns a time in their midst."""
         toes_gps_s: set[float] = set()
         for path in paths:
-            log, any_ephemeris = ReadLog(), False
+            log, any_ephemeris = self._progress.open(path, detect(path)), False
             for record in read_records(path, log=log):
                 if isinstance(record, Broadcast):
                     self._gnss.add(record)
@@ -100,12 +102,11 @@ class _Inspector:
                     any_ephemeris = True
             if not any_ephemeris:
                 raise UsageError(f"{path} holds no ephemerides. Give --nav a RINEX navigation file.")
-            self._warnings += log.warnings
         return statistics.median_low(toes_gps_s) if toes_gps_s else None
 
     def read_text(self, path: Path, found: Format, near_gps_s: float | None) -> None:
-        survey_file(self._measured, path, found, log := ReadLog(), near_gps_s)
-        self._measured_counts, self._warnings = log.counts, self._warnings + log.warnings
+        survey_file(self._measured, path, found, log := self._progress.open(path, found), near_gps_s)
+        self._measured_counts = log.counts
         if self._measured.count == self._measured.undated and log.problem and near_gps_s is None:
             # Times of day or of week have a rate and gaps, whatever their date.
             survey_file(again := MeasurementSurvey(), path, found, ReadLog(), _ANY_GPS_S)
@@ -116,7 +117,7 @@ class _Inspector:
     def read_loose(
         self, path: Path, found: Format, imu_format: ImuFormat | None, near_gps_s: float | None
     ) -> None:
-        log = ReadLog()
+        log, warnings = self._progress.open(path, found), self._progress.warnings
         self._take(read_as(found, path, log, imu_format, near_gps_s))
         self._counts[Port.IMU if found.is_imu else Port.GNSS] = log.counts
         self._problems[Port.IMU if found.is_imu else Port.GNSS] = log.problem
@@ -135,12 +136,11 @@ class _Inspector:
             if self._imu.samples:
                 self._counts[Port.IMU] = imu_log.counts
             elif found.is_mixed_log and imu_log.counts.withheld and imu_log.problem:
-                self._warnings.append(f"The IMU was left out, because {imu_log.problem}")
+                warnings.append(f"The IMU was left out, because {imu_log.problem}")
         if found.driver.aid:
             survey_file(self._measured, path, found, aid_log := ReadLog(), near_gps_s)
             if aid_log.problem:
-                self._warnings.append(f"A heading was left out, because {aid_log.problem}")
-        self._warnings += log.warnings
+                warnings.append(f"A heading was left out, because {aid_log.problem}")
 
     def read_bag(self, path: Path) -> None:
         from navd._diagnosis.inspect.bags import describe_topics, topics_to_survey
@@ -159,8 +159,8 @@ class _Inspector:
                     (survey := MeasurementSurvey()).take(read_role(AIDS[ROS_BAG.name], logs))
                     self._aiding[topic] = survey.findings(log.counts)
             except UserError as error:
-                self._warnings.append(str(error))
-            self._warnings += log.warnings
+                self._progress.warnings.append(str(error))
+            self._progress.warnings += log.warnings
 
     def read_capture(self, reader: CaptureReader, near_gps_s: float | None) -> None:
         config, memory = reader.config, reader.memory
@@ -186,13 +186,13 @@ class _Inspector:
         for port, decoder in decoders.items():
             self._take(decoder.flush() if port is not Port.CORRECTIONS else [])
             if SOURCES[port].is_used(config) or decoder.counts != Counts():
-                (log := ReadLog()).follow(decoder)
+                (log := self._progress.open(reader.path, Format.CAPTURE)).follow(decoder)
                 self._counts[port], self._problems[port] = log.counts, log.problem
-                self._warnings += log.warnings
         if SOURCES[Port.GNSS].may_lapse(config):
             self._measured_counts = self._counts.pop(Port.GNSS)
             self._notes += measurement_notes(self._measured, cast(AidDecoder, decoders[Port.GNSS]).problem)
         for name, (survey, decoder) in aids.sources.items():
+            self._progress.open(reader.path, Format.CAPTURE).follow(decoder)
             self._aiding[name] = survey.findings(decoder.counts)
             notes = measurement_notes(survey, decoder.problem)
             self._notes += (Notice(note.code, f"Aiding {name}: {note.message}") for note in notes)
@@ -228,7 +228,7 @@ class _Inspector:
                 self._tunnel_head += record.data
 
     def inspection(self, path: Path, found: Format) -> Inspection:
-        notes = [Notice("left_out", warning) for warning in dict.fromkeys(self._warnings)]
+        notes = reading_notices(self._progress, code="left_out")
         gnss = imu = clock = epochs = None
         if counts := self._counts.get(Port.GNSS):
             gnss, epochs = self._gnss.findings(counts), self._gnss.epochs + counts.withheld
