@@ -7,6 +7,7 @@ estimate as far as the two cases would on average. That changes the others' pred
 import math
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row
 from _navd_kernels.tables import Row
 from navd._fusion.gnss.order import insert
 from navd._fusion.kalman.covariance import explained, project, shared
@@ -40,11 +41,9 @@ def _reweigh(batch: Row, row: int, precision: float) -> None:
     pull = gain * (batch.innovation[row] - batch.mean[row])
     for i in range(count):
         column[i] = spread[row, i]
+    add_row(batch.mean, column, pull, count)
     for i in range(count):
-        batch.mean[i] += pull * column[i]
-        weight = gain * column[i]
-        for j in range(count):
-            spread[i, j] -= weight * column[j]
+        add_row(spread[i], column, -gain * column[i], count)
 
 
 @kernel

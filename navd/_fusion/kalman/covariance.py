@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from _navd_kernels.kernel import kernel, summing_kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_product, add_row, inner
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from _navd_kernels.views import light_kernel
-from navd._frames.vectors import dot
 from navd._fusion.kalman.journal import (
     CLONE,
     FADE,
@@ -37,6 +37,7 @@ from navd._fusion.kalman.states import (
 )
 
 MOST_DEFERRED = 16  # a multiple of four
+_ZERO_BLOCK = ((0.0, 0.0, 0.0),) * 3
 
 KALMAN = np.dtype(
     [
@@ -46,6 +47,7 @@ KALMAN = np.dtype(
         ("deferred_gains", "f8", (MOST_DEFERRED, STATE_COUNT)),
         ("product", "f8", (MOVING_STATES, STATE_COUNT)),
         ("transition", "f8", (MOVING_STATES, INERTIAL_STATES)),
+        ("seen", "u8", STATE_COUNT),
         # The estimate
         ("value", "f8", STATE_COUNT),  # but for position and attitude, which do not add
         ("error", "f8", STATE_COUNT),  # found by updates and not yet applied
@@ -92,38 +94,32 @@ def block(k: Row, states: slice) -> Floats:
     return np.array(k.covariance[states, states])
 
 
-@summing_kernel
-def _inner(k: Row, a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(k.used):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def _add_row(k: Row, target: Floats, row: Floats, times: float) -> None:
-    for i in range(k.used):
-        target[i] += times * row[i]
-
-
 @kernel
 def project(k: Row, h: Floats) -> float:
     """h P hᵀ, allowing for deferred updates. It leaves P hᵀ for `shared` and `update`."""
-    gain = k.gain
+    p, gain, seen, count = k.covariance, k.gain, k.seen, 0
     for i in range(k.used):
         gain[i] = 0.0
-    for i in range(k.used):
-        if h[i] != 0.0:
-            _add_row(k, gain, k.covariance[i], h[i])
+    for i in range(k.used):  # list the states that it sees, with no branch to guess wrong
+        seen[count] = i
+        count += h[i] != 0.0
+    for n in range(0, count - 2, 3):
+        a, b, c = seen[n], seen[n + 1], seen[n + 2]
+        add_product((gain,), ((h[a], h[b], h[c]),), (p[a], p[b], p[c]), k.used)
+    for n in range(count // 3 * 3, count):
+        add_row(gain, p[seen[n]], h[seen[n]], k.used)
     for i in range(k.deferred):
-        _add_row(k, gain, k.deferred_gains[i], -_inner(k, h, k.deferred_gains[i]))
-    return _inner(k, h, gain)
+        earlier, weight = k.deferred_gains[i], 0.0
+        for n in range(count):
+            weight -= h[seen[n]] * earlier[seen[n]]
+        add_row(gain, earlier, weight, k.used)
+    return shared(k, h)
 
 
 @kernel
 def shared(k: Row, h: Floats) -> float:
     """The covariance between what this row sees and what the last one given to `project` does."""
-    return _inner(k, h, k.gain)
+    return inner(h, k.gain, k.used)
 
 
 @kernel
@@ -140,7 +136,7 @@ def between(k: Row, a: Floats, b: Floats, count: int) -> float:
 @kernel
 def explained(k: Row, h: Floats) -> float:
     """The part of a residual that the errors found so far account for."""
-    return _inner(k, h, k.error)
+    return inner(h, k.error, k.used)
 
 
 # Values
@@ -174,6 +170,11 @@ def apply_errors(k: Row) -> None:
 
 
 @kernel
+def _three_rows(matrix: Floats, first: int) -> tuple[Floats, Floats, Floats]:
+    return matrix[first], matrix[first + 1], matrix[first + 2]
+
+
+@kernel
 def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
     """P = Φ P Φᵀ, with Φ = I + A dt + (A dt)² / 2. A has rows only for the moving states."""
     a, phi, p, product = dynamics, k.transition, k.covariance, k.product
@@ -184,15 +185,14 @@ def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
         for n in range(MOVING_STATES):
             weight = 0.5 * dt_s * dt_s * a[i, n]
             if weight != 0.0:
-                for j in range(INERTIAL_STATES):
-                    phi[i, j] += weight * a[n, j]
+                add_row(phi[i], a[n], weight, INERTIAL_STATES)
         for j in range(k.used):
             product[i, j] = 0.0
-        for n in range(0, INERTIAL_STATES, 3):  # Φ is made of 3 by 3 blocks, and many are zero
-            weights = triple(phi[i], n)
-            if weights != (0.0, 0.0, 0.0):
-                for j in range(k.used):
-                    product[i, j] += dot(weights, (p[n, j], p[n + 1, j], p[n + 2, j]))
+    for i in range(0, MOVING_STATES, 3):  # Φ is made of 3 by 3 blocks, and many are zero
+        for n in range(0, INERTIAL_STATES, 3):
+            weights = triple(phi[i], n), triple(phi[i + 1], n), triple(phi[i + 2], n)
+            if weights != _ZERO_BLOCK:
+                add_product(_three_rows(product, i), weights, _three_rows(p, n), k.used)
     if k.journal.address:
         for i in range(MOVING_STATES):
             write_row(k.journal, phi[i], INERTIAL_STATES)
@@ -205,10 +205,7 @@ def propagate(k: Row, dynamics: Floats, dt_s: float) -> None:
             p[i, j] = product[i, j]
     for i in range(MOVING_STATES):
         for j in range(i + 1):
-            total = 0.0
-            for n in range(INERTIAL_STATES):
-                total += product[i, n] * phi[j, n]
-            p[i, j] = p[j, i] = total
+            p[i, j] = p[j, i] = inner(product[i], phi[j], INERTIAL_STATES)
 
 
 # Update. Only the gate calls these.
@@ -223,7 +220,7 @@ def update(k: Row, h: Floats, residual: float, noise_variance: float) -> None:
     gain, root = k.deferred_gains[k.deferred], 1.0 / sigma
     for i in range(k.used):
         gain[i] = root * k.gain[i]  # splitting the division keeps P exactly symmetric
-    _add_row(k, k.error, gain, root * innovation)
+    add_row(k.error, gain, root * innovation, k.used)
     if k.journal.address:
         write_row(k.journal, gain, k.used)
         write(k.journal, root * innovation)
@@ -236,21 +233,20 @@ def update(k: Row, h: Floats, residual: float, noise_variance: float) -> None:
 
 @kernel
 def finish_updates(k: Row) -> None:
-    """P -= g gᵀ for each deferred gain g. Taking them four at a time saves stores."""
-    p, gains = k.covariance, k.deferred_gains
-    for n in range(k.deferred, (k.deferred + 3) // 4 * 4):
-        clear(gains[n])
-    for i in range(k.used):
-        for n in range(0, k.deferred, 4):
-            a, b, c, d = gains[n, i], gains[n + 1, i], gains[n + 2, i], gains[n + 3, i]
-            if c != 0.0 or d != 0.0:
-                for j in range(k.used):
-                    p[i, j] -= (a * gains[n, j] + b * gains[n + 1, j]) + (
-                        c * gains[n + 2, j] + d * gains[n + 3, j]
-                    )
-            elif a != 0.0 or b != 0.0:
-                for j in range(k.used):
-                    p[i, j] -= a * gains[n, j] + b * gains[n + 1, j]
+    """P -= g gᵀ for each deferred gain g. Taking four gains to two rows at a time saves loads and stores."""
+    p, gains, pairs, fours = k.covariance, k.deferred_gains, (k.used + 1) // 2, (k.deferred + 3) // 4
+    for n in range(4 * fours):  # what fills up the last pair and the last four must add nothing
+        for i in range(k.used if n < k.deferred else 0, 2 * pairs):
+            gains[n, i] = 0.0
+    for pair in range(pairs):
+        i, j = 2 * pair, 2 * pair + 1
+        for four in range(fours):
+            a, b, c, d = gains[4 * four], gains[4 * four + 1], gains[4 * four + 2], gains[4 * four + 3]
+            if (c[i], d[i], c[j], d[j]) != (0.0, 0.0, 0.0, 0.0):
+                weights = (-a[i], -b[i], -c[i], -d[i]), (-a[j], -b[j], -c[j], -d[j])
+                add_product((p[i], p[j]), weights, (a, b, c, d), k.used)
+            elif (a[i], b[i], a[j], b[j]) != (0.0, 0.0, 0.0, 0.0):
+                add_product((p[i], p[j]), ((-a[i], -b[i]), (-a[j], -b[j])), (a, b), k.used)
     k.deferred = 0
 
 

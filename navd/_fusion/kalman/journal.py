@@ -24,6 +24,7 @@ from _navd_kernels.tables import Floats, Row
 ) = map(float, range(8))
 
 # The buffer begins with the place in the stream of its first word. Python empties it every second or so.
+WORD_BYTES = 8
 BUFFER_WORDS = 1 << 22
 MOST_SPANS = 12
 

@@ -4,24 +4,11 @@ import math
 
 import numpy as np
 
-from _navd_kernels.kernel import kernel, summing_kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row, inner
 from _navd_kernels.tables import Floats, Triple
 from navd._frames.vectors import dot, load
 from navd._fusion.kalman.states import clear
-
-
-@summing_kernel
-def inner(a: Floats, b: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def add_row(target: Floats, row: Floats, times: float) -> None:
-    for i in range(len(row)):
-        target[i] += times * row[i]
 
 
 @kernel
@@ -34,7 +21,7 @@ def _transform(
         out[i] = inner(matrix[i], mean, matrix.shape[1])
         for k in range(matrix.shape[1]):
             if matrix[i, k] != 0.0:
-                add_row(row, covariance[k], matrix[i, k])
+                add_row(row, covariance[k], matrix[i, k], len(row))
         for j in range(i + 1):
             out_covariance[i, j] = out_covariance[j, i] = inner(row, matrix[j], matrix.shape[1])
 
@@ -65,7 +52,7 @@ def whiten(root: Floats, rows: Floats) -> None:
         row = rows[i]
         for j in range(i):
             if root[i, j] != 0.0:
-                add_row(row, rows[j], -root[i, j])
+                add_row(row, rows[j], -root[i, j], len(row))
         share = 1.0 / root[i, i]
         for j in range(len(row)):
             row[j] *= share

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from _navd_kernels.rows import inner
 from _navd_kernels.tables import Floats, Row, Table
-from navd._fusion.rtk.algebra import inner
 from navd._fusion.rtk.antenna import THEN, move_anchor, observe_pair, pair_moments
 from navd._fusion.rtk.conditional import (
     correct,

@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row, inner
 from _navd_kernels.tables import Floats, Table
 from navd._frames.vectors import add, dot, load, scale
 from navd._fusion.kalman.states import put, triple
-from navd._fusion.rtk.algebra import add_row, factor, fold, inner, solve3, whiten
+from navd._fusion.rtk.algebra import factor, fold, solve3, whiten
 from navd._fusion.rtk.differences import Differences
 
 
@@ -34,8 +35,8 @@ def _list_phases(rows: Table, rest: Floats, noise: Floats) -> None:
 def less_first(first: Floats, rest: Floats, first_variance: float, design: Floats, noise: Floats) -> None:
     """Take the first equation from the others, of which `design` and `noise` are."""
     for i in range(len(design)):
-        add_row(design[i], first, -1.0)
-        add_row(rest[i + 1], rest[0], -1.0)
+        add_row(design[i], first, -1.0, len(first))
+        add_row(rest[i + 1], rest[0], -1.0, rest.shape[1])
         for j in range(len(noise)):
             noise[i, j] += first_variance
 
@@ -59,8 +60,8 @@ def predict(
         for state in range(len(mean)):
             weight = design[i, state]
             if weight != 0.0:
-                add_row(shared[i], covariance[state], weight)
-                add_row(rest[i], slope[state], weight)
+                add_row(shared[i], covariance[state], weight, covariance.shape[1])
+                add_row(rest[i], slope[state], weight, slope.shape[1])
                 rest[i, 6] -= weight * mean[state]
     for i in range(len(design)):
         for state in range(len(mean)):
@@ -98,7 +99,7 @@ def correct(
     whiten(spread, shared)
     whiten(spread, rest)
     for i in range(len(rest)):
-        add_row(mean, shared[i], rest[i, 6])
+        add_row(mean, shared[i], rest[i, 6], shared.shape[1])
         for state in range(len(mean)):
             for axis in range(6):
                 slope[state, axis] -= shared[i, state] * rest[i, axis]

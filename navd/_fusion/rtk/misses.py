@@ -13,6 +13,7 @@ from navd._frames.earth import ned_from_ecef
 from navd._fusion.kalman.covariance import inflate
 from navd._fusion.kalman.ledger import IMU_MISSES, post
 from navd._fusion.kalman.states import ACCEL_BIAS, VELOCITY
+from navd._fusion.rtk.algebra import sigmas_sq
 from navd._fusion.rtk.antenna import NOW, locate_antenna, pair_moments, widen_position
 
 _UNBROKEN_S = 2.5
@@ -38,7 +39,7 @@ class Prediction:
         if is_unbroken and not has_coasted:  # an outage's miss says little of a second's
             post(ledger, IMU_MISSES, math.sqrt(max((miss_m / _SIGMAS) ** 2 - self._variance_m2, 0.0)))
         miss_ned_m = np.array(ned_from_ecef(f.pose.lat_rad, f.pose.lon_rad)) @ miss_ecef_m
-        sigmas = math.sqrt(miss_ned_m @ np.linalg.solve(self._covariance, miss_ned_m))
+        sigmas = math.sqrt(sigmas_sq(miss_ned_m, self._covariance))
         if sigmas > (_EVERY_EPOCH_SIGMAS if is_unbroken else _SIGMAS):
             reopen_biases(f, miss_m, self._span_s)
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.vectors import add, dot
 from navd._fusion.kalman.states import clear
-from navd._fusion.rtk.algebra import add_row, sigmas_sq
+from navd._fusion.rtk.algebra import sigmas_sq
 from navd._fusion.rtk.ambiguities import Ambiguities
 from navd._fusion.rtk.antenna import NOW, THEN, pair_moments
 from navd._fusion.rtk.differences import Differences
@@ -220,7 +221,7 @@ def _leave_out(weights: Floats, pulls: Floats, row: int) -> float:
         if i != row:
             share = weights[row, i] / weight
             pulls[i] -= share * pull
-            add_row(weights[i], weights[row], -share)
+            add_row(weights[i], weights[row], -share, weights.shape[1])
     clear(weights[row])
     pulls[row] = 0.0
     return float(pull**2 / weight)

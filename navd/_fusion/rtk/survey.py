@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row
 from _navd_kernels.tables import Floats, Table
 from navd._frames.vectors import store
-from navd._fusion.rtk.algebra import add_row, factor, sigmas_sq, whiten
+from navd._fusion.rtk.algebra import factor, sigmas_sq, whiten
 from navd._fusion.rtk.residuals import BANDS, centred_ranges_m, count_satellites
 from navd._satellites.snapshot import invert, solve_snapshot
 from navd_drivers._records.signals import PRN_SPAN, Band, System
@@ -93,7 +94,7 @@ def _model(rows: Table, ranges_m: Floats, equations: Floats, whitened: Floats, n
         clocks += peer == i
         for column in range(5, clocks):
             equation[column] = equations[peer, column] if peer < i else 1.0 * (column == clocks - 1)
-        add_row(whitened[i], equation, 1.0)
+        add_row(whitened[i], equation, 1.0, len(equation))
         for j in range(i + 1):
             if rows[j].key // BANDS == row.key // BANDS:
                 noise[i, j] = _SATELLITE_M**2 + _IONOSPHERE_M**2 * row.ionosphere * rows[j].ionosphere

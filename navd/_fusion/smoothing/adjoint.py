@@ -6,7 +6,8 @@ P λ to its estimate, and takes P Λ P from its covariance. Nothing is inverted,
 
 import numpy as np
 
-from _navd_kernels.kernel import kernel, summing_kernel
+from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import add_row, inner
 from _navd_kernels.tables import Floats, Row
 from navd._fusion.kalman.journal import FADE, SHEAR, TRANSITION, UPDATE
 from navd._fusion.kalman.states import (
@@ -32,21 +33,6 @@ ADJOINT = np.dtype(
 )
 
 
-@summing_kernel
-def inner(a: Floats, b: Floats) -> float:
-    """As far as `a` goes."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def _add(target: Floats, row: Floats, times: float, count: int) -> None:
-    for i in range(count):
-        target[i] += times * row[i]
-
-
 @kernel
 def multiply(adjoint: Row, row: Floats) -> None:
     """Leave Λ times this in `product`."""
@@ -54,7 +40,7 @@ def multiply(adjoint: Row, row: Floats) -> None:
     clear(adjoint.product)
     for state in range(len(row)):
         if row[state] != 0.0:
-            _add(adjoint.product, adjoint.matrix[state], row[state], adjoint.used)
+            add_row(adjoint.product, adjoint.matrix[state], row[state], adjoint.used)
 
 
 @kernel
@@ -62,13 +48,14 @@ def _undo_update(adjoint: Row, entry: Floats) -> None:
     first = len(entry) - 1 - 2 * int(entry[-1])
     gain, matrix, product = entry[: first - 1], adjoint.matrix, adjoint.product
     multiply(adjoint, gain)
-    surprise, weight = entry[first - 1] - inner(gain, adjoint.vector), 1.0 + inner(gain, product)
+    surprise = entry[first - 1] - inner(gain, adjoint.vector, len(gain))
+    weight = 1.0 + inner(gain, product, len(gain))
     for at in range(first, len(entry) - 1, 2):
         product[int(entry[at])] -= 0.5 * weight * entry[at + 1]
     for at in range(first, len(entry) - 1, 2):
         state, h = int(entry[at]), entry[at + 1]
         adjoint.vector[state] += h * surprise
-        _add(matrix[state], product, -h, adjoint.used)
+        add_row(matrix[state], product, -h, adjoint.used)
         for other in range(adjoint.used):
             matrix[other, state] -= h * product[other]
 
@@ -81,7 +68,7 @@ def _pull_back(row: Floats, phi: Floats) -> None:
     for state in range(MOVING_STATES):
         row[state] = 0.0
     for state in range(MOVING_STATES):
-        _add(row, phi[state * INERTIAL_STATES :], moving[state], INERTIAL_STATES)
+        add_row(row, phi[state * INERTIAL_STATES :], moving[state], INERTIAL_STATES)
 
 
 @kernel
@@ -94,7 +81,7 @@ def _undo_transition(adjoint: Row, phi: Floats) -> None:
     for state in range(MOVING_STATES):
         for source in range(INERTIAL_STATES):
             if phi[state * INERTIAL_STATES + source] != 0.0:
-                _add(matrix[source], moved[state], phi[state * INERTIAL_STATES + source], used)
+                add_row(matrix[source], moved[state], phi[state * INERTIAL_STATES + source], used)
     for state in range(INERTIAL_STATES):
         _pull_back(matrix[state], phi)
         for other in range(state):  # or rounding would build up
@@ -109,7 +96,7 @@ def _pass_on(adjoint: Row, state: int, source: int, times: float) -> None:
     matrix = adjoint.matrix
     adjoint.used = max(adjoint.used, state + 1, source + 1)
     adjoint.vector[source] += times * adjoint.vector[state]
-    _add(matrix[source], matrix[state], times, adjoint.used)
+    add_row(matrix[source], matrix[state], times, adjoint.used)
     for other in range(adjoint.used):
         matrix[other, source] += times * matrix[other, state]
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.rows import inner
 from _navd_kernels.tables import Floats, Row, Table, Triple
 from navd._frames.vectors import add, load, scale, store, turn_between
 from navd._fusion.ins.pose import correct, correct_rates, geodetic, offset_to_m, velocity_ned_mps
@@ -28,7 +29,7 @@ from navd._fusion.kalman.states import (
 from navd._fusion.output.detail import write_detail
 from navd._fusion.output.fixes import write_fix
 from navd._fusion.output.nodes import is_in_fix
-from navd._fusion.smoothing.adjoint import ADJOINT, inner, multiply, undo
+from navd._fusion.smoothing.adjoint import ADJOINT, multiply, undo
 from navd._fusion.smoothing.doubts import DOUBTS, revise_ledger
 from navd._fusion.smoothing.seams import SEAM, follow_seam, seam_at, seam_size_m
 from navd._fusion.smoothing.sensor_errors import write_sensor_errors
@@ -88,10 +89,10 @@ def _smooth_node(m: Row, b: Row, entry: Floats) -> float:
                 assign_covariance(k, state, other, 0.0)
     for at in range(start, start + count * stride, stride):
         state, row = int(entry[at]), entry[at + 1 : at + stride]
-        b.errors[state] = inner(row, b.adjoint.vector)
+        b.errors[state] = inner(row, b.adjoint.vector, len(row))
         multiply(b.adjoint, row)
         for other in range(start, at + 1, stride):
-            removed = inner(entry[other + 1 : other + stride], b.adjoint.product)
+            removed = inner(entry[other + 1 :], b.adjoint.product, stride - 1)
             assign_covariance(k, state, int(entry[other]), row[int(entry[other])] - removed)
         assign_covariance(k, state, state, max(variance(k, state), _ROUNDING * row[state]))
         if state < POSITION + 2:

@@ -6,9 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from _navd_kernels.tables import Floats, Row
-from navd._fusion.kalman.journal import BUFFER_WORDS, mute, open_journal
-
-WORD_BYTES = 8
+from navd._fusion.kalman.journal import BUFFER_WORDS, WORD_BYTES, mute, open_journal
 
 
 class JournalFile:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from _navd_kernels.tables import Floats, Table
-from navd._fusion.kalman.journal import write_row
+from navd._fusion.kalman.journal import WORD_BYTES, write_row
 from navd._fusion.kalman.residuals import PHASE, RESIDUAL_ROW, WITH_BASE
 from navd._fusion.navigator.navigator import Navigator
 from navd._fusion.navigator.observer import Observer
-from navd._fusion.smoothing.journal_file import WORD_BYTES, JournalFile
+from navd._fusion.smoothing.journal_file import JournalFile
 from navd_drivers._records.gpstime import WEEK_S
 from navd_drivers._records.signals import SATELLITE_COUNT, Band, satellite_name
 

@@ -5,11 +5,9 @@ import numpy as np
 from _navd_kernels.addresses import floats_at
 from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row
-from navd._fusion.kalman.journal import watch_spans
+from navd._fusion.kalman.journal import WORD_BYTES, watch_spans
 from navd._fusion.kalman.states import ANCHOR, ATTITUDE, VELOCITY
 from navd._fusion.navigator.memory import MEMORY, offset_of
-
-_WORD_BYTES = 8
 
 # Each runs from the first path up to the second.
 _OF_SAMPLE = (
@@ -29,8 +27,8 @@ _OF_NODE = (
 def _spans(m: Row, paths: tuple[tuple[str, str], ...], states: range) -> list[tuple[int, int]]:
     base = np.frombuffer(m.data, np.uint8).ctypes.data
     ends = [[offset_of(MEMORY, *path.split()) for path in pair] for pair in paths]
-    values = base + offset_of(MEMORY, "main", "kalman", "value") + _WORD_BYTES * states.start
-    return [(values, len(states)), *((base + start, (end - start) // _WORD_BYTES) for start, end in ends)]
+    values = base + offset_of(MEMORY, "main", "kalman", "value") + WORD_BYTES * states.start
+    return [(values, len(states)), *((base + start, (end - start) // WORD_BYTES) for start, end in ends)]
 
 
 def watch_memory(m: Row) -> None:

@@ -48,6 +48,16 @@ def test_scalar_updates_in_turn_equal_the_matrix_update(rows):
     assert (f.kalman.covariance == f.kalman.covariance.T).all()
 
 
+@pytest.mark.parametrize("used", [STATES + 1, STATES + 2])
+def test_gains_left_from_more_states_and_more_updates_change_nothing(used):
+    f, batch, h = problem(np.ones(3), robust=False)
+    f.kalman.used, f.kalman.deferred_gains = used, 1.0
+    update_robustly(f, batch, 800.0, new_record(HEALTH))
+    covariance = np.linalg.inv(np.eye(STATES) / 400 + h.T @ h)
+    assert f.kalman.covariance[:STATES, :STATES] == pytest.approx(covariance)
+    assert not f.kalman.covariance[used:, :used].any()
+
+
 def test_a_third_of_the_ranges_reflected_do_not_move_the_estimate():
     f, batch, _ = problem([35, 0, 0, 60, 0, 0, 18, 0, 0, 120, 0, 0])
     update_robustly(f, batch, 800.0, new_record(HEALTH))
