@@ -16,6 +16,11 @@ Row: TypeAlias = Any
 _LINE_BYTES = 64  # of the processor's cache
 
 
+def new_rows(count: int, dtype: np.dtype[np.void]) -> Table:
+    """Zeros. numpy would look through the fields for any that hold objects."""
+    return np.frombuffer(bytearray(count * dtype.itemsize), dtype)
+
+
 def copy_rows(table: Table) -> Table:
     """numpy would copy them field by field."""
     return np.frombuffer(bytearray(table.tobytes()), table.dtype)

@@ -22,6 +22,7 @@ class _View(np.void):  # type: ignore[misc]
 # numba would work out a large record's type afresh for each kernel, which takes 15 ms.
 _numba_type = functools.cache(numba.from_dtype)
 typeof_impl.register(_View)(lambda record, _: _numba_type(record.dtype))
+_c_type: Any = functools.cache(np.ctypeslib.as_ctypes_type)
 
 
 def new_record(dtype: np.dtype[np.void]) -> Row:
@@ -31,11 +32,15 @@ def new_record(dtype: np.dtype[np.void]) -> Row:
 
 def view(table: Table) -> Row:
     """The first row. Its fields are attributes: Python's own numbers, arrays, and views of nested records."""
-    table = table[:1]
-    record = table.view(_view_dtype(table.dtype))[0]
-    record.data = table.view(np.uint8).data  # numba asks for this at each call, and numpy's takes 20 µs
-    for name in table.dtype.names or ():
-        setattr(record, _slot(table.dtype, name), _cell(table[name]))
+    return _view_at(table[:1].view(np.uint8).data, 0, table.dtype)
+
+
+def _view_at(memory: memoryview, offset: int, dtype: np.dtype[np.void]) -> Row:
+    record = np.ndarray(1, _view_dtype(dtype), memory, offset)[0]
+    # numba asks for this at each call, and numpy's takes 20 µs.
+    record.data = memory[offset : offset + dtype.itemsize]
+    for name, (field, start, *_) in (dtype.fields or {}).items():
+        setattr(record, _slot(dtype, name), _cell(memory, offset + start, field))
     return record
 
 
@@ -44,12 +49,10 @@ def _slot(dtype: np.dtype[np.void], name: str) -> str:
     return name if dtype[name].names else f"_{name}"
 
 
-def _cell(column: Table) -> Any:
-    if column.ndim > 1:
-        return column[0]
-    if column.dtype.names:
-        return view(column)
-    return np.ctypeslib.as_ctypes_type(column.dtype).from_buffer(column.view(np.uint8).data)
+def _cell(memory: memoryview, offset: int, dtype: np.dtype[Any]) -> Any:
+    if dtype.ndim:
+        return np.ndarray(dtype.shape, dtype.base, memory, offset)
+    return _view_at(memory, offset, dtype) if dtype.names else _c_type(dtype).from_buffer(memory, offset)
 
 
 @functools.cache

@@ -77,7 +77,7 @@ class Timeline:
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
         self._block, self._handed_out = NO_FIXES, 0
-        self._aids, self._aided = navigator.inbox.aids, expects_aids(config)
+        self._aided = expects_aids(config)  # until one comes that the configuration does not name
 
     @property
     def imu_gps_s(self) -> float | None:
@@ -93,7 +93,7 @@ class Timeline:
             self._remap(mapping, rows)
         if self._handed_out + (count := len(rows)) > len(self._block):
             self._block, self._handed_out = blank_fixes(max(count, _BLOCK_FIXES)), 0
-        aided, block = True if self._aids else self._aided, self._block
+        block, aided = self._block, self._aided
         earlier: list[Table] = []
         start, first = 0, self._handed_out
         while start < count:
@@ -132,11 +132,13 @@ class Timeline:
     def add_fix(self, fix: Position, imu_silent: bool) -> Table:
         """The receiver's own, in place of an epoch. It must be dated."""
         assert fix.gps_s is not None
+        self._aided = True
         return self.add_epoch(OwnFix(fix.gps_s, fix), imu_silent)
 
     def add_aid(self, name: str, measurement: Measurement) -> None:
         """It must be dated. It waits in the filter's inbox for its time, and stays there for a rewind."""
         assert measurement.gps_s is not None
+        self._aided = True
         self._navigator.inbox.add(name, measurement, measurement.gps_s)
 
     def follow_reset(self) -> None:
@@ -215,7 +217,8 @@ class Timeline:
             self._fit_ring()
         while self._queue:
             epoch = self._queue[0]
-            lag_s = newest_gps_s - self._due_gps_s(epoch)
+            due_gps_s = self._due_gps_s(epoch)
+            lag_s = newest_gps_s - due_gps_s
             waited_s = self._queue[-1].gps_s - newest_gps_s
             if lag_s < 0 and not imu_silent and waited_s <= LATEST_S and len(self._queue) < _QUEUE_LIMIT:
                 break
@@ -223,18 +226,20 @@ class Timeline:
             since_used_s = epoch.gps_s - self._navigator.epoch_gps_s
             if since_used_s <= 0:
                 self.dropped_epochs += 1
-            elif 0 <= lag_s <= LATEST_S and (self._rewind(epoch) if self.engaged else self._engage(epoch)):
+            elif 0 <= lag_s <= LATEST_S and (self._rewind if self.engaged else self._engage)(
+                epoch, due_gps_s
+            ):
                 pass
             elif self.engaged and lag_s >= 0 and self._is_patient(epoch):
                 self.dropped_epochs += 1
             else:
                 fixes.append(self._apply_alone(epoch, since_used_s))
-        if self.engaged and newest_gps_s >= self._checkpoints[-1].time_s + _CHECKPOINT_S:
+        if self._checkpoints and newest_gps_s >= self._checkpoints[-1].time_s + _CHECKPOINT_S:
             self._checkpoints.append(Checkpoint(self._memory, self._cursor.count))
         self._plan_pause()
         for observer in self._navigator.observers:
             observer.pause()
-        return join(fixes)
+        return join(fixes) if fixes else NO_FIXES
 
     @property
     def _oldest_kept(self) -> int:
@@ -260,12 +265,12 @@ class Timeline:
         return epoch.gps_s - stamp_offset_s(self._memory) - 1e-6
 
     def _plan_pause(self) -> None:
-        checkpoint_gps_s = self._checkpoints[-1].time_s + _CHECKPOINT_S if self.engaged else math.inf
+        checkpoint_gps_s = self._checkpoints[-1].time_s + _CHECKPOINT_S if self._checkpoints else math.inf
         epoch_gps_s = self._due_gps_s(self._queue[0]) if self._queue else math.inf
         self._cursor.pause_gps_s = min(checkpoint_gps_s, epoch_gps_s)
 
-    def _rewind(self, epoch: AnyEpoch) -> bool:
-        due_gps_s, count = self._due_gps_s(epoch), self._cursor.count
+    def _rewind(self, epoch: AnyEpoch, due_gps_s: float) -> bool:
+        count = self._cursor.count
         has_leapt = filter_time_s(self._memory) > due_gps_s + 2.0 * sample_interval_s(self._memory)
         if has_leapt or self._ring_times_s.item((count - 2) % len(self._ring)) >= due_gps_s:
             # The oldest may stand a little past the epoch: two epochs can share a sample.
@@ -280,14 +285,13 @@ class Timeline:
         return True
 
     def _repeat(self, first: int, until_gps_s: float) -> int:
-        ring, aided = self._ring, True if self._aids else self._aided
-        arguments = self._memory, self._cursors, ring, ring, first, NO_FIXES, 0, until_gps_s, aided
-        return direct_advance(aided)(*arguments)[0]
+        m, ring, aided = self._memory, self._ring, self._aided
+        return direct_advance(aided)(m, self._cursors, ring, ring, first, NO_FIXES, 0, until_gps_s, aided)[0]
 
-    def _engage(self, epoch: AnyEpoch) -> bool:
+    def _engage(self, epoch: AnyEpoch, due_gps_s: float) -> bool:
         end = self._cursor.count
         kept = self._ring[np.arange(self._oldest_kept, end) % len(self._ring)]
-        first = int(np.searchsorted(kept["time_s"], self._due_gps_s(epoch)))
+        first = int(np.searchsorted(kept["time_s"], due_gps_s))
         if first == 0 or kept["time_s"][first] - epoch.gps_s > 0.1:
             return False
         interval_s = float(np.median(np.diff(kept["time_s"])))

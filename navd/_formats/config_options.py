@@ -1,5 +1,6 @@
 """The drivers' own keys, which files keep beside the common ones, and a Config keeps in `options`."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,9 @@ ROLES: dict[str, Mapping[str, Role]] = {"gnss": RECEIVERS, "imu": IMUS, "aiding"
 _TYPES = {"gnss": GnssConfig, "imu": ImuConfig, "aiding": AidingConfig}
 
 
+_fields = functools.cache(fields)  # it evaluates the annotations at each call
+
+
 def role_in(section: str, table: Mapping[str, Any]) -> Role:
     """Raises KeyError if the section names a driver that there is not."""
     return ROLES[section][table.get("driver") or _TYPES[section]().driver]
@@ -23,7 +27,7 @@ def option_fields(section: str, role: Role | None = None) -> dict[str, FieldInfo
     """Every driver's, since a file is read by its own driver, whichever is configured. `role`'s prevail."""
     roles = [*reversed([*ROLES[section].values()]), *filter(None, [role])]
     common = _TYPES[section].__struct_fields__
-    return {key.name: key for each in roles for key in fields(each.options) if key.name not in common}
+    return {key.name: key for each in roles for key in _fields(each.options) if key.name not in common}
 
 
 def flat(keys: msgspec.Struct) -> dict[str, Any]:

@@ -75,8 +75,8 @@ def turn(v: Triple, rotation_rad: Triple) -> Triple:
     """v, turned about a rotation vector."""
     angle_sq = dot(rotation_rad, rotation_rad)
     if angle_sq < 1e-4:  # the series is exact to rounding, and spares the trigonometry
-        first = 1.0 - angle_sq / 6.0 * (1.0 - angle_sq / 20.0)
-        second = 0.5 - angle_sq / 24.0 * (1.0 - angle_sq / 30.0)
+        first = 1.0 - angle_sq * (1 / 6 - angle_sq * (1 / 120))
+        second = 0.5 - angle_sq * (1 / 24 - angle_sq * (1 / 720))
     else:
         angle = math.sqrt(angle_sq)
         first, second = math.sin(angle) / angle, (1.0 - math.cos(angle)) / angle_sq

@@ -28,8 +28,10 @@ class Span:
 
     def add(self, count: int, first_gps_s: float, last_gps_s: float) -> None:
         self.count += count
-        self.first_gps_s = min(self.first_gps_s, first_gps_s)
-        self.last_gps_s = max(self.last_gps_s, last_gps_s)
+        if first_gps_s < self.first_gps_s:
+            self.first_gps_s = first_gps_s
+        if last_gps_s > self.last_gps_s:
+            self.last_gps_s = last_gps_s
 
     def meets(self, other: "Span", margin_s: float = 0.0) -> bool:
         return (

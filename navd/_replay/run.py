@@ -1,5 +1,6 @@
 """Replays loose files. They carry no arrival times, so they are merged by measurement time."""
 
+import bisect
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
@@ -132,7 +133,7 @@ class _Merge:
         start = 0
         records: list[Record] = []
         while (due_s := self._due_gps_s - to_gps_s - SAME_INSTANT_S) <= last_s:
-            end = int(times_s.searchsorted(due_s))
+            end = bisect.bisect_left(times_s, due_s, start)
             if end > start:
                 records.append(ImuSamples(run.rows[start:end], run.on_gps_time))
                 start = end

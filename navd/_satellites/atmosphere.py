@@ -40,12 +40,23 @@ def klobuchar_m(
 
 
 @kernel
-def troposphere_m(lat_rad: float, height_m: float, elevation_rad: float) -> float:
-    """Saastamoinen's zenith delays in a standard atmosphere, mapped by Black and Eisner's function."""
+def zenith_troposphere_m(lat_rad: float, height_m: float) -> float:
+    """Saastamoinen's, in a standard atmosphere."""
     height_m = max(-500.0, min(11000.0, height_m))
     pressure_hpa = 1013.25 * math.pow(1.0 - 2.2557e-5 * height_m, 5.2568)
     kelvin = 288.15 - 6.5e-3 * height_m
     vapour_hpa = _RELATIVE_HUMIDITY * 6.108 * math.exp((17.15 * kelvin - 4684.0) / (kelvin - 38.45))
     dry_m = 0.0022768 * pressure_hpa / (1.0 - 0.00266 * math.cos(2.0 * lat_rad) - 2.8e-7 * height_m)
     wet_m = 0.002277 * (1255.0 / kelvin + 0.05) * vapour_hpa
-    return (dry_m + wet_m) * 1.001 / math.sqrt(0.002001 + math.sin(elevation_rad) ** 2)
+    return dry_m + wet_m
+
+
+@kernel
+def troposphere_obliquity(elevation_rad: float) -> float:
+    """The slant delay over the zenith delay, by Black and Eisner's function."""
+    return 1.001 / math.sqrt(0.002001 + math.sin(elevation_rad) ** 2)
+
+
+@kernel
+def troposphere_m(lat_rad: float, height_m: float, elevation_rad: float) -> float:
+    return zenith_troposphere_m(lat_rad, height_m) * troposphere_obliquity(elevation_rad)

@@ -139,8 +139,8 @@ class Ephemerides:
         self._announced_leap_seconds = count
 
     def _holds(self, record: Ephemeris) -> bool:
-        issue = self._issues.get(record.satellite, {}).get(record.toe_gps_s, ())
-        return record in issue or record == self._fnav.get((record.satellite, record.toe_gps_s))
+        _, held = self._issues.get(record.satellite, {}).get(record.toe_gps_s, (0, None))
+        return record in (held, self._fnav.get((record.satellite, record.toe_gps_s)))
 
     def _add_ephemeris(self, record: Ephemeris) -> None:
         issues = self._issues.setdefault(record.satellite, {})

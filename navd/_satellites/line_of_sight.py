@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from _navd_kernels.kernel import kernel
-from _navd_kernels.tables import Row, Table, Triple
+from _navd_kernels.tables import Row, Table, Triple, new_rows
 from navd._frames.earth import EARTH_RATE_RADPS
 from navd._frames.vectors import add, cross, dot, load, norm, scale, store
 from navd._satellites.ephemerides import choose
@@ -47,7 +47,7 @@ _NOWHERE = (math.nan, math.nan, math.nan)
 
 
 def locate(orbits: Table, gps_s: float, observations: Table) -> Table:
-    lines_of_sight = np.empty(min(len(observations), MOST_OBSERVATIONS), LINE_OF_SIGHT)
+    lines_of_sight = new_rows(min(len(observations), MOST_OBSERVATIONS), LINE_OF_SIGHT)
     locate_satellites(orbits, float(gps_s), observations, lines_of_sight)
     return lines_of_sight
 

@@ -6,7 +6,7 @@ from _navd_kernels.kernel import kernel
 from _navd_kernels.tables import Floats, Row, Triple
 from navd._frames.earth import ned_from_ecef, to_ecef
 from navd._frames.vectors import rotate, unrotate
-from navd._satellites.atmosphere import klobuchar_m, troposphere_m
+from navd._satellites.atmosphere import klobuchar_m, troposphere_obliquity, zenith_troposphere_m
 from navd._satellites.line_of_sight import L1_HZ, azimuth_elevation_rad, geometry
 
 LOWEST_RAD = 0.02  # below this, the models of the atmosphere mean nothing
@@ -18,6 +18,7 @@ class Site(NamedTuple):
     ecef_m: Triple
     velocity_ecef_mps: Triple
     ned_from_ecef: tuple[Triple, Triple, Triple]
+    zenith_troposphere_m: float
 
 
 class Ray(NamedTuple):
@@ -52,8 +53,9 @@ class Path(NamedTuple):
 
 @kernel
 def site_at(gps_s: float, geodetic: Triple, velocity_ned_mps: Triple) -> Site:
-    to_ned = ned_from_ecef(geodetic[0], geodetic[1])
-    return Site(gps_s, geodetic, to_ecef(*geodetic), unrotate(to_ned, velocity_ned_mps), to_ned)
+    lat_rad, lon_rad, height_m = geodetic
+    to_ned, air_m = ned_from_ecef(lat_rad, lon_rad), zenith_troposphere_m(lat_rad, height_m)
+    return Site(gps_s, geodetic, to_ecef(*geodetic), unrotate(to_ned, velocity_ned_mps), to_ned, air_m)
 
 
 @kernel
@@ -64,11 +66,11 @@ def trace(seen: Row, site: Site, klobuchar: Floats) -> Path:
 
 @kernel
 def aim(seen: Row, site: Site, klobuchar: Floats) -> Ray:
-    lat_rad, lon_rad, height_m = site.geodetic
+    lat_rad, lon_rad, _ = site.geodetic
     distance_m, rate_mps, unit_ecef = geometry(seen, site.ecef_m, site.velocity_ecef_mps)
     unit_ned = rotate(site.ned_from_ecef, unit_ecef)
     azimuth_rad, elevation_rad = azimuth_elevation_rad(unit_ned)
-    air_m = troposphere_m(lat_rad, height_m, elevation_rad)
+    air_m = site.zenith_troposphere_m * troposphere_obliquity(elevation_rad)
     l1_m = klobuchar_m(klobuchar, site.gps_s, lat_rad, lon_rad, azimuth_rad, elevation_rad)
     return Ray(seen.satellite, unit_ned, azimuth_rad, elevation_rad, distance_m, rate_mps, air_m, l1_m)
 

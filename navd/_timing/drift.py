@@ -18,10 +18,10 @@ class Drift:
         return 1 + self._gain
 
     def gps_s(self, device_s: float) -> float:
-        return device_s + self._offset_at(device_s)
+        return device_s + (self._offset_s + self._gain * (device_s - self._device_s))
 
     def sigma_s(self, device_s: float) -> float:
-        return math.sqrt(max(self._covariance_at(device_s)[0], 0.0))
+        return math.sqrt(max(self._offset_var_at(device_s), 0.0))
 
     def update(self, device_s: float, gps_s: float, sigma_s: float) -> None:
         self._advance(device_s)
@@ -40,18 +40,15 @@ class Drift:
         self._offset_var, self._cross_var = sigma_s**2, 0.0
 
     def _advance(self, device_s: float) -> None:
-        self._offset_s = self._offset_at(device_s)
-        self._offset_var, self._cross_var, self._gain_var = self._covariance_at(device_s)
-        self._device_s = device_s
-
-    def _offset_at(self, device_s: float) -> float:
-        return self._offset_s + self._gain * (device_s - self._device_s)
-
-    def _covariance_at(self, device_s: float) -> tuple[float, float, float]:
         step_s = device_s - self._device_s
         walk = _RATE_WALK_PER_S * abs(step_s)
-        return (
-            self._offset_var + 2 * step_s * self._cross_var + step_s**2 * (self._gain_var + walk / 3),
-            self._cross_var + step_s * (self._gain_var + walk / 2),
-            self._gain_var + walk,
-        )
+        self._offset_s += self._gain * step_s
+        self._offset_var = self._offset_var_at(device_s)
+        self._cross_var += step_s * (self._gain_var + walk / 2)
+        self._gain_var += walk
+        self._device_s = device_s
+
+    def _offset_var_at(self, device_s: float) -> float:
+        step_s = device_s - self._device_s
+        mean_gain_var = self._gain_var + _RATE_WALK_PER_S * abs(step_s) / 3
+        return self._offset_var + step_s * (2 * self._cross_var + step_s * mean_gain_var)

@@ -6,8 +6,9 @@ new label does that, and it starts a new generation.
 """
 
 import math
-from dataclasses import dataclass
 from typing import TypeVar
+
+import msgspec
 
 from _navd_kernels.tables import Floats
 from navd._model.messages import Notice
@@ -39,8 +40,7 @@ _NOTICES = {
 _Times = TypeVar("_Times", float, Floats)
 
 
-@dataclass(frozen=True, slots=True)
-class Mapping:
+class Mapping(msgspec.Struct, frozen=True):
     """Continuous within a generation. `sigma_s` is for the nearly constant error that remains."""
 
     device_s: float
@@ -158,7 +158,8 @@ class ImuClock:
         # One message with a false date must not stand, so a leap takes two that agree.
         earlier_offset_s, self._unit_offset_s = self._unit_offset_s, time.gps_s - device_s
         repeated = abs(self._unit_offset_s - earlier_offset_s) < _LEAP_S
-        leaps = scale is not None and abs(time.gps_s - scale.drift.gps_s(device_s)) > _LEAP_S
+        error_s = time.gps_s - scale.drift.gps_s(device_s) if scale else 0.0
+        leaps = abs(error_s) > _LEAP_S
         if scale is None or (leaps and self.is_provisional):
             self._label_by_unit(time, time.gps_s)
             self._provisional_until_s = device_s + PERSISTENT_S
@@ -169,7 +170,6 @@ class ImuClock:
         elif time.pulse_locked and not scale.from_unit:
             self._label_by_unit(time, time.gps_s)
         elif time.pulse_locked and device_s - scale.unit.updated_s >= _SHORTEST_UPDATE_S:
-            error_s = time.gps_s - scale.drift.gps_s(device_s)
             if abs(error_s) < scale.gate_s(device_s):
                 scale.disagreement = None
                 scale.follow(scale.unit, device_s, time.gps_s)
@@ -211,13 +211,13 @@ class ImuClock:
         if scale is None:
             return
 
-        gps_s = scale.drift.gps_s(device_s)
         tracking = scale.pulse.is_fresh(device_s)
         if scale.unit.is_fresh(device_s):
             if in_train and (pulse.channel == scale.channel or not tracking):
                 scale.lock_on(pulse)  # ready for when the unit's time goes
             return
 
+        gps_s = scale.drift.gps_s(device_s)
         error_s = math.remainder(gps_s - scale.pulse.constant_s, 1.0)
         expected = pulse.clean and pulse.channel == scale.channel and abs(error_s) < scale.gate_s(device_s)
         if expected and (tracking or in_train):

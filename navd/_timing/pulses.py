@@ -26,15 +26,19 @@ class Edges:
         times_s, now_s = self._times_s[pulse.channel], pulse.device_s
         regular = _follows_one(times_s, now_s, 1) and _follows_one(times_s, now_s, 2)
         for time_s in times_s:
-            if 0.01 < now_s - time_s < 0.99 and _follows_one(times_s, time_s, 1):
+            if now_s - time_s >= 0.99:
+                break
+            if now_s - time_s > 0.01 and _follows_one(times_s, time_s, 1):
                 regular = False
         times_s.appendleft(now_s)
         return regular
 
 
 def _follows_one(times_s: deque[float], time_s: float, period_s: int) -> bool:
-    tolerance_s = period_s * _PERIOD_TOLERANCE_S
-    return any(abs(time_s - period_s - earlier_s) < tolerance_s for earlier_s in times_s)
+    for earlier_s in times_s:  # noqa: SIM110 (a generator takes longer to make than this does to run)
+        if abs(time_s - period_s - earlier_s) < period_s * _PERIOD_TOLERANCE_S:
+            return True
+    return False
 
 
 def label(earliest_gps_s: float) -> tuple[float, float]:

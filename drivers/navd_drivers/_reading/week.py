@@ -8,6 +8,10 @@ CURRENT_WITHIN_S = 4 * 3600
 _STALEST_S = 26 * WEEK_S  # an ephemeris up to this old says nothing against a date that was stated
 
 
+def _is_near(gps_s: float, known_gps_s: float | None) -> bool:
+    return known_gps_s is not None and abs(gps_s - known_gps_s) <= CURRENT_WITHIN_S
+
+
 class WeekKeeper:
     """Trusts a date that the receiver states. Failing that, the ephemerides vote.
 
@@ -26,8 +30,7 @@ class WeekKeeper:
         """One message may bear a false date, so a date is settled only when something bears it out."""
         if not is_plausible(gps_s):
             return
-        known = (self.now_gps_s, self._last_stated_gps_s)
-        borne_out = any(each is not None and abs(gps_s - each) <= CURRENT_WITHIN_S for each in known)
+        borne_out = _is_near(gps_s, self.now_gps_s) or _is_near(gps_s, self._last_stated_gps_s)
         if borne_out or self.now_gps_s is None or self._claimed:
             self.now_gps_s, self._stated, self._claimed, self._vote_due = (
                 gps_s,

@@ -73,9 +73,11 @@ def finish_epoch(f: Row, receiver: Row, aided_until_s: float) -> None:
     correct(f)
     receiver.ranges_forgotten = receiver.own_fix.is_used = False
     _note_aid(receiver, receiver.gps_s, aided_until_s)
-    receiver.satellites, counted = 0, -1
+    receiver.satellites, receiver.worst_innovation_m, counted = 0, 0.0, -1
     for index in range(receiver.count):
         signal = receiver.signals[index]
+        if abs(signal.innovation_m) > receiver.worst_innovation_m:
+            receiver.worst_innovation_m = abs(signal.innovation_m)
         if signal.verdict <= DEWEIGHTED and signal.satellite != counted:
             receiver.satellites, counted = receiver.satellites + 1, signal.satellite
 

@@ -121,6 +121,7 @@ RECEIVER = np.dtype(
         ("on_position", _SNAPSHOT),
         ("on_velocity", _SNAPSHOT),
         ("satellites", "i8"),  # whose ranges it used
+        ("worst_innovation_m", "f8"),  # of any range, in size
         ("outlier_share", "f8"),  # of its ranges, that were distrusted, if only for being weak
         ("refused_share", "f8"),  # that contradicted the filter
         ("fused_gps_s", "f8"),  # the last epoch that was not withheld, and the time since the one before that

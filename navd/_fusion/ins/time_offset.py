@@ -60,20 +60,21 @@ class TimeOffset:
     def before_epoch(self, dt_s: float) -> None:
         inflate(self._k, TIME_OFFSET, (_WANDER_RTS * self._first_sigma_s) ** 2 * dt_s)
         self._steady_s += dt_s
-        if abs(self.value_s - self._anchor_s) > _LINEAR_S:
-            self._anchor_s, self._steady_s = self.value_s, 0.0
+        value_s, sigma_s = self.value_s, self.sigma_s
+        if abs(value_s - self._anchor_s) > _LINEAR_S:
+            self._anchor_s, self._steady_s = value_s, 0.0
         # A large offset is not linear, so one epoch knows less about it than it claims.
-        sigma_s = self.sigma_s
         self._least_sigma_s = sigma_s * math.exp(-0.5 * dt_s / _LEARNING_S) * (sigma_s > _LINEAR_S)
 
     def after_epoch(self) -> None:
         if self._least_sigma_s:
             self._widen_to(self._least_sigma_s)
-        if abs(self.value_s) > _WILDEST_S:  # it is explaining some other fault
+        value_s = self.value_s
+        if abs(value_s) > _WILDEST_S:  # it is explaining some other fault
             self.restart()
-        # Fixes are extrapolated across a small offset. A larger one moves their times instead.
-        if abs(self.value_s - self._pose.stamp_offset_s) > _RESTAMP_S:
-            self._pose.stamp_offset_s = self.value_s
+        elif abs(value_s - self._pose.stamp_offset_s) > _RESTAMP_S:
+            # Fixes are extrapolated across a small offset. A larger one moves their times instead.
+            self._pose.stamp_offset_s = value_s
 
     def _widen_to(self, sigma_s: float) -> None:
         inflate(self._k, TIME_OFFSET, max(sigma_s**2 - self.sigma_s**2, 0.0))

@@ -6,6 +6,7 @@ series peak at the error in the IMU's time, with a phase that is the error in it
 
 import cmath
 import math
+import statistics
 from collections import deque
 
 import numpy as np
@@ -20,7 +21,7 @@ from navd._timing.offsets import describe_time_error
 
 _HISTORY_S = 120
 _LONGEST_LAG_S = 40  # enough for UTC and for TAI
-_NEAR_S = 3
+_IS_DISTANT = np.abs(np.arange(-_LONGEST_LAG_S, _LONGEST_LAG_S + 1)) > 3  # of each lag
 _FEWEST_STEPS = 20
 _COURSE_MPS = 3.0  # slower than this, the course is noise or the vehicle may be reversing
 _VAGUE_MPS = 1.0  # with too few satellites, the velocity is a guess
@@ -31,6 +32,7 @@ _UNEXPLAINED = 0.4
 class FaultIsolation:
     def __init__(self, config: ImuConfig, on_wheels: bool) -> None:
         self._config, self._on_wheels = config, on_wheels
+        self._sensor_from_body = np.array(body_from_sensor(config.axes), float).T
         self._last: Motion | None = None
         # A second a row: acceleration along and across the track (NaN if slow), then the mean specific force.
         self._steps: deque[tuple[float, ...]] = deque(maxlen=_HISTORY_S)
@@ -56,7 +58,7 @@ class FaultIsolation:
         if self._last is None or len(self._steps) < 5:
             return None
         steps = np.array(self._steps)
-        gravity_mps2 = np.median(np.linalg.norm(steps[:, 2:], axis=1))
+        gravity_mps2 = statistics.median(np.sqrt((steps[:, 2:] ** 2).sum(axis=1)).tolist())
         if abs(gravity_mps2 / STANDARD_GRAVITY_MPS2 - 1.0) > 0.25:
             message = f"The IMU reads gravity as {gravity_mps2:.3g} m/s². Check its units with `navd doctor`."
             return Notice("imu_units", message)
@@ -64,7 +66,7 @@ class FaultIsolation:
             return None
 
         up_mps2 = steps[:, 2:].mean(axis=0)
-        to_sensor = np.array(body_from_sensor(self._config.axes)).T
+        to_sensor = self._sensor_from_body
         candidates = upright_axes((-to_sensor @ up_mps2).tolist())
         level = np.array(body_from_sensor(candidates[0])) @ to_sensor
         felt = steps[:, 2:] @ level[:2].T
@@ -92,21 +94,25 @@ class FaultIsolation:
         )
 
 
+def _padded(series: Floats) -> Floats:
+    margin = np.zeros(_LONGEST_LAG_S)
+    return np.concatenate((margin, series, margin))
+
+
 def _correlate(seen: Floats, felt: Floats) -> tuple[int, float] | None:
     """By how many steps `felt` is late, and by what angle it is turned; None unless they clearly match."""
     known = np.isfinite(seen)
     if known.sum() < _FEWEST_STEPS or seen[known].std() < _LIVELY_MPS2:
         return None
-    seen, felt = np.where(known, seen - seen[known].mean(), 0.0), np.pad(felt - felt.mean(), _LONGEST_LAG_S)
-    present = np.pad(np.ones(len(seen)), _LONGEST_LAG_S)
+    seen, felt = np.where(known, seen - seen[known].mean(), 0.0), _padded(felt - felt.mean())
+    present = _padded(np.ones(len(seen)))
     products = np.correlate(felt, seen)
     energies = np.correlate(np.abs(felt) ** 2, known) * np.correlate(present, np.abs(seen) ** 2)
     unexplained = 1.0 - np.abs(products) ** 2 / (energies + 1e-9)
     # Among so many distant lags, a brief stretch of driving finds its likeness by chance.
-    is_distant = np.abs(np.arange(len(products)) - _LONGEST_LAG_S) > _NEAR_S
-    unexplained[np.correlate(present, known) < _FEWEST_STEPS * (1 + is_distant)] = 1.0
+    unexplained[np.correlate(present, known) < _FEWEST_STEPS * (1 + _IS_DISTANT)] = 1.0
     if unexplained[_LONGEST_LAG_S] < _UNEXPLAINED:  # then a distant match is only one stop resembling another
-        unexplained[is_distant] = 1.0
+        unexplained[_IS_DISTANT] = 1.0
     best = int(unexplained.argmin())
     if unexplained[best] > 0.5 * unexplained[_LONGEST_LAG_S]:  # a lag must do clearly better than none
         best = _LONGEST_LAG_S

@@ -78,7 +78,7 @@ class Navigator:
         self, config: Config, learned: Calibration | None, warnings: Warnings, techniques: Techniques
     ) -> None:
         self.memory = m = new_memory(config, techniques)
-        self.mode = Mode.SEARCHING  # only `_go` changes it
+        self.mode, self.located, self.aligned = Mode.SEARCHING, False, False  # only `_go` changes these
         self.epoch_gps_s = 0.0  # of the last epoch applied
         self.epochs = 0
         self.observers: list[Observer] = []
@@ -94,14 +94,6 @@ class Navigator:
         self._resumed: ResumedPose | None = None  # in the mode RESUMED, and PROVING from there
         self._proof = HeadingProof(m)
         forget_calibration(self._f, config, techniques, learned, keep_gyros=True)
-
-    @property
-    def located(self) -> bool:
-        return self.mode is not Mode.SEARCHING
-
-    @property
-    def aligned(self) -> bool:
-        return self.mode in (Mode.RESUMED, Mode.PROVING, Mode.NAVIGATING)
 
     @property
     def signals(self) -> Table:
@@ -165,6 +157,8 @@ class Navigator:
 
     def _go(self, event: Event) -> None:
         self.mode = TRANSITIONS.get((self.mode, event), self.mode)
+        self.located = self.mode is not Mode.SEARCHING
+        self.aligned = self.mode in (Mode.RESUMED, Mode.PROVING, Mode.NAVIGATING)
 
     def _is_settled(self) -> bool:
         return self.epoch_gps_s - self._aligned_gps_s > _SETTLING_S

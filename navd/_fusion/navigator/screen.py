@@ -65,7 +65,8 @@ class Screen:
             self._reviewed_gps_s = gps_s
             for code, message in self._checks.findings().items():
                 self._warnings.condition(code, message)
-            self._doubt_ephemerides()
+            if self._m.receiver.worst_innovation_m > _WILD_M:
+                self._doubt_ephemerides()
         if self._wary:
             if self._is_first and not self._predicts_ranges(gps_s, observations):
                 observations["doppler_hz"] = math.nan
@@ -138,7 +139,7 @@ class Screen:
     def _doubt_ephemerides(self) -> None:
         """One range that is far out, where the rest agree, may have an ephemeris with a false date."""
         signals = self._navigator.signals
-        wild = [row for row, size_m in enumerate(signals["innovation_m"].tolist()) if abs(size_m) > _WILD_M]
-        if wild and (signals["verdict"] == USED).sum() > len(wild):
-            for satellite, toe_gps_s in signals[wild][["satellite", "toe_gps_s"]].tolist():
+        wild = signals[np.abs(signals["innovation_m"]) > _WILD_M]
+        if (signals["verdict"] == USED).sum() > len(wild):
+            for satellite, toe_gps_s in wild[["satellite", "toe_gps_s"]].tolist():
                 self._ephemerides.doubt(satellite, toe_gps_s)

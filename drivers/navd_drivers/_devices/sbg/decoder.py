@@ -50,8 +50,8 @@ class SbgDecoder:
 
     @property
     def counts(self) -> Counts:
-        state = self._state[0]
-        return Counts(*(int(state[name]) for name in ("frames", "damaged", "skipped_bytes", "withheld")))
+        frames, damaged, skipped_bytes, withheld, *_ = self._state.item()
+        return Counts(frames, damaged, skipped_bytes, withheld)
 
     def flush(self) -> list[Record]:
         return self.feed(b"", ended=True)
@@ -134,6 +134,7 @@ def _direct_scan() -> Callable[..., tuple[int, int, int]]:
     return direct(scan, b"", 0, False, new_state(), np.empty(0, IMU_SAMPLE), 0, np.empty(0, MARK))
 
 
+@functools.lru_cache(maxsize=1)  # it seldom changes
 def _saturated_ports(lines: int) -> tuple[str, ...]:
     return tuple(
         name for name, (used, keeps_up) in wire.PORT_BITS.items() if lines & (used | keeps_up) == used

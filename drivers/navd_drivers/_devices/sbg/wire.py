@@ -81,7 +81,7 @@ def _crc_of_byte(value: int, zeros_after: int) -> int:
     return value
 
 
-_CRC_STEP = 4
+_CRC_STEP = 8
 _CRC_TABLES = np.array(
     [[_crc_of_byte(n, zeros) for n in range(256)] for zeros in range(_CRC_STEP)], np.uint16
 )
@@ -92,7 +92,7 @@ def crc(data: Octets, start: int, stop: int) -> int:
     """CRC-16/KERMIT. It is taken a word at a time, so that each look-up need not wait for the one before."""
     value, rest = 0, stop - (stop - start) % _CRC_STEP
     for at in range(start, rest, _CRC_STEP):
-        word, value = value ^ read_u32(data, at), 0
+        word, value = value ^ read_u32(data, at) ^ read_u32(data, at + 4) << 32, 0
         for byte in range(_CRC_STEP):
             value ^= _CRC_TABLES[_CRC_STEP - 1 - byte, word >> 8 * byte & 0xFF]
     for at in range(rest, stop):
@@ -101,13 +101,19 @@ def crc(data: Octets, start: int, stop: int) -> int:
 
 
 @kernel
+def _byte(data: Octets, at: int, place: int) -> int:
+    """An unsigned index cannot count from the end, so LLVM can read a word's bytes as one."""
+    return np.int64(data[np.uintp(at) + np.uintp(place)]) << 8 * place  # type: ignore[return-value]
+
+
+@kernel
 def read_u16(data: Octets, at: int) -> int:
-    return np.int64(data[at]) | np.int64(data[at + 1]) << 8  # type: ignore[return-value]
+    return _byte(data, at, 0) | _byte(data, at, 1)
 
 
 @kernel
 def read_u32(data: Octets, at: int) -> int:
-    return read_u16(data, at) | read_u16(data, at + 2) << 16
+    return read_u16(data, at) | _byte(data, at, 2) | _byte(data, at, 3)
 
 
 @kernel
