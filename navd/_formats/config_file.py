@@ -21,7 +21,7 @@ from navd._model.config import AidingConfig, Config
 from navd._model.sources import MOST_AIDS, check_aid_name
 from navd_drivers._devices.driver import Role
 from navd_drivers._devices.ros_bag.names import usual_axes
-from navd_drivers._devices.table import add_plug_ins
+from navd_drivers._devices.table import FORMATS, add_plug_ins
 from navd_drivers._errors import UsageError
 from navd_drivers._reading.text import UNDECODABLE, at_line, decode
 
@@ -181,7 +181,13 @@ def _role(section: tuple[str, ...], table: dict[str, Any]) -> Role:
     roles, written = ROLES[section[0]], table["driver"]
     if (name := str(written).strip().lower()) not in roles and not (add_plug_ins(name) and name in roles):
         add_plug_ins()  # for the list of choices
-    return roles[_value(section, "driver", written, _types(section[0])["driver"])]
+    if name in roles and roles[name].decoder:
+        return roles[name]
+    # One that reads only files is accepted, for replay, but not offered.
+    live = tuple(
+        key for key, role in roles.items() if role.decoder and getattr(FORMATS.get(key), "live", True)
+    )
+    return roles[_value(section, "driver", written, Literal[live])]
 
 
 def _types(section: str, role: Role | None = None) -> dict[str, Any]:

@@ -23,9 +23,6 @@ class ReplayWarning(UserWarning):
         super().__init__(notice)
         self.code, self.message = notice.code, notice.message
 
-    def __str__(self) -> str:
-        return f"{self.message} [code={self.code}]"
-
 
 def describe(error: UserError | OSError) -> str:
     if not isinstance(error, OSError):

@@ -11,20 +11,13 @@ from navd._engine.engine import Engine
 from navd._formats.config_file import config_from
 from navd._model.config import Config, Mode
 from navd._model.memory import Memory
-from navd._model.messages import Notice
 from navd._replay.aids import AidPaths, with_sections
 from navd._replay.bags import with_topics
 from navd._replay.captures import open_run, replay_run
 from navd._replay.progress import Progress
 from navd._replay.run import replay_files
-from navd_drivers._devices.detect import Format, detect
+from navd._replay.summary import unused_imu_options
 from navd_drivers._devices.imu_text.format import ImuFormat
-
-_OPTIONS_UNUSED = Notice(
-    "imu_options_unused",
-    "The --imu-* options had no effect, since they describe only IMU text that is given with --imu. "
-    "Any other recording is read in its own format's units, which for a bag are m/s² and rad/s.",
-)
 
 
 class Drive:
@@ -63,8 +56,7 @@ class Drive:
     def replay(self, engine: Engine) -> tuple[Iterator[Table], Progress]:
         """The fixes, made as they are asked for, and what has been read so far."""
         progress = Progress(warnings=list(self._opening.warnings))
-        if self._imu_format != ImuFormat() and Format.IMU_TEXT not in map(detect, self._imu):
-            progress.notices.append(_OPTIONS_UNUSED)
+        progress.notices += unused_imu_options(self._imu_format, self._imu)
         if self.excluded:
             engine.leave_out(self.excluded)
         if self._readers:

@@ -135,3 +135,13 @@ def test_any_value_is_refused_or_within_its_limits(load, place, value):
 def test_every_key_is_documented(section, key):
     page = (ROOT / "docs" / "configuration.md").read_text()
     assert f"| `{key}` |" in page.split(f"## `[{section}]`")[1].split("\n## ")[0]
+
+
+@pytest.mark.parametrize("section", ["gnss", "imu"])
+def test_a_driver_that_reads_only_files_is_accepted_but_not_offered(tmp_path, section):
+    (path := tmp_path / "navd.toml").write_text(f'[{section}]\ndriver = "Android"\n')
+    assert getattr(load_config(path), section).driver == "android"
+    path.write_text(f'[{section}]\ndriver = "other"\n')
+    with pytest.raises(UsageError, match='"ublox"') as refusal:
+        load_config(path)
+    assert '"android"' not in str(refusal.value)

@@ -15,6 +15,10 @@ from navd_drivers._reading.text import LONGEST_LINE, decode, read_head, refuse_l
 CAPTURE_MAGIC = b"\x89NAVD\r\n\x1a"
 
 
+class GarbledError(UserError):
+    """A file's bytes are like nothing known, as they are when they were read at the wrong baud."""
+
+
 class Format(Enum):
     """Besides these, there is a member for each of FORMATS, whose value is its key there."""
 
@@ -133,10 +137,12 @@ def _detect(path: Path) -> Format:
     if "\0" not in text:
         refuse_long_lines(path, 1, lines)
     protocols = ", ".join(driver.protocol for driver in FORMATS.values())
+    kind: type[UserError] = GarbledError
     cure = "If it came from a serial port, check the baud."
     if not is_binary and "," in lines[0]:
+        kind = UserError
         cure = "A table of measurements needs a header with navd's keys, such as lat_deg or speed_mps."
-    raise UserError(
+    raise kind(
         f"{path} is not in a format that navd reads: {protocols}, RINEX, a capture, or text "
         f"with a time and six IMU values a row. {cure}"
     )

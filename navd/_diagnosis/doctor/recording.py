@@ -21,7 +21,7 @@ from navd._replay.progress import Input, Progress
 from navd._replay.run import find_date, replay_files
 from navd._replay.sources import holds_imu, read_imu
 from navd._replay.summary import reading_notices
-from navd_drivers._devices.detect import Format, detect
+from navd_drivers._devices.detect import Format, GarbledError, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
 from navd_drivers._devices.table import is_inside_receiver
 from navd_drivers._errors import UserError
@@ -192,9 +192,7 @@ def _detect(evidence: Evidence, port: Port, path: Path) -> Format | None:
     """None for a file that is garbled or in the wrong place, which the checks of its line will explain."""
     try:
         found = detect(path)
-    except UserError as error:
-        if "check the baud" not in str(error):
-            raise
+    except GarbledError:
         _unread(evidence, port, path)
         return None
     if found is Format.CAPTURE or found.is_imu == (port is Port.IMU) or found.carries_receiver:
