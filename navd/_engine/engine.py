@@ -8,11 +8,7 @@ from navd._engine.router import ON_GPS_TIME, Router
 from navd._engine.sky import describe_sky
 from navd._fusion.navigator.modes import Mode
 from navd._fusion.navigator.notices import HealthWarnings
-from navd._fusion.navigator.report import (
-    describe_calibration,
-    describe_covariance,
-    describe_health,
-)
+from navd._fusion.navigator.report import describe_calibration, describe_covariance, describe_health
 from navd._fusion.navigator.saved_pose import is_at_rest, take_pose
 from navd._fusion.settings import Techniques
 from navd._model.config import Config
@@ -23,10 +19,7 @@ from navd._model.sources import SOURCES, Port, sources
 from navd._timing.host_time import is_guess
 from navd._timing.offsets import describe_time_error
 from navd_drivers._devices.driver import Imu
-from navd_drivers._records import (
-    GlonassEphemeris,
-    KeplerEphemeris,
-)
+from navd_drivers._records import GlonassEphemeris, KeplerEphemeris
 from navd_drivers._records.gpstime import is_plausible, leap_seconds, to_week
 
 _BLANK = Memory()

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from _navd_kernels.kernel import kernel
+from _navd_kernels.tables import Table
 
 Octets: TypeAlias = Any
 """`bytes` or an array of uint8: kernels index either."""
@@ -75,16 +76,18 @@ CLOCK_MASK, CLOCK_FREE, CLOCK_VALID = 0x01E, 0x002, 0x006
 DATE_MASK, DATE_VALID = 0x3E0, 0x0A0  # aligned to the pulse, and with leap seconds known
 
 
-def _crc_of_byte(value: int, zeros_after: int) -> int:
-    for _ in range(8 * (1 + zeros_after)):
-        value = (value >> 1) ^ (0x8408 if value & 1 else 0)
-    return value
+def _crc_tables(count: int) -> Table:
+    """The CRC of each byte, in the nth table with n zeros after it."""
+    values, tables = np.arange(256, dtype=np.uint16), np.empty((count, 256), np.uint16)
+    for zeros in range(count):
+        for _ in range(8):
+            values = (values >> 1) ^ (values & 1) * np.uint16(0x8408)
+        tables[zeros] = values
+    return tables
 
 
 _CRC_STEP = 8
-_CRC_TABLES = np.array(
-    [[_crc_of_byte(n, zeros) for n in range(256)] for zeros in range(_CRC_STEP)], np.uint16
-)
+_CRC_TABLES = _crc_tables(_CRC_STEP)
 
 
 @kernel
