@@ -9,7 +9,8 @@ _OPENING = """\
 
 # Warning codes
 
-Each warning has a code, which ends its line in the log and appears in the feed's [`STATUS`](feeds.md#status).
+The daemon's warnings have a code, which ends their line in the log and appears in the feed's
+[`STATUS`](feeds.md#status). Replay prints its own when it ends.
 Programs should match the code, since the message's wording may change. To start from a symptom, see
 [troubleshooting](troubleshooting.md).
 """

@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.faults.draw import KINDS
 from benchmarks.markdown import percent, table
 from navd._model.fixes import STATUSES
+from navd._model.warnings import with_code
 
 _HEAD = (
     *("Fault", "Runs", "Beyond `hpl_m`", "Worst excess, m", "Median `hpl_m`", "Beyond `vpl_m`", "Available"),
@@ -72,7 +73,7 @@ def one_line(verdict):
 def in_detail(verdict, every_s):
     """The worst epoch of each `every_s`, with the warnings in their places."""
     run, rows, excess_m = verdict.run, verdict.rows, verdict.excess_m
-    lines = [(tow_s, f"warning: {each}") for tow_s, each in verdict.warnings]
+    lines = [(tow_s, f"warning: {with_code(each)}") for tow_s, each in verdict.warnings]
     for name, window in (*(("outage", each) for each in run.outages), (run.kind, run.fault)):
         lines += (window.start_tow_s, f"{name} begins"), (sum(window), f"{name} ends")
     slots = rows["gps_tow_s"] // every_s

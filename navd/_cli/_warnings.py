@@ -3,8 +3,9 @@
 import click
 
 from navd._model.messages import Notice
+from navd._model.warnings import with_code
 
 
 def warn(*warnings: Notice | str) -> None:
     for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
+        click.echo(f"warning: {warning if isinstance(warning, str) else with_code(warning)}", err=True)

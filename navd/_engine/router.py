@@ -58,7 +58,7 @@ ON_GPS_TIME = Mapping(device_s=0.0, gps_s=0.0, rate=1.0, sigma_s=0.002, generati
 
 
 class Router:
-    """Its fixes depend on nothing but the calls to `feed` and to the `accept` methods."""
+    """Its fixes depend on nothing but the calls to `feed`, `leave_out` and the `accept` methods."""
 
     def __init__(self, config: Config, memory: Memory, techniques: Techniques) -> None:
         self.config, self._warnings = config, Warnings()

@@ -77,7 +77,7 @@ class Timeline:
         self._late_since_gps_s = math.inf
         # Fixes are handed out as views of a block that is never written twice.
         self._block, self._handed_out = NO_FIXES, 0
-        self._aided = expects_aids(config)  # until one comes that the configuration does not name
+        self._aided = expects_aids(config)  # or True from the first aid or own fix, if none was configured
 
     @property
     def imu_gps_s(self) -> float | None:

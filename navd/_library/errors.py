@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from navd._model.messages import Notice
+from navd._model.warnings import with_code
 from navd_drivers._errors import UserError
 from navd_drivers._writing import OUT_OF_ROOM
 
@@ -22,6 +23,9 @@ class ReplayWarning(UserWarning):
     def __init__(self, notice: Notice) -> None:
         super().__init__(notice)
         self.code, self.message = notice.code, notice.message
+
+    def __str__(self) -> str:
+        return with_code(Notice(self.code, self.message))
 
 
 def describe(error: UserError | OSError) -> str:

@@ -154,7 +154,7 @@ _IMU = Section(
         ),
         Entry(
             "imu_lever_arm",
-            "A base station shows that the lever arm is wrong",
+            "RTK shows that the lever arm is wrong",
             "[Measure it](imu.md#the-lever-arm) again. The message gives navd's estimate",
         ),
         Entry(
@@ -482,7 +482,11 @@ _REPLAY = Section(
             "The IMU's samples could not be used, or end early",
             "Check that [the files' times match](troubleshooting.md#why-is-every-replayed-fix-gnss_only)",
         ),
-        Entry("corrections_unused", "The base never helped", "Give its files for the time of the drive"),
+        Entry(
+            "corrections_unused",
+            "The base never helped, or was not played",
+            "Give its files and the receiver's, for the same time",
+        ),
         Entry(
             "no_heading",
             "navd never found the heading",

@@ -62,9 +62,6 @@ class Notice(Struct, frozen=True):
     code: str
     message: str
 
-    def __str__(self) -> str:
-        return f"{self.message} [code={self.code}]"
-
 
 class Sensor(Struct, kw_only=True, frozen=True):
     state: str  # ok, silent, garbled (bytes but no records), missing (the port will not open) or unused

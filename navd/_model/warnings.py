@@ -7,6 +7,10 @@ from navd._model.messages import Notice
 _EVENT_S = 60.0
 
 
+def with_code(notice: Notice) -> str:
+    return f"{notice.message} [code={notice.code}]"
+
+
 class Warnings:
     def __init__(self) -> None:
         self.now_s = 0.0  # on any clock that runs forward

@@ -12,6 +12,7 @@ from _navd_kernels.tables import Table
 from navd._model.fixes import ALIGNING, DEGRADED, FUSED, SINGLE, SOLUTIONS, STATUSES
 from navd._model.messages import Notice, Status
 from navd._model.sources import SOURCES
+from navd._model.warnings import with_code
 from navd._replay.progress import Input, Progress, Span
 from navd_drivers._devices.detect import Format, detect
 from navd_drivers._devices.imu_text.format import ImuFormat
@@ -88,7 +89,7 @@ class Summary:
 
     def warnings(self, status: Status) -> list[str]:
         """What a person should look into, whether or not there was a position. Each ends with its code."""
-        return [str(notice) for notice in self.notices(status)]
+        return list(map(with_code, self.notices(status)))
 
     def notices(self, status: Status) -> list[Notice]:
         progress = self.progress

@@ -26,7 +26,7 @@ class Edges:
         times_s, now_s = self._times_s[pulse.channel], pulse.device_s
         regular = _follows_one(times_s, now_s, 1) and _follows_one(times_s, now_s, 2)
         for time_s in times_s:
-            if now_s - time_s >= 0.99:
+            if now_s - time_s >= 0.99:  # one input's edges come in order
                 break
             if now_s - time_s > 0.01 and _follows_one(times_s, time_s, 1):
                 regular = False

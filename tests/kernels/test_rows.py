@@ -1,11 +1,14 @@
-"""The loop that is written out for LLVM gives what numpy's matrix product does."""
+"""The loop that is written out for LLVM gives what numpy's matrix product does, as its fallback does."""
+
+import subprocess
+import sys
 
 import numba
 import numpy as np
 import pytest
-from numba.core.errors import TypingError
 
 from _navd_kernels.rows import add_product
+from tests.support import ENVIRONMENT
 
 
 def add_block(matrix, weights, rows, count):
@@ -13,23 +16,26 @@ def add_block(matrix, weights, rows, count):
     add_product((matrix[0], matrix[1]), weights, (rows[0], rows[1], rows[2]), count)
 
 
-compiled = numba.njit(add_block, boundscheck=True)
+@pytest.mark.parametrize("add", [add_block, numba.njit(add_block)], ids=["plain", "vector"])
+@pytest.mark.parametrize("count", [-5, -1, 0, 1, 3, 4, 5, 8, 11])
+def test_it_adds_the_product_to_the_first_columns_and_touches_nothing_else(add, count):
+    rng = np.random.default_rng(0)
+    memory, weights, rows = rng.normal(size=(4, 11)), rng.normal(size=(2, 3)), rng.normal(size=(4, 11))[1:]
+    expected, columns = memory.copy(), slice(max(count, 0))
+    expected[1:3, columns] += (weights @ rows)[:, columns]
+    add(memory[1:3], weights, rows, count)
+    assert memory == pytest.approx(expected, abs=1e-14)
 
 
-@pytest.mark.parametrize("add", [add_block, compiled], ids=["python", "compiled"])
-@pytest.mark.parametrize("count", [0, 1, 3, 4, 5, 8, 11])
-def test_it_adds_the_product_to_the_first_columns_and_touches_no_others(add, count):
-    rng = np.random.default_rng(count)
-    matrix, weights, rows = rng.normal(size=(2, 11)), rng.normal(size=(2, 3)), rng.normal(size=(3, 11))
-    before = matrix.copy()
-    add(matrix, weights, rows, count)
-    assert matrix[:, :count] == pytest.approx((before + weights @ rows)[:, :count], abs=1e-14)
-    assert (matrix[:, count:] == before[:, count:]).all()
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_a_strided_row_is_refused_and_a_short_one_fails_the_bounds_check():
-    with pytest.raises(TypingError):
-        compiled(np.zeros((2, 4)), np.ones((2, 3)), np.ones((3, 8))[:, ::2], 4)
-    with pytest.raises(IndexError):
-        compiled(np.zeros((2, 5)), np.ones((2, 3)), np.ones((3, 4)), 5)
+def test_a_numba_that_cannot_write_the_loop_falls_back_to_the_plain_one(tmp_path):
+    script = """
+import numpy as np
+from _navd_kernels import mode, rows, vector_loop
+vector_loop.cgutils = None
+row = np.ones(5)
+rows.add_row(row, row, 2.0, 4)
+print(mode.current(), *row)
+"""
+    environment = ENVIRONMENT | {"NAVD_CACHE_DIR": str(tmp_path), "NAVD_KERNELS": ""}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.split() == ["plain", "3.0", "3.0", "3.0", "3.0", "1.0"]

@@ -25,7 +25,7 @@ ANCHOR = LEVER_ARM + 3  # the antenna's error when the ambiguities were last upd
 CODE_BIAS, CODE_BIAS_COUNT = ANCHOR + 3, 10  # one for each system and band in use
 # Aiding sources reserve the first of these, and the rest are lent to the signals in use for their errors.
 POOL, POOL_SIZE = CODE_BIAS + CODE_BIAS_COUNT, 116
-STATE_COUNT = POOL + POOL_SIZE
+STATE_COUNT = POOL + POOL_SIZE  # a multiple of 8: rows are whole cache lines, and are updated in pairs
 
 
 @kernel

@@ -50,8 +50,7 @@ class SbgDecoder:
 
     @property
     def counts(self) -> Counts:
-        frames, damaged, skipped_bytes, withheld, *_ = self._state.item()
-        return Counts(frames, damaged, skipped_bytes, withheld)
+        return Counts(*self._state.item()[:4])
 
     def flush(self) -> list[Record]:
         return self.feed(b"", ended=True)

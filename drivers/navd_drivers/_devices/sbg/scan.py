@@ -15,7 +15,7 @@ from navd_drivers._reading.limits import FASTEST_MPS
 
 _STATE = np.dtype(
     [
-        ("frames", "i8"),
+        ("frames", "i8"),  # this and the next three are a Counts, in its order
         ("damaged", "i8"),
         ("skipped_bytes", "i8"),
         ("withheld", "i8"),
