@@ -1,6 +1,7 @@
 """The real daemon on simulated time, the real node, and another ROS process. Nothing here is timed."""
 
 import itertools
+import os
 import signal
 import tempfile
 from pathlib import Path
@@ -83,6 +84,15 @@ def test_a_subscriber_gets_every_fix_of_a_drive_across_a_restart_of_the_daemon(f
         [each for each in ros.heard[TF] if each["child_frame_id"] == c] for c in ("odom", "base_link")
     )
     assert_composes(to_odom, list(itertools.compress(to_base, headed)), ros.heard[ODOM_MAP])
+
+
+def test_a_signal_that_another_thread_takes_stops_the_node_while_the_feed_is_silent(folder):
+    with Rig(folder, DRIVE) as rig, Ros(folder, {"socket": str(folder / "sock")}) as ros:
+        connect(rig, ros)
+        ros.until(lambda: ros.diagnostic("solution")["message"])
+        threads = [int(task.name) for task in Path(f"/proc/{ros.node.pid}/task").iterdir()]
+        os.kill(max(set(threads) - {ros.node.pid}), signal.SIGTERM)  # Linux offers it to that thread first
+        assert ros.stop_node() == 0
 
 
 def header(gps_s):

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 
 _RETRY_S = 0.1
+_READ_BYTES = 1 << 16
 
 
 def _cause(path: str, error: OSError, key: str) -> str:
@@ -32,11 +33,21 @@ class Feed:
             time.sleep(_RETRY_S)
 
     def _lines(self, feed: socket.socket) -> Iterator[bytes]:
-        try:
-            with feed.makefile("rb") as stream:
-                yield from (line for line in stream if line.endswith(b"\n"))
-        except OSError as error:
-            self.problem = _cause(self._path, error, "output.socket")
+        # Python handles signals on this thread, and one that another thread took does not end its wait.
+        feed.settimeout(_RETRY_S)
+        rest = b""
+        while True:
+            try:
+                data = feed.recv(_READ_BYTES)
+            except TimeoutError:
+                continue
+            except OSError as error:
+                self.problem = _cause(self._path, error, "output.socket")
+                return
+            if not data:
+                return
+            *lines, rest = (rest + data).split(b"\n")
+            yield from (line + b"\n" for line in lines)
 
 
 class Outlet:
