@@ -181,7 +181,7 @@ class Router:
                 self.ephemerides.add(record)
             elif self.on_edge and isinstance(record, Event):
                 self.on_edge(record)
-        table = fixes[0] if len(fixes) == 1 else join(fixes) if fixes else NO_FIXES
+        table = fixes[0] if len(fixes) == 1 else join(fixes)
         if len(table):
             self._fixes, self._fixes_s = table, self._now_s
             if self._full_detail:

@@ -224,11 +224,10 @@ class Timeline:
                 break
             self._queue.popleft()
             since_used_s = epoch.gps_s - self._navigator.epoch_gps_s
+            apply = self._rewind if self.engaged else self._engage
             if since_used_s <= 0:
                 self.dropped_epochs += 1
-            elif 0 <= lag_s <= LATEST_S and (self._rewind if self.engaged else self._engage)(
-                epoch, due_gps_s
-            ):
+            elif 0 <= lag_s <= LATEST_S and apply(epoch, due_gps_s):
                 pass
             elif self.engaged and lag_s >= 0 and self._is_patient(epoch):
                 self.dropped_epochs += 1
@@ -239,7 +238,7 @@ class Timeline:
         self._plan_pause()
         for observer in self._navigator.observers:
             observer.pause()
-        return join(fixes) if fixes else NO_FIXES
+        return join(fixes)
 
     @property
     def _oldest_kept(self) -> int:

@@ -30,13 +30,13 @@ def body_from_sensor(axes: str) -> list[list[int]]:
     return [[_DIRECTIONS[letter][row] for letter in axes] for row in range(3)]
 
 
-_DOWNS = {axes: tuple(body_from_sensor(axes)[2]) for axes in ALL_AXES}
+_DOWNS = {axes: body_from_sensor(axes)[2] for axes in ALL_AXES}
 
 
 def upright_axes(down_in_sensor: Iterable[float]) -> list[str]:
     """The four that agree best with where gravity pulls."""
     x, y, z = down_in_sensor
-    best = max(_DIRECTIONS.values(), key=lambda down: down[0] * x + down[1] * y + down[2] * z)
+    best = max(_DOWNS.values(), key=lambda down: down[0] * x + down[1] * y + down[2] * z)
     return [axes for axes in ALL_AXES if _DOWNS[axes] == best]
 
 

@@ -35,7 +35,7 @@ def blank_fixes(count: int) -> Table:
 
 
 def join(tables: list[Table]) -> Table:
-    filled = list(filter(len, tables))
+    filled = tables and list(filter(len, tables))
     if len(filled) < 2:
         return filled[0] if filled else NO_FIXES
     # np.concatenate is slow on records.

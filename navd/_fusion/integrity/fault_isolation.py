@@ -6,7 +6,6 @@ series peak at the error in the IMU's time, with a phase that is the error in it
 
 import cmath
 import math
-import statistics
 from collections import deque
 
 import numpy as np
@@ -21,7 +20,8 @@ from navd._timing.offsets import describe_time_error
 
 _HISTORY_S = 120
 _LONGEST_LAG_S = 40  # enough for UTC and for TAI
-_IS_DISTANT = np.abs(np.arange(-_LONGEST_LAG_S, _LONGEST_LAG_S + 1)) > 3  # of each lag
+_NEAR_S = 3
+_IS_DISTANT = np.abs(np.arange(-_LONGEST_LAG_S, _LONGEST_LAG_S + 1)) > _NEAR_S  # of each lag
 _FEWEST_STEPS = 20
 _COURSE_MPS = 3.0  # slower than this, the course is noise or the vehicle may be reversing
 _VAGUE_MPS = 1.0  # with too few satellites, the velocity is a guess
@@ -58,7 +58,7 @@ class FaultIsolation:
         if self._last is None or len(self._steps) < 5:
             return None
         steps = np.array(self._steps)
-        gravity_mps2 = statistics.median(np.sqrt((steps[:, 2:] ** 2).sum(axis=1)).tolist())
+        gravity_mps2 = np.median(np.linalg.norm(steps[:, 2:], axis=1))
         if abs(gravity_mps2 / STANDARD_GRAVITY_MPS2 - 1.0) > 0.25:
             message = f"The IMU reads gravity as {gravity_mps2:.3g} m/s². Check its units with `navd doctor`."
             return Notice("imu_units", message)
@@ -95,6 +95,7 @@ class FaultIsolation:
 
 
 def _padded(series: Floats) -> Floats:
+    """As np.pad does, which is slow for so short a series."""
     margin = np.zeros(_LONGEST_LAG_S)
     return np.concatenate((margin, series, margin))
 

@@ -69,8 +69,6 @@ def standing_error(health: Row) -> float:
 
 def strike(health: Row, failed: bool) -> bool:
     """For a test that has no scale and no clock: three failures drop its source. True while it is dropped."""
-    if not failed and health.verdict == USED and health.failing_s == 0.0:
-        return False
     judge_ratio(health, health.tested_s + 1.0, 0.0, 2.0 * failed, 3.0, True)
     return bool(health.verdict == DROPPED)
 
